@@ -1,0 +1,145 @@
+"""Turning users' values into checked arrays, and keeping objects immutable."""
+
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _limits
+from .errors import InputError
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+EPS = float(np.finfo(float).eps)
+_LARGEST = 1e150  # products of two values must not overflow
+
+
+def unconverted(value: Any, name: str) -> NDArray[Any]:
+    """`value` as an array without a copy, so that its shape can be refused before it costs memory."""
+    if value is None:
+        raise InputError(f"{name} must be numbers, not None.")
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked (missing) values.")
+    try:
+        raw = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers; its rows differ.") from error
+    _limits.require(raw.size, _limits.VALUES, f"values in {name}")
+    return raw
+
+
+def real(value: Any, name: str, *, infinite: bool = False) -> Array:
+    """A fresh float array from `value`, which must hold real numbers: finite ones unless `infinite`."""
+    raw = unconverted(value, name)
+    kind = raw.dtype.kind
+    if kind in "US" or (kind == "O" and any(isinstance(item, str | bytes) for item in raw.flat)):
+        raise InputError(f"{name} holds text; it must hold numbers.")
+    if kind == "c":
+        raise InputError(f"{name} holds complex values; it must be real.")
+    try:
+        if kind not in "biufO":
+            raise TypeError(kind)
+        array = np.array(raw, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must hold real numbers, not {type(value).__name__}.") from error
+    if array.size and not -_LARGEST <= array.min() <= array.max() <= _LARGEST:
+        _refuse_extremes(array, name, infinite)
+    return array
+
+
+def _refuse_extremes(array: Array, name: str, infinite: bool) -> None:
+    for bad, what in (
+        (np.isnan(array), "NaN (a missing value)"),
+        (np.isinf(array) & (not infinite), "an infinite value"),
+        (np.isfinite(array) & (np.abs(array) > _LARGEST), f"a value larger than {_LARGEST:g}"),
+    ):
+        if bad.any():
+            where = f" at index {np.argwhere(bad)[0].tolist()}" if array.ndim else ""
+            raise InputError(f"{name} holds {what}{where}; it must hold finite numbers.")
+
+
+def number(value: Any, name: str) -> float:
+    """`value` as one finite number."""
+    array = real(value, name)
+    if array.ndim or isinstance(value, bool):
+        raise InputError(f"{name} must be one number, not {value!r}.")
+    return float(array)
+
+
+def whole(value: Any, name: str, least: int = 1) -> int:
+    """`value` as an integer of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def vector(value: Any, name: str, size: int) -> Array:
+    """`value` with shape (size,). One row or one column is accepted too."""
+    array = real(value, name)
+    if array.size != size or np.squeeze(array).ndim > 1:
+        raise InputError(f"{name} must have {size} entries, but its shape is {array.shape}.")
+    return array.reshape(size)
+
+
+def matrix(value: Any, name: str, shape: tuple[int, int]) -> Array:
+    """`value` with the given shape. A vector stands for a matrix with one row or one column."""
+    array = real(value, name)
+    if array.ndim < 2 and 1 in shape and array.size == shape[0] * shape[1]:
+        return array.reshape(shape)
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, but its shape is {array.shape}.")
+    return array
+
+
+def points(value: Any, name: str, dim: int) -> tuple[Array, str]:
+    """One point or several, as rows, and the layout they came in: "one", "rows" or "columns"."""
+    array = real(value, name)
+    if array.ndim < 2 and array.size == dim:
+        return array.reshape(1, dim), "one"
+    if array.ndim == 1 and dim == 1:
+        return array[:, None], "rows"
+    if array.ndim == 2 and dim in array.shape:
+        return (array, "rows") if array.shape[1] == dim else (array.T, "columns")
+    raise InputError(f"{name} must have {dim} entries per point, but its shape is {array.shape}.")
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """NumPy's random generator for `seed`."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}.") from error
+
+
+def nonzero(scale: Array) -> Array:
+    """`scale` with 1 where it is zero, ready to divide by."""
+    return np.where(scale > 0, scale, 1.0)
+
+
+def read_only(array: Array) -> Array:
+    """`array` itself, locked against writing."""
+    array.flags.writeable = False
+    return array
+
+
+class Frozen:
+    """Base of the immutable objects. Their arrays are read-only, and caches stay out of pickles."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable; make a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        cached = {name for name, member in vars(type(self)).items() if isinstance(member, cached_property)}
+        return {name: value for name, value in vars(self).items() if name not in cached}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            vars(self)[name] = read_only(value) if isinstance(value, np.ndarray) else value

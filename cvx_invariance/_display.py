@@ -1,0 +1,101 @@
+"""Text for people: lists, tables for a terminal or a notebook, and progress bars."""
+
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+from tqdm import tqdm
+
+Rows = Sequence[tuple[str, str]]
+PROGRESS_DELAY = 1.0  # seconds; quick work shows no bar
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """``a, b and c``, cut short after `most` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words[most:] = [f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 state`` or ``2 states``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def numbers(values: Iterable[float], digits: int = 4) -> str:
+    """``[1.5, 2]``."""
+    return "[" + ", ".join(f"{value + 0.0:.{digits}g}" for value in values) + "]"
+
+
+def combination(coefficients: Iterable[float], names: Iterable[str], digits: int = 4) -> str:
+    """``2 x1 - 0.5 x2``. An empty name makes a constant term."""
+    terms = [
+        f"{'-' if value < 0 else '+'} {abs(value):.{digits}g} {name}".rstrip()
+        for value, name in zip(coefficients, names, strict=True)
+        if value
+    ]
+    text = " ".join(terms) or "+ 0"
+    return text[2:] if text[0] == "+" else "-" + text[2:]
+
+
+def text_table(title: str, rows: Rows) -> str:
+    """A title above labelled, wrapped lines."""
+    width = max((len(label) for label, _ in rows), default=0) + 4
+    lines = [title]
+    for label, text in rows:
+        for index, line in enumerate(text.splitlines()):
+            first = f"  {'' if index else label}".ljust(width)
+            lines.append(
+                textwrap.fill(
+                    line,
+                    110,
+                    initial_indent=first,
+                    subsequent_indent=" " * (width + 2),
+                    break_on_hyphens=False,
+                )
+            )
+    return "\n".join(lines)
+
+
+def html_table(title: str, rows: Rows) -> str:
+    """The same table for Jupyter. Names come from users' files, so neither HTML nor MathJax may read them."""
+    style = 'style="text-align:left;vertical-align:top;white-space:pre-wrap"'
+    body = "".join(f"<tr><th {style}>{escape(a)}</th><td {style}>{escape(b)}</td></tr>" for a, b in rows)
+    return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b><table>{body}</table></div>'
+
+
+class Tabular:
+    """Base of the objects that show as a table, in a terminal and in Jupyter alike."""
+
+    def _table(self) -> tuple[str, Rows]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return text_table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+
+class _NoBar:
+    """Stands in for a bar that nobody would see; even a disabled tqdm starts a thread and a lock."""
+
+    def __enter__(self) -> "_NoBar":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        return None
+
+    def update(self, n: float = 1) -> None:
+        return None
+
+
+def progress(label: str, total: int | None = None, unit: str = "LP") -> Any:
+    """A progress bar for a ``with`` block. It shows only in a terminal or a notebook."""
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    if not (hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())):
+        return _NoBar()
+    return tqdm(desc=label, total=total, unit=f" {unit}", delay=PROGRESS_DELAY, leave=False)

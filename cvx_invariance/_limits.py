@@ -1,0 +1,19 @@
+"""The sizes past which input is refused. `docs/limits.md` lists them."""
+
+from .errors import LimitError
+
+STATES = 200
+INPUTS = 200
+FACETS = 20_000
+VERTICES = 100_000
+SAMPLES = 10_000_000
+VALUES = 200_000_000  # in one array or one experiment
+PAIRS = 10_000_000  # facets times vertices, for the exact method
+COEFFICIENTS = 50_000_000  # in one linear program
+FILE_BYTES = 2 * 1024**3
+
+
+def require(count: float, limit: int, what: str, advice: str = "") -> None:
+    """Raise `LimitError` if there are more than `limit` of `what`."""
+    if count > limit:
+        raise LimitError(f"Too many {what}: {int(count):,}, and the limit is {limit:,}. {advice}".strip())

@@ -1,0 +1,131 @@
+"""The checker: the level and input use of a gain, from the gain, the sets and the evidence alone."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, number
+from ..errors import InputError
+from ..evidence import Plants, WorstCase
+from ..evidence.worst import affordable_vertices, lifted
+from ..sets import Polyhedron
+
+TOLERANCE = 1e-6
+NEGLIGIBLE = 1e-8  # an uncertainty that adds no more than this to a level is not worth an LP
+_TIE = 1e-9
+
+
+class Check(NamedTuple):
+    """Upper bounds on each facet's level and on the input use, and how the plants were bounded.
+
+    `how` is "known" where one plant decides, otherwise "exact" or "box". `refusal` says why the evidence
+    gives no level at all.
+    """
+
+    levels: Array
+    input_use: float
+    how: str
+    refusal: str = ""
+
+    @property
+    def level(self) -> float:
+        """The level of the gain."""
+        return float(self.levels.max())
+
+
+class Goal(NamedTuple):
+    """What must be shown: level at most `lam`; without one, invariance if `disturbed`, else contraction."""
+
+    lam: float | None
+    disturbed: bool
+
+    @property
+    def aim(self) -> float:
+        """The largest level to ask of a solver."""
+        return self.lam if self.lam is not None else 1.0 if self.disturbed else 1 - 2 * TOLERANCE
+
+    def met_by(self, level: float) -> bool:
+        """Whether `level` is low enough."""
+        return bool(level <= self.aim + TOLERANCE)
+
+    def __str__(self) -> str:
+        if self.lam is None or self.lam == 1:
+            return "keeps S invariant" if self.disturbed or self.lam else "contracts S"
+        return f"contracts S at level {self.lam:.6g}"
+
+    def misses(self, check: Check) -> str:
+        """What is wrong with the checked gain; empty if nothing is."""
+        if check.refusal:
+            return check.refusal
+        faults = []
+        if not self.met_by(check.level):
+            allowed = "not below 1" if self.lam is None and not self.disturbed else f"above {self.aim:.7g}"
+            faults.append(f"its level is {check.level:.7g}, {allowed}")
+        if not check.input_use <= 1 + TOLERANCE:
+            faults.append(f"its input use is {check.input_use:.7g}, above 1")
+        return " and ".join(faults)
+
+
+def as_level(lam: Any, *, one: bool = True) -> float:
+    """The argument `lam`: from 0 to 1, which itself is allowed if `one`."""
+    value = number(lam, "lam")
+    if not (0 <= value < 1 or (one and value == 1)):
+        raise InputError(f"lam must be at least 0 and {'at most' if one else 'below'} 1, not {value:g}.")
+    return value
+
+
+def check(
+    plants: Plants,
+    law: Array,
+    S: Polyhedron,
+    U: Polyhedron | None,
+    *,
+    vertices: Array | None = None,
+    worst: WorstCase | None = None,
+) -> Check:
+    """Check the law [K k0], shape (m, n + 1), against every allowed plant.
+
+    The check is exact if the vertices of S are affordable, or given. `worst` may bring LPs already solved.
+    """
+    use = 0.0 if U is None else float(_reach(S, U.A @ law).max(initial=0.0))
+    refusal = plants.obstacle or _broken_tie(plants, law, S)
+    if refusal:
+        return Check(np.full(len(S.A), np.inf), use, "known", refusal)
+    pushes = plants.disturbance(S.A)
+    sizes = signal_sizes(law, S) if plants.radius.any() else np.zeros(plants.Z.shape[1])
+
+    def within(Z: Array, radius: Array) -> Array:
+        return _reach(S, S.A @ plants.closed_loop(law, Z)) + np.abs(S.A) @ (radius @ sizes) + pushes
+
+    if (np.abs(S.A) @ (plants.radius @ sizes)).max() <= NEGLIGIBLE:
+        return Check(within(plants.Z, plants.radius), use, "known")
+    vertices = affordable_vertices(plants, S) if vertices is None else vertices
+    if vertices is None:
+        return Check(within(*plants.enclosure), use, "box")
+    search = (worst or WorstCase(plants, S.A, pushes)).at(lifted(law, vertices))
+    return Check(search.maxima(each_facet=len(S.A) * len(vertices) <= 400), use, "exact")
+
+
+def _reach(S: Polyhedron, rows: Array) -> Array:
+    """The largest value of each row times [x; 1] over S."""
+    return S._support(rows[:, :-1]) + rows[:, -1]
+
+
+def signal_sizes(law: Array, S: Polyhedron) -> Array:
+    """The largest magnitude of each entry of [x; u; 1] over S."""
+    peaks = _reach(S, np.vstack([law, -law])).reshape(2, -1).max(axis=0)
+    return np.concatenate([S._extent, peaks, [1.0]])
+
+
+def _broken_tie(plants: Plants, law: Array, S: Polyhedron) -> str:
+    if not plants.ties:
+        return ""
+    signals = np.insert(np.eye(plants.n + 1), plants.n, law, axis=0) * np.append(S._extent, 1.0)
+    for tie in plants.ties:
+        departure = np.abs(signals[tie.signal] - tie.coefficients @ signals).sum()
+        if not departure <= _TIE * (np.abs(tie.coefficients) @ np.abs(signals)).sum():
+            return (
+                f"The data are not informative for this gain: in them {tie.describe(plants.frame.signals)}, "
+                "and they say nothing of a gain that does otherwise."
+            )
+    return ""

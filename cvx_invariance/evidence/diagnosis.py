@@ -1,0 +1,152 @@
+"""A report on what an experiment can support."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array, read_only
+from .._display import Rows, Tabular, counted, listed, numbers
+from ..errors import LimitError
+from .data import Data, as_data
+from .excitation import excites
+from .noise import LeastNoise, least_noise
+from .plants import Plants
+
+_GLITCH = 8  # times the median residual: over five standard deviations of Gaussian noise
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diagnosis(Tabular):
+    """What `diagnose` found. Print it for the report.
+
+    Attributes
+    ----------
+    informative : bool
+        Whether every state and input moved independently, by more than its rounding.
+    rank : int
+        The rank of [X0; U0], with a row of ones for affine data.
+    exact : bool
+        Whether one plant fits to floating-point accuracy, with samples to spare.
+    least_bound : ndarray, shape (n,)
+        The least bound on each entry of d within which some plant fits.
+    """
+
+    informative: bool
+    rank: int
+    exact: bool
+    least_bound: Array
+    _rows: tuple[tuple[str, str], ...]
+
+    def _table(self) -> tuple[str, Rows]:
+        return f"Diagnosis: the data are {'' if self.informative else 'not '}informative", self._rows
+
+
+def diagnose(data: Data) -> Diagnosis:
+    """Report whether `data` can certify a gain, what is missing, and what to do next."""
+    regression = as_data(data)._regression
+    plants, noise = Plants(data), least_noise(data)
+    rank, needed = len(regression.free), regression.needed
+    quiet = not noise.bound.any() or (not plants.obstacle and plants.explain_the_data())
+    constant, missing = _constant_term(data, plants, noise, quiet)
+    glitches = _glitches(noise) if not quiet and not missing else []
+    conditioning = f"; condition number {regression.condition:.3g} after scaling" * (rank == needed)
+    held = f" (windows of {data._frame.every} with the input held)" * (data._frame.every > 1)
+    unexplored = regression.describe_ties() or ("see below" if plants.obstacle else "nothing")
+    rows = [
+        ("samples", f"{data.T:,}{held}; {needed} are needed, and more to see noise"),
+        ("rank", f"{rank} of {needed}{conditioning}"),
+        ("excitation", _excitation(data)),
+        ("not explored", unexplored),
+        ("resolution", regression.describe_resolution()),
+        ("constant term", constant),
+        ("least noise bound", _noise(data, noise, quiet)),
+    ]
+    if not quiet:
+        rows.append(("set by samples", _decisive(data, noise)))
+    if glitches:
+        places = listed(map(data._place, glitches), 4)
+        rows.append(("possible glitch", f"samples {places}: their residuals are far larger than the rest"))
+    rows += [("note", note) for note in data.notes]
+    rows.append(("next", _advice(data, plants, quiet, missing, bool(glitches))))
+    informative = rank == needed and not plants.obstacle
+    return Diagnosis(informative, rank, regression.exact, read_only(noise.bound), tuple(rows))
+
+
+def _excitation(data: Data) -> str:
+    low, high = 0, data.n + 2
+    try:
+        while high - low > 1:
+            middle = high - 1 if high == data.n + 2 else (low + high) // 2
+            low, high = (middle, high) if excites(data.U0, middle) else (low, middle)
+    except LimitError:
+        return "not computed for a plant this large; the rank decides"
+    order = f"order {low}{' or more' * (low > data.n)}"
+    return f"{order}; order n + 1 = {data.n + 1} ensures full rank for a controllable plant"
+
+
+def _constant_term(data: Data, plants: Plants, noise: LeastNoise, quiet: bool) -> tuple[str, bool]:
+    """A verdict on the constant term, and whether the data need one that they do not allow."""
+    if data.affine:
+        if plants.obstacle:
+            return "allowed for", False
+        c = plants.Z[:, -1] * (np.abs(plants.Z[:, -1]) > plants.radius[:, -1])
+        return f"allowed for; the best fit has c = {numbers(c)}", False
+    if quiet:
+        return "none seen", False
+    affine = data._but(affine=True)
+    if not affine._regression.spare:
+        return "cannot be told from noise with so few samples", False
+    other = least_noise(affine)
+    # An F test: is the drop in the squared residuals far more than one free parameter would give by chance?
+    before, after = (np.square(each.residual).sum(axis=1) for each in (noise, other))
+    if ((before - after) * (data.T - affine._regression.needed) > 25 * after)[noise.bound > 0].any():
+        return f"present, but not allowed for; with it the least noise bound is {numbers(other.bound)}", True
+    return "none seen", False
+
+
+def _noise(data: Data, noise: LeastNoise, quiet: bool) -> str:
+    if not data._regression.spare:
+        return "0, but with no samples to spare noise could not have been seen"
+    if not noise.bound.any():
+        return "0: one plant fits exactly"
+    return numbers(noise.bound, 5) + ", which rounding explains" * quiet
+
+
+def _decisive(data: Data, noise: LeastNoise) -> str:
+    """Per state, the samples that set its bound, those furthest from the least-squares fit first."""
+    lines = [
+        f"{name}: {listed(map(data._place, found[np.argsort(-np.abs(residual[found]))][:50]), 3)}"
+        for name, found, residual in zip(data.state_names, noise.samples, noise.residual, strict=True)
+        if found.size
+    ]
+    return "\n".join(lines[:6] + ["..."] * (len(lines) > 6))
+
+
+def _glitches(noise: LeastNoise) -> list[int]:
+    sizes = np.abs(noise.residual[noise.bound > 0])
+    ratios = (sizes / np.maximum(np.median(sizes, axis=1, keepdims=True), 1e-9 * sizes.max())).max(axis=0)
+    found = np.flatnonzero(ratios > max(_GLITCH, ratios.max() / 2))
+    return found[np.argsort(-ratios[found])].tolist() if len(found) <= 2 + len(ratios) // 100 else []
+
+
+def _advice(data: Data, plants: Plants, quiet: bool, missing: bool, glitch: bool) -> str:
+    regression = data._regression
+    if plants.obstacle:
+        return plants.obstacle
+    if data.T < regression.needed:
+        return f"Log at least {counted(regression.needed - data.T, 'more sample')}."
+    if regression.ties:
+        names = listed(data._frame.signals[tie.signal] for tie in regression.ties)
+        return (
+            f"Repeat the experiment, moving {names} independently. Until then a gain must do as the data did."
+        )
+    if missing:
+        return "Allow for the constant term: affine=True, or data.around(x, u) at the operating point."
+    if glitch:
+        return "Check those samples in the log. One bad value sets the noise bound for all; remove it if it is wrong."
+    if quiet:
+        return "Design with MinLambda or NominalContractivity (the command 'design')."
+    return (
+        "Design with RobustInvariance and D=noise_bound(data) (the command 'design --noise auto'), "
+        "and validate D on a second run."
+    )

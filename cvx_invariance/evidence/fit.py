@@ -1,0 +1,46 @@
+"""Weighted least squares that stays accurate when samples and signals differ greatly in size."""
+
+import numpy as np
+
+from .._arrays import Array, nonzero
+
+
+def small_magnitude(values: Array, rank: int) -> Array:
+    """Per row, the `rank`-th smallest positive value among (up to) a few thousand: a column."""
+    probe = values[:, :: 1 + values.shape[1] // 4000]
+    ordered = np.sort(np.where(probe > 0, probe, np.inf), axis=1)
+    index = np.minimum(rank, (probe > 0).sum(axis=1) // 2)
+    found = ordered[np.arange(len(values)), index]
+    return np.where(np.isfinite(found), found, values.max(axis=1))[:, None]
+
+
+def sample_weights(errors: Array, unknowns: int) -> Array:
+    """A weight per sample that evens out `errors`, shape (n, T), whatever each row's units.
+
+    The samples with the smallest errors set the scale, since in a diverging run only they show every mode.
+    """
+    scale = np.maximum(small_magnitude(errors, 2 * unknowns), 1e-140 * errors.max(axis=1, keepdims=True))
+    return 1 / (errors / nonzero(scale)).max(axis=0, initial=1.0)
+
+
+class Fit:
+    """The Z that minimises the weighted residual ``target - Z theta``, for a theta of full row rank.
+
+    `basis` has orthonormal rows, and equals ``whitening @ (theta * weights)``.
+    """
+
+    def __init__(self, theta: Array, target: Array, weights: Array) -> None:
+        scaled = theta * weights
+        sizes = nonzero(np.abs(scaled).max(axis=1))
+        scaled /= sizes[:, None]
+        Q, R = np.linalg.qr(scaled.T)
+        np.fill_diagonal(R, np.where(np.abs(R.diagonal()) < 1e-16, 1e-16, R.diagonal()))
+        self.weights, self.basis, self.whitening = weights, Q.T, np.linalg.inv(R).T / sizes
+        self.Z, self.residual = np.zeros((len(target), len(theta))), target
+        for _ in range(2):  # the second pass recovers what the first lost to rounding
+            self.Z += (self.residual * weights) @ Q @ self.whitening
+            self.residual = target - self.Z @ theta
+
+    def right_inverse(self) -> Array:
+        """Θ†, shape (T, signals): ``theta @ Θ† = I`` and ``Z = target @ Θ†``."""
+        return (self.basis * self.weights).T @ self.whitening

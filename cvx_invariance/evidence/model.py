@@ -1,0 +1,105 @@
+"""Known plants."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _limits
+from .._arrays import Array, Frozen, matrix, real, unconverted, vector
+from .._display import Rows, Tabular, combination, counted
+from ..errors import InputError
+from .data import Data
+from .frame import Frame
+from .signals import as_signals, names_of
+
+
+class Model(Frozen, Tabular):
+    """The known plant ``x⁺ = A x + B u + c + d``.
+
+    Parameters
+    ----------
+    A : array_like, shape (n, n)
+    B : array_like, shape (n, m)
+    c : array_like, shape (n,), optional
+        With a constant term, control laws have an offset k0.
+
+    Attributes
+    ----------
+    A, B, c : ndarray
+        Read-only; c is None if there is none.
+    n, m : int
+        The numbers of states and inputs.
+    """
+
+    A: Array
+    B: Array
+    c: Array | None
+    n: int
+    m: int
+    _frame: Frame
+
+    def __init__(self, A: ArrayLike, B: ArrayLike, c: ArrayLike | None = None) -> None:
+        square, wide = unconverted(A, "A").shape, unconverted(B, "B").shape
+        n = square[0] if square else 1
+        if not n or (square != (n, n) and np.prod(square) != 1):
+            raise InputError(f"A must be a square matrix, but its shape is {square}.")
+        m = wide[1] if len(wide) == 2 else int(np.prod(wide)) if n == 1 else 1
+        _limits.require(n, _limits.STATES, "states")
+        _limits.require(m, _limits.INPUTS, "inputs")
+        if not m:
+            raise InputError("B has no columns; the plant needs an input.")
+        self._set(A=matrix(A, "A", (n, n)), B=matrix(B, "B", (n, m)), n=n, m=m)
+        self._set(c=None if c is None else vector(c, "c", n), _frame=Frame.at_origin(n, m))
+
+    def simulate(self, u: ArrayLike, x0: ArrayLike, d: ArrayLike | None = None) -> Data:
+        """The `Data` of a run from x0, shape (n,), under inputs u, shape (m, T), and disturbances d, (n, T)."""
+        inputs = as_signals(u, "u", self.m)
+        T = inputs.shape[1]
+        _limits.require(T * (2 * self.n + self.m), _limits.VALUES, "values in the experiment")
+        pushes = self.B @ inputs + (0.0 if self.c is None else self.c[:, None])
+        if d is not None:
+            noise = as_signals(d, "d", self.n)
+            if noise.shape[1] != T:
+                raise InputError(f"d has {counted(noise.shape[1], 'sample')}, but u has {T}.")
+            pushes += noise
+        x = np.vstack([vector(x0, "x0", self.n), pushes.T])
+        with np.errstate(over="ignore", invalid="ignore"):
+            for t in range(T):
+                x[t + 1] += self.A @ x[t]
+        if not (np.abs(x) < 1e150).all():
+            raise InputError(f"The states overflow within {T:,} steps. Shorten u, or stabilise the plant.")
+        frame = Frame.at_origin(self.n, self.m, self._frame.states, names_of(u) or self._frame.inputs)
+        return Data._from_run(real(x.T, "x"), inputs, np.ones(T, dtype=bool), frame, self.c is not None, 0)
+
+    @property
+    def _Z(self) -> Array:
+        """[A B c]."""
+        return np.column_stack([self.A, self.B, np.zeros(self.n) if self.c is None else self.c])
+
+    def _table(self) -> tuple[str, Rows]:
+        names = (*self._frame.signals[:-1], "")
+        rows = [(f"{name}+", combination(row, names)) for name, row in zip(names, self._Z[:8], strict=False)]
+        title = f"Model: {counted(self.n, 'state')}, {counted(self.m, 'input')}"
+        return title, rows + [("", "...")] * (self.n > 8)
+
+
+def as_model(system: Any, name: str, c: ArrayLike | None = None) -> Model:
+    """A `Model`, or a discrete state-space system of python-control or SciPy, as a `Model`."""
+    if isinstance(system, Model):
+        return system if c is None else Model(system.A, system.B, c)
+    if not all(hasattr(system, part) for part in ("A", "B", "dt")):
+        raise InputError(f"{name} must be a discrete state-space system, not {type(system).__name__}.")
+    if not system.dt:
+        raise InputError(f"{name} is a continuous-time system. Discretise it first, with a zero-order hold.")
+    model = Model(system.A, system.B, c)
+    names = (getattr(system, labels, ()) for labels in ("state_labels", "input_labels"))
+    model._set(_frame=Frame.at_origin(model.n, model.m, *names))  # type: ignore[arg-type]
+    return model
+
+
+def as_plant(value: Any) -> Data | Model:
+    """The argument `plant`: `Data`, a `Model` or a discrete system."""
+    if not isinstance(value, Data | Model) and not hasattr(value, "dt"):
+        raise InputError(f"plant must be Data, a Model or a discrete system, not {type(value).__name__}.")
+    return value if isinstance(value, Data) else as_model(value, "plant")

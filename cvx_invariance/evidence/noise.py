@@ -1,0 +1,54 @@
+"""The least disturbance that explains an experiment."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Indices, number
+from ..errors import InputError
+from ..sets import Polyhedron, box
+from .block import Block
+from .data import Data, as_data
+from .fit import Fit, sample_weights, small_magnitude
+
+BOTH_SIGNS = np.array([[1.0], [-1.0]])
+
+
+class LeastNoise(NamedTuple):
+    """Per state: the least bound on |d|, the samples that set it, and the least-squares residuals."""
+
+    bound: Array
+    samples: list[Indices]
+    residual: Array
+
+
+def least_noise(data: Data) -> LeastNoise:
+    """Minimise each state's largest residual. Rounding counts as noise here."""
+    regression = data._regression
+    theta, unknowns = regression.theta, len(regression.free)
+    before, error = regression.errors(rounding=False)
+    error += np.abs(regression.Z) @ before
+    guess = small_magnitude(np.abs(data.X1 - regression.Z @ theta), 2 * unknowns)
+    fit = Fit(theta, data.X1, sample_weights(guess + error, unknowns))
+    bound = (np.abs(fit.residual) - error).max(axis=1, initial=0.0) * (not regression.exact)
+    samples = [np.empty(0, dtype=np.intp)] * data.n
+    for k in np.flatnonzero(bound):
+        residual = fit.residual[k]
+        if unknowns:
+            block = Block(fit, np.array([k]), BOTH_SIGNS, bound[[k, k]], bound[[k]], error[[k]])
+            residual = residual - block.centre[1][0] @ theta
+        excess = np.abs(residual) - error[k]
+        bound[k] = excess.max(initial=0.0)
+        samples[k] = np.flatnonzero(excess >= bound[k] * (1 - 1e-6))
+    return LeastNoise(bound, samples, fit.residual)
+
+
+def noise_bound(data: Data, margin: float = 1.25) -> Polyhedron:
+    """An estimate of D: the box that is `margin` times the least one within which some plant fits the data.
+
+    Data can only show that the true bound is at least the least one. Check the estimate with `validate`.
+    """
+    margin = number(margin, "margin")
+    if margin < 1:
+        raise InputError(f"margin must be at least 1, not {margin:g}: no plant fits within a smaller bound.")
+    return box(margin * least_noise(as_data(data)).bound)

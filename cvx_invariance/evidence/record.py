@@ -1,0 +1,46 @@
+"""One experiment's values as they were recorded."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array, Frozen, Indices
+from .rounding import Resolution, inferred
+
+
+class Record(Frozen):
+    """The values before any shift or join, which alone show their rounding, and where they came from.
+
+    `declared` has an entry per state and then per input. `lines` holds each sample's first line in `source`.
+    """
+
+    U0: Array
+    X0: Array
+    X1: Array
+    declared: tuple[Resolution | None, ...]
+    source: str
+    lines: Indices | None
+
+    def __init__(
+        self,
+        U0: Array,
+        X0: Array,
+        X1: Array,
+        declared: tuple[Resolution | None, ...],
+        source: str = "",
+        lines: Indices | None = None,
+    ) -> None:
+        self._set(U0=U0, X0=X0, X1=X1, declared=declared, source=source, lines=lines)
+
+    def resolutions(self, infer: bool) -> list[Resolution]:
+        """Each state's resolution, then each input's. Without `infer`, an undeclared one is exact."""
+        return self._inferred if infer else [given or Resolution() for given in self.declared]
+
+    @cached_property
+    def _inferred(self) -> list[Resolution]:
+        n = len(self.X0)
+        return [
+            given
+            or inferred(np.append(self.X0[row], self.X1[row]) if row < n else self.U0[row - n], row >= n)
+            for row, given in enumerate(self.declared)
+        ]

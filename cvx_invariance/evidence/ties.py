@@ -1,0 +1,54 @@
+"""Signals that an experiment never moved independently of the others."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, nonzero
+from .._display import combination, listed
+
+_TIED = 1e-12
+
+
+class Tie(NamedTuple):
+    """In every sample, entry `signal` of v = [x; u; 1] equals ``coefficients @ v``."""
+
+    signal: int
+    coefficients: Array
+
+    def describe(self, names: Sequence[str]) -> str:
+        """The tie in words."""
+        others = np.flatnonzero(self.coefficients[:-1])
+        if not others.size:
+            return f"{names[self.signal]} never moves"
+        text = f"{names[self.signal]} moves only together with {listed(names[index] for index in others)}"
+        return text + f" (as {combination(self.coefficients, [*names[:-1], ''])})" * (len(others) <= 4)
+
+
+def find_ties(theta: Array, order: list[int], size: int) -> tuple[list[Tie], float]:
+    """The rows of theta that earlier rows determine, and theta's condition number with rows of unit length.
+
+    Row i of theta is entry ``order[i]`` of a vector with `size` entries.
+    """
+    scale = nonzero(np.abs(theta).max(axis=1))
+    R = np.linalg.qr((theta / scale[:, None]).T, mode="r")
+    lengths = nonzero(np.linalg.norm(R, axis=0))
+    R, scale = R / lengths, scale * lengths
+    singular = np.linalg.svd(R, compute_uv=False)
+    least = singular[-1] if len(singular) == len(theta) else 0.0
+    if least > 1e-9:
+        return [], float(singular[0] / least)
+    ties: list[Tie] = []
+    free: list[int] = []
+    for row, signal in enumerate(order):
+        shares = np.linalg.lstsq(R[:, free], R[:, row], rcond=1e-15)[0]
+        if len(free) < len(R) and np.linalg.norm(R[:, row] - R[:, free] @ shares) > _TIED:
+            free.append(row)
+            continue
+        coefficients = np.zeros(size)
+        coefficients[np.take(order, free).astype(int)] = (
+            shares * (np.abs(shares) > _TIED) * scale[row] / scale[free]
+        )
+        ties.append(Tie(signal, coefficients))
+    return ties, np.inf if ties else float(singular[0] / max(least, 1e-300))

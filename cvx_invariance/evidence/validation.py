@@ -1,0 +1,73 @@
+"""Testing a noise bound against a second experiment."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._display import Rows, Tabular, counted, listed
+from ..errors import InputError
+from ..sets import as_disturbance
+from .data import Data, as_data, common_frame
+from .plants import allowed_plants
+from .rounding import FLOOR
+
+
+@dataclass(frozen=True, repr=False)
+class Validation(Tabular):
+    """What `validate` found. It is true if there are no violations.
+
+    Attributes
+    ----------
+    violations : tuple of int
+        The fresh samples that no allowed plant explains.
+    samples : int
+        How many fresh samples there are.
+    """
+
+    violations: tuple[int, ...]
+    samples: int
+    _places: str
+
+    def __bool__(self) -> bool:
+        return not self.violations
+
+    def _table(self) -> tuple[str, Rows]:
+        title = f"Validation: {counted(len(self.violations), 'violation')} in {counted(self.samples, 'fresh sample')}"
+        if self:
+            return title, [("verdict", "They do not refute D. That supports the bound; it cannot prove it.")]
+        advice = (
+            "D is too small, or the plant is not linear over both runs. Widen D, or estimate it from both."
+        )
+        return title, [("samples", self._places), ("verdict", advice)]
+
+
+def validate(data: Data, D: Any, fresh: Data) -> Validation:
+    """Find the samples of a second run that no plant allowed by `data` and D explains.
+
+    Parameters
+    ----------
+    data, fresh : Data
+        Two runs of one plant. `fresh` is moved to the operating point of `data`.
+    D : set or half-widths
+        The disturbance bound on trial.
+    """
+    data, fresh = as_data(data), as_data(fresh, "fresh")
+    ours, theirs = common_frame(data._frame, fresh._frame, "fresh"), fresh._frame
+    plants = allowed_plants(data, as_disturbance(D, data.n))
+    if plants.obstacle:
+        raise InputError(f"data cannot be validated. {plants.obstacle}")
+    shift = np.subtract([*theirs.x, *theirs.u, 0.0], [*ours.x, *ours.u, 0.0])[:, None]
+    signals = np.vstack([fresh.X0, fresh.U0, np.ones(fresh.T)]) + shift
+    before, after = fresh._regression.signal_errors()
+    before += FLOOR * (np.abs(shift) + np.abs(signals))
+    error = after + FLOOR * np.abs(shift[: data.n]) + (np.abs(plants.Z) + plants.radius) @ before
+    residual = fresh.X1 + shift[: data.n] - plants.middle[:, None] - plants.Z @ signals
+    unexplained = np.zeros(fresh.T, dtype=bool)
+    for block in plants.blocks:
+        unexplained[block.unexplained(signals[plants.free], residual[block.rows], error[block.rows])] = True
+    for tie in plants.ties:  # away from a tie the data say nothing, so some plant explains anything
+        size = np.abs(tie.coefficients) @ np.abs(signals)
+        unexplained &= np.abs(signals[tie.signal] - tie.coefficients @ signals) <= 1e-11 * size
+    found = np.flatnonzero(unexplained).tolist()
+    return Validation(tuple(found), fresh.T, listed([*map(fresh._place, found[:8]), *found[8:]]))

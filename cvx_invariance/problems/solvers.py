@@ -1,0 +1,82 @@
+"""Calling the solver that the user named."""
+
+import time
+import warnings
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+
+from .._display import listed
+from ..errors import InputError
+
+# Solvers' own defaults are coarser than the checker's tolerance.
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "HIGHS": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+    "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},
+    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 100_000},
+    "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000},
+}
+_LARGE = 2000  # variables from which HiGHS is faster by interior point than by simplex
+
+
+class SolverFailed(Exception):
+    """The solver gave no answer. The message says how."""
+
+
+@cache
+def installed() -> tuple[str, ...]:
+    """The names of the solvers that CVXPY can call."""
+    return tuple(cp.installed_solvers())
+
+
+class Solver:
+    """A solver with its options, and the time spent in it so far."""
+
+    def __init__(self, name: Any, options: dict[str, Any]) -> None:
+        name = "HIGHS" if name is None else name
+        if not isinstance(name, str) or name.upper() not in installed():
+            known = isinstance(name, str) and name.upper() in cp.settings.SOLVERS
+            fault = "is not installed" if known else "is unknown"
+            raise InputError(f"solver {name!r} {fault}. Installed: {listed(installed(), 30)}.")
+        self.name, self._options = name.upper(), options
+        self.compile_seconds = self.solve_seconds = 0.0
+        self.accurate = True
+
+    def run(self, problem: cp.Problem) -> str:
+        """Solve, and return "optimal", "infeasible" or "unbounded". Anything else raises `SolverFailed`."""
+        start = time.perf_counter()
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the status says all that they do
+                problem.solve(solver=self.name, **self._settings(problem))
+        except cp.SolverError as error:
+            raise SolverFailed(f"{self.name} failed: {str(error).split('Try another')[0].strip()}") from error
+        except (TypeError, ValueError, AttributeError) as error:
+            if self._options and "unpack" not in str(error):
+                raise InputError(f"{self.name} refused the options {self._options}: {error}") from error
+            raise SolverFailed(f"{self.name} failed: {error}") from error
+        finally:
+            compiling = problem.compilation_time or 0.0
+            self.compile_seconds += compiling
+            self.solve_seconds += max(time.perf_counter() - start - compiling, 0.0)
+        # Our own tolerances are so tight that a near miss is worth a check. A user's limit was meant.
+        if problem.status == cp.OPTIMAL_INACCURATE and not self._options:
+            self.accurate = False
+            return cp.OPTIMAL
+        if problem.status == cp.settings.INFEASIBLE_OR_UNBOUNDED:
+            return cp.INFEASIBLE
+        if problem.status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
+            how = "ran out of time or iterations" if problem.status == cp.USER_LIMIT else "did not converge"
+            raise SolverFailed(f"{self.name} {how} (status '{problem.status}').")
+        return str(problem.status)
+
+    def _settings(self, problem: cp.Problem) -> dict[str, Any]:
+        own = dict(self._options)
+        nested = dict(own.pop("highs_options", {})) if self.name == "HIGHS" else {}
+        defaults = {} if "eps" in own else _DEFAULTS.get(self.name, {})
+        settings = {key: value for key, value in defaults.items() if key not in nested} | own
+        if self.name == "HIGHS":
+            large = sum(variable.size for variable in problem.variables()) > _LARGE
+            settings["highs_options"] = ({"solver": "ipm"} if large and problem.is_lp() else {}) | nested
+        return {"warm_start": False} | settings

@@ -1,0 +1,173 @@
+"""Vertices, facets and volumes by Qhull, on rescaled axes."""
+
+from itertools import combinations
+from math import comb, factorial, log
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, nonzero
+from ..errors import NumericalError
+from .lp import SupportLP, WarmLP
+
+_FLAT = 1e-10  # a width, relative to the bounding box
+_QUICK = 20_000  # vertices that Qhull lists in a fraction of a second, in any dimension
+
+
+def convex_hull(points: Array, options: str = "Qt") -> Any:
+    """SciPy's hull of `points`. Where Qhull cannot merge nearly coplanar facets, it joggles the input."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    try:
+        return ConvexHull(points, qhull_options=options + (" Qx" if points.shape[1] > 4 else ""))
+    except QhullError:
+        try:
+            return ConvexHull(points, qhull_options="QJ")
+        except QhullError as error:
+            raise NumericalError(f"Qhull failed: {str(error).splitlines()[0]}") from error
+
+
+def most_vertices(facets: int, dim: int) -> int:
+    """McMullen's bound on the vertices of a polytope with this many facets."""
+    if facets <= dim:
+        return 0
+    return comb(facets - (dim + 1) // 2, dim // 2) + comb(facets - dim // 2 - 1, (dim + 1) // 2 - 1)
+
+
+def vertices_of(A: Array, b: Array, bounds: tuple[Array, Array], limit: int) -> Array | None:
+    """The vertices of the bounded, non-empty set ``{A x <= b}``, or None if there are more than `limit`."""
+    lower, upper = bounds
+    middle, half = (upper + lower) / 2, (upper - lower) / 2
+    if len(middle) == 1:
+        return np.unique([lower, upper], axis=0)
+    half = np.where(half > 1e-14 * np.abs(middle), half, 0.0)
+    if not half.all():
+        return _within(A, b, middle, np.diag(half)[:, half > 0], limit)
+    A, b = _unit_rows(A * half, b - A @ middle)
+    radius, centre, touching = _inner_ball(A, b)
+    if radius < _FLAT:
+        _, sizes, axes = np.linalg.svd(A[touching])
+        found = _within(A, b, centre, axes[(sizes > 1e-8).sum() :].T, limit)
+        return None if found is None else middle + half * found
+    polar, stretch = _polar(A, b, centre)
+    if not _few_enough(polar, limit):
+        return None
+    planes = np.unique(convex_hull(polar).equations, axis=0)
+    corners = centre + (planes[:, :-1] / -planes[:, -1:]) @ stretch.T
+    corners = corners[np.unique(np.round(corners, 11) + 0.0, axis=0, return_index=True)[1]]
+    return middle + half * corners if len(corners) <= limit else None
+
+
+def _within(A: Array, b: Array, point: Array, basis: Array, limit: int) -> Array | None:
+    """The vertices of a flat set that lies in ``point + span(basis)``."""
+    if not basis.shape[1]:
+        return point[None]
+    rows = A @ basis
+    crossing = np.abs(rows).max(axis=1) > 1e-9 * np.abs(A) @ np.abs(basis).max(axis=1)
+    rows, room = rows[crossing], (b - A @ point)[crossing]
+    found = vertices_of(rows, room, SupportLP(rows, room, np.ones(basis.shape[1])).bounds(), limit)
+    return None if found is None else point + found @ basis.T
+
+
+def _unit_rows(A: Array, b: Array) -> tuple[Array, Array]:
+    norms = np.linalg.norm(A, axis=1)
+    return A[norms > 0] / norms[norms > 0, None], b[norms > 0] / norms[norms > 0]
+
+
+def _inner_ball(A: Array, b: Array) -> tuple[float, Array, Array]:
+    """The radius and centre of the largest ball inside unit rows, and which rows pin it."""
+    lp = WarmLP(A.shape[1] + 1)
+    lp.add(np.column_stack([A, np.ones(len(A))]), b)
+    best = lp.maximize(np.eye(A.shape[1] + 1)[-1])
+    if not np.isfinite(best.value):
+        raise NumericalError("HiGHS found no centre for a bounded set.")
+    return best.value, best.point[:-1], best.multipliers > 1e-9
+
+
+def _polar(A: Array, b: Array, centre: Array) -> tuple[Array, Array]:
+    """Points P, spread evenly, and a matrix M, such that the set is ``{centre + M z : P z <= 1}``."""
+    points = A / (b - A @ centre)[:, None]
+    _, sizes, axes = np.linalg.svd(points, full_matrices=False)
+    return points @ (axes.T / sizes), axes.T / sizes
+
+
+def _few_enough(polar: Array, limit: int) -> bool:
+    """Whether the hull is likely to stay near `limit`. Qhull cannot be interrupted, so try parts first."""
+    count, dim = polar.shape
+    if dim <= 3 or most_vertices(count, dim) <= max(limit, _QUICK):
+        return True
+    shuffled = np.random.default_rng(0).permutation(polar)
+    taken, before = dim + 2, (dim + 1, dim + 1)
+    while taken < count:
+        found = len(convex_hull(shuffled[:taken], "QJ").simplices)
+        growth = max(log(found / before[1]) / log(taken / before[0]), 1.0)
+        # The growth exponent falls as points are added, so the projection is trusted only from large parts.
+        excess = log(found / limit) + growth * log(count / taken)
+        if found > 2 * limit or (found * dim > _QUICK and excess > log(20)):
+            return False
+        before, taken = (taken, found), max(taken + 1, int(taken * min(2.0, 3 ** (1 / growth))))
+    return True
+
+
+def facets_of(points: Array) -> tuple[Array, Array, Array]:
+    """A and b of the hull of `points`, and those that are its vertices. A flat hull gets pairs of rows."""
+    middle = points.mean(axis=0)
+    half = nonzero(np.ptp(points, axis=0))
+    spread = (points - middle) / half
+    _, sizes, axes = np.linalg.svd(spread, full_matrices=len(points) < points.shape[1])
+    rank = int((sizes > 1e-12 * sizes[0]).sum())
+    along, across = axes[:rank] / sizes[:rank, None], axes[rank:]
+    inner = spread @ along.T
+    if rank > 1:
+        hull = convex_hull(inner)
+        normals, corners = np.unique(hull.equations, axis=0)[:, :-1] @ along, hull.vertices
+    else:
+        normals, corners = np.vstack([along, -along]), [inner.argmin(), inner.argmax()] if rank else [0]
+    A = np.vstack([normals, across, -across])
+    A = np.where(np.abs(A) > 1e-14 * np.abs(A).max(axis=1, keepdims=True), A, 0.0) / half
+    A /= np.linalg.norm(A, axis=1, keepdims=True)
+    vertices = points[corners]
+    return A, np.array([(vertices @ row).max() for row in A]), vertices
+
+
+def may_have_too_many_facets(points: Array, limit: int) -> bool:
+    """Whether the hull of `points` is likely to have far more than `limit` facets."""
+    spread = (points - points.mean(axis=0)) / nonzero(np.ptp(points, axis=0))
+    left, sizes, _ = np.linalg.svd(spread, full_matrices=False)
+    return not _few_enough(left[:, sizes > 1e-12 * sizes[0]], limit)
+
+
+def volume_of(A: Array, b: Array, vertices: Array) -> float:
+    """The volume of the bounded set ``{A x <= b}``, which has these vertices."""
+    dim, centre = A.shape[1], vertices.mean(axis=0)
+    half = nonzero(np.ptp(vertices, axis=0))
+    spread = (vertices - centre) / half
+    if np.linalg.matrix_rank(spread, tol=_FLAT) < dim:
+        return 0.0
+    if dim <= 3:
+        return float(convex_hull(spread).volume * half.prod())
+    # Triangulating the vertices takes minutes at six dimensions. Shaken facets meet `dim` at a vertex,
+    # and the volume is then a sum over vertices.
+    polar, stretch = _polar(*_unit_rows(A * half, b - A @ centre), np.zeros(dim))
+    polar *= 1 + 1e-10 * np.random.default_rng(0).uniform(-1, 1, (len(polar), 1))
+    hull = convex_hull(polar)
+    corners = hull.equations[:, :-1] / -hull.equations[:, -1:]
+    parts = np.array_split(np.arange(len(corners)), 1 + len(corners) * 2**dim // 100_000)
+    total = sum(_orthoschemes(polar[hull.simplices[part]], corners[part]) for part in parts)
+    return float(total * abs(np.linalg.det(stretch)) * half.prod())
+
+
+def _orthoschemes(normals: Array, corners: Array) -> float:
+    """Sum, over vertices and orders of their facets, the signed simplices made by dropping perpendiculars."""
+    dim = corners.shape[1]
+    layer: dict[tuple[int, ...], tuple[Array, Array]] = {(): (np.ones(len(corners)), normals)}
+    for size in range(1, dim + 1):
+        below, layer = layer, {}
+        for face in combinations(range(dim), size):
+            total = np.zeros(len(corners))
+            for last in face:
+                product, rest = below[tuple(facet for facet in face if facet != last)]
+                unit = rest[:, last] / nonzero(np.linalg.norm(rest[:, last], axis=1))[:, None]
+                total += product * (unit * corners).sum(axis=1)
+            layer[face] = total, rest - (rest @ unit[:, :, None]) * unit[:, None]
+    return float(layer[tuple(range(dim))][0].sum() / factorial(dim))

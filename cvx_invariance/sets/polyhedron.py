@@ -1,0 +1,213 @@
+"""The set type."""
+
+import logging
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _limits
+from .._arrays import Array, Frozen, nonzero, points, read_only, real, unconverted, vector
+from .._display import Rows, Tabular, combination, counted
+from ..errors import InputError, LimitError
+from . import hull
+from .lp import SupportLP
+from .structure import Slabs, as_slabs
+
+_SHOWN = 8
+
+
+class Polyhedron(Frozen, Tabular):
+    """The set ``{x : A x <= b}``. It may be unbounded, flat or empty.
+
+    Parameters
+    ----------
+    A : array_like, shape (facets, dim)
+    b : array_like, shape (facets,)
+
+    Attributes
+    ----------
+    A, b : ndarray
+        As given, read-only.
+    """
+
+    A: Array
+    b: Array
+    _points: Array | None
+
+    def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
+        shape = unconverted(A, "A").shape
+        if len(shape) != 2 or not shape[1]:
+            raise InputError(f"A must be a matrix with a row per facet, but its shape is {shape}.")
+        _limits.require(shape[0], _limits.FACETS, "facets")
+        _limits.require(shape[1], _limits.STATES, "dimensions (states or inputs)")
+        self._set(A=real(A, "A"), b=vector(b, "b", shape[0]), _points=None)
+
+    @classmethod
+    def from_vertices(cls, rows: ArrayLike) -> "Polyhedron":
+        """The convex hull of points, shape (count, dim). Points inside it are dropped."""
+        shape = unconverted(rows, "rows").shape
+        if len(shape) not in (1, 2) or 0 in shape:
+            raise InputError(f"rows must be a matrix with a row per vertex, but its shape is {shape}.")
+        _limits.require(shape[0], _limits.VERTICES, "vertices")
+        _limits.require(shape[1] if shape[1:] else 1, _limits.STATES, "dimensions (states or inputs)")
+        given = np.unique(real(rows, "rows").reshape(shape[0], -1), axis=0)
+        lower, upper = given.min(axis=0), given.max(axis=0)
+        if len(given) == 1 << int((upper > lower).sum()) and ((given == lower) | (given == upper)).all():
+            return box(lower, upper)
+        if hull.may_have_too_many_facets(given, _limits.FACETS):
+            raise LimitError(f"Too many facets on the hull of these points: the limit is {_limits.FACETS:,}.")
+        A, b, vertices = hull.facets_of(given)
+        made = cls(A, b)
+        made._set(_points=vertices)
+        return made
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the space."""
+        return self.A.shape[1]
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The lower and upper corners of the bounding box, each of shape (dim,). They may be infinite."""
+        reach = self._support(np.vstack([-np.eye(self.dim), np.eye(self.dim)]))
+        return read_only(0.0 - reach[: self.dim]), read_only(reach[self.dim :])
+
+    @property
+    def vertices(self) -> Array:
+        """The vertices, shape (count, dim). Raises `InputError` if unbounded, `LimitError` if too many."""
+        found = self._vertices_within(_limits.VERTICES)
+        if found is None:
+            raise LimitError(
+                f"Too many vertices: the limit is {_limits.VERTICES:,}. "
+                'The methods "dual" and "box" need none, and "auto" picks them.'
+            )
+        return found
+
+    @cached_property
+    def volume(self) -> float:
+        """The volume: 0 if the set is flat or empty, inf if it is unbounded."""
+        lower, upper = self.bounds
+        if (upper <= lower).any():
+            return 0.0
+        if not self._bounded:
+            return np.inf
+        return self._slabs.volume() if self._slabs else hull.volume_of(self.A, self.b, self.vertices)
+
+    def support(self, c: ArrayLike) -> Any:
+        """The largest ``c x`` over the set: a number for c of shape (dim,), an array for (count, dim)."""
+        directions, layout = points(c, "c", self.dim)
+        values = self._support(directions)
+        return float(values[0]) if layout == "one" else values
+
+    def gauge(self, x: ArrayLike) -> Any:
+        """The least factor by which the set must be scaled to hold x: one point, or one per row."""
+        if (self.b <= 0).any():
+            raise InputError("The gauge needs a set with the origin strictly inside.")
+        rows, layout = points(x, "x", self.dim)
+        values = (rows @ self.A.T / self.b).max(axis=1, initial=0.0)
+        return float(values[0]) if layout == "one" else values
+
+    def contains(self, x: ArrayLike) -> Any:
+        """Whether x is in the set, to a relative 1e-9: one point, or one per row."""
+        rows, layout = points(x, "x", self.dim)
+        slack = 1e-9 * (np.abs(rows) @ np.abs(self.A.T) + np.abs(self.b))
+        inside = (rows @ self.A.T <= self.b + slack).all(axis=1)
+        return bool(inside[0]) if layout == "one" else inside
+
+    def to_polytope(self) -> Any:
+        """The same set as a ``polytope.Polytope``."""
+        # On import, polytope logs that an optional solver is missing; nothing here uses it.
+        logger = logging.getLogger("polytope")
+        level = logger.level
+        logger.setLevel(logging.ERROR)
+        try:
+            import polytope
+        finally:
+            logger.setLevel(level)
+        norms = nonzero(np.linalg.norm(self.A, axis=1))  # polytope drops rows shorter than 1e-10
+        return polytope.Polytope(self.A / norms[:, None], self.b / norms)
+
+    @cached_property
+    def _slabs(self) -> Slabs | None:
+        return as_slabs(self.A, self.b)
+
+    @property
+    def _is_box(self) -> bool:
+        return self._slabs is not None and self._slabs.basis is None
+
+    @property
+    def _empty(self) -> bool:
+        return bool((self.bounds[1] == -np.inf).any())
+
+    @property
+    def _bounded(self) -> bool:
+        return bool((self.bounds[0] > -np.inf).all() and (self.bounds[1] < np.inf).all())
+
+    @property
+    def _extent(self) -> Array:
+        """The largest magnitude of each coordinate."""
+        return np.maximum(-self.bounds[0], self.bounds[1])
+
+    def _support(self, directions: Array) -> Array:
+        if self._slabs:
+            return self._slabs.support(directions)
+        many = len(directions) > 2 * self.dim and self._bounded and not self._empty
+        corners = self._vertices_within(_limits.VERTICES) if many and self.dim <= 3 else self._points
+        if corners is not None:
+            blocks = np.array_split(directions, 1 + len(directions) * len(corners) // 4_000_000)
+            return np.concatenate([(block @ corners.T).max(axis=1) for block in blocks])
+        return SupportLP(self.A, self.b)(directions)
+
+    def _vertices_within(self, limit: int) -> Array | None:
+        """The vertices, or None if there are more than `limit`."""
+        if self._points is None:
+            if self._empty:
+                return np.empty((0, self.dim))
+            if not self._bounded:
+                raise InputError("The set is unbounded, so vertices do not describe it.")
+            if not self._slabs:
+                self._set(_points=hull.vertices_of(self.A, self.b, self.bounds, limit))
+            elif self._slabs.vertex_count() <= limit:
+                self._set(_points=self._slabs.vertices())
+        return self._points if self._points is not None and len(self._points) <= limit else None
+
+    def _table(self) -> tuple[str, Rows]:
+        names = [f"x{index + 1}" for index in range(self.dim)]
+        title = f"Polyhedron: {counted(len(self.A), 'facet')} in {counted(self.dim, 'dimension')}"
+        if self._is_box and not self._empty:
+            rows = [(name, f"{a:.6g} to {b:.6g}") for name, a, b in zip(names, *self.bounds, strict=True)]
+        else:
+            shown = enumerate(zip(self.A[: _SHOWN + 1], self.b, strict=False))
+            rows = [(str(index), f"{combination(row, names)} <= {b:.4g}") for index, (row, b) in shown]
+        return title, rows if len(rows) <= _SHOWN else [*rows[:_SHOWN], ("", "...")]
+
+
+def box(lower: ArrayLike, upper: ArrayLike | None = None) -> Polyhedron:
+    """A box: ``box(radius)`` around the origin, or ``box(lower, upper)``.
+
+    Parameters
+    ----------
+    lower, upper : float or array_like, shape (dim,)
+        The corners; with one argument, the half-widths. An infinite entry leaves that side open.
+        Numbers alone make an interval, in one dimension.
+    """
+    if upper is None:
+        high = real(lower, "radius", infinite=True)
+        if (high < 0).any():
+            raise InputError("radius must not be negative.")
+        low = -high
+    else:
+        low, high = real(lower, "lower", infinite=True), real(upper, "upper", infinite=True)
+    if max(low.ndim, high.ndim) > 1 or (low.ndim and high.ndim and low.shape != high.shape):
+        raise InputError(
+            f"A box takes numbers or vectors of one length, not shapes {low.shape}, {high.shape}."
+        )
+    low, high = np.broadcast_arrays(np.atleast_1d(low), np.atleast_1d(high))
+    _limits.require(len(low), _limits.STATES, "dimensions (states or inputs)")
+    wrong = (low > high) | (low == np.inf) | (high == -np.inf)
+    if wrong.any():
+        raise InputError(f"lower exceeds upper at index {wrong.argmax()}, so the box is empty.")
+    A, b = np.vstack([np.eye(len(low)), 0.0 - np.eye(len(low))]), np.concatenate([high, 0.0 - low])
+    return Polyhedron(A[np.isfinite(b)], b[np.isfinite(b)])

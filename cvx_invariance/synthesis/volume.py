@@ -1,0 +1,108 @@
+"""A cheap estimate of the maximal set's volume as a function of the law, with its gradient."""
+
+import numpy as np
+
+from .._arrays import Array
+
+_DIRECTIONS = 2048
+_HORIZON = 4096
+# Every early step, then ever fewer: late facets differ little from their neighbours, or no longer cut.
+_STEPS = np.unique(np.concatenate([np.arange(64), np.geomspace(64, _HORIZON - 1, 120).astype(int)]))
+_SOFT = 1e-3
+
+
+def directions(n: int) -> Array:
+    """Evenly spread unit vectors, as rows; the same on every run."""
+    from scipy.special import ndtri
+    from scipy.stats import qmc
+
+    points = ndtri(qmc.Sobol(n, seed=0).random(_DIRECTIONS).clip(1e-12, 1 - 1e-12))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def log_volume(gauges: Array, n: int) -> tuple[float, Array]:
+    """The log of a set's volume, up to a constant, from its gauge along `directions`; and each one's share."""
+    logs = -n * np.log(gauges)
+    shares = np.exp(logs - logs.max())
+    return float(logs.max() + np.log(shares.sum())), shares / shares.sum()
+
+
+class VolumeCost:
+    """Minus the log volume of the set that a law keeps, for one plant ``x⁺ = drift [x; 1] + B u + d``.
+
+    The facets are the limits pushed through the closed loop, and the volume is the mean of the distance to
+    them, to the power n, along fixed directions. `X` has a column for the constant; `U` acts on the law.
+    d ranges over the hull of `corners` plus a box of half-widths `spread`. A closed loop slower than
+    ``lam (1 - margin)`` is penalised.
+    """
+
+    def __init__(
+        self, drift: Array, B: Array, X: Array, U: Array, corners: Array, lam: float, mirrored: bool
+    ) -> None:
+        self._drift, self._B, self._X, self._U, self._corners = drift, B, X, U, corners
+        self._lam, self._mirrored, self._n = max(lam, 1e-3), mirrored, len(B)
+        self._sphere = directions(self._n)
+        self._rays, self._stretch = self._sphere, np.eye(self._n)
+        self.spread, self.margin = np.zeros(self._n), max((1 - lam) / 10, 1 / _HORIZON)
+
+    def _facets(self, law: Array, horizon: int | None = None) -> tuple[Array, float, int]:
+        """The rows of ``{rows x <= 1}``, the penalty, and the steps taken."""
+        n, loop = self._n, self._drift + self._B @ law
+        radius = np.abs(np.linalg.eigvals(loop[:, :n])).max()
+        level = max(self._lam, radius / (1 - self.margin))
+        limits = np.vstack([self._X, self._U @ law])
+        rows, power = limits[:, :n], loop[:, :n] / level
+        while len(rows) < len(limits) * (horizon or _HORIZON) and (horizon or np.abs(power).max() > 1e-4):
+            rows, power = np.vstack([rows, rows @ power]), power @ power
+        stack = rows.reshape(-1, len(limits), n)
+        steps = _STEPS[: np.searchsorted(_STEPS, len(stack))]
+        room = np.broadcast_to(1 - limits[:, n], (len(steps), len(limits)))
+        if self.spread.any() or self._corners.any() or loop[:, n].any():
+            pushes = stack @ loop[:, n] + np.abs(stack) @ self.spread + (stack @ self._corners.T).max(axis=2)
+            room = room - (np.cumsum(pushes, axis=0) - pushes)[steps] / level
+        # Where the disturbance leaves no room, a small positive one keeps the slope that leads back.
+        room = np.where(room > _SOFT, room, _SOFT**2 / (2 * _SOFT - np.minimum(room, _SOFT)))
+        penalty = n / self.margin * np.log(level / self._lam)
+        return (stack[steps] / room[:, :, None]).reshape(-1, n), float(penalty), len(stack)
+
+    def _gauges(self, rows: Array) -> tuple[Array, Array, Array]:
+        """The gauge along each ray, the row that sets it, and that row's sign."""
+        lengths = np.linalg.norm(rows @ self._stretch, axis=1)
+        early = self._rays @ rows[: len(self._X) + len(self._U)].T
+        alive = np.flatnonzero(lengths >= (np.abs(early) if self._mirrored else early).max(axis=1).min())
+        values = self._rays @ rows[alive].T
+        active = alive[(np.abs(values, out=values) if self._mirrored else values).argmax(axis=1)]
+        gauges = (self._rays * rows[active]).sum(axis=1)
+        return np.abs(gauges), active, np.sign(gauges)
+
+    def __call__(self, law: Array, moves: Array) -> tuple[float, Array]:
+        """The cost of `law`, and its slope along each of `moves`."""
+        rows, penalty, horizon = self._facets(law)
+        gauges, active, signs = self._gauges(rows)
+        size, shares = log_volume(gauges, self._n)
+        pull = np.zeros_like(rows)
+        np.add.at(pull, active, (self._n * shares * signs / gauges)[:, None] * self._rays)
+        slopes = np.empty(len(moves))
+        for index, move in enumerate(moves):  # with each ray's facet held fixed, a difference needs no rays
+            moved, cost, _ = self._facets(law + 1e-8 * move, horizon)
+            slopes[index] = ((pull * (moved - rows)).sum() + cost - penalty) / 1e-8
+        return penalty - size - np.linalg.slogdet(self._stretch)[1], slopes
+
+    def adapt(self, law: Array) -> Array:
+        """Stretch the rays to the shape of this law's set, and return points on its boundary."""
+        rows = self._facets(law)[0]
+        for _ in range(4):
+            gauges = self._gauges(rows)[0]
+            inner = self._sphere / gauges[:, None]
+            boundary = inner @ self._stretch.T
+            weights = log_volume(gauges, min(self._n, 4))[1]
+            shape = (inner * weights[:, None]).T @ inner
+            self._stretch = self._stretch @ np.linalg.cholesky(
+                shape + 1e-4 * np.trace(shape) * np.eye(self._n)
+            )
+            self._rays = self._sphere @ self._stretch.T
+        return boundary
+
+    def size_of(self, rows: Array) -> float:
+        """The log volume of ``{rows x <= 1}``, up to a constant that `adapt` changes."""
+        return log_volume((self._rays @ rows.T).max(axis=1), self._n)[0]

@@ -1,0 +1,74 @@
+"""Plants and experiments that tests and benchmarks share."""
+
+import numpy as np
+import scipy.linalg
+
+import cvx_invariance as ci
+
+PAPER = ci.examples.paper()
+A, B = PAPER.model.A, PAPER.model.B
+K_BEST = np.array([[91 / 240, -83 / 120]])
+
+
+def mass_chain(masses, period):
+    """Unit masses and springs between two walls, a force on the first and the last, under a zero-order hold."""
+    springs = -2 * np.eye(masses) + np.eye(masses, k=1) + np.eye(masses, k=-1)
+    forces = np.eye(masses)[:, sorted({0, masses - 1})]
+    n, m = 2 * masses, forces.shape[1]
+    flow = np.zeros((n + m, n + m))
+    flow[:masses, masses:n], flow[masses:n, :masses], flow[masses:n, n:] = np.eye(masses), springs, forces
+    step = scipy.linalg.expm(period * flow)
+    return ci.Model(step[:n, :n], step[:n, n:])
+
+
+def lqr(model):
+    """The gain K of u = K x for Q = I and R = I."""
+    P = scipy.linalg.solve_discrete_are(model.A, model.B, np.eye(model.n), np.eye(model.m))
+    return -np.linalg.solve(np.eye(model.m) + model.B.T @ P @ model.B, model.B.T @ P @ model.A)
+
+
+def feedback_run(model, K, T, dither, noise=0.0, seed=0, x0=None):
+    """(U0, X0, X1) under u = K x + uniform(±dither), with d uniform in ±noise."""
+    random = np.random.default_rng(seed)
+    v, d = dither * random.uniform(-1, 1, (model.m, T)), noise * random.uniform(-1, 1, (model.n, T))
+    loop = ci.Model(model.A + model.B @ K, model.B, model.c)
+    run = loop.simulate(v, np.zeros(model.n) if x0 is None else x0, d)
+    return K @ run.X0 + v, run.X0, run.X1
+
+
+def closed_loop_experiment(T, noise=0.0, seed=0):
+    """The paper's plant under u = [0.379, -0.692] x + uniform(±5)."""
+    return feedback_run(PAPER.model, np.array([[0.379, -0.692]]), T, 5.0, noise, seed)
+
+
+def cube_plant(n, m, seed=0, level=0.8):
+    """A plant for which some gain contracts the unit cube at `level`, with inputs below 1; and that gain."""
+    random = np.random.default_rng(seed)
+    loop, K = random.normal(size=(n, n)), random.normal(size=(m, n))
+    loop *= level / np.abs(loop).sum(axis=1, keepdims=True)
+    K *= 0.8 / np.abs(K).sum(axis=1, keepdims=True)
+    B = random.normal(size=(n, m)) / np.sqrt(m)
+    return ci.Model(loop - B @ K, B), K
+
+
+def scattered_samples(model, T, noise=0.0, seed=0):
+    """(U0, X0, X1) from independent states and inputs in the unit cube."""
+    random = np.random.default_rng(seed)
+    U0, X0 = random.uniform(-1, 1, (model.m, T)), random.uniform(-1, 1, (model.n, T))
+    X1 = model.A @ X0 + model.B @ U0 + noise * random.uniform(-1, 1, X0.shape)
+    return U0, X0, X1 if model.c is None else X1 + model.c[:, None]
+
+
+def ball(n, facets, seed=0):
+    """Rows of a symmetric polytope whose facets all touch the unit sphere."""
+    rows = np.random.default_rng(seed).normal(size=(facets // 2, n))
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.vstack([rows, -rows])
+
+
+# Name: the model, the half-widths of X and U, and the best volume known at level 0.99.
+SET_SEARCHES = {
+    "paper": (PAPER.model, [10, 10], [2], 285.1),
+    "double integrator": (ci.Model([[1, 0.1], [0, 1]], [0.005, 0.1]), [5, 2], [1], 33.99),
+    "two masses": (mass_chain(2, 0.5), [4] * 4, [0.5] * 2, 273.4),
+}
