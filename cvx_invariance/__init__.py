@@ -1,6 +1,6 @@
 """Certified state feedback that keeps an unknown plant within its limits, from one experiment."""
 
-from . import constraints, examples
+from . import constraints, examples, plotting
 from .certify import Result, verify
 from .errors import InputError, LimitError, NoisyDataError
 from .evidence import (
@@ -14,7 +14,37 @@ from .evidence import (
     validate,
 )
 from .problems import MinLambda, ModelBased, NominalContractivity, RobustInvariance, compare
+from .readers import read_log, read_matrices
 from .sets import Polyhedron, box
 from .synthesis import find_set, maximal_set
 
 __version__ = "0.1.0"
+__all__ = [
+    "Data",
+    "InputError",
+    "LimitError",
+    "MinLambda",
+    "Model",
+    "ModelBased",
+    "NoisyDataError",
+    "NominalContractivity",
+    "Polyhedron",
+    "Result",
+    "RobustInvariance",
+    "box",
+    "compare",
+    "constraints",
+    "diagnose",
+    "examples",
+    "excitation",
+    "find_set",
+    "hankel",
+    "is_persistently_exciting",
+    "maximal_set",
+    "noise_bound",
+    "plotting",
+    "read_log",
+    "read_matrices",
+    "validate",
+    "verify",
+]

@@ -1,7 +1,7 @@
 """Worked plants."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from .errors import InputError
 from .evidence import Data, Model
 from .sets import Polyhedron
 
-__all__ = ["Example", "paper"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["Example", "heater_log", "paper"]
 
 
 @dataclass(frozen=True)
@@ -48,3 +51,20 @@ def paper() -> Example:
     S = [[1 / 5, 2 / 5], [-1 / 5, -2 / 5], [-3 / 20, 1 / 5], [3 / 20, -1 / 5]]
     model = Model([[4 / 5, 1 / 2], [-2 / 5, 6 / 5]], [[0], [1]])
     return Example(model, Polyhedron(S, np.ones(4)), Polyhedron([[1 / 7], [-1 / 7]], np.ones(2)))
+
+
+def heater_log(seed: Any = 0) -> "pd.DataFrame":
+    """A simulated log of two coupled heaters in a room at 21 °C: an hour, with a row every 10 s.
+
+    The heaters hold random powers for two minutes each. Over 10 s a disturbance of up to 0.05 °C acts on each
+    temperature, and temperatures are rounded to 0.01 °C.
+    """
+    import pandas as pd
+
+    random = generator(seed)
+    A, B = np.array([[0.940, 0.015], [0.015, 0.935]]), np.array([[0.0195, 0.0010], [0.0005, 0.0105]])
+    powers = np.repeat(random.choice([0.0, 25.0, 50.0, 75.0, 100.0], (2, 30)), 12, axis=1)
+    room = np.full(2, 21.0)
+    run = Model(A, B, room - A @ room).simulate(powers, room, random.uniform(-0.05, 0.05, powers.shape))
+    names = ["Time (s)", "Heater 1 (%)", "Heater 2 (%)", "Temperature 1 (degC)", "Temperature 2 (degC)"]
+    return pd.DataFrame(dict(zip(names, [10 * np.arange(run.T), *powers, *run.X0.round(2)], strict=True)))

@@ -128,7 +128,7 @@ class Result(Frozen, Tabular):
 
     def plot(self, ax: "Axes | None" = None) -> Any:
         """Draw an overview in physical units, and return its axes. With `ax`, draw only the states there."""
-        from ..plotting import overview
+        from ..plotting.overview import overview
 
         return overview(self, ax=ax)
 

@@ -199,9 +199,7 @@ class Data(Frozen, Tabular):
             if index < record.X0.shape[1]:
                 break
             index -= record.X0.shape[1]
-        return (
-            str(sample) if record.lines is None else f"{sample} ({record.source}, line {record.lines[index]})"
-        )
+        return str(sample) if record.lines is None else f"{sample} ({record.source} {record.lines[index]})"
 
     def _table(self) -> tuple[str, Rows]:
         frame = self._frame

@@ -133,7 +133,7 @@ def _advice(data: Data, plants: Plants, quiet: bool, missing: bool, glitch: bool
     regression = data._regression
     if plants.obstacle:
         return plants.obstacle
-    if data.T < regression.needed:
+    if regression.needed > data.T:
         return f"Log at least {counted(regression.needed - data.T, 'more sample')}."
     if regression.ties:
         names = listed(data._frame.signals[tie.signal] for tie in regression.ties)

@@ -78,7 +78,7 @@ def excitation(n: int, m: int, T: int | None = None, *, U: Any = None, seed: Any
     _limits.require(m, _limits.INPUTS, "inputs")
     least = (m + 1) * n + m
     T = 2 * least if T is None else whole(T, "T")
-    if T < least:
+    if least > T:
         raise InputError(
             f"T must be at least (m + 1) n + m = {least} for excitation of order n + 1, not {T}."
         )

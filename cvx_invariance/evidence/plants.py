@@ -212,7 +212,7 @@ def _unusable_ties(data: Data) -> str:
         rounded[tie.signal] or rounded[tie.coefficients != 0].any() for tie in regression.ties
     ):
         return ""
-    if data.T < regression.needed:
+    if regression.needed > data.T:
         return (
             f"The data are not informative: {counted(data.T, 'sample')} cannot tell apart the effects of "
             f"{listed(data._frame.signals[: regression.needed])}. Log at least {regression.needed}."

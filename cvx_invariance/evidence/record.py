@@ -11,7 +11,8 @@ from .rounding import Resolution, inferred
 class Record(Frozen):
     """The values before any shift or join, which alone show their rounding, and where they came from.
 
-    `declared` has an entry per state and then per input. `lines` holds each sample's first line in `source`.
+    `declared` has an entry per state and then per input. A sample's place is `source`, such as
+    "log.csv, line", and its entry in `lines`.
     """
 
     U0: Array

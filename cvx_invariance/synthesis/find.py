@@ -16,7 +16,7 @@ from ..problems.program import Program
 from ..problems.recipes import nominal
 from ..problems.solvers import Solver, SolverFailed
 from ..sets import Polyhedron, as_limits, box
-from .maximal import checked_set, gentler_levels, too_large
+from .maximal import checked_set, gentler_levels, too_large, with_size_remark
 from .recursion import NoSet, without_redundancy
 from .search import Search
 
@@ -50,7 +50,9 @@ def find_set(plant: Any, X: Any, U: Any = None, *, D: Any = None, lam: float = 0
         return question.unanswered("infeasible", question.plants.obstacle, None)
     try:
         closed = _closed(limits, question.plants, question.U)
-        result = _whole(question, closed) or _searched(question, closed, level)
+        result = with_size_remark(
+            _whole(question, closed) or _searched(question, closed, level), limits, level
+        )
     except NoSet as failure:
         return _explained(question, closed, level, failure)
     except NumericalError as error:
@@ -109,7 +111,8 @@ def _searched(question: Question, X: Polyhedron, lam: float) -> Result:
         if found:
             largest = max(found, key=lambda result: search.size_of(result.S or X))
             return replace(largest, seconds=found[-1].seconds)
-        if sum(failure.cause == "limit" for failure in failures) >= 3:
+        causes = [failure.cause for failure in failures]
+        if causes.count("limit") >= 3 or set(causes) == {"disturbance"}:  # a faster gain would not help
             break
     raise next((failure for failure in failures if failure.cause == "limit"), failures[0])
 
@@ -123,11 +126,10 @@ def _explained(question: Question, X: Polyhedron, lam: float, failure: NoSet) ->
         return question.unanswered("infeasible", reason, None, best_lam=fixed)
     working = None
     levels = gentler_levels(max(lam, fixed)) or [1.0] * (lam < 1)
-    for level in levels[-2:] if failure.cause != "limit" else levels[-1:]:
-        with suppress(NoSet, NumericalError):
+    with suppress(NoSet, NumericalError):
+        for level in levels[::-1][:2]:  # if the gentlest fails, all do
             _searched(question, X, level)
             working = level
-            break
     advice = f" lam={working:.15g} works." if working else ""
     if failure.cause == "limit":
         advice = advice or " Try a longer sampling period (every=...), or a set S of your own."

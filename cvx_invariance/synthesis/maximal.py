@@ -15,7 +15,7 @@ from ..evidence import Data, as_plant
 from ..sets import Polyhedron, as_limits, box
 from .recursion import NoSet, Recursion, spectral_radius
 
-_TINY = 0.02  # of the room in X, along every limited axis
+_TINY = 0.05  # of the room in X, as a geometric mean over the limited axes
 
 
 def maximal_set(
@@ -56,7 +56,7 @@ def maximal_set(
         if refusal:
             return question.unanswered("infeasible", refusal, None)
     try:
-        return checked_set(question, law, limits, level)
+        return with_size_remark(checked_set(question, law, limits, level), limits, level)
     except NoSet as failure:
         return _explained(question, law, limits, level, failure)
 
@@ -73,16 +73,23 @@ def checked_set(question: Question, law: Array, X: Polyhedron, lam: float) -> Re
     if fault:
         raise NoSet("limit", f"floating-point accuracy (the checker refuted the set: {fault})")
     result = question.judged(law, S, found)
-    remarks = [result.reason]
-    if not recursion.maximal:
-        remarks.append("The set has too many vertices for the exact method, so a larger one may exist.")
+    if recursion.maximal:
+        return result
+    remark = "The set has too many vertices for the exact method, so a larger one may exist."
+    return replace(result, reason=f"{result.reason} {remark}")
+
+
+def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
+    """`result`, saying why if its set is tiny."""
     limited = np.isfinite(X._extent)
-    share = (S._extent[limited] / X._extent[limited]).max(initial=0.0)
-    if 0 < share < _TINY:
-        remarks.append(
-            f"S spans only {100 * share:.2g} % of X: with larger states, this level needs more input than U allows."
-            + " A level nearer 1 gives a larger set." * (lam < 1)
-        )
+    if result.S is None or not limited.any():
+        return result
+    share = np.exp(np.log(result.S._extent[limited] / X._extent[limited]).mean())
+    if share >= _TINY:
+        return result
+    remarks = [result.reason, f"S spans only about {100 * share:.2g} % of X along each state."]
+    remarks += ["With larger states, the gain would exceed U."] * ((result.input_use or 0.0) > 0.99)
+    remarks += ["A level nearer 1 allows a larger set."] * (lam < 1)
     return replace(result, reason=" ".join(remarks))
 
 

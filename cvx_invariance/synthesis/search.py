@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -15,7 +16,8 @@ from ..sets.structure import fold, is_mirrored
 from .volume import VolumeCost
 
 _INPUT_WEIGHTS = (1e-2, 1.0, 1e2, 1e4)
-_WORK = 3e7  # multiplications per step of the horizon, for one descent
+_WORK = 3e5  # multiplications per step of the horizon, for one pass
+_SETTLED = 2e-3  # a relative gain in volume that is not worth another pass
 
 
 class Search:
@@ -45,7 +47,7 @@ class Search:
         )
         self._cost.spread = self._spread / self._x
         work = max(len(self._moves), 1) * (len(states) + len(limits)) * n * n
-        self._steps = int(np.clip(_WORK / 100 / work, 1, 60))
+        self._steps = int(np.clip(_WORK / work, 1, 60))
 
     def _freedom(self) -> tuple[Array, Array]:
         """The scaled laws that keep the data's ties: one of them, and the directions in which it may move."""
@@ -94,33 +96,42 @@ class Search:
         yield np.column_stack([np.zeros((m, n)), offset])
 
     def _descend(self, law: Array, passes: int = 3) -> tuple[float, Array]:
-        """Quasi-Newton steps from `law`; they cope with a cost that has kinks."""
+        """The cost and the law after some passes downhill, each with rays fitted to the set so far."""
+        flat = self._moves.reshape(len(self._moves), law.size)
+        point = np.linalg.lstsq(flat.T, (law - self._base).ravel(), rcond=None)[0]
+        law = self._base + (point @ flat).reshape(law.shape)
+        for _ in range(passes * bool(len(flat))):
+            self._cost.adapt(law)
+            law, gained = self._pass(law)
+            if gained < _SETTLED:
+                break
+        self._cost.adapt(law)
+        return self._cost(law, self._moves[:0])[0], law
+
+    def _pass(self, law: Array) -> tuple[Array, float]:
+        """BFGS, which copes with kinks, until it stalls. Returns the law and how far the cost fell."""
         from scipy.optimize import minimize
 
-        moves = self._moves
-        flat = moves.reshape(len(moves), law.size)
-        point = np.linalg.lstsq(flat.T, (law - self._base).ravel(), rcond=None)[0]
+        moves = self._moves * (0.1 * np.abs(law).max() or 0.1)
+        costs = [self._cost(law, moves[:0])[0]]
 
-        def law_at(point: Array) -> Array:
-            return self._base + (point @ flat).reshape(law.shape)
+        def stop_when_stalled(intermediate_result: Any) -> None:
+            costs.append(intermediate_result.fun)
+            if len(costs) > 4 + len(moves) // 2 and costs[-5 - len(moves) // 2] - costs[-1] < _SETTLED / 2:
+                raise StopIteration
 
-        for _ in range(passes * bool(len(moves))):
-            self._cost.adapt(law_at(point))
-            step = 0.1 * np.abs(point).max() or 0.1
-
-            def cost(offset: Array, start: Array = point, step: float = step) -> tuple[float, Array]:
-                value, slopes = self._cost(law_at(start + step * offset), moves)
-                return value, step * slopes
-
-            found = minimize(
-                cost, 0 * point, jac=True, method="BFGS", options={"maxiter": self._steps, "gtol": 1e-4}
-            )
-            point = point + step * found.x
-        self._cost.adapt(law_at(point))
-        return self._cost(law_at(point), moves[:0])[0], law_at(point)
+        found = minimize(
+            lambda point: self._cost(law + np.tensordot(point, moves, 1), moves),
+            np.zeros(len(moves)),
+            jac=True,
+            method="BFGS",
+            callback=stop_when_stalled,
+            options={"maxiter": self._steps, "gtol": 1e-4},
+        )
+        return law + np.tensordot(found.x, moves, 1), costs[0] - found.fun
 
     def proposals(self) -> Iterator[list[Array]]:
-        """Groups of laws to try on the full evidence. Each group is more cautious than the one before."""
+        """Groups of laws to try on the full evidence. Each group is faster, and so needs fewer facets."""
         starts = list(self._starts())
         with progress("Searching for a gain", len(starts), "start") as bar:
             found = []
@@ -128,11 +139,10 @@ class Search:
                 found.append(self._descend(start))
                 bar.update()
         best = min(found, key=lambda pair: pair[0])[1]
-        yield [law * self._units for law in [best, *self._hedged(best)]]
-        for _ in range(2):
-            self._cost.margin = min(8 * self._cost.margin, 0.2)
-            best = self._descend(best)[1]
+        for faster in (3, 10, 10):
             yield [law * self._units for law in [best, *self._hedged(best)]]
+            self._cost.margin = min(faster * self._cost.margin, 0.2)
+            best = self._descend(min(self._starts(), key=lambda law: self._descend(law, 0)[0]))[1]
 
     def _hedged(self, law: Array) -> list[Array]:
         """Laws for the central plant with some, or all, of the data's uncertainty added to its disturbance."""
@@ -145,7 +155,7 @@ class Search:
         laws = []
         for share in (0.4, 1.0, 2.0):
             self._cost.spread = plain + share * plants.enclosure[1] @ sizes / self._x
-            laws.append(law := self._descend(law, 2)[1])
+            laws.append(law := self._descend(law, 1)[1])
         self._cost.spread = plain
         return laws
 

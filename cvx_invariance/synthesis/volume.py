@@ -9,6 +9,7 @@ _HORIZON = 4096
 # Every early step, then ever fewer: late facets differ little from their neighbours, or no longer cut.
 _STEPS = np.unique(np.concatenate([np.arange(64), np.geomspace(64, _HORIZON - 1, 120).astype(int)]))
 _SOFT = 1e-3
+_STEP = 1e-7
 
 
 def directions(n: int) -> Array:
@@ -62,7 +63,7 @@ class VolumeCost:
             room = room - (np.cumsum(pushes, axis=0) - pushes)[steps] / level
         # Where the disturbance leaves no room, a small positive one keeps the slope that leads back.
         room = np.where(room > _SOFT, room, _SOFT**2 / (2 * _SOFT - np.minimum(room, _SOFT)))
-        penalty = n / self.margin * np.log(level / self._lam)
+        penalty = n * _HORIZON * np.log(level / self._lam)
         return (stack[steps] / room[:, :, None]).reshape(-1, n), float(penalty), len(stack)
 
     def _gauges(self, rows: Array) -> tuple[Array, Array, Array]:
@@ -84,8 +85,8 @@ class VolumeCost:
         np.add.at(pull, active, (self._n * shares * signs / gauges)[:, None] * self._rays)
         slopes = np.empty(len(moves))
         for index, move in enumerate(moves):  # with each ray's facet held fixed, a difference needs no rays
-            moved, cost, _ = self._facets(law + 1e-8 * move, horizon)
-            slopes[index] = ((pull * (moved - rows)).sum() + cost - penalty) / 1e-8
+            moved, cost, _ = self._facets(law + _STEP * move, horizon)
+            slopes[index] = ((pull * (moved - rows)).sum() + cost - penalty) / _STEP
         return penalty - size - np.linalg.slogdet(self._stretch)[1], slopes
 
     def adapt(self, law: Array) -> Array:

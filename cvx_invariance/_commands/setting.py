@@ -1,0 +1,109 @@
+"""From flags in physical units to the library's data and sets."""
+
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, real
+from .._display import counted
+from ..errors import InputError
+from ..evidence import Data, noise_bound
+from ..readers import read_log, read_matrices
+from ..sets import Polyhedron, box
+
+_BEYOND = 0.5  # of the range that the data cover
+
+
+def load(arguments: Namespace) -> Data:
+    """The data that the flags describe. What the reader left out is in their notes."""
+    steps = arguments.resolution
+    options = {"affine": arguments.affine, "resolution": steps[0] if steps and len(steps) == 1 else steps}
+    if arguments.states and arguments.inputs:
+        options |= {"time": arguments.time, "sheet": arguments.sheet}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            every = 1 if arguments.every is None else arguments.every
+            return read_log(arguments.files, arguments.states, arguments.inputs, every=every, **options)
+    packed = len(arguments.files) == 1 and arguments.files[0].lower().endswith((".mat", ".npz"))
+    for_a_log = arguments.states or arguments.inputs or arguments.time or arguments.every not in (None, 1)
+    if for_a_log or not (packed or len(arguments.files) == 3):
+        raise InputError("A log needs both --states and --inputs. Without them, give U0, X0 and X1.")
+    return read_matrices(*arguments.files, **options)
+
+
+def each(values: list[Any], count: int, flag: str, noun: str) -> Array:
+    """A flag's values, one for each of `count` signals."""
+    if len(values) not in (1, count):
+        raise InputError(f"{flag} has {len(values)} values, but the data have {counted(count, noun)}.")
+    return real(values * (count // len(values)), flag, infinite=flag.endswith("limits"))
+
+
+def point_and_limits(
+    limits: list[tuple[float, float]] | None, point: list[float] | None, names: tuple[str, ...], noun: str
+) -> tuple[Array, Polyhedron | None]:
+    """The operating point of the states or the inputs, and their limits as deviations from it."""
+    at = None if point is None else each(point, len(names), f"--{noun}-point", noun)
+    if limits is None:
+        return np.zeros(len(names)) if at is None else at, None
+    low, high = each(limits, len(names), f"--{noun}-limits", noun).T
+    if at is None:
+        if (np.isinf(low) != np.isinf(high)).any():
+            raise InputError(f"A one-sided limit has no middle: give --{noun}-point.")
+        at = (np.nan_to_num(low, neginf=0.0) + np.nan_to_num(high, posinf=0.0)) / 2
+    for name, value, a, b in zip(names, at, low, high, strict=True):
+        if not a < value < b:
+            raise InputError(
+                f"The operating point of {name}, {value:g}, must lie strictly within {a:g}:{b:g}."
+            )
+    return at, box(low - at, high - at)
+
+
+def disturbance(arguments: Namespace, data: Data) -> tuple[Polyhedron | None, list[str]]:
+    """D, and what must be said of it."""
+    if arguments.noise is None:
+        return None, []
+    if arguments.noise == ["auto"]:
+        caveat = (
+            f"That noise bound is an estimate: {arguments.margin:g} times the least one that fits this log. "
+            "The guarantee holds only if the true bound is no larger."
+        )
+        return noise_bound(data, arguments.margin), [caveat]
+    bounds = each(numbers(arguments.noise, "--noise takes 'auto' or numbers"), data.n, "--noise", "state")
+    if (bounds < 0).any():
+        raise InputError("--noise must not be negative.")
+    return box(bounds), []
+
+
+def numbers(words: list[str], complaint: str) -> list[float]:
+    """The numbers in `words`, which may also be written as a matrix in brackets."""
+    try:
+        return [
+            float(part) for word in words for part in word.translate(str.maketrans("[],;", "    ")).split()
+        ]
+    except ValueError:
+        raise InputError(f"{complaint}, not {' '.join(words).strip()!r}.") from None
+
+
+def coverage(data: Data, S: Polyhedron | None, U: Polyhedron | None) -> list[str]:
+    """A warning for the signals whose limits reach well beyond what the data cover."""
+    frame, found = data._frame, []
+    for limits, values, names, point in (
+        (S, data.X0, frame.states, frame.x),
+        (U, data.U0, frame.inputs, frame.u),
+    ):
+        for k, name in enumerate(names if limits else ()):
+            low, high = np.array(limits.bounds if limits else ())[:, k] + point[k]
+            least, most = values[k].min() + point[k], values[k].max() + point[k]
+            beyond = np.array([least - low, high - most])
+            if (beyond[np.isfinite(beyond)] > _BEYOND * (most - least)).any():
+                found.append(
+                    f"{name} is allowed {low:.4g} to {high:.4g}, and was logged from {least:.4g} to {most:.4g}"
+                )
+    if not found:
+        return []
+    return [
+        f"The limits reach well beyond the region that the data cover: {'; '.join(found[:4])}. "
+        "The guarantee assumes that the plant is linear there too."
+    ]

@@ -1,0 +1,137 @@
+"""The command line: its arguments, its errors and its exit status."""
+
+import argparse
+import io
+import math
+import re
+import sys
+from collections.abc import Sequence
+
+from . import __version__, _commands
+from .errors import InputError, NumericalError
+
+# The library's messages name its own arguments; here they must name the flags.
+_AS_FLAGS = (
+    (
+        r"D=ci\.noise_bound\(data\) adds a margin to it(, for RobustInvariance)?",
+        "--noise auto adds a margin to it",
+    ),
+    (r"RobustInvariance and D=noise_bound\(data\) \(the command ('.*?')\)", r"\1"),
+    (r"MinLambda or NominalContractivity \(the command ('.*?')\)", r"\1"),
+    (r"affine=True(, or data\.around\(x, u\) at the operating point)?", "--affine"),
+    (r"find_set \(--find-set\)", "--find-set"),
+    (r"\b(every|lam|resolution|sheet)=(?=[\d.])", r"--\1 "),
+)
+
+
+def _interval(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not LOW:HIGH, such as -5:5") from None
+    if (math.isnan(low + high) and (low, high) != (-math.inf, math.inf)) or low >= high:
+        raise argparse.ArgumentTypeError(f"in {text.strip()!r}, LOW must be below HIGH")
+    return low, high
+
+
+def _add_log(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="logs; or, without --states, U0, X0 and X1")
+    add = parser.add_argument_group("the log").add_argument
+    add("--states", nargs="+", metavar="COLUMN", help="names, or positions from 0")
+    add("--inputs", nargs="+", metavar="COLUMN")
+    add("--time", metavar="COLUMN", help="so that gaps are seen")
+    add("--every", type=int, metavar="K", help="make one step of K samples, over which the input was held")
+    add(
+        "--affine",
+        action="store_true",
+        help="allow a constant term (an operating point other than 0 does too)",
+    )
+    add(
+        "--resolution",
+        nargs="+",
+        type=float,
+        metavar="STEP",
+        help="one step, or two (states, inputs); 0 is exact",
+    )
+    add("--sheet", help="the sheet of a workbook")
+
+
+def _add_question(parser: argparse.ArgumentParser, required: bool) -> None:
+    add = parser.add_argument_group(
+        "limits and noise, in physical units; one value may stand for all"
+    ).add_argument
+    add("--state-limits", nargs="+", type=_interval, metavar="LOW:HIGH", required=required)
+    add("--input-limits", nargs="+", type=_interval, metavar="LOW:HIGH")
+    add("--state-point", nargs="+", type=float, metavar="X", help="the operating point (default: the middle)")
+    add("--input-point", nargs="+", type=float, metavar="U")
+    add("--noise", nargs="+", metavar="BOUND", help="a bound on each state's disturbance per step, or 'auto'")
+    add("--margin", type=float, default=1.25, help="what --noise auto multiplies the least bound by (1.25)")
+    add("--lam", type=float, help="the level to meet (default: the least; 0.99 with --find-set)")
+    add = parser.add_argument_group("output; a run that is not certified replaces no file").add_argument
+    add("--json", metavar="FILE", help="save the result")
+    add("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cvx-invariance",
+        description="From one logged experiment to a gain that provably keeps the plant within its limits.",
+        epilog="Exit status: 0 certified (for inspect: informative), 1 not, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(run: _commands.Command, text: str) -> argparse.ArgumentParser:
+        made = commands.add_parser(run.__name__, help=text, description=text, epilog=parser.epilog)
+        made.set_defaults(run=run)
+        return made
+
+    demo = command(_commands.demo, "the paper's example from data, beside the published figures")
+    demo.add_argument("--plot", metavar="FILE", help="save a picture")
+    demo.add_argument(
+        "--log", metavar="FILE", help="save a simulated heater log, to try the other commands on"
+    )
+    _add_log(command(_commands.inspect, "report what a log can support"))
+    design = command(_commands.design, "find a certified gain")
+    _add_log(design)
+    _add_question(design, required=True)
+    design.add_argument("--find-set", action="store_true", help="search for a set within the state limits")
+    design.add_argument(
+        "--method", help="auto (default), exact, box or paper; without noise also dual or vertex"
+    )
+    design.add_argument("--solver", help="any installed CVXPY solver (default: HIGHS)")
+    verify = command(_commands.verify, "check a gain against a log")
+    _add_log(verify)
+    _add_question(verify, required=False)
+    verify.add_argument("--gain", nargs="+", required=True, help="a saved result, or K's entries row by row")
+    verify.add_argument(
+        "--offset", nargs="+", type=float, metavar="K0", help="k0, for a gain given by entries"
+    )
+    return parser
+
+
+def _in_flags(text: str) -> str:
+    for pattern, flag in _AS_FLAGS:
+        text = re.sub(pattern, flag, text)
+    return text
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``cvx-invariance`` and return its exit status."""
+    # argparse would take -5:5 and -1e3 for flags; with a space in front they are values.
+    words = [
+        " " * bool(re.match(r"-([\d.]|inf)", word)) + word
+        for word in (sys.argv[1:] if argv is None else argv)
+    ]
+    arguments = _parser().parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return 0 if arguments.run(arguments, _commands.Console(_in_flags)) else 1
+    except (InputError, NumericalError, MemoryError) as error:
+        print(f"cvx-invariance: error: {_in_flags(str(error) or 'out of memory')}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:
+        return 1
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,9 @@
+"""Plots, in physical units. Each takes `ax=`, returns its axes, and never shows the figure.
+
+Matplotlib is imported on first use.
+"""
+
+from .planes import plot_image, plot_polyhedron, plot_sets
+from .series import plot_data, plot_inputs, plot_lyapunov
+
+__all__ = ["plot_data", "plot_image", "plot_inputs", "plot_lyapunov", "plot_polyhedron", "plot_sets"]

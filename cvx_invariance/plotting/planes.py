@@ -1,0 +1,181 @@
+"""Pictures of the state space."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._display import listed
+from ..errors import InputError
+from ..evidence import Frame
+from ..evidence.frame import numbered
+from ..sets import Polyhedron, as_polyhedron
+from .canvas import BLOCKING, COLOURS, GUIDE, SET, axes, legend, plain, steps_axis
+from .geometry import (
+    Design,
+    as_designs,
+    as_plane,
+    contracts_to_a_point,
+    extreme_points,
+    fan,
+    labelled,
+    outline,
+    runs,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _ring(ax: "Axes", corners: Array, **style: Any) -> None:
+    ax.plot(*np.vstack([corners, corners[:1]]).T, **style)
+
+
+def _name_axes(ax: "Axes", names: Sequence[str], plane: list[int]) -> None:
+    ax.set_xlabel(plain(names[plane[0]]) + f"   (projected from {len(names)} states)" * (len(names) > 2))
+    ax.set_ylabel(plain(names[plane[1]]))
+
+
+def plot_polyhedron(
+    P: Any, *, states: Sequence[int] | None = None, ax: "Axes | None" = None, **style: Any
+) -> "Axes":
+    """Draw the outline of a bounded set, projected on two `states`. `style` goes to Matplotlib's ``plot``."""
+    P = as_polyhedron(P, "P", None)
+    if P._empty or not P._bounded or P.dim < 2:
+        raise InputError("P must be bounded, not empty, and in two or more dimensions.")
+    names = numbered("x", P.dim)
+    plane, ax = as_plane(states, names), axes(ax)
+    _ring(ax, outline(P, plane), **style)
+    if not ax.get_xlabel():
+        _name_axes(ax, names, plane)
+    return ax
+
+
+def plot_sets(
+    *results: Design,
+    labels: Sequence[str] | None = None,
+    model: Any = None,
+    x0: Any = None,
+    steps: int = 20,
+    states: Sequence[int | str] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the first result's S with its nested copies λᵏS, and trajectories under each result's gain.
+
+    With a disturbance or a constant term, only λS is drawn. One state is drawn against time.
+
+    Parameters
+    ----------
+    *results : Result
+    labels : list of str, optional
+    model : Model or discrete system, optional
+        The plant to simulate, in physical units. By default each result's own: its model, or the best fit to
+        its data. No disturbance is simulated.
+    x0 : array_like, shape (n,) or (count, n), optional
+        Where trajectories start, in physical units. By default, at corners of S.
+    steps : int
+    states : pair of names or positions, optional
+        The plane to project on.
+    ax : matplotlib.axes.Axes, optional
+    """
+    frame, first = as_designs(results), results[0]
+    names, S = labelled(results, labels, "trajectories"), first.S
+    plane = as_plane(states, frame.states) if S.dim > 1 else None
+    paths = [runs(result, model, x0, steps, plane) + result._frame.x for result in results]
+    ax, nested = axes(ax), contracts_to_a_point(first)
+    factors = first.lam ** np.arange(1, 13 if nested else 2) if np.isfinite(first.lam) else []
+    label = ("$\\lambda^k S$" if nested else "$\\lambda S$") + f", $\\lambda$ = {first.lam:.3g}"
+    for factor in [1.0, *factors]:
+        style: dict[str, Any] = (
+            {"lw": 2, "label": "S"} if factor == 1 else {"lw": 0.9, "ls": ":", "label": label}
+        )
+        if plane:
+            _ring(ax, factor * outline(S, plane) + np.take(frame.x, plane), color=SET, **style)
+        else:
+            for end in S.vertices[:, 0]:
+                ax.axhline(factor * end + frame.x[0], color=SET, **style)
+    for index, (name, colour, each) in enumerate(zip(names, cycle(COLOURS), paths)):
+        for path in each:
+            style = {"marker": "ox+s"[index % 4], "ms": 4, "lw": 1, "ls": "--" if index else "-"}
+            ax.plot(*(path[:, plane].T if plane else path.T), color=colour, label=plain(name), **style)
+    if plane:
+        _name_axes(ax, frame.states, plane)
+    else:
+        ax.set_ylabel(plain(frame.states[0]))
+        steps_axis(ax, frame.every)
+    legend(ax)
+    return ax
+
+
+def plot_image(
+    result: Design, *, states: Sequence[int | str] | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw S with its worst-case image after one step, and mark the facets that block an infeasible design.
+
+    For an infeasible design, the image is that of the gain that came closest. Where the data leave the plant
+    uncertain, a dashed outline bounds the image under all plants that fit.
+    """
+    frame, S = as_designs([result], with_gain=False), result.S
+    if S.dim == 1:
+        return _image_of_interval(result, frame, axes(ax))
+    plane, ax = as_plane(states, frame.states), axes(ax)
+    loop, around, shift = result._closed_loop, fan(S, plane), np.take(frame.x, plane)
+    image = extreme_points(S, around @ loop[:, :-1]) @ loop[:, :-1].T + loop[:, -1]
+    image += 0.0 if result.D is None else extreme_points(result.D, around)
+    _ring(ax, outline(S, plane) + shift, color=SET, lw=2, label="S")
+    uncertain = (result._levels > _central_levels(result) + 1e-3).any()
+    name = ("image, best-fit plant" if uncertain else "worst-case image") + " (closest gain)" * (
+        result.K is None
+    )
+    ax.fill(*(image[:, plane] + shift).T, fc=(COLOURS[0], 0.35), ec=COLOURS[0], label=name)
+    if uncertain:
+        bound = outline(Polyhedron(S.A, result._levels), plane) + shift
+        _ring(ax, bound, color=COLOURS[0], ls="--", lw=1.2, label="bound for all plants that fit")
+    for index in result.blocking[:12]:
+        facet = Polyhedron(np.vstack([S.A, -S.A[index]]), np.append(S.b, 1e-6 - 1))
+        corners = outline(facet, plane) + shift
+        _ring(ax, corners, color=BLOCKING, lw=3 if S.dim == 2 else 1.5, label=_blocking_label(result))
+        if S.dim == 2:
+            box = {"fc": "white", "ec": BLOCKING, "boxstyle": "round"}
+            ax.text(
+                *corners.mean(axis=0),
+                f"{index}: {result._levels[index]:.3g}",
+                ha="center",
+                va="center",
+                bbox=box,
+            )
+    _name_axes(ax, frame.states, plane)
+    ax.margins(0.08)
+    legend(ax)
+    return ax
+
+
+def _central_levels(result: Design) -> Array:
+    rows, D = result.S.A @ result._closed_loop, result.D
+    return np.asarray(
+        result.S._support(rows[:, :-1]) + rows[:, -1] + (0.0 if D is None else D._support(result.S.A))
+    )
+
+
+def _blocking_label(result: Design) -> str:
+    return (
+        "blocking facet: its level" if result.S.dim == 2 else f"blocking facets {listed(result.blocking, 4)}"
+    )
+
+
+def _image_of_interval(result: Design, frame: Frame, ax: "Axes") -> "Axes":
+    S, at = result.S, frame.x[0]
+    for row, (ends, colour) in enumerate(
+        ((Polyhedron(S.A, result._levels).bounds, COLOURS[0]), (S.bounds, SET))
+    ):
+        ax.barh(row, ends[1] - ends[0], 0.5, ends[0] + at, color=colour, alpha=0.6)
+    for index in result.blocking:
+        ax.axvline(1 / S.A[index, 0] + at, color=BLOCKING, lw=3, label=_blocking_label(result))
+    ax.axvline(at, color=GUIDE, lw=0.8)
+    ax.set_yticks([0, 1], ["worst-case\nimage", "S"])
+    ax.set_xlabel(plain(frame.states[0]))
+    ax.use_sticky_edges = False
+    legend(ax)
+    return ax

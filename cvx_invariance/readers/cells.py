@@ -1,0 +1,58 @@
+"""What one cell holds: a number, nothing, or text."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+
+COMMENT = ("#", "%", "//", "!")
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
+_MISSING = re.compile(
+    r"|[-+]?(nan|inf|infinity)|n/?a|n\.a\.|<na>|nat|null|none|missing|[-–—?.]|--+|#(n/a|div/0!|value!|num!|ref!|nv)",
+    re.IGNORECASE,
+)
+
+
+def tidy(cell: Any) -> str:
+    """A cell as text, without the spaces and quotes around it."""
+    return "" if cell is None or cell != cell else str(cell).strip().strip("\"'").strip().replace("−", "-")
+
+
+def is_number(text: str) -> bool:
+    """Whether tidy text is a number, with a decimal point or comma."""
+    return _NUMBER.fullmatch(text) is not None
+
+
+def is_missing(text: str) -> bool:
+    """Whether tidy text is empty, or a usual mark for a missing value."""
+    return _MISSING.fullmatch(text) is not None
+
+
+def is_text(text: str) -> bool:
+    """Whether tidy text is neither a number nor missing."""
+    return not (is_number(text) or is_missing(text))
+
+
+def to_numbers(cells: Sequence[Any], decimal: str, place: Callable[[int], str]) -> Array:
+    """The cells as numbers, NaN where missing. Any other text is an error at ``place(index)``."""
+    values = np.full(len(cells), np.nan)
+    other = "." if decimal == "," else ","
+    for index, cell in enumerate(cells):
+        if isinstance(cell, int | float):
+            values[index] = cell
+        elif is_number(text := tidy(cell)) and other not in text:
+            values[index] = float(text.replace(",", ".").lower().replace("d", "e"))
+        elif re.fullmatch(r"[-+]?\d[\d.,' \u00a0\u202f]*\d", text):
+            raise InputError(
+                f"{place(index)}: {text!r} is ambiguous, since the file's decimal mark is {decimal!r}. "
+                "Save it with one decimal mark and no thousands separators."
+            )
+        elif not is_missing(text):
+            raise InputError(
+                f"{place(index)}: {text[:60]!r} is not a number. Correct it, or leave the cell empty."
+            )
+    return values

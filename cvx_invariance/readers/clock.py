@@ -1,0 +1,116 @@
+"""A log's time column: where one sample follows another, and where there is a gap."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+from ..evidence.rounding import inferred
+from .cells import is_missing, is_number, tidy
+from .table import Table
+
+_JITTER = 0.5  # a step may differ from the period by less than this share of it
+_DAY = 86_400
+
+
+class Clock(NamedTuple):
+    """The sampling period, and for each row but the last its step and whether that is the period."""
+
+    period: float
+    steps: Array
+    regular: Any
+
+
+def read_clock(table: Table, column: int) -> Clock:
+    """The clock of a column of numbers or timestamps."""
+    times = _seconds(table, column)
+    steps = np.diff(times)
+    period, regular = _regular(steps)
+    if not regular.all() and (rate := _rounded_rate(times, steps, period, regular)):
+        return Clock(rate, steps, np.ones(len(steps), dtype=bool))
+    known = np.isfinite(steps)
+    if not period > 0 or (known.sum() > 10 and regular[known].mean() < 0.6):
+        row = int((~regular).argmax()) + 1 if len(steps) else 0
+        raise InputError(f"{table.place(row)}: the time does not advance in even steps, as the samples must.")
+    return Clock(period, steps, regular)
+
+
+def _regular(steps: Array) -> tuple[float, Any]:
+    probe = steps[:: 1 + len(steps) // 10_000]
+    probe = np.sort(probe[np.isfinite(probe)])
+    period = float(probe[(len(probe) - 1) // 2]) if len(probe) else np.nan
+    return period, np.abs(steps - period) < _JITTER * period
+
+
+def _rounded_rate(times: Array, steps: Array, period: float, regular: Any) -> float:
+    """The period, if an even clock that was saved with too few digits explains every odd step; otherwise 0."""
+    from scipy.optimize import minimize_scalar
+
+    ticks_exactly = regular.mean() > 0.9 and np.ptp(steps[regular]) <= 1e-6 * period
+    if (
+        ticks_exactly
+        or not np.isfinite(steps).all()
+        or (steps < 0).any()
+        or times[-1] == times[0]
+        or len(steps) < 20
+    ):
+        return 0.0
+    error, index = inferred(times, False).error(times), np.arange(len(times))
+    mean = (times[-1] - times[0]) / len(steps)
+    if (np.abs(steps - mean) > error[1:] + error[:-1] + mean / 4).any():
+        return 0.0
+
+    def misfit(rate: float) -> float:
+        return float(
+            (times - error - rate * mean * index).max() - (times + error - rate * mean * index).min()
+        )
+
+    best = minimize_scalar(misfit, bounds=(0.5, 2), options={"xatol": 0.01 / len(steps)})
+    return float(mean) if best.fun <= mean / 4 else 0.0
+
+
+def _seconds(table: Table, column: int) -> Array:
+    cells = table.columns[column]
+    if cells.dtype.kind == "M":
+        return np.asarray((cells - cells[0]) / np.timedelta64(1, "s"), dtype=float)
+    probe = [text for cell in cells[:50] if not is_missing(text := tidy(cell))]
+    if cells.dtype.kind in "biuf" or 2 * sum(map(is_number, probe)) >= len(probe):
+        return np.nan_to_num(table.numbers(column), nan=np.nan, posinf=np.nan, neginf=np.nan)
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore"
+        )  # pandas remarks on the order of day and month, which is tried both ways
+        readings = _timestamps(cells, probe[0])
+    times = max(readings, key=lambda each: (np.isfinite(each).sum(), _regular(np.diff(each))[1].sum()))
+    for row in np.flatnonzero(np.isnan(times)):
+        if not is_missing(text := tidy(cells[row])):
+            raise InputError(f"{table.place(row)}: {text!r} is no time, or is not written like the others.")
+    return times
+
+
+def _timestamps(cells: Any, first: str) -> list[Array]:
+    """Seconds from the start, for each way to read the cells; NaN where that way fails."""
+    import pandas as pd
+    from pandas.tseries.api import guess_datetime_format
+
+    def elapsed(values: Any, form: str, **order: Any) -> Array:
+        stamps = pd.to_datetime(values, format=form, utc=True, errors="coerce", **order)
+        return np.asarray((stamps - stamps.min()) / pd.Timedelta(seconds=1), dtype=float)
+
+    if first[:4].isdigit() and np.isfinite(iso := elapsed(cells, "ISO8601")).all():
+        return [iso]
+    texts = pd.Index([tidy(cell).replace(",", ".") if ":" in tidy(cell) else tidy(cell) for cell in cells])
+    if ":" in first[:3]:  # a time of day, which may pass midnight
+        if first[-1] in "mM":
+            seconds = elapsed(texts, "mixed")
+        else:
+            spans = pd.to_timedelta(texts if first.count(":") > 1 else "00:" + texts, errors="coerce")
+            seconds = np.asarray(spans / pd.Timedelta(seconds=1), dtype=float)
+        return [seconds + _DAY * np.append(0, np.cumsum(np.diff(seconds) < -0.9 * _DAY))]
+    forms = {guess_datetime_format(first, dayfirst=order) for order in (False, True)} - {None}
+    readings = [elapsed(texts, str(form)) for form in sorted(forms, key=str)]
+    if not any(np.isfinite(each).all() for each in readings):
+        readings += [elapsed(texts, "mixed", dayfirst=order) for order in (False, True)]
+    return readings

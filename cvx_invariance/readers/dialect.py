@@ -1,0 +1,82 @@
+"""The separator and the decimal mark of a text file."""
+
+import csv
+import re
+
+from ..errors import InputError
+from .cells import COMMENT, is_missing, is_number, tidy
+from .layout import HEAD, Layout, find_layout, trimmed
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The tidy cells of a line. The separator " " stands for any run of white space."""
+    if separator == " ":
+        return [tidy(cell) for cell in re.findall(r'"[^"]*"|\S+', line, re.ASCII)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
+    except csv.Error:
+        cells = None
+    return [tidy(cell) for cell in cells or line.split(separator)]
+
+
+class Dialect:
+    """How a text file, in UTF-8, is written."""
+
+    def __init__(self, name: str, content: bytes) -> None:
+        end = content.find(b"\n", 300_000)
+        self._lines = content[: end if end > 0 else None].decode().replace("\r\n", "\n").split("\n")[:HEAD]
+        body = [
+            line[:2000]
+            for line in self._lines
+            if re.search(r"\d", line) and not line.lstrip().startswith(COMMENT)
+        ]
+        self.separator = max(
+            _SEPARATORS, key=lambda separator: _score(body[len(body) // 2 :][-40:], separator)
+        )
+        rows = [split(line, self.separator) for line in self._lines]
+        self.layout: Layout = find_layout(name, rows, self._names_in)
+        self.decimal = self._decimal(name, rows, content)
+
+    def _names_in(self, index: int, width: int) -> list[str] | None:
+        line = self._lines[index].strip(" ")
+        line = line.lstrip("".join(COMMENT) + " ") if re.match(r"(#+|%|//|!)(\s*\w|\s+\S)", line) else line
+        names = trimmed(split(line, self.separator))
+        if self.separator != " ":
+            if len(names) >= width and any(not is_number(name) for name in names):
+                return names
+            if len(names) > 1 and sum(map(bool, names)) > 1:
+                return None
+        # Names with spaces in them, or a header with a separator of its own.
+        attached = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line)
+        readings = [names, re.split(r"\s{2,}|\t", line.strip()), attached, split(line, ","), split(line, ";")]
+        fitting = [list(map(tidy, each)) for each in readings if len(trimmed(each)) == width]
+        fitting.sort(key=lambda each: any("," in name for name in each))
+        return next((each for each in fitting if not any(map(is_number, each))), None)
+
+    def _decimal(self, name: str, rows: list[list[str]], content: bytes) -> str:
+        numbers = [(line, cell) for line, row in enumerate(rows) if line >= self.layout.start for cell in row]
+        numbers = [(line, cell) for line, cell in numbers if ("," in cell or "." in cell) and is_number(cell)]
+        commas = [(line, cell) for line, cell in numbers if "," in cell]
+        if not numbers:
+            return "," if self.separator == ";" and re.search(rb"\d,\d", content) else "."
+        if 2 * len(commas) <= len(numbers):
+            return "."
+        if self.separator != ";" and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
+            raise InputError(
+                f"{name}, line {commas[0][0] + 1}: {commas[0][1]!r} is ambiguous: its comma may mark decimals or "
+                "thousands. Save the file with decimal points and no thousands separators."
+            )
+        return ","
+
+
+def _score(lines: list[str], separator: str) -> float:
+    """The share of cells that are numbers, if the lines are split at this separator."""
+    rows = [
+        [cell.replace("\u00a0", "") for cell in split(line, separator) if not is_missing(cell)]
+        for line in lines
+    ]
+    shares = [sum(map(is_number, row)) / len(row) * (1.0 if len(row) > 1 else 0.01) for row in rows if row]
+    return sum(share for share in shares if separator != " " or not 0.01 < share < 0.5)

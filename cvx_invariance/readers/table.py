@@ -1,0 +1,102 @@
+"""A file's columns, and finding them by name or position."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, Indices
+from .._display import counted, listed
+from ..errors import InputError
+from .cells import to_numbers
+
+
+@dataclass
+class Table:
+    """Columns of one length, each an array of numbers or of raw cells.
+
+    `headers` are the rows that may name them, the likeliest first. `lines` numbers the rows as the file does.
+    `groups` are names that stand for several columns. `damaged` marks rows that cannot be trusted.
+    """
+
+    name: str
+    columns: list[Any]
+    headers: list[list[str]]
+    lines: Indices
+    decimal: str = "."
+    hint: str = ""
+    unit: str = "line"
+    groups: dict[str, list[int]] = field(default_factory=dict)
+    damaged: Any = False
+
+    def place(self, row: int) -> str:
+        """The file and line of a row."""
+        return f"{self.name}, {self.unit} {self.lines[row]}"
+
+    def numbers(self, column: int) -> Array:
+        """A column as numbers, NaN where one is missing."""
+        cells, header = self.columns[column], self.headers[0] if self.headers else []
+        label = repr(header[column]) if column < len(header) else column
+        if cells.dtype.kind not in "biuf":
+            cells = to_numbers(cells.tolist(), self.decimal, lambda row: f"{self.place(row)}, column {label}")
+        values = np.asarray(cells, dtype=float)
+        return np.where(self.damaged, np.nan, values) if np.any(self.damaged) else values
+
+    def select(self, *wanted: Sequence[Any]) -> tuple[list[list[int]], list[str]]:
+        """The columns for each list of names or positions, and the header in which they were found."""
+        errors = []
+        for header in self.headers or [[]]:
+            try:
+                return [
+                    [column for key in keys for column in self._find(key, header)] for keys in wanted
+                ], header
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def _find(self, key: Any, header: list[str]) -> list[int]:
+        if isinstance(key, str):
+            names = [*header[: len(self.columns)], *self.groups]
+            meanings = [[column] for column in range(len(names) - len(self.groups))] + list(
+                self.groups.values()
+            )
+            for same in (str, _plain, _bare):
+                found = [index for index, name in enumerate(names) if name and _matches(name, key, same)]
+                if len(found) == 1:
+                    return meanings[found[0]]
+                if found:
+                    options = listed(f"{names[index]!r} (position {meanings[index][0]})" for index in found)
+                    raise InputError(f"{self.name}: column {key!r} is ambiguous: it may be {options}.")
+            if not key.strip().isdecimal():
+                raise InputError(f"{self.name}: there is no column {key!r}. {self._existing(header)}")
+        elif isinstance(key, bool) or not isinstance(key, Integral):
+            raise InputError(f"A column is given by its name or its position, not by {key!r}.")
+        if not 0 <= int(key) < len(self.columns):
+            raise InputError(f"{self.name}: there is no column at position {key}. {self._existing(header)}")
+        return [int(key)]
+
+    def _existing(self, header: list[str]) -> str:
+        positions = f"{counted(len(self.columns), 'column')}, at positions 0 to {len(self.columns) - 1}"
+        if not header:
+            return f"It has no header{f' ({self.hint})' * bool(self.hint)}, and {positions}."
+        hint = f" {self.hint}" * bool(self.hint)
+        return f"It has {positions}: {listed((repr(name) for name in header if name), 40)}.{hint}"
+
+
+def _plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().split())
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"\s*(\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\})$", "", _plain(name))
+
+
+def _matches(name: str, key: str, same: Any) -> bool:
+    """Whether they are equal, once `same` has simplified them. Two different units are never equal."""
+    if same is _bare:
+        return _bare(name) == _plain(key) or _plain(name) == _bare(key)
+    return bool(same(name) == same(key))
