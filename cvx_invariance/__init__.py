@@ -3,16 +3,7 @@
 from . import constraints, examples, plotting
 from .certify import Result, verify
 from .errors import InputError, LimitError, NoisyDataError
-from .evidence import (
-    Data,
-    Model,
-    diagnose,
-    excitation,
-    hankel,
-    is_persistently_exciting,
-    noise_bound,
-    validate,
-)
+from .evidence import Data, Model, diagnose, excitation, hankel, is_persistently_exciting, noise_bound, validate
 from .problems import MinLambda, ModelBased, NominalContractivity, RobustInvariance, compare
 from .readers import read_log, read_matrices
 from .sets import Polyhedron, box

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from tqdm import tqdm
-
 Rows = Sequence[tuple[str, str]]
 PROGRESS_DELAY = 1.0  # seconds; quick work shows no bar
 
@@ -50,11 +48,7 @@ def text_table(title: str, rows: Rows) -> str:
             first = f"  {'' if index else label}".ljust(width)
             lines.append(
                 textwrap.fill(
-                    line,
-                    110,
-                    initial_indent=first,
-                    subsequent_indent=" " * (width + 2),
-                    break_on_hyphens=False,
+                    line, 110, initial_indent=first, subsequent_indent=" " * (width + 2), break_on_hyphens=False
                 )
             )
     return "\n".join(lines)
@@ -98,4 +92,6 @@ def progress(label: str, total: int | None = None, unit: str = "LP") -> Any:
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     if not (hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())):
         return _NoBar()
+    from tqdm import tqdm
+
     return tqdm(desc=label, total=total, unit=f" {unit}", delay=PROGRESS_DELAY, leave=False)

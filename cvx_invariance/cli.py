@@ -12,10 +12,7 @@ from .errors import InputError, NumericalError
 
 # The library's messages name its own arguments; here they must name the flags.
 _AS_FLAGS = (
-    (
-        r"D=ci\.noise_bound\(data\) adds a margin to it(, for RobustInvariance)?",
-        "--noise auto adds a margin to it",
-    ),
+    (r"D=ci\.noise_bound\(data\) adds a margin to it(, for RobustInvariance)?", "--noise auto adds a margin to it"),
     (r"RobustInvariance and D=noise_bound\(data\) \(the command ('.*?')\)", r"\1"),
     (r"MinLambda or NominalContractivity \(the command ('.*?')\)", r"\1"),
     (r"affine=True(, or data\.around\(x, u\) at the operating point)?", "--affine"),
@@ -41,25 +38,13 @@ def _add_log(parser: argparse.ArgumentParser) -> None:
     add("--inputs", nargs="+", metavar="COLUMN")
     add("--time", metavar="COLUMN", help="so that gaps are seen")
     add("--every", type=int, metavar="K", help="make one step of K samples, over which the input was held")
-    add(
-        "--affine",
-        action="store_true",
-        help="allow a constant term (an operating point other than 0 does too)",
-    )
-    add(
-        "--resolution",
-        nargs="+",
-        type=float,
-        metavar="STEP",
-        help="one step, or two (states, inputs); 0 is exact",
-    )
+    add("--affine", action="store_true", help="allow a constant term (an operating point other than 0 does too)")
+    add("--resolution", nargs="+", type=float, metavar="STEP", help="one step, or two (states, inputs); 0 is exact")
     add("--sheet", help="the sheet of a workbook")
 
 
 def _add_question(parser: argparse.ArgumentParser, required: bool) -> None:
-    add = parser.add_argument_group(
-        "limits and noise, in physical units; one value may stand for all"
-    ).add_argument
+    add = parser.add_argument_group("limits and noise, in physical units; one value may stand for all").add_argument
     add("--state-limits", nargs="+", type=_interval, metavar="LOW:HIGH", required=required)
     add("--input-limits", nargs="+", type=_interval, metavar="LOW:HIGH")
     add("--state-point", nargs="+", type=float, metavar="X", help="the operating point (default: the middle)")
@@ -88,25 +73,19 @@ def _parser() -> argparse.ArgumentParser:
 
     demo = command(_commands.demo, "the paper's example from data, beside the published figures")
     demo.add_argument("--plot", metavar="FILE", help="save a picture")
-    demo.add_argument(
-        "--log", metavar="FILE", help="save a simulated heater log, to try the other commands on"
-    )
+    demo.add_argument("--log", metavar="FILE", help="save a simulated heater log, to try the other commands on")
     _add_log(command(_commands.inspect, "report what a log can support"))
     design = command(_commands.design, "find a certified gain")
     _add_log(design)
     _add_question(design, required=True)
     design.add_argument("--find-set", action="store_true", help="search for a set within the state limits")
-    design.add_argument(
-        "--method", help="auto (default), exact, box or paper; without noise also dual or vertex"
-    )
+    design.add_argument("--method", help="auto (default), exact, box or paper; without noise also dual or vertex")
     design.add_argument("--solver", help="any installed CVXPY solver (default: HIGHS)")
     verify = command(_commands.verify, "check a gain against a log")
     _add_log(verify)
     _add_question(verify, required=False)
     verify.add_argument("--gain", nargs="+", required=True, help="a saved result, or K's entries row by row")
-    verify.add_argument(
-        "--offset", nargs="+", type=float, metavar="K0", help="k0, for a gain given by entries"
-    )
+    verify.add_argument("--offset", nargs="+", type=float, metavar="K0", help="k0, for a gain given by entries")
     return parser
 
 
@@ -119,10 +98,7 @@ def _in_flags(text: str) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``cvx-invariance`` and return its exit status."""
     # argparse would take -5:5 and -1e3 for flags; with a space in front they are values.
-    words = [
-        " " * bool(re.match(r"-([\d.]|inf)", word)) + word
-        for word in (sys.argv[1:] if argv is None else argv)
-    ]
+    words = [" " * bool(re.match(r"-([\d.]|inf)", word)) + word for word in (sys.argv[1:] if argv is None else argv)]
     arguments = _parser().parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -41,9 +41,7 @@ class Example:
         if noise < 0:
             raise InputError(f"noise must not be negative, but it is {noise:g}.")
         u = random.uniform(-1, 1, (self.model.m, T))
-        return self.model.simulate(
-            u, np.zeros(self.model.n), noise * random.uniform(-1, 1, (self.model.n, T))
-        )
+        return self.model.simulate(u, np.zeros(self.model.n), noise * random.uniform(-1, 1, (self.model.n, T)))
 
 
 def paper() -> Example:

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..evidence import Data, diagnose
 from ..evidence.frame import numbered
 from ..problems import MinLambda, NominalContractivity, RobustInvariance
-from ..readers.files import opened
+from ..readers.files import File
 from ..sets import Polyhedron
 from ..synthesis import find_set
 from .output import Console, check_targets, rendered, write_all
@@ -53,7 +53,7 @@ def verify(arguments: Namespace, console: Console) -> bool:
     is_saved = len(words) == 1 and (Path(words[0]).suffix.lower() == ".json" or Path(words[0]).is_file())
     check_targets(arguments.json, arguments.plot, arguments.files)
     if is_saved:
-        return _verify_saved(arguments, console, Result.from_json(opened(words[0]).content))
+        return _verify_saved(arguments, console, Result.from_json(File(words[0]).content))
     if arguments.state_limits is None:
         raise InputError("A gain given by its entries needs --state-limits.")
     entries = numbers(words, "--gain takes a saved result or numbers")
@@ -73,30 +73,20 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
         raise InputError("A saved result has its own operating point and offset; leave those flags out.")
     if arguments.every not in (None, frame.every):
         raise InputError(f"The saved gain is for --every {frame.every}, not {arguments.every}.")
-    if frame.states != numbered("x", len(frame.x)) or (
-        len(arguments.files) != 3 and _is_text(arguments.files[0])
-    ):
-        arguments.states, arguments.inputs = (
-            arguments.states or frame.states,
-            arguments.inputs or frame.inputs,
-        )
+    if frame.states != numbered("x", len(frame.x)) or (len(arguments.files) != 3 and _is_text(arguments.files[0])):
+        arguments.states, arguments.inputs = (arguments.states or frame.states, arguments.inputs or frame.inputs)
     arguments.every, arguments.affine = frame.every, arguments.affine or bool(_constant_term(saved).any())
     arguments.state_point, arguments.input_point = list(frame.x), list(frame.u)
     data = load(arguments)
     if (data.m, data.n + 1) != law.shape:
-        raise InputError(
-            f"The saved gain is for {len(frame.x)} states and {len(frame.u)} inputs; the log differs."
-        )
+        raise InputError(f"The saved gain is for {len(frame.x)} states and {len(frame.u)} inputs; the log differs.")
     data, X, U = _around(arguments, data)
     S = X or saved.S
     if X and saved.S and saved.method.endswith("_set"):  # the limits only enclose such a set
         S = Polyhedron(np.vstack([saved.S.A, X.A]), np.concatenate([saved.S.b, X.b]))
     D, caveats = disturbance(arguments, data)
     if D is None:
-        D, caveats = (
-            saved.D,
-            ["That noise bound is the saved result's, and may be an estimate."] * bool(saved.D),
-        )
+        D, caveats = (saved.D, ["That noise bound is the saved result's, and may be an estimate."] * bool(saved.D))
     invariant_only = saved and (saved.lam or 0.0) > 1 - TOLERANCE
     lam = 1.0 if arguments.lam is None and invariant_only else arguments.lam
     result = certify.verify(data, law[:, :-1], S, U or saved.U, D=D, lam=lam, k0=law[:, -1])

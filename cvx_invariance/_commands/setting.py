@@ -54,9 +54,7 @@ def point_and_limits(
         at = (np.nan_to_num(low, neginf=0.0) + np.nan_to_num(high, posinf=0.0)) / 2
     for name, value, a, b in zip(names, at, low, high, strict=True):
         if not a < value < b:
-            raise InputError(
-                f"The operating point of {name}, {value:g}, must lie strictly within {a:g}:{b:g}."
-            )
+            raise InputError(f"The operating point of {name}, {value:g}, must lie strictly within {a:g}:{b:g}.")
     return at, box(low - at, high - at)
 
 
@@ -79,9 +77,7 @@ def disturbance(arguments: Namespace, data: Data) -> tuple[Polyhedron | None, li
 def numbers(words: list[str], complaint: str) -> list[float]:
     """The numbers in `words`, which may also be written as a matrix in brackets."""
     try:
-        return [
-            float(part) for word in words for part in word.translate(str.maketrans("[],;", "    ")).split()
-        ]
+        return [float(part) for word in words for part in word.translate(str.maketrans("[],;", "    ")).split()]
     except ValueError:
         raise InputError(f"{complaint}, not {' '.join(words).strip()!r}.") from None
 
@@ -89,10 +85,7 @@ def numbers(words: list[str], complaint: str) -> list[float]:
 def coverage(data: Data, S: Polyhedron | None, U: Polyhedron | None) -> list[str]:
     """A warning for the signals whose limits reach well beyond what the data cover."""
     frame, found = data._frame, []
-    for limits, values, names, point in (
-        (S, data.X0, frame.states, frame.x),
-        (U, data.U0, frame.inputs, frame.u),
-    ):
+    for limits, values, names, point in ((S, data.X0, frame.states, frame.x), (U, data.U0, frame.inputs, frame.u)):
         for k, name in enumerate(names if limits else ()):
             low, high = np.array(limits.bounds if limits else ())[:, k] + point[k]
             least, most = values[k].min() + point[k], values[k].max() + point[k]

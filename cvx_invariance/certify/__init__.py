@@ -4,15 +4,4 @@ from .checker import TOLERANCE, Check, Goal, as_level, check
 from .result import Result
 from .verdict import Question, as_law, as_question, verify
 
-__all__ = [
-    "TOLERANCE",
-    "Check",
-    "Goal",
-    "Question",
-    "Result",
-    "as_law",
-    "as_level",
-    "as_question",
-    "check",
-    "verify",
-]
+__all__ = ["TOLERANCE", "Check", "Goal", "Question", "Result", "as_law", "as_level", "as_question", "check", "verify"]

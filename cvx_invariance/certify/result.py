@@ -92,9 +92,7 @@ class Result(Frozen, Tabular):
         if not (self and self._known) or self.S is None or self._closed_loop is None:
             return None
         lp = SupportLP(self.S.A, self.S.b)
-        return read_only(
-            np.array([lp.maximize(row).multipliers for row in self.S.A @ self._closed_loop[:, :-1]])
-        )
+        return read_only(np.array([lp.maximize(row).multipliers for row in self.S.A @ self._closed_loop[:, :-1]]))
 
     @cached_property
     def G(self) -> Array | None:

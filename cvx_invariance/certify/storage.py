@@ -104,9 +104,7 @@ def _fields(document: dict[str, Any]) -> dict[str, Any]:
 
     states, inputs = (_typed(document, key, list, str) for key in ("states", "inputs"))
     n, m, point = len(states), len(inputs), _typed(document, "operating_point", dict)
-    x, u = (
-        vector(point.get(key), f"operating_point.{key}", size).tolist() for key, size in (("x", n), ("u", m))
-    )
+    x, u = (vector(point.get(key), f"operating_point.{key}", size).tolist() for key, size in (("x", n), ("u", m)))
     fields = {key: _typed(document, key, str) for key in ("status", "reason", "method")}
     fields |= {key: np.inf if document[key] == "inf" else optional(key, number) for key in _FIGURES}
     fields |= {key: _set(document, key, dim) for key, dim in (("S", n), ("U", m), ("D", n))}

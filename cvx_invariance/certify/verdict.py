@@ -17,9 +17,7 @@ from .result import Result
 class Question:
     """The evidence, the input limits and the goal of one call, which every answer to it shares."""
 
-    def __init__(
-        self, plants: Plants, U: Polyhedron | None, lam: float | None, method: str, start: float
-    ) -> None:
+    def __init__(self, plants: Plants, U: Polyhedron | None, lam: float | None, method: str, start: float) -> None:
         self.plants, self.U, self.goal = plants, U, Goal(lam, plants.D is not None)
         self.method, self._start = method, start
         self.solver: str | None = None
@@ -31,16 +29,9 @@ class Question:
             fields.setdefault("best_lam", np.inf)
         return self._result(status, reason, S, **fields)
 
-    def judged(
-        self, law: Array, S: Polyhedron, found: Check, miss: str = "unverified", **fields: Any
-    ) -> Result:
+    def judged(self, law: Array, S: Polyhedron, found: Check, miss: str = "unverified", **fields: Any) -> Result:
         """The result for a checked law: certified, or else with the status `miss`."""
-        fields |= {
-            "K": law[:, :-1] + 0.0,
-            "k0": law[:, -1] + 0.0,
-            "lam": found.level,
-            "input_use": found.input_use,
-        }
+        fields |= {"K": law[:, :-1] + 0.0, "k0": law[:, -1] + 0.0, "lam": found.level, "input_use": found.input_use}
         fields |= self.picture(law, found)
         fault = self.goal.misses(found)
         if fault:
@@ -53,9 +44,7 @@ class Question:
         evidence = self.plants.evidence
         plants = "the model" if not isinstance(evidence, Data) else "every plant that fits the data"
         bound = " (by the box bound)" * (found.how == "box")
-        reason = (
-            f"The gain {self.goal} for {plants}{bound}{', within the input limits' * (self.U is not None)}."
-        )
+        reason = f"The gain {self.goal} for {plants}{bound}{', within the input limits' * (self.U is not None)}."
         known = found.how == "known"
         data = evidence if known and isinstance(evidence, Data) else None
         return self._result("certified", reason, S, _known=known, _data=data, **fields)
@@ -65,7 +54,8 @@ class Question:
         if found.refusal:
             return {}
         blocking = tuple(index for index, level in enumerate(found.levels) if not self.goal.met_by(level))
-        return {"_closed_loop": self.plants.closed_loop(law), "_levels": found.levels, "blocking": blocking}
+        Z = self.plants.member if found.how == "exact" else self.plants.Z
+        return {"_closed_loop": self.plants.closed_loop(law, Z), "_levels": found.levels, "blocking": blocking}
 
     def _result(self, status: str, reason: str, S: Polyhedron | None, **fields: Any) -> Result:
         return Result(

@@ -20,9 +20,7 @@ def as_map(M: Any, name: str, source: Any) -> tuple[cp.Expression, Polyhedron]:
         raise InputError(f"{name} must be a matrix, but its shape is {M.shape}.")
     target = as_target(source, "S", None)
     if M.shape[1] - target.dim not in (0, 1):
-        raise InputError(
-            f"{name} must have {target.dim} columns, or one more for a constant, not {M.shape[1]}."
-        )
+        raise InputError(f"{name} must have {target.dim} columns, or one more for a constant, not {M.shape[1]}.")
     return M, target
 
 
@@ -65,7 +63,7 @@ def maps_into(M: Any, source: Any, H: ArrayLike, h: Any, *, form: str = "dual") 
     if form == "vertex":
         require_size(len(H) * len(source.vertices) * n)
         return [H @ M @ corners(source, M.shape[1]) <= as_column(h)]
-    require_size(len(H) * np.count_nonzero(source.A))
+    require_size(len(H) * int(np.count_nonzero(source.A)))
     linear, room = (M, h) if M.shape[1] == n else (M[:, :n], h - H @ M[:, n])
     if form == "printed":
         P = cp.Variable((len(H), len(source.A)), nonneg=True)
@@ -84,9 +82,7 @@ def require_size(coefficients: float) -> None:
     _limits.require(coefficients, _limits.COEFFICIENTS, "coefficients in the linear program", advice)
 
 
-def contractive(
-    closed_loop: Any, S: Any, lam: Any, *, D: Any = None, form: str = "dual"
-) -> list[cp.Constraint]:
+def contractive(closed_loop: Any, S: Any, lam: Any, *, D: Any = None, form: str = "dual") -> list[cp.Constraint]:
     """Require level at most `lam`: ``S (closed_loop x + d) <= lam`` for every x in S and d in D.
 
     `closed_loop` has shape (n, n), or (n, n + 1) with a constant term. `form` is as for `maps_into`.

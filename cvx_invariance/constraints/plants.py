@@ -55,14 +55,18 @@ def closed_loop(law: Any, plant: Any) -> cp.Expression:
     return Z @ E + Z @ F @ law
 
 
-def explored(law: Any, data: Any, *, D: Any = None) -> list[cp.Constraint]:
-    """Require [I; K] to lie in the range of [X0; U0]: inputs that moved together in the data still do."""
+def explored(law: Any, data: Any, *, D: Any = None, units: Any = 1.0) -> list[cp.Constraint]:
+    """Require [I; K] to lie in the range of [X0; U0]: inputs that moved together in the data still do.
+
+    `units` is a typical size for each entry of the law, by which the equations are divided.
+    """
     plants = as_plants(data, D)
     if not plants.ties:
         return []
     E, F = signals(law, plants)
     rows = np.array([np.eye(len(E))[tie.signal] - tie.coefficients for tie in plants.ties])
-    return [rows @ F @ law == -rows @ E]
+    weights = 1 / np.broadcast_to(units, np.shape(law))[[tie.signal - plants.n for tie in plants.ties]]
+    return [cp.multiply(weights, rows @ F @ law + rows @ E) == 0]
 
 
 def parametrises(G: Any, data: Any) -> list[cp.Constraint]:

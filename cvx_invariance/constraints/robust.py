@@ -66,9 +66,7 @@ def robust_box(law: Any, data: Any, S: Any, D: Any, lam: Any) -> list[cp.Constra
     (E, F), (Z, radius) = signals(law, plants), plants.enclosure
     scale, peak = nonzero(input_scale(plants, S)), cp.Variable(plants.m)
     doubt = np.abs(S.A) @ radius
-    push = (
-        np.delete(doubt, np.s_[plants.n : -1], axis=1) @ np.append(S._extent, 1.0) + doubt @ F * scale @ peak
-    )
+    push = np.delete(doubt, np.s_[plants.n : -1], axis=1) @ np.append(S._extent, 1.0) + doubt @ F * scale @ peak
     return [
         *maps_into(law, S, np.vstack([np.diag(1 / scale), -np.diag(1 / scale)]), cp.hstack([peak, peak])),
         *contractive(Z @ E + Z @ F @ law, S, lam - push, D=plants.D),

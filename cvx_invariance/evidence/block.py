@@ -41,9 +41,12 @@ class Block:
 
     def _sides(self, residual: Array, error: Array, weights: Array) -> tuple[Array, Array]:
         """Each inequality's scale, and its right-hand side on that scale."""
-        blur = np.abs(self._H) @ error
-        width = (np.abs(self._H) @ self._half_widths)[:, None] * weights + blur
-        return width, (self._h[:, None] * weights + blur - self._H @ residual) / width
+        sizes = np.abs(self._H)
+        sizes = sizes[:1] if (sizes == sizes[0]).all() else sizes  # the two sides of an interval share a row
+        blur = sizes @ error
+        width = (sizes @ self._half_widths)[:, None] * weights + blur
+        room = (self._h[:, None] * weights + blur - self._H @ residual) / width
+        return np.broadcast_to(width, room.shape), room
 
     def _inequalities(self, facets: Indices, basis: Array, width: Array) -> Array:
         left = -self._H[facets] * self._scale.T / width[:, None]
@@ -51,9 +54,7 @@ class Block:
 
     def _rows(self, chosen: Indices) -> tuple[Array, Array]:
         facets, samples = np.unravel_index(chosen, self._room.shape)
-        return self._inequalities(facets, self._basis[:, samples], self._width.flat[chosen]), self._room.flat[
-            chosen
-        ]
+        return self._inequalities(facets, self._basis[:, samples], self._width.flat[chosen]), self._room.flat[chosen]
 
     def _take(self, chosen: Indices) -> None:
         self._add(*self._rows(chosen))
@@ -76,11 +77,7 @@ class Block:
             if not violated.size:
                 return best.point, best.multipliers
             most = 4 + len(c)
-            self._take(
-                violated
-                if len(violated) <= most
-                else violated[np.argpartition(-excess[violated], most)[:most]]
-            )
+            self._take(violated if len(violated) <= most else violated[np.argpartition(-excess[violated], most)[:most]])
 
     def _widen(self, least: float, most: float) -> None:
         self._lp.bound(np.append(self._lower, least), np.append(self._upper, most))
@@ -111,10 +108,7 @@ class Block:
 
     def box_bound(self, objectives: Array) -> Array:
         """An upper bound on each objective that needs no LP."""
-        return (
-            objectives @ (self._upper + self._lower) / 2
-            + np.abs(objectives) @ (self._upper - self._lower) / 2
-        )
+        return objectives @ (self._upper + self._lower) / 2 + np.abs(objectives) @ (self._upper - self._lower) / 2
 
     def maximize(self, c: Array) -> tuple[float, Array]:
         """An upper bound on the objective c, and a deviation that reaches it.
@@ -123,9 +117,7 @@ class Block:
         """
         _ = self.centre
         point, multipliers = self._solve(np.append(c, 0.0))
-        bound = multipliers @ (self._lp.b + self._widening) + self.box_bound(
-            c - multipliers @ self._lp.A[:, :-1]
-        )
+        bound = multipliers @ (self._lp.b + self._widening) + self.box_bound(c - multipliers @ self._lp.A[:, :-1])
         self.pool.append(self._deviation(point[:-1]))
         return float(bound), self.pool[-1]
 
@@ -141,8 +133,7 @@ class Block:
         worst += np.abs(self._H) @ half @ np.abs(self._basis) / self._width
         kept = (worst > 0).any(axis=0)
         self._basis, self._width, self._room, self._taken = (
-            np.ascontiguousarray(part[:, kept])
-            for part in (self._basis, self._width, self._room, self._taken)
+            np.ascontiguousarray(part[:, kept]) for part in (self._basis, self._width, self._room, self._taken)
         )
         return self
 

@@ -88,8 +88,7 @@ class Data(Frozen, Tabular):
             names = signals.names_of(x), signals.names_of(u)
         frame = Frame.at_origin(len(runs[0][0]), len(runs[0][1]), *names, whole(every, "every"))
         return cls.join(
-            cls._from_run(*run, np.ones(run[0].shape[1] - 1, dtype=bool), frame, affine, resolution)
-            for run in runs
+            cls._from_run(*run, np.ones(run[0].shape[1] - 1, dtype=bool), frame, affine, resolution) for run in runs
         )
 
     @classmethod
@@ -167,9 +166,7 @@ class Data(Frozen, Tabular):
         count = len(starts)
         unbroken = count == starts[-1] + 1  # then slices will do, and nothing is copied
         before, after = (
-            (slice(count), slice(frame.every, frame.every + count))
-            if unbroken
-            else (starts, starts + frame.every)
+            (slice(count), slice(frame.every, frame.every + count)) if unbroken else (starts, starts + frame.every)
         )
         steps = rounding.declared(resolution, len(x), len(u))
         first_lines = None if lines is None else lines[before]
@@ -199,16 +196,17 @@ class Data(Frozen, Tabular):
             if index < record.X0.shape[1]:
                 break
             index -= record.X0.shape[1]
-        return str(sample) if record.lines is None else f"{sample} ({record.source} {record.lines[index]})"
+        if record.lines is None:
+            return str(sample)
+        source = record.source if len(self._records) > 1 else record.source.rpartition(", ")[2]
+        return f"{sample} ({source} {record.lines[index]})"
 
     def _table(self) -> tuple[str, Rows]:
         frame = self._frame
         title = f"Data: {counted(self.T, 'sample')}, {counted(self.n, 'state')}, {counted(self.m, 'input')}"
         rows = [
             (name, f"{values.min() + shift:.6g} to {values.max() + shift:.6g}")
-            for name, values, shift in zip(
-                frame.signals, [*self.X0, *self.U0], frame.x + frame.u, strict=False
-            )
+            for name, values, shift in zip(frame.signals, [*self.X0, *self.U0], frame.x + frame.u, strict=False)
         ]
         rows = rows if len(rows) <= 12 else [*rows[:12], ("", "...")]
         if any(frame.x + frame.u):

@@ -137,9 +137,7 @@ def _advice(data: Data, plants: Plants, quiet: bool, missing: bool, glitch: bool
         return f"Log at least {counted(regression.needed - data.T, 'more sample')}."
     if regression.ties:
         names = listed(data._frame.signals[tie.signal] for tie in regression.ties)
-        return (
-            f"Repeat the experiment, moving {names} independently. Until then a gain must do as the data did."
-        )
+        return f"Repeat the experiment, moving {names} independently. Until then a gain must do as the data did."
     if missing:
         return "Allow for the constant term: affine=True, or data.around(x, u) at the operating point."
     if glitch:

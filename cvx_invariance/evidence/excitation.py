@@ -23,16 +23,12 @@ def hankel(z: ArrayLike, depth: int) -> Array:
     signal, depth = as_signals(z, "z"), whole(depth, "depth")
     if depth > signal.shape[1]:
         raise InputError(f"depth is {depth}, but z has only {signal.shape[1]} samples.")
-    _limits.require(
-        len(signal) * depth * (signal.shape[1] - depth + 1), _limits.VALUES, "values in the matrix"
-    )
+    _limits.require(len(signal) * depth * (signal.shape[1] - depth + 1), _limits.VALUES, "values in the matrix")
     return _stacked(signal, depth)
 
 
 def _stacked(signal: Array, depth: int) -> Array:
-    return np.array(sliding_window_view(signal, depth, axis=1).transpose(2, 0, 1)).reshape(
-        len(signal) * depth, -1
-    )
+    return np.array(sliding_window_view(signal, depth, axis=1).transpose(2, 0, 1)).reshape(len(signal) * depth, -1)
 
 
 def is_persistently_exciting(u: ArrayLike, order: int) -> bool:
@@ -49,7 +45,8 @@ def excites(u: Array, order: int) -> bool:
     u = u / nonzero(np.abs(u).max(axis=1, keepdims=True))
     R, piece = np.empty((0, rows)), max(2 * rows, 2_000_000 // rows)
     for start in range(0, columns, piece):
-        R = np.linalg.qr(np.vstack([R, _stacked(u[:, start : start + piece + order - 1], order).T]), mode="r")
+        part = _stacked(u[:, start : start + piece + order - 1], order).T
+        R = np.asarray(np.linalg.qr(np.vstack([R, part]), mode="r"))
         if np.linalg.matrix_rank(R, rtol=1e-11) == rows:
             return True
     return False
@@ -79,9 +76,7 @@ def excitation(n: int, m: int, T: int | None = None, *, U: Any = None, seed: Any
     least = (m + 1) * n + m
     T = 2 * least if T is None else whole(T, "T")
     if least > T:
-        raise InputError(
-            f"T must be at least (m + 1) n + m = {least} for excitation of order n + 1, not {T}."
-        )
+        raise InputError(f"T must be at least (m + 1) n + m = {least} for excitation of order n + 1, not {T}.")
     _limits.require(T, _limits.SAMPLES, "samples")
     _limits.require(T * m, _limits.VALUES, "values in the sequence")
     limits = box(np.ones(m)) if U is None else as_limits(U, "U", m)

@@ -1,6 +1,7 @@
 """Weighted least squares that stays accurate when samples and signals differ greatly in size."""
 
 import numpy as np
+import scipy.linalg
 
 from .._arrays import Array, nonzero
 
@@ -23,17 +24,25 @@ def sample_weights(errors: Array, unknowns: int) -> Array:
     return 1 / (errors / nonzero(scale)).max(axis=0, initial=1.0)
 
 
+def factorised(theta: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Q, R and a size for each row of theta, with ``theta * weights = sizes[:, None] * (Q R)'``."""
+    scaled = theta * weights
+    sizes = nonzero(np.maximum(scaled.max(axis=1), -scaled.min(axis=1)))
+    scaled /= sizes[:, None]
+    Q, R = scipy.linalg.qr(scaled.T, overwrite_a=True, mode="economic", check_finite=False)
+    return Q, R, sizes
+
+
 class Fit:
     """The Z that minimises the weighted residual ``target - Z theta``, for a theta of full row rank.
 
-    `basis` has orthonormal rows, and equals ``whitening @ (theta * weights)``.
+    `basis` has orthonormal rows, and equals ``whitening @ (theta * weights)``. `sizes` are the largest
+    magnitudes in the rows of ``theta * weights``.
     """
 
-    def __init__(self, theta: Array, target: Array, weights: Array) -> None:
-        scaled = theta * weights
-        sizes = nonzero(np.abs(scaled).max(axis=1))
-        scaled /= sizes[:, None]
-        Q, R = np.linalg.qr(scaled.T)
+    def __init__(self, theta: Array, target: Array, weights: Array, factors: tuple[Array, ...] = ()) -> None:
+        Q, R, sizes = factors or factorised(theta, weights)
+        self.sizes = sizes
         np.fill_diagonal(R, np.where(np.abs(R.diagonal()) < 1e-16, 1e-16, R.diagonal()))
         self.weights, self.basis, self.whitening = weights, Q.T, np.linalg.inv(R).T / sizes
         self.Z, self.residual = np.zeros((len(target), len(theta))), target

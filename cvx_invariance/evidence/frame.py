@@ -23,13 +23,7 @@ class Frame:
         cls, n: int, m: int, states: Iterable[str] = (), inputs: Iterable[str] = (), every: int = 1
     ) -> "Frame":
         """A frame with no operating point. Signals without names become x1, x2, ... and u1, u2, ...."""
-        return cls(
-            tuple(states) or numbered("x", n),
-            tuple(inputs) or numbered("u", m),
-            (0.0,) * n,
-            (0.0,) * m,
-            every,
-        )
+        return cls(tuple(states) or numbered("x", n), tuple(inputs) or numbered("u", m), (0.0,) * n, (0.0,) * m, every)
 
     @property
     def signals(self) -> tuple[str, ...]:

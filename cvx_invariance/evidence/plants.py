@@ -62,9 +62,11 @@ class Plants:
         lower, upper = np.zeros((2, self.n)) if self.D is None else self.D.bounds
         self.middle, self._half = (upper + lower) / 2, (upper - lower) / 2
         before, after = regression.errors()
-        error = self._half[:, None] + after + np.abs(regression.Z) @ before
-        weights = sample_weights(error, len(self.free))
-        self.fit = Fit(regression.theta, data.X1 - self.middle[:, None], weights)
+        if regression.exact_fit and self.D is None and not regression.rounded.any():
+            self.fit = regression.exact_fit
+        else:
+            weights = sample_weights(self._half[:, None] + after + np.abs(regression.Z) @ before, len(self.free))
+            self.fit = Fit(regression.theta, data.X1 - self.middle[:, None], weights)
         inverse = self.fit.right_inverse()
         drift = np.abs(self.fit.residual @ inverse)
         np.abs(inverse, out=inverse)
@@ -76,7 +78,7 @@ class Plants:
             return
         after += np.abs(self.fit.Z) @ before
         radius = (self._half[:, None] + after) @ inverse + drift
-        size = np.abs(regression.theta * weights).max(axis=1)
+        size = self.fit.sizes
         balanced = np.eye(len(size)) - feedback * size / size[:, None]
         radius = np.abs(np.linalg.solve(balanced.T, (radius * size).T).T) / size
         self._error = after + radius @ before
@@ -88,9 +90,7 @@ class Plants:
             return True
         if self.D is None or self.D._is_box:
             doubtful = (np.abs(self.fit.residual) > self._half[:, None] + self._error).any(axis=1)
-            return not doubtful.any() or all(
-                self.blocks[k].centre[0] <= MISFIT for k in np.flatnonzero(doubtful)
-            )
+            return not doubtful.any() or all(self.blocks[k].centre[0] <= MISFIT for k in np.flatnonzero(doubtful))
         return all(block.centre[0] <= MISFIT for block in self.blocks)
 
     @property
@@ -106,16 +106,19 @@ class Plants:
             H, h = self.D.A[used], (self.D.b - self.D.A @ self.middle)[used]
             return [Block(self.fit, np.arange(self.n), H, h, self._half, self._error)]
         return [
-            Block(
-                self.fit,
-                np.array([k]),
-                BOTH_SIGNS,
-                self._half[[k, k]],
-                self._half[[k]],
-                self._error[k : k + 1],
-            )
+            Block(self.fit, np.array([k]), BOTH_SIGNS, self._half[[k, k]], self._half[[k]], self._error[k : k + 1])
             for k in range(self.n)
         ]
+
+    @cached_property
+    def member(self) -> Array:
+        """An allowed plant, deep inside the set. The least-squares fit `Z` need not be allowed."""
+        if isinstance(self.evidence, Model) or self.fit is self.evidence._regression.exact_fit:
+            return self.Z
+        Z = self.Z.copy()
+        for block in self.blocks:
+            Z[block.rows[:, None], self.free] += block.centre[1]
+        return Z
 
     @cached_property
     def enclosure(self) -> tuple[Array, Array]:
@@ -208,9 +211,7 @@ def _unusable_ties(data: Data) -> str:
     regression = data._regression
     rounded = np.append(regression.rounded, False)
     states = any(tie.signal < data.n for tie in regression.ties)
-    if not states and not any(
-        rounded[tie.signal] or rounded[tie.coefficients != 0].any() for tie in regression.ties
-    ):
+    if not states and not any(rounded[tie.signal] or rounded[tie.coefficients != 0].any() for tie in regression.ties):
         return ""
     if regression.needed > data.T:
         return (

@@ -41,7 +41,6 @@ class Record(Frozen):
     def _inferred(self) -> list[Resolution]:
         n = len(self.X0)
         return [
-            given
-            or inferred(np.append(self.X0[row], self.X1[row]) if row < n else self.U0[row - n], row >= n)
+            given or inferred(np.append(self.X0[row], self.X1[row]) if row < n else self.U0[row - n], row >= n)
             for row, given in enumerate(self.declared)
         ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from .._display import listed
-from .fit import Fit, sample_weights
+from .fit import Fit, factorised, sample_weights
 from .frame import Frame
 from .record import Record
 from .rounding import FLOOR
@@ -31,38 +31,38 @@ class Regression:
         Whether one plant fits to floating-point accuracy, with samples to spare.
     """
 
-    def __init__(
-        self, U0: Array, X0: Array, X1: Array, affine: bool, frame: Frame, records: Sequence[Record]
-    ) -> None:
+    def __init__(self, U0: Array, X0: Array, X1: Array, affine: bool, frame: Frame, records: Sequence[Record]) -> None:
         self._frame, self._records, self._U0, self._X0, self.X1 = frame, records, U0, X0, X1
         n, m, T = len(X0), len(U0), X0.shape[1]
         order = [n + m] * affine + list(range(n + m))
         theta = np.vstack([np.ones((int(affine), T)), X0, U0])
         self._shift = np.abs([*frame.x, *frame.u, 0.0])[:, None]
         weights = sample_weights(np.maximum(np.abs(X0), np.abs(X1)) + self._shift[:n], len(order))
-        self.ties, self.condition = find_ties(theta * weights, order, n + m + 1)
+        factors = factorised(theta, weights)
+        self.ties, self.condition = find_ties(*factors[1:], order, n + m + 1)
         tied = {tie.signal for tie in self.ties}
         self.needed, self.free = len(order), [signal for signal in order if signal not in tied]
         self.theta = theta[[signal not in tied for signal in order]] if tied else theta
         self.spare = _distinct_columns(self.theta, len(self.free) + 1)
 
-        fit = Fit(self.theta, X1, weights)
-        self.Z = fit.Z
+        fit = Fit(self.theta, X1, weights, () if tied else factors)
         misfit = np.abs(fit.residual * weights).max(axis=1)
         sizes = np.abs(X1 * weights).max(axis=1) + self._shift[:n, 0]
-        sizes += np.abs(fit.Z) @ (np.abs(self.theta * weights) + self._shift[self.free] * weights).max(axis=1)
+        sizes += np.abs(fit.Z) @ (fit.sizes + self._shift[self.free, 0])
         relative = misfit / nonzero(sizes)
         self.exact = self.spare and bool(relative.max() <= _EXACT)
-        self.weights, self._slack = weights, 4 * misfit * (relative <= _SLACK)
+        self.Z, self._weights = fit.Z, weights
+        self.exact_fit = fit if self.exact else None  # other data need other weights, so their memory is freed
+        self._slack = 4 * misfit * (relative <= _SLACK)
         self.resolutions = [record.resolutions(infer=not self.exact) for record in records]
         self.rounded = np.array([[any(step) for step in steps] for steps in self.resolutions]).any(axis=0)
 
     def signal_errors(self, rounding: bool = True) -> tuple[Array, Array]:
         """Bounds on the error of each entry of [X0; U0; 1] and of X1: arithmetic, and `rounding` too."""
         n = len(self.X1)
-        before = FLOOR * (np.abs(np.vstack([self._X0, self._U0, np.ones(len(self.weights))])) + self._shift)
-        after = FLOOR * (np.abs(self.X1) + self._shift[:n]) + self._slack[:, None] / self.weights + 1e-300
-        for signal in np.flatnonzero(self.rounded & rounding):
+        before = FLOOR * (np.abs(np.vstack([self._X0, self._U0, np.ones(self.X1.shape[1])])) + self._shift)
+        after = FLOOR * (np.abs(self.X1) + self._shift[:n]) + self._slack[:, None] / self._weights + 1e-300
+        for signal in np.flatnonzero(self.rounded & rounding).tolist():
             before[signal] += self._rounding(signal, False)
             if signal < n:
                 after[signal] += self._rounding(signal, True)
@@ -76,9 +76,7 @@ class Regression:
     def _rounding(self, signal: int, after: bool) -> Array:
         n = len(self.X1)
         parts = [
-            steps[signal].error(
-                record.U0[signal - n] if signal >= n else (record.X1 if after else record.X0)[signal]
-            )
+            steps[signal].error(record.U0[signal - n] if signal >= n else (record.X1 if after else record.X0)[signal])
             for record, steps in zip(self._records, self.resolutions, strict=True)
         ]
         return np.concatenate(parts)
@@ -95,17 +93,14 @@ class Regression:
 
     def describe_ties(self) -> str:
         """The ties in words."""
-        return "; ".join(
-            [tie.describe(self._frame.signals) for tie in self.ties[:4]] + ["..."] * (len(self.ties) > 4)
-        )
+        return "; ".join([tie.describe(self._frame.signals) for tie in self.ties[:4]] + ["..."] * (len(self.ties) > 4))
 
 
 def _distinct_columns(theta: Array, wanted: int) -> bool:
     """Whether theta has `wanted` columns that are not zero and differ by more than sign."""
     seen: set[bytes] = set()
-    scale = nonzero(np.abs(theta).max(axis=1, keepdims=True))
     for start in range(0, theta.shape[1], 256):
-        part = theta[:, start : start + 256] / scale
+        part = theta[:, start : start + 256]
         part = part[:, part.any(axis=0)]
         seen.update(column.tobytes() for column in np.abs(part).T)
         if len(seen) >= wanted:

@@ -13,7 +13,7 @@ from ..errors import InputError
 def names_of(value: Any) -> tuple[str, ...]:
     """A DataFrame's column names or a Series' name, if they are text."""
     names = list(value.columns) if hasattr(value, "columns") else [getattr(value, "name", None)]
-    return tuple(names) if all(isinstance(name, str) for name in names) else ()
+    return tuple(map(str, names)) if all(isinstance(name, str) for name in names) else ()
 
 
 def _layouts(value: Any, name: str, down: bool | None = None) -> list[Any]:
@@ -42,9 +42,7 @@ def as_signals(value: Any, name: str, count: int | None = None) -> Array:
             layouts = [layouts[0].T]
         layouts = [raw for raw in layouts if len(raw) == count]
         if not layouts:
-            raise InputError(
-                f"{name} must hold {counted(count, 'signal')}, but its shape is {np.shape(value)}."
-            )
+            raise InputError(f"{name} must hold {counted(count, 'signal')}, but its shape is {np.shape(value)}.")
     return _converted(layouts[0], name, _limits.INPUTS, "signals")
 
 
@@ -95,9 +93,7 @@ def held_windows(u: Array, linked: Any, every: int) -> Indices:
 def response_runs(response: Any) -> list[tuple[Array, Array]]:
     """The states and inputs of each trace of a python-control simulation."""
     if getattr(response, "x", None) is None or getattr(response, "u", None) is None:
-        raise InputError(
-            "u is missing. Only a python-control response with states and inputs may stand alone."
-        )
+        raise InputError("u is missing. Only a python-control response with states and inputs may stand alone.")
     steps = np.diff(response.t)
     if not steps.size or np.ptp(steps) > 1e-6 * steps.max():
         raise InputError("The response must have two or more evenly spaced time points.")

@@ -19,24 +19,22 @@ class Tie(NamedTuple):
 
     def describe(self, names: Sequence[str]) -> str:
         """The tie in words."""
-        others = np.flatnonzero(self.coefficients[:-1])
-        if not others.size:
+        others = np.flatnonzero(self.coefficients[:-1]).tolist()
+        if not others:
             return f"{names[self.signal]} never moves"
         text = f"{names[self.signal]} moves only together with {listed(names[index] for index in others)}"
         return text + f" (as {combination(self.coefficients, [*names[:-1], ''])})" * (len(others) <= 4)
 
 
-def find_ties(theta: Array, order: list[int], size: int) -> tuple[list[Tie], float]:
+def find_ties(R: Array, scale: Array, order: list[int], size: int) -> tuple[list[Tie], float]:
     """The rows of theta that earlier rows determine, and theta's condition number with rows of unit length.
 
-    Row i of theta is entry ``order[i]`` of a vector with `size` entries.
+    R and `scale` are theta's factors. Its row i is entry ``order[i]`` of a vector with `size` entries.
     """
-    scale = nonzero(np.abs(theta).max(axis=1))
-    R = np.linalg.qr((theta / scale[:, None]).T, mode="r")
     lengths = nonzero(np.linalg.norm(R, axis=0))
     R, scale = R / lengths, scale * lengths
     singular = np.linalg.svd(R, compute_uv=False)
-    least = singular[-1] if len(singular) == len(theta) else 0.0
+    least = singular[-1] if len(singular) == len(order) else 0.0
     if least > 1e-9:
         return [], float(singular[0] / least)
     ties: list[Tie] = []
@@ -47,8 +45,6 @@ def find_ties(theta: Array, order: list[int], size: int) -> tuple[list[Tie], flo
             free.append(row)
             continue
         coefficients = np.zeros(size)
-        coefficients[np.take(order, free).astype(int)] = (
-            shares * (np.abs(shares) > _TIED) * scale[row] / scale[free]
-        )
+        coefficients[np.take(order, free).astype(int)] = shares * (np.abs(shares) > _TIED) * scale[row] / scale[free]
         ties.append(Tie(signal, coefficients))
     return ties, np.inf if ties else float(singular[0] / max(least, 1e-300))

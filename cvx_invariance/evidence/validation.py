@@ -36,9 +36,7 @@ class Validation(Tabular):
         title = f"Validation: {counted(len(self.violations), 'violation')} in {counted(self.samples, 'fresh sample')}"
         if self:
             return title, [("verdict", "They do not refute D. That supports the bound; it cannot prove it.")]
-        advice = (
-            "D is too small, or the plant is not linear over both runs. Widen D, or estimate it from both."
-        )
+        advice = "D is too small, or the plant is not linear over both runs. Widen D, or estimate it from both."
         return title, [("samples", self._places), ("verdict", advice)]
 
 

@@ -13,7 +13,7 @@ from .block import Block
 from .plants import Plants
 
 _GAP = 1e-9
-_AFFORDABLE = 25_000  # LPs in one sweep over the vertices, were none skipped
+_AFFORDABLE = 60_000  # LPs in one sweep over the vertices, were none skipped
 
 
 def affordable_vertices(plants: Plants, S: Polyhedron) -> Array | None:
@@ -68,9 +68,7 @@ class WorstCase:
         self._fresh = np.zeros(shape, dtype=bool)
         for j, (block, left) in enumerate(self._terms):
             moved = block.tightened.box_bound(block.whitened(left, self._V - self._solved_at[j]))
-            self._upper[j] = np.minimum(
-                block.box_bound(block.whitened(left, self._V)), self._solved[j] + moved
-            )
+            self._upper[j] = np.minimum(block.box_bound(block.whitened(left, self._V)), self._solved[j] + moved)
             pool = left @ np.array(block.pool)
             for part in np.array_split(np.arange(shape[1]), 1 + len(pool) * shape[1] // 2_000_000):
                 values = self._V[part] @ pool.T

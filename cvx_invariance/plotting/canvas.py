@@ -15,9 +15,7 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
     """The axes of a new figure, as a flat array."""
     import matplotlib.pyplot as plt
 
-    return plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)[
-        1
-    ].ravel()
+    return plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)[1].ravel()
 
 
 def axes(ax: Any, size: tuple[float, float] = (6.0, 4.2)) -> "Axes":

@@ -1,7 +1,7 @@
 """Outlines and trajectories, in deviations from the operating point."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +12,7 @@ from ..sets import Polyhedron
 from ..sets.lp import SupportLP
 
 
-class Design(Protocol):
-    """What the plots read from a `Result`, which lies above them and cannot be imported here."""
-
-    def __getattr__(self, name: str) -> Any: ...
+Design = Any  # a `Result`, whose layer lies above this one
 
 
 def as_designs(results: Sequence[Any], *, with_gain: bool = True) -> Frame:
@@ -35,13 +32,9 @@ def as_plane(states: Sequence[Any] | None, names: Sequence[str]) -> list[int]:
     """The two states to project on, given by name or position."""
     if states is None:
         return [0, 1]
-    found = [
-        names.index(state) if state in names else state for state in np.atleast_1d(np.array(states, object))
-    ]
+    found = [names.index(state) if state in names else state for state in np.atleast_1d(np.array(states, object))]
     if len(found) != 2 or found[0] == found[1] or not all(index in range(len(names)) for index in found):
-        raise InputError(
-            f"states must be two different names or positions among {list(names)}, not {states!r}."
-        )
+        raise InputError(f"states must be two different names or positions among {list(names)}, not {states!r}.")
     return [int(index) for index in found]
 
 

@@ -29,9 +29,7 @@ def overview(result: Design, ax: Any = None) -> Any:
     grid = panels(1, 1, (7.0, 5.6)) if ax is None else np.array([axes(ax)])
     reason = plain(textwrap.fill(f"{result.status.capitalize()}. {result.reason}", 85))
     if result._closed_loop is None:
-        grid[0].text(
-            0.5, 0.5, reason, ha="center", va="center", fontsize="small", transform=grid[0].transAxes
-        )
+        grid[0].text(0.5, 0.5, reason, ha="center", va="center", fontsize="small", transform=grid[0].transAxes)
         grid[0].set_axis_off()
     else:
         plot_image(result, ax=grid[0])

@@ -13,17 +13,7 @@ from ..evidence import Frame
 from ..evidence.frame import numbered
 from ..sets import Polyhedron, as_polyhedron
 from .canvas import BLOCKING, COLOURS, GUIDE, SET, axes, legend, plain, steps_axis
-from .geometry import (
-    Design,
-    as_designs,
-    as_plane,
-    contracts_to_a_point,
-    extreme_points,
-    fan,
-    labelled,
-    outline,
-    runs,
-)
+from .geometry import Design, as_designs, as_plane, contracts_to_a_point, extreme_points, fan, labelled, outline, runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,9 +28,7 @@ def _name_axes(ax: "Axes", names: Sequence[str], plane: list[int]) -> None:
     ax.set_ylabel(plain(names[plane[1]]))
 
 
-def plot_polyhedron(
-    P: Any, *, states: Sequence[int] | None = None, ax: "Axes | None" = None, **style: Any
-) -> "Axes":
+def plot_polyhedron(P: Any, *, states: Sequence[int] | None = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
     """Draw the outline of a bounded set, projected on two `states`. `style` goes to Matplotlib's ``plot``."""
     P = as_polyhedron(P, "P", None)
     if P._empty or not P._bounded or P.dim < 2:
@@ -88,9 +76,7 @@ def plot_sets(
     factors = first.lam ** np.arange(1, 13 if nested else 2) if np.isfinite(first.lam) else []
     label = ("$\\lambda^k S$" if nested else "$\\lambda S$") + f", $\\lambda$ = {first.lam:.3g}"
     for factor in [1.0, *factors]:
-        style: dict[str, Any] = (
-            {"lw": 2, "label": "S"} if factor == 1 else {"lw": 0.9, "ls": ":", "label": label}
-        )
+        style: dict[str, Any] = {"lw": 2, "label": "S"} if factor == 1 else {"lw": 0.9, "ls": ":", "label": label}
         if plane:
             _ring(ax, factor * outline(S, plane) + np.take(frame.x, plane), color=SET, **style)
         else:
@@ -109,9 +95,7 @@ def plot_sets(
     return ax
 
 
-def plot_image(
-    result: Design, *, states: Sequence[int | str] | None = None, ax: "Axes | None" = None
-) -> "Axes":
+def plot_image(result: Design, *, states: Sequence[int | str] | None = None, ax: "Axes | None" = None) -> "Axes":
     """Draw S with its worst-case image after one step, and mark the facets that block an infeasible design.
 
     For an infeasible design, the image is that of the gain that came closest. Where the data leave the plant
@@ -126,9 +110,7 @@ def plot_image(
     image += 0.0 if result.D is None else extreme_points(result.D, around)
     _ring(ax, outline(S, plane) + shift, color=SET, lw=2, label="S")
     uncertain = (result._levels > _central_levels(result) + 1e-3).any()
-    name = ("image, best-fit plant" if uncertain else "worst-case image") + " (closest gain)" * (
-        result.K is None
-    )
+    name = ("image, best-fit plant" if uncertain else "worst-case image") + " (closest gain)" * (result.K is None)
     ax.fill(*(image[:, plane] + shift).T, fc=(COLOURS[0], 0.35), ec=COLOURS[0], label=name)
     if uncertain:
         bound = outline(Polyhedron(S.A, result._levels), plane) + shift
@@ -139,13 +121,7 @@ def plot_image(
         _ring(ax, corners, color=BLOCKING, lw=3 if S.dim == 2 else 1.5, label=_blocking_label(result))
         if S.dim == 2:
             box = {"fc": "white", "ec": BLOCKING, "boxstyle": "round"}
-            ax.text(
-                *corners.mean(axis=0),
-                f"{index}: {result._levels[index]:.3g}",
-                ha="center",
-                va="center",
-                bbox=box,
-            )
+            ax.text(*corners.mean(axis=0), f"{index}: {result._levels[index]:.3g}", ha="center", va="center", bbox=box)
     _name_axes(ax, frame.states, plane)
     ax.margins(0.08)
     legend(ax)
@@ -154,22 +130,16 @@ def plot_image(
 
 def _central_levels(result: Design) -> Array:
     rows, D = result.S.A @ result._closed_loop, result.D
-    return np.asarray(
-        result.S._support(rows[:, :-1]) + rows[:, -1] + (0.0 if D is None else D._support(result.S.A))
-    )
+    return np.asarray(result.S._support(rows[:, :-1]) + rows[:, -1] + (0.0 if D is None else D._support(result.S.A)))
 
 
 def _blocking_label(result: Design) -> str:
-    return (
-        "blocking facet: its level" if result.S.dim == 2 else f"blocking facets {listed(result.blocking, 4)}"
-    )
+    return "blocking facet: its level" if result.S.dim == 2 else f"blocking facets {listed(result.blocking, 4)}"
 
 
 def _image_of_interval(result: Design, frame: Frame, ax: "Axes") -> "Axes":
     S, at = result.S, frame.x[0]
-    for row, (ends, colour) in enumerate(
-        ((Polyhedron(S.A, result._levels).bounds, COLOURS[0]), (S.bounds, SET))
-    ):
+    for row, (ends, colour) in enumerate(((Polyhedron(S.A, result._levels).bounds, COLOURS[0]), (S.bounds, SET))):
         ax.barh(row, ends[1] - ends[0], 0.5, ends[0] + at, color=colour, alpha=0.6)
     for index in result.blocking:
         ax.axvline(1 / S.A[index, 0] + at, color=BLOCKING, lw=3, label=_blocking_label(result))

@@ -95,7 +95,8 @@ class Problem:
 
     def result(self) -> Result:
         """Check the gain that `K` holds, after your own solve of `problem` or of a program built on it."""
-        question = self._question(None if self._given is None else float(self.lam.value))
+        disturbed = self._form.plants.D is not None
+        question = self._question(None if self._given is None else as_level(self.lam.value, one=disturbed))
         form, law = self._form, self._form.value()
         if form.plants.obstacle:
             return question.unanswered("infeasible", form.plants.obstacle, form.S)
@@ -124,9 +125,7 @@ class Problem:
     def _question(self, lam: float | None) -> Question:
         return Question(self._form.plants, self._form.U, lam, self.method, time.perf_counter())
 
-    def _solve(
-        self, solver: Solver, lam: float | None = None, objective: Any = None, constraints: Any = ()
-    ) -> Result:
+    def _solve(self, solver: Solver, lam: float | None = None, objective: Any = None, constraints: Any = ()) -> Result:
         form = self._form
         lam = self._given if lam is None else as_level(lam, one=form.plants.D is not None)
         objective, constraints = _as_objective(objective), _as_constraints(constraints)
@@ -140,9 +139,7 @@ class Problem:
         if constraints:
             program = Program(form, constraints, sized=sized)
         else:
-            program = self._programs.get(sized) or self._programs.setdefault(
-                sized, Program(form, sized=sized)
-            )
+            program = self._programs.get(sized) or self._programs.setdefault(sized, Program(form, sized=sized))
         chooser = program if objective is None else Program(form, constraints, objective)
         return Stages(question, solver, program, chooser).result()
 
@@ -150,17 +147,13 @@ class Problem:
 def _as_objective(objective: Any) -> Any:
     if isinstance(objective, cp.Expression) and objective.is_scalar():
         objective = cp.Minimize(objective)
-    if objective is not None and not (
-        isinstance(objective, cp.Minimize | cp.Maximize) and objective.is_dcp()
-    ):
+    if objective is not None and not (isinstance(objective, cp.Minimize | cp.Maximize) and objective.is_dcp()):
         raise InputError("objective must be a convex cvxpy.Minimize or a concave cvxpy.Maximize.")
     return objective
 
 
 def _as_constraints(constraints: Any) -> list[cp.Constraint]:
-    found = (
-        list(constraints) if isinstance(constraints, Iterable) else [constraints] * (constraints is not None)
-    )
+    found = list(constraints) if isinstance(constraints, Iterable) else [constraints] * (constraints is not None)
     for index, constraint in enumerate(found):
         if not (isinstance(constraint, cp.Constraint) and constraint.is_dcp()):
             raise InputError(f"constraints[{index}] must be a convex (DCP) CVXPY constraint.")

@@ -15,9 +15,9 @@ from ..evidence import Data, Model, Plants
 from .formulation import Formulation
 from .program import Program
 from .recipes import model_based
-from .solvers import Solver, SolverFailed
+from .solvers import SolveError, Solver
 
-_FAILURES = (SolverFailed, NumericalError, LimitError)
+_FAILURES = (SolveError, NumericalError, LimitError)
 
 
 def infeasible(question: Question, program: Program, solver: Solver, best: float) -> Result:
@@ -26,28 +26,31 @@ def infeasible(question: Question, program: Program, solver: Solver, best: float
     law, picture = form.value() if best < np.inf else None, dict[str, Any]()
     with suppress(*_FAILURES):  # the verdict stands without its explanation
         if law is not None:
-            law = _closest(question, program, solver, best, law)
+            law = law if _is_proposition(form) else _closest(question, program, solver, best, law)
             picture = question.picture(law, form.check(law))
     cause = ""
     with suppress(*_FAILURES):
         cause = _cause(question, program, solver, law)
     form.variable.value = None
-    blocking = picture.get("blocking", ())
+    blocking = [_facet(form, index) for index in picture.get("blocking", ())]
     sentences = [
         f"No gain {'that Proposition 1 admits ' * _is_proposition(form)}{question.goal}: "
-        + (
-            f"the best level is {_shown(best, question.goal.aim)}."
-            if best < np.inf
-            else "no level can be reached."
-        ),
+        + (f"the best level is {_shown(best, question.goal.aim)}." if best < np.inf else "no level can be reached."),
         cause,
-        f"The blocking facets of S are {listed(blocking)}." if len(blocking) > 1 else "",
+        f"The blocking facets of S are {listed(blocking, 6)}." if len(blocking) > 1 else "",
         f"The blocking facet of S is {blocking[0]}." if len(blocking) == 1 else "",
         "Another set within the same limits may work: try find_set (--find-set).",
     ]
-    return question.unanswered(
-        "infeasible", " ".join(filter(None, sentences)), form.S, best_lam=best, **picture
-    )
+    return question.unanswered("infeasible", " ".join(filter(None, sentences)), form.S, best_lam=best, **picture)
+
+
+def _facet(form: Formulation, index: int) -> str:
+    """A facet's number and, if it limits one state, that limit in physical units."""
+    row, frame = form.S.A[index], form.plants.frame
+    if np.count_nonzero(row) != 1:
+        return str(index)
+    k = int(np.abs(row).argmax())
+    return f"{index} ({frame.states[k]} {'<=' if row[k] > 0 else '>='} {frame.x[k] + 1 / row[k]:.6g})"
 
 
 def _shown(level: float, aim: float) -> str:
@@ -64,10 +67,8 @@ def _closest(question: Question, program: Program, solver: Solver, best: float, 
     form = program.form
     levels = cp.Variable(len(form.S.A))
     bounds = [levels >= question.goal.aim * (1 - 1e-5), levels <= form.level, *program.constraints]
-    with suppress(SolverFailed):
-        found = Program(form, bounds, cp.Minimize(cp.sum(levels)), levels).run(
-            solver, "use", best + 1e-7, form.budget
-        )
+    with suppress(SolveError):
+        found = Program(form, bounds, cp.Minimize(cp.sum(levels)), levels).run(solver, "use", best + 1e-7, form.budget)
         closer = form.value()
         if found and closer is not None:
             return closer
@@ -81,16 +82,12 @@ def _cause(question: Question, program: Program, solver: Solver, law: Array | No
     tied = ""
     if plants.ties and isinstance(plants.evidence, Data):
         ties = plants.evidence._regression.describe_ties()
-        tied = (
-            f"The data are not informative enough: {ties}, so only gains that do the same can be certified."
-        )
+        tied = f"The data are not informative enough: {ties}, so only gains that do the same can be certified."
     if form.U is not None and met(level := program.least_level(solver, np.inf)):
         return f"The input limit is the cause; without it the level is {level:.4g}. {tied}".strip()
     if tied:
         return tied
-    uncertain = isinstance(plants.evidence, Data) and (
-        form.method in ("exact", "box") or _is_proposition(form)
-    )
+    uncertain = isinstance(plants.evidence, Data) and (form.method in ("exact", "box") or _is_proposition(form))
     if uncertain and law is not None and met(level := _central_level(form, solver, plants.D)):
         other = ' The method "exact" is less conservative.' * (form.method != "exact")
         return (
@@ -103,9 +100,9 @@ def _cause(question: Question, program: Program, solver: Solver, law: Array | No
 
 
 def _central_level(form: Formulation, solver: Solver, D: Any) -> float:
-    """The least level, were the central plant the true one."""
+    """The least level, were one plant that fits the true one."""
     plants = form.plants
-    Z = plants.enclosure[0] if form.method == "box" else plants.Z
+    Z = plants.member
     model = Model(Z[:, : plants.n], Z[:, plants.n : -1], Z[:, -1] if plants.affine else None)
     central = Formulation(Plants(model, D), form.S, form.U, "auto", model_based)
     return Program(central).least_level(solver, form.budget)

@@ -19,6 +19,7 @@ from ..sets import Polyhedron, box
 from .cuts import Cuts
 
 Recipe = Callable[["Formulation", cp.Expression, cp.Expression], list[cp.Constraint]]
+_LAZY = ("vertex", "exact")
 
 
 class Formulation:
@@ -31,56 +32,61 @@ class Formulation:
     limits : Polyhedron
         U; or, if there is none, a cube whose use is the peak input divided by `peak`.
     variable : cvxpy.Variable
-        The paper's G, or else the law in units that make the program well scaled.
-    law, scaled : cvxpy.Expression
-        K, or [K k0], in the user's units and in the program's.
+        The paper's G, or else the law in units that make the program well scaled. With cutting planes,
+        that law as a vector, followed by the level and the input use.
+    law : cvxpy.Expression
+        K, or [K k0], in the user's units. `units` holds a typical size for each entry.
     budget : float
         The largest input use allowed: 1, or inf with no U.
     """
 
-    def __init__(
-        self, plants: Plants, S: Polyhedron, U: Polyhedron | None, method: str, recipe: Recipe
-    ) -> None:
+    def __init__(self, plants: Plants, S: Polyhedron, U: Polyhedron | None, method: str, recipe: Recipe) -> None:
         self.plants, self.S, self.U, self._recipe = plants, S, U, recipe
         scale = _input_scale(plants, S, U)
         self.method = _chosen(method, plants, S, scale)
         self.peak = 1.0 if U is not None else float(scale.max())
-        self.limits = (
-            Polyhedron(box(np.ones(plants.m)).A / self.peak, np.ones(2 * plants.m)) if U is None else U
-        )
+        self.limits = Polyhedron(box(np.ones(plants.m)).A / self.peak, np.ones(2 * plants.m)) if U is None else U
         columns, data = plants.n + plants.affine, plants.evidence
-        units = scale[:, None] / np.append(S._extent, 1.0)[:columns]
+        self.units = scale[:, None] / np.append(S._extent, 1.0)[:columns]
+        self.budget = np.inf if U is None else 1.0
+        self.level, self.use = (cp.Variable(nonneg=True, name="lam"), cp.Variable(nonneg=True, name="input_use"))
         if self.method == "paper" and isinstance(data, Data):
             require_size(data.T * (columns + 1) * (len(S.A) + len(S.vertices) * len(self.limits.A)))
             self.variable = cp.Variable((data.T, columns), name="G")
             self.law = data.U0 @ self.variable
         elif self.method == "paper":
-            self.variable = self.law = cp.Variable((plants.m, columns), name="K")
+            self.variable = self.law = cp.Variable(self.units.shape, name="K")
+        elif self.method in _LAZY:
+            # CVXPY's time goes with the size of the expression tree, so each round is one product with one vector.
+            self.variable = cp.Variable(self.units.size + 2, name="scaled_law_lam_use")
+            self.law = cp.multiply(self.units, cp.reshape(self.variable[:-2], self.units.shape, order="C"))
+            self.level, self.use = self.variable[-2], self.variable[-1]
         else:
-            self.variable = cp.Variable((plants.m, columns), name="scaled_law")
-            self.law = cp.multiply(units, self.variable)
-        self.scaled = cp.multiply(1 / units, self.law) if self.method == "paper" else self.variable
-        self.budget = np.inf if U is None else 1.0
-        self.level, self.use = (
-            cp.Variable(nonneg=True, name="lam"),
-            cp.Variable(nonneg=True, name="input_use"),
-        )
+            self.variable = cp.Variable(self.units.shape, name="scaled_law")
+            self.law = cp.multiply(self.units, self.variable)
 
     @cached_property
     def cuts(self) -> Cuts | None:
         """The cutting planes that stand in for the complete constraints, where the method has them."""
-        lazy = self.method in ("vertex", "exact")
-        return Cuts(self.plants, self.S, self.limits, self.method == "exact") if lazy else None
+        return Cuts(self.plants, self.S, self.limits, self.method == "exact") if self.method in _LAZY else None
 
     def complete(self, level: cp.Expression) -> list[cp.Constraint]:
         """Every constraint."""
-        return self._recipe(self, level, self.use)
+        signs = [self.variable[-2:] >= 0] if self.method in _LAZY else []
+        return self._recipe(self, level, self.use) + signs
 
-    def relaxed(self, level: cp.Expression) -> list[cp.Constraint]:
-        """The constraints that a solve starts from."""
-        if self.cuts is None:
-            return self.complete(level)
-        return explored(self.law, self.plants) + self.cuts.constraints(self.law, level, self.use)
+    def relaxed(self, cuts: Cuts, level: cp.Expression, caps: Array) -> list[cp.Constraint]:
+        """The cuts so far, with `caps` on the level and the input use."""
+        levels, inputs = cuts.levels, cuts.inputs
+        both, units, capped = np.eye(self.units.size + 2)[-2:], self.units.ravel(), np.isfinite(caps)
+        parts = [(-both, np.zeros(2)), (both[capped], caps[capped]), inputs.distinct(units, [0, -1])]
+        others = explored(self.law, self.plants, units=self.units)
+        if level is self.level:
+            parts.append(levels.distinct(units, [-1, 0]))
+        else:
+            others.append(levels.slopes * units @ self.variable[:-2] + levels.constants <= level[levels.facets])
+        rows, ends = zip(*parts, strict=True)
+        return [np.vstack(rows) @ self.variable <= np.concatenate(ends), *others]
 
     def value(self) -> Array | None:
         """The law [K k0] that the variable holds, with tied inputs put exactly on their ties."""
@@ -92,7 +98,7 @@ class Formulation:
         size = np.append(self.S._extent, 1.0)
         for tie in plants.ties:
             exact = tie.coefficients @ signals
-            if np.abs(signals[tie.signal] - exact) @ size <= 1e-5 * (self.peak + np.abs(exact) @ size):
+            if np.abs(signals[tie.signal] - exact) @ size <= 1e-5 * self.units[tie.signal - plants.n, 0] * size[0]:
                 signals[tie.signal] = exact
         return signals[plants.n : -1]
 
@@ -100,9 +106,7 @@ class Formulation:
         """The checker's figures. It is exact wherever the method listed the vertices."""
         listed = self.method in ("exact", "paper") and len(self.S.A) * len(self.S.vertices) <= _limits.PAIRS
         worst = self.cuts.worst if self.cuts and not self.plants.obstacle else None
-        return check(
-            self.plants, law, self.S, self.U, vertices=self.S.vertices if listed else None, worst=worst
-        )
+        return check(self.plants, law, self.S, self.U, vertices=self.S.vertices if listed else None, worst=worst)
 
 
 def _input_scale(plants: Plants, S: Polyhedron, U: Polyhedron | None) -> Array:
@@ -110,10 +114,11 @@ def _input_scale(plants: Plants, S: Polyhedron, U: Polyhedron | None) -> Array:
     useful = input_scale(plants, S)
     allowed = np.zeros(plants.m) if U is None else np.abs(U.A).max(axis=0, initial=0.0)
     inverse = np.maximum((useful > 0) / nonzero(useful), allowed)
-    logged = (
-        np.abs(plants.evidence.U0[:, :1000]).max(axis=1) if isinstance(plants.evidence, Data) else inverse
-    )
-    return np.where(inverse > 0, 1 / nonzero(inverse), nonzero(logged))
+    logged = np.abs(plants.evidence.U0[:, :1000]).max(axis=1) if isinstance(plants.evidence, Data) else inverse
+    sizes = np.concatenate([S._extent, np.where(inverse > 0, 1 / nonzero(inverse), nonzero(logged)), [1.0]])
+    for tie in plants.ties if not plants.obstacle else ():
+        sizes[tie.signal] = np.abs(tie.coefficients) @ sizes or sizes[tie.signal]
+    return sizes[plants.n : -1]
 
 
 def _chosen(method: str, plants: Plants, S: Polyhedron, scale: Array) -> str:
@@ -132,5 +137,5 @@ def _chosen(method: str, plants: Plants, S: Polyhedron, scale: Array) -> str:
         pairs = len(S.A) * len(S.vertices) * (method == "exact")
         _limits.require(pairs, _limits.PAIRS, "pairs of a facet and a vertex", 'The method "box" needs none.')
     else:
-        require_size(len(S.A) * np.count_nonzero(S.A))
+        require_size(len(S.A) * int(np.count_nonzero(S.A)))
     return method

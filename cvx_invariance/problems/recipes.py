@@ -37,7 +37,7 @@ def nominal(f: Formulation, lam: cp.Expression, use: cp.Expression) -> list[cp.C
     if f.method in ("exact", "box"):  # rounding leaves more than one plant
         return robust(f, lam, use)
     return [
-        *explored(f.law, f.plants),
+        *explored(f.law, f.plants, units=f.units),
         *contractive(closed_loop(f.law, f.plants), f.S, lam, form=f.method),
         *admissible(f.law, f.S, f.limits, use, form=f.method),
     ]
@@ -54,7 +54,7 @@ def robust(f: Formulation, lam: cp.Expression, use: cp.Expression) -> list[cp.Co
         ]
     for_every_plant = robust_exact if f.method == "exact" else robust_box
     return [
-        *explored(f.law, f.plants),
+        *explored(f.law, f.plants, units=f.units),
         *for_every_plant(f.law, f.plants, f.S, f.plants.D, lam),
         *admissible(f.law, f.S, f.limits, use),
     ]

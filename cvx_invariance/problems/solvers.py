@@ -13,14 +13,16 @@ from ..errors import InputError
 # Solvers' own defaults are coarser than the checker's tolerance.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "HIGHS": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
-    "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},
-    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 100_000},
-    "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 200_000},
+    # The paper's G has directions that change nothing, and Clarabel's default regularisation fails on them.
+    "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9, "static_regularization_constant": 1e-7},
+    "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 30_000},
+    "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 100_000},
 }
+_SMALL = 30  # variables below which HiGHS's presolve costs more than it saves
 _LARGE = 2000  # variables from which HiGHS is faster by interior point than by simplex
 
 
-class SolverFailed(Exception):
+class SolveError(Exception):
     """The solver gave no answer. The message says how."""
 
 
@@ -42,20 +44,23 @@ class Solver:
         self.name, self._options = name.upper(), options
         self.compile_seconds = self.solve_seconds = 0.0
         self.accurate = True
+        # What a tie-break may give up of the first optimum. With none, rounding would make it infeasible, and
+        # first-order solvers crawl on a sliver.
+        self.leeway = 3e-7 if self.name in ("SCS", "OSQP") else 2e-8
 
     def run(self, problem: cp.Problem) -> str:
-        """Solve, and return "optimal", "infeasible" or "unbounded". Anything else raises `SolverFailed`."""
+        """Solve, and return "optimal", "infeasible" or "unbounded". Anything else raises `SolveError`."""
         start = time.perf_counter()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # the status says all that they do
                 problem.solve(solver=self.name, **self._settings(problem))
         except cp.SolverError as error:
-            raise SolverFailed(f"{self.name} failed: {str(error).split('Try another')[0].strip()}") from error
+            raise SolveError(f"{self.name} failed: {str(error).split('Try another')[0].strip()}") from error
         except (TypeError, ValueError, AttributeError) as error:
             if self._options and "unpack" not in str(error):
                 raise InputError(f"{self.name} refused the options {self._options}: {error}") from error
-            raise SolverFailed(f"{self.name} failed: {error}") from error
+            raise SolveError(f"{self.name} failed: {error}") from error
         finally:
             compiling = problem.compilation_time or 0.0
             self.compile_seconds += compiling
@@ -68,7 +73,7 @@ class Solver:
             return cp.INFEASIBLE
         if problem.status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
             how = "ran out of time or iterations" if problem.status == cp.USER_LIMIT else "did not converge"
-            raise SolverFailed(f"{self.name} {how} (status '{problem.status}').")
+            raise SolveError(f"{self.name} {how} (status '{problem.status}').")
         return str(problem.status)
 
     def _settings(self, problem: cp.Problem) -> dict[str, Any]:
@@ -77,6 +82,9 @@ class Solver:
         defaults = {} if "eps" in own else _DEFAULTS.get(self.name, {})
         settings = {key: value for key, value in defaults.items() if key not in nested} | own
         if self.name == "HIGHS":
-            large = sum(variable.size for variable in problem.variables()) > _LARGE
-            settings["highs_options"] = ({"solver": "ipm"} if large and problem.is_lp() else {}) | nested
+            size = sum(variable.size for variable in problem.variables())
+            tuned = (
+                {"presolve": "off"} if size < _SMALL else {"solver": "ipm"} if size > _LARGE and problem.is_lp() else {}
+            )
+            settings["highs_options"] = {key: value for key, value in tuned.items() if key not in own} | nested
         return {"warm_start": False} | settings

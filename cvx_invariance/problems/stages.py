@@ -9,18 +9,14 @@ from ..errors import NumericalError
 from .blame import infeasible
 from .formulation import Formulation
 from .program import Program
-from .solvers import Solver, SolverFailed
-
-_GIVE = (
-    2e-8  # how much of the first optimum a tie-break may give up, so that rounding cannot make it infeasible
-)
+from .solvers import SolveError, Solver
 
 
 def judged(question: Question, form: Formulation, best: float | None = None) -> Result:
     """The checked result for the law that the variables hold."""
     law = form.value()
     if law is None:
-        raise SolverFailed("The solver returned no gain.")
+        raise SolveError("The solver returned no gain.")
     found = form.check(law)
     if best is not None and found.level > best + TOLERANCE:
         best = None  # the program was fooled, as the printed one is by rounding
@@ -46,11 +42,9 @@ class Stages:
                 if max(level, use) < 1e-3:
                     return self._attempt(aim - 2 * level, budget - 2 * use) or result
             return result
-        except (SolverFailed, NumericalError) as error:
+        except (SolveError, NumericalError) as error:
             self._form.variable.value = None
-            return self._question.unanswered(
-                "unverified", f"{error} Try another solver or method.", self._form.S
-            )
+            return self._question.unanswered("unverified", f"{error} Try another solver or method.", self._form.S)
 
     def _attempt(self, level: float, use: float) -> Result:
         form, solver, goal = self._form, self._solver, self._question.goal
@@ -58,28 +52,28 @@ class Stages:
         if (goal.lam is not None or own_objective) and self._feasible(level, use):
             if own_objective:
                 return judged(self._question, form)
-            return self._tie_break("gain", level, min(float(form.use.value) + _GIVE, use), None)
+            return self._tie_break("gain", level, min(float(form.use.value) + solver.leeway, use), None)
         solver.accurate = True
         best = self._program.least_level(solver, use)
         if goal.met_by(best):
-            return self._tie_break("use", best + _GIVE, use, best if solver.accurate else None)
+            return self._tie_break("use", best + solver.leeway, use, best if solver.accurate else None)
         # K = 0 has some level unless something forbids it, so "infeasible" is then the solver's mistake.
         if not solver.accurate or (best == np.inf and not (self._program.constraints or form.plants.ties)):
-            raise SolverFailed(f"{solver.name} did not find the least level accurately.")
+            raise SolveError(f"{solver.name} did not find the least level accurately.")
         return infeasible(self._question, self._program, solver, best)
 
     def _feasible(self, level: float, use: float) -> bool:
         try:
             return self._chooser.run(self._solver, "use", level, use)
-        except SolverFailed:
-            # Solvers often fail on a program that is barely infeasible; the least level will tell.
-            if self._question.goal.met_by(self._program.least_level(self._solver, use)):
+        except SolveError:
+            # Solvers often fail on a program that is infeasible, or barely feasible; the least level will tell.
+            if self._program.least_level(self._solver, use) < level - TOLERANCE:
                 raise
             return False
 
     def _tie_break(self, cost: str, level: float, use: float, best: float | None) -> Result:
         first = self._form.variable.value
-        with suppress(SolverFailed):
+        with suppress(SolveError):
             if self._chooser.run(self._solver, cost, level, use):
                 result = judged(self._question, self._form, best)
                 if result and (result.best_lam is not None or best is None):

@@ -13,8 +13,8 @@ from ..errors import InputError
 from .cells import is_number, tidy
 from .files import File
 from .layout import HEAD, find_layout, trimmed
+from .rows import screened
 from .table import Table
-from .text import screened
 
 
 @contextmanager
@@ -66,13 +66,9 @@ def named_arrays(file: File) -> tuple[dict[str, Any], str]:
         from scipy.io import loadmat
 
         if file.content.startswith(b"MATLAB 7.3"):
-            raise InputError(
-                f"{file.name}: MATLAB's format 7.3 is not supported. Save it with save(..., '-v7')."
-            )
+            raise InputError(f"{file.name}: MATLAB's format 7.3 is not supported. Save it with save(..., '-v7').")
         with _reading(file, "a MATLAB file"):
-            found = {
-                key: value for key, value in loadmat(io.BytesIO(file.content)).items() if key[:2] != "__"
-            }
+            found = {key: value for key, value in loadmat(io.BytesIO(file.content)).items() if key[:2] != "__"}
     else:
         with _reading(file, "a NumPy file"):
             archive = np.load(io.BytesIO(file.content), allow_pickle=False)
@@ -80,16 +76,10 @@ def named_arrays(file: File) -> tuple[dict[str, Any], str]:
     for key, value in list(found.items()):
         fields = getattr(getattr(value, "dtype", None), "names", None) or ()
         for name in fields:  # a MATLAB struct, or a NumPy record array
-            found[f"{key}.{name}" if name in found else name] = (
-                value[name].item() if value.size == 1 else value[name]
-            )
+            found[f"{key}.{name}" if name in found else name] = value[name].item() if value.size == 1 else value[name]
         if fields:
             del found[key]
-    real = {
-        key: value
-        for key, value in found.items()
-        if isinstance(value, np.ndarray) and value.dtype.kind in "biufM"
-    }
+    real = {key: value for key, value in found.items() if isinstance(value, np.ndarray) and value.dtype.kind in "biufM"}
     others = listed(repr(key) for key in found if key not in real)
     return real, f"Left out, as not real numbers (pickles are never loaded): {others}." * bool(others)
 
@@ -123,6 +113,4 @@ def array_table(file: File) -> Table:
             groups[key] = list(range(len(names), len(names) + len(rows)))
         names += [key] if len(rows) == 1 else [f"{key}{index + 1}" for index in range(len(rows))]
         columns += [row if len(row) == length else np.append(row.astype(float), np.nan) for row in rows]
-    return Table(
-        file.name, columns, [names], np.arange(length), hint=hint.strip(), unit="index", groups=groups
-    )
+    return Table(file.name, columns, [names], np.arange(length), hint=hint.strip(), unit="index", groups=groups)

@@ -52,7 +52,5 @@ def to_numbers(cells: Sequence[Any], decimal: str, place: Callable[[int], str]) 
                 "Save it with one decimal mark and no thousands separators."
             )
         elif not is_missing(text):
-            raise InputError(
-                f"{place(index)}: {text[:60]!r} is not a number. Correct it, or leave the cell empty."
-            )
+            raise InputError(f"{place(index)}: {text[:60]!r} is not a number. Correct it, or leave the cell empty.")
     return values

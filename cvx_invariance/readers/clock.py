@@ -28,7 +28,9 @@ def read_clock(table: Table, column: int) -> Clock:
     times = _seconds(table, column)
     steps = np.diff(times)
     period, regular = _regular(steps)
-    if not regular.all() and (rate := _rounded_rate(times, steps, period, regular)):
+    if regular.all():
+        return Clock(period, steps, regular)
+    if rate := _rounded_rate(times, steps, period, regular):
         return Clock(rate, steps, np.ones(len(steps), dtype=bool))
     known = np.isfinite(steps)
     if not period > 0 or (known.sum() > 10 and regular[known].mean() < 0.6):
@@ -41,7 +43,7 @@ def _regular(steps: Array) -> tuple[float, Any]:
     probe = steps[:: 1 + len(steps) // 10_000]
     probe = np.sort(probe[np.isfinite(probe)])
     period = float(probe[(len(probe) - 1) // 2]) if len(probe) else np.nan
-    return period, np.abs(steps - period) < _JITTER * period
+    return period, (steps > (1 - _JITTER) * period) & (steps < (1 + _JITTER) * period)
 
 
 def _rounded_rate(times: Array, steps: Array, period: float, regular: Any) -> float:
@@ -49,13 +51,7 @@ def _rounded_rate(times: Array, steps: Array, period: float, regular: Any) -> fl
     from scipy.optimize import minimize_scalar
 
     ticks_exactly = regular.mean() > 0.9 and np.ptp(steps[regular]) <= 1e-6 * period
-    if (
-        ticks_exactly
-        or not np.isfinite(steps).all()
-        or (steps < 0).any()
-        or times[-1] == times[0]
-        or len(steps) < 20
-    ):
+    if ticks_exactly or not np.isfinite(steps).all() or (steps < 0).any() or times[-1] == times[0] or len(steps) < 20:
         return 0.0
     error, index = inferred(times, False).error(times), np.arange(len(times))
     mean = (times[-1] - times[0]) / len(steps)
@@ -63,9 +59,7 @@ def _rounded_rate(times: Array, steps: Array, period: float, regular: Any) -> fl
         return 0.0
 
     def misfit(rate: float) -> float:
-        return float(
-            (times - error - rate * mean * index).max() - (times + error - rate * mean * index).min()
-        )
+        return float((times - error - rate * mean * index).max() - (times + error - rate * mean * index).min())
 
     best = minimize_scalar(misfit, bounds=(0.5, 2), options={"xatol": 0.01 / len(steps)})
     return float(mean) if best.fun <= mean / 4 else 0.0
@@ -77,14 +71,13 @@ def _seconds(table: Table, column: int) -> Array:
         return np.asarray((cells - cells[0]) / np.timedelta64(1, "s"), dtype=float)
     probe = [text for cell in cells[:50] if not is_missing(text := tidy(cell))]
     if cells.dtype.kind in "biuf" or 2 * sum(map(is_number, probe)) >= len(probe):
-        return np.nan_to_num(table.numbers(column), nan=np.nan, posinf=np.nan, neginf=np.nan)
+        times = table.numbers(column)
+        return np.where(np.isinf(times), np.nan, times) if np.isinf(times).any() else times
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore"
-        )  # pandas remarks on the order of day and month, which is tried both ways
+        warnings.simplefilter("ignore")  # pandas remarks on the order of day and month, which is tried both ways
         readings = _timestamps(cells, probe[0])
     times = max(readings, key=lambda each: (np.isfinite(each).sum(), _regular(np.diff(each))[1].sum()))
-    for row in np.flatnonzero(np.isnan(times)):
+    for row in np.flatnonzero(np.isnan(times)).tolist():
         if not is_missing(text := tidy(cells[row])):
             raise InputError(f"{table.place(row)}: {text!r} is no time, or is not written like the others.")
     return times

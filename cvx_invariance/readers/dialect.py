@@ -28,17 +28,13 @@ class Dialect:
     def __init__(self, name: str, content: bytes) -> None:
         end = content.find(b"\n", 300_000)
         self._lines = content[: end if end > 0 else None].decode().replace("\r\n", "\n").split("\n")[:HEAD]
-        body = [
-            line[:2000]
-            for line in self._lines
-            if re.search(r"\d", line) and not line.lstrip().startswith(COMMENT)
-        ]
-        self.separator = max(
-            _SEPARATORS, key=lambda separator: _score(body[len(body) // 2 :][-40:], separator)
-        )
+        body = [line[:2000] for line in self._lines if re.search(r"\d", line) and not line.lstrip().startswith(COMMENT)]
+        self.separator = max(_SEPARATORS, key=lambda separator: _score(body[len(body) // 2 :][-40:], separator))
         rows = [split(line, self.separator) for line in self._lines]
         self.layout: Layout = find_layout(name, rows, self._names_in)
         self.decimal = self._decimal(name, rows, content)
+        self.line_length = 1 + sum(map(len, self._lines)) / len(self._lines)
+        self.fields = max(self.layout.width, *map(len, rows[self.layout.start :][:1]))
 
     def _names_in(self, index: int, width: int) -> list[str] | None:
         line = self._lines[index].strip(" ")
@@ -74,9 +70,6 @@ class Dialect:
 
 def _score(lines: list[str], separator: str) -> float:
     """The share of cells that are numbers, if the lines are split at this separator."""
-    rows = [
-        [cell.replace("\u00a0", "") for cell in split(line, separator) if not is_missing(cell)]
-        for line in lines
-    ]
+    rows = [[cell.replace("\u00a0", "") for cell in split(line, separator) if not is_missing(cell)] for line in lines]
     shares = [sum(map(is_number, row)) / len(row) * (1.0 if len(row) > 1 else 0.01) for row in rows if row]
     return sum(share for share in shares if separator != " " or not 0.01 < share < 0.5)

@@ -3,13 +3,19 @@
 import codecs
 import io
 import os
+import re
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from .. import _limits
 from ..errors import InputError
 
+_PIECE = 2**19
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,68 +24,92 @@ _MARKS = (
 )
 
 
-class File(NamedTuple):
-    """A file's name as the user gave it, its bytes, and its kind: "text", "excel", "mat" or "numpy"."""
+class File:
+    """A local file: its name as the user gave it, its first bytes, and its kind.
 
-    name: str
-    content: bytes
-    kind: str
+    The kind is "text", "excel", "mat" or "numpy".
+    """
 
+    def __init__(self, path: Any) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must be a file name, not {type(path).__name__}.")
+        self.name = os.fspath(path)
+        with self._opening():
+            self.path = Path(self.name).expanduser().absolute()
+            self.size = self.path.stat().st_size
+        _limits.require(self.size, _limits.FILE_BYTES, f"bytes in {self.name}")
+        self.head = self.content[:_PIECE] if self.size <= _PIECE else next(self.pieces())
+        if not self.head or (self.size <= _PIECE and self.head.isspace()):
+            raise InputError(f"{self.name}: the file is empty.")
+        self.kind = self._kind()
 
-def opened(path: Any) -> File:
-    """The local file at `path`."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a file name, not {type(path).__name__}.")
-    name = os.fspath(path)
-    try:
-        place = Path(name).expanduser()
-        _limits.require(place.stat().st_size, _limits.FILE_BYTES, f"bytes in {name}")
-        with place.open("rb") as stream:
-            content = stream.read() if place.is_file() else stream.read(_limits.FILE_BYTES)
-    except InputError:
-        raise
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"{name}: cannot be read ({getattr(error, 'strerror', None) or error}).") from error
-    if not content or content.isspace():
-        raise InputError(f"{name}: the file is empty.")
-    return File(name, content, _kind(name, content))
-
-
-def _kind(name: str, content: bytes) -> str:
-    if content.startswith(b"PK\x03\x04"):
+    @contextmanager
+    def _opening(self) -> Iterator[None]:
         try:
-            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
-            raise InputError(f"{name}: the file is damaged ({error}).") from error
-        _limits.require(
-            sum(member.file_size for member in members), _limits.FILE_BYTES, f"unpacked bytes in {name}"
-        )
-        return "numpy" if all(member.filename.endswith(".npy") for member in members) else "excel"
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return "excel"
-    if content.startswith(b"\x93NUMPY"):
-        return "numpy"
-    binary = b"\0" in content[:512]
-    if binary and (content.startswith(b"MATLAB") or name.lower().endswith(".mat")):
-        return "mat"
-    if name.lower().endswith(".npz"):
-        raise InputError(f"{name}: this is no .npz archive. Pickles are never loaded.")
-    return "text"
+            yield
+        except (OSError, ValueError, RuntimeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"{self.name}: cannot be read ({cause}).") from error
+
+    def pieces(self) -> Iterator[bytes]:
+        """The content, a little at a time. A pipe is read up to the limit on a file's size."""
+        with self._opening(), self.path.open("rb") as stream:
+            yield from islice(iter(lambda: stream.read(_PIECE), b""), _limits.FILE_BYTES // _PIECE)
+
+    def first_lines(self) -> bytes:
+        """`head` without a line that is cut short."""
+        return self.head if len(self.head) < _PIECE else self.head[: max(map(self.head.rfind, b"\r\n"))]
+
+    @cached_property
+    def content(self) -> bytes:
+        """All the bytes."""
+        return b"".join(self.pieces())
+
+    def _kind(self) -> str:
+        head, name = self.head, self.name
+        if head.startswith(b"PK\x03\x04"):
+            try:
+                members = zipfile.ZipFile(io.BytesIO(self.content)).infolist()
+            except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
+                raise InputError(f"{name}: the file is damaged ({error}).") from error
+            unpacked = sum(member.file_size for member in members)
+            _limits.require(unpacked, _limits.FILE_BYTES, f"unpacked bytes in {name}")
+            return "numpy" if all(member.filename.endswith(".npy") for member in members) else "excel"
+        if head.startswith(b"\xd0\xcf\x11\xe0"):
+            return "excel"
+        if head.startswith(b"\x93NUMPY"):
+            return "numpy"
+        if b"\0" in head[:512] and (head.startswith(b"MATLAB") or name.lower().endswith(".mat")):
+            return "mat"
+        if name.lower().endswith(".npz"):
+            raise InputError(f"{name}: this is no .npz archive. Pickles are never loaded.")
+        return "text"
 
 
-def as_utf8(file: File) -> bytes:
+def plain_ending(file: File, start: int) -> bytes | None:
+    """The last bytes of a file that, from line `start` on, is ASCII without quotes; otherwise None."""
+    before = last = b""
+    for index, piece in enumerate(file.pieces()):
+        body = piece if index else piece.split(b"\n", start)[-1]
+        if not body.isascii() or b"\0" in piece or b'"' in body:
+            return None
+        if b"\r" in piece and re.search(rb"\r[^\n]", piece):
+            return None
+        before, last = last, piece
+    return before + last
+
+
+def as_utf8(name: str, content: bytes) -> bytes:
     """A text file in UTF-8, with no byte-order mark and with LF or CRLF ending its lines."""
-    content, head = file.content, file.content[:2000]
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "")
+    head = content[:2000]
+    encoding = next((code for mark, code in _MARKS if content.startswith(mark)), "")
     if not encoding and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if encoding:
         try:
             content = content.decode(encoding).encode()
         except UnicodeError as error:
-            raise InputError(
-                f"{file.name}: this is neither text nor a known format ({error.args[-1]})."
-            ) from error
+            raise InputError(f"{name}: this is neither text nor a known format ({error.args[-1]}).") from error
     elif not content.isascii():
         try:
             content.decode()
@@ -88,7 +118,7 @@ def as_utf8(file: File) -> bytes:
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
     if b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
-        raise InputError(f"{file.name}, line {line}: binary data; this is neither text nor a known format.")
-    if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
+        raise InputError(f"{name}, line {line}: binary data; this is neither text nor a known format.")
+    if b"\r" in content and re.search(rb"\r(?!\n)", content):
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content

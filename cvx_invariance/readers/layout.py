@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from .cells import COMMENT, is_number, is_text
 
-HEAD = 1000  # lines that are looked at
+HEAD = 400  # lines that are looked at
 _UNIT = re.compile(
     r"|[\[({].*[\])}]|[-%1]|°.?|deg ?\w*|[mµunk]?(s|m|g|V|A|W|N|Pa|Hz|K|bar|l|L)|C|F|h|min|sec\w*|rad|rpm|Nm|pct"
     r"|percent|units?|\w+/\w+\^?\d?"
@@ -42,7 +42,7 @@ def find_layout(name: str, rows: list[list[str]], names_in: Callable[[int, int],
     filled = [trimmed(row) for row in rows if any(map(is_number, row)) and not is_comment(row)]
     if not filled:
         raise InputError(f"{name}: no rows of numbers were found in the first {HEAD:,} lines.")
-    typical = filled[len(filled) // 2 :]
+    typical = filled[len(filled) // 2 :][-100:]
     counts = Counter(column for row in typical for column, cell in enumerate(row) if is_number(cell))
     texts = Counter(column for row in typical for column, cell in enumerate(row) if is_text(cell))
     numeric = sorted(column for column, count in counts.items() if count >= texts[column])
@@ -50,15 +50,11 @@ def find_layout(name: str, rows: list[list[str]], names_in: Callable[[int, int],
     numeric = [column for column in numeric if column < width] or [min(counts)]
 
     def numbers_in(row: list[str]) -> int:
-        return (
-            0 if is_comment(row) else sum(is_number(row[column]) for column in numeric if column < len(row))
-        )
+        return 0 if is_comment(row) else sum(is_number(row[column]) for column in numeric if column < len(row))
 
     def is_data(row: list[str]) -> bool:
         wide = len(row) > numeric[-1] and numbers_in(row) > 0
-        return wide and (
-            2 * numbers_in(row) > len(numeric) or not any(is_text(row[column]) for column in numeric)
-        )
+        return wide and (2 * numbers_in(row) > len(numeric) or not any(is_text(row[column]) for column in numeric))
 
     start = next((index for index, row in enumerate(rows) if is_data(row)), None)
     if start is None:
@@ -79,9 +75,7 @@ def find_layout(name: str, rows: list[list[str]], names_in: Callable[[int, int],
 
 
 def _are_units(names: list[str]) -> bool:
-    return 2 * sum(_UNIT.fullmatch(name) is not None for name in names) > len(names) or len(set(names)) < len(
-        names
-    )
+    return 2 * sum(_UNIT.fullmatch(name) is not None for name in names) > len(names) or len(set(names)) < len(names)
 
 
 def _counts_columns(row: list[str], typical: list[list[str]]) -> bool:

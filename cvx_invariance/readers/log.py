@@ -14,9 +14,11 @@ from ..errors import InputError
 from ..evidence import Data, Frame
 from .binary import array_table, sheet_tables
 from .clock import Clock, read_clock
-from .files import opened
+from .files import File
 from .table import Table
 from .text import text_table
+
+_HUGE = 1e150  # such a value is a logger's mark for a missing one
 
 
 def read_log(
@@ -50,12 +52,12 @@ def read_log(
     """
     paths = _several(path, "path")
     wanted = _several(states, "states"), _several(inputs, "inputs"), [] if time is None else [time]
-    every, runs, periods, unusable = whole(every, "every"), [], {}, []
+    every, runs, periods, unusable = whole(every, "every"), [], dict[str, float](), []
     for each in paths:
         table = _table(each, wanted, sheet)
         try:
             run, clock = _run(table, wanted, every, affine, resolution)
-        except _TooShort as error:
+        except _NoSampleError as error:
             unusable.append(str(error))
             continue
         runs.append(run)
@@ -72,31 +74,25 @@ def read_log(
     return data
 
 
-class _TooShort(InputError):
+class _NoSampleError(InputError):
     """A file holds no usable sample, though others may."""
 
 
 def _several(value: Any, name: str) -> list[Any]:
-    items = (
-        list(value)
-        if isinstance(value, Iterable) and not isinstance(value, str | bytes | os.PathLike)
-        else [value]
-    )
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes | os.PathLike) else [value]
     if not items:
         raise InputError(f"{name} must not be empty.")
     return items
 
 
 def _table(path: Any, wanted: tuple[list[Any], ...], sheet: str | None) -> Table:
-    file = opened(path)
+    file = File(path)
     if file.kind != "excel":
         return text_table(file) if file.kind == "text" else array_table(file)
     tables = sheet_tables(file)
     if sheet is not None:
         if sheet not in tables:
-            raise InputError(
-                f"{file.name}: there is no sheet {sheet!r} with data, only {listed(map(repr, tables))}."
-            )
+            raise InputError(f"{file.name}: there is no sheet {sheet!r} with data, only {listed(map(repr, tables))}.")
         return tables[sheet]
     fitting = [title for title, table in tables.items() if _has(table, wanted)]
     if len(fitting) > 1:
@@ -127,28 +123,32 @@ def _run(
     _limits.require(len(inputs), _limits.INPUTS, "inputs")
     _limits.require(len(table.lines), _limits.SAMPLES + 1, f"samples in {table.name}")
     if len(table.lines) < 2:
-        raise _TooShort(
+        raise _NoSampleError(
             f"{table.name}: it has {counted(len(table.lines), 'row')} of data, and a sample takes two."
         )
     x, u = (np.array([table.numbers(column) for column in columns]) for columns in (states, inputs))
-    has_x, has_u = ((np.abs(values) < 1e150).all(axis=0) for values in (x, u))
+    has_x, has_u = _complete(x), _complete(u)
     for column, values in zip(states + inputs, [*x, *u], strict=True):
         if not (has_x.any() and has_u.any()) and np.isnan(values).all():
             raise InputError(f"{table.name}: column {names[column] or column!r} holds no numbers.")
     clock = read_clock(table, times[0]) if times else None
     linked = has_x[:-1] & has_u[:-1] & has_x[1:] & (clock.regular if clock else True)
     labels = (
-        [names[column] for column in columns] if all(names[c] for c in columns) else []
-        for columns in (states, inputs)
+        [names[column] for column in columns] if all(names[c] for c in columns) else [] for columns in (states, inputs)
     )
     frame = Frame.at_origin(len(x), len(u), next(labels), next(labels), every)
     try:
-        data = Data._from_run(
-            x, u, linked, frame, affine, resolution, f"{table.name}, {table.unit}", table.lines
-        )
+        data = Data._from_run(x, u, linked, frame, affine, resolution, f"{table.name}, {table.unit}", table.lines)
     except InputError as error:
-        raise _TooShort(f"{table.name}: {error}") from error
+        raise _NoSampleError(f"{table.name}: {error}") from error
     return data._but(notes=_notes(table, ~(has_x & np.append(has_u[:-1], True)), clock)), clock
+
+
+def _complete(values: Any) -> Any:
+    """Which samples have a usable number for every signal."""
+    if values.min() > -_HUGE and values.max() < _HUGE:
+        return np.ones(values.shape[1], dtype=bool)
+    return (np.abs(values) < _HUGE).all(axis=0)
 
 
 def _notes(table: Table, missing: Any, clock: Clock | None) -> tuple[str, ...]:
@@ -156,10 +156,8 @@ def _notes(table: Table, missing: Any, clock: Clock | None) -> tuple[str, ...]:
         return f"{table.name}, {table.unit} {listed(table.lines[rows], 6)}"
 
     notes = []
-    if clock:
-        missing = missing | (
-            np.isnan(np.append(clock.steps, np.nan)) & np.isnan(np.append(np.nan, clock.steps))
-        )
+    if clock and not clock.regular.all():
+        missing = missing | (np.isnan(np.append(clock.steps, np.nan)) & np.isnan(np.append(np.nan, clock.steps)))
         jumps = np.flatnonzero(~clock.regular & np.isfinite(clock.steps))
         if jumps.size:
             steps = listed((f"{step:.4g}" for step in clock.steps[jumps[:6]]), 6)

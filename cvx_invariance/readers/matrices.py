@@ -7,7 +7,7 @@ from .._display import listed
 from ..errors import InputError
 from ..evidence import Data
 from .binary import named_arrays
-from .files import File, opened
+from .files import File
 from .text import text_matrix
 
 _NAMES = ("U0", "X0", "X1")
@@ -28,7 +28,7 @@ def read_matrices(*paths: Any, affine: bool = False, resolution: Any = None) -> 
         paths = tuple(paths[0])
     if len(paths) not in (1, 3):
         raise InputError(f"Give three files (U0, X0, X1), or one .mat or .npz, not {len(paths)}.")
-    files = [opened(path) for path in paths]
+    files = [File(path) for path in paths]
     by_stem = {Path(file.name).stem.upper(): file for file in files}
     if set(by_stem) == set(_NAMES):
         files = [by_stem[name] for name in _NAMES]
@@ -41,9 +41,7 @@ def read_matrices(*paths: Any, affine: bool = False, resolution: Any = None) -> 
 
 def _from_one(file: File) -> list[Any]:
     if file.kind not in ("mat", "numpy"):
-        raise InputError(
-            f"{file.name}: one file must be a .mat or .npz. For a log with columns, use read_log."
-        )
+        raise InputError(f"{file.name}: one file must be a .mat or .npz. For a log with columns, use read_log.")
     arrays, hint = named_arrays(file)
     found = {key.upper(): value for key, value in arrays.items()} | arrays
     missing = [name for name in _NAMES if name not in found]

@@ -51,9 +51,7 @@ class Table:
         errors = []
         for header in self.headers or [[]]:
             try:
-                return [
-                    [column for key in keys for column in self._find(key, header)] for keys in wanted
-                ], header
+                return [[column for key in keys for column in self._find(key, header)] for keys in wanted], header
             except InputError as error:
                 errors.append(error)
         raise errors[0]
@@ -61,9 +59,7 @@ class Table:
     def _find(self, key: Any, header: list[str]) -> list[int]:
         if isinstance(key, str):
             names = [*header[: len(self.columns)], *self.groups]
-            meanings = [[column] for column in range(len(names) - len(self.groups))] + list(
-                self.groups.values()
-            )
+            meanings = [[column] for column in range(len(names) - len(self.groups))] + list(self.groups.values())
             for same in (str, _plain, _bare):
                 found = [index for index, name in enumerate(names) if name and _matches(name, key, same)]
                 if len(found) == 1:

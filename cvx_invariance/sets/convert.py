@@ -79,9 +79,7 @@ def as_target(value: Any, name: str, dim: int | None) -> Polyhedron:
     made = as_limits(value, name, dim)
     if not made._bounded:
         axes = listed(f"x{index + 1}" for index in np.flatnonzero(np.isinf(made._extent)))
-        raise InputError(
-            f"{name} is unbounded along {axes}. Add limits there, or let find_set look for a set."
-        )
+        raise InputError(f"{name} is unbounded along {axes}. Add limits there, or let find_set look for a set.")
     return made
 
 

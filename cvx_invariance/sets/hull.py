@@ -74,7 +74,7 @@ def _unit_rows(A: Array, b: Array) -> tuple[Array, Array]:
     return A[norms > 0] / norms[norms > 0, None], b[norms > 0] / norms[norms > 0]
 
 
-def _inner_ball(A: Array, b: Array) -> tuple[float, Array, Array]:
+def _inner_ball(A: Array, b: Array) -> tuple[float, Array, Any]:
     """The radius and centre of the largest ball inside unit rows, and which rows pin it."""
     lp = WarmLP(A.shape[1] + 1)
     lp.add(np.column_stack([A, np.ones(len(A))]), b)

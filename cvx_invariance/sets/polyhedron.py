@@ -201,9 +201,7 @@ def box(lower: ArrayLike, upper: ArrayLike | None = None) -> Polyhedron:
     else:
         low, high = real(lower, "lower", infinite=True), real(upper, "upper", infinite=True)
     if max(low.ndim, high.ndim) > 1 or (low.ndim and high.ndim and low.shape != high.shape):
-        raise InputError(
-            f"A box takes numbers or vectors of one length, not shapes {low.shape}, {high.shape}."
-        )
+        raise InputError(f"A box takes numbers or vectors of one length, not shapes {low.shape}, {high.shape}.")
     low, high = np.broadcast_arrays(np.atleast_1d(low), np.atleast_1d(high))
     _limits.require(len(low), _limits.STATES, "dimensions (states or inputs)")
     wrong = (low > high) | (low == np.inf) | (high == -np.inf)

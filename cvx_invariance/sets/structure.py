@@ -59,9 +59,9 @@ def as_slabs(A: Array, b: Array) -> Slabs | None:
     first = np.flatnonzero(np.arange(len(A)) < opposite)
     if len(first) != dim or np.abs(rows + rows[opposite]).max() > 1e-15 or np.linalg.cond(rows[first]) > 1e6:
         return None
-    return Slabs(
-        np.linalg.inv(rows[first]) / columns[:, None], -(b / norms)[opposite[first]], (b / norms)[first]
-    )
+    lower, upper = -(b / norms)[opposite[first]], (b / norms)[first]
+    flat = np.abs(upper - lower) <= 1e-14 * np.abs([lower, upper]).max()
+    return Slabs(np.linalg.inv(rows[first]) / columns[:, None], np.where(flat, upper, lower), upper)
 
 
 def fold(rows: Array) -> tuple[Indices, Indices, Array]:

@@ -14,10 +14,10 @@ from ..evidence import Plants, as_plant
 from ..problems.formulation import Formulation
 from ..problems.program import Program
 from ..problems.recipes import nominal
-from ..problems.solvers import Solver, SolverFailed
+from ..problems.solvers import SolveError, Solver
 from ..sets import Polyhedron, as_limits, box
 from .maximal import checked_set, gentler_levels, too_large, with_size_remark
-from .recursion import NoSet, without_redundancy
+from .recursion import NoSetError, without_redundancy
 from .search import Search
 
 _FAR = 1000  # an open side of X is closed at this many times what the plant can reach in n steps
@@ -50,10 +50,8 @@ def find_set(plant: Any, X: Any, U: Any = None, *, D: Any = None, lam: float = 0
         return question.unanswered("infeasible", question.plants.obstacle, None)
     try:
         closed = _closed(limits, question.plants, question.U)
-        result = with_size_remark(
-            _whole(question, closed) or _searched(question, closed, level), limits, level
-        )
-    except NoSet as failure:
+        result = with_size_remark(_whole(question, closed) or _searched(question, closed, level), limits, level)
+    except NoSetError as failure:
         return _explained(question, closed, level, failure)
     except NumericalError as error:
         return question.unanswered("unverified", f"The search failed: {error}", None)
@@ -61,8 +59,7 @@ def find_set(plant: Any, X: Any, U: Any = None, *, D: Any = None, lam: float = 0
         touched = np.isinf(limits._extent) & (result.S._extent > 0.999 * closed._extent)
         if touched.any():
             names = listed(
-                f"{question.plants.frame.states[k]} at {closed._extent[k]:.3g}"
-                for k in np.flatnonzero(touched)
+                f"{question.plants.frame.states[k]} at {closed._extent[k]:.3g}" for k in np.flatnonzero(touched)
             )
             return replace(result, reason=f"{result.reason} X is unbounded, so S was cut off: {names}.")
     return result
@@ -86,7 +83,7 @@ def _closed(X: Polyhedron, plants: Plants, U: Polyhedron | None) -> Polyhedron:
 
 def _whole(question: Question, X: Polyhedron) -> Result | None:
     """The result for S = X, if some gain meets the goal there."""
-    with suppress(SolverFailed, LimitError):
+    with suppress(SolveError, LimitError):
         form = Formulation(question.plants, without_redundancy(X), question.U, "auto", nominal)
         program, solver = Program(form), Solver("HIGHS", {})
         if program.run(solver, "use", question.goal.aim, form.budget):
@@ -100,13 +97,13 @@ def _whole(question: Question, X: Polyhedron) -> Result | None:
 def _searched(question: Question, X: Polyhedron, lam: float) -> Result:
     search, failures = Search(question.plants, X, question.U, lam), []
     if search.fixed_mode() > lam + 1e-9:
-        raise NoSet("shrinks")
+        raise NoSetError("shrinks")
     for laws in search.proposals():
         found = []
         for law in laws:
             try:
                 found.append(checked_set(question, law, X, lam))
-            except NoSet as failure:
+            except NoSetError as failure:
                 failures.append(failure)
         if found:
             largest = max(found, key=lambda result: search.size_of(result.S or X))
@@ -117,7 +114,7 @@ def _searched(question: Question, X: Polyhedron, lam: float) -> Result:
     raise next((failure for failure in failures if failure.cause == "limit"), failures[0])
 
 
-def _explained(question: Question, X: Polyhedron, lam: float, failure: NoSet) -> Result:
+def _explained(question: Question, X: Polyhedron, lam: float, failure: NoSetError) -> Result:
     plants = question.plants
     fixed = Search(plants, X, question.U, lam).fixed_mode()
     mover = "no input that the data moved independently" if plants.ties else "no input"
@@ -126,20 +123,16 @@ def _explained(question: Question, X: Polyhedron, lam: float, failure: NoSet) ->
         return question.unanswered("infeasible", reason, None, best_lam=fixed)
     working = None
     levels = gentler_levels(max(lam, fixed)) or [1.0] * (lam < 1)
-    with suppress(NoSet, NumericalError):
+    with suppress(NoSetError, NumericalError):
         for level in levels[::-1][:2]:  # if the gentlest fails, all do
             _searched(question, X, level)
             working = level
     advice = f" lam={working:.15g} works." if working else ""
     if failure.cause == "limit":
         advice = advice or " Try a longer sampling period (every=...), or a set S of your own."
-        return question.unanswered(
-            "unverified", f"The search stopped at its limit of {failure.detail}.{advice}", None
-        )
+        return question.unanswered("unverified", f"The search stopped at its limit of {failure.detail}.{advice}", None)
     if fixed > lam + 1e-9:
-        reason = (
-            f"No set contracts at level {lam:.6g}: {mover} moves the plant's mode of magnitude {fixed:.6g}."
-        )
+        reason = f"No set contracts at level {lam:.6g}: {mover} moves the plant's mode of magnitude {fixed:.6g}."
     elif failure.cause == "shrinks":
         reason = f"The search found no gain that is as fast as level {lam:.6g}."
     else:

@@ -13,20 +13,13 @@ from ..certify import Goal, Question, Result, as_law, as_level, as_question, che
 from ..errors import NumericalError
 from ..evidence import Data, as_plant
 from ..sets import Polyhedron, as_limits, box
-from .recursion import NoSet, Recursion, spectral_radius
+from .recursion import NoSetError, Recursion, spectral_radius
 
 _TINY = 0.05  # of the room in X, as a geometric mean over the limited axes
 
 
 def maximal_set(
-    plant: Any,
-    K: ArrayLike,
-    X: Any,
-    U: Any = None,
-    *,
-    D: Any = None,
-    lam: float = 1.0,
-    k0: ArrayLike | None = None,
+    plant: Any, K: ArrayLike, X: Any, U: Any = None, *, D: Any = None, lam: float = 1.0, k0: ArrayLike | None = None
 ) -> Result:
     """The largest set within X on which the law ``u = K x + k0`` is admissible and has level at most `lam`.
 
@@ -57,21 +50,21 @@ def maximal_set(
             return question.unanswered("infeasible", refusal, None)
     try:
         return with_size_remark(checked_set(question, law, limits, level), limits, level)
-    except NoSet as failure:
+    except NoSetError as failure:
         return _explained(question, law, limits, level, failure)
 
 
 def checked_set(question: Question, law: Array, X: Polyhedron, lam: float) -> Result:
-    """The maximal set for this law and level, through the checker. Raises `NoSet`."""
+    """The maximal set for this law and level, through the checker. Raises `NoSetError`."""
     try:
         recursion = Recursion(question.plants, law, X, question.U, lam)
         S = recursion.run()
         found = check(question.plants, law, S, question.U, vertices=recursion.vertices)
     except NumericalError as error:
-        raise NoSet("limit", f"floating-point accuracy ({error})") from error
+        raise NoSetError("limit", f"floating-point accuracy ({error})") from error
     fault = Goal(lam, True).misses(found)
     if fault:
-        raise NoSet("limit", f"floating-point accuracy (the checker refuted the set: {fault})")
+        raise NoSetError("limit", f"floating-point accuracy (the checker refuted the set: {fault})")
     result = question.judged(law, S, found)
     if recursion.maximal:
         return result
@@ -98,18 +91,14 @@ def gentler_levels(lam: float) -> list[float]:
     if lam >= 1:
         return []
     unit = 10.0 ** (math.floor(math.log10(1 - lam)) - 1)
-    return sorted(
-        {min(round(math.ceil((lam + share * (1 - lam)) / unit) * unit, 15), 1.0) for share in (0.1, 0.5, 1)}
-    )
+    return sorted({min(round(math.ceil((lam + share * (1 - lam)) / unit) * unit, 15), 1.0) for share in (0.1, 0.5, 1)})
 
 
-def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failure: NoSet) -> Result:
+def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failure: NoSetError) -> Result:
     plants = question.plants
-    radius = spectral_radius(plants.closed_loop(law))
+    radius = spectral_radius(plants.closed_loop(law, plants.member))
     if failure.cause == "unbounded":
-        reason = (
-            f"The set is unbounded along {failure.detail}: no limit in X or U ever reaches there. Add one."
-        )
+        reason = f"The set is unbounded along {failure.detail}: no limit in X or U ever reaches there. Add one."
         return question.unanswered("unverified", reason, None)
     if failure.cause == "input":
         return question.unanswered("infeasible", "The offset k0 alone uses up the input limits.", None)
@@ -119,18 +108,12 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
             "The law is u = K x; an LQR gain needs its sign changed."
         )
         return question.unanswered("infeasible", reason, None, best_lam=radius)
-    working = next(
-        (level for level in gentler_levels(max(lam, radius)) if _works(question, law, X, level)), None
-    )
+    working = next((level for level in gentler_levels(max(lam, radius)) if _works(question, law, X, level)), None)
     advice = f" lam={working:.15g} works." if working else ""
     if failure.cause == "shrinks":
-        reason = (
-            f"No set contracts at level {lam:.6g}: the closed loop's spectral radius is {radius:.6g}.{advice}"
-        )
+        reason = f"No set contracts at level {lam:.6g}: the closed loop's spectral radius is {radius:.6g}.{advice}"
         exact = plants.D is None and not plants.affine and not plants.radius.max() > 1e-9
-        return question.unanswered(
-            "infeasible", reason, None, best_lam=radius if exact else working or np.inf
-        )
+        return question.unanswered("infeasible", reason, None, best_lam=radius if exact else working or np.inf)
     if failure.cause == "limit":
         advice = advice or " Use a faster gain, or a longer sampling period (every=...)."
         reason = (
@@ -138,9 +121,7 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
             f"and the spectral radius {radius:.6g}; the nearer that is to lam, the more facets it takes.{advice}"
         )
         return question.unanswered("unverified", reason, None)
-    reason = (
-        f"No set around the operating point has level {lam:.6g}: {too_large(question)} for X and U.{advice}"
-    )
+    reason = f"No set around the operating point has level {lam:.6g}: {too_large(question)} for X and U.{advice}"
     return question.unanswered("infeasible", reason, None, best_lam=working or np.inf)
 
 
@@ -159,6 +140,6 @@ def too_large(question: Question) -> str:
 def _works(question: Question, law: Array, X: Polyhedron, lam: float) -> bool:
     try:
         checked_set(question, law, X, lam)
-    except NoSet:
+    except NoSetError:
         return False
     return True

@@ -17,7 +17,7 @@ _CUTS = 1 + 1e-9
 _DEEPER = 1e-4
 
 
-class NoSet(Exception):
+class NoSetError(Exception):
     """The recursion ended without a set. `cause` is "shrinks", "disturbance", "input", "unbounded" or "limit"."""
 
     def __init__(self, cause: str, detail: str = "") -> None:
@@ -55,7 +55,7 @@ class _Outer:
             self.rows = np.vstack([self.rows, row])
             limit = FACETS * 10 // max(len(row), 10)
             if len(self.rows) * (1 + self.mirrored) > limit:
-                raise NoSet("limit", f"{limit:,} facets")
+                raise NoSetError("limit", f"{limit:,} facets")
             if np.abs(row * self._scale).max() > 30:  # the set has shrunk, and the LP's tolerance must follow
                 self._rebuild()
             else:
@@ -87,41 +87,35 @@ class Recursion:
     def __init__(self, plants: Plants, law: Array, X: Polyhedron, U: Polyhedron | None, lam: float) -> None:
         self._plants, self._law, self._lam = plants, law, lam
         self._X, self._inputs = X, np.empty((0, plants.n + 1)) if U is None else U.A @ law
-        self._loop = plants.closed_loop(law)
+        self._loop = plants.closed_loop(law, plants.member)
         self.vertices: Array | None = None
         self.maximal = True
 
     def run(self) -> Polyhedron:
-        """The set. Raises `NoSet`."""
+        """The set. Raises `NoSetError`."""
         plants = self._plants
         if (self._inputs[:, -1] >= 1).any():
-            raise NoSet("input")
+            raise NoSetError("input")
         gap = self._lam - spectral_radius(self._loop)
         if gap < -1e-9:
-            raise NoSet("shrinks")
+            raise NoSetError("shrinks")
         rows = np.vstack([self._X.A, self._inputs[:, :-1] / (1 - self._inputs[:, -1:])])
-        centred = plants.D is None or (plants.D.b.all() and is_mirrored(plants.D.A / plants.D.b[:, None]))
+        centred = plants.D is None or (bool(plants.D.b.all()) and is_mirrored(plants.D.A / plants.D.b[:, None]))
         mirrored = len(rows) > 0 and is_mirrored(rows) and centred and not self._loop[:, -1].any()
         outer = _Outer(rows, mirrored)
         S = self._close(outer, outer.rows, self._lam)
         if not S._bounded:
-            raise NoSet("unbounded", listed(np.array(plants.frame.states)[np.isinf(S._extent)]))
-        doubt = (
-            (np.abs(S.A) @ (plants.radius @ signal_sizes(self._law, S))).max() if plants.radius.any() else 0.0
-        )
+            raise NoSetError("unbounded", listed(np.array(plants.frame.states)[np.isinf(S._extent)]))
+        doubt = (np.abs(S.A) @ (plants.radius @ signal_sizes(self._law, S))).max() if plants.radius.any() else 0.0
         if doubt <= NEGLIGIBLE:
             return S
-        return self._for_every_plant(
-            S, mirrored and not plants.affine, min(_DEEPER, doubt, max(gap, 0.0) / 10)
-        )
+        return self._for_every_plant(S, mirrored and not plants.affine, min(_DEEPER, doubt, max(gap, 0.0) / 10))
 
     def _close(self, outer: _Outer, newest: Array, lam: float, spread: Array | None = None) -> Polyhedron:
         """Push the newest facets through the closed loop, until none cuts. `spread` is a further box in D."""
         with progress("Growing the facets", unit="step") as bar:
             while len(newest):
-                pushes = self._plants.disturbance(newest) + (
-                    0.0 if spread is None else np.abs(newest) @ spread
-                )
+                pushes = self._plants.disturbance(newest) + (0.0 if spread is None else np.abs(newest) @ spread)
                 newest = outer.cut(_pulled_back(newest @ self._loop, lam - pushes))
                 bar.update()
         return outer.pruned()
@@ -148,16 +142,16 @@ class Recursion:
                 newest = outer.cut(_pulled_back(plants.closed_loop(self._law, rows), room))
                 S = self._close(outer, newest, self._lam)
                 if S._extent.min() < 1e-100:
-                    raise NoSet("disturbance")
+                    raise NoSetError("disturbance")
                 bar.update()
-        raise NoSet("limit", f"{ROUNDS} rounds of worst-case plants")
+        raise NoSetError("limit", f"{ROUNDS} rounds of worst-case plants")
 
     def _for_a_box(self, S: Polyhedron, mirrored: bool) -> Polyhedron:
         """Treat a box around the plants as a disturbance, sized for S and so for every subset."""
         Z, radius = self._plants.enclosure
         self._loop, self.maximal = self._plants.closed_loop(self._law, Z), False
         if spectral_radius(self._loop) >= self._lam:
-            raise NoSet("disturbance")
+            raise NoSetError("disturbance")
         outer = _Outer(S.A, mirrored)
         return self._close(outer, outer.rows, self._lam, radius @ signal_sizes(self._law, S))
 
@@ -167,8 +161,8 @@ def _pulled_back(rows: Array, room: Array) -> Array:
     room = room - rows[:, -1]
     binding = rows[:, :-1].any(axis=1)
     if (room < 1e-12 * binding).any():
-        raise NoSet("disturbance")
+        raise NoSetError("disturbance")
     pulled = rows[binding, :-1] / room[binding, None]
     if np.abs(pulled).max(initial=0.0) > 1e100:
-        raise NoSet("disturbance")
+        raise NoSetError("disturbance")
     return pulled

@@ -27,24 +27,17 @@ class Search:
         self._plants, self._lam, n, m = plants, lam, plants.n, plants.m
         limits = np.empty((0, m)) if U is None else U.A
         allowed = np.abs(limits).max(axis=0, initial=0.0)
-        self._x, self._u = (
-            X._extent,
-            np.where(allowed > 0, 1 / nonzero(allowed), nonzero(input_scale(plants, X))),
-        )
+        self._x, self._u = (X._extent, np.where(allowed > 0, 1 / nonzero(allowed), nonzero(input_scale(plants, X))))
         self._units = self._u[:, None] / np.append(self._x, 1.0)
         Z = significant(plants) if plants.D is None else plants.enclosure[0]
         Z = Z / self._x[:, None] * np.concatenate([self._x, self._u, [1.0]])
         self._drift, self._B = np.delete(Z, np.s_[n:-1], axis=1), Z[:, n:-1]
         self._base, self._moves = self._freedom()
         corners, self._spread = _as_corners_and_box(plants.D, n)
-        mirrored = not plants.affine and all(
-            is_mirrored(rows) for rows in (X.A, limits, corners) if rows.any()
-        )
+        mirrored = not plants.affine and all(is_mirrored(rows) for rows in (X.A, limits, corners) if rows.any())
         states, limits = (rows[fold(rows)[0]] if mirrored and len(rows) else rows for rows in (X.A, limits))
         states = np.column_stack([states * self._x, np.zeros(len(states))])
-        self._cost = VolumeCost(
-            self._drift, self._B, states, limits * self._u, corners / self._x, lam, mirrored
-        )
+        self._cost = VolumeCost(self._drift, self._B, states, limits * self._u, corners / self._x, lam, mirrored)
         self._cost.spread = self._spread / self._x
         work = max(len(self._moves), 1) * (len(states) + len(limits)) * n * n
         self._steps = int(np.clip(_WORK / work, 1, 60))
@@ -61,10 +54,7 @@ class Search:
 
         base, bound = tied(np.zeros((m, n + 1))), {tie.signal - n for tie in plants.ties}
         entries = [
-            row * (n + 1) + column
-            for row in range(m)
-            if row not in bound
-            for column in range(n + plants.affine)
+            row * (n + 1) + column for row in range(m) if row not in bound for column in range(n + plants.affine)
         ]
         moves = [tied(np.eye(1, base.size, entry).reshape(base.shape)) - base for entry in entries]
         return base, np.reshape(moves, (len(entries), m, n + 1))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Indices
 
 _DIRECTIONS = 2048
 _HORIZON = 4096
@@ -37,9 +37,7 @@ class VolumeCost:
     ``lam (1 - margin)`` is penalised.
     """
 
-    def __init__(
-        self, drift: Array, B: Array, X: Array, U: Array, corners: Array, lam: float, mirrored: bool
-    ) -> None:
+    def __init__(self, drift: Array, B: Array, X: Array, U: Array, corners: Array, lam: float, mirrored: bool) -> None:
         self._drift, self._B, self._X, self._U, self._corners = drift, B, X, U, corners
         self._lam, self._mirrored, self._n = max(lam, 1e-3), mirrored, len(B)
         self._sphere = directions(self._n)
@@ -66,7 +64,7 @@ class VolumeCost:
         penalty = n * _HORIZON * np.log(level / self._lam)
         return (stack[steps] / room[:, :, None]).reshape(-1, n), float(penalty), len(stack)
 
-    def _gauges(self, rows: Array) -> tuple[Array, Array, Array]:
+    def _gauges(self, rows: Array) -> tuple[Array, Indices, Array]:
         """The gauge along each ray, the row that sets it, and that row's sign."""
         lengths = np.linalg.norm(rows @ self._stretch, axis=1)
         early = self._rays @ rows[: len(self._X) + len(self._U)].T
@@ -98,9 +96,7 @@ class VolumeCost:
             boundary = inner @ self._stretch.T
             weights = log_volume(gauges, min(self._n, 4))[1]
             shape = (inner * weights[:, None]).T @ inner
-            self._stretch = self._stretch @ np.linalg.cholesky(
-                shape + 1e-4 * np.trace(shape) * np.eye(self._n)
-            )
+            self._stretch = self._stretch @ np.linalg.cholesky(shape + 1e-4 * np.trace(shape) * np.eye(self._n))
             self._rays = self._sphere @ self._stretch.T
         return boundary
 

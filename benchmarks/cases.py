@@ -1,0 +1,163 @@
+"""Random design problems whose true plant is known, and an independent judgement of the answer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.spatial import HalfspaceIntersection
+
+import cvx_invariance as ci
+
+CHOICES = {
+    "n": [1, 2, 3, 4, 5],
+    "m": [1, 2, 3],
+    "shape": ["box", "lopsided", "skewed", "cut"],
+    "units": ["plain", "plain", "wild"],
+    "length": [0, 1, 3, 20, 20, 100, 300],  # samples beyond the least number
+    "experiment": ["scattered", "open loop", "dithered", "dithered", "scattered", "feedback", "twins", "stuck"],
+    "rounding": ["none", "none", "none", 2, 3, 5, 8, "4 digits", "7 digits", "float32"],
+    "noise": ["none", "none", "none", "uniform", "corners", "lopsided", "simplex", "segment"],
+    "affine": [False, False, True],
+    "method": ["auto", "auto", "auto", "paper", "exact", "box"],
+    "solver": ["HIGHS", "HIGHS", "CLARABEL", "SCIPY", "SCS"],
+    "goal": ["least", "least", "given"],
+}
+THIN = ("feedback", "twins", "stuck")
+GIVEN_LEVEL = 0.95
+
+
+def draw(seed):
+    """A random choice of every option."""
+    random = np.random.default_rng([seed, 1])
+    return {name: options[random.integers(len(options))] for name, options in CHOICES.items()}
+
+
+def corners_of(S):
+    """The vertices of {S x <= 1}, without the library."""
+    if S.shape[1] == 1:
+        return np.array([[1 / S.max()], [1 / S.min()]])
+    return HalfspaceIntersection(np.column_stack([S, -np.ones(len(S))]), np.zeros(S.shape[1])).intersections
+
+
+def least_level(Z, S, U, noise, affine):
+    """The true plant's least level, by one LP over all vertices, without the library."""
+    n, points = len(Z), corners_of(S)
+    points = np.column_stack([points, np.ones(len(points))])
+    free = np.delete(Z, np.s_[n:-1], axis=1)
+    states, inputs = np.kron(S @ Z[:, n:-1], points[:, : n + affine]), np.kron(U, points[:, : n + affine])
+    A = np.block([[states, -np.ones((len(states), 1))], [inputs, np.zeros((len(inputs), 1))]])
+    reach = S @ free @ points.T + (S @ noise.T).max(axis=1, keepdims=True)
+    return linprog(np.eye(A.shape[1])[-1], A, np.append(-reach, np.ones(len(inputs))), bounds=(None, None)).fun
+
+
+def rounded(values, how):
+    if how == "none":
+        return values
+    if how == "float32":
+        return values.astype(np.float32)
+    if isinstance(how, int):
+        return values.round(how)
+    return np.array([float(f"{value:.{how[0]}g}") for value in values.flat]).reshape(values.shape)
+
+
+@dataclass
+class Outcome:
+    status: str  # a result's, or "noisy" for a NoisyDataError
+    broken: bool  # certified, though the true plant exceeds a figure
+    room: bool  # the true model meets the goal with 0.1 to spare
+    reason: str
+
+
+class Case:
+    """A plant, its limits and an experiment. All are built in units of about 1, and then converted."""
+
+    def __init__(self, seed, **options):
+        self.options, self.random = options, np.random.default_rng(seed)
+        n, m, random = options["n"], options["m"], self.random
+        self.S = self._set(n)
+        self.U = np.vstack([np.eye(m), -np.eye(m)]) / random.uniform(0.7, 2, (2 * m, 1))
+        corners = corners_of(self.S)
+        loop, self.K = random.normal(size=(n, n)), random.normal(size=(m, n))
+        loop *= random.uniform(0.3, 1.15) / (self.S @ loop @ corners.T).max()
+        self.K *= random.uniform(0.3, 1.1) / (self.U @ self.K @ corners.T).max()
+        B = random.normal(size=(n, m))
+        self.Z = np.column_stack([loop - B @ self.K, B, random.normal(size=n) * 0.03 * options["affine"]])
+        self.noise = self._noise_corners(n)
+        wild = options["units"] == "wild"
+        self.x_unit, self.u_unit = (10.0 ** (wild * random.integers(-6, 7, size)) for size in (n, m))
+
+    def _set(self, n):
+        shape, random = self.options["shape"], self.random
+        S = np.vstack([np.eye(n), -np.eye(n)])
+        if shape == "skewed":
+            return S @ (np.eye(n) + 0.25 * random.uniform(-1, 1, (n, n)))
+        if shape == "cut":
+            S = np.vstack([S, random.normal(size=(n + 1, n)) / np.sqrt(n), S[:1]])
+        return S if shape == "box" else S / random.uniform(0.6, 1.6, (len(S), 1))
+
+    def _noise_corners(self, n):
+        kind, random = self.options["noise"], self.random
+        size = 10 ** random.uniform(-3, -1.2)
+        signs = np.array(np.meshgrid(*[[-1.0, 1.0]] * n)).reshape(n, -1).T
+        if kind in ("simplex", "segment"):
+            return size * random.uniform(-1, 1, (n + 1 if kind == "simplex" else 2, n))
+        if kind == "lopsided":
+            return size * (signs * random.uniform(0.2, 1, n) + random.uniform(-1, 1, n))
+        return size * signs * (kind != "none")
+
+    def _run(self):
+        (n, m), kind, random = self.K.T.shape, self.options["experiment"], self.random
+        longest = 20 if self.options["method"] == "paper" else np.inf  # its program grows with T
+        T = n + m + self.options["affine"] + int(min(self.options["length"], longest))
+        mix = random.dirichlet(np.full(len(self.noise), 0.3), T)
+        at_corners = self.options["noise"] == "corners"
+        d = self.noise[mix.argmax(axis=1)] if at_corners else mix @ self.noise
+        v, x, rows = random.uniform(-1, 1, (T, m)), random.uniform(-1, 1, n), []
+        if kind == "twins":
+            v[:, -1] = 2 * v[:, 0]
+        v[:, -1] *= kind != "stuck"
+        for t in range(T):
+            if kind in ("scattered", "twins", "stuck") or np.abs(x).max() > 1e9:
+                x = random.uniform(-1, 1, n)
+            u = v[t] * (kind != "feedback") + self.K @ x * (kind in ("dithered", "feedback"))
+            rows.append((u, x, x := self.Z @ np.concatenate([x, u, [1.0]]) + d[t]))
+        return [np.array(each).T for each in zip(*rows, strict=True)]
+
+    def solve(self):
+        options, how = self.options, self.options["rounding"]
+        units = self.u_unit[:, None], self.x_unit[:, None], self.x_unit[:, None]
+        arrays = [
+            rounded(values, how) * unit if isinstance(how, int) else rounded(values * unit, how)
+            for values, unit in zip(self._run(), units, strict=True)
+        ]
+        data = ci.Data(*arrays, affine=options["affine"])
+        S, U, method = self.S / self.x_unit, self.U / self.u_unit, options["method"]
+        lam = GIVEN_LEVEL if options["goal"] == "given" else None
+        if options["noise"] != "none":
+            D = ci.Polyhedron.from_vertices(self.noise * self.x_unit)
+            problem = ci.RobustInvariance(data, S, U, D=D, lam=lam, method=method)
+        elif lam:
+            problem = ci.NominalContractivity(data, S, U, lam=lam, method=method)
+        else:
+            problem = ci.MinLambda(data, S, U, method=method)
+        return problem.solve(options["solver"])
+
+    def true_figures(self, result):
+        """The level and input use of a result's gain on the true plant."""
+        x = corners_of(self.S)
+        u = (x * self.x_unit @ result.K.T + result.k0) / self.u_unit
+        after = np.column_stack([x, u, np.ones(len(x))]) @ self.Z.T
+        return ((after @ self.S.T).max(axis=0) + (self.noise @ self.S.T).max(axis=0)).max(), (u @ self.U.T).max()
+
+    def outcome(self):
+        goal = GIVEN_LEVEL if self.options["goal"] == "given" else 1.0
+        room = least_level(self.Z, self.S, self.U, self.noise, self.options["affine"]) <= goal - 0.1
+        try:
+            result = self.solve()
+        except ci.NoisyDataError as error:
+            return Outcome("noisy", False, room, str(error))
+        broken = False
+        if result:
+            level, use = self.true_figures(result)
+            broken = level > min(result.lam, goal) + 1e-6 or use > min(result.input_use, 1) + 1e-6
+        return Outcome(result.status, bool(broken), room, result.reason)

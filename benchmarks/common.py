@@ -1,0 +1,45 @@
+"""Timing, tables, and the record of the machine."""
+
+import os
+import platform
+import re
+import statistics
+import time
+from importlib.metadata import version
+from pathlib import Path
+
+RESULTS = Path(__file__).parent / "results"
+
+
+def machine():
+    """The hardware and the versions, in one line."""
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    packages = ("cvxpy", "highspy", "clarabel", "scs", "scipy", "numpy", "pandas")
+    versions = ", ".join(f"{name} {version(name)}" for name in packages)
+    processor = named[1] if named else platform.processor()
+    return f"{processor}, {os.cpu_count()} cores; {platform.system()}; Python {platform.python_version()}; {versions}"
+
+
+def race(*calls, budget=6.0, most=40):
+    """The median seconds and the last value of each call. They take turns, so that drift affects all alike."""
+    times, values = [[] for _ in calls], [None] * len(calls)
+    for _ in range(most):
+        for index, call in enumerate(calls):
+            if sum(times[index]) < budget:
+                start = time.perf_counter()
+                values[index] = call()
+                times[index].append(time.perf_counter() - start)
+    return [statistics.median(each) for each in times], values
+
+
+def print_table(header, rows):
+    """Print rows as a Markdown table, each as soon as it is ready."""
+    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|", flush=True)
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
+
+
+def seconds(value):
+    return f"{1000 * value:.3g} ms" if value < 0.9995 else f"{value:.3g} s"

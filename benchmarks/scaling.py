@@ -1,0 +1,119 @@
+"""How time and memory grow: with the samples, with the states, on import, and when reading a log."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import cvx_invariance as ci
+
+from . import plants
+from .common import machine, print_table, race, seconds
+
+_PEAK = """
+import resource, sys, numpy as np, cvx_invariance as ci
+before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+arrays, noise = [np.load(f"{sys.argv[1]}/{name}.npy") for name in range(3)], float(sys.argv[2])
+data, S, U = ci.Data(*arrays), ci.box(np.ones(4)), ci.box(np.ones(2))
+assert (ci.RobustInvariance(data, S, U, D=noise) if noise else ci.MinLambda(data, S, U)).solve()
+grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+print(grown * (1 if sys.platform == "darwin" else 1024) / sum(array.nbytes for array in arrays))
+"""
+# A child starts from its parent's high-water mark, so a small process stands between this one and the probe.
+_RELAY = "import subprocess, sys; subprocess.run([sys.executable, *sys.argv[1:]], check=True)"
+
+
+def design(arrays, noise, method="auto"):
+    data = ci.Data(*arrays)
+    S, U = ci.box(np.ones(data.n)), ci.box(np.ones(data.m))
+    result = (ci.RobustInvariance(data, S, U, D=noise, method=method) if noise else ci.MinLambda(data, S, U)).solve()
+    assert result, result.reason
+    return result
+
+
+def allocated(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def samples():
+    model, lengths = plants.cube_plant(4, 2)[0], (10_000, 100_000, 1_000_000)
+
+    def rows():
+        for name, noise in (("nominal", 0.0), ("robust", 0.01)):
+            runs = [plants.scattered_samples(model, T, noise) for T in lengths]
+            calls = [lambda arrays=arrays, noise=noise: design(arrays, noise) for arrays in runs]
+            times, peaks = race(*calls, most=5)[0], [allocated(call) for call in calls]
+            with tempfile.TemporaryDirectory() as folder:
+                for index, array in enumerate(runs[-1]):
+                    np.save(Path(folder, f"{index}.npy"), array)
+                probe = [sys.executable, "-c", _RELAY, "-c", _PEAK, folder, str(noise)]
+                resident = float(subprocess.run(probe, capture_output=True, check=True).stdout)
+            growth = (", ".join(f"{b / a:.1f}×" for a, b in (each[:2], each[1:])) for each in (times, peaks))
+            yield name, ", ".join(map(seconds, times)), *growth, f"{resident:.1f}×"
+
+    header = ("4 states", "time at T = 10⁴, 10⁵, 10⁶", "growth of time", "growth of memory", "peak at 10⁶ ÷ arrays")
+    print_table(header, rows())
+
+
+def states():
+    def rows():
+        for n, method in [(n, "exact") for n in (4, 8, 10, 12, 14)] + [(n, "box") for n in (8, 14, 30)]:
+            result = design(plants.scattered_samples(plants.cube_plant(n, 2)[0], 1000, 0.01), 0.01, method)
+            yield n, method, f"{result.best_lam:.4f}", seconds(result.seconds)
+
+    print_table(("states (cube, T = 1000, noise 0.01)", "method", "least level", "time"), rows())
+
+
+def importing():
+    commands = [[sys.executable, "-c", f"import {name}"] for name in ("cvxpy", "cvx_invariance")]
+    with tempfile.TemporaryDirectory() as cache:  # both are timed with their bytecode compiled, as once installed
+        env = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        calls = [lambda each=each: subprocess.run(each, check=True, env=env) for each in commands]
+        calls[1]()
+        base, ours = race(*calls, budget=15)[0]
+    print_table(
+        ("import cvxpy", "import cvx_invariance", "ratio"), [(seconds(base), seconds(ours), f"{ours / base:.2f}")]
+    )
+
+
+def reading():
+    values = np.random.default_rng(0).uniform(0, 100, (1_000_000, 4))
+    clocks = {
+        "seconds": np.arange(len(values)) / 10,
+        "timestamps": pd.date_range("2020", periods=len(values), freq="s"),
+    }
+
+    def rows(path):
+        for decimals, clock in ((2, "seconds"), (15, "seconds"), (2, "timestamps")):
+            frame = pd.DataFrame(values.round(decimals), columns=["x1", "x2", "u1", "u2"])
+            frame.assign(t=clocks[clock]).to_csv(path, index=False)
+            calls = lambda: pd.read_csv(path), lambda: ci.read_log(path, ["x1", "x2"], ["u1", "u2"], time="t")
+            (base, ours), (_, data) = race(*calls, most=9)
+            assert len(values) - 1 == data.T
+            yield f"{decimals} decimals, {clock}", seconds(base), seconds(ours), f"{ours / base:.2f}"
+
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(("a million rows", "`pandas.read_csv`", "`read_log`", "ratio"), rows(Path(folder, "log.csv")))
+
+
+def main():
+    parts = {part.__name__: part for part in (samples, states, importing, reading)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    print(machine(), end="\n\n")
+    for name in parser.parse_args().parts or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

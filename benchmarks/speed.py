@@ -1,0 +1,125 @@
+"""The whole call, from arrays to a checked result, beside a hand-written baseline."""
+
+import argparse
+import contextlib
+import io
+
+import numpy as np
+
+import cvx_invariance as ci
+
+from . import baselines, plants
+from .common import machine, print_table, race, seconds
+from .plants import PAPER
+
+S, U, VERTICES = PAPER.S.A, PAPER.U.A, PAPER.S.vertices
+
+
+def cube(n):
+    return np.vstack([np.eye(n), -np.eye(n)])
+
+
+def least_level(arrays, S, U):
+    return lambda: ci.MinLambda(ci.Data(*arrays), S, U).solve().lam
+
+
+def paper_example():
+    data = PAPER.data()
+    arrays = data.U0, data.X0, data.X1
+    return least_level(arrays, S, U), lambda: baselines.paper_lp(*arrays, S, U, VERTICES)
+
+
+def long_experiment():
+    arrays = plants.closed_loop_experiment(100_000)
+    return least_level(arrays, S, U), lambda: baselines.paper_lp(*arrays, S, U, VERTICES)
+
+
+def eight_states():
+    arrays, corners = plants.scattered_samples(plants.cube_plant(8, 2)[0], 50), ci.box(np.ones(8)).vertices
+    return least_level(arrays, cube(8), cube(2)), lambda: baselines.paper_lp(*arrays, cube(8), cube(2), corners)
+
+
+def sixty_states():
+    arrays = plants.scattered_samples(plants.cube_plant(60, 10)[0], 200)
+    return least_level(arrays, cube(60), cube(10)), lambda: baselines.identified_lp(*arrays, cube(60), cube(10))
+
+
+def many_facets():
+    arrays, ball = plants.scattered_samples(plants.cube_plant(3, 1, level=0.6)[0], 20), plants.ball(3, 400)
+    return least_level(arrays, ball, cube(1)), lambda: baselines.identified_lp(*arrays, ball, cube(1))
+
+
+def noisy():
+    arrays = plants.closed_loop_experiment(1000, 0.1)
+
+    def ours(method="exact"):
+        return ci.RobustInvariance(ci.Data(*arrays), S, U, D=0.1, method=method).solve().best_lam
+
+    # The two methods have different optima, so the baseline is compared with our Proposition 1.
+    return ours, lambda: baselines.collapsed_proposition(*arrays, S, U, VERTICES, 0.1), lambda: ours("paper")
+
+
+def maximal_set():
+    from ampyc.utils import Polytope
+    from ampyc.utils.set_computation import compute_mpi
+
+    model = plants.mass_chain(2, 0.1)
+    K = plants.lqr(model)
+
+    def theirs():
+        with contextlib.redirect_stdout(io.StringIO()):
+            limits = Polytope(np.vstack([cube(4), 2 * cube(2) @ K]), np.ones(12))
+            found = compute_mpi(limits, model.A + model.B @ K)
+        return ci.Polyhedron(found.A, found.b)
+
+    return lambda: ci.maximal_set(ci.Model(model.A, model.B), K, cube(4), 2 * cube(2)).S, theirs
+
+
+def sweep():
+    data, levels = PAPER.data(), np.linspace(0.76, 0.99, 24)
+
+    def one_object():
+        problem = ci.NominalContractivity(data, S, U, lam=0.9)
+        return sum(problem.solve(lam=lam).input_use for lam in levels)
+
+    return one_object, lambda: sum(ci.NominalContractivity(data, S, U, lam=lam).solve().input_use for lam in levels)
+
+
+# Each case: what it is, its baseline, and the least ratio of the baseline's time to ours that we aim for.
+CASES = {
+    paper_example: ("the paper's example, T = 20", "the paper's LP", 1 / 2.5),
+    long_experiment: ("the same, T = 100,000, closed loop", "the paper's LP", 50),
+    eight_states: ("8 states, 2 inputs, cube, T = 50", "the paper's LP", 50),
+    sixty_states: ("60 states, 10 inputs, cube", "least squares, dual LP", 2.5),
+    many_facets: ("3 states, 400 facets", "least squares, LP with P", 10),
+    noisy: ("noisy, T = 1000, exact", "Proposition 1, collapsed", 8),
+    maximal_set: ("`maximal_set`, 2 masses", "ampyc's `compute_mpi`", 100),
+    sweep: ("24 levels on one object", "a new problem each time", 1.5),
+}
+
+
+def row(case):
+    title, baseline, target = CASES[case]
+    try:
+        ours, theirs, *comparable = case()
+    except ImportError:
+        return title, baseline, "", "", "needs `pip install .[bench]`", "", ""
+    ours()  # imports on first use are no part of the comparison
+    (fast, slow), values = race(ours, theirs)
+    mine, other = (getattr(each, "volume", each) for each in (comparable[0]() if comparable else values[0], values[1]))
+    assert abs(mine - other) < 1e-5, f"{title}: {mine} against {other}"
+    verdict = f"{target:g}×, {'met' if slow / fast >= target else 'missed'}"
+    return (title, baseline, seconds(slow), seconds(fast), f"{slow / fast:.3g}×", verdict, f"{abs(mine - other):.0e}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help=", ".join(case.__name__ for case in CASES))
+    chosen = parser.parse_args().cases
+    print(machine(), end="\n\n")
+    header = "case", "baseline", "its time", "ours", "speed-up", "target", "difference"
+    print_table(header, (row(case) for case in CASES if not chosen or case.__name__ in chosen))
+
+
+if __name__ == "__main__":
+    main()

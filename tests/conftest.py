@@ -1,0 +1,30 @@
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+matplotlib.use("agg")
+
+ROOT = Path(__file__).parent.parent
+SOLVERS = ["HIGHS", "CLARABEL", "SCS", "SCIPY"]
+
+
+@pytest.fixture(scope="session")
+def public():
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public TCLab and TRUST files are not in ../shared/data")
+    return folder
+
+
+@pytest.fixture(params=SOLVERS)
+def solver(request):
+    return request.param
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

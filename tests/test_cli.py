@@ -1,0 +1,114 @@
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import cvx_invariance as ci
+from benchmarks.plants import PAPER
+from cvx_invariance.cli import main
+
+HEATER = 'heater.csv --states "Temperature 1" "Temperature 2" --inputs "Heater 1" "Heater 2" --every 6'
+TASK = "--state-limits 35:55 25:45 --input-limits 0:100 --noise auto"
+PLANT = "paper.csv --states a b --inputs u"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    ci.examples.heater_log().to_csv("heater.csv", index=False)
+    data = PAPER.data()
+    np.savetxt("paper.csv", np.vstack([data.X0, data.U0]).T, delimiter=",", header="a,b,u")
+    np.savez("paper.npz", U0=data.U0, X0=data.X0, X1=data.X1)
+
+    def run(line, expected):
+        try:
+            status = main(shlex.split(line))
+        except SystemExit as stop:
+            status = stop.code
+        text = " ".join("".join(capsys.readouterr()).split())
+        assert status == expected, text
+        return text
+
+    return run
+
+
+def test_demo_runs_as_a_module_without_warnings():
+    done = subprocess.run([sys.executable, "-m", "cvx_invariance", "demo"], capture_output=True, text=True, check=True)
+    assert not done.stderr
+    assert done.stdout.count("[0.379, -0.692]") == 2 and "level        0.758333" in done.stdout
+
+
+def test_the_demos_log_replaces_no_other_file(run):
+    run("demo --log heater.csv", 0)
+    assert "must not replace" in run("demo --log paper.csv", 2)
+
+
+def test_design_then_verify(run):
+    text = run(f"design {HEATER} {TASK} --json gain.json --plot gain.png", 0)
+    assert "Heater 1 (%) = " in text and "(Temperature 1 (degC) - 45)" in text and "is an estimate" in text
+    saved = ci.Result.from_json(Path("gain.json").read_text())
+    assert saved.control([45, 35]) == approx(50 + saved.k0) and "estimate" in saved.assumptions[-1]
+    assert Path("gain.png").read_bytes().startswith(b"\x89PNG")
+    for line in ("heater.csv", f"{HEATER} {TASK}"):
+        assert f"level {saved.lam:.6g}" in run(f"verify {line} --gain gain.json", 0)
+    run("verify heater.csv --gain gain.json --input-limits 10:90", 1)
+    assert "--every 6" in run("verify heater.csv --gain gain.json --every 3", 2)
+
+
+def test_negative_limits_and_find_set(run):
+    limits = "--state-limits -10:10 --input-limits -2:2"
+    assert "try --find-set" in run(f"design {PLANT} {limits}", 1)
+    run(f"design {PLANT} {limits} --find-set --json set.json", 0)
+    assert ci.Result.from_json(Path("set.json").read_text()).S.volume > 270
+    run(f"verify {PLANT} {limits} --gain set.json", 0)
+    run(f"verify {PLANT} --state-limits -1:1 --gain set.json", 1)
+    run("design paper.npz --state-limits -10:10 -inf:inf --input-limits -2:2 --find-set --json set.json", 0)
+    run("verify paper.npz --gain set.json", 0)
+
+
+def test_verify_a_typed_gain(run):
+    # On |a| <= 5 and |b| <= 1 the first state alone reaches (0.8 * 5 + 0.5) / 5.
+    assert "level 0.9 " in run(f"verify {PLANT} --state-limits -5:5 -1:1 --gain 0.4 -1.2", 0)
+    assert "level 3.2 " in run(f"verify {PLANT} --state-limits -5:5 -1:1 --gain '[0, 0]'", 1)
+
+
+def test_limits_far_beyond_the_data_get_a_warning(run):
+    assert "well beyond" not in run(f"design {HEATER} {TASK}", 0)
+    assert "well beyond" in run(f"design {PLANT} --state-limits -500:500 -100:100", 0)
+
+
+def test_inspect(run):
+    assert "are informative" in run(f"inspect {HEATER} --time Time --affine", 0)
+    assert "No window holds its input for --every 500" in run(f"inspect {HEATER} --every 500", 2)
+    Path("stuck.csv").write_text("x,u\n1,0\n0.5,0\n0.25,0\n")
+    assert "u never moves" in run("inspect stuck.csv --states x --inputs u", 1)
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        ("--state-limits 35:55 25:45", 2, "--noise auto adds"),
+        ("--state-limits 55:35", 2, "LOW must be below HIGH"),
+        ("--state-limits nan:5", 2, "LOW must be below HIGH"),
+        ("--state-limits 35", 2, "LOW:HIGH"),
+        ("--state-limits 1:2 1:2 1:2", 2, "3 values"),
+        (f"{TASK} --noise loud", 2, "'auto' or numbers"),
+        (f"{TASK} --noise 0.001", 2, "too small"),
+        (f"{TASK} --state-point 0", 2, "strictly within"),
+        (f"{TASK} --input-limits 0:inf", 2, "--input-point"),
+        (f"{TASK} --solver NONE", 2, "unknown"),
+        (f"{TASK} --plot no/folder.png", 2, "folder that exists"),
+        (f"{TASK} --plot gain.doc", 2, "must end in"),
+        (f"{TASK} --json heater.csv", 2, "would overwrite"),
+        (f"{TASK} --lam 0.1", 1, "left as it was"),
+    ],
+)
+def test_a_failed_run_leaves_files_as_they_were(run, tmp_path, flags, status, message):
+    Path("gain.json").write_text("precious")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert message in run(f"design {HEATER} --json gain.json {flags}", status)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

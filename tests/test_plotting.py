@@ -1,0 +1,74 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import cvx_invariance as ci
+from benchmarks.plants import PAPER, cube_plant, scattered_samples
+from cvx_invariance import plotting
+
+DATA = PAPER.data()
+R = ci.verify(DATA, [0.42, -0.61], PAPER.S, PAPER.U)
+
+
+def drawn(ax, label):
+    return [line.get_xydata() for line in ax.lines if line.get_label().startswith(label)]
+
+
+def test_each_plot_uses_the_axes_that_it_is_given(monkeypatch):
+    monkeypatch.setattr(plt, "show", pytest.fail)
+    subjects = {"plot_data": DATA, "plot_polyhedron": PAPER.S}
+    for name in plotting.__all__:
+        ax = plt.subplots()[1]
+        assert getattr(plotting, name)(subjects.get(name, R), ax=ax) is ax
+        assert ax.lines and ax.get_xlabel() and ax.get_ylabel()
+    assert R.plot(ax=ax) is ax
+    assert len(plt.get_fignums()) == len(plotting.__all__)
+
+
+def test_what_is_drawn():
+    sets = plotting.plot_sets(R, x0=[6, -0.5], steps=1, model=PAPER.model)
+    assert_allclose(drawn(sets, "trajectories")[0], [[6, -0.5], [4.55, -0.175]])
+    assert_allclose([PAPER.S.gauge(ring).max() for ring in drawn(sets, "$")[:2]], [0.84, 0.84**2])
+    inputs = plotting.plot_inputs(R, x0=[6, -0.5])
+    assert_allclose([drawn(inputs, "u1")[0][0, 1], *(line[0, 1] for line in drawn(inputs, "limits"))], [2.825, -7, 7])
+    assert_allclose(drawn(plotting.plot_lyapunov(R, steps=2), "bound")[0][:, 1], [1, 0.84, 0.84**2])
+    assert_allclose(PAPER.S.gauge(plotting.plot_image(R).patches[0].get_xy()).max(), 0.84)
+
+
+def test_blocking_facets_are_marked():
+    marks = drawn(ci.MinLambda(DATA, PAPER.S, ci.box(2)).solve().plot()[0], "blocking")
+    assert_allclose([PAPER.S.A[index] @ mark.mean(axis=0) for index, mark in enumerate(marks)], [1, 1], atol=1e-5)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 20])
+@pytest.mark.parametrize("limit", [1, 1e-3])
+def test_the_overview_is_in_physical_units(n, limit):
+    U0, X0, X1 = scattered_samples(cube_plant(n, 2, seed=3, level=0.5)[0], 80)
+    X1 += X0 * (n == 1) * 0.7
+    data = ci.Data(U0 + 5, X0 + 100, X1 + 100).around(np.full(n, 100), [5, 5])
+    r = ci.RobustInvariance(data, ci.box(np.ones(n)), ci.box([limit, limit]), D=0.001, lam=0.7).solve()
+    assert bool(r) == (limit == 1)
+    grid = ci.Result.from_json(r.to_json()).plot()
+    grid[0].figure.canvas.draw()
+    low, high = grid[1 if r else 0].get_xlim()
+    assert 90 < low <= 99 and 101 <= high < 110
+
+
+def test_names_stay_text():
+    names = ["_cost in $", r"$\frac{$ or $"]
+    x = pd.DataFrame(np.column_stack([DATA.X0, DATA.X1[:, -1]]).T, columns=names)
+    data = ci.Data.from_trajectory(x, pd.Series(DATA.U0[0], name="$\\nope$"))
+    states = plotting.plot_data(data)[1]
+    assert len(states.get_legend().get_texts()) == 2
+    for ax in (states, *(ci.MinLambda(data, PAPER.S, U).solve().plot()[0] for U in (PAPER.U, ci.box(1)))):
+        ax.figure.canvas.draw()
+    assert "cost in" in ax.get_xlabel()
+
+
+def test_a_result_without_a_picture_shows_its_reason():
+    r = ci.maximal_set(PAPER.model, [0, 0], PAPER.S)
+    assert "unstable" in r.plot()[0].texts[0].get_text()
+    with pytest.raises(ci.InputError, match="no gain to draw"):
+        plotting.plot_sets(r)

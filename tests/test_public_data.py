@@ -1,0 +1,100 @@
+"""Real logs. The reference values come from an independent LP."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import cvx_invariance as ci
+from cvx_invariance.cli import main
+
+S, U = ci.box([10, 10]), ci.box([50, 50])
+
+
+def heater(public, name, every, **options):
+    return ci.read_log(public / "heater" / name, [3, 4], [1, 2], time=0, every=every, **options).around(
+        [45, 35], [50, 50]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "every", "samples", "bound", "level"),
+    [
+        ("steps.txt", 60, 234, [1.6182, 0.5603], 0.8876),
+        ("steps.txt", 1, 598, [0.2869, 0.5220], 1.1060),
+        ("steps_spreadsheet.csv", 60, 234, [1.6445, 0.5800], 0.8995),
+        ("random_steps.txt", 10, 55, [0.7609, 0.8138], 1.2565),
+        ("random_steps_spreadsheet.csv", 10, 55, [0.7563, 0.7955], 1.2511),
+    ],
+)
+def test_heater_logs(public, name, every, samples, bound, level):
+    data = heater(public, name, every, resolution=0)
+    assert samples == data.T and ci.diagnose(data).least_bound == approx(bound, abs=1e-4)
+    r = ci.RobustInvariance(data, S, U, D=ci.noise_bound(data, 1.25)).solve()
+    assert r.status == ("certified" if level < 1 else "infeasible")
+    assert r.best_lam == approx(level, abs=1e-4)
+
+
+def test_the_heater_controller_works_in_physical_units(public):
+    log = np.loadtxt(public / "heater/steps.txt", delimiter=",", skiprows=1)
+    data = ci.Data.from_trajectory(log[:, 3:5], log[:, 1:3], every=60, resolution=0).around([45, 35], [50, 50])
+    r = ci.RobustInvariance(data, S, U, D=ci.noise_bound(data)).solve()
+    assert r.lam == approx(0.8876, abs=1e-4)
+    assert ((r.control([47, 33]) > 0) & (r.control([47, 33]) < 100)).all()
+    assert r.lyapunov([47, 33]) == approx(0.2)
+
+
+def test_a_heater_that_never_moves(public):
+    data = ci.read_log(public / "heater/sine_one_heater.csv", ["T1", "T2"], ["Q1", "Q2"], time="Time")
+    for each in (data, data.around([45, 35], [50, 50])):
+        assert "Q2 never moves" in repr(ci.diagnose(each))
+    assert "Q2 never moves" in ci.RobustInvariance(each, S, U, D=ci.noise_bound(each)).solve().reason
+
+
+def test_find_set_on_the_heater(public):
+    data = heater(public, "steps.txt", 60)
+    D = ci.noise_bound(data)
+    for X in (S, ci.box([25, 25])):
+        r = ci.find_set(data, X, U, D=D)
+        assert r and r.S.volume >= 400 - 1e-6 and X.gauge(r.S.vertices).max() <= 1 + 1e-7
+        assert ci.verify(data, r.K, r.S, U, D=D, lam=0.99, k0=r.k0)
+
+
+def test_the_command_line_on_the_heater(public, capsys):
+    columns = ["--states", "Temperature 1", "Temperature 2", "--inputs", "Heater 1", "Heater 2"]
+    task = "--state-limits 35:55 25:45 --input-limits 0:100 0:100 --every 60 --noise auto"
+    assert main(["design", str(public / "heater/steps.txt"), *columns, *task.split()]) == 0
+    assert "level        0.89" in capsys.readouterr().out
+
+
+def least_level(public, folder, affine, limit=10):
+    data = ci.read_matrices(*(public / "matrices" / folder).glob("*.csv"), affine=affine)
+    return ci.MinLambda(data, ci.box(np.ones(data.n)), ci.box(np.full(data.m, limit))).solve()
+
+
+@pytest.mark.parametrize(
+    ("folder", "affine", "limit", "level"),
+    [
+        ("dc_motor", True, 10, 0),
+        ("two_tank", True, 10, 0),
+        ("two_tank", True, 1, 0.45),
+        ("two_rooms", True, 10, 0.27),
+        ("two_rooms", True, 1, 0.495),
+        ("order_4", True, 10, 9.1124),
+        ("order_8", False, 10, 0.6966),
+    ],
+)
+def test_matrices(public, folder, affine, limit, level):
+    r = least_level(public, folder, affine, limit)
+    assert r.status == ("certified" if level < 1 else "infeasible")
+    assert r.best_lam == approx(level, abs=1e-4)
+
+
+@pytest.mark.parametrize("folder", ["dc_motor", "two_tank", "two_rooms", "order_4"])
+def test_an_ignored_constant_term(public, folder):
+    with pytest.raises(ci.NoisyDataError, match="affine=True"):
+        least_level(public, folder, False)
+
+
+def test_states_in_one_plane(public):
+    r = least_level(public, "three_rooms", True)
+    assert r.status == "infeasible" and "the states stay in one plane" in r.reason

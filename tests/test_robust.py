@@ -1,0 +1,110 @@
+import io
+import sys
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import cvx_invariance as ci
+from benchmarks import noise
+from benchmarks.cases import Case, draw, least_level
+from benchmarks.plants import PAPER, closed_loop_experiment, cube_plant, scattered_samples
+from cvx_invariance import _display
+
+from .oracles import true_level, worst_level
+
+S, U = PAPER.S, PAPER.U
+PLAIN = {"units": "plain", "length": 15, "experiment": "scattered", "rounding": "none", "solver": "HIGHS"}
+
+
+def noisy_case(seed, **changes):
+    kind = ["uniform", "lopsided", "simplex", "segment"][seed % 4]
+    options = draw(seed) | PLAIN | {"n": 2 + seed % 3 // 2, "noise": kind, "goal": "least"} | changes
+    return Case(seed, **options)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_true_model_then_exact_then_the_others(seed):
+    case = noisy_case(seed)
+    results = {method: noisy_case(seed, method=method).solve() for method in ("exact", "box", "paper")}
+    known = least_level(case.Z, case.S, case.U, case.noise, case.options["affine"])
+    assert known - 1e-6 <= results["exact"].best_lam <= results["box"].best_lam + 1e-6
+    if case.options["noise"] == "uniform":  # Proposition 1 takes the origin to be in D
+        assert results["exact"].best_lam <= results["paper"].best_lam + 1e-6
+    for r in filter(None, results.values()):
+        level, use = case.true_figures(r)
+        assert level <= r.lam + 1e-9 and use <= 1 + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_cutting_planes_equal_the_complete_program(seed):
+    case = noisy_case(seed)
+    data = ci.Data(*case._run(), affine=case.options["affine"])
+    p = ci.RobustInvariance(data, case.S, case.U, D=ci.Polyhedron.from_vertices(case.noise), method="exact")
+    assert p.problem.solve("HIGHS") == approx(p.solve().best_lam, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_checker_equals_brute_force(seed):
+    case = noisy_case(seed, affine=False)
+    data, D = ci.Data(*case._run()), ci.Polyhedron.from_vertices(case.noise)
+    assert ci.verify(data, case.K, case.S, D=D).lam == approx(worst_level(data, case.K, case.S, D), abs=1e-6)
+
+
+def test_noise_at_the_corners_leaves_only_the_true_plant():
+    random = np.random.default_rng(0)
+    data = PAPER.model.simulate(random.uniform(-1, 1, 40), [0, 0], random.choice([-0.1, 0.1], (2, 40)))
+    assert ci.RobustInvariance(data, S, U, D=0.1).solve().lam == approx(0.80167, abs=1e-5)
+
+
+def test_a_disturbance_on_one_state():
+    random = np.random.default_rng(0)
+    data = PAPER.model.simulate(random.uniform(-1, 1, 30), [0, 0], random.uniform(-1, 1, (2, 30)) * [[0], [0.1]])
+    r = ci.RobustInvariance(data, S, U, D=[0, 0.1]).solve()
+    assert r.lam == approx(worst_level(data, r.K, S.A, ci.box([1e-6, 0.1])), abs=1e-4)
+
+
+def test_a_d_that_is_too_small_names_the_least_bound():
+    data = PAPER.data(60, noise=0.1)
+    with pytest.raises(ci.NoisyDataError, match="D is too small") as caught:
+        ci.RobustInvariance(data, S, U, D=0.05)
+    assert f"{ci.noise_bound(data, 1).b[0]:.5g}" in str(caught.value)
+    assert ci.RobustInvariance(data, S, U, D=ci.noise_bound(data, 1)).solve()
+
+
+def test_thirty_states_need_no_vertices():
+    model = cube_plant(30, 3, level=0.6)[0]
+    data, cube = ci.Data(*scattered_samples(model, 1000, 0.01)), ci.box(np.ones(30))
+    r = ci.RobustInvariance(data, cube, ci.box(np.ones(3)), D=0.01).solve()
+    assert (r.status, r.method) == ("certified", "box")
+    assert np.abs(model.A + model.B @ r.K).sum(axis=1).max() + 0.01 <= r.lam <= 0.7
+
+
+def test_auto_is_exact_while_affordable_and_says_so():
+    r = ci.RobustInvariance(PAPER.data(noise=0.05), S, U, D=0.05, lam=0.9).solve()
+    assert r.method == "exact" and true_level(PAPER.model, r, noise=0.05) <= r.lam <= 0.9 + 1e-6
+
+
+def test_uncertainty_is_blamed_when_the_best_fit_would_do():
+    r = ci.RobustInvariance(PAPER.data(noise=0.2), S, U, D=0.2, method="paper").solve()
+    assert r.status == "infeasible" and "not informative enough" in r.reason and '"exact"' in r.reason
+
+
+def test_the_noise_tolerated():
+    short = next(iter(noise.EXPERIMENTS.values()))
+    medians = [np.median([noise.tolerated(short, how, seed, 7) for seed in range(5)]) for how in ("paper", "auto")]
+    assert medians[1] >= 2.5 * medians[0] > 0
+    near_limit = 0.97 * 0.558
+    assert ci.RobustInvariance(ci.Data(*closed_loop_experiment(1000, near_limit)), S, U, D=near_limit).solve()
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_only_in_a_terminal(monkeypatch, terminal):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(_display, "PROGRESS_DELAY", 0)
+    ci.RobustInvariance(PAPER.data(noise=0.05), S, U, D=0.05, method="box").solve()
+    ci.find_set(ci.Model(2, 1), ci.box(5), ci.box(1))
+    assert ("Bounding the plants" in stream.getvalue()) == ("Searching" in stream.getvalue()) == terminal
+    assert terminal or not stream.getvalue()
