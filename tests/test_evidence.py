@@ -10,7 +10,8 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, A, B, closed_loop_experiment
+from benchmarks.cases import rounded
+from benchmarks.plants import PAPER, A, B, closed_loop_experiment, feedback_run
 from cvx_invariance.evidence.rounding import inferred
 
 DATA = PAPER.data()
@@ -167,3 +168,9 @@ def test_systems_and_responses_from_python_control_and_scipy():
         assert_allclose(data.X1, DATA.X1[:, :-1], atol=1e-12)
     assert data.state_names == ("level", "flow")
     assert ci.diagnose(ci.Data.from_trajectory(control.step_response(system, 1.0))).exact
+
+
+def test_diagnose_a_run_that_decays_over_many_orders_of_magnitude():
+    arrays = feedback_run(PAPER.model, np.array([[0.16, -1.4]]), 150, 0.0, x0=[1, np.pi])
+    report = ci.diagnose(ci.Data(*(rounded(each, "7 digits") for each in arrays)))
+    assert not report.informative and report.least_bound.max() < 1e-5

@@ -52,7 +52,7 @@ def test_a_maximal_set_from_noisy_data(monkeypatch, affordable):
     r = ci.maximal_set(ci.Data(*plants.closed_loop_experiment(200, 0.1)), K_BEST, X, U, D=0.1)
     assert_sound(r, PAPER.model, X, U, 1, 0.1)
     assert 0.95 < r.S.volume / ci.maximal_set(PAPER.model, K_BEST, X, U, D=0.1).S.volume <= 1
-    assert ("a larger one may exist" in r.reason) != affordable
+    assert ("a larger set may exist" in r.reason) != affordable
 
 
 @pytest.mark.parametrize("name", plants.SET_SEARCHES)

@@ -11,6 +11,7 @@ from .fit import Fit
 
 MISFIT = 1e-7  # samples may exceed their bound by this fraction and still count as explained
 _ROOM = 1e-8  # every bound is widened by this fraction, so that a polytope of one point stays feasible
+_POOL = 1000
 
 
 class Block:
@@ -136,6 +137,11 @@ class Block:
             np.ascontiguousarray(part[:, kept]) for part in (self._basis, self._width, self._room, self._taken)
         )
         return self
+
+    def recent_pool(self) -> Array:
+        """Forget the older deviations, which renumbers `pool`, and return the others as one array."""
+        del self.pool[:-_POOL]
+        return np.array(self.pool)
 
     @property
     def size(self) -> int:

@@ -28,9 +28,10 @@ def least_noise(data: Data) -> LeastNoise:
     theta, unknowns = regression.theta, len(regression.free)
     before, error = regression.errors(rounding=False)
     error += np.abs(regression.Z) @ before
-    guess = small_magnitude(np.abs(data.X1 - regression.Z @ theta), 2 * unknowns)
-    fit = Fit(theta, data.X1, sample_weights(guess + error, unknowns))
-    bound = (np.abs(fit.residual) - error).max(axis=1, initial=0.0) * (not regression.exact)
+    bound = small_magnitude(np.abs(data.X1 - regression.Z @ theta), 2 * unknowns)[:, 0]
+    for _ in range(2):  # the right weights depend on the bound, and a guess from below leads to one from above
+        fit = Fit(theta, data.X1, sample_weights(bound[:, None] + error, unknowns))
+        bound = (np.abs(fit.residual) - error).max(axis=1, initial=0.0) * (not regression.exact)
     samples = [np.empty(0, dtype=np.intp)] * data.n
     for k in np.flatnonzero(bound):
         residual = fit.residual[k]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import counted, listed, numbers, progress
-from ..errors import NoisyDataError
+from ..errors import NoisyDataError, NumericalError
 from ..sets import Polyhedron
 from .block import MISFIT, Block
 from .data import Data
@@ -154,7 +154,11 @@ class Plants:
 def allowed_plants(evidence: Data | Model, D: Polyhedron | None) -> Plants:
     """The plants that `evidence` allows. Raises `NoisyDataError` if there are none."""
     plants = Plants(evidence, D)
-    if isinstance(evidence, Model) or plants.explain_the_data():
+    try:
+        if isinstance(evidence, Model) or plants.explain_the_data():
+            return plants
+    except NumericalError as error:
+        plants.obstacle = f"The data are too ill-conditioned to tell which plants fit them. {error}"
         return plants
     bound = least_noise(evidence).bound
     if D is None:

@@ -42,14 +42,15 @@ def split_directions(plants: Plants, H: Array) -> tuple[list[tuple[Block, Array]
 
 
 class WorstCase:
-    """Bounds on ``max over allowed Z of H[i] Z v + offsets[i]``, for each row v = [x; u; 1] of a matrix.
+    """Bounds on ``max over allowed Z of H[i] (Z - relative_to) v + offsets[i]``, for each of some v = [x; u; 1].
 
     Plants found earlier give lower bounds. Upper bounds come from a box around the plants, or from the LP last
     solved for the same vertex plus the box bound on how far v has moved since. LPs only close what is left.
     """
 
-    def __init__(self, plants: Plants, H: Array, offsets: Array) -> None:
+    def __init__(self, plants: Plants, H: Array, offsets: Array, relative_to: Array | float = 0.0) -> None:
         self._plants, self._H, self._offsets = plants, H, offsets
+        self._Z = plants.Z - relative_to
         self._terms, self._weights = split_directions(plants, H)
         self._solved_at = np.empty((0, 0, 0))
         self._solved = np.empty((0, 0))
@@ -57,7 +58,7 @@ class WorstCase:
     def at(self, V: Array) -> "WorstCase":
         """Turn to the vertices V, shape (count, n + m + 1)."""
         plants = self._plants
-        self._base = self._H @ plants.Z @ V.T + self._offsets[:, None]
+        self._base = self._H @ self._Z @ V.T + self._offsets[:, None]
         kept, self._group, sign = fold(V[:, plants.free])
         self._mirrored, self._V = sign < 0, V[kept][:, plants.free]
         shape = (len(self._terms), len(kept))
@@ -66,10 +67,11 @@ class WorstCase:
         self._lower, self._upper = np.empty((2, *shape))
         self._witness = np.empty(shape, dtype=np.intp)
         self._fresh = np.zeros(shape, dtype=bool)
+        pools = {block: block.tightened.recent_pool() for block in plants.blocks}
         for j, (block, left) in enumerate(self._terms):
-            moved = block.tightened.box_bound(block.whitened(left, self._V - self._solved_at[j]))
+            moved = block.box_bound(block.whitened(left, self._V - self._solved_at[j]))
             self._upper[j] = np.minimum(block.box_bound(block.whitened(left, self._V)), self._solved[j] + moved)
-            pool = left @ np.array(block.pool)
+            pool = np.einsum("k,ikp->ip", left, pools[block])
             for part in np.array_split(np.arange(shape[1]), 1 + len(pool) * shape[1] // 2_000_000):
                 values = self._V[part] @ pool.T
                 self._witness[j, part], self._lower[j, part] = values.argmax(axis=1), values.max(axis=1)
@@ -139,7 +141,7 @@ class WorstCase:
     def row(self, facet: int, vertex: int) -> Array:
         """``H[facet] Z`` for the worst plant known at this vertex, shape (n + m + 1,)."""
         terms, weights, column = self._parts(facet, vertex)
-        row = self._H[facet] @ self._plants.Z
+        row = self._H[facet] @ self._Z
         for j, weight in zip(terms, weights, strict=True):
             block, left = self._terms[j]
             sign = -1.0 if self._mirrored[vertex] else 1.0

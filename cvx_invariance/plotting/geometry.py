@@ -11,7 +11,6 @@ from ..evidence import Frame, as_model
 from ..sets import Polyhedron
 from ..sets.lp import SupportLP
 
-
 Design = Any  # a `Result`, whose layer lies above this one
 
 

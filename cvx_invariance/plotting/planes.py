@@ -121,7 +121,8 @@ def plot_image(result: Design, *, states: Sequence[int | str] | None = None, ax:
         _ring(ax, corners, color=BLOCKING, lw=3 if S.dim == 2 else 1.5, label=_blocking_label(result))
         if S.dim == 2:
             box = {"fc": "white", "ec": BLOCKING, "boxstyle": "round"}
-            ax.text(*corners.mean(axis=0), f"{index}: {result._levels[index]:.3g}", ha="center", va="center", bbox=box)
+            x, y = corners.mean(axis=0)
+            ax.text(x, y, f"{index}: {result._levels[index]:.3g}", ha="center", va="center", bbox=box)
     _name_axes(ax, frame.states, plane)
     ax.margins(0.08)
     legend(ax)

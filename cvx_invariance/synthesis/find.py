@@ -95,23 +95,24 @@ def _whole(question: Question, X: Polyhedron) -> Result | None:
 
 
 def _searched(question: Question, X: Polyhedron, lam: float) -> Result:
-    search, failures = Search(question.plants, X, question.U, lam), []
+    search = Search(question.plants, X, question.U, lam)
     if search.fixed_mode() > lam + 1e-9:
         raise NoSetError("shrinks")
     for laws in search.proposals():
-        found = []
-        for law in laws:
+        found, failures = [], []
+        for law in laws[::-1]:  # the most cautious first: if it needs too many facets, so will the others
             try:
                 found.append(checked_set(question, law, X, lam))
             except NoSetError as failure:
                 failures.append(failure)
+                if failure.cause == "limit":
+                    break
         if found:
             largest = max(found, key=lambda result: search.size_of(result.S or X))
             return replace(largest, seconds=found[-1].seconds)
-        causes = [failure.cause for failure in failures]
-        if causes.count("limit") >= 3 or set(causes) == {"disturbance"}:  # a faster gain would not help
+        if all(failure.cause == "disturbance" for failure in failures):  # a faster gain would not help
             break
-    raise next((failure for failure in failures if failure.cause == "limit"), failures[0])
+    raise failures[-1]
 
 
 def _explained(question: Question, X: Polyhedron, lam: float, failure: NoSetError) -> Result:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _limits
 from .._arrays import Array
 from .._display import counted
 from ..certify import Goal, Question, Result, as_law, as_level, as_question, check
@@ -59,7 +60,8 @@ def checked_set(question: Question, law: Array, X: Polyhedron, lam: float) -> Re
     try:
         recursion = Recursion(question.plants, law, X, question.U, lam)
         S = recursion.run()
-        found = check(question.plants, law, S, question.U, vertices=recursion.vertices)
+        vertices = S._vertices_within(_limits.PAIRS // len(S.A)) if recursion.exactly else None
+        found = check(question.plants, law, S, question.U, vertices=vertices)
     except NumericalError as error:
         raise NoSetError("limit", f"floating-point accuracy ({error})") from error
     fault = Goal(lam, True).misses(found)
@@ -68,7 +70,7 @@ def checked_set(question: Question, law: Array, X: Polyhedron, lam: float) -> Re
     result = question.judged(law, S, found)
     if recursion.maximal:
         return result
-    remark = "The set has too many vertices for the exact method, so a larger one may exist."
+    remark = "The uncertainty was treated as a further disturbance, so a larger set may exist."
     return replace(result, reason=f"{result.reason} {remark}")
 
 

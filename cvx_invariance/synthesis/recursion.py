@@ -12,7 +12,8 @@ from ..sets.lp import SupportLP, axis_scale
 from ..sets.structure import fold, is_mirrored
 
 FACETS = 4000  # cuts kept at once, up to 10 states; larger plants get proportionally fewer
-ROUNDS = 60  # of cutting with worst-case plants
+VERTICES = 3000  # visited while cutting with the worst plants; each round counts as 50 more
+_EXTRA_FACETS = 400  # that those cuts may add
 _CUTS = 1 + 1e-9
 _DEEPER = 1e-4
 
@@ -33,8 +34,8 @@ def spectral_radius(loop: Array) -> float:
 class _Outer:
     """A shrinking set ``{rows x <= 1}``. If `mirrored`, each row stands for its negative too."""
 
-    def __init__(self, rows: Array, mirrored: bool) -> None:
-        self.mirrored = mirrored
+    def __init__(self, rows: Array, mirrored: bool, limit: int | None = None) -> None:
+        self.mirrored, self._limit = mirrored, limit or FACETS * 10 // max(rows.shape[1], 10)
         self.rows = rows[fold(rows)[0]] if mirrored and len(rows) else rows
         self._rebuild()
 
@@ -53,9 +54,8 @@ class _Outer:
             if self._lp.maximize(row).value <= _CUTS:
                 continue
             self.rows = np.vstack([self.rows, row])
-            limit = FACETS * 10 // max(len(row), 10)
-            if len(self.rows) * (1 + self.mirrored) > limit:
-                raise NoSetError("limit", f"{limit:,} facets")
+            if len(self.rows) * (1 + self.mirrored) > self._limit:
+                raise NoSetError("limit", f"{self._limit:,} facets")
             if np.abs(row * self._scale).max() > 30:  # the set has shrunk, and the LP's tolerance must follow
                 self._rebuild()
             else:
@@ -88,8 +88,8 @@ class Recursion:
         self._plants, self._law, self._lam = plants, law, lam
         self._X, self._inputs = X, np.empty((0, plants.n + 1)) if U is None else U.A @ law
         self._loop = plants.closed_loop(law, plants.member)
-        self.vertices: Array | None = None
         self.maximal = True
+        self.exactly = False  # whether only the exact check is sure to accept the set
 
     def run(self) -> Polyhedron:
         """The set. Raises `NoSetError`."""
@@ -109,7 +109,14 @@ class Recursion:
         doubt = (np.abs(S.A) @ (plants.radius @ signal_sizes(self._law, S))).max() if plants.radius.any() else 0.0
         if doubt <= NEGLIGIBLE:
             return S
-        return self._for_every_plant(S, mirrored and not plants.affine, min(_DEEPER, doubt, max(gap, 0.0) / 10))
+        mirrored = mirrored and not plants.affine
+        try:
+            return self._for_every_plant(S, mirrored, min(_DEEPER, doubt, max(gap, 0.0) / 10))
+        except NoSetError as failure:
+            if failure.cause != "limit":
+                raise
+        self.maximal = False
+        return self._for_a_wider_disturbance(S, mirrored)
 
     def _close(self, outer: _Outer, newest: Array, lam: float, spread: Array | None = None) -> Polyhedron:
         """Push the newest facets through the closed loop, until none cuts. `spread` is a further box in D."""
@@ -122,18 +129,18 @@ class Recursion:
 
     def _for_every_plant(self, S: Polyhedron, mirrored: bool, deeper: float) -> Polyhedron:
         """Cut with the worst plant at each violating vertex: a little too deep, so that the cutting ends."""
-        plants, outer = self._plants, _Outer(S.A, mirrored)
+        plants, outer, visited = self._plants, _Outer(S.A, mirrored, len(S.A) + _EXTRA_FACETS), 0
         with progress("Cutting with the worst plants", unit="round") as bar:
-            for _ in range(ROUNDS):
-                self.vertices = affordable_vertices(plants, S)
-                if self.vertices is None:
-                    return self._for_a_box(S, mirrored)
+            while True:
+                vertices = affordable_vertices(plants, S)
+                visited += 50 + (VERTICES if vertices is None else len(vertices))
+                if vertices is None or visited > VERTICES:
+                    raise NoSetError("limit")
                 pushes = plants.disturbance(S.A)
-                worst = WorstCase(plants, S.A, pushes).at(lifted(self._law, self.vertices))
-                worst.exceed(np.full(len(S.A), self._lam + 1e-7), 20 * len(S.A))
+                worst = WorstCase(plants, S.A, pushes).at(lifted(self._law, vertices))
+                worst.exceed(np.full(len(S.A), self._lam + 1e-7), _EXTRA_FACETS // 4)
                 levels = worst.lower
-                facets = levels.argmax(axis=0)
-                pairs = [(i, v) for v, i in enumerate(facets) if levels[i, v] > self._lam + 1e-7]
+                pairs = [(i, v) for v, i in enumerate(levels.argmax(axis=0)) if levels[i, v] > self._lam + 1e-7]
                 if not pairs:
                     return S
                 pairs.sort(key=lambda pair: -levels[pair])
@@ -141,19 +148,24 @@ class Recursion:
                 room = self._lam - deeper - pushes[[facet for facet, _ in pairs]]
                 newest = outer.cut(_pulled_back(plants.closed_loop(self._law, rows), room))
                 S = self._close(outer, newest, self._lam)
-                if S._extent.min() < 1e-100:
-                    raise NoSetError("disturbance")
                 bar.update()
-        raise NoSetError("limit", f"{ROUNDS} rounds of worst-case plants")
 
-    def _for_a_box(self, S: Polyhedron, mirrored: bool) -> Polyhedron:
-        """Treat a box around the plants as a disturbance, sized for S and so for every subset."""
-        Z, radius = self._plants.enclosure
-        self._loop, self.maximal = self._plants.closed_loop(self._law, Z), False
+    def _for_a_wider_disturbance(self, S: Polyhedron, mirrored: bool) -> Polyhedron:
+        """Add to D as much as any plant can differ from one of them on S, and so on every subset."""
+        plants, vertices = self._plants, affordable_vertices(self._plants, S)
+        if vertices is None:
+            Z, radius = plants.enclosure
+            spread = radius @ signal_sizes(self._law, S)
+        else:
+            Z, axes = plants.member, np.vstack([np.eye(plants.n), -np.eye(plants.n)])
+            worst = WorstCase(plants, axes, np.zeros(len(axes)), relative_to=Z).at(lifted(self._law, vertices))
+            spread = worst.maxima(each_facet=True).reshape(2, -1).max(axis=0)
+            self.exactly = True
+        self._loop = plants.closed_loop(self._law, Z)
         if spectral_radius(self._loop) >= self._lam:
             raise NoSetError("disturbance")
         outer = _Outer(S.A, mirrored)
-        return self._close(outer, outer.rows, self._lam, radius @ signal_sizes(self._law, S))
+        return self._close(outer, outer.rows, self._lam, spread)
 
 
 def _pulled_back(rows: Array, room: Array) -> Array:

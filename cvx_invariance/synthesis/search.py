@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -16,7 +15,7 @@ from ..sets.structure import fold, is_mirrored
 from .volume import VolumeCost
 
 _INPUT_WEIGHTS = (1e-2, 1.0, 1e2, 1e4)
-_WORK = 3e5  # multiplications per step of the horizon, for one pass
+_WORK = 6e5  # multiplications per step of the horizon, for one pass
 _SETTLED = 2e-3  # a relative gain in volume that is not worth another pass
 
 
@@ -40,7 +39,7 @@ class Search:
         self._cost = VolumeCost(self._drift, self._B, states, limits * self._u, corners / self._x, lam, mirrored)
         self._cost.spread = self._spread / self._x
         work = max(len(self._moves), 1) * (len(states) + len(limits)) * n * n
-        self._steps = int(np.clip(_WORK / work, 1, 60))
+        self._evaluations = int(np.clip(_WORK / work, 3, 30 + 10 * len(self._moves)))
 
     def _freedom(self) -> tuple[Array, Array]:
         """The scaled laws that keep the data's ties: one of them, and the directions in which it may move."""
@@ -99,26 +98,25 @@ class Search:
         return self._cost(law, self._moves[:0])[0], law
 
     def _pass(self, law: Array) -> tuple[Array, float]:
-        """BFGS, which copes with kinks, until it stalls. Returns the law and how far the cost fell."""
+        """BFGS, which copes with kinks, until it stalls. Returns the best law seen and how far the cost fell."""
         from scipy.optimize import minimize
 
         moves = self._moves * (0.1 * np.abs(law).max() or 0.1)
-        costs = [self._cost(law, moves[:0])[0]]
+        best: list[tuple[float, Array]] = []  # after each evaluation
+        patience = 15 + 2 * len(moves)
 
-        def stop_when_stalled(intermediate_result: Any) -> None:
-            costs.append(intermediate_result.fun)
-            if len(costs) > 4 + len(moves) // 2 and costs[-5 - len(moves) // 2] - costs[-1] < _SETTLED / 2:
+        def cost(point: Array) -> tuple[float, Array]:
+            moved = law + np.tensordot(point, moves, 1)
+            value, slopes = self._cost(moved, moves)
+            best.append((value, moved) if not best or value < best[-1][0] else best[-1])
+            stalled = len(best) > patience and best[-patience][0] - best[-1][0] < _SETTLED / 2
+            if stalled or len(best) >= self._evaluations:
                 raise StopIteration
+            return value, slopes
 
-        found = minimize(
-            lambda point: self._cost(law + np.tensordot(point, moves, 1), moves),
-            np.zeros(len(moves)),
-            jac=True,
-            method="BFGS",
-            callback=stop_when_stalled,
-            options={"maxiter": self._steps, "gtol": 1e-4},
-        )
-        return law + np.tensordot(found.x, moves, 1), costs[0] - found.fun
+        with suppress(StopIteration):
+            minimize(cost, np.zeros(len(moves)), jac=True, method="BFGS", options={"gtol": 1e-4})
+        return best[-1][1], best[0][0] - best[-1][0]
 
     def proposals(self) -> Iterator[list[Array]]:
         """Groups of laws to try on the full evidence. Each group is faster, and so needs fewer facets."""
@@ -140,7 +138,7 @@ class Search:
         boundary = self._cost.adapt(law)
         inputs = np.abs(boundary @ law[:, :-1].T + law[:, -1]).max(axis=0)
         sizes = np.concatenate([np.abs(boundary).max(axis=0) * self._x, inputs * self._u, [1.0]])
-        if (plants.radius @ sizes <= 1e-6 * sizes[: plants.n]).all():
+        if (plants.radius @ sizes <= 0.01 * self._cost.margin * sizes[: plants.n]).all():
             return []
         laws = []
         for share in (0.4, 1.0, 2.0):

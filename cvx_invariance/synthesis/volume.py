@@ -44,8 +44,8 @@ class VolumeCost:
         self._rays, self._stretch = self._sphere, np.eye(self._n)
         self.spread, self.margin = np.zeros(self._n), max((1 - lam) / 10, 1 / _HORIZON)
 
-    def _facets(self, law: Array, horizon: int | None = None) -> tuple[Array, float, int]:
-        """The rows of ``{rows x <= 1}``, the penalty, and the steps taken."""
+    def _facets(self, law: Array, horizon: int | None = None) -> tuple[Array, float]:
+        """The rows of ``{rows x <= 1}``, step by step, and the penalty."""
         n, loop = self._n, self._drift + self._B @ law
         radius = np.abs(np.linalg.eigvals(loop[:, :n])).max()
         level = max(self._lam, radius / (1 - self.margin))
@@ -57,12 +57,13 @@ class VolumeCost:
         steps = _STEPS[: np.searchsorted(_STEPS, len(stack))]
         room = np.broadcast_to(1 - limits[:, n], (len(steps), len(limits)))
         if self.spread.any() or self._corners.any() or loop[:, n].any():
-            pushes = stack @ loop[:, n] + np.abs(stack) @ self.spread + (stack @ self._corners.T).max(axis=2)
+            pushes = ((self._corners + loop[:, n]) @ rows.T).max(axis=0) + np.abs(rows) @ self.spread
+            pushes = pushes.reshape(len(stack), -1)
             room = room - (np.cumsum(pushes, axis=0) - pushes)[steps] / level
         # Where the disturbance leaves no room, a small positive one keeps the slope that leads back.
         room = np.where(room > _SOFT, room, _SOFT**2 / (2 * _SOFT - np.minimum(room, _SOFT)))
         penalty = n * _HORIZON * np.log(level / self._lam)
-        return (stack[steps] / room[:, :, None]).reshape(-1, n), float(penalty), len(stack)
+        return (stack[steps] / room[:, :, None]).reshape(-1, n), float(penalty)
 
     def _gauges(self, rows: Array) -> tuple[Array, Indices, Array]:
         """The gauge along each ray, the row that sets it, and that row's sign."""
@@ -76,15 +77,16 @@ class VolumeCost:
 
     def __call__(self, law: Array, moves: Array) -> tuple[float, Array]:
         """The cost of `law`, and its slope along each of `moves`."""
-        rows, penalty, horizon = self._facets(law)
+        rows, penalty = self._facets(law)
         gauges, active, signs = self._gauges(rows)
         size, shares = log_volume(gauges, self._n)
+        horizon, rows = _STEPS[active.max() // (len(self._X) + len(self._U))] + 1, rows[: active.max() + 1]
         pull = np.zeros_like(rows)
         np.add.at(pull, active, (self._n * shares * signs / gauges)[:, None] * self._rays)
         slopes = np.empty(len(moves))
         for index, move in enumerate(moves):  # with each ray's facet held fixed, a difference needs no rays
-            moved, cost, _ = self._facets(law + _STEP * move, horizon)
-            slopes[index] = ((pull * (moved - rows)).sum() + cost - penalty) / _STEP
+            moved, cost = self._facets(law + _STEP * move, horizon)
+            slopes[index] = ((pull * (moved[: len(rows)] - rows)).sum() + cost - penalty) / _STEP
         return penalty - size - np.linalg.slogdet(self._stretch)[1], slopes
 
     def adapt(self, law: Array) -> Array:
