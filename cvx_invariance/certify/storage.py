@@ -1,4 +1,4 @@
-"""Results as JSON. `docs/reference.md` states the format; a change to it needs a new version and a migration."""
+"""Results as JSON. `docs/files.md` states the format; a change to it needs a new version and a migration."""
 
 import hashlib
 import json

@@ -27,7 +27,7 @@ def overview(result: Design, ax: Any = None) -> Any:
         grid[0].figure.suptitle(f"Certified: level {result.lam:.4g}{use}")
         return grid
     grid = panels(1, 1, (7.0, 5.6)) if ax is None else np.array([axes(ax)])
-    reason = plain(textwrap.fill(f"{result.status.capitalize()}. {result.reason}", 85))
+    reason = plain(textwrap.fill(f"{result.status.capitalize()}. {result.reason}", 85, break_on_hyphens=False))
     if result._closed_loop is None:
         grid[0].text(0.5, 0.5, reason, ha="center", va="center", fontsize="small", transform=grid[0].transAxes)
         grid[0].set_axis_off()

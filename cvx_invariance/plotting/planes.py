@@ -59,7 +59,7 @@ def plot_sets(
     *results : Result
     labels : list of str, optional
     model : Model or discrete system, optional
-        The plant to simulate, in physical units. By default each result's own: its model, or the best fit to
+        The plant to simulate, in physical units. By default each result's own: its model, or one that fits
         its data. No disturbance is simulated.
     x0 : array_like, shape (n,) or (count, n), optional
         Where trajectories start, in physical units. By default, at corners of S.
@@ -85,6 +85,7 @@ def plot_sets(
     for index, (name, colour, each) in enumerate(zip(names, cycle(COLOURS), paths)):
         for path in each:
             style = {"marker": "ox+s"[index % 4], "ms": 4, "lw": 1, "ls": "--" if index else "-"}
+            style |= {"ms": 7, "lw": 2.6} if len(results) > 1 and not index else {}  # it may lie under the others
             ax.plot(*(path[:, plane].T if plane else path.T), color=colour, label=plain(name), **style)
     if plane:
         _name_axes(ax, frame.states, plane)
@@ -110,11 +111,13 @@ def plot_image(result: Design, *, states: Sequence[int | str] | None = None, ax:
     image += 0.0 if result.D is None else extreme_points(result.D, around)
     _ring(ax, outline(S, plane) + shift, color=SET, lw=2, label="S")
     uncertain = (result._levels > _central_levels(result) + 1e-3).any()
-    name = ("image, best-fit plant" if uncertain else "worst-case image") + " (closest gain)" * (result.K is None)
+    name = ("image for one plant that fits" if uncertain else "worst-case image") + " (closest gain)" * (
+        result.K is None
+    )
     ax.fill(*(image[:, plane] + shift).T, fc=(COLOURS[0], 0.35), ec=COLOURS[0], label=name)
     if uncertain:
         bound = outline(Polyhedron(S.A, result._levels), plane) + shift
-        _ring(ax, bound, color=COLOURS[0], ls="--", lw=1.2, label="bound for all plants that fit")
+        _ring(ax, bound, color=COLOURS[0], ls="--", lw=1.2, label="bound for all that fit")
     for index in result.blocking[:12]:
         facet = Polyhedron(np.vstack([S.A, -S.A[index]]), np.append(S.b, 1e-6 - 1))
         corners = outline(facet, plane) + shift

@@ -68,7 +68,8 @@ def plot_inputs(
         inputs = each @ result.K.T + result.k0 + result._frame.u
         for k, (signal, colour) in enumerate(zip(shown, colours, strict=False)):
             label = plain(name if name and len(shown) == 1 else ", ".join(filter(None, [signal, name])))
-            style: dict[str, Any] = {"color": colour, "lw": 1.1, "ls": "--" if index else "-"}
+            style: dict[str, Any] = {"color": colour, "ls": "--" if index else "-"}
+            style["lw"] = 2.4 if len(results) > 1 and not index else 1.1
             ax.plot(inputs[:, :, k].T, drawstyle="steps-post", label=[label] * len(inputs), **style)
             for end in limits[np.isfinite(limits[:, k]), k] if not index and not (shared and k) else ():
                 ax.axhline(end, color=BLOCKING if shared else colour, ls="-.", lw=1.5, label="limits")

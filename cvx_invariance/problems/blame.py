@@ -91,7 +91,7 @@ def _cause(question: Question, program: Program, solver: Solver, law: Array | No
     if uncertain and law is not None and met(level := _central_level(form, solver, plants.D)):
         other = ' The method "exact" is less conservative.' * (form.method != "exact")
         return (
-            f"The data are not informative enough: the best-fitting plant alone allows {level:.4g}, but the "
+            f"The data are not informative enough: one plant that fits would allow {level:.4g}, but the "
             f"effect of {_least_known(form, law)} is too uncertain. Log more samples or larger moves.{other}"
         )
     if plants.D is not None and met(level := _central_level(form, solver, None)):

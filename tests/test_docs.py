@@ -1,0 +1,64 @@
+"""The manual and the notebooks run as written."""
+
+import re
+import runpy
+import shlex
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import cvx_invariance as ci
+from cvx_invariance import _limits
+from cvx_invariance.cli import main
+
+from .conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"```(python|sh)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def runnable(page):
+    return any(kind == "python" or re.search("^cvx-invariance", code, re.MULTILINE) for kind, code in blocks(page))
+
+
+@pytest.mark.parametrize("page", filter(runnable, PAGES), ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch, capsys):
+    """A comment after a print is the start of what it prints."""
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for kind, code in blocks(page):
+        if kind == "python":
+            exec(code, names)
+            printed = capsys.readouterr().out
+            for promised in re.findall(r"^print\(.*\)  # (.*)", code, re.MULTILINE):
+                assert promised.removesuffix("...") in printed
+        for line in re.findall(r"^cvx-invariance (.*)", code.replace("\\\n", " "), re.MULTILINE):
+            assert main(shlex.split(line, comments=True)) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_reference_is_current_and_complete():
+    page = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    assert page == runpy.run_path(str(ROOT / "docs/make_reference.py"))["reference"]()
+    assert all(f"`ci.{name}" in page for name in ci.__all__)
+
+
+def test_the_limits_are_stated():
+    page = (ROOT / "docs/limits.md").read_text(encoding="utf-8")
+    assert all(f"{value:,}" in page for name, value in vars(_limits).items() if name.isupper())
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
+def test_notebooks(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    assert any(cell.get("outputs") for cell in notebook.cells), "notebooks are stored with their outputs"
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
