@@ -25,7 +25,7 @@ def runnable(page):
     return any(kind == "python" or re.search("^cvx-invariance", code, re.MULTILINE) for kind, code in blocks(page))
 
 
-@pytest.mark.parametrize("page", filter(runnable, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch, capsys):
     """A comment after a print is the start of what it prints."""
     monkeypatch.chdir(tmp_path)
