@@ -95,6 +95,7 @@ TOO_LARGE = {
     "vertices: ": lambda: ci.Polyhedron(ball(20, 200), np.ones(200)).vertices,
     "vertices": lambda: ci.ModelBased(np.eye(40), np.eye(40), CUBE, method="vertex"),
     "coefficients": lambda: ci.MinLambda(DATA, ball(2, 10_000), method="dual"),
+    "coefficients in": lambda: ci.ModelBased(np.eye(50), np.eye(50), ball(50, 5000)),
     "samples: ": lambda: ci.excitation(2, 1, 10**9),
 }
 

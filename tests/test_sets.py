@@ -58,6 +58,10 @@ def test_volume_agrees_with_a_triangulation(n):
     assert P.volume == pytest.approx(ConvexHull(P.vertices, qhull_options="QJ").volume, rel=1e-6)
 
 
+def test_the_volume_where_many_facets_meet():
+    assert ci.Polyhedron.from_vertices(np.vstack([np.eye(6), -np.eye(6)])).volume == pytest.approx(2**6 / 720)
+
+
 def test_an_empty_set():
     empty = ci.Polyhedron([[1, 1], [-1, -1], [1, 0]], [-1, -1, 0])
     assert (empty.volume, len(empty.vertices), empty.support([1, 0])) == (0, 0, -np.inf)

@@ -73,6 +73,12 @@ def test_the_printed_program_is_fooled_but_the_checker_is_not(solver, how):
     assert r.best_lam is None or r.best_lam > 0.758
 
 
+def test_chosen_starting_points_with_measured_successors():
+    U0, X0, X1 = scattered_samples(PAPER.model, 20)
+    r = ci.MinLambda(ci.Data(U0, X0, X1.round(4)), S, U).solve()
+    assert true_level(PAPER.model, r) <= r.lam < 0.77
+
+
 def test_verify_allows_for_rounding():
     data = ci.Data(*(each.round(2) for each in ARRAYS))
     assert 91 / 120 < ci.verify(data, K_BEST, S, U).lam < 0.82
@@ -159,6 +165,14 @@ def test_rounded_feedback_without_dither(decimals, method):
     r = ci.MinLambda(ci.Data(*(each.round(decimals) for each in arrays)), S, U, method=method).solve()
     assert (r.status, r.best_lam) == ("infeasible", np.inf)
     assert "not informative" in r.reason and "u1" in r.reason
+
+
+@pytest.mark.parametrize(("how", "status"), [("float32", "infeasible"), ("none", "certified")])
+def test_feedback_data_that_decay_to_nothing(how, status):
+    arrays = feedback_run(PAPER.model, K_BEST, 3000, 0.0, x0=[1, np.pi])
+    data = ci.Data(*(rounded(each, how) for each in arrays))
+    assert ci.MinLambda(data, S, U).solve().status == status
+    assert not ci.diagnose(data).informative
 
 
 @pytest.mark.parametrize("T", [1, 2, 3])

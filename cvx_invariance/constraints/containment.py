@@ -76,9 +76,8 @@ def maps_into(M: Any, source: Any, H: ArrayLike, h: Any, *, form: str = "dual") 
     return [P @ (source.A * extent) == H[kept] @ linear @ np.diag(extent), reach <= room]
 
 
-def require_size(coefficients: float) -> None:
+def require_size(coefficients: float, advice: str = 'The method "auto" builds the smallest one.') -> None:
     """Refuse a program that would not fit in memory."""
-    advice = 'The method "auto" builds a smaller one.'
     _limits.require(coefficients, _limits.COEFFICIENTS, "coefficients in the linear program", advice)
 
 

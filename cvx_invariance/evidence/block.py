@@ -28,7 +28,7 @@ class Block:
         reach = (half_widths[:, None] + error) * fit.weights
         residual = fit.residual[rows] * fit.weights
         radius = reach @ np.abs(fit.basis.T) * (1 + 10 * MISFIT) + np.abs(residual @ fit.basis.T)
-        self._scale = radius.max(axis=1, keepdims=True)
+        self._scale = radius.max(axis=1, keepdims=True) + 1e-300
         self._shape = radius.shape
         self._upper = (radius / self._scale).ravel()
         self._lower = -self._upper
@@ -45,7 +45,7 @@ class Block:
         sizes = np.abs(self._H)
         sizes = sizes[:1] if (sizes == sizes[0]).all() else sizes  # the two sides of an interval share a row
         blur = sizes @ error
-        width = (sizes @ self._half_widths)[:, None] * weights + blur
+        width = (sizes @ self._half_widths)[:, None] * weights + blur + 1e-300
         room = (self._h[:, None] * weights + blur - self._H @ residual) / width
         return np.broadcast_to(width, room.shape), room
 

@@ -1,5 +1,6 @@
 """The plants that the evidence allows."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -144,7 +145,7 @@ class Plants:
             found = [f"The plant is linear and time-invariant, {plant}, and every state is measured."]
             found += _data_assumptions(self.evidence)
         if self.D is not None:
-            where = f"within {describe_disturbance(self.D)}"
+            where = f"within {_describe(self.D)}"
             found.append(
                 f"The disturbance d stays {where}{', as it did in the experiment' * isinstance(self.evidence, Data)}."
             )
@@ -164,24 +165,25 @@ def allowed_plants(evidence: Data | Model, D: Polyhedron | None) -> Plants:
     if D is None:
         text = "No linear plant explains the data: the residuals are larger than their rounding allows."
     else:
-        text = f"D is too small for the data: no plant fits them with d within {describe_disturbance(D)}."
+        text = f"D is too small for the data: no plant fits them with d within {_describe(D)}."
     if not evidence.affine:
-        text += f" {constant_term_advice(evidence, D)}"
+        text += f" {_constant_term_advice(evidence, D)}"
     raise NoisyDataError(
         f"{text} The least noise bound that fits is {numbers(bound, 5)}; D=ci.noise_bound(data) adds a margin "
         f"to it{', for RobustInvariance' * (D is None)}."
     )
 
 
-def constant_term_advice(data: Data, D: Polyhedron | None) -> str:
+def _constant_term_advice(data: Data, D: Polyhedron | None) -> str:
     """Whether a constant term would explain data that have none."""
     affine = Plants(data._but(affine=True), D)
-    if affine.obstacle or not affine.explain_the_data():
-        return "A constant term would not explain them."
-    return "A constant term would explain them: pass affine=True."
+    with suppress(NumericalError):
+        if not affine.obstacle and affine.explain_the_data():
+            return "A constant term would explain them: pass affine=True."
+    return "A constant term would not explain them."
 
 
-def describe_disturbance(D: Polyhedron) -> str:
+def _describe(D: Polyhedron) -> str:
     """D in a few words."""
     lower, upper = D.bounds
     if not D._is_box:

@@ -41,6 +41,11 @@ class Record(Frozen):
     def _inferred(self) -> list[Resolution]:
         n = len(self.X0)
         return [
-            given or inferred(np.append(self.X0[row], self.X1[row]) if row < n else self.U0[row - n], row >= n)
+            given or (self._of_state(row) if row < n else inferred(self.U0[row - n], is_input=True))
             for row, given in enumerate(self.declared)
         ]
+
+    def _of_state(self, row: int) -> Resolution:
+        """Starting points may be chosen to full precision, while what follows is measured."""
+        both = inferred(np.append(self.X0[row], self.X1[row]), is_input=False)
+        return both if any(both) else inferred(self.X1[row], is_input=False)

@@ -9,6 +9,7 @@ from ..errors import InputError
 
 FLOOR = 32 * EPS  # the relative error allowed for in every value; it covers 15 printed digits too
 _SINGLE = 2.0**-24
+_LEAST_SINGLE = 2.0**-126  # below this, float32 has a fixed step
 _FULL = 14  # this many digits count as full precision
 _PROBE = 256
 _LEVELS = 12
@@ -26,7 +27,7 @@ class Resolution(NamedTuple):
         bound = np.full(values.shape, self.step / 2)
         if self.digits:
             bound = np.maximum(bound, 0.5 * 10.0 ** (_exponents(np.abs(values)) + 1 - self.digits))
-        return bound + self.relative * np.abs(values) if self.relative else bound
+        return bound + self.relative * np.maximum(np.abs(values), _LEAST_SINGLE) if self.relative else bound
 
     def __str__(self) -> str:
         parts = [

@@ -13,7 +13,7 @@ from ..certify import Question, Result, as_level
 from ..errors import InputError, NumericalError
 from ..evidence import Data, Model, allowed_plants
 from ..sets import as_disturbance, as_limits, as_target
-from .formulation import Formulation, Recipe
+from .formulation import Formulation, Recipe, refuse_early
 from .program import Program
 from .solvers import Solver
 from .stages import Stages, judged
@@ -41,7 +41,9 @@ class Problem:
         if not isinstance(method, str) or method not in self._methods:
             raise InputError(f"method must be one of {listed(map(repr, self._methods))}, not {method!r}.")
         self._given = None if lam is None else as_level(lam, one=D is not None)
-        S, U = as_target(S, "S", evidence.n), None if U is None else as_limits(U, "U", evidence.m)
+        S, U = as_limits(S, "S", evidence.n), None if U is None else as_limits(U, "U", evidence.m)
+        refuse_early(S)
+        S = as_target(S, "S", evidence.n)
         D = None if D is None else as_disturbance(D, evidence.n)
         self._arguments = evidence, S, U, D, lam, method, recipe
         form = self._form = Formulation(allowed_plants(evidence, D), S, U, method, recipe)

@@ -109,6 +109,12 @@ class Formulation:
         return check(self.plants, law, self.S, self.U, vertices=self.S.vertices if listed else None, worst=worst)
 
 
+def refuse_early(S: Polyhedron) -> None:
+    """Refuse a set that is too large for every method, before LPs are spent on its bounds."""
+    if S.dim > 12:  # with that many facets, the vertices are out of reach too
+        require_size(len(S.A) * int(np.count_nonzero(S.A)), "Use a set with fewer facets.")
+
+
 def _input_scale(plants: Plants, S: Polyhedron, U: Polyhedron | None) -> Array:
     """A typical size for each input: what moves the state across S, or what U allows, whichever is less."""
     useful = input_scale(plants, S)

@@ -56,7 +56,8 @@ class Solver:
                 warnings.simplefilter("ignore")  # the status says all that they do
                 problem.solve(solver=self.name, **self._settings(problem))
         except cp.SolverError as error:
-            raise SolveError(f"{self.name} failed: {str(error).split('Try another')[0].strip()}") from error
+            said = "" if "Try another" in str(error) else f" {error}"
+            raise SolveError(f"{self.name} failed on this program.{said}") from error
         except (TypeError, ValueError, AttributeError) as error:
             if self._options and "unpack" not in str(error):
                 raise InputError(f"{self.name} refused the options {self._options}: {error}") from error

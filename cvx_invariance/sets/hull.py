@@ -147,9 +147,9 @@ def volume_of(A: Array, b: Array, vertices: Array) -> float:
     if dim <= 3:
         return float(convex_hull(spread).volume * half.prod())
     # Triangulating the vertices takes minutes at six dimensions. Shaken facets meet `dim` at a vertex,
-    # and the volume is then a sum over vertices.
+    # and the volume is then a sum over vertices. A smaller shake would let Qhull merge them again.
     polar, stretch = _polar(*_unit_rows(A * half, b - A @ centre), np.zeros(dim))
-    polar *= 1 + 1e-10 * np.random.default_rng(0).uniform(-1, 1, (len(polar), 1))
+    polar *= 1 + 1e-7 * np.random.default_rng(0).uniform(-1, 1, (len(polar), 1))
     hull = convex_hull(polar)
     corners = hull.equations[:, :-1] / -hull.equations[:, -1:]
     parts = np.array_split(np.arange(len(corners)), 1 + len(corners) * 2**dim // 100_000)
