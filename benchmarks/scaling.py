@@ -67,7 +67,7 @@ def samples():
 
 def states():
     def rows():
-        for n, method in [(n, "exact") for n in (4, 8, 10, 12, 14)] + [(n, "box") for n in (8, 14, 30)]:
+        for n, method in [(n, "exact") for n in (4, 8, 12, 14, 16)] + [(n, "box") for n in (8, 16, 30)]:
             result = design(plants.scattered_samples(plants.cube_plant(n, 2)[0], 1000, 0.01), 0.01, method)
             yield n, method, f"{result.best_lam:.4f}", seconds(result.seconds)
 
