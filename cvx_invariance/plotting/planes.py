@@ -105,6 +105,8 @@ def plot_image(result: Design, *, states: Sequence[int | str] | None = None, ax:
     frame, S = as_designs([result], with_gain=False), result.S
     if S.dim == 1:
         return _image_of_interval(result, frame, axes(ax))
+    if states is None and result.blocking:  # the plane that shows the worst facet best
+        states = sorted(np.argsort(-np.abs(S.A[result._levels.argmax()]) * S._extent, kind="stable")[:2].tolist())
     plane, ax = as_plane(states, frame.states), axes(ax)
     loop, around, shift = result._closed_loop, fan(S, plane), np.take(frame.x, plane)
     image = extreme_points(S, around @ loop[:, :-1]) @ loop[:, :-1].T + loop[:, -1]
@@ -138,11 +140,12 @@ def _central_levels(result: Design) -> Array:
 
 
 def _blocking_label(result: Design) -> str:
-    return "blocking facet: its level" if result.S.dim == 2 else f"blocking facets {listed(result.blocking, 4)}"
+    return "blocking facet: its level" if result.S.dim == 2 else f"blocking: facet {listed(result.blocking, 4)}"
 
 
 def _image_of_interval(result: Design, frame: Frame, ax: "Axes") -> "Axes":
     S, at = result.S, frame.x[0]
+    ax.use_sticky_edges = False
     for row, (ends, colour) in enumerate(((Polyhedron(S.A, result._levels).bounds, COLOURS[0]), (S.bounds, SET))):
         ax.barh(row, ends[1] - ends[0], 0.5, ends[0] + at, color=colour, alpha=0.6)
     for index in result.blocking:
@@ -150,6 +153,5 @@ def _image_of_interval(result: Design, frame: Frame, ax: "Axes") -> "Axes":
     ax.axvline(at, color=GUIDE, lw=0.8)
     ax.set_yticks([0, 1], ["worst-case\nimage", "S"])
     ax.set_xlabel(plain(frame.states[0]))
-    ax.use_sticky_edges = False
     legend(ax)
     return ax
