@@ -11,7 +11,7 @@ from ..evidence.worst import affordable_vertices, lifted
 from ..sets import Polyhedron
 
 TOLERANCE = 1e-6
-NEGLIGIBLE = 1e-8  # an uncertainty that adds no more than this to a level is not worth an LP
+NEGLIGIBLE = 3e-7  # an uncertainty this small is added to the level as it is, without an LP
 _TIE = 1e-9
 
 

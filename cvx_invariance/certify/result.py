@@ -152,9 +152,12 @@ class Result(Frozen, Tabular):
             f"({name} {'-' if at > 0 else '+'} {abs(at):.10g})" if at else name
             for name, at in zip(frame.states, frame.x, strict=True)
         ]
+        law = self._law()
+        effects = np.abs(law) * np.append(self.S._extent if self.S else np.ones(len(frame.x)), 1.0)
+        law[effects < 1e-8 * effects.sum(axis=1, keepdims=True)] = 0  # a solver's residue, below the digits shown
         return "\n".join(
             f"{name} = {combination([at + row[-1], *row[:-1]], ['', *terms], 6)}"
-            for name, at, row in zip(frame.inputs, frame.u, self._law(), strict=True)
+            for name, at, row in zip(frame.inputs, frame.u, law, strict=True)
         )
 
     def _table(self) -> tuple[str, Rows]:
