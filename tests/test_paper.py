@@ -97,7 +97,7 @@ def test_collapsed_proposition_1_equals_the_printed_one(corners):
     T, corners, random = 8, np.array(corners), np.random.default_rng(1)
     data = PAPER.model.simulate(random.uniform(-3, 3, T), [1, 0], random.dirichlet([1] * len(corners), T) @ corners)
     G, level = cp.Variable((T, 2)), cp.Variable()
-    printed = [np.eye(2) == data.X0 @ G, U.A @ data.U0 @ G @ S.vertices.T <= 1]
+    printed = [data.X0 @ G == np.eye(2), U.A @ data.U0 @ G @ S.vertices.T <= 1]
     for j, d, w in itertools.product(range(T), corners, corners):
         delta = T * np.outer(d, np.eye(T)[j])
         printed.append(S.A @ ((data.X1 - delta) @ G @ S.vertices.T + w[:, None]) <= level)

@@ -67,7 +67,7 @@ def maps_into(M: Any, source: Any, H: ArrayLike, h: Any, *, form: str = "dual") 
     linear, room = (M, h) if M.shape[1] == n else (M[:, :n], h - H @ M[:, n])
     if form == "printed":
         P = cp.Variable((len(H), len(source.A)), nonneg=True)
-        return [H @ linear == P @ source.A, P @ source.b <= room]
+        return [P @ source.A == H @ linear, P @ source.b <= room]
     # On a symmetric set a row and its negative reach equally far, so they can share one row of P.
     kept, group, _ = fold(H) if is_mirrored(source.A) else (np.arange(len(H)),) * 3
     P = cp.Variable((len(kept), len(source.A)), nonneg=True)

@@ -27,8 +27,8 @@ def robust_paper(G: Any, data: Any, S: Any, D: Any, lam: Any) -> list[cp.Constra
     room = as_column(lam) - along - S.A @ loop @ V
     return [
         loop == data.X1 @ G,
-        ends[:1] >= G @ V,
-        ends[1:] <= G @ V,
+        G @ V <= ends[:1],
+        G @ V >= ends[1:],
         *(data.T * push @ end <= room for push in (against, -along) for end in (ends[:1], ends[1:])),
     ]
 

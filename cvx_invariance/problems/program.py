@@ -72,7 +72,7 @@ class Program:
             constraints = form.relaxed(self._cuts, self._level, caps) + self._sizing * (cost == "gain")
             return cp.Problem(self._objective or cp.Minimize(costs[cost]), constraints + self.constraints)
         self._weights.value = 1.0 * (np.array(list(costs)) == cost)
-        self._switches.value, self._caps.value = (1.0 * np.isfinite(caps), np.where(np.isfinite(caps), caps, 1.0))
+        self._switches.value, self._caps.value = 1.0 * np.isfinite(caps), np.where(np.isfinite(caps), caps, 1.0)
         if self._compiled is None:
             values = cp.hstack(list(costs.values()))
             limits = [cp.multiply(self._switches, values[:2] if self._sizing else values) <= self._caps]

@@ -84,7 +84,7 @@ def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
         return result
     remarks = [result.reason, f"S spans only about {100 * share:.2g} % of X along each state."]
     remarks += ["With larger states, the gain would exceed U."] * ((result.input_use or 0.0) > 0.99)
-    remarks += ["A level nearer 1 allows a larger set."] * (lam < 1)
+    remarks += [f"A level nearer 1 allows a larger set: try lam={1 - (1 - lam) / 10:.12g}."] * (lam < 1)
     return replace(result, reason=" ".join(remarks))
 
 
