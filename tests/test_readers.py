@@ -64,6 +64,8 @@ SAME = {
     "decimal commas": "\n".join(lines(";")).replace(".", ","),
     "tabs with decimal commas": "\n".join(lines("\t")).replace(".", ","),
     "title": "Heater test, run 3\nRate,2\n\n# a, b, c, d, e\n" + CLEAN,
+    "settings": "Logged,2026,12,1\nGain,1.5,2.5,3\n\n" + CLEAN,
+    "single spaces": "\n".join(lines(" ")),
     "savetxt": "# " + ", ".join(HEADER) + "\n" + "\n".join(lines(" ", None)),
     "units": with_line(1, "s,%,°C,mm"),
     "blank rows": with_line(5, "", " ", ",,,") + "\n\n\n",
@@ -104,6 +106,11 @@ def test_a_missing_value_breaks_the_run(read, line):
         data = read(with_line(5, line, replace=True))
     assert_samples(data, [0, 1, 2, 5, 6, 7, 8, 9, 10])
     assert len(data.notes) == 1 and "missing" in repr(ci.diagnose(data))
+
+
+def test_a_row_of_separators_is_reported_if_no_clock_can_vouch_for_it(read):
+    with pytest.warns(UserWarning, match="line 6: every cell is empty"):
+        assert_samples(read(with_line(5, ",,,"), time=None))
 
 
 def test_a_repeated_header_breaks_the_run(read):

@@ -46,7 +46,7 @@ class Dialect:
             if len(names) > 1 and sum(map(bool, names)) > 1:
                 return None
         # Names with spaces in them, or a header with a separator of its own.
-        attached = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line)
+        attached = re.findall(r"[^\s(\[]+(?: \d+\b)?(?:\s*[(\[][^)\]]*[)\]])?", line)
         readings = [names, re.split(r"\s{2,}|\t", line.strip()), attached, split(line, ","), split(line, ";")]
         fitting = [list(map(tidy, each)) for each in readings if len(trimmed(each)) == width]
         fitting.sort(key=lambda each: any("," in name for name in each))

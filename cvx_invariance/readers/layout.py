@@ -9,6 +9,7 @@ from ..errors import InputError
 from .cells import COMMENT, is_number, is_text
 
 HEAD = 400  # lines that are looked at
+_SETTINGS = 10  # lines with numbers that may stand above a header
 _UNIT = re.compile(
     r"|[\[({].*[\])}]|[-%1]|°.?|deg ?\w*|[mµunk]?(s|m|g|V|A|W|N|Pa|Hz|K|bar|l|L)|C|F|h|min|sec\w*|rad|rpm|Nm|pct"
     r"|percent|units?|\w+/\w+\^?\d?"
@@ -59,6 +60,18 @@ def find_layout(name: str, rows: list[list[str]], names_in: Callable[[int, int],
     start = next((index for index, row in enumerate(rows) if is_data(row)), None)
     if start is None:
         raise InputError(f"{name}: the rows of numbers differ in length, so the columns are unclear.")
+    for index in range(start + 1, min(start + 1 + _SETTINGS, len(rows) - 1)):
+        row = rows[index]
+        is_header = len(row) > numeric[-1] and all(is_text(row[column]) for column in numeric)
+        if (
+            is_header
+            and len(numeric) > 1
+            and not is_comment(row)
+            and not any(names_in(k, numeric[-1] + 1) for k in range(start))
+        ):
+            # The numbers so far were settings above the header.
+            start = next((k for k in range(index, len(rows)) if is_data(rows[k])), start)
+            break
     above = [index for index in range(start) if any(rows[index])][::-1][:30]
     found = [(index, names) for index in above if (names := names_in(index, numeric[-1] + 1))]
     if len(found) > 1 and found[1][0] in above[1:3] and _are_units(found[0][1]):

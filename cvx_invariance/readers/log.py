@@ -165,6 +165,11 @@ def _notes(table: Table, missing: Any, clock: Clock | None) -> tuple[str, ...]:
                 f"{where(jumps + 1)}: a gap in time (a step of {steps}, where the period is {clock.period:.4g}). "
                 "The run is broken there."
             )
+    if table.hollow and not clock:
+        notes.append(
+            f"{table.name}, {table.unit} {listed(table.hollow, 6)}: every cell is empty, so it was skipped as blank. "
+            "If it stands for a lost sample, name the time column."
+        )
     if missing.any():
         notes.append(f"{where(np.flatnonzero(missing))}: a value is missing. The run is broken there.")
     return tuple(notes)

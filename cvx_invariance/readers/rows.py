@@ -38,12 +38,13 @@ def _odd_rows(columns: list[Any], layout: Layout) -> Any:
 def screened(name: str, columns: list[Any], layout: Layout, cells: Callable[[int], list[str]]) -> Table:
     """A table without its blank rows, comments and footer. Short rows and repeated headers break the run."""
     kept, damaged = np.ones(len(columns[0]), dtype=bool), np.zeros(len(columns[0]), dtype=bool)
-    at_end = len(kept) - 1
+    at_end, hollow = len(kept) - 1, []
     for row in _odd_rows(columns, layout)[::-1].tolist():
         line = cells(row)
         words = any(map(is_text, line)) and not any(map(is_number, line))
         if not any(line) or is_comment(line) or (words and row == at_end and len(trimmed(line)) < layout.width):
             kept[row] = False
+            hollow += [layout.start + row + 1] * (len(line) > 1 and not any(line) and row < at_end)
             at_end -= row == at_end
         elif len(trimmed(line)) > layout.width:
             raise InputError(too_long(name, layout.start + row + 1, line, layout))
@@ -57,4 +58,6 @@ def screened(name: str, columns: list[Any], layout: Layout, cells: Callable[[int
     rows = np.arange(len(kept)) if kept.all() else np.flatnonzero(kept)
     if not kept.all():
         columns, damaged = [each[rows] for each in columns], damaged[rows]
-    return Table(name, columns, layout.headers, layout.start + 1 + rows, hint=layout.hint, damaged=damaged)
+    return Table(
+        name, columns, layout.headers, layout.start + 1 + rows, hint=layout.hint, damaged=damaged, hollow=hollow[::-1]
+    )

@@ -20,7 +20,8 @@ class Table:
     """Columns of one length, each an array of numbers or of raw cells.
 
     `headers` are the rows that may name them, the likeliest first. `lines` numbers the rows as the file does.
-    `groups` are names that stand for several columns. `damaged` marks rows that cannot be trusted.
+    `groups` are names that stand for several columns. `damaged` marks rows that cannot be trusted. `hollow`
+    are the lines among the data that held only separators.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Table:
     unit: str = "line"
     groups: dict[str, list[int]] = field(default_factory=dict)
     damaged: Any = False
+    hollow: list[int] = field(default_factory=list)
 
     def place(self, row: int) -> str:
         """The file and line of a row."""
