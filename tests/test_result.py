@@ -1,12 +1,10 @@
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks.plants import PAPER
@@ -34,15 +32,6 @@ def test_json_and_pickle_lose_nothing(name):
         for field in ("K", "k0", "P", "G", "lam", "best_lam"):
             assert_array_equal(getattr(again, field), getattr(r, field))
         assert again.K is None or not again.K.flags.writeable
-
-
-def test_a_stored_version_1_result_opens():
-    r = ci.Result.from_json((Path(__file__).parent / "result_v1.json").read_text())
-    # x+ = 2 x + u around x = 10, u = -10, with |x - 10| <= 1 and |u + 10| <= 1.5.
-    assert r and r.lam == approx(0.5, abs=1e-6)
-    assert r.control(11) == approx([-11.5], abs=1e-6) and r.lyapunov(10.5) == approx(0.5)
-    assert r.P.shape == (2, 2) and r.G.shape == (5, 2) and "x1 - 10" in repr(r)
-    assert len(r.plot()) == 4
 
 
 @pytest.mark.parametrize(

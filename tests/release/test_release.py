@@ -1,0 +1,105 @@
+"""What commit 4f69a1e released keeps working: `surface_v1.json` and the results here were written by it."""
+
+import importlib
+import json
+import operator
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from pytest import approx
+
+import cvx_invariance as ci
+from cvx_invariance.cli import main
+
+from .surface import arguments, flags, instances
+
+HERE = Path(__file__).parent
+RELEASED = json.loads((HERE / "surface_v1.json").read_text())
+OBJECTS = instances() | {"ModelBased": ci.ModelBased}
+
+
+def assert_accepts(function, released):
+    """Old arguments keep their place, kind and default. New ones are optional, and keywords only."""
+    now = arguments(function)
+    assert [each for each in now if each in released] == released
+    added = [each for each in now if each not in released]
+    assert all(kind == "KEYWORD_ONLY" and "_empty" not in default for _, kind, default in added)
+
+
+@pytest.mark.parametrize("name", RELEASED["names"])
+def test_names(name):
+    found = operator.attrgetter(name)(ci)
+    assert callable(found)
+    if RELEASED["names"][name] is not None:
+        assert_accepts(found, RELEASED["names"][name])
+
+
+@pytest.mark.parametrize("name", RELEASED["methods"])
+def test_methods(name):
+    owner, method = name.split(".")
+    assert_accepts(getattr(OBJECTS[owner], method), RELEASED["methods"][name])
+
+
+@pytest.mark.parametrize("owner", RELEASED["attributes"])
+def test_attributes(owner):
+    assert [name for name in RELEASED["attributes"][owner] if not hasattr(OBJECTS[owner], name)] == []
+
+
+def test_import_paths_and_errors():
+    for name in ("constraints", "plotting", "examples"):
+        assert importlib.import_module(f"cvx_invariance.{name}") is getattr(ci, name)
+    assert issubclass(ci.InputError, ValueError)
+    assert issubclass(ci.NoisyDataError, ci.InputError) and issubclass(ci.LimitError, ci.InputError)
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_flags(command):
+    now, released = flags()[command], RELEASED["flags"][command]
+    assert {flag: now.get(flag) for flag in released} == released
+    assert not any(required for flag, (_, _, required, _) in now.items() if flag not in released and flag[0] == "-")
+
+
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [
+        ("demo", 0),
+        ("inspect paper.npz", 0),
+        ("inspect stuck.npz", 1),
+        ("inspect absent.npz", 2),
+        ("design paper.npz --state-limits -500:500 -100:100", 0),
+        ("design paper.npz --state-limits -1:1", 1),
+        ("design paper.npz --state-limits -1:1 --lam 2", 2),
+        ("verify paper.npz --state-limits -5:5 -1:1 --gain 0.4 -1.2", 0),
+        ("verify paper.npz --state-limits -5:5 -1:1 --gain 0 0", 1),
+        ("verify paper.npz --gain 0 0", 2),
+    ],
+)
+def test_exit_statuses(line, status, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = OBJECTS["Data"]
+    np.savez("paper.npz", U0=data.U0, X0=data.X0, X1=data.X1)
+    np.savez("stuck.npz", U0=0 * data.U0, X0=data.X0, X1=0.5 * data.X0)
+    assert main(shlex.split(line)) == status
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("v*.json")), ids=lambda path: path.stem)
+def test_stored_results_open_whole(path):
+    stored, r = json.loads(path.read_text()), ci.Result.from_json(path.read_text())
+    again = json.loads(r.to_json())
+    assert all(again[key] == value for key, value in stored.items() if key not in ("version", "checksum"))
+    for name in ("status", "reason", "method", "K", "k0", "lam", "input_use", "best_lam", "blocking", "assumptions"):
+        assert_array_equal(getattr(r, name), stored[name])
+    assert_array_equal(r.S.A, stored["S"]["A"])
+    assert r.status in repr(r) and len(r.plot())
+
+
+def test_a_stored_version_1_result_opens():
+    r = ci.Result.from_json((HERE / "v1_affine.json").read_text())
+    # x+ = 2 x + u around x = 10, u = -10, with |x - 10| <= 1 and |u + 10| <= 1.5.
+    assert r and r.lam == approx(0.5, abs=1e-6)
+    assert r.control(11) == approx([-11.5], abs=1e-6) and r.lyapunov(10.5) == approx(0.5)
+    assert r.P.shape == (2, 2) and r.G.shape == (5, 2) and "x1 - 10" in repr(r)
+    assert len(r.plot()) == 4
