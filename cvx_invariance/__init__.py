@@ -1,9 +1,10 @@
 """Certified state feedback that keeps an unknown plant within its limits, from one experiment."""
 
 from . import constraints, examples, plotting
+from .advice import diagnose, excitation, hankel, is_persistently_exciting, noise_bound, validate
 from .certify import Result, verify
 from .errors import InputError, LimitError, NoisyDataError
-from .evidence import Data, Model, diagnose, excitation, hankel, is_persistently_exciting, noise_bound, validate
+from .evidence import Data, Model
 from .problems import MinLambda, ModelBased, NominalContractivity, RobustInvariance, compare
 from .readers import read_log, read_matrices
 from .sets import Polyhedron, box

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,14 @@ from .errors import InputError
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Cells = NDArray[Any]  # of any kind: not yet known to hold numbers
+Seed: TypeAlias = int | np.random.Generator | None
 EPS = float(np.finfo(float).eps)
-_LARGEST = 1e150  # products of two values must not overflow
+LARGEST = 1e150  # products of two values must not overflow
 
 
-def unconverted(value: Any, name: str) -> NDArray[Any]:
+def unconverted(value: object, name: str) -> Cells:
     """`value` as an array without a copy, so that its shape can be refused before it costs memory."""
     if value is None:
         raise InputError(f"{name} must be numbers, not None.")
@@ -30,7 +33,7 @@ def unconverted(value: Any, name: str) -> NDArray[Any]:
     return raw
 
 
-def real(value: Any, name: str, *, infinite: bool = False) -> Array:
+def real(value: object, name: str, *, infinite: bool = False) -> Array:
     """A fresh float array from `value`, which must hold real numbers: finite ones unless `infinite`."""
     raw = unconverted(value, name)
     kind = raw.dtype.kind
@@ -44,7 +47,7 @@ def real(value: Any, name: str, *, infinite: bool = False) -> Array:
         array = np.array(raw, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must hold real numbers, not {type(value).__name__}.") from error
-    if array.size and not -_LARGEST <= array.min() <= array.max() <= _LARGEST:
+    if array.size and not -LARGEST <= array.min() <= array.max() <= LARGEST:
         _refuse_extremes(array, name, infinite)
     return array
 
@@ -53,14 +56,14 @@ def _refuse_extremes(array: Array, name: str, infinite: bool) -> None:
     for bad, what in (
         (np.isnan(array), "NaN (a missing value)"),
         (np.isinf(array) & (not infinite), "an infinite value"),
-        (np.isfinite(array) & (np.abs(array) > _LARGEST), f"a value larger than {_LARGEST:g}"),
+        (np.isfinite(array) & (np.abs(array) > LARGEST), f"a value larger than {LARGEST:g}"),
     ):
         if bad.any():
             where = f" at index {np.argwhere(bad)[0].tolist()}" if array.ndim else ""
             raise InputError(f"{name} holds {what}{where}; it must hold finite numbers.")
 
 
-def number(value: Any, name: str) -> float:
+def number(value: object, name: str) -> float:
     """`value` as one finite number."""
     array = real(value, name)
     if array.ndim or isinstance(value, bool):
@@ -68,14 +71,14 @@ def number(value: Any, name: str) -> float:
     return float(array)
 
 
-def whole(value: Any, name: str, least: int = 1) -> int:
+def whole(value: object, name: str, least: int = 1) -> int:
     """`value` as an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 
-def vector(value: Any, name: str, size: int) -> Array:
+def vector(value: object, name: str, size: int) -> Array:
     """`value` with shape (size,). One row or one column is accepted too."""
     array = real(value, name)
     if array.size != size or np.squeeze(array).ndim > 1:
@@ -83,7 +86,7 @@ def vector(value: Any, name: str, size: int) -> Array:
     return array.reshape(size)
 
 
-def matrix(value: Any, name: str, shape: tuple[int, int]) -> Array:
+def matrix(value: object, name: str, shape: tuple[int, int]) -> Array:
     """`value` with the given shape. A vector stands for a matrix with one row or one column."""
     array = real(value, name)
     if array.ndim < 2 and 1 in shape and array.size == shape[0] * shape[1]:
@@ -93,7 +96,7 @@ def matrix(value: Any, name: str, shape: tuple[int, int]) -> Array:
     return array
 
 
-def points(value: Any, name: str, dim: int) -> tuple[Array, str]:
+def points(value: object, name: str, dim: int) -> tuple[Array, str]:
     """One point or several, as rows, and the layout they came in: "one", "rows" or "columns"."""
     array = real(value, name)
     if array.ndim < 2 and array.size == dim:
@@ -105,7 +108,7 @@ def points(value: Any, name: str, dim: int) -> tuple[Array, str]:
     raise InputError(f"{name} must have {dim} entries per point, but its shape is {array.shape}.")
 
 
-def generator(seed: Any) -> np.random.Generator:
+def generator(seed: Seed) -> np.random.Generator:
     """NumPy's random generator for `seed`."""
     try:
         return np.random.default_rng(seed)
@@ -133,13 +136,15 @@ class Frozen:
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         cached = {name for name, member in vars(type(self)).items() if isinstance(member, cached_property)}
         return {name: value for name, value in vars(self).items() if name not in cached}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._set(**state)
+    def __setstate__(self, state: dict[str, object]) -> None:
+        assign(self, **state)
 
-    def _set(self, **fields: Any) -> None:
-        for name, value in fields.items():
-            vars(self)[name] = read_only(value) if isinstance(value, np.ndarray) else value
+
+def assign(target: Frozen, **fields: object) -> None:
+    """Set the fields of an immutable object while it is being made."""
+    for name, value in fields.items():
+        vars(target)[name] = read_only(value) if isinstance(value, np.ndarray) else value

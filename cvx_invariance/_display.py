@@ -4,7 +4,10 @@ import sys
 import textwrap
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 Rows = Sequence[tuple[str, str]]
 PROGRESS_DELAY = 1.0  # seconds; quick work shows no bar
@@ -74,6 +77,11 @@ class Tabular:
         return html_table(*self._table())
 
 
+def table_of(shown: Tabular) -> tuple[str, Rows]:
+    """The title and the rows that an object shows."""
+    return shown._table()
+
+
 class _NoBar:
     """Stands in for a bar that nobody would see; even a disabled tqdm starts a thread and a lock."""
 
@@ -87,7 +95,7 @@ class _NoBar:
         return None
 
 
-def progress(label: str, total: int | None = None, unit: str = "LP") -> Any:
+def progress(label: str, total: int | None = None, unit: str = "LP") -> "_NoBar | tqdm[None]":
     """A progress bar for a ``with`` block. It shows only in a terminal or a notebook."""
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     if not (hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())):

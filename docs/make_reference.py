@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import cvx_invariance as ci
-from cvx_invariance.evidence.diagnosis import Diagnosis
-from cvx_invariance.evidence.validation import Validation
+from cvx_invariance.advice.diagnosis import Diagnosis
+from cvx_invariance.advice.validation import Validation
 from cvx_invariance.problems.base import Problem
 
 TOPICS = {

@@ -7,8 +7,19 @@ import pytest
 from .conftest import ROOT
 
 LAYERS = [
-    *("__main__", "cli", "_commands", "examples", "synthesis", "problems", "constraints", "certify", "plotting"),
-    *("readers", "evidence", "sets", "_display", "_arrays", "_limits", "errors"),
+    *(
+        "__main__",
+        "cli",
+        "examples",
+        "synthesis",
+        "runtime",
+        "problems",
+        "methods",
+        "constraints",
+        "certify",
+        "plotting",
+    ),
+    *("readers", "advice", "uncertainty", "evidence", "sets", "_display", "_arrays", "_limits", "errors"),
 ]
 PACKAGE = ROOT / "cvx_invariance"
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")

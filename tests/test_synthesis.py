@@ -6,8 +6,8 @@ from pytest import approx
 import cvx_invariance as ci
 from benchmarks import plants
 from benchmarks.plants import K_BEST, PAPER, lqr, mass_chain
-from cvx_invariance.evidence import worst
 from cvx_invariance.synthesis import recursion
+from cvx_invariance.uncertainty import worst
 
 from .oracles import redundant_rows, true_level
 

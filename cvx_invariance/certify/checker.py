@@ -6,9 +6,9 @@ import numpy as np
 
 from .._arrays import Array, number
 from ..errors import InputError
-from ..evidence import Plants, WorstCase
-from ..evidence.worst import affordable_vertices, lifted
-from ..sets import Polyhedron
+from ..sets import Polyhedron, extent, support
+from ..uncertainty import Plants, WorstCase
+from ..uncertainty.worst import affordable_vertices, lifted
 
 TOLERANCE = 1e-6
 NEGLIGIBLE = 3e-7  # an uncertainty this small is added to the level as it is, without an LP
@@ -81,11 +81,10 @@ def check(
     U: Polyhedron | None,
     *,
     vertices: Array | None = None,
-    worst: WorstCase | None = None,
 ) -> Check:
     """Check the law [K k0], shape (m, n + 1), against every allowed plant.
 
-    The check is exact if the vertices of S are affordable, or given. `worst` may bring LPs already solved.
+    The check is exact if the vertices of S are affordable, or given.
     """
     use = 0.0 if U is None else float(_reach(S, U.A @ law).max(initial=0.0))
     refusal = plants.obstacle or _broken_tie(plants, law, S)
@@ -102,25 +101,25 @@ def check(
     vertices = affordable_vertices(plants, S) if vertices is None else vertices
     if vertices is None:
         return Check(within(*plants.enclosure), use, "box")
-    search = (worst or WorstCase(plants, S.A, pushes)).at(lifted(law, vertices))
+    search = WorstCase(plants, S.A, pushes).at(lifted(law, vertices))
     return Check(search.maxima(each_facet=len(S.A) * len(vertices) <= 400), use, "exact")
 
 
 def _reach(S: Polyhedron, rows: Array) -> Array:
     """The largest value of each row times [x; 1] over S."""
-    return S._support(rows[:, :-1]) + rows[:, -1]
+    return support(S, rows[:, :-1]) + rows[:, -1]
 
 
 def signal_sizes(law: Array, S: Polyhedron) -> Array:
     """The largest magnitude of each entry of [x; u; 1] over S."""
     peaks = _reach(S, np.vstack([law, -law])).reshape(2, -1).max(axis=0)
-    return np.concatenate([S._extent, peaks, [1.0]])
+    return np.concatenate([extent(S), peaks, [1.0]])
 
 
 def _broken_tie(plants: Plants, law: Array, S: Polyhedron) -> str:
     if not plants.ties:
         return ""
-    signals = np.insert(np.eye(plants.n + 1), plants.n, law, axis=0) * np.append(S._extent, 1.0)
+    signals = np.insert(np.eye(plants.n + 1), plants.n, law, axis=0) * np.append(extent(S), 1.0)
     for tie in plants.ties:
         departure = np.abs(signals[tie.signal] - tie.coefficients @ signals).sum()
         if not departure <= _TIE * (np.abs(tie.coefficients) @ np.abs(signals)).sum():

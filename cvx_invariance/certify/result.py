@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Frozen, points, read_only
+from .._arrays import Array, Frozen, assign, points, read_only
 from .._display import Rows, Tabular, combination, counted
 from ..errors import InputError
-from ..evidence import Data, Frame, Plants
-from ..sets import Polyhedron
+from ..evidence import Data, Frame
+from ..sets import Polyhedron, extent
 from ..sets.lp import SupportLP
+from ..uncertainty import Plants
 from . import storage
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ class Result(Frozen, Tabular):
     _data: Data | None = None
 
     def __post_init__(self) -> None:
-        self._set(**vars(self))
+        assign(self, **vars(self))
 
     def __bool__(self) -> bool:
         return self.status == "certified"
@@ -153,7 +154,7 @@ class Result(Frozen, Tabular):
             for name, at in zip(frame.states, frame.x, strict=True)
         ]
         law = self._law()
-        effects = np.abs(law) * np.append(self.S._extent if self.S else np.ones(len(frame.x)), 1.0)
+        effects = np.abs(law) * np.append(extent(self.S) if self.S else np.ones(len(frame.x)), 1.0)
         law[effects < 1e-8 * effects.sum(axis=1, keepdims=True)] = 0  # a solver's residue, below the digits shown
         return "\n".join(
             f"{name} = {combination([at + row[-1], *row[:-1]], ['', *terms], 6)}"

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, matrix, vector
 from ..errors import NumericalError
-from ..evidence import Data, Plants, allowed_plants, as_plant
+from ..evidence import Data, as_plant
 from ..sets import Polyhedron, as_disturbance, as_limits, as_target
+from ..uncertainty import Plants, allowed_plants
 from .checker import Check, Goal, as_level, check
 from .result import Result
 

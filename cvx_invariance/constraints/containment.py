@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _limits
 from .._arrays import Array, real
 from ..errors import InputError
-from ..sets import Polyhedron, as_disturbance, as_limits, as_target
+from ..sets import Polyhedron, as_disturbance, as_limits, as_target, extent, support
 from ..sets.structure import fold, is_mirrored
 
 
@@ -71,9 +71,9 @@ def maps_into(M: Any, source: Any, H: ArrayLike, h: Any, *, form: str = "dual") 
     # On a symmetric set a row and its negative reach equally far, so they can share one row of P.
     kept, group, _ = fold(H) if is_mirrored(source.A) else (np.arange(len(H)),) * 3
     P = cp.Variable((len(kept), len(source.A)), nonneg=True)
-    extent = source._extent
+    sizes = extent(source)
     reach = (P @ source.b)[group] if len(kept) < len(H) and _per_row(room) else P @ source.b
-    return [P @ (source.A * extent) == H[kept] @ linear @ np.diag(extent), reach <= room]
+    return [P @ (source.A * sizes) == H[kept] @ linear @ np.diag(sizes), reach <= room]
 
 
 def require_size(coefficients: float, advice: str = 'The method "auto" builds the smallest one.') -> None:
@@ -87,7 +87,7 @@ def contractive(closed_loop: Any, S: Any, lam: Any, *, D: Any = None, form: str 
     `closed_loop` has shape (n, n), or (n, n + 1) with a constant term. `form` is as for `maps_into`.
     """
     closed_loop, S = as_map(closed_loop, "closed_loop", S)
-    room = lam if D is None else lam - as_disturbance(D, S.dim)._support(S.A)
+    room = lam if D is None else lam - support(as_disturbance(D, S.dim), S.A)
     return maps_into(closed_loop, S, S.A, room, form=form)
 
 

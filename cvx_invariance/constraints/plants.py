@@ -7,8 +7,9 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from ..errors import InputError
-from ..evidence import Plants, allowed_plants, as_data, as_plant
+from ..evidence import as_data, as_plant
 from ..sets import Polyhedron, as_disturbance
+from ..uncertainty import Plants, allowed_plants
 
 
 def as_plants(plant: Any, D: Any = None) -> Plants:

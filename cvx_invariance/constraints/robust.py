@@ -7,8 +7,8 @@ import numpy as np
 
 from .._arrays import nonzero
 from ..evidence import as_data
-from ..evidence.worst import split_directions
-from ..sets import as_disturbance
+from ..sets import as_disturbance, extent, support
+from ..uncertainty.worst import split_directions
 from .containment import as_column, as_map, contractive, corners, maps_into, require_size
 from .plants import as_plants, input_scale, signals
 
@@ -22,7 +22,7 @@ def robust_paper(G: Any, data: Any, S: Any, D: Any, lam: Any) -> list[cp.Constra
     data, (G, S) = as_data(data), as_map(G, "G", S)
     D, V = as_disturbance(D, S.dim), corners(S, G.shape[1])
     require_size(V.size * data.T * 2 + 4 * len(S.A) * V.size * data.n)
-    along, against = D._support(S.A)[:, None], D._support(-S.A)[:, None]
+    along, against = support(D, S.A)[:, None], support(D, -S.A)[:, None]
     ends, loop = cp.Variable((2, V.shape[1])), cp.Variable((data.n, G.shape[1]))
     room = as_column(lam) - along - S.A @ loop @ V
     return [
@@ -66,7 +66,7 @@ def robust_box(law: Any, data: Any, S: Any, D: Any, lam: Any) -> list[cp.Constra
     (E, F), (Z, radius) = signals(law, plants), plants.enclosure
     scale, peak = nonzero(input_scale(plants, S)), cp.Variable(plants.m)
     doubt = np.abs(S.A) @ radius
-    push = np.delete(doubt, np.s_[plants.n : -1], axis=1) @ np.append(S._extent, 1.0) + doubt @ F * scale @ peak
+    push = np.delete(doubt, np.s_[plants.n : -1], axis=1) @ np.append(extent(S), 1.0) + doubt @ F * scale @ peak
     return [
         *maps_into(law, S, np.vstack([np.diag(1 / scale), -np.diag(1 / scale)]), cp.hstack([peak, peak])),
         *contractive(Z @ E + Z @ F @ law, S, lam - push, D=plants.D),

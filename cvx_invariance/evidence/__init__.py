@@ -1,29 +1,21 @@
-"""What is known of a plant: a model, or data and the plants that fit them."""
+"""What the user has: a model, a family of models, or data. Nothing here solves anything."""
 
-from .data import Data, as_data
-from .diagnosis import diagnose
-from .excitation import excitation, hankel, is_persistently_exciting
+from .data import Data, as_data, data_from, log_of, revised
 from .frame import Frame
-from .model import Model, as_model, as_plant
-from .noise import noise_bound
-from .plants import Plants, allowed_plants
-from .validation import validate
-from .worst import WorstCase
+from .log import Log
+from .model import Model, as_model, as_plant, frame_of, matrix_of
 
 __all__ = [
     "Data",
     "Frame",
+    "Log",
     "Model",
-    "Plants",
-    "WorstCase",
-    "allowed_plants",
     "as_data",
     "as_model",
     "as_plant",
-    "diagnose",
-    "excitation",
-    "hankel",
-    "is_persistently_exciting",
-    "noise_bound",
-    "validate",
+    "data_from",
+    "frame_of",
+    "log_of",
+    "matrix_of",
+    "revised",
 ]

@@ -2,20 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import Array, Frozen, Indices, real, unconverted, vector, whole
+from .._arrays import Array, Frozen, Indices, Mask, assign, real, unconverted, vector, whole
 from .._display import Rows, Tabular, counted, numbers
 from ..errors import InputError
 from . import rounding, signals
 from .frame import Frame, numbered
+from .log import Log
 from .record import Record
-from .regression import Regression
 
 
 class Data(Frozen, Tabular):
@@ -46,8 +45,7 @@ class Data(Frozen, Tabular):
     X1: Array
     affine: bool
     notes: tuple[str, ...]
-    _frame: Frame
-    _records: tuple[Record, ...]
+    _log: Log
 
     def __init__(
         self, U0: ArrayLike, X0: ArrayLike, X1: ArrayLike, *, affine: bool = False, resolution: Any = None
@@ -60,7 +58,9 @@ class Data(Frozen, Tabular):
             after = after.T
         n, m = len(states), len(inputs)
         record = Record(inputs, states, real(after, "X1").reshape(n, -1), rounding.declared(resolution, n, m))
-        self._hold(record, Frame.at_origin(n, m, signals.names_of(X0), signals.names_of(U0)), affine)
+        self.__setstate__(
+            {"_log": _single(record, Frame.at_origin(n, m, signals.names_of(X0), signals.names_of(U0)), affine)}
+        )
 
     @classmethod
     def from_trajectory(
@@ -88,7 +88,7 @@ class Data(Frozen, Tabular):
             names = signals.names_of(x), signals.names_of(u)
         frame = Frame.at_origin(len(runs[0][0]), len(runs[0][1]), *names, whole(every, "every"))
         return cls.join(
-            cls._from_run(*run, np.ones(run[0].shape[1] - 1, dtype=bool), frame, affine, resolution) for run in runs
+            from_run(*run, np.ones(run[0].shape[1] - 1, dtype=bool), frame, affine, resolution) for run in runs
         )
 
     @classmethod
@@ -99,20 +99,21 @@ class Data(Frozen, Tabular):
             raise InputError("runs must be a list of one or more Data.")
         if len(parts) == 1:
             return parts[0]
-        frame = parts[0]._frame
+        frame = parts[0]._log.frame
         for index, part in enumerate(parts):
-            frame = common_frame(frame, part._frame, f"runs[{index}]")
-            if (part._frame.x, part._frame.u) != (frame.x, frame.u):
+            frame = common_frame(frame, part._log.frame, f"runs[{index}]")
+            if (part._log.frame.x, part._log.frame.u) != (frame.x, frame.u):
                 raise InputError(f"runs[{index}] is around another operating point. Join first, then shift.")
         samples = sum(part.T for part in parts)
         _limits.require(samples, _limits.SAMPLES, "samples")
         _limits.require(samples * (2 * parts[0].n + parts[0].m), _limits.VALUES, "values in the experiment")
-        return parts[0]._but(
+        return revised(
+            parts[0],
             **{name: np.hstack([getattr(part, name) for part in parts]) for name in ("U0", "X0", "X1")},
             affine=any(part.affine for part in parts),
             notes=tuple(note for part in parts for note in part.notes),
-            _frame=frame,
-            _records=tuple(record for part in parts for record in part._records),
+            frame=frame,
+            records=tuple(record for part in parts for record in part._log.records),
         )
 
     def around(self, x: ArrayLike, u: ArrayLike) -> "Data":
@@ -122,7 +123,7 @@ class Data(Frozen, Tabular):
         """
         x, u = vector(x, "x", self.n), vector(u, "u", self.m)
         X0, X1, U0 = self.X0 - x[:, None], self.X1 - x[:, None], self.U0 - u[:, None]
-        return self._but(U0=U0, X0=X0, X1=X1, affine=True, _frame=self._frame.moved(x, u))
+        return revised(self, U0=U0, X0=X0, X1=X1, affine=True, frame=self._log.frame.moved(x, u))
 
     @property
     def n(self) -> int:
@@ -142,67 +143,22 @@ class Data(Frozen, Tabular):
     @property
     def state_names(self) -> tuple[str, ...]:
         """The states' names, from a file, a DataFrame or a system; otherwise x1, x2, ...."""
-        return self._frame.states
+        return self._log.frame.states
 
     @property
     def input_names(self) -> tuple[str, ...]:
         """The inputs' names; otherwise u1, u2, ...."""
-        return self._frame.inputs
+        return self._log.frame.inputs
 
-    @classmethod
-    def _from_run(
-        cls,
-        x: Array,
-        u: Array,
-        linked: Any,
-        frame: Frame,
-        affine: bool,
-        resolution: Any,
-        source: str = "",
-        lines: Indices | None = None,
-    ) -> "Data":
-        """The held windows of a run, in which `linked` tells whether each sample is followed by the next."""
-        starts = signals.held_windows(u, linked, frame.every)
-        count = len(starts)
-        unbroken = count == starts[-1] + 1  # then slices will do, and nothing is copied
-        before, after = (
-            (slice(count), slice(frame.every, frame.every + count)) if unbroken else (starts, starts + frame.every)
-        )
-        steps = rounding.declared(resolution, len(x), len(u))
-        first_lines = None if lines is None else lines[before]
-        made = object.__new__(cls)
-        made._hold(Record(u[:, before], x[:, before], x[:, after], steps, source, first_lines), frame, affine)
-        return made
+    def __getstate__(self) -> dict[str, object]:
+        return {"_log": self._log}
 
-    def _hold(self, record: Record, frame: Frame, affine: bool) -> None:
-        if not isinstance(affine, bool | np.bool_):
-            raise InputError(f"affine must be True or False, not {affine!r}.")
-        self._set(U0=record.U0, X0=record.X0, X1=record.X1, affine=bool(affine), notes=())
-        self._set(_frame=frame, _records=(record,))
-
-    def _but(self, **changes: Any) -> "Data":
-        made = object.__new__(type(self))
-        made._set(**(self.__getstate__() | changes))
-        return made
-
-    @cached_property
-    def _regression(self) -> Regression:
-        return Regression(self.U0, self.X0, self.X1, self.affine, self._frame, self._records)
-
-    def _place(self, sample: int) -> str:
-        """A sample's index, with its file and lines if it has them."""
-        index = sample
-        for record in self._records:
-            if index < record.X0.shape[1]:
-                break
-            index -= record.X0.shape[1]
-        if record.lines is None:
-            return str(sample)
-        source = record.source if len(self._records) > 1 else record.source.rpartition(", ")[2]
-        return f"{sample} ({source} {record.lines[index]})"
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        log = state["_log"]
+        assign(self, _log=log, U0=log.U0, X0=log.X0, X1=log.X1, affine=log.affine, notes=log.notes)
 
     def _table(self) -> tuple[str, Rows]:
-        frame = self._frame
+        frame = self._log.frame
         title = f"Data: {counted(self.T, 'sample')}, {counted(self.n, 'state')}, {counted(self.m, 'input')}"
         rows = [
             (name, f"{values.min() + shift:.6g} to {values.max() + shift:.6g}")
@@ -238,3 +194,50 @@ def common_frame(frame: Frame, other: Frame, name: str) -> Frame:
         states=other.states if frame.states == numbered("x", sizes[0]) else frame.states,
         inputs=other.inputs if frame.inputs == numbered("u", sizes[1]) else frame.inputs,
     )
+
+
+def from_run(
+    x: Array,
+    u: Array,
+    linked: Mask,
+    frame: Frame,
+    affine: bool,
+    resolution: Any,
+    source: str = "",
+    lines: Indices | None = None,
+) -> "Data":
+    """The held windows of a run, in which `linked` tells whether each sample is followed by the next."""
+    starts = signals.held_windows(u, linked, frame.every)
+    count = len(starts)
+    unbroken = count == starts[-1] + 1  # then slices will do, and nothing is copied
+    before, after = (
+        (slice(count), slice(frame.every, frame.every + count)) if unbroken else (starts, starts + frame.every)
+    )
+    steps = rounding.declared(resolution, len(x), len(u))
+    first_lines = None if lines is None else lines[before]
+    return data_from(
+        _single(Record(u[:, before], x[:, before], x[:, after], steps, source, first_lines), frame, affine)
+    )
+
+
+def _single(record: Record, frame: Frame, affine: bool) -> Log:
+    if not isinstance(affine, bool | np.bool_):
+        raise InputError(f"affine must be True or False, not {affine!r}.")
+    return Log(record.U0, record.X0, record.X1, bool(affine), frame, (record,))
+
+
+def log_of(data: Data) -> Log:
+    """What `data` holds."""
+    return data._log
+
+
+def data_from(log: Log) -> Data:
+    """The `Data` that hold `log`."""
+    made = object.__new__(Data)
+    made.__setstate__({"_log": log})
+    return made
+
+
+def revised(data: Data, **changes: Any) -> Data:
+    """`data` with other values for some fields of its `Log`."""
+    return data_from(replace(data._log, **changes))

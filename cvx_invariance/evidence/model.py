@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import Array, Frozen, matrix, real, unconverted, vector
+from .._arrays import LARGEST, Array, Frozen, assign, matrix, real, unconverted, vector
 from .._display import Rows, Tabular, combination, counted
 from ..errors import InputError
-from .data import Data
+from .data import Data, from_run, log_of
 from .frame import Frame
 from .signals import as_signals, names_of
 
@@ -49,8 +49,8 @@ class Model(Frozen, Tabular):
         _limits.require(m, _limits.INPUTS, "inputs")
         if not m:
             raise InputError("B has no columns; the plant needs an input.")
-        self._set(A=matrix(A, "A", (n, n)), B=matrix(B, "B", (n, m)), n=n, m=m)
-        self._set(c=None if c is None else vector(c, "c", n), _frame=Frame.at_origin(n, m))
+        assign(self, A=matrix(A, "A", (n, n)), B=matrix(B, "B", (n, m)), n=n, m=m)
+        assign(self, c=None if c is None else vector(c, "c", n), _frame=Frame.at_origin(n, m))
 
     def simulate(self, u: ArrayLike, x0: ArrayLike, d: ArrayLike | None = None) -> Data:
         """The `Data` of a run from x0, shape (n,), under inputs u, shape (m, T), and disturbances d, (n, T)."""
@@ -67,19 +67,14 @@ class Model(Frozen, Tabular):
         with np.errstate(over="ignore", invalid="ignore"):
             for t in range(T):
                 x[t + 1] += self.A @ x[t]
-        if not (np.abs(x) < 1e150).all():
+        if not (np.abs(x) < LARGEST).all():
             raise InputError(f"The states overflow within {T:,} steps. Shorten u, or stabilise the plant.")
         frame = Frame.at_origin(self.n, self.m, self._frame.states, names_of(u) or self._frame.inputs)
-        return Data._from_run(real(x.T, "x"), inputs, np.ones(T, dtype=bool), frame, self.c is not None, 0)
-
-    @property
-    def _Z(self) -> Array:
-        """[A B c]."""
-        return np.column_stack([self.A, self.B, np.zeros(self.n) if self.c is None else self.c])
+        return from_run(real(x.T, "x"), inputs, np.ones(T, dtype=bool), frame, self.c is not None, 0)
 
     def _table(self) -> tuple[str, Rows]:
         names = (*self._frame.signals[:-1], "")
-        rows = [(f"{name}+", combination(row, names)) for name, row in zip(names, self._Z[:8], strict=False)]
+        rows = [(f"{name}+", combination(row, names)) for name, row in zip(names, matrix_of(self)[:8], strict=False)]
         title = f"Model: {counted(self.n, 'state')}, {counted(self.m, 'input')}"
         return title, rows + [("", "...")] * (self.n > 8)
 
@@ -94,7 +89,7 @@ def as_model(system: Any, name: str, c: ArrayLike | None = None) -> Model:
         raise InputError(f"{name} is a continuous-time system. Discretise it first, with a zero-order hold.")
     model = Model(system.A, system.B, c)
     names = (getattr(system, labels, ()) for labels in ("state_labels", "input_labels"))
-    model._set(_frame=Frame.at_origin(model.n, model.m, *names))  # type: ignore[arg-type]
+    assign(model, _frame=Frame.at_origin(model.n, model.m, *names))  # type: ignore[arg-type]
     return model
 
 
@@ -103,3 +98,13 @@ def as_plant(value: Any) -> Data | Model:
     if not isinstance(value, Data | Model) and not hasattr(value, "dt"):
         raise InputError(f"plant must be Data, a Model or a discrete system, not {type(value).__name__}.")
     return value if isinstance(value, Data) else as_model(value, "plant")
+
+
+def matrix_of(model: Model) -> Array:
+    """[A B c]."""
+    return np.column_stack([model.A, model.B, np.zeros(model.n) if model.c is None else model.c])
+
+
+def frame_of(evidence: Data | Model) -> Frame:
+    """The names, the operating point and the step of the evidence."""
+    return log_of(evidence).frame if isinstance(evidence, Data) else evidence._frame

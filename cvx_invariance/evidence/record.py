@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, Frozen, Indices
+from .._arrays import Array, Frozen, Indices, assign
 from .rounding import Resolution, inferred
 
 
@@ -31,7 +31,7 @@ class Record(Frozen):
         source: str = "",
         lines: Indices | None = None,
     ) -> None:
-        self._set(U0=U0, X0=X0, X1=X1, declared=declared, source=source, lines=lines)
+        assign(self, U0=U0, X0=X0, X1=X1, declared=declared, source=source, lines=lines)
 
     def resolutions(self, infer: bool) -> list[Resolution]:
         """Each state's resolution, then each input's. Without `infer`, an undeclared one is exact."""

@@ -7,9 +7,8 @@ import numpy as np
 
 from .._arrays import Array, nonzero, points, whole
 from ..errors import InputError
-from ..evidence import Frame, as_model
-from ..sets import Polyhedron
-from ..sets.lp import SupportLP
+from ..evidence import Frame, as_model, matrix_of
+from ..sets import Polyhedron, extreme_points
 
 Design = Any  # a `Result`, whose layer lies above this one
 
@@ -35,17 +34,6 @@ def as_plane(states: Sequence[Any] | None, names: Sequence[str]) -> list[int]:
     if len(found) != 2 or found[0] == found[1] or not all(index in range(len(names)) for index in found):
         raise InputError(f"states must be two different names or positions among {list(names)}, not {states!r}.")
     return [int(index) for index in found]
-
-
-def extreme_points(P: Polyhedron, directions: Array) -> Array:
-    """For each direction, a point of P that is furthest along it."""
-    if P._is_box:
-        return np.where(directions > 0, P.bounds[1], P.bounds[0])
-    vertices = P._vertices_within(5000) if P.dim <= 4 else None
-    if vertices is not None:
-        return vertices[(directions @ vertices.T).argmax(axis=1)]
-    lp = SupportLP(P.A, P.b)
-    return np.array([lp.maximize(direction).point for direction in directions])
 
 
 def fan(P: Polyhedron, plane: list[int], count: int = 360) -> Array:
@@ -85,7 +73,7 @@ def runs(result: Design, model: Any, x0: Any, steps: int, plane: list[int] | Non
         plant = as_model(model, "model")
         if plant.B.shape != result.K.T.shape:
             raise InputError(f"model must have {S.dim} states and {len(result.K)} inputs, as the result has.")
-        offset = plant._Z @ np.concatenate([frame.x, frame.u + result.k0, [1.0]]) - frame.x
+        offset = matrix_of(plant) @ np.concatenate([frame.x, frame.u + result.k0, [1.0]]) - frame.x
         loop = np.column_stack([plant.A + plant.B @ result.K, offset])
     path = [starts]
     for _ in range(min(whole(steps, "steps"), 100_000)):

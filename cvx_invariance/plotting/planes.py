@@ -11,9 +11,9 @@ from .._display import listed
 from ..errors import InputError
 from ..evidence import Frame
 from ..evidence.frame import numbered
-from ..sets import Polyhedron, as_polyhedron
+from ..sets import Polyhedron, as_polyhedron, extent, extreme_points, is_bounded, is_empty, support
 from .canvas import BLOCKING, COLOURS, GUIDE, SET, axes, legend, plain, steps_axis
-from .geometry import Design, as_designs, as_plane, contracts_to_a_point, extreme_points, fan, labelled, outline, runs
+from .geometry import Design, as_designs, as_plane, contracts_to_a_point, fan, labelled, outline, runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +31,7 @@ def _name_axes(ax: "Axes", names: Sequence[str], plane: list[int]) -> None:
 def plot_polyhedron(P: Any, *, states: Sequence[int] | None = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
     """Draw the outline of a bounded set, projected on two `states`. `style` goes to Matplotlib's ``plot``."""
     P = as_polyhedron(P, "P", None)
-    if P._empty or not P._bounded or P.dim < 2:
+    if is_empty(P) or not is_bounded(P) or P.dim < 2:
         raise InputError("P must be bounded, not empty, and in two or more dimensions.")
     names = numbered("x", P.dim)
     plane, ax = as_plane(states, names), axes(ax)
@@ -106,7 +106,7 @@ def plot_image(result: Design, *, states: Sequence[int | str] | None = None, ax:
     if S.dim == 1:
         return _image_of_interval(result, frame, axes(ax))
     if states is None and result.blocking:  # the plane that shows the worst facet best
-        states = sorted(np.argsort(-np.abs(S.A[result._levels.argmax()]) * S._extent, kind="stable")[:2].tolist())
+        states = sorted(np.argsort(-np.abs(S.A[result._levels.argmax()]) * extent(S), kind="stable")[:2].tolist())
     plane, ax = as_plane(states, frame.states), axes(ax)
     loop, around, shift = result._closed_loop, fan(S, plane), np.take(frame.x, plane)
     image = extreme_points(S, around @ loop[:, :-1]) @ loop[:, :-1].T + loop[:, -1]
@@ -136,7 +136,7 @@ def plot_image(result: Design, *, states: Sequence[int | str] | None = None, ax:
 
 def _central_levels(result: Design) -> Array:
     rows, D = result.S.A @ result._closed_loop, result.D
-    return np.asarray(result.S._support(rows[:, :-1]) + rows[:, -1] + (0.0 if D is None else D._support(result.S.A)))
+    return np.asarray(support(result.S, rows[:, :-1]) + rows[:, -1] + (0.0 if D is None else support(D, result.S.A)))
 
 
 def _blocking_label(result: Design) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from ..evidence import Data, as_data
+from ..evidence import Data, as_data, frame_of
 from .canvas import BLOCKING, COLOURS, GUIDE, axes, legend, panels, plain, steps_axis
 from .geometry import Design, as_designs, contracts_to_a_point, labelled, runs
 
@@ -23,7 +23,7 @@ def plot_data(data: Data, *, ax: Any = None) -> Any:
 
     `ax` may be a pair of axes, or one that takes both.
     """
-    frame = as_data(data)._frame
+    frame = frame_of(as_data(data))
     given = panels(2, 1, (6.5, 4.6), sharex=True) if ax is None else ax
     pair = [axes(each) for each in np.ravel(np.array(given, dtype=object))]
     if len(pair) not in (1, 2):

@@ -11,8 +11,9 @@ import numpy as np
 from .._display import counted, listed
 from ..certify import Question, Result, as_level
 from ..errors import InputError, NumericalError
-from ..evidence import Data, Model, allowed_plants
+from ..evidence import Data, Model
 from ..sets import as_disturbance, as_limits, as_target
+from ..uncertainty import allowed_plants
 from .formulation import Formulation, Recipe, refuse_early
 from .program import Program
 from .solvers import Solver

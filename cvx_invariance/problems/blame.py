@@ -11,7 +11,9 @@ from .._display import listed
 from ..certify import Question, Result
 from ..certify.checker import signal_sizes
 from ..errors import LimitError, NumericalError
-from ..evidence import Data, Model, Plants
+from ..evidence import Data, Model
+from ..sets import extent
+from ..uncertainty import Plants, regression_of
 from .formulation import Formulation
 from .program import Program
 from .recipes import model_based
@@ -81,7 +83,7 @@ def _cause(question: Question, program: Program, solver: Solver, law: Array | No
         return f"Your constraints are the cause; without them the level is {level:.4g}."
     tied = ""
     if plants.ties and isinstance(plants.evidence, Data):
-        ties = plants.evidence._regression.describe_ties()
+        ties = regression_of(plants.evidence).describe_ties()
         tied = f"The data are not informative enough: {ties}, so only gains that do the same can be certified."
     if form.U is not None and met(level := program.least_level(solver, np.inf)):
         return f"The input limit is the cause; without it the level is {level:.4g}. {tied}".strip()
@@ -112,7 +114,7 @@ def _least_known(form: Formulation, law: Array) -> str:
     """The signals whose uncertain effect adds most to the level, were each input to use its full range."""
     plants, sizes = form.plants, signal_sizes(law, form.S)
     if form.U is not None:
-        sizes[plants.n : -1] = np.where(np.isfinite(form.U._extent), form.U._extent, sizes[plants.n : -1])
+        sizes[plants.n : -1] = np.where(np.isfinite(extent(form.U)), extent(form.U), sizes[plants.n : -1])
     shares = (np.abs(form.S.A) @ plants.radius * sizes).max(axis=0)
     return listed(
         (plants.frame.signals[index] for index in np.argsort(-shares) if shares[index] >= shares.max() / 3), 4

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, Indices
-from ..evidence import Plants, WorstCase
-from ..evidence.worst import lifted
 from ..sets import Polyhedron
 from ..sets.structure import fold
+from ..uncertainty import Plants, WorstCase
+from ..uncertainty.worst import lifted
 
 _VIOLATED = 2e-8
 _ROWS = 400  # inequalities to start from, and to add in a round
@@ -82,9 +82,8 @@ class Cuts:
         excess = worst.lower - limits[:, None]
         pairs = np.flatnonzero(excess > 0)
         facets, vertices = np.divmod(pairs[np.argsort(-excess.flat[pairs])[: 2 * self._batch]], excess.shape[1])
-        rows = np.array([worst.row(*pair) for pair in zip(facets, vertices, strict=True)])
-        if len(rows):
-            self._add_levels(facets, vertices, rows)
+        if len(facets):
+            self._add_levels(facets, vertices, worst.rows(facets, vertices))
 
     def _worst_pairs(self, rows: Array, limits: Array) -> tuple[Indices, Indices]:
         """If any row exceeds its limit: the worst rows, each with its worst vertex."""

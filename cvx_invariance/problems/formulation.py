@@ -13,9 +13,10 @@ from ..certify.checker import NEGLIGIBLE
 from ..constraints import explored
 from ..constraints.containment import require_size
 from ..constraints.plants import input_scale
-from ..evidence import Data, Plants
-from ..evidence.worst import affordable_vertices
-from ..sets import Polyhedron, box
+from ..evidence import Data
+from ..sets import Polyhedron, box, extent, vertices_within
+from ..uncertainty import Plants
+from ..uncertainty.worst import affordable_vertices
 from .cuts import Cuts
 
 Recipe = Callable[["Formulation", cp.Expression, cp.Expression], list[cp.Constraint]]
@@ -47,7 +48,7 @@ class Formulation:
         self.peak = 1.0 if U is not None else float(scale.max())
         self.limits = Polyhedron(box(np.ones(plants.m)).A / self.peak, np.ones(2 * plants.m)) if U is None else U
         columns, data = plants.n + plants.affine, plants.evidence
-        self.units = scale[:, None] / np.append(S._extent, 1.0)[:columns]
+        self.units = scale[:, None] / np.append(extent(S), 1.0)[:columns]
         self.budget = np.inf if U is None else 1.0
         self.level, self.use = (cp.Variable(nonneg=True, name="lam"), cp.Variable(nonneg=True, name="input_use"))
         if self.method == "paper" and isinstance(data, Data):
@@ -95,7 +96,7 @@ class Formulation:
         plants = self.plants
         signals = np.insert(np.eye(plants.n + 1), plants.n, np.zeros((plants.m, plants.n + 1)), axis=0)
         signals[plants.n : -1, : self.law.shape[1]] = self.law.value
-        size = np.append(self.S._extent, 1.0)
+        size = np.append(extent(self.S), 1.0)
         for tie in plants.ties:
             exact = tie.coefficients @ signals
             if np.abs(signals[tie.signal] - exact) @ size <= 1e-5 * self.units[tie.signal - plants.n, 0] * size[0]:
@@ -105,8 +106,7 @@ class Formulation:
     def check(self, law: Array) -> Check:
         """The checker's figures. It is exact wherever the method listed the vertices."""
         listed = self.method in ("exact", "paper") and len(self.S.A) * len(self.S.vertices) <= _limits.PAIRS
-        worst = self.cuts.worst if self.cuts and not self.plants.obstacle else None
-        return check(self.plants, law, self.S, self.U, vertices=self.S.vertices if listed else None, worst=worst)
+        return check(self.plants, law, self.S, self.U, vertices=self.S.vertices if listed else None)
 
 
 def refuse_early(S: Polyhedron) -> None:
@@ -121,7 +121,7 @@ def _input_scale(plants: Plants, S: Polyhedron, U: Polyhedron | None) -> Array:
     allowed = np.zeros(plants.m) if U is None else np.abs(U.A).max(axis=0, initial=0.0)
     inverse = np.maximum((useful > 0) / nonzero(useful), allowed)
     logged = np.abs(plants.evidence.U0[:, :1000]).max(axis=1) if isinstance(plants.evidence, Data) else inverse
-    sizes = np.concatenate([S._extent, np.where(inverse > 0, 1 / nonzero(inverse), nonzero(logged)), [1.0]])
+    sizes = np.concatenate([extent(S), np.where(inverse > 0, 1 / nonzero(inverse), nonzero(logged)), [1.0]])
     for tie in plants.ties if not plants.obstacle else ():
         sizes[tie.signal] = np.abs(tie.coefficients) @ sizes or sizes[tie.signal]
     return sizes[plants.n : -1]
@@ -129,7 +129,7 @@ def _input_scale(plants: Plants, S: Polyhedron, U: Polyhedron | None) -> Array:
 
 def _chosen(method: str, plants: Plants, S: Polyhedron, scale: Array) -> str:
     """The method that runs. Rounded data turn "dual" and "vertex" into their robust forms."""
-    sizes = np.concatenate([S._extent, scale, [1.0]])
+    sizes = np.concatenate([extent(S), scale, [1.0]])
     uncertain = (np.abs(S.A) @ (plants.radius @ sizes)).max() > NEGLIGIBLE
     noisy = isinstance(plants.evidence, Data) and plants.D is not None
     if uncertain or noisy:
@@ -138,7 +138,7 @@ def _chosen(method: str, plants: Plants, S: Polyhedron, scale: Array) -> str:
             method = "box" if affordable_vertices(plants, S) is None else "exact"
     elif method == "auto":
         many_facets = len(S.A) > max(24, 4 * S.dim)
-        method = "vertex" if many_facets and S._vertices_within(50 * len(S.A)) is not None else "dual"
+        method = "vertex" if many_facets and vertices_within(S, 50 * len(S.A)) is not None else "dual"
     if method in ("paper", "vertex", "exact"):
         pairs = len(S.A) * len(S.vertices) * (method == "exact")
         _limits.require(pairs, _limits.PAIRS, "pairs of a facet and a vertex", 'The method "box" needs none.')

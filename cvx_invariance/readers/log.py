@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
-from .._arrays import whole
+from .._arrays import LARGEST, whole
 from .._display import counted, listed
 from ..errors import InputError
-from ..evidence import Data, Frame
+from ..evidence import Data, Frame, revised
+from ..evidence.data import from_run
 from .binary import array_table, sheet_tables
 from .clock import Clock, read_clock
 from .files import File
 from .table import Table
 from .text import text_table
-
-_HUGE = 1e150  # such a value is a logger's mark for a missing one
 
 
 def read_log(
@@ -68,7 +67,7 @@ def read_log(
         found = listed(f"{period:.4g} in {name}" for name, period in periods.items())
         raise InputError(f"The runs have different sampling periods: {found}.")
     data = Data.join(runs)
-    data = data._but(notes=(*data.notes, *(f"{text} The file was left out." for text in unusable)))
+    data = revised(data, notes=(*data.notes, *(f"{text} The file was left out." for text in unusable)))
     for note in data.notes:
         warnings.warn(note, stacklevel=2)
     return data
@@ -138,17 +137,17 @@ def _run(
     )
     frame = Frame.at_origin(len(x), len(u), next(labels), next(labels), every)
     try:
-        data = Data._from_run(x, u, linked, frame, affine, resolution, f"{table.name}, {table.unit}", table.lines)
+        data = from_run(x, u, linked, frame, affine, resolution, f"{table.name}, {table.unit}", table.lines)
     except InputError as error:
         raise _NoSampleError(f"{table.name}: {error}") from error
-    return data._but(notes=_notes(table, ~(has_x & np.append(has_u[:-1], True)), clock)), clock
+    return revised(data, notes=_notes(table, ~(has_x & np.append(has_u[:-1], True)), clock)), clock
 
 
 def _complete(values: Any) -> Any:
-    """Which samples have a usable number for every signal."""
-    if values.min() > -_HUGE and values.max() < _HUGE:
+    """Which samples have a usable number for every signal. A huge one is a logger's mark for a missing one."""
+    if values.min() > -LARGEST and values.max() < LARGEST:
         return np.ones(values.shape[1], dtype=bool)
-    return (np.abs(values) < _HUGE).all(axis=0)
+    return (np.abs(values) < LARGEST).all(axis=0)
 
 
 def _notes(table: Table, missing: Any, clock: Clock | None) -> tuple[str, ...]:

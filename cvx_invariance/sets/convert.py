@@ -1,20 +1,37 @@
 """Every accepted form of a set, checked for the role that it plays."""
 
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import real, unconverted
+from .._arrays import assign, real, unconverted
 from .._display import counted, listed
 from ..errors import InputError
 from .polyhedron import Polyhedron, box
+from .queries import extent, is_bounded, is_empty, support
 
 
-def _is_pair(value: Any) -> bool:
+class HasFacets(Protocol):
+    """Another library's ``{x : A x <= b}``."""
+
+    @property
+    def A(self) -> ArrayLike:
+        """The facets' normals."""
+
+    @property
+    def b(self) -> ArrayLike:
+        """Their offsets."""
+
+
+SetLike: TypeAlias = Polyhedron | HasFacets | tuple[ArrayLike, ArrayLike] | ArrayLike
+
+
+def _is_pair(value: object) -> bool:
     return isinstance(value, tuple | list) and len(value) == 2 and unconverted(value[0], "A").ndim == 2
 
 
-def _is_set(value: Any) -> bool:
+def _is_set(value: object) -> bool:
     return hasattr(value, "A") and hasattr(value, "b")
 
 
@@ -38,7 +55,7 @@ def _build(value: Any) -> Polyhedron:
     return Polyhedron(value, np.ones(shape[0]))
 
 
-def as_polyhedron(value: Any, name: str, dim: int | None) -> Polyhedron:
+def as_polyhedron(value: SetLike, name: str, dim: int | None) -> Polyhedron:
     """`value` as a set in `dim` dimensions (None: any); errors call it `name`."""
     try:
         made = _build(value)
@@ -52,7 +69,7 @@ def as_polyhedron(value: Any, name: str, dim: int | None) -> Polyhedron:
     return made
 
 
-def as_limits(value: Any, name: str, dim: int | None) -> Polyhedron:
+def as_limits(value: SetLike, name: str, dim: int | None) -> Polyhedron:
     """A set with the origin strictly inside, rewritten as ``{A x <= 1}``. It may be unbounded."""
     made = as_polyhedron(value, name, dim)
     if (made.b == 1).all():
@@ -60,30 +77,30 @@ def as_limits(value: Any, name: str, dim: int | None) -> Polyhedron:
     vacuous = ~made.A.any(axis=1) & (made.b == 0)
     b = np.where(vacuous, 1.0, made.b)
     if (b <= 0).any():
-        if made._empty:
+        if is_empty(made):
             raise InputError(f"{name} is empty: its inequalities contradict each other.")
         rows, ends = made.A[b <= 0][:20], b[b <= 0][:20]
-        if (made._support(-rows) + ends <= 1e-12 * np.abs(ends)).any():
+        if (support(made, -rows) + ends <= 1e-12 * np.abs(ends)).any():
             raise InputError(f"{name} is flat: it has no interior, so the origin is not strictly inside.")
         raise InputError(
             f"{name} must have the origin strictly inside, but facet {int((b <= 0).argmax())} excludes it. "
             "State limits as deviations from an operating point, and use data.around(x, u)."
         )
     scaled = Polyhedron(made.A / b[:, None], np.ones(len(b)))
-    scaled._set(_points=made._points)
+    assign(scaled, _points=made._points)
     return scaled
 
 
-def as_target(value: Any, name: str, dim: int | None) -> Polyhedron:
+def as_target(value: SetLike, name: str, dim: int | None) -> Polyhedron:
     """A bounded set with the origin strictly inside, rewritten as ``{A x <= 1}``."""
     made = as_limits(value, name, dim)
-    if not made._bounded:
-        axes = listed(f"x{index + 1}" for index in np.flatnonzero(np.isinf(made._extent)))
+    if not is_bounded(made):
+        axes = listed(f"x{index + 1}" for index in np.flatnonzero(np.isinf(extent(made))))
         raise InputError(f"{name} is unbounded along {axes}. Add limits there, or let find_set look for a set.")
     return made
 
 
-def as_disturbance(value: Any, dim: int) -> Polyhedron:
+def as_disturbance(value: SetLike, dim: int) -> Polyhedron:
     """A bounded, non-empty set D, from a set object or the half-widths of a box."""
     if not (_is_set(value) or _is_pair(value)):
         widths = real(value, "D")
@@ -96,8 +113,8 @@ def as_disturbance(value: Any, dim: int) -> Polyhedron:
             raise InputError("D must not have a negative half-width.")
         value = box(widths if widths.ndim else np.full(dim, widths))
     made = as_polyhedron(value, "D", dim)
-    if made._empty:
+    if is_empty(made):
         raise InputError("D is empty: its inequalities contradict each other.")
-    if not made._bounded:
+    if not is_bounded(made):
         raise InputError("D is unbounded; no gain withstands an unbounded disturbance.")
     return made

@@ -1,20 +1,24 @@
-"""Vertices, facets and volumes by Qhull, on rescaled axes."""
+"""Vertices, facets and volumes by Qhull, on rescaled axes. Its lists are checked before they are used."""
 
 from itertools import combinations
 from math import comb, factorial, log
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Array, nonzero
+from .._arrays import Array, Indices, Mask, nonzero
 from ..errors import NumericalError
 from .lp import SupportLP, WarmLP
 
+if TYPE_CHECKING:
+    from scipy.spatial import ConvexHull
+
 _FLAT = 1e-10  # a width, relative to the bounding box
+_SHORT = 1e-8  # by this share of its distance a vertex may fall short of its facets
 _QUICK = 20_000  # vertices that Qhull lists in a fraction of a second, in any dimension
 
 
-def convex_hull(points: Array, options: str = "Qt") -> Any:
+def convex_hull(points: Array, options: str = "Qt") -> "ConvexHull":
     """SciPy's hull of `points`. Where Qhull cannot merge nearly coplanar facets, it joggles the input."""
     from scipy.spatial import ConvexHull, QhullError
 
@@ -27,6 +31,38 @@ def convex_hull(points: Array, options: str = "Qt") -> Any:
             raise NumericalError(f"Qhull failed: {str(error).splitlines()[0]}") from error
 
 
+def checked_hull(points: Array) -> tuple[Array, Indices]:
+    """The hull of `points`, which has the origin inside, as rows of ``{rows x <= 1}``; and its vertices' indices."""
+    for options in ("Qt", "QJ"):
+        hull = convex_hull(points, options)
+        if (hull.equations[:, -1] < 0).all():
+            rows = hull.equations[:, :-1] / -hull.equations[:, -1:]
+            if surround(points, hull.simplices, rows):
+                keys = np.round(rows / np.abs(rows).max(), 11) + 0.0
+                return rows[np.unique(keys, axis=0, return_index=True)[1]], hull.vertices
+    raise NumericalError("Qhull's vertices and facets do not describe the same set.")
+
+
+def surround(points: Array, simplices: Indices, rows: Array) -> bool:
+    """Whether every direction is ``y @ points[simplex]`` with y >= 0, for a simplex that its row reaches.
+
+    By weak duality, ``{rows x <= 1}`` then lies in the hull of the points, and ``{points x <= 1}`` in the hull of
+    the rows: none is missing. The simplices cover every direction if each ridge is shared an even number of times
+    and one direction is covered an odd number of times.
+    """
+    dim, corners = points.shape[1], points[simplices]
+    if not (corners @ rows[:, :, None]).min() >= 1 - _SHORT:
+        return False
+    labels = np.random.default_rng(0).integers(2**64, size=len(points), dtype=np.uint64)[simplices]
+    ridges = np.sort((np.bitwise_xor.reduce(labels, axis=1)[:, None] ^ labels).ravel())
+    if len(ridges) % 2 or (ridges[::2] != ridges[1::2]).any():
+        return False
+    direction = np.sin(np.arange(1, dim + 1) * 12.9898)
+    solid = corners[np.abs(np.linalg.det(corners / np.linalg.norm(corners, axis=2, keepdims=True))) > 1e-14]
+    shares = np.linalg.solve(solid.transpose(0, 2, 1), np.broadcast_to(direction[:, None], (len(solid), dim, 1)))
+    return bool((shares > 0).all(axis=1).sum() % 2)
+
+
 def most_vertices(facets: int, dim: int) -> int:
     """McMullen's bound on the vertices of a polytope with this many facets."""
     if facets <= dim:
@@ -34,28 +70,33 @@ def most_vertices(facets: int, dim: int) -> int:
     return comb(facets - (dim + 1) // 2, dim // 2) + comb(facets - dim // 2 - 1, (dim + 1) // 2 - 1)
 
 
-def vertices_of(A: Array, b: Array, bounds: tuple[Array, Array], limit: int) -> Array | None:
-    """The vertices of the bounded, non-empty set ``{A x <= b}``, or None if there are more than `limit`."""
+def vertices_of(A: Array, b: Array, bounds: tuple[Array, Array], limit: int) -> tuple[Array | None, bool]:
+    """The vertices of the bounded, non-empty set ``{A x <= b}``, or None if there are more than `limit`.
+
+    The flag tells whether they were checked against the facets. They always are if b is 1; a flat set's are not.
+    """
     lower, upper = bounds
     middle, half = (upper + lower) / 2, (upper - lower) / 2
     if len(middle) == 1:
-        return np.unique([lower, upper], axis=0)
-    half = np.where(half > 1e-14 * np.abs(middle), half, 0.0)
+        return np.unique([lower, upper], axis=0), True
+    half, solid = np.where(half > 1e-14 * np.abs(middle), half, 0.0), bool((b == 1).all())
     if not half.all():
-        return _within(A, b, middle, np.diag(half)[:, half > 0], limit)
+        return _within(A, b, middle, np.diag(half)[:, half > 0], limit), False
     A, b = _unit_rows(A * half, b - A @ middle)
-    radius, centre, touching = _inner_ball(A, b)
-    if radius < _FLAT:
-        _, sizes, axes = np.linalg.svd(A[touching])
-        found = _within(A, b, centre, axes[(sizes > 1e-8).sum() :].T, limit)
-        return None if found is None else middle + half * found
+    centre = -middle / half
+    if not (solid and (b - A @ centre).min() > 1e-3):  # otherwise the origin is deep enough inside
+        radius, deepest, touching = _inner_ball(A, b)
+        if radius >= _FLAT and (b - A @ deepest).min() > radius / 2:
+            centre = deepest
+        elif not solid:
+            _, sizes, axes = np.linalg.svd(A[touching])
+            found = _within(A, b, deepest, axes[(sizes > 1e-8).sum() :].T, limit)
+            return None if found is None else middle + half * found, False
     polar, stretch = _polar(A, b, centre)
     if not _few_enough(polar, limit):
-        return None
-    planes = np.unique(convex_hull(polar).equations, axis=0)
-    corners = centre + (planes[:, :-1] / -planes[:, -1:]) @ stretch.T
-    corners = corners[np.unique(np.round(corners, 11) + 0.0, axis=0, return_index=True)[1]]
-    return middle + half * corners if len(corners) <= limit else None
+        return None, True
+    corners = centre + checked_hull(polar)[0] @ stretch.T
+    return middle + half * corners if len(corners) <= limit else None, True
 
 
 def _within(A: Array, b: Array, point: Array, basis: Array, limit: int) -> Array | None:
@@ -65,7 +106,8 @@ def _within(A: Array, b: Array, point: Array, basis: Array, limit: int) -> Array
     rows = A @ basis
     crossing = np.abs(rows).max(axis=1) > 1e-9 * np.abs(A) @ np.abs(basis).max(axis=1)
     rows, room = rows[crossing], (b - A @ point)[crossing]
-    found = vertices_of(rows, room, SupportLP(rows, room, np.ones(basis.shape[1])).bounds(), limit)
+    lp, axes = SupportLP(rows, room, np.ones(basis.shape[1])), np.eye(basis.shape[1])
+    found = vertices_of(rows, room, (-lp(-axes), lp(axes)), limit)[0]
     return None if found is None else point + found @ basis.T
 
 
@@ -74,10 +116,10 @@ def _unit_rows(A: Array, b: Array) -> tuple[Array, Array]:
     return A[norms > 0] / norms[norms > 0, None], b[norms > 0] / norms[norms > 0]
 
 
-def _inner_ball(A: Array, b: Array) -> tuple[float, Array, Any]:
+def _inner_ball(A: Array, b: Array) -> tuple[float, Array, Mask]:
     """The radius and centre of the largest ball inside unit rows, and which rows pin it."""
     lp = WarmLP(A.shape[1] + 1)
-    lp.add(np.column_stack([A, np.ones(len(A))]), b)
+    lp.highs.add_rows(np.column_stack([A, np.ones(len(A))]), b)
     best = lp.maximize(np.eye(A.shape[1] + 1)[-1])
     if not np.isfinite(best.value):
         raise NumericalError("HiGHS found no centre for a bounded set.")
@@ -119,15 +161,14 @@ def facets_of(points: Array) -> tuple[Array, Array, Array]:
     along, across = axes[:rank] / sizes[:rank, None], axes[rank:]
     inner = spread @ along.T
     if rank > 1:
-        hull = convex_hull(inner)
-        normals, corners = np.unique(hull.equations, axis=0)[:, :-1] @ along, hull.vertices
+        rows, corners = checked_hull(inner)
+        normals = rows @ along
     else:
-        normals, corners = np.vstack([along, -along]), [inner.argmin(), inner.argmax()] if rank else [0]
+        normals, corners = np.vstack([along, -along]), np.array([inner.argmin(), inner.argmax()] if rank else [0])
     A = np.vstack([normals, across, -across])
     A = np.where(np.abs(A) > 1e-14 * np.abs(A).max(axis=1, keepdims=True), A, 0.0) / half
     A /= np.linalg.norm(A, axis=1, keepdims=True)
-    vertices = points[corners]
-    return A, np.array([(vertices @ row).max() for row in A]), vertices
+    return A, np.array([(points @ row).max() for row in A]), points[corners]
 
 
 def may_have_too_many_facets(points: Array, limit: int) -> bool:

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import Array, Frozen, nonzero, points, read_only, real, unconverted, vector
+from .._arrays import Array, Frozen, Mask, assign, nonzero, points, real, unconverted, vector
 from .._display import Rows, Tabular, combination, counted
 from ..errors import InputError, LimitError
 from . import hull
-from .lp import SupportLP
-from .structure import Slabs, as_slabs
+from .geometry import Geometry
 
 _SHOWN = 8
 
@@ -42,7 +41,7 @@ class Polyhedron(Frozen, Tabular):
             raise InputError(f"A must be a matrix with a row per facet, but its shape is {shape}.")
         _limits.require(shape[0], _limits.FACETS, "facets")
         _limits.require(shape[1], _limits.STATES, "dimensions (states or inputs)")
-        self._set(A=real(A, "A"), b=vector(b, "b", shape[0]), _points=None)
+        assign(self, A=real(A, "A"), b=vector(b, "b", shape[0]), _points=None)
 
     @classmethod
     def from_vertices(cls, rows: ArrayLike) -> "Polyhedron":
@@ -60,7 +59,7 @@ class Polyhedron(Frozen, Tabular):
             raise LimitError(f"Too many facets on the hull of these points: the limit is {_limits.FACETS:,}.")
         A, b, vertices = hull.facets_of(given)
         made = cls(A, b)
-        made._set(_points=vertices)
+        assign(made, _points=vertices)
         return made
 
     @property
@@ -68,16 +67,15 @@ class Polyhedron(Frozen, Tabular):
         """The dimension of the space."""
         return self.A.shape[1]
 
-    @cached_property
+    @property
     def bounds(self) -> tuple[Array, Array]:
         """The lower and upper corners of the bounding box, each of shape (dim,). They may be infinite."""
-        reach = self._support(np.vstack([-np.eye(self.dim), np.eye(self.dim)]))
-        return read_only(0.0 - reach[: self.dim]), read_only(reach[self.dim :])
+        return self._geometry.bounds
 
     @property
     def vertices(self) -> Array:
         """The vertices, shape (count, dim). Raises `InputError` if unbounded, `LimitError` if too many."""
-        found = self._vertices_within(_limits.VERTICES)
+        found = self._geometry.vertices_within(_limits.VERTICES)
         if found is None:
             raise LimitError(
                 f"Too many vertices: the limit is {_limits.VERTICES:,}. "
@@ -91,17 +89,18 @@ class Polyhedron(Frozen, Tabular):
         lower, upper = self.bounds
         if (upper <= lower).any():
             return 0.0
-        if not self._bounded:
+        if not self._geometry.bounded:
             return np.inf
-        return self._slabs.volume() if self._slabs else hull.volume_of(self.A, self.b, self.vertices)
+        slabs = self._geometry.slabs
+        return slabs.volume() if slabs else hull.volume_of(self.A, self.b, self.vertices)
 
-    def support(self, c: ArrayLike) -> Any:
+    def support(self, c: ArrayLike) -> float | Array:
         """The largest ``c x`` over the set: a number for c of shape (dim,), an array for (count, dim)."""
         directions, layout = points(c, "c", self.dim)
-        values = self._support(directions)
+        values = self._geometry.support(directions)
         return float(values[0]) if layout == "one" else values
 
-    def gauge(self, x: ArrayLike) -> Any:
+    def gauge(self, x: ArrayLike) -> float | Array:
         """The least factor by which the set must be scaled to hold x: one point, or one per row."""
         if (self.b <= 0).any():
             raise InputError("The gauge needs a set with the origin strictly inside.")
@@ -109,7 +108,7 @@ class Polyhedron(Frozen, Tabular):
         values = (rows @ self.A.T / self.b).max(axis=1, initial=0.0)
         return float(values[0]) if layout == "one" else values
 
-    def contains(self, x: ArrayLike) -> Any:
+    def contains(self, x: ArrayLike) -> bool | Mask:
         """Whether x is in the set, to a relative 1e-9: one point, or one per row."""
         rows, layout = points(x, "x", self.dim)
         slack = 1e-9 * (np.abs(rows) @ np.abs(self.A.T) + np.abs(self.b))
@@ -126,57 +125,20 @@ class Polyhedron(Frozen, Tabular):
             import polytope
         finally:
             logger.setLevel(level)
-        norms = nonzero(np.linalg.norm(self.A, axis=1))  # polytope drops rows shorter than 1e-10
+        if self._geometry.empty:  # polytope would drop a row such as 0 x <= -1
+            return polytope.Polytope(np.outer([1.0, -1.0], np.eye(self.dim)[0]), -np.ones(2))
+        norms = nonzero(np.linalg.norm(self.A, axis=1))  # and any other row shorter than 1e-10
         return polytope.Polytope(self.A / norms[:, None], self.b / norms)
 
     @cached_property
-    def _slabs(self) -> Slabs | None:
-        return as_slabs(self.A, self.b)
-
-    @property
-    def _is_box(self) -> bool:
-        return self._slabs is not None and self._slabs.basis is None
-
-    @property
-    def _empty(self) -> bool:
-        return bool((self.bounds[1] == -np.inf).any())
-
-    @property
-    def _bounded(self) -> bool:
-        return bool((self.bounds[0] > -np.inf).all() and (self.bounds[1] < np.inf).all())
-
-    @property
-    def _extent(self) -> Array:
-        """The largest magnitude of each coordinate."""
-        return np.maximum(-self.bounds[0], self.bounds[1])
-
-    def _support(self, directions: Array) -> Array:
-        if self._slabs:
-            return self._slabs.support(directions)
-        many = len(directions) > 2 * self.dim and self._bounded and not self._empty
-        corners = self._vertices_within(_limits.VERTICES) if many and self.dim <= 3 else self._points
-        if corners is not None:
-            blocks = np.array_split(directions, 1 + len(directions) * len(corners) // 4_000_000)
-            return np.concatenate([(block @ corners.T).max(axis=1) for block in blocks])
-        return SupportLP(self.A, self.b)(directions)
-
-    def _vertices_within(self, limit: int) -> Array | None:
-        """The vertices, or None if there are more than `limit`."""
-        if self._points is None:
-            if self._empty:
-                return np.empty((0, self.dim))
-            if not self._bounded:
-                raise InputError("The set is unbounded, so vertices do not describe it.")
-            if not self._slabs:
-                self._set(_points=hull.vertices_of(self.A, self.b, self.bounds, limit))
-            elif self._slabs.vertex_count() <= limit:
-                self._set(_points=self._slabs.vertices())
-        return self._points if self._points is not None and len(self._points) <= limit else None
+    def _geometry(self) -> Geometry:
+        return Geometry(self.A, self.b, self._points)
 
     def _table(self) -> tuple[str, Rows]:
         names = [f"x{index + 1}" for index in range(self.dim)]
         title = f"Polyhedron: {counted(len(self.A), 'facet')} in {counted(self.dim, 'dimension')}"
-        if self._is_box and not self._empty:
+        slabs = self._geometry.slabs
+        if slabs and slabs.basis is None and not self._geometry.empty:
             rows = [(name, f"{a:.6g} to {b:.6g}") for name, a, b in zip(names, *self.bounds, strict=True)]
         else:
             shown = enumerate(zip(self.A[: _SHOWN + 1], self.b, strict=False))

@@ -21,6 +21,11 @@ class Slabs(NamedTuple):
         c = directions if self.basis is None else directions @ self.basis
         return (c * np.where(c > 0, self.upper, np.where(c < 0, self.lower, 0.0))).sum(axis=1)
 
+    def extreme_points(self, directions: Array) -> Array:
+        """For each direction, a corner that is furthest along it."""
+        corners = np.where((directions if self.basis is None else directions @ self.basis) > 0, self.upper, self.lower)
+        return corners if self.basis is None else corners @ self.basis.T
+
     def vertex_count(self) -> int:
         """How many corners there are."""
         return 1 << int((self.upper > self.lower).sum())
@@ -60,8 +65,9 @@ def as_slabs(A: Array, b: Array) -> Slabs | None:
     if len(first) != dim or np.abs(rows + rows[opposite]).max() > 1e-15 or np.linalg.cond(rows[first]) > 1e6:
         return None
     lower, upper = -(b / norms)[opposite[first]], (b / norms)[first]
-    flat = np.abs(upper - lower) <= 1e-14 * np.abs([lower, upper]).max()
-    return Slabs(np.linalg.inv(rows[first]) / columns[:, None], np.where(flat, upper, lower), upper)
+    if (upper - lower).min() <= 1e-5 * np.abs([lower, upper]).max():  # round-off in the basis would show across it
+        return None
+    return Slabs(np.linalg.inv(rows[first]) / columns[:, None], lower, upper)
 
 
 def fold(rows: Array) -> tuple[Indices, Indices, Array]:
@@ -69,7 +75,8 @@ def fold(rows: Array) -> tuple[Indices, Indices, Array]:
 
     Returns `kept`, `group` and `sign`, with ``rows ≈ sign[:, None] * rows[kept][group]``.
     """
-    keys = np.round(rows / nonzero(np.abs(rows).max(axis=0, initial=0.0)), 12)
+    mantissas, exponents = np.frexp(rows)  # each entry is rounded on its own scale, so a huge one hides no other
+    keys = np.ldexp(np.round(mantissas * 2.0**40), exponents - 40)
     sign = np.where(keys[np.arange(len(keys)), (keys != 0).argmax(axis=1)] < 0, -1.0, 1.0)
     seen: dict[bytes, int] = {}
     first = np.array([seen.setdefault(key.tobytes(), i) for i, key in enumerate(keys * sign[:, None] + 0.0)])

@@ -10,12 +10,13 @@ from .._arrays import nonzero
 from .._display import listed
 from ..certify import Question, Result, as_level, as_question, check
 from ..errors import LimitError, NumericalError
-from ..evidence import Plants, as_plant
+from ..evidence import as_plant
 from ..problems.formulation import Formulation
 from ..problems.program import Program
 from ..problems.recipes import nominal
 from ..problems.solvers import SolveError, Solver
-from ..sets import Polyhedron, as_limits, box
+from ..sets import Polyhedron, as_limits, box, extent, is_bounded
+from ..uncertainty import Plants
 from .maximal import checked_set, gentler_levels, too_large, with_size_remark
 from .recursion import NoSetError, without_redundancy
 from .search import Search
@@ -56,10 +57,10 @@ def find_set(plant: Any, X: Any, U: Any = None, *, D: Any = None, lam: float = 0
     except NumericalError as error:
         return question.unanswered("unverified", f"The search failed: {error}", None)
     if result.S is not None and closed is not limits:
-        touched = np.isinf(limits._extent) & (result.S._extent > 0.999 * closed._extent)
+        touched = np.isinf(extent(limits)) & (extent(result.S) > 0.999 * extent(closed))
         if touched.any():
             names = listed(
-                f"{question.plants.frame.states[k]} at {closed._extent[k]:.3g}" for k in np.flatnonzero(touched)
+                f"{question.plants.frame.states[k]} at {extent(closed)[k]:.3g}" for k in np.flatnonzero(touched)
             )
             return replace(result, reason=f"{result.reason} X is unbounded, so S was cut off: {names}.")
     return result
@@ -67,12 +68,12 @@ def find_set(plant: Any, X: Any, U: Any = None, *, D: Any = None, lam: float = 0
 
 def _closed(X: Polyhedron, plants: Plants, U: Polyhedron | None) -> Polyhedron:
     """X with its open sides closed far away, in each state's own units."""
-    if X._bounded:
+    if is_bounded(X):
         return X
     reach = np.abs(np.array(X.bounds))
     known = np.where(np.isfinite(reach), reach, 0.0).max(axis=0)
-    inputs = np.zeros(plants.m) if U is None else np.where(np.isfinite(U._extent), U._extent, 0.0)
-    pushes = np.zeros(plants.n) if plants.D is None else plants.D._extent
+    inputs = np.zeros(plants.m) if U is None else np.where(np.isfinite(extent(U)), extent(U), 0.0)
+    pushes = np.zeros(plants.n) if plants.D is None else extent(plants.D)
     sizes, effect = known, np.abs(plants.Z) * (np.abs(plants.Z) > plants.radius)
     for _ in range(plants.n):
         sizes = np.where(sizes > 0, sizes, effect @ np.concatenate([sizes, inputs, [1.0]]) + pushes)

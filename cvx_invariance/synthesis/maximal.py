@@ -13,7 +13,8 @@ from .._display import counted
 from ..certify import Goal, Question, Result, as_law, as_level, as_question, check
 from ..errors import NumericalError
 from ..evidence import Data, as_plant
-from ..sets import Polyhedron, as_limits, box
+from ..sets import Polyhedron, as_limits, box, extent, vertices_within
+from ..uncertainty import regression_of
 from .recursion import NoSetError, Recursion, spectral_radius
 
 _TINY = 0.05  # of the room in X, as a geometric mean over the limited axes
@@ -60,7 +61,7 @@ def checked_set(question: Question, law: Array, X: Polyhedron, lam: float) -> Re
     try:
         recursion = Recursion(question.plants, law, X, question.U, lam)
         S = recursion.run()
-        vertices = S._vertices_within(_limits.PAIRS // len(S.A)) if recursion.exactly else None
+        vertices = vertices_within(S, _limits.PAIRS // len(S.A)) if recursion.exactly else None
         found = check(question.plants, law, S, question.U, vertices=vertices)
     except NumericalError as error:
         raise NoSetError("limit", f"floating-point accuracy ({error})") from error
@@ -76,10 +77,10 @@ def checked_set(question: Question, law: Array, X: Polyhedron, lam: float) -> Re
 
 def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
     """`result`, saying why if its set is tiny."""
-    limited = np.isfinite(X._extent)
+    limited = np.isfinite(extent(X))
     if result.S is None or not limited.any():
         return result
-    share = np.exp(np.log(result.S._extent[limited] / X._extent[limited]).mean())
+    share = np.exp(np.log(extent(result.S)[limited] / extent(X)[limited]).mean())
     if share >= _TINY:
         return result
     remarks = [result.reason, f"S spans only about {100 * share:.2g} % of X along each state."]
@@ -131,7 +132,7 @@ def too_large(question: Question) -> str:
     """What pushes the state about, as the subject of "is too large"."""
     plants = question.plants
     uncertain = isinstance(plants.evidence, Data) and (
-        plants.D is not None or plants.evidence._regression.rounded.any()
+        plants.D is not None or regression_of(plants.evidence).rounded.any()
     )
     causes = ["the disturbance"] * (plants.D is not None) + ["the constant term"] * plants.affine
     causes += ["the uncertainty in the data"] * bool(uncertain)

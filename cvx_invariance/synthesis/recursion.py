@@ -5,11 +5,11 @@ import numpy as np
 from .._arrays import Array
 from .._display import listed, progress
 from ..certify.checker import NEGLIGIBLE, signal_sizes
-from ..evidence import Plants, WorstCase
-from ..evidence.worst import affordable_vertices, lifted
-from ..sets import Polyhedron
+from ..sets import Polyhedron, extent, is_bounded
 from ..sets.lp import SupportLP, axis_scale
 from ..sets.structure import fold, is_mirrored
+from ..uncertainty import Plants, WorstCase
+from ..uncertainty.worst import affordable_vertices, lifted
 
 FACETS = 4000  # cuts kept at once, up to 10 states; larger plants get proportionally fewer
 VERTICES = 3000  # visited while cutting with the worst plants; each round counts as 50 more
@@ -104,8 +104,8 @@ class Recursion:
         mirrored = len(rows) > 0 and is_mirrored(rows) and centred and not self._loop[:, -1].any()
         outer = _Outer(rows, mirrored)
         S = self._close(outer, outer.rows, self._lam)
-        if not S._bounded:
-            raise NoSetError("unbounded", listed(np.array(plants.frame.states)[np.isinf(S._extent)]))
+        if not is_bounded(S):
+            raise NoSetError("unbounded", listed(np.array(plants.frame.states)[np.isinf(extent(S))]))
         doubt = (np.abs(S.A) @ (plants.radius @ signal_sizes(self._law, S))).max() if plants.radius.any() else 0.0
         if doubt <= NEGLIGIBLE:
             return S
@@ -144,7 +144,7 @@ class Recursion:
                 if not pairs:
                     return S
                 pairs.sort(key=lambda pair: -levels[pair])
-                rows = np.array([worst.row(*pair) for pair in pairs])
+                rows = worst.rows(*np.transpose(pairs))
                 room = self._lam - deeper - pushes[[facet for facet, _ in pairs]]
                 newest = outer.cut(_pulled_back(plants.closed_loop(self._law, rows), room))
                 S = self._close(outer, newest, self._lam)

@@ -9,9 +9,9 @@ import scipy.linalg
 from .._arrays import Array, nonzero
 from .._display import progress
 from ..constraints.plants import input_scale, significant
-from ..evidence import Plants
-from ..sets import Polyhedron
+from ..sets import Polyhedron, extent, is_box, vertices_within
 from ..sets.structure import fold, is_mirrored
+from ..uncertainty import Plants
 from .volume import VolumeCost
 
 _INPUT_WEIGHTS = (1e-2, 1.0, 1e2, 1e4)
@@ -26,7 +26,7 @@ class Search:
         self._plants, self._lam, n, m = plants, lam, plants.n, plants.m
         limits = np.empty((0, m)) if U is None else U.A
         allowed = np.abs(limits).max(axis=0, initial=0.0)
-        self._x, self._u = (X._extent, np.where(allowed > 0, 1 / nonzero(allowed), nonzero(input_scale(plants, X))))
+        self._x, self._u = (extent(X), np.where(allowed > 0, 1 / nonzero(allowed), nonzero(input_scale(plants, X))))
         self._units = self._u[:, None] / np.append(self._x, 1.0)
         Z = significant(plants) if plants.D is None else plants.enclosure[0]
         Z = Z / self._x[:, None] * np.concatenate([self._x, self._u, [1.0]])
@@ -156,6 +156,6 @@ def _as_corners_and_box(D: Polyhedron | None, n: int) -> tuple[Array, Array]:
     """D, or its bounding box if it has many vertices, as a hull of a few points plus a box."""
     if D is None:
         return np.zeros((1, n)), np.zeros(n)
-    corners = None if D._is_box else D._vertices_within(64)
+    corners = None if is_box(D) else vertices_within(D, 64)
     lower, upper = D.bounds
     return (((upper + lower) / 2)[None], (upper - lower) / 2) if corners is None else (corners, np.zeros(n))

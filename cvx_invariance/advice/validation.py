@@ -7,10 +7,12 @@ import numpy as np
 
 from .._display import Rows, Tabular, counted, listed
 from ..errors import InputError
+from ..evidence import frame_of, log_of
+from ..evidence.data import Data, as_data, common_frame
+from ..evidence.rounding import FLOOR
 from ..sets import as_disturbance
-from .data import Data, as_data, common_frame
-from .plants import allowed_plants
-from .rounding import FLOOR
+from ..uncertainty import regression_of
+from ..uncertainty.plants import allowed_plants
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,13 +53,13 @@ def validate(data: Data, D: Any, fresh: Data) -> Validation:
         The disturbance bound on trial.
     """
     data, fresh = as_data(data), as_data(fresh, "fresh")
-    ours, theirs = common_frame(data._frame, fresh._frame, "fresh"), fresh._frame
+    ours, theirs = common_frame(frame_of(data), frame_of(fresh), "fresh"), frame_of(fresh)
     plants = allowed_plants(data, as_disturbance(D, data.n))
     if plants.obstacle:
         raise InputError(f"data cannot be validated. {plants.obstacle}")
     shift = np.subtract([*theirs.x, *theirs.u, 0.0], [*ours.x, *ours.u, 0.0])[:, None]
     signals = np.vstack([fresh.X0, fresh.U0, np.ones(fresh.T)]) + shift
-    before, after = fresh._regression.signal_errors()
+    before, after = regression_of(fresh).signal_errors()
     before += FLOOR * (np.abs(shift) + np.abs(signals))
     error = after + FLOOR * np.abs(shift[: data.n]) + (np.abs(plants.Z) + plants.radius) @ before
     residual = fresh.X1 + shift[: data.n] - plants.middle[:, None] - plants.Z @ signals
@@ -68,4 +70,4 @@ def validate(data: Data, D: Any, fresh: Data) -> Validation:
         size = np.abs(tie.coefficients) @ np.abs(signals)
         unexplained &= np.abs(signals[tie.signal] - tie.coefficients @ signals) <= 1e-11 * size
     found = np.flatnonzero(unexplained).tolist()
-    return Validation(tuple(found), fresh.T, listed([*map(fresh._place, found[:8]), *found[8:]]))
+    return Validation(tuple(found), fresh.T, listed([*map(log_of(fresh).place, found[:8]), *found[8:]]))

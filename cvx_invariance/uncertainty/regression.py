@@ -1,15 +1,17 @@
 """What the samples show before any disturbance is assumed: rank, best fit and rounding."""
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .._arrays import Array, nonzero
 from .._display import listed
+from ..evidence import Data, Log, log_of
+from ..evidence.frame import Frame
+from ..evidence.record import Record
+from ..evidence.rounding import FLOOR
 from .fit import Fit, factorised, sample_weights
-from .frame import Frame
-from .record import Record
-from .rounding import FLOOR
 from .ties import find_ties
 
 _EXACT = 1e-13  # relative residuals up to this are arithmetic, and show that the values were not rounded
@@ -106,3 +108,14 @@ def _distinct_columns(theta: Array, wanted: int) -> bool:
         if len(seen) >= wanted:
             return True
     return False
+
+
+_REGRESSIONS: "WeakKeyDictionary[Log, Regression]" = WeakKeyDictionary()
+
+
+def regression_of(data: Data) -> Regression:
+    """The regression of `data`, worked out once."""
+    log = log_of(data)
+    if log not in _REGRESSIONS:
+        _REGRESSIONS[log] = Regression(log.U0, log.X0, log.X1, log.affine, log.frame, log.records)
+    return _REGRESSIONS[log]

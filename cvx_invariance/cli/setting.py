@@ -8,8 +8,9 @@ import numpy as np
 
 from .._arrays import Array, real
 from .._display import counted
+from ..advice import noise_bound
 from ..errors import InputError
-from ..evidence import Data, noise_bound
+from ..evidence import Data, frame_of
 from ..readers import read_log, read_matrices
 from ..sets import Polyhedron, box
 
@@ -84,7 +85,7 @@ def numbers(words: list[str], complaint: str) -> list[float]:
 
 def coverage(data: Data, S: Polyhedron | None, U: Polyhedron | None) -> list[str]:
     """A warning for the signals whose limits reach well beyond what the data cover."""
-    frame, found = data._frame, []
+    frame, found = frame_of(data), []
     for limits, values, names, point in ((S, data.X0, frame.states, frame.x), (U, data.U0, frame.inputs, frame.u)):
         for k, name in enumerate(names if limits else ()):
             low, high = np.array(limits.bounds if limits else ())[:, k] + point[k]

@@ -8,9 +8,10 @@ import numpy as np
 
 from .. import certify
 from .._arrays import Array
+from ..advice import diagnose
 from ..certify import TOLERANCE, Result
 from ..errors import InputError
-from ..evidence import Data, diagnose
+from ..evidence import Data, revised
 from ..evidence.frame import numbered
 from ..problems import MinLambda, NominalContractivity, RobustInvariance
 from ..readers.files import File
@@ -24,7 +25,7 @@ def inspect(arguments: Namespace, console: Console) -> bool:
     """Print the data's ranges and their diagnosis."""
     data = load(arguments)
     report = diagnose(data)
-    console.show(data._but(notes=()))
+    console.show(revised(data, notes=()))
     console.show(report)
     return report.informative
 

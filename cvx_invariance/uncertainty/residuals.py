@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Indices, number
-from ..errors import InputError
-from ..sets import Polyhedron, box
+from .._arrays import Array, Indices
+from ..evidence.data import Data
 from .block import Block
-from .data import Data, as_data
 from .fit import Fit, sample_weights, small_magnitude
+from .regression import regression_of
 
 BOTH_SIGNS = np.array([[1.0], [-1.0]])
 
@@ -24,7 +23,7 @@ class LeastNoise(NamedTuple):
 
 def least_noise(data: Data) -> LeastNoise:
     """Minimise each state's largest residual. Rounding counts as noise here."""
-    regression = data._regression
+    regression = regression_of(data)
     theta, unknowns = regression.theta, len(regression.free)
     before, error = regression.errors(rounding=False)
     error += np.abs(regression.Z) @ before
@@ -36,20 +35,9 @@ def least_noise(data: Data) -> LeastNoise:
     for k in np.flatnonzero(bound):
         residual = fit.residual[k]
         if unknowns:
-            block = Block(fit, np.array([k]), BOTH_SIGNS, bound[[k, k]], bound[[k]], error[[k]])
-            residual = residual - block.centre[1][0] @ theta
+            block = Block(fit, np.array([k]), (BOTH_SIGNS, bound[[k, k]]), bound[[k]], error[[k]])
+            residual = block.central_residual(residual, theta)[0]
         excess = np.abs(residual) - error[k]
         bound[k] = excess.max(initial=0.0)
         samples[k] = np.flatnonzero(excess >= bound[k] * (1 - 1e-6))
     return LeastNoise(bound, samples, fit.residual)
-
-
-def noise_bound(data: Data, margin: float = 1.25) -> Polyhedron:
-    """An estimate of D: the box that is `margin` times the least one within which some plant fits the data.
-
-    Data can only show that the true bound is at least the least one. Check the estimate with `validate`.
-    """
-    margin = number(margin, "margin")
-    if margin < 1:
-        raise InputError(f"margin must be at least 1, not {margin:g}: no plant fits within a smaller bound.")
-    return box(margin * least_noise(as_data(data)).bound)

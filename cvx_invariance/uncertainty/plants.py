@@ -8,12 +8,14 @@ import numpy as np
 from .._arrays import Array
 from .._display import counted, listed, numbers, progress
 from ..errors import NoisyDataError, NumericalError
-from ..sets import Polyhedron
+from ..evidence import frame_of, matrix_of, revised
+from ..evidence.data import Data
+from ..evidence.model import Model
+from ..sets import Polyhedron, is_box, support
 from .block import MISFIT, Block
-from .data import Data
 from .fit import Fit, sample_weights
-from .model import Model
-from .noise import BOTH_SIGNS, least_noise
+from .regression import regression_of
+from .residuals import BOTH_SIGNS, least_noise
 from .ties import Tie
 
 _JOINT = 150  # unknowns up to which a D that is no box couples the rows of Z; past it, its box stands in
@@ -33,20 +35,20 @@ class Plants:
     """
 
     def __init__(self, evidence: Data | Model, D: Polyhedron | None = None) -> None:
-        self.evidence, self.D, self.frame = evidence, D, evidence._frame
+        self.evidence, self.D, self.frame = evidence, D, frame_of(evidence)
         self.n, self.m = evidence.n, evidence.m
         self.Z, self.radius = np.zeros((2, self.n, self.n + self.m + 1))
         self.ties: list[Tie] = []
         self.obstacle = ""
         if isinstance(evidence, Model):
-            self.Z, self.affine = evidence._Z, evidence.c is not None
+            self.Z, self.affine = matrix_of(evidence), evidence.c is not None
         else:
             self.affine = evidence.affine
             self._enclose(evidence)
 
     def disturbance(self, directions: Array) -> Array:
         """The support function of D."""
-        return np.zeros(len(directions)) if self.D is None else self.D._support(directions)
+        return np.zeros(len(directions)) if self.D is None else support(self.D, directions)
 
     def closed_loop(self, law: Array, Z: Array | None = None) -> Array:
         """[A + B K, c + B k0] of the plant Z, by default the central one, under the law [K k0]."""
@@ -55,8 +57,9 @@ class Plants:
 
     def _enclose(self, data: Data) -> None:
         """Bound the plants without an LP: a residual within e moves the fit by at most e |Θ†|."""
-        regression = data._regression
+        regression = regression_of(data)
         self.ties, self.free = regression.ties, regression.free
+        self.regressors, self.outputs = np.eye(self.Z.shape[1])[self.free], self.n
         self.obstacle = _unusable_ties(data)
         if self.obstacle:
             return
@@ -89,15 +92,15 @@ class Plants:
         """Whether any plant is allowed at all."""
         if self.obstacle or isinstance(self.evidence, Model):
             return True
-        if self.D is None or self.D._is_box:
+        if self.D is None or is_box(self.D):
             doubtful = (np.abs(self.fit.residual) > self._half[:, None] + self._error).any(axis=1)
-            return not doubtful.any() or all(self.blocks[k].centre[0] <= MISFIT for k in np.flatnonzero(doubtful))
-        return all(block.centre[0] <= MISFIT for block in self.blocks)
+            return not doubtful.any() or all(self.blocks[k].misfit <= MISFIT for k in np.flatnonzero(doubtful))
+        return all(block.misfit <= MISFIT for block in self.blocks)
 
     @property
     def coupled(self) -> bool:
         """Whether one polytope holds all rows of Z, and not one each."""
-        return self.D is not None and not self.D._is_box and self.n * len(self.free) <= _JOINT
+        return self.D is not None and not is_box(self.D) and self.n * len(self.free) <= _JOINT
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -105,20 +108,20 @@ class Plants:
         if self.D is not None and self.coupled:
             used = self.D.A.any(axis=1)
             H, h = self.D.A[used], (self.D.b - self.D.A @ self.middle)[used]
-            return [Block(self.fit, np.arange(self.n), H, h, self._half, self._error)]
+            return [Block(self.fit, np.arange(self.n), (H, h), self._half, self._error)]
         return [
-            Block(self.fit, np.array([k]), BOTH_SIGNS, self._half[[k, k]], self._half[[k]], self._error[k : k + 1])
+            Block(self.fit, np.array([k]), (BOTH_SIGNS, self._half[[k, k]]), self._half[[k]], self._error[k : k + 1])
             for k in range(self.n)
         ]
 
     @cached_property
     def member(self) -> Array:
         """An allowed plant, deep inside the set. The least-squares fit `Z` need not be allowed."""
-        if isinstance(self.evidence, Model) or self.fit is self.evidence._regression.exact_fit:
+        if isinstance(self.evidence, Model) or self.fit is regression_of(self.evidence).exact_fit:
             return self.Z
         Z = self.Z.copy()
         for block in self.blocks:
-            Z[block.rows[:, None], self.free] += block.centre[1]
+            Z[block.rows[:, None], self.free] += block.centre
         return Z
 
     @cached_property
@@ -131,9 +134,8 @@ class Plants:
             for block in self.blocks:
                 for k, left in zip(block.rows, np.eye(len(block.rows)), strict=True):
                     objectives = block.whitened(left, np.eye(len(self.free)))
-                    for side, sign in enumerate((1, -1)):
-                        reach[side, k, self.free] = [block.maximize(sign * c)[0] for c in objectives]
-                        bar.update(len(objectives))
+                    reach[:, k, self.free] = block.maximize(np.vstack([objectives, -objectives]))[0].reshape(2, -1)
+                    bar.update(2 * len(objectives))
         return self.Z + (reach[0] - reach[1]) / 2, np.abs(reach[0] + reach[1]) / 2
 
     def assumptions(self) -> list[str]:
@@ -176,7 +178,7 @@ def allowed_plants(evidence: Data | Model, D: Polyhedron | None) -> Plants:
 
 def _constant_term_advice(data: Data, D: Polyhedron | None) -> str:
     """Whether a constant term would explain data that have none."""
-    affine = Plants(data._but(affine=True), D)
+    affine = Plants(revised(data, affine=True), D)
     with suppress(NumericalError):
         if not affine.obstacle and affine.explain_the_data():
             return "A constant term would explain them: pass affine=True."
@@ -186,7 +188,7 @@ def _constant_term_advice(data: Data, D: Polyhedron | None) -> str:
 def _describe(D: Polyhedron) -> str:
     """D in a few words."""
     lower, upper = D.bounds
-    if not D._is_box:
+    if not is_box(D):
         return f"D ({counted(len(D.A), 'facet')})"
     if (lower == -upper).all():
         return f"+/-{upper[0]:.5g}" if (upper == upper[0]).all() else f"+/-{numbers(upper, 5)}"
@@ -194,7 +196,7 @@ def _describe(D: Polyhedron) -> str:
 
 
 def _data_assumptions(data: Data) -> list[str]:
-    regression = data._regression
+    regression = regression_of(data)
     found = [f"Resolution of the recorded values: {regression.describe_resolution()}."]
     if not regression.spare:
         found.append("There are no samples to spare, so noise could not have been seen.")
@@ -203,8 +205,8 @@ def _data_assumptions(data: Data) -> list[str]:
             f"The data lack full rank: {regression.describe_ties()}. "
             "Only a gain that does the same, to floating-point accuracy, is covered."
         )
-    if data._frame.every > 1:
-        every = data._frame.every
+    if frame_of(data).every > 1:
+        every = frame_of(data).every
         found.append(
             f"One step is {every} times the sampling period: update the input every {every} samples and hold it. "
             "The limits are kept at those instants."
@@ -214,7 +216,7 @@ def _data_assumptions(data: Data) -> list[str]:
 
 def _unusable_ties(data: Data) -> str:
     """Why the ties rule out every gain. A gain can follow tied inputs, but only exactly known ones."""
-    regression = data._regression
+    regression = regression_of(data)
     rounded = np.append(regression.rounded, False)
     states = any(tie.signal < data.n for tie in regression.ties)
     if not states and not any(rounded[tie.signal] or rounded[tie.coefficients != 0].any() for tie in regression.ties):
@@ -222,7 +224,7 @@ def _unusable_ties(data: Data) -> str:
     if regression.needed > data.T:
         return (
             f"The data are not informative: {counted(data.T, 'sample')} cannot tell apart the effects of "
-            f"{listed(data._frame.signals[: regression.needed])}. Log at least {regression.needed}."
+            f"{listed(frame_of(data).signals[: regression.needed])}. Log at least {regression.needed}."
         )
     cause = "the states stay in one plane, as" if states and data.n > 1 else "as far as the values show,"
     return (
@@ -232,11 +234,11 @@ def _unusable_ties(data: Data) -> str:
 
 
 def _lost_in_rounding(data: Data, shares: Array) -> str:
-    signals = np.array(data._regression.free)[shares >= 0.02 * shares.max()]
-    names = listed(data._frame.signals[signal] for signal in sorted(signals))
+    signals = np.array(regression_of(data).free)[shares >= 0.02 * shares.max()]
+    names = listed(frame_of(data).signals[signal] for signal in sorted(signals))
     how = "move together, or too little," if len(signals) > 1 else "moves too little"
     return (
         f"The data are not informative: {names} {how} to be told from rounding "
-        f"({data._regression.describe_resolution()}). Add a larger independent dither to the inputs, or record "
+        f"({regression_of(data).describe_resolution()}). Add a larger independent dither to the inputs, or record "
         "more digits; if the values are exact, pass resolution=0."
     )

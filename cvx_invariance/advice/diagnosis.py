@@ -7,10 +7,12 @@ import numpy as np
 from .._arrays import Array, read_only
 from .._display import Rows, Tabular, counted, listed, numbers
 from ..errors import LimitError
-from .data import Data, as_data
+from ..evidence import frame_of, log_of, revised
+from ..evidence.data import Data, as_data
+from ..uncertainty import regression_of
+from ..uncertainty.plants import Plants
+from ..uncertainty.residuals import LeastNoise, least_noise
 from .excitation import excites
-from .noise import LeastNoise, least_noise
-from .plants import Plants
 
 _GLITCH = 8  # times the median residual: over five standard deviations of Gaussian noise
 
@@ -43,14 +45,14 @@ class Diagnosis(Tabular):
 
 def diagnose(data: Data) -> Diagnosis:
     """Report whether `data` can certify a gain, what is missing, and what to do next."""
-    regression = as_data(data)._regression
+    regression = regression_of(as_data(data))
     plants, noise = Plants(data), least_noise(data)
     rank, needed = len(regression.free), regression.needed
     quiet = not noise.bound.any() or (not plants.obstacle and plants.explain_the_data())
     constant, missing = _constant_term(data, plants, noise, quiet)
     glitches = _glitches(noise) if not quiet and not missing else []
     conditioning = f"; condition number {regression.condition:.3g} after scaling" * (rank == needed)
-    held = f" (windows of {data._frame.every} with the input held)" * (data._frame.every > 1)
+    held = f" (windows of {frame_of(data).every} with the input held)" * (frame_of(data).every > 1)
     unexplored = regression.describe_ties() or ("see below" if plants.obstacle else "nothing")
     rows = [
         ("samples", f"{data.T:,}{held}; {needed} are needed, and more to see noise"),
@@ -64,7 +66,7 @@ def diagnose(data: Data) -> Diagnosis:
     if not quiet:
         rows.append(("set by samples", _decisive(data, noise)))
     if glitches:
-        places = listed(map(data._place, glitches), 4)
+        places = listed(map(log_of(data).place, glitches), 4)
         rows.append(("possible glitch", f"samples {places}: their residuals are far larger than the rest"))
     rows += [("note", note) for note in data.notes]
     rows.append(("next", _advice(data, plants, quiet, missing, bool(glitches))))
@@ -93,19 +95,19 @@ def _constant_term(data: Data, plants: Plants, noise: LeastNoise, quiet: bool) -
         return f"allowed for; the best fit has c = {numbers(c)}", False
     if quiet:
         return "none seen", False
-    affine = data._but(affine=True)
-    if not affine._regression.spare:
+    affine = revised(data, affine=True)
+    if not regression_of(affine).spare:
         return "cannot be told from noise with so few samples", False
     other = least_noise(affine)
     # An F test: is the drop in the squared residuals far more than one free parameter would give by chance?
     before, after = (np.square(each.residual).sum(axis=1) for each in (noise, other))
-    if ((before - after) * (data.T - affine._regression.needed) > 25 * after)[noise.bound > 0].any():
+    if ((before - after) * (data.T - regression_of(affine).needed) > 25 * after)[noise.bound > 0].any():
         return f"present, but not allowed for; with it the least noise bound is {numbers(other.bound)}", True
     return "none seen", False
 
 
 def _noise(data: Data, noise: LeastNoise, quiet: bool) -> str:
-    if not data._regression.spare:
+    if not regression_of(data).spare:
         return "0, but with no samples to spare noise could not have been seen"
     if not noise.bound.any():
         return "0: one plant fits exactly"
@@ -115,7 +117,7 @@ def _noise(data: Data, noise: LeastNoise, quiet: bool) -> str:
 def _decisive(data: Data, noise: LeastNoise) -> str:
     """Per state, the samples that set its bound, those furthest from the least-squares fit first."""
     lines = [
-        f"{name}: {listed(map(data._place, found[np.argsort(-np.abs(residual[found]))][:50]), 3)}"
+        f"{name}: {listed(map(log_of(data).place, found[np.argsort(-np.abs(residual[found]))][:50]), 3)}"
         for name, found, residual in zip(data.state_names, noise.samples, noise.residual, strict=True)
         if found.size
     ]
@@ -130,13 +132,13 @@ def _glitches(noise: LeastNoise) -> list[int]:
 
 
 def _advice(data: Data, plants: Plants, quiet: bool, missing: bool, glitch: bool) -> str:
-    regression = data._regression
+    regression = regression_of(data)
     if plants.obstacle:
         return plants.obstacle
     if regression.needed > data.T:
         return f"Log at least {counted(regression.needed - data.T, 'more sample')}."
     if regression.ties:
-        names = listed(data._frame.signals[tie.signal] for tie in regression.ties)
+        names = listed(frame_of(data).signals[tie.signal] for tie in regression.ties)
         return f"Repeat the experiment, moving {names} independently. Until then a gain must do as the data did."
     if missing:
         return "Allow for the constant term: affine=True, or data.around(x, u) at the operating point."

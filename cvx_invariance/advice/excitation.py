@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from .. import _limits
 from .._arrays import Array, generator, nonzero, whole
 from ..errors import InputError
+from ..evidence.signals import as_signals
 from ..sets import as_limits, box
-from .signals import as_signals
 
 _HANKEL_ROWS = 2000
 

@@ -5,10 +5,13 @@ import io
 import math
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from . import __version__, _commands
-from .errors import InputError, NumericalError
+from .. import __version__
+from ..errors import InputError, NumericalError
+from .demo import demo
+from .logs import design, inspect, verify
+from .output import Console
 
 # The library's messages name its own arguments; here they must name the flags.
 _AS_FLAGS = (
@@ -66,26 +69,26 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(run: _commands.Command, text: str) -> argparse.ArgumentParser:
+    def command(run: Callable[[argparse.Namespace, Console], bool], text: str) -> argparse.ArgumentParser:
         made = commands.add_parser(run.__name__, help=text, description=text, epilog=parser.epilog)
         made.set_defaults(run=run)
         return made
 
-    demo = command(_commands.demo, "the paper's example from data, beside the published figures")
-    demo.add_argument("--plot", metavar="FILE", help="save a picture")
-    demo.add_argument("--log", metavar="FILE", help="save a simulated heater log, to try the other commands on")
-    _add_log(command(_commands.inspect, "report what a log can support"))
-    design = command(_commands.design, "find a certified gain")
-    _add_log(design)
-    _add_question(design, required=True)
-    design.add_argument("--find-set", action="store_true", help="search for a set within the state limits")
-    design.add_argument("--method", help="auto (default), exact, box or paper; without noise also dual or vertex")
-    design.add_argument("--solver", help="any installed CVXPY solver (default: HIGHS)")
-    verify = command(_commands.verify, "check a gain against a log")
-    _add_log(verify)
-    _add_question(verify, required=False)
-    verify.add_argument("--gain", nargs="+", required=True, help="a saved result, or K's entries row by row")
-    verify.add_argument("--offset", nargs="+", type=float, metavar="K0", help="k0, for a gain given by entries")
+    showing = command(demo, "the paper's example from data, beside the published figures")
+    showing.add_argument("--plot", metavar="FILE", help="save a picture")
+    showing.add_argument("--log", metavar="FILE", help="save a simulated heater log, to try the other commands on")
+    _add_log(command(inspect, "report what a log can support"))
+    designing = command(design, "find a certified gain")
+    _add_log(designing)
+    _add_question(designing, required=True)
+    designing.add_argument("--find-set", action="store_true", help="search for a set within the state limits")
+    designing.add_argument("--method", help="auto (default), exact, box or paper; without noise also dual or vertex")
+    designing.add_argument("--solver", help="any installed CVXPY solver (default: HIGHS)")
+    checking = command(verify, "check a gain against a log")
+    _add_log(checking)
+    _add_question(checking, required=False)
+    checking.add_argument("--gain", nargs="+", required=True, help="a saved result, or K's entries row by row")
+    checking.add_argument("--offset", nargs="+", type=float, metavar="K0", help="k0, for a gain given by entries")
     return parser
 
 
@@ -103,7 +106,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return 0 if arguments.run(arguments, _commands.Console(_in_flags)) else 1
+        return 0 if arguments.run(arguments, Console(_in_flags)) else 1
     except (InputError, NumericalError, MemoryError) as error:
         print(f"cvx-invariance: error: {_in_flags(str(error) or 'out of memory')}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

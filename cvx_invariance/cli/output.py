@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from .._display import Tabular, text_table
+from .._display import Tabular, table_of, text_table
 from ..errors import InputError
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -21,7 +21,7 @@ class Console:
 
     def show(self, what: Tabular, more: Iterable[tuple[str, str]] = ()) -> None:
         """Print a table, with further rows."""
-        title, rows = what._table()
+        title, rows = table_of(what)
         print(text_table(title, [(label, self._reword(text)) for label, text in [*rows, *more]]))
 
 

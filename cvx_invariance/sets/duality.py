@@ -1,0 +1,83 @@
+"""Upper bounds on linear objectives that hold whatever the LP solver did."""
+
+import numpy as np
+
+from .._arrays import EPS, Array, Indices, nonzero
+from . import simplex
+from .lp import WarmLP
+
+_GAP = 1e-9
+_WORK = 2_000_000  # entries in the arrays of one batch
+
+
+def box_support(objectives: Array, lower: Array, upper: Array) -> Array:
+    """The largest value of each objective over a finite box."""
+    return np.asarray(np.maximum(objectives, 0.0) @ upper + np.minimum(objectives, 0.0) @ lower)
+
+
+def dual_bounds(objectives: Array, A: Array, b: Array, y: Array, lower: Array, upper: Array) -> Array:
+    """Weak duality: for any y >= 0, ``c x <= y b + (c - y A) x`` on ``{A x <= b}``, which lies in the box.
+
+    Each objective has its own rows: A has shape (count, rows, dim), and b and y have shape (count, rows).
+    """
+    y = np.maximum(np.nan_to_num(y, nan=0.0, posinf=0.0), 0.0)
+    offset, combined = (y * b).sum(axis=1), (y[:, None] @ A)[:, 0]
+    # Large multipliers that cancel could hide an error in their own round-off.
+    cancelled = ((y[:, None] @ np.abs(A))[:, 0] - np.abs(combined)) @ np.maximum(-lower, upper)
+    cancelled += (y * np.abs(b)).sum(axis=1) - np.abs(offset)
+    bounds = offset + box_support(objectives - combined, lower, upper) + 2 * EPS * cancelled
+    return np.fmin(bounds, box_support(objectives, lower, upper))
+
+
+def maxima(
+    objectives: Array, A: Array, b: Array, lower: Array, upper: Array, relaxed: Indices | None = None
+) -> tuple[Array, Array]:
+    """Proven bounds on each objective over ``{A x <= b}`` within a box, and points that nearly reach them.
+
+    The rows and the box must be of about unit size. `relaxed` names for each objective a row that it may
+    exceed by 1.
+    """
+    count, dim = objectives.shape
+    if not count or not dim:
+        return np.zeros(count), np.zeros((count, dim))
+    G, g = np.vstack([np.eye(dim), -np.eye(dim), A]), np.concatenate([upper, -lower, b])
+    sizes = nonzero(np.abs(objectives).max(axis=1))
+    objectives = objectives / sizes[:, None]
+    bounds, points, settled = np.empty(count), np.empty((count, dim)), np.empty(count, dtype=bool)
+    batch = max(1, min(_WORK // dim**2, max(_WORK // 10 // len(G), 64), _WORK * 10 // len(G)))
+    for start in range(0, count, batch):
+        part = slice(start, start + batch)
+        loose = None if relaxed is None else relaxed[part] + 2 * dim
+        points[part], rows, y = simplex.dual_simplex(G, g, objectives[part], loose)
+        ends, excess = g[rows], points[part] @ G.T - g
+        if loose is not None:
+            ends += rows == loose[:, None]
+            excess[np.arange(len(loose)), loose] -= 1.0
+        bounds[part] = dual_bounds(objectives[part], G[rows], ends, y, lower, upper)
+        gaps = np.abs(bounds[part] - (objectives[part] * points[part]).sum(axis=1))
+        settled[part] = (gaps <= _GAP) & (excess.max(axis=1) <= 10 * simplex.FEASIBLE)
+    if not settled.all():
+        lp = WarmLP(dim)
+        lp.highs.bound(0, lower, upper)
+        lp.highs.add_rows(A, b)
+        for index in np.flatnonzero(~settled).tolist():
+            row = None if relaxed is None else int(relaxed[index])
+            bound, point = _by_highs(lp, objectives[index], A, b, lower, upper, row)
+            bounds[index] = min(bounds[index], bound)
+            points[index] = point if point.size else np.clip(points[index], lower, upper)
+    return bounds * sizes, points
+
+
+def _by_highs(
+    lp: WarmLP, c: Array, A: Array, b: Array, lower: Array, upper: Array, relaxed: int | None
+) -> tuple[float, Array]:
+    ends = b.copy()
+    if relaxed is not None:
+        ends[relaxed] += 1.0
+        lp.highs.move_row(relaxed, ends[relaxed])
+    best = lp.maximize(c)
+    if relaxed is not None:
+        lp.highs.move_row(relaxed, b[relaxed])
+    if not np.isfinite(best.value):
+        return np.inf, best.point
+    return float(dual_bounds(c[None], A[None], ends[None], best.multipliers[None], lower, upper)[0]), best.point

@@ -1,0 +1,170 @@
+"""A proven box around ``{A x <= b}``, whatever its units, its offsets, and the residue in its rows."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, nonzero
+from ..errors import NumericalError
+from .duality import dual_bounds, maxima
+from .lp import SupportLP, WarmLP, axis_scale
+
+_PASSES = 8  # each one gains up to nine digits of scale
+_FLAT = 1e-13  # a width, relative to the widest, that may be residue
+_FAR = 1e9  # scaled offsets from here on only disturb an LP
+
+
+class Enclosure(NamedTuple):
+    """The set as ``{origin + scale z : A z <= b}``, with z proven to lie from `lower` to `upper`."""
+
+    origin: Array
+    scale: Array
+    A: Array
+    b: Array
+    lower: Array
+    upper: Array
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The corners of the box."""
+        return self.origin + self.scale * self.lower, self.origin + self.scale * self.upper
+
+    def maximize(self, directions: Array) -> tuple[Array, Array]:
+        """A proven bound on each direction, and a point that nearly reaches it."""
+        near = self.b < _FAR
+        bounds, points = maxima(directions * self.scale, self.A[near], self.b[near], self.lower, self.upper)
+        return bounds + directions @ self.origin, self.origin + self.scale * points
+
+
+class EmptyError(Exception):
+    """The inequalities contradict each other."""
+
+
+def _power_of_two(sizes: Array) -> Array:
+    """Scaling by these loses no digit."""
+    return np.asarray(2.0 ** np.round(np.log2(nonzero(sizes))))
+
+
+def _scaled(A: Array, b: Array, origin: Array, scale: Array) -> tuple[Array, Array]:
+    norms = _power_of_two(np.abs(A * scale).max(axis=1))
+    return A * scale / norms[:, None], (b - A @ origin) / norms
+
+
+def _balanced_axes(A: Array) -> Array:
+    """Lengths that even out the entries. Medians ignore residue such as 2e-16, as means would not."""
+    logs = np.ma.log2(np.abs(A))
+    columns = np.zeros(A.shape[1])
+    for _ in range(4):
+        centred = logs - columns
+        centred = centred - np.ma.median(centred, axis=1)[:, None]
+        columns += np.ma.filled(np.ma.median(centred[logs.count(axis=1) > 1], axis=0), 0.0) if A.size else 0.0
+    return np.asarray(2.0**-columns)
+
+
+def _axes(A: Array, b: Array) -> Iterator[Array]:
+    if (b > 0).all():
+        yield axis_scale(A, b)
+    yield np.ones(A.shape[1])
+    if (np.count_nonzero(A, axis=1) > 1).any():
+        yield _balanced_axes(A)
+
+
+def _scales(A: Array, b: Array, axes: Array) -> list[Array]:
+    """`axes`, stretched to a typical facet, and if that leaves some out of reach, to the furthest."""
+    distances = np.sort(np.abs(b) / nonzero(np.abs(A * axes).max(axis=1)))
+    distances = distances[distances > 0] if b.any() else np.ones(1)
+    typical, furthest = distances[len(distances) // 2], distances[-1]
+    lengths = [typical, furthest] if furthest > _FAR * typical else [typical]
+    return [_power_of_two(axes * length) for length in lengths]
+
+
+def _proven_box(A: Array, b: Array, known: tuple[Array, Array] | None) -> tuple[Array, Array] | None:
+    """Bounds on each coordinate from the multipliers of 2 n LPs; None if the LPs find it unbounded.
+
+    With E what the multipliers miss, ``|x| <= β + |E| |x|``. For a small E that bounds x, with no box `known`.
+    """
+    dim, near = A.shape[1], b < _FAR
+    A, b, axes = A[near], b[near], np.vstack([-np.eye(dim), np.eye(dim)])
+    lp = WarmLP(dim)
+    lp.highs.add_rows(A, b)
+    if known:
+        lp.highs.bound(0, known[0] - 1, known[1] + 1)
+    optima = []
+    for axis in axes:
+        optima.append(lp.maximize(axis))
+        if optima[-1].value == -np.inf:
+            raise EmptyError
+        if optima[-1].value == np.inf:
+            return None
+    y = np.array([best.multipliers for best in optima])
+    if not known:
+        missed = (np.abs(axes - y @ A) + 1e-15 * y @ np.abs(A)).sum(axis=1).max()
+        if not missed <= 0.5:
+            raise NumericalError("HiGHS gave multipliers that prove no bound on a set.")
+        radius = np.full(dim, max((y @ b).max(), 0.0) / (1 - missed))
+        known = -radius, radius
+    rows = np.argsort(-y, axis=1)[:, : 2 * dim]  # a basis has no more than dim
+    for _ in range(2):
+        reach = dual_bounds(axes, A[rows], b[rows], np.take_along_axis(y, rows, axis=1), *known)
+        known = np.minimum(-reach[:dim], reach[dim:]), np.maximum(-reach[:dim], reach[dim:])
+    return known
+
+
+def _zoomed(A: Array, b: Array, first: Array) -> Enclosure | None:
+    """The enclosure, from a first guess at the scale. Each pass rescales to the box that the last one proved."""
+    origin, scale, known = np.zeros(len(first)), first, None
+    for _ in range(_PASSES):
+        found = _proven_box(*_scaled(A, b, origin, scale), known)
+        if found is None:
+            return None
+        lower, upper = origin + scale * found[0], origin + scale * found[1]
+        half, middle = (upper - lower) / 2, (upper + lower) / 2
+        widest = (half / first).max()
+        lengths = np.where(half / first > _FLAT * widest, half, (widest or 1.0) * first)
+        lengths = np.maximum(lengths, 1e-5 * np.abs(middle))  # below that, rounding alone could empty the set
+        settled = bool(
+            (np.abs(np.log10(lengths / scale)) < 3).all() and (np.abs(middle - origin) < 1e3 * lengths).all()
+        )
+        origin, scale = np.where(np.abs(middle) > 10 * lengths, middle, 0.0), _power_of_two(lengths)
+        known = (lower - origin) / scale, (upper - origin) / scale
+        if settled:
+            break
+    return Enclosure(origin, scale, *_scaled(A, b, origin, scale), (lower - origin) / scale, (upper - origin) / scale)
+
+
+def enclosure_of(A: Array, b: Array) -> Enclosure | None:
+    """The enclosure of a bounded set; None for an unbounded one. An empty one raises `EmptyError`."""
+    if (b[~A.any(axis=1)] < 0).any():
+        raise EmptyError
+    outcomes: list[Exception | None] = []
+    for axes in _axes(A, b):
+        for scale in _scales(A, b, axes):
+            try:
+                if found := _zoomed(A, b, scale):
+                    return found
+                outcomes.append(None)
+            except (EmptyError, NumericalError) as error:
+                outcomes.append(error)
+    if any(isinstance(outcome, EmptyError) for outcome in outcomes):
+        with suppress(NumericalError):
+            if unproven_support(A, b, np.zeros((1, A.shape[1])))[0] == 0 and None in outcomes:
+                return None
+        raise EmptyError
+    if None not in outcomes:
+        raise NumericalError(f"No bound on a set could be proved. {outcomes[0]}")
+    return None
+
+
+def unproven_support(A: Array, b: Array, directions: Array) -> Array:
+    """The LP's own values, for an unbounded set. No certificate rests on one."""
+
+    def lost(axes: Array) -> int:
+        rows = np.abs(_scaled(A, b, np.zeros(len(axes)), axes)[0])
+        return int(((rows > 0) & (rows < 1e-7)).sum())
+
+    values = np.full(len(directions), np.inf)
+    for scale in _scales(A, b, min(_axes(A, b), key=lost)):
+        open_ = values == np.inf
+        values[open_] = SupportLP(A, b, scale)(directions[open_])
+    return values

@@ -1,0 +1,268 @@
+"""The polytope that the samples leave for some rows of [A B c], with bounds over it."""
+
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array, Indices, nonzero
+from ..errors import NumericalError
+from ..evidence.rounding import FLOOR
+from ..sets.duality import box_support, maxima
+from ..sets.highs import TOLERANCE
+from ..sets.hull import checked_hull
+from ..sets.lp import WarmLP
+from .fit import Fit
+
+MISFIT = 1e-7  # samples may exceed their bound by this fraction and still count as explained
+_ROOM = 1e-8  # every bound is widened by this fraction, so that a polytope of one point stays feasible
+_LISTED = 5  # unknowns up to which listing the vertices is quicker than LPs
+
+
+class Block:
+    """The deviations E from ``fit.Z[rows]`` with ``H (residual - E theta) <= h + |H| error`` at every sample.
+
+    `half_widths` bounds the set ``{H d <= h}``, and `known` holds bounds on the plant itself. The first `hidden`
+    rows of theta matter only for the fit: objectives and deviations leave them out. LPs run in whitened
+    coordinates y, in which the polytope is round and within a unit box, and take in a sample only when it is near
+    or violated. A block holds no solver, and every bound that it gives is proved by weak duality.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        rows: Indices,
+        sides: tuple[Array, Array],
+        half_widths: Array,
+        error: Array,
+        hidden: int = 0,
+        known: tuple[Array, Array] | None = None,
+    ) -> None:
+        self.rows, (self._H, self._h), self._half_widths = rows, sides, half_widths
+        self._whitening, self._basis, self._hidden = fit.whitening, fit.basis, hidden
+        reach = (half_widths[:, None] + error) * fit.weights
+        residual = fit.residual[rows] * fit.weights
+        radius = reach @ np.abs(fit.basis.T) * (1 + 10 * MISFIT) + np.abs(residual @ fit.basis.T)
+        self._scale = radius.max(axis=1, keepdims=True, initial=0.0) + 1e-300
+        self._shape, self._dim = radius.shape, radius.size
+        self._upper = (radius / self._scale).ravel()
+        self._lower = -self._upper
+        self._width, self._room = self._sides(residual, error * fit.weights, fit.weights)
+        self._given = np.empty((0, self._dim)), np.empty(0)
+        if known is not None and self._dim:
+            self._given = self._knowledge(fit.Z[rows, hidden:], known[0][rows], known[1][rows])
+
+    def _sides(self, residual: Array, error: Array, weights: Array) -> tuple[Array, Array]:
+        """Each inequality's scale, and its right-hand side on that scale."""
+        sizes = np.abs(self._H)
+        sizes = sizes[:1] if (sizes == sizes[0]).all() else sizes  # the two sides of an interval share a row
+        blur = sizes @ error
+        width = (sizes @ self._half_widths)[:, None] * weights + blur + 1e-300
+        with np.errstate(over="ignore"):
+            room = (self._h[:, None] * weights + blur - self._H @ residual) / width
+        return np.broadcast_to(width, room.shape), np.minimum(room, 1e9, out=room)
+
+    def _knowledge(self, Z: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The finite bounds on the plant, as rows in y."""
+        entries = np.vstack([self.whitened(left, np.eye(Z.shape[1])) for left in np.eye(len(Z))])
+        A, ends = np.vstack([entries, -entries]), np.concatenate([upper, -lower]).ravel()
+        finite, centre = np.isfinite(ends), np.concatenate([Z, -Z]).ravel()
+        A, room = A[finite], (ends - centre + FLOOR * np.abs(centre))[finite]
+        norms = nonzero(np.abs(A).max(axis=1))
+        return A / norms[:, None], np.clip(room, -1e6 * norms, 1e6 * norms) / norms + _ROOM
+
+    def _inequalities(self, facets: Indices, basis: Array, width: Array) -> Array:
+        left = -self._H[facets] * self._scale.T / width[:, None]
+        return (left[:, :, None] * basis.T[:, None, :]).reshape(len(facets), self._dim)
+
+    def _rows(self, chosen: Indices) -> tuple[Array, Array]:
+        facets, samples = np.unravel_index(chosen, self._room.shape)
+        return self._inequalities(facets, self._basis[:, samples], self._width[facets, samples]), self._room[
+            facets, samples
+        ]
+
+    def _excess(self, y: Array) -> Array:
+        """How far each inequality is violated at y, or at each row of y."""
+        pushes = -(self._H * self._scale.T) @ y.reshape(*y.shape[:-1], *self._shape)
+        excess = pushes.reshape(-1, self._shape[1]) @ self._basis if self._dim else np.zeros(self._room.shape)
+        excess = excess.reshape(*y.shape[:-1], *self._room.shape) / self._width - self._room
+        return np.asarray(excess.reshape(*y.shape[:-1], -1))
+
+    def _deviations(self, y: Array) -> Array:
+        return (self._scale * y.reshape(*y.shape[:-1], *self._shape)) @ self._whitening[:, self._hidden :]
+
+    def _widening_lp(self) -> WarmLP:
+        """The LP over y and one more variable, which widens every sample's bound by a fraction of itself."""
+        lp = WarmLP(self._dim + 1)
+        lp.highs.bound(0, np.append(self._lower, -1.0), np.append(self._upper, np.inf))
+        if len(self._given[1]):
+            lp.highs.add_rows(np.column_stack([self._given[0], np.zeros(len(self._given[1]))]), self._given[1])
+        return lp
+
+    def _least_widening(self, lp: WarmLP) -> tuple[float, Array]:
+        y, widening, taken = np.zeros(self._dim), -1.0, np.zeros(self._room.size, dtype=bool)
+        while True:
+            excess = np.where(taken, -np.inf, self._excess(y) - widening)
+            if taken.any() and excess.max() <= TOLERANCE:
+                return widening, y
+            chosen = _largest(excess, 16 + 6 * self._dim)
+            chosen = chosen[~taken[chosen]]
+            A, b = self._rows(chosen)
+            lp.highs.add_rows(np.column_stack([A, -np.ones(len(A))]), b)
+            taken[chosen] = True
+            best = lp.maximize(np.append(np.zeros(self._dim), -1.0))
+            if best.value == -np.inf and len(self._given[1]):
+                return np.inf, y
+            if not np.isfinite(best.value):
+                raise NumericalError("HiGHS lost the plants that fit the data.")
+            y, widening = best.point[:-1], float(best.point[-1])
+
+    @cached_property
+    def _centre(self) -> tuple[float, Array]:
+        return self._least_widening(self._widening_lp())
+
+    @property
+    def misfit(self) -> float:
+        """The least fraction by which the bounds must widen to hold a plant. It is negative if there is room."""
+        return self._centre[0]
+
+    @property
+    def _widening(self) -> float:
+        return max(self.misfit, 0.0) + _ROOM
+
+    def central_residual(self, residual: Array, theta: Array) -> Array:
+        """What is left of the fit's `residual` for the plant that fits best."""
+        return np.asarray(residual - (self._scale * self._centre[1].reshape(self._shape)) @ self._whitening @ theta)
+
+    @property
+    def centre(self) -> Array:
+        """The deviation of the plant that fits best."""
+        return self._deviations(self._centre[1])
+
+    def whitened(self, left: Array, right: Array) -> Array:
+        """The objectives in y for ``left @ E @ v``, with v each row of `right`."""
+        along = right @ self._whitening[:, self._hidden :].T
+        return ((left * self._scale[:, 0])[:, None] * along[..., None, :]).reshape(*right.shape[:-1], self._dim)
+
+    def box_bound(self, objectives: Array) -> Array:
+        """An upper bound on each objective that needs no LP."""
+        return box_support(objectives, self._lower, self._upper)
+
+    @cached_property
+    def _near(self) -> tuple[Array, Array]:
+        """The inequalities that the LPs hold. They start as those nearest to the centre."""
+        A, b = self._rows(_largest(self._excess(self._centre[1]), 30 * self._dim))
+        return np.vstack([self._given[0], A]), np.concatenate([self._given[1], b + self._widening])
+
+    def _take_violated(self, points: Array) -> Indices:
+        """Add to `_near` what these points violate most, and return which points violate anything."""
+        violating, chosen, batch = [], [], max(1, 1_000_000 // max(self._room.size, 1))
+        for start in range(0, len(points) if self._room.size else 0, batch):
+            excess = self._excess(points[start : start + batch]) - self._widening
+            found = np.flatnonzero(excess.max(axis=1) > 3 * TOLERANCE)
+            violating += (start + found).tolist()
+            chosen += [excess[found].argmax(axis=1), _largest(excess.max(axis=0), 4 * self._dim * bool(found.size))]
+        if violating:
+            A, b = self._rows(np.unique(np.concatenate(chosen)))
+            both = np.vstack([np.column_stack(self._near), np.column_stack([A, b + self._widening])])
+            both = np.unique(both, axis=0)
+            if len(both) == len(self._near[1]):  # the LPs are inaccurate; their bounds still hold
+                violating = []
+            self._near = both[:, :-1], both[:, -1]
+        return np.array(violating, dtype=np.intp)
+
+    @cached_property
+    def _corners(self) -> Array | None:
+        """Points whose hull holds the polytope and hardly more, if it has few dimensions and an interior."""
+        y, axes = self._centre[1], np.eye(self._dim)
+        with suppress(NumericalError):
+            while 1 < self._dim <= _LISTED:
+                A = np.vstack([self._near[0], axes, -axes])
+                slack = np.concatenate([self._near[1], self._upper, -self._lower]) - A @ y
+                if slack.min() < 1e-7:
+                    break
+                offsets = checked_hull(A / slack[:, None])[0]
+                corners = y + offsets * (1 + 2e-8)
+                self._shrink(corners.min(axis=0) - _ROOM, corners.max(axis=0) + _ROOM)
+                if not self._take_violated(y + offsets).size:
+                    return np.asarray(corners)
+        return None
+
+    def _maximize(self, objectives: Array) -> tuple[Array, Array]:
+        if self._corners is not None:
+            parts = np.array_split(objectives, 1 + len(objectives) * len(self._corners) // 200_000)
+            points = self._corners[np.concatenate([(part @ self._corners.T).argmax(axis=1) for part in parts])]
+            return (objectives * points).sum(axis=1), points
+        bounds, points, pending = np.empty(len(objectives)), np.empty(objectives.shape), np.arange(len(objectives))
+        while pending.size:
+            bounds[pending], points[pending] = maxima(objectives[pending], *self._near, self._lower, self._upper)
+            pending = pending[self._take_violated(points[pending])] if self._dim else pending[:0]
+        return bounds, points
+
+    def maximize(self, objectives: Array) -> tuple[Array, Array]:
+        """An upper bound on each objective, and a deviation that reaches it."""
+        bounds, points = self._maximize(objectives)
+        return bounds, self._deviations(points)
+
+    def _shrink(self, lower: Array, upper: Array) -> None:
+        """Take a smaller box around the polytope, and forget the samples that it implies."""
+        self._lower, self._upper = np.maximum(lower, self._lower), np.minimum(upper, self._upper)
+        half = self._scale * (self._upper - self._lower).reshape(self._shape) / 2
+        worst = self._excess((self._upper + self._lower) / 2).reshape(self._room.shape)
+        worst += np.abs(self._H) @ half @ np.abs(self._basis) / self._width
+        kept = (worst > 0).any(axis=0)
+        self._basis, self._width, self._room = (
+            np.ascontiguousarray(part[:, kept]) for part in (self._basis, self._width, self._room)
+        )
+
+    @cached_property
+    def extremes(self) -> Array:
+        """The central deviation, and those furthest along each axis. Finding them shrinks the box onto the polytope."""
+        shown = np.flatnonzero(np.arange(self._dim) % max(self._shape[1], 1) >= self._hidden)
+        axes = np.eye(self._dim)[shown]
+        reach, points = self._maximize(np.vstack([-axes, axes]))
+        if self._corners is None and self._dim:
+            lower, upper = self._lower.copy(), self._upper.copy()
+            lower[shown], upper[shown] = -reach[: len(axes)] - _ROOM, reach[len(axes) :] + _ROOM
+            self._shrink(lower, upper)
+        return self._deviations(np.vstack([self._centre[1], points]))
+
+    def whitened_box(self) -> tuple[Array, Array]:
+        """The centre and the radius of E, for deviations written as ``E @ fit.whitening[hidden:, hidden:]``."""
+        _ = self.extremes
+        lower, upper = (self._scale * end.reshape(self._shape) for end in (self._lower, self._upper))
+        return (upper + lower)[:, self._hidden :] / 2, (upper - lower)[:, self._hidden :] / 2
+
+    @property
+    def size(self) -> int:
+        """How many coefficients `inequalities` has."""
+        return (self._room.size + 2 * self._dim) * self._dim
+
+    def inequalities(self) -> tuple[Array, Array]:
+        """The whole polytope, as ``A y <= b``."""
+        (A, b), axes = self._rows(np.arange(self._room.size)), np.eye(self._dim)
+        ends = [b + self._widening, self._given[1], self._upper, -self._lower]
+        return np.vstack([A, self._given[0], axes, -axes]), np.concatenate(ends)
+
+    def unexplained(self, theta: Array, residual: Array, error: Array) -> Indices:
+        """Those further samples that no deviation in the block explains."""
+        width, room = self._sides(residual, error, np.ones(theta.shape[1]))
+        central = self.central_residual(np.zeros(residual.shape), theta)
+        doubtful = np.flatnonzero((self._H @ central / width - room > MISFIT).any(axis=0))
+        facets, found, _ = np.arange(len(self._H)), [], self.extremes
+        for t in doubtful:
+            basis = np.tile(self._whitening @ theta[:, [t]], len(facets))
+            A, b = self._inequalities(facets, basis, width[:, t]), room[:, t]
+            if (-self.box_bound(-A) - b > MISFIT).any() or not self._admits(A, b):
+                found.append(t)
+        return np.array(found, dtype=np.intp)
+
+    def _admits(self, A: Array, b: Array) -> bool:
+        lp = self._widening_lp()
+        lp.highs.add_rows(np.column_stack([A, -np.ones(len(A))]), b)
+        return bool(self._least_widening(lp)[0] <= self._widening + MISFIT)
+
+
+def _largest(values: Array, count: int) -> Indices:
+    """The indices of the `count` largest values, in no order."""
+    return np.arange(len(values)) if count >= len(values) else np.argpartition(-values, count)[:count]
