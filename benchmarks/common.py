@@ -5,8 +5,12 @@ import platform
 import re
 import statistics
 import time
+from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
+from multiprocessing import get_context
 from pathlib import Path
+
+from tqdm import tqdm
 
 RESULTS = Path(__file__).parent / "results"
 
@@ -43,3 +47,10 @@ def print_table(header, rows):
 
 def seconds(value):
     return f"{1000 * value:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
+
+
+def in_parallel(function, seeds):
+    """The function's value for each seed, from a process per core."""
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        return list(tqdm(pool.map(function, seeds, chunksize=5), total=len(seeds), disable=None))

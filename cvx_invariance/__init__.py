@@ -4,17 +4,21 @@ from . import constraints, examples, plotting
 from .advice import diagnose, excitation, hankel, is_persistently_exciting, noise_bound, validate
 from .certify import Result, verify
 from .errors import InputError, LimitError, NoisyDataError
-from .evidence import Data, Model
+from .evidence import Data, Family, Model
+from .methods import Method
 from .problems import MinLambda, ModelBased, NominalContractivity, RobustInvariance, compare
 from .readers import read_log, read_matrices
+from .runtime import SafetyFilter
 from .sets import Polyhedron, box
-from .synthesis import find_set, maximal_set
+from .synthesis import design, find_set, maximal_set, minimal_set
 
 __version__ = "0.1.0"
 __all__ = [
     "Data",
+    "Family",
     "InputError",
     "LimitError",
+    "Method",
     "MinLambda",
     "Model",
     "ModelBased",
@@ -23,9 +27,11 @@ __all__ = [
     "Polyhedron",
     "Result",
     "RobustInvariance",
+    "SafetyFilter",
     "box",
     "compare",
     "constraints",
+    "design",
     "diagnose",
     "examples",
     "excitation",
@@ -33,6 +39,7 @@ __all__ = [
     "hankel",
     "is_persistently_exciting",
     "maximal_set",
+    "minimal_set",
     "noise_bound",
     "plotting",
     "read_log",

@@ -103,3 +103,8 @@ def progress(label: str, total: int | None = None, unit: str = "LP") -> "_NoBar 
     from tqdm import tqdm
 
     return tqdm(desc=label, total=total, unit=f" {unit}", delay=PROGRESS_DELAY, leave=False)
+
+
+def abridged(rows: Rows, most: int) -> list[tuple[str, str]]:
+    """The first rows of a table, and dots for the others."""
+    return list(rows) if len(rows) <= most else [*rows[:most], ("", "...")]

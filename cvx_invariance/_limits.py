@@ -4,6 +4,8 @@ from .errors import LimitError
 
 STATES = 200
 INPUTS = 200
+DEPARTURES = 400  # regressors that held=False adds
+MEMBERS = 10_000  # of a family
 FACETS = 20_000
 VERTICES = 100_000
 SAMPLES = 10_000_000

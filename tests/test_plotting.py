@@ -19,11 +19,13 @@ def drawn(ax, label):
 def test_each_plot_uses_the_axes_that_it_is_given(monkeypatch):
     monkeypatch.setattr(plt, "show", pytest.fail)
     subjects = {"plot_data": DATA, "plot_polyhedron": PAPER.S}
-    for name in plotting.__all__:
+    for name in set(plotting.__all__) - {"plot_run"}:
         ax = plt.subplots()[1]
         assert getattr(plotting, name)(subjects.get(name, R), ax=ax) is ax
         assert ax.lines and ax.get_xlabel() and ax.get_ylabel()
     assert R.plot(ax=ax) is ax
+    pair = plt.subplots(2)[1]
+    assert list(plotting.plot_run(R, ax=pair)) == list(pair) and pair[0].lines and pair[1].lines
     assert len(plt.get_fignums()) == len(plotting.__all__)
 
 

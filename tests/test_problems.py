@@ -10,6 +10,7 @@ import cvx_invariance as ci
 from benchmarks import baselines
 from benchmarks.plants import PAPER, A, B, ball, cube_plant, scattered_samples
 from cvx_invariance import constraints as factories
+from cvx_invariance.sets.highs import Highs
 
 from .oracles import true_level
 
@@ -71,8 +72,8 @@ def test_a_sweep_compiles_once(monkeypatch):
     monkeypatch.setattr(ConeMatrixStuffing, "apply", lambda *args: calls.append(1) or apply(*args))
     p = ci.NominalContractivity(DATA, S, U, lam=0.84)
     for lam in (0.8, 0.9, 0.99):  # the first facet at the vertex (-2, 3.5) has the level 2.03 + 0.4 u
-        assert p.solve(lam=lam).input_use == approx((2.03 - lam) / 0.4 / 7, abs=1e-6)
-    assert p.solve().lam == approx(0.84)
+        assert p.solve("CLARABEL", lam=lam).input_use == approx((2.03 - lam) / 0.4 / 7, abs=1e-6)
+    assert p.solve("CLARABEL").lam == approx(0.84)
     assert len(calls) == 1
 
 
@@ -128,8 +129,10 @@ def test_a_lying_solver_is_refuted(monkeypatch):
             variable.value = np.zeros(variable.shape)
 
     monkeypatch.setattr(cp.Problem, "solve", lie)
-    r = ci.MinLambda(DATA, S, U).solve()
-    assert r.status == "unverified" and r.lam == approx(2.03)
+    monkeypatch.setattr(Highs, "point", lambda self: np.zeros(4))
+    for solver in ("HIGHS", "CLARABEL"):
+        r = ci.MinLambda(DATA, S, U).solve(solver)
+        assert r.status == "unverified" and r.lam == approx(2.03)
 
 
 def test_compare(monkeypatch):

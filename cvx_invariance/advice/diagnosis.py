@@ -9,12 +9,11 @@ from .._display import Rows, Tabular, counted, listed, numbers
 from ..errors import LimitError
 from ..evidence import frame_of, log_of, revised
 from ..evidence.data import Data, as_data
-from ..uncertainty import regression_of
-from ..uncertainty.plants import Plants
+from ..uncertainty import FittedPlants, regression_of
 from ..uncertainty.residuals import LeastNoise, least_noise
+from .dynamics import hidden_dynamics
 from .excitation import excites
-
-_GLITCH = 8  # times the median residual: over five standard deviations of Gaussian noise
+from .misfit import glitches
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,7 +28,7 @@ class Diagnosis(Tabular):
         The rank of [X0; U0], with a row of ones for affine data.
     exact : bool
         Whether one plant fits to floating-point accuracy, with samples to spare.
-    least_bound : ndarray, shape (n,)
+    least_bound : ndarray, shape (outputs,)
         The least bound on each entry of d within which some plant fits.
     """
 
@@ -45,14 +44,15 @@ class Diagnosis(Tabular):
 
 def diagnose(data: Data) -> Diagnosis:
     """Report whether `data` can certify a gain, what is missing, and what to do next."""
-    regression = regression_of(as_data(data))
-    plants, noise = Plants(data), least_noise(data)
+    regression, frame = regression_of(as_data(data)), frame_of(data)
+    plants, noise = FittedPlants(data), least_noise(data)
     rank, needed = len(regression.free), regression.needed
-    quiet = not noise.bound.any() or (not plants.obstacle and plants.explain_the_data())
+    quiet = not noise.bound.any() or (not plants.obstacle and not plants.misfits())
     constant, missing = _constant_term(data, plants, noise, quiet)
-    glitches = _glitches(noise) if not quiet and not missing else []
-    conditioning = f"; condition number {regression.condition:.3g} after scaling" * (rank == needed)
-    held = f" (windows of {frame_of(data).every} with the input held)" * (frame_of(data).every > 1)
+    hidden = "" if quiet else hidden_dynamics(data)
+    wild = [] if quiet or missing or hidden else glitches(noise.residual[noise.bound > 0])
+    conditioning = f"; condition number {regression.condition:.3g} after scaling" if rank == needed else ""
+    held = f" (windows of {frame.every}{' with the input held' if frame.held else ''})" if frame.every > 1 else ""
     unexplored = regression.describe_ties() or ("see below" if plants.obstacle else "nothing")
     rows = [
         ("samples", f"{data.T:,}{held}; {needed} are needed, and more to see noise"),
@@ -65,11 +65,13 @@ def diagnose(data: Data) -> Diagnosis:
     ]
     if not quiet:
         rows.append(("set by samples", _decisive(data, noise)))
-    if glitches:
-        places = listed(map(log_of(data).place, glitches), 4)
+    if hidden:
+        rows.append(("hidden dynamics", hidden.removeprefix("Hidden dynamics: ")))
+    if wild:
+        places = listed(map(log_of(data).place, wild), 4)
         rows.append(("possible glitch", f"samples {places}: their residuals are far larger than the rest"))
     rows += [("note", note) for note in data.notes]
-    rows.append(("next", _advice(data, plants, quiet, missing, bool(glitches))))
+    rows.append(("next", _advice(data, plants, quiet, missing, bool(wild), bool(hidden))))
     informative = rank == needed and not plants.obstacle
     return Diagnosis(informative, rank, regression.exact, read_only(noise.bound), tuple(rows))
 
@@ -82,16 +84,16 @@ def _excitation(data: Data) -> str:
             low, high = (middle, high) if excites(data.U0, middle) else (low, middle)
     except LimitError:
         return "not computed for a plant this large; the rank decides"
-    order = f"order {low}{' or more' * (low > data.n)}"
+    order = f"order {low}{' or more' if low > data.n else ''}"
     return f"{order}; order n + 1 = {data.n + 1} ensures full rank for a controllable plant"
 
 
-def _constant_term(data: Data, plants: Plants, noise: LeastNoise, quiet: bool) -> tuple[str, bool]:
+def _constant_term(data: Data, plants: FittedPlants, noise: LeastNoise, quiet: bool) -> tuple[str, bool]:
     """A verdict on the constant term, and whether the data need one that they do not allow."""
     if data.affine:
         if plants.obstacle:
             return "allowed for", False
-        c = plants.Z[:, -1] * (np.abs(plants.Z[:, -1]) > plants.radius[:, -1])
+        c = plants.significant()[: plants.outputs, -1]
         return f"allowed for; the best fit has c = {numbers(c)}", False
     if quiet:
         return "none seen", False
@@ -111,27 +113,20 @@ def _noise(data: Data, noise: LeastNoise, quiet: bool) -> str:
         return "0, but with no samples to spare noise could not have been seen"
     if not noise.bound.any():
         return "0: one plant fits exactly"
-    return numbers(noise.bound, 5) + ", which rounding explains" * quiet
+    return numbers(noise.bound, 5) + (", which rounding explains" if quiet else "")
 
 
 def _decisive(data: Data, noise: LeastNoise) -> str:
     """Per state, the samples that set its bound, those furthest from the least-squares fit first."""
     lines = [
         f"{name}: {listed(map(log_of(data).place, found[np.argsort(-np.abs(residual[found]))][:50]), 3)}"
-        for name, found, residual in zip(data.state_names, noise.samples, noise.residual, strict=True)
+        for name, found, residual in zip(frame_of(data).outputs, noise.samples, noise.residual, strict=True)
         if found.size
     ]
-    return "\n".join(lines[:6] + ["..."] * (len(lines) > 6))
+    return "\n".join(lines if len(lines) <= 6 else [*lines[:6], "..."])
 
 
-def _glitches(noise: LeastNoise) -> list[int]:
-    sizes = np.abs(noise.residual[noise.bound > 0])
-    ratios = (sizes / np.maximum(np.median(sizes, axis=1, keepdims=True), 1e-9 * sizes.max())).max(axis=0)
-    found = np.flatnonzero(ratios > max(_GLITCH, ratios.max() / 2))
-    return found[np.argsort(-ratios[found])].tolist() if len(found) <= 2 + len(ratios) // 100 else []
-
-
-def _advice(data: Data, plants: Plants, quiet: bool, missing: bool, glitch: bool) -> str:
+def _advice(data: Data, plants: FittedPlants, quiet: bool, missing: bool, glitch: bool, hidden: bool) -> str:
     regression = regression_of(data)
     if plants.obstacle:
         return plants.obstacle
@@ -142,6 +137,8 @@ def _advice(data: Data, plants: Plants, quiet: bool, missing: bool, glitch: bool
         return f"Repeat the experiment, moving {names} independently. Until then a gain must do as the data did."
     if missing:
         return "Allow for the constant term: affine=True, or data.around(x, u) at the operating point."
+    if hidden:
+        return "Give the outputs a history, as above, or let ci.design (--auto) choose the step and the history."
     if glitch:
         return "Check those samples in the log. One bad value sets the noise bound for all; remove it if it is wrong."
     if quiet:

@@ -1,16 +1,14 @@
 """Persistency of excitation."""
 
-from typing import Any
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import Array, generator, nonzero, whole
+from .._arrays import Array, Seed, generator, nonzero, whole
 from ..errors import InputError
 from ..evidence.signals import as_signals
-from ..sets import as_limits, box
+from ..sets import SetLike, as_limits, box
 
 _HANKEL_ROWS = 2000
 
@@ -52,7 +50,7 @@ def excites(u: Array, order: int) -> bool:
     return False
 
 
-def excitation(n: int, m: int, T: int | None = None, *, U: Any = None, seed: Any = None) -> Array:
+def excitation(n: int, m: int, T: int | None = None, *, U: SetLike | None = None, seed: Seed = None) -> Array:
     """A random input sequence inside U that is persistently exciting of order n + 1.
 
     Parameters
@@ -85,4 +83,4 @@ def excitation(n: int, m: int, T: int | None = None, *, U: Any = None, seed: Any
     lower, upper = np.where(np.isinf(lower), -typical, lower), np.where(np.isinf(upper), typical, upper)
     u = generator(seed).uniform(lower, upper, (T, m))
     # Continuous random values are persistently exciting with probability one.
-    return (u / np.maximum(limits.gauge(u) * (1 + 1e-12), 1.0)[:, None]).T
+    return (u / np.maximum(np.asarray(limits.gauge(u)) * (1 + 1e-12), 1.0)[:, None]).T

@@ -1,18 +1,94 @@
-"""Estimates of the disturbance bound."""
+"""Estimates of the disturbance bound, and how far they can be trusted."""
 
-from .._arrays import number
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, assign, number
+from .._display import counted
 from ..errors import InputError
-from ..evidence import Data, as_data
+from ..evidence import Data, as_data, log_of, revised
 from ..sets import Polyhedron, box
+from ..uncertainty import fitting_plants, regression_of
 from ..uncertainty.residuals import least_noise
 
+USUAL_RISK = 0.01
 
-def noise_bound(data: Data, margin: float = 1.25) -> Polyhedron:
+
+class Estimate(NamedTuple):
+    """How a noise bound was made: its margin, from how many separate windows, coefficients and noisy outputs."""
+
+    margin: float
+    windows: int
+    coefficients: int
+    outputs: int
+
+    def margin_for(self, risk: float) -> float:
+        """The margin at which uniform noise exceeds the bound with this chance; inf with no window to spare."""
+        from scipy.special import betaincinv
+
+        spare = self.windows - self.coefficients
+        if not self.outputs:
+            return 1.0
+        return float(1 / betaincinv(spare, self.coefficients + 1, risk / self.outputs)) if spare > 0 else np.inf
+
+
+class EstimatedBound(Polyhedron):
+    """A box that remembers its `estimate`."""
+
+    estimate: Estimate
+
+
+def remembering(D: Polyhedron, estimate: Estimate) -> EstimatedBound:
+    """D with the record of how it was made."""
+    made = EstimatedBound(D.A, D.b)
+    assign(made, estimate=estimate)
+    return made
+
+
+def as_risk(risk: float) -> float:
+    """The argument `risk`."""
+    value = number(risk, "risk")
+    if not 0 < value < 1:
+        raise InputError(f"risk must be a probability above 0 and below 1, not {value:g}.")
+    return value
+
+
+def _estimate(data: Data, margin: float, bound: Array) -> Estimate:
+    regression = regression_of(data)
+    outputs = int(np.count_nonzero(bound)) if regression.spare else len(bound)
+    return Estimate(margin, log_of(data).separate_windows(), len(regression.theta), outputs)
+
+
+def noise_bound(data: Data, margin: float = 1.25, *, risk: float | None = None) -> Polyhedron:
     """An estimate of D: the box that is `margin` times the least one within which some plant fits the data.
 
     Data can only show that the true bound is at least the least one. Check the estimate with `validate`.
+
+    Parameters
+    ----------
+    data : Data
+    margin : float
+        At least 1. A result has a doubt if it is below the margin for a risk of 1 %.
+    risk : float, optional
+        Raise the margin until uniform noise exceeds the bound with at most this chance. Gaussian noise has no bound.
     """
     margin = number(margin, "margin")
     if margin < 1:
         raise InputError(f"margin must be at least 1, not {margin:g}: no plant fits within a smaller bound.")
-    return box(margin * least_noise(as_data(data)).bound)
+    bound = least_noise(as_data(data)).bound
+    estimate = _estimate(data, margin, bound)
+    if log_of(data).known is not None:  # wrong knowledge must not pass for noise
+        unaided = revised(data, known=None)
+        least = least_noise(unaided).bound
+        generous = 2 * _estimate(unaided, 1.0, least).margin_for(USUAL_RISK / 10)
+        if generous < np.inf and (bound > generous * least).any():
+            fitting_plants(data, box(generous * least))
+    if risk is not None:
+        estimate = estimate._replace(margin=max(margin, estimate.margin_for(as_risk(risk))))
+        if estimate.margin == np.inf:
+            raise InputError(
+                f"No margin is enough for a risk of {risk:g}: {counted(estimate.windows, 'separate window')} leave none "
+                f"to spare for {counted(estimate.coefficients, 'coefficient')}. Log more, or lower every or past."
+            )
+    return remembering(box(estimate.margin * bound), estimate)

@@ -1,18 +1,17 @@
 """Testing a noise bound against a second experiment."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._display import Rows, Tabular, counted, listed
 from ..errors import InputError
 from ..evidence import frame_of, log_of
-from ..evidence.data import Data, as_data, common_frame
+from ..evidence.data import Data, as_data
+from ..evidence.frame import common_frame
 from ..evidence.rounding import FLOOR
-from ..sets import as_disturbance
-from ..uncertainty import regression_of
-from ..uncertainty.plants import allowed_plants
+from ..sets import SetLike, as_disturbance
+from ..uncertainty import fitting_plants, regression_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +41,7 @@ class Validation(Tabular):
         return title, [("samples", self._places), ("verdict", advice)]
 
 
-def validate(data: Data, D: Any, fresh: Data) -> Validation:
+def validate(data: Data, D: SetLike, fresh: Data) -> Validation:
     """Find the samples of a second run that no plant allowed by `data` and D explains.
 
     Parameters
@@ -54,18 +53,23 @@ def validate(data: Data, D: Any, fresh: Data) -> Validation:
     """
     data, fresh = as_data(data), as_data(fresh, "fresh")
     ours, theirs = common_frame(frame_of(data), frame_of(fresh), "fresh"), frame_of(fresh)
-    plants = allowed_plants(data, as_disturbance(D, data.n))
+    plants = fitting_plants(data, as_disturbance(D, len(ours.outputs)))
     if plants.obstacle:
         raise InputError(f"data cannot be validated. {plants.obstacle}")
+    outputs, hidden = plants.outputs, len(plants.regression.hidden)
     shift = np.subtract([*theirs.x, *theirs.u, 0.0], [*ours.x, *ours.u, 0.0])[:, None]
     signals = np.vstack([fresh.X0, fresh.U0, np.ones(fresh.T)]) + shift
+    moved = log_of(fresh).departures[plants.regression.hidden]
     before, after = regression_of(fresh).signal_errors()
     before += FLOOR * (np.abs(shift) + np.abs(signals))
-    error = after + FLOOR * np.abs(shift[: data.n]) + (np.abs(plants.Z) + plants.radius) @ before
-    residual = fresh.X1 + shift[: data.n] - plants.middle[:, None] - plants.Z @ signals
-    unexplained = np.zeros(fresh.T, dtype=bool)
+    error = after + FLOOR * np.abs(shift[:outputs]) + (np.abs(plants.Z) + plants.rough.radius)[:outputs] @ before
+    effect = np.abs(plants.fit.Z) + plants.theta_radius
+    error += effect[:, :hidden].sum(axis=1, keepdims=True) * 2 * before[data.n : -1].max(axis=0)
+    residual = log_of(fresh).Y1 + shift[:outputs] - plants.middle[:, None] - plants.Z[:outputs] @ signals
+    residual -= plants.fit.Z[:, :hidden] @ moved
+    unexplained, theta = np.zeros(fresh.T, dtype=bool), np.vstack([moved, signals[plants.free]])
     for block in plants.blocks:
-        unexplained[block.unexplained(signals[plants.free], residual[block.rows], error[block.rows])] = True
+        unexplained[block.unexplained(theta, residual[block.rows], error[block.rows])] = True
     for tie in plants.ties:  # away from a tie the data say nothing, so some plant explains anything
         size = np.abs(tie.coefficients) @ np.abs(signals)
         unexplained &= np.abs(signals[tie.signal] - tie.coefficients @ signals) <= 1e-11 * size

@@ -1,14 +1,13 @@
 """The checker: the level and input use of a gain, from the gain, the sets and the evidence alone."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, number
+from .._arrays import EPS, Array, number
 from ..errors import InputError
-from ..sets import Polyhedron, extent, support
-from ..uncertainty import Plants, WorstCase
-from ..uncertainty.worst import affordable_vertices, lifted
+from ..sets import Polyhedron, extent
+from ..uncertainty import FittedPlants, Plants, WorstCase, affordable_vertices, lifted, reach, signal_map
 
 TOLERANCE = 1e-6
 NEGLIGIBLE = 3e-7  # an uncertainty this small is added to the level as it is, without an LP
@@ -66,7 +65,7 @@ class Goal(NamedTuple):
         return " and ".join(faults)
 
 
-def as_level(lam: Any, *, one: bool = True) -> float:
+def as_level(lam: float, *, one: bool = True) -> float:
     """The argument `lam`: from 0 to 1, which itself is allowed if `one`."""
     value = number(lam, "lam")
     if not (0 <= value < 1 or (one and value == 1)):
@@ -81,45 +80,47 @@ def check(
     U: Polyhedron | None,
     *,
     vertices: Array | None = None,
+    by_box: bool = False,
 ) -> Check:
     """Check the law [K k0], shape (m, n + 1), against every allowed plant.
 
-    The check is exact if the vertices of S are affordable, or given.
+    The check is exact if the vertices of S are affordable, or given, unless `by_box` asks for the quicker bound.
+    It takes nothing from the search for the law.
     """
-    use = 0.0 if U is None else float(_reach(S, U.A @ law).max(initial=0.0))
+    use = 0.0 if U is None else float(reach(S, U.A @ law).max(initial=0.0))
     refusal = plants.obstacle or _broken_tie(plants, law, S)
     if refusal:
         return Check(np.full(len(S.A), np.inf), use, "known", refusal)
-    pushes = plants.disturbance(S.A)
-    sizes = signal_sizes(law, S) if plants.radius.any() else np.zeros(plants.Z.shape[1])
+    pushes = plants.disturbance(S.A) + _round_off(plants, law, S)
 
-    def within(Z: Array, radius: Array) -> Array:
-        return _reach(S, S.A @ plants.closed_loop(law, Z)) + np.abs(S.A) @ (radius @ sizes) + pushes
+    def levels(Z: Array) -> Array:
+        return reach(S, S.A @ plants.closed_loop(law, Z)) + pushes
 
-    if (np.abs(S.A) @ (plants.radius @ sizes)).max() <= NEGLIGIBLE:
-        return Check(within(plants.Z, plants.radius), use, "known")
-    vertices = affordable_vertices(plants, S) if vertices is None else vertices
+    if not isinstance(plants, FittedPlants):
+        how = "known" if len(plants.members) == 1 else "exact"
+        return Check(np.max([levels(Z) for Z in plants.members], axis=0), use, how)
+    doubt = plants.rough.push(S.A, plants.rough.sizes(law, S))
+    if doubt.max() <= NEGLIGIBLE:
+        return Check(levels(plants.Z) + doubt, use, "known")
+    vertices = affordable_vertices(plants, S) if vertices is None and not by_box else vertices
     if vertices is None:
-        return Check(within(*plants.enclosure), use, "box")
-    search = WorstCase(plants, S.A, pushes).at(lifted(law, vertices))
-    return Check(search.maxima(each_facet=len(S.A) * len(vertices) <= 400), use, "exact")
+        box = plants.envelope
+        return Check(levels(box.Z) + box.push(S.A, box.sizes(law, S)), use, "box")
+    worst = WorstCase(plants, S.A, pushes).at(lifted(law, vertices))
+    return Check(worst.maxima(each_facet=len(S.A) * len(vertices) <= 400), use, "exact")
 
 
-def _reach(S: Polyhedron, rows: Array) -> Array:
-    """The largest value of each row times [x; 1] over S."""
-    return support(S, rows[:, :-1]) + rows[:, -1]
-
-
-def signal_sizes(law: Array, S: Polyhedron) -> Array:
-    """The largest magnitude of each entry of [x; u; 1] over S."""
-    peaks = _reach(S, np.vstack([law, -law])).reshape(2, -1).max(axis=0)
-    return np.concatenate([extent(S), peaks, [1.0]])
+def _round_off(plants: Plants, law: Array, S: Polyhedron) -> Array:
+    """What the arithmetic of a level may lose. It matters for a facet that all but touches the origin."""
+    sizes = np.abs(plants.Z) @ (np.abs(signal_map(law)) @ np.append(extent(S), 1.0))
+    sizes[: plants.outputs] += 0.0 if plants.D is None else extent(plants.D)
+    return np.asarray(4 * EPS * np.abs(S.A) @ sizes)
 
 
 def _broken_tie(plants: Plants, law: Array, S: Polyhedron) -> str:
     if not plants.ties:
         return ""
-    signals = np.insert(np.eye(plants.n + 1), plants.n, law, axis=0) * np.append(extent(S), 1.0)
+    signals = signal_map(law) * np.append(extent(S), 1.0)
     for tie in plants.ties:
         departure = np.abs(signals[tie.signal] - tie.coefficients @ signals).sum()
         if not departure <= _TIE * (np.abs(tie.coefficients) @ np.abs(signals)).sum():

@@ -1,27 +1,36 @@
 """The answer to every question."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, Frozen, assign, points, read_only
-from .._display import Rows, Tabular, combination, counted
+from .._display import Rows, Tabular, counted
+from ..advice.doubts import doubts_about
 from ..errors import InputError
-from ..evidence import Data, Frame
+from ..evidence import Frame
+from ..plotting.overview import overview
+from ..plotting.sketch import Drawable, Sketch
 from ..sets import Polyhedron, extent
 from ..sets.lp import SupportLP
-from ..uncertainty import Plants
+from ..uncertainty import FittedPlants, signal_map
 from . import storage
+from .band import settled_band
+from .controller import Controller
+from .details import Details
+from .text import law_text, step_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ..plotting.canvas import Panels
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Frozen, Tabular):
+class Result(Frozen, Tabular, Drawable):
     """A checked gain, or the reason why there is none. It is true if it is certified.
 
     Sets and gains are in deviations from the operating point; `control` and `lyapunov` work in physical units.
@@ -34,7 +43,8 @@ class Result(Frozen, Tabular):
     k0 : ndarray, shape (m,), or None
         The law is ``u = K x + k0``. Both are None if no gain was found.
     S, U, D : Polyhedron or None
-        The sets that the answer is about. S and U are scaled so that b is 1.
+        The sets that the answer is about. S and U are scaled so that b is 1, but for a minimal set that lies away
+        from the operating point. With a history, S and K are in z, and D is on the outputs.
     lam, input_use : float or None
         The checker's figures for K. The input use is 0 if there is no U.
     best_lam : float or None
@@ -65,13 +75,7 @@ class Result(Frozen, Tabular):
     blocking: tuple[int, ...] = ()
     solver: str | None = None
     seconds: float = 0.0
-    _frame: Frame
-    # For K, or else for the gain that came closest: the central plant's closed loop, and each facet's level.
-    _closed_loop: Array | None = None
-    _levels: Array | None = None
-    _known: bool = False  # whether that one plant decides
-    _G: Array | None = None
-    _data: Data | None = None
+    _details: Details
 
     def __post_init__(self) -> None:
         assign(self, **vars(self))
@@ -79,10 +83,48 @@ class Result(Frozen, Tabular):
     def __bool__(self) -> bool:
         return self.status == "certified"
 
+    def __getstate__(self) -> dict[str, object]:
+        stored = replace(self._details, plants=None, doubts=self.doubts, band=self._band)
+        return super().__getstate__() | {"_details": stored}
+
+    @property
+    def every(self) -> int:
+        """How many logged samples make one step."""
+        return self._details.frame.every
+
+    @property
+    def past(self) -> tuple[int, int]:
+        """How many earlier outputs and earlier inputs the state holds."""
+        return self._details.frame.past
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """What the data say against the assumptions, each with the next step. Doubts do not change `status`."""
+        plants = self._details.plants
+        if isinstance(plants, FittedPlants):
+            return doubts_about(plants.evidence, self.D, self.S, self.U)
+        return self._details.doubts
+
+    @property
+    def band(self) -> tuple[Array, Array] | None:
+        """Lower and upper bounds, in physical units, that the outputs approach from anywhere in S; or None.
+
+        They hold for every allowed plant and disturbance. A result that is not certified has none.
+        """
+        return None if self._band is None else (self._band[0].copy(), self._band[1].copy())
+
+    @cached_property
+    def _band(self) -> Array | None:
+        plants, levels = self._details.plants, self._details.levels
+        if not self or plants is None or levels is None:
+            return self._details.band
+        S, law, x = centred(self)
+        return settled_band(plants, law, S, levels) + x[: plants.outputs]
+
     @property
     def operating_point(self) -> tuple[Array, Array]:
-        """The physical x and u from which the sets and the gain are measured."""
-        return np.array(self._frame.x), np.array(self._frame.u)
+        """The physical state (with a history, z) and input from which the sets and the gain are measured."""
+        return np.array(self._details.frame.x), np.array(self._details.frame.u)
 
     @cached_property
     def P(self) -> Array | None:
@@ -90,10 +132,11 @@ class Result(Frozen, Tabular):
 
         None unless the result is certified from a model or from exact data.
         """
-        if not (self and self._known) or self.S is None or self._closed_loop is None:
+        loop = self._details.closed_loop
+        if not (self and self._details.known) or self.S is None or loop is None:
             return None
         lp = SupportLP(self.S.A, self.S.b)
-        return read_only(np.array([lp.maximize(row).multipliers for row in self.S.A @ self._closed_loop[:, :-1]]))
+        return read_only(np.array([lp.maximize(row).multipliers for row in self.S.A @ loop[:, :-1]]))
 
     @cached_property
     def G(self) -> Array | None:
@@ -101,20 +144,21 @@ class Result(Frozen, Tabular):
 
         None unless the result is certified from exact data or by Proposition 1.
         """
-        if self._G is not None or self._data is None:
-            return self._G
-        plants, n = Plants(self._data), self._data.n
-        signals = np.insert(np.eye(n + 1), n, self._law(), axis=0)
-        return read_only(plants.fit.right_inverse() @ signals[plants.free, : n + plants.affine])
+        data = self._details.data
+        if self._details.G is not None or data is None:
+            return self._details.G
+        plants = FittedPlants(data)
+        inverse = plants.fit.right_inverse()[:, len(plants.regression.hidden) :]
+        return read_only(inverse @ signal_map(law_of(self))[plants.free, : data.n + data.affine])
 
     def control(self, x: ArrayLike) -> Array:
         """The input, shape (m,), for the state x, shape (n,); or a row of inputs for each row of states."""
-        law = self._law()
-        states, layout = points(x, "x", len(self._frame.x))
-        inputs = (states - self._frame.x) @ law[:, :-1].T + law[:, -1] + self._frame.u
+        law = law_of(self)
+        states, layout = points(x, "x", len(self._details.frame.x))
+        inputs = (states - self._details.frame.x) @ law[:, :-1].T + law[:, -1] + self._details.frame.u
         return inputs[0] if layout == "one" else inputs if layout == "rows" else inputs.T
 
-    def lyapunov(self, x: ArrayLike) -> Any:
+    def lyapunov(self, x: ArrayLike) -> float | Array:
         """The gauge of S at the state x, or at each row of states: 1 on the boundary of S.
 
         Without a disturbance or a constant term, it falls by the factor `lam` at every step.
@@ -122,13 +166,19 @@ class Result(Frozen, Tabular):
         if self.S is None:
             raise InputError(f"This result has no set. {self.reason}")
         states, layout = points(x, "x", self.S.dim)
-        values = self.S.gauge(states - self._frame.x)
+        S, _, x = centred(self)
+        values = np.asarray(S.gauge(states - x))
         return float(values[0]) if layout == "one" else values
 
-    def plot(self, ax: "Axes | None" = None) -> Any:
-        """Draw an overview in physical units, and return its axes. With `ax`, draw only the states there."""
-        from ..plotting.overview import overview
+    def controller(self) -> Controller:
+        """The certified law as an object that keeps its history: measured outputs in, inputs within U out."""
+        return Controller(*runnable(self))
 
+    def plot(self, ax: "Axes | None" = None) -> "Axes | Panels":
+        """Draw an overview in physical units, and return its axes. With `ax`, draw only the states there.
+
+        With a history it shows the outputs and the inputs against time, within their limits.
+        """
         return overview(self, ax=ax)
 
     def to_json(self) -> str:
@@ -140,36 +190,71 @@ class Result(Frozen, Tabular):
         """The result that `to_json` wrote, in this or any earlier release."""
         return cls(**storage.loads(text))
 
-    def _law(self) -> Array:
-        if self.K is None or self.k0 is None:
-            raise InputError(f"This result has no gain. {self.reason}")
-        return np.column_stack([self.K, self.k0])
-
-    def _law_text(self) -> str:
-        frame = self._frame
-        if len(frame.x) * len(frame.u) > 120:
-            return f"u = K x + k0, with K of shape ({len(frame.u)}, {len(frame.x)})"
-        terms = [
-            f"({name} {'-' if at > 0 else '+'} {abs(at):.10g})" if at else name
-            for name, at in zip(frame.states, frame.x, strict=True)
-        ]
-        law = self._law()
-        effects = np.abs(law) * np.append(extent(self.S) if self.S else np.ones(len(frame.x)), 1.0)
-        law[effects < 1e-8 * effects.sum(axis=1, keepdims=True)] = 0  # a solver's residue, below the digits shown
-        return "\n".join(
-            f"{name} = {combination([at + row[-1], *row[:-1]], ['', *terms], 6)}"
-            for name, at, row in zip(frame.inputs, frame.u, law, strict=True)
-        )
+    def _sketch(self) -> Sketch:
+        details = self._details
+        S, law, x = (None, None, np.array(details.frame.x)) if self.S is None else centred(self)
+        figures = self.lam, self.input_use, self.blocking, details.closed_loop, details.levels
+        words = self.status, self.reason, self.doubts
+        return Sketch(details.frame, x, S, self.U, self.D, details.X, None if self.K is None else law, *figures, *words)
 
     def _table(self) -> tuple[str, Rows]:
-        figures = (
-            ("level", self.lam),
-            ("input use", self.input_use if self.U else None),
-            ("best level", self.best_lam),
-        )
-        rows = [("reason", self.reason)] + ([("law", self._law_text())] if self.K is not None else [])
-        rows += [(label, f"{value:.6g}") for label, value in figures[: 2 if self else 3] if value is not None]
+        frame = self._details.frame
+        rows = [*(("doubt", doubt) for doubt in self.doubts), ("reason", self.reason)]
+        if self.K is not None:
+            rows.append(("law", law_text(law_of(self), frame, extent(self.S) if self.S else np.ones(len(frame.x)))))
+            if frame.has_history or frame.every > 1:
+                rows.append(("step", step_text(frame)))
+        figures = {
+            "level": self.lam,
+            "input use": self.input_use if self.U else None,
+            "best level": None if self else self.best_lam,
+        }
+        rows += [(label, f"{value:.6g}") for label, value in figures.items() if value is not None]
         if self.S is not None and self.method.endswith("_set"):
             rows.append(("set", counted(len(self.S.A), "facet")))
+        rows += self._details.remarks
         rows.append(("method", ", ".join(filter(None, [self.method, self.solver, f"{self.seconds:.2g} s"]))))
         return f"Result: {self.status}", [*rows, ("assumptions", "\n".join(self.assumptions))]
+
+
+def details_of(result: Result) -> Details:
+    """What `result` holds beside its public fields."""
+    return result._details
+
+
+def detailed(result: Result, **changes: Any) -> Result:
+    """`result` with other values for some of its details."""
+    return replace(result, _details=replace(result._details, **changes))
+
+
+def law_of(result: Result) -> Array:
+    """[K k0]."""
+    if result.K is None or result.k0 is None:
+        raise InputError(f"This result has no gain. {result.reason}")
+    return np.column_stack([result.K, result.k0])
+
+
+def centred(result: Result) -> tuple[Polyhedron, Array, Array]:
+    """S with b = 1 and the law (zero if there is none), both about the point that levels refer to; and that point."""
+    S, frame, centre = cast("Polyhedron", result.S), result._details.frame, result._details.centre
+    law = np.zeros((len(frame.u), S.dim + 1)) if result.K is None else law_of(result)
+    if centre is None:
+        return S, law, np.array(frame.x)
+    law[:, -1] += law[:, :-1] @ centre
+    return Polyhedron(S.A, np.ones(len(S.A))), law, centre + frame.x
+
+
+def runnable(result: Result) -> tuple[Array, Polyhedron, Polyhedron | None, Frame, Array]:
+    """What a `Controller` is made from, provided that `result` is certified."""
+    if not isinstance(result, Result):
+        raise InputError(f"result must be a Result, not {type(result).__name__}.")
+    if not result or result.S is None:
+        raise InputError(f"The result is {result.status}, not certified, so it must not run a plant. {result.reason}")
+    centre = result._details.centre
+    return (
+        law_of(result),
+        result.S,
+        result.U,
+        result._details.frame,
+        np.zeros(result.S.dim) if centre is None else centre,
+    )

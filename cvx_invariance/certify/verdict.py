@@ -1,76 +1,88 @@
 """From a check to a `Result`. Only `judged` can say "certified"."""
 
 import time
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, matrix, vector
 from ..errors import NumericalError
-from ..evidence import Data, as_plant
-from ..sets import Polyhedron, as_disturbance, as_limits, as_target
-from ..uncertainty import Plants, allowed_plants
+from ..evidence import Evidence, PlantLike, as_noise, as_plant, as_state_limits, frame_of
+from ..sets import Polyhedron, SetLike, as_limits, as_target
+from ..uncertainty import FittedPlants, Plants, allowed_plants
+from ..uncertainty.assumptions import assumptions
 from .checker import Check, Goal, as_level, check
-from .result import Result
+from .details import Details
+from .result import Result, detailed
 
 
 class Question:
-    """The evidence, the input limits and the goal of one call, which every answer to it shares."""
+    """The evidence, the input limits and the goal of one call, which every answer to it shares.
+
+    `X` holds the limits on the states, where the answer is a set within them.
+    """
 
     def __init__(self, plants: Plants, U: Polyhedron | None, lam: float | None, method: str, start: float) -> None:
         self.plants, self.U, self.goal = plants, U, Goal(lam, plants.D is not None)
-        self.method, self._start = method, start
+        self.method, self.start = method, start
         self.solver: str | None = None
-        self.notes: list[str] = []
+        self.X: Polyhedron | None = None
 
-    def unanswered(self, status: str, reason: str, S: Polyhedron | None, **fields: Any) -> Result:
+    def unanswered(self, status: str, reason: str, S: Polyhedron | None, best_lam: float | None = None) -> Result:
         """A result without a certificate: "infeasible" or "unverified"."""
-        if status == "infeasible":
-            fields.setdefault("best_lam", np.inf)
-        return self._result(status, reason, S, **fields)
-
-    def judged(self, law: Array, S: Polyhedron, found: Check, miss: str = "unverified", **fields: Any) -> Result:
-        """The result for a checked law: certified, or else with the status `miss`."""
-        fields |= {"K": law[:, :-1] + 0.0, "k0": law[:, -1] + 0.0, "lam": found.level, "input_use": found.input_use}
-        fields |= self.picture(law, found)
-        fault = self.goal.misses(found)
-        if fault:
-            lead = "The gain fails" if miss == "infeasible" else "The checker refuted the gain"
-            reason = fault if found.refusal else f"{lead}: {fault}."
-            if found.how == "box":
-                reason += " The level is the box bound, which may be pessimistic."
-            fields |= {"best_lam": found.level if miss == "infeasible" else None, "_G": None}
-            return self._result(miss, reason, S, **fields)
-        evidence = self.plants.evidence
-        plants = "the model" if not isinstance(evidence, Data) else "every plant that fits the data"
-        bound = " (by the box bound)" * (found.how == "box")
-        reason = f"The gain {self.goal} for {plants}{bound}{', within the input limits' * (self.U is not None)}."
-        known = found.how == "known"
-        data = evidence if known and isinstance(evidence, Data) else None
-        return self._result("certified", reason, S, _known=known, _data=data, **fields)
-
-    def picture(self, law: Array, found: Check) -> dict[str, Any]:
-        """The fields from which a result draws the image of S under this law."""
-        if found.refusal:
-            return {}
-        blocking = tuple(index for index, level in enumerate(found.levels) if not self.goal.met_by(level))
-        Z = self.plants.member if found.how == "exact" else self.plants.Z
-        return {"_closed_loop": self.plants.closed_loop(law, Z), "_levels": found.levels, "blocking": blocking}
-
-    def _result(self, status: str, reason: str, S: Polyhedron | None, **fields: Any) -> Result:
         return Result(
             status=status,
             reason=reason,
             S=S,
             U=self.U,
             D=self.plants.D,
+            best_lam=np.inf if best_lam is None and status == "infeasible" else best_lam,
             method=self.method,
             solver=self.solver,
-            assumptions=(*self.plants.assumptions(), *self.notes),
-            seconds=time.perf_counter() - self._start,
-            _frame=self.plants.frame,
-            **fields,
+            assumptions=tuple(assumptions(self.plants)),
+            seconds=time.perf_counter() - self.start,
+            _details=Details(self.plants.frame, X=self.X, plants=self.plants),
+        )
+
+    def pictured(self, result: Result, law: Array, found: Check) -> Result:
+        """`result` with the facets that block this law, and what it takes to draw the image of S."""
+        if found.refusal:
+            return result
+        blocking = tuple(index for index, level in enumerate(found.levels.tolist()) if not self.goal.met_by(level))
+        loop = self.plants.closed_loop(law, self.plants.member if found.how == "exact" else self.plants.Z)
+        return detailed(replace(result, blocking=blocking), closed_loop=loop, levels=found.levels)
+
+    def judged(
+        self, law: Array, S: Polyhedron, found: Check, miss: str = "unverified", best_lam: float | None = None
+    ) -> Result:
+        """The result for a checked law: certified, or else with the status `miss`."""
+        fault = self.goal.misses(found)
+        if fault:
+            lead = "The gain fails" if miss == "infeasible" else "The checker refuted the gain"
+            reason = fault if found.refusal else f"{lead}: {fault}."
+            if found.how == "box":
+                reason += " The level is the box bound, which may be pessimistic."
+            result = self.unanswered(miss, reason, S, found.level if miss == "infeasible" else None)
+        else:
+            result = self._certified(S, found, best_lam)
+        result = replace(result, K=law[:, :-1] + 0.0, k0=law[:, -1] + 0.0, lam=found.level, input_use=found.input_use)
+        return self.pictured(result, law, found)
+
+    def _certified(self, S: Polyhedron, found: Check, best_lam: float | None) -> Result:
+        plants = self.plants
+        covered = "the model" if len(plants.members) == 1 else "every plant in the family"
+        if isinstance(plants, FittedPlants):
+            covered = "every plant that fits the data" + (" (by the box bound)" if found.how == "box" else "")
+        reason = f"The gain {self.goal} for {covered}{'' if self.U is None else ', within the input limits'}."
+        known = found.how == "known"
+        data = (
+            plants.evidence
+            if known and isinstance(plants, FittedPlants) and not plants.regression.settled.any()
+            else None
+        )
+        return detailed(
+            replace(self.unanswered("unverified", reason, S, best_lam), status="certified"), known=known, data=data
         )
 
 
@@ -79,21 +91,19 @@ def as_law(K: ArrayLike, k0: ArrayLike | None, n: int, m: int) -> Array:
     return np.column_stack([matrix(K, "K", (m, n)), np.zeros(m) if k0 is None else vector(k0, "k0", m)])
 
 
-def as_question(plant: Any, U: Any, D: Any, lam: float | None, method: str) -> Question:
+def as_question(evidence: Evidence, U: SetLike | None, D: SetLike | None, lam: float | None, method: str) -> Question:
     """The arguments that `verify` and the searches for a set share."""
-    start, evidence = time.perf_counter(), as_plant(plant)
-    limits = None if U is None else as_limits(U, "U", evidence.m)
-    plants = allowed_plants(evidence, None if D is None else as_disturbance(D, evidence.n))
-    return Question(plants, limits, lam, method, start)
+    start, limits = time.perf_counter(), None if U is None else as_limits(U, "U", evidence.m)
+    return Question(allowed_plants(evidence, as_noise(D, evidence)), limits, lam, method, start)
 
 
 def verify(
-    plant: Any,
+    plant: PlantLike,
     K: ArrayLike,
-    S: Any,
-    U: Any = None,
+    S: SetLike,
+    U: SetLike | None = None,
     *,
-    D: Any = None,
+    D: SetLike | None = None,
     lam: float | None = None,
     k0: ArrayLike | None = None,
 ) -> Result:
@@ -101,22 +111,23 @@ def verify(
 
     Parameters
     ----------
-    plant : Data, Model or discrete system
+    plant : Data, Model, Family or discrete system
     K : array_like, shape (m, n)
         The law is ``u = K x + k0``. Mind the sign: LQR routines return -K.
     S, U : set
-        The state set, and the input limits.
+        The state set, and the input limits. With a history, S may be on the outputs, as for `find_set`.
     D : set or half-widths, optional
     lam : float, optional
         The level to meet, from 0 to 1. Without it, the level must be below 1, or at most 1 with a D.
     k0 : array_like, shape (m,), optional
     """
     evidence = as_plant(plant)
-    law, target = as_law(K, k0, evidence.n, evidence.m), as_target(S, "S", evidence.n)
+    law, U = as_law(K, k0, evidence.n, evidence.m), None if U is None else as_limits(U, "U", evidence.m)
+    target = as_target(as_state_limits(S, "S", frame_of(evidence), U), "S", evidence.n)
     question = as_question(evidence, U, D, None if lam is None else as_level(lam), "verify")
     try:
         found = check(question.plants, law, target, question.U)
     except NumericalError as error:
         return question.unanswered("unverified", f"The check failed: {error}", target)
-    question.method = "verify" if found.how == "known" else found.how
+    question.method = "verify" if found.how == "known" or len(question.plants.members) else found.how
     return question.judged(law, target, found, "infeasible")

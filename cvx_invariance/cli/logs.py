@@ -6,19 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import certify
+from .. import certify, synthesis
 from .._arrays import Array
+from .._display import listed
 from ..advice import diagnose
-from ..certify import TOLERANCE, Result
+from ..advice.noise import USUAL_RISK
+from ..certify import TOLERANCE, Result, details_of, law_of
 from ..errors import InputError
-from ..evidence import Data, revised
+from ..evidence import Data, as_state_limits, frame_of, revised
 from ..evidence.frame import numbered
 from ..problems import MinLambda, NominalContractivity, RobustInvariance
 from ..readers.files import File
-from ..sets import Polyhedron
+from ..sets import Polyhedron, box
 from ..synthesis import find_set
 from .output import Console, check_targets, rendered, write_all
-from .setting import coverage, disturbance, load, numbers, point_and_limits
+from .setting import disturbance, each, load, numbers, past_of, point_and_limits
+
+_CHOSEN = ("state_point", "input_point", "noise", "lam", "method", "solver", "unheld")  # by --auto
 
 
 def inspect(arguments: Namespace, console: Console) -> bool:
@@ -35,6 +39,8 @@ def design(arguments: Namespace, console: Console) -> bool:
     check_targets(arguments.json, arguments.plot, arguments.files)
     if arguments.find_set and (arguments.method or arguments.solver):
         raise InputError("--find-set picks its own method and solver; leave out --method and --solver.")
+    if arguments.auto:
+        return _automatic(arguments, console)
     data, X, U = _around(arguments, load(arguments))
     (D, caveats), lam, method = disturbance(arguments, data), arguments.lam, arguments.method or "auto"
     if arguments.find_set:
@@ -46,6 +52,22 @@ def design(arguments: Namespace, console: Console) -> bool:
     else:
         result = MinLambda(data, X, U, method=method).solve(arguments.solver)
     return _report(arguments, console, data, result, caveats)
+
+
+def _automatic(arguments: Namespace, console: Console) -> bool:
+    """Let `design` make every choice that --every and --past leave open."""
+    chosen = ["--" + name.replace("_", "-") for name in _CHOSEN if _is_given(getattr(arguments, name))]
+    if chosen:
+        raise InputError(f"--auto makes that choice itself; leave out {listed(chosen)}.")
+    data = load(Namespace(**vars(arguments) | {"every": None, "past": None}))
+    frame = frame_of(data)
+    X = box(*each(arguments.state_limits, len(frame.outputs), "--state-limits", "state").T)
+    if arguments.input_limits is None:
+        raise InputError("--auto needs --input-limits.")
+    U = box(*each(arguments.input_limits, data.m, "--input-limits", "input").T)
+    risk = USUAL_RISK if arguments.risk is None else arguments.risk
+    result = synthesis.design(data, X, U, every=arguments.every, past=past_of(arguments), risk=risk)
+    return _report(arguments, console, data, result, [])
 
 
 def verify(arguments: Namespace, console: Console) -> bool:
@@ -69,29 +91,39 @@ def verify(arguments: Namespace, console: Console) -> bool:
 
 def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool:
     """What the flags leave out is taken from the saved result."""
-    frame, law = saved._frame, saved._law()
+    frame, law = details_of(saved).frame, law_of(saved)
     if arguments.state_point or arguments.input_point or arguments.offset:
         raise InputError("A saved result has its own operating point and offset; leave those flags out.")
     if arguments.every not in (None, frame.every):
         raise InputError(f"The saved gain is for --every {frame.every}, not {arguments.every}.")
-    if frame.states != numbered("x", len(frame.x)) or (len(arguments.files) != 3 and _is_text(arguments.files[0])):
-        arguments.states, arguments.inputs = (arguments.states or frame.states, arguments.inputs or frame.inputs)
+    if past_of(arguments) not in (None, frame.past):
+        raise InputError(f"The saved gain is for --past {frame.past[0]} {frame.past[1]}.")
+    arguments.past, arguments.unheld = list(frame.past), arguments.unheld or not frame.held
+    if frame.outputs != numbered("x", len(frame.y)) or (len(arguments.files) != 3 and _is_text(arguments.files[0])):
+        arguments.states, arguments.inputs = (arguments.states or frame.outputs, arguments.inputs or frame.inputs)
     arguments.every, arguments.affine = frame.every, arguments.affine or bool(_constant_term(saved).any())
-    arguments.state_point, arguments.input_point = list(frame.x), list(frame.u)
+    arguments.state_point, arguments.input_point = list(frame.y), list(frame.u)
     data = load(arguments)
     if (data.m, data.n + 1) != law.shape:
         raise InputError(f"The saved gain is for {len(frame.x)} states and {len(frame.u)} inputs; the log differs.")
     data, X, U = _around(arguments, data)
     S = X or saved.S
+    if S is None:
+        raise InputError("The saved result has no set; give --state-limits.")
     if X and saved.S and saved.method.endswith("_set"):  # the limits only enclose such a set
+        X = as_state_limits(X, "--state-limits", frame_of(data), U or saved.U)
         S = Polyhedron(np.vstack([saved.S.A, X.A]), np.concatenate([saved.S.b, X.b]))
     D, caveats = disturbance(arguments, data)
     if D is None:
-        D, caveats = (saved.D, ["That noise bound is the saved result's, and may be an estimate."] * bool(saved.D))
+        D, caveats = saved.D, ["That noise bound is the saved result's, and may be an estimate."] if saved.D else []
     invariant_only = saved and (saved.lam or 0.0) > 1 - TOLERANCE
     lam = 1.0 if arguments.lam is None and invariant_only else arguments.lam
     result = certify.verify(data, law[:, :-1], S, U or saved.U, D=D, lam=lam, k0=law[:, -1])
     return _report(arguments, console, data, result, caveats)
+
+
+def _is_given(value: object) -> bool:
+    return value is not None and value is not False
 
 
 def _is_text(name: str) -> bool:
@@ -99,21 +131,25 @@ def _is_text(name: str) -> bool:
 
 
 def _constant_term(saved: Result) -> Array:
-    return np.append(saved._law()[:, -1], [] if saved._closed_loop is None else saved._closed_loop[:, -1])
+    loop = details_of(saved).closed_loop
+    return np.append(law_of(saved)[:, -1], [] if loop is None else loop[:, -1])
 
 
 def _around(arguments: Namespace, data: Data) -> tuple[Data, Polyhedron | None, Polyhedron | None]:
     """The data and the limits, as deviations from the operating point."""
-    x, X = point_and_limits(arguments.state_limits, arguments.state_point, data.state_names, "state")
+    x, X = point_and_limits(arguments.state_limits, arguments.state_point, frame_of(data).outputs, "state")
     u, U = point_and_limits(arguments.input_limits, arguments.input_point, data.input_names, "input")
     return data.around(x, u) if x.any() or u.any() else data, X, U
 
 
 def _report(arguments: Namespace, console: Console, data: Data, result: Result, caveats: list[str]) -> bool:
     result = replace(result, assumptions=(*result.assumptions, *caveats))
-    console.show(result, [("warning", text) for text in (*data.notes, *coverage(data, result.S, result.U))])
+    console.show(result, [("warning", text) for text in data.notes])
     files = {} if arguments.json is None else {arguments.json: result.to_json().encode()}
     if arguments.plot is not None:
         files[arguments.plot] = rendered(result.plot, arguments.plot)
-    write_all(files, replace=bool(result))
-    return bool(result)
+    passed = bool(result) and not (arguments.strict and result.doubts)
+    if result and not passed:
+        print("With --strict, a certificate with doubts counts as none.")
+    write_all(files, replace=passed)
+    return passed

@@ -5,10 +5,17 @@ import os
 import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from .._display import Tabular, table_of, text_table
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..plotting.canvas import Panels
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -22,7 +29,11 @@ class Console:
     def show(self, what: Tabular, more: Iterable[tuple[str, str]] = ()) -> None:
         """Print a table, with further rows."""
         title, rows = table_of(what)
-        print(text_table(title, [(label, self._reword(text)) for label, text in [*rows, *more]]))
+        print(
+            text_table(
+                title, [(label, text if label == "calls" else self._reword(text)) for label, text in [*rows, *more]]
+            )
+        )
 
 
 def check_targets(text: str | None, picture: str | None, sources: Iterable[str] = ()) -> None:
@@ -41,14 +52,14 @@ def check_targets(text: str | None, picture: str | None, sources: Iterable[str] 
         taken.add(path)
 
 
-def rendered(draw: Callable[[], Any], name: str) -> bytes:
+def rendered(draw: "Callable[[], Axes | Panels]", name: str) -> bytes:
     """The picture whose axes `draw` returns, in the format that `name` asks for."""
     import matplotlib
 
     matplotlib.use("agg")
     import matplotlib.pyplot as plt
 
-    figure, stream = draw()[0].figure, io.BytesIO()
+    figure, stream = np.ravel(np.asarray(draw()))[0].figure, io.BytesIO()
     figure.savefig(stream, format=Path(name).suffix[1:].lower(), dpi=110)
     plt.close(figure)
     return stream.getvalue()

@@ -20,6 +20,9 @@ _AS_FLAGS = (
     (r"MinLambda or NominalContractivity \(the command ('.*?')\)", r"\1"),
     (r"affine=True(, or data\.around\(x, u\) at the operating point)?", "--affine"),
     (r"find_set \(--find-set\)", "--find-set"),
+    (r"noise_bound\(data, risk=([\d.]+)\)", r"--risk \1"),
+    (r"\bpast=\((\d+), (\d+)\)", r"--past \1 \2"),
+    (r"\bheld=False", "--unheld"),
     (r"\b(every|lam|resolution|sheet)=(?=[\d.])", r"--\1 "),
 )
 
@@ -37,10 +40,12 @@ def _interval(text: str) -> tuple[float, float]:
 def _add_log(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="logs; or, without --states, U0, X0 and X1")
     add = parser.add_argument_group("the log").add_argument
-    add("--states", nargs="+", metavar="COLUMN", help="names, or positions from 0")
+    add("--states", "--outputs", nargs="+", metavar="COLUMN", help="the measured signals: names, or positions from 0")
     add("--inputs", nargs="+", metavar="COLUMN")
     add("--time", metavar="COLUMN", help="so that gaps are seen")
     add("--every", type=int, metavar="K", help="make one step of K samples, over which the input was held")
+    add("--past", nargs="+", type=int, metavar="STEPS", help="earlier outputs and earlier inputs to keep in the state")
+    add("--unheld", action="store_true", help="also use the steps over which the input moved")
     add("--affine", action="store_true", help="allow a constant term (an operating point other than 0 does too)")
     add("--resolution", nargs="+", type=float, metavar="STEP", help="one step, or two (states, inputs); 0 is exact")
     add("--sheet", help="the sheet of a workbook")
@@ -54,8 +59,10 @@ def _add_question(parser: argparse.ArgumentParser, required: bool) -> None:
     add("--input-point", nargs="+", type=float, metavar="U")
     add("--noise", nargs="+", metavar="BOUND", help="a bound on each state's disturbance per step, or 'auto'")
     add("--margin", type=float, default=1.25, help="what --noise auto multiplies the least bound by (1.25)")
+    add("--risk", type=float, help="raise that margin until the bound is too small with at most this chance")
     add("--lam", type=float, help="the level to meet (default: the least; 0.99 with --find-set)")
     add = parser.add_argument_group("output; a run that is not certified replaces no file").add_argument
+    add("--strict", action="store_true", help="count a certificate with doubts as not certified")
     add("--json", metavar="FILE", help="save the result")
     add("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")
 
@@ -81,6 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     designing = command(design, "find a certified gain")
     _add_log(designing)
     _add_question(designing, required=True)
+    designing.add_argument("--auto", action="store_true", help="choose the point, step, history and noise bound too")
     designing.add_argument("--find-set", action="store_true", help="search for a set within the state limits")
     designing.add_argument("--method", help="auto (default), exact, box or paper; without noise also dual or vertex")
     designing.add_argument("--solver", help="any installed CVXPY solver (default: HIGHS)")

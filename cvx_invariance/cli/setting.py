@@ -2,43 +2,56 @@
 
 import warnings
 from argparse import Namespace
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 
 from .._arrays import Array, real
 from .._display import counted
 from ..advice import noise_bound
+from ..advice.noise import EstimatedBound
 from ..errors import InputError
 from ..evidence import Data, frame_of
+from ..evidence.windows import as_past
 from ..readers import read_log, read_matrices
 from ..sets import Polyhedron, box
-
-_BEYOND = 0.5  # of the range that the data cover
 
 
 def load(arguments: Namespace) -> Data:
     """The data that the flags describe. What the reader left out is in their notes."""
     steps = arguments.resolution
-    options = {"affine": arguments.affine, "resolution": steps[0] if steps and len(steps) == 1 else steps}
+    options: dict[str, Any] = {
+        "affine": arguments.affine,
+        "resolution": steps[0] if steps and len(steps) == 1 else steps,
+    }
     if arguments.states and arguments.inputs:
         options |= {"time": arguments.time, "sheet": arguments.sheet}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             every = 1 if arguments.every is None else arguments.every
+            options |= {"past": past_of(arguments) or 0, "held": not arguments.unheld}
             return read_log(arguments.files, arguments.states, arguments.inputs, every=every, **options)
     packed = len(arguments.files) == 1 and arguments.files[0].lower().endswith((".mat", ".npz"))
     for_a_log = arguments.states or arguments.inputs or arguments.time or arguments.every not in (None, 1)
+    for_a_log = for_a_log or arguments.unheld or any(arguments.past or ())
     if for_a_log or not (packed or len(arguments.files) == 3):
         raise InputError("A log needs both --states and --inputs. Without them, give U0, X0 and X1.")
     return read_matrices(*arguments.files, **options)
 
 
-def each(values: list[Any], count: int, flag: str, noun: str) -> Array:
+def past_of(arguments: Namespace) -> tuple[int, int] | None:
+    """The history that --past asks for, if it is given."""
+    if arguments.past is None:
+        return None
+    return as_past(arguments.past[0] if len(arguments.past) == 1 else arguments.past)
+
+
+def each(values: Sequence[object], count: int, flag: str, noun: str) -> Array:
     """A flag's values, one for each of `count` signals."""
     if len(values) not in (1, count):
         raise InputError(f"{flag} has {len(values)} values, but the data have {counted(count, noun)}.")
-    return real(values * (count // len(values)), flag, infinite=flag.endswith("limits"))
+    return real(list(values) * (count // len(values)), flag, infinite=flag.endswith("limits"))
 
 
 def point_and_limits(
@@ -64,12 +77,15 @@ def disturbance(arguments: Namespace, data: Data) -> tuple[Polyhedron | None, li
     if arguments.noise is None:
         return None, []
     if arguments.noise == ["auto"]:
+        D = cast("EstimatedBound", noise_bound(data, arguments.margin, risk=arguments.risk))
         caveat = (
-            f"That noise bound is an estimate: {arguments.margin:g} times the least one that fits this log. "
+            f"That noise bound is an estimate: {D.estimate.margin:.4g} times the least one that fits this log. "
             "The guarantee holds only if the true bound is no larger."
         )
-        return noise_bound(data, arguments.margin), [caveat]
-    bounds = each(numbers(arguments.noise, "--noise takes 'auto' or numbers"), data.n, "--noise", "state")
+        return D, [caveat]
+    bounds = each(
+        numbers(arguments.noise, "--noise takes 'auto' or numbers"), len(frame_of(data).outputs), "--noise", "state"
+    )
     if (bounds < 0).any():
         raise InputError("--noise must not be negative.")
     return box(bounds), []
@@ -81,23 +97,3 @@ def numbers(words: list[str], complaint: str) -> list[float]:
         return [float(part) for word in words for part in word.translate(str.maketrans("[],;", "    ")).split()]
     except ValueError:
         raise InputError(f"{complaint}, not {' '.join(words).strip()!r}.") from None
-
-
-def coverage(data: Data, S: Polyhedron | None, U: Polyhedron | None) -> list[str]:
-    """A warning for the signals whose limits reach well beyond what the data cover."""
-    frame, found = frame_of(data), []
-    for limits, values, names, point in ((S, data.X0, frame.states, frame.x), (U, data.U0, frame.inputs, frame.u)):
-        for k, name in enumerate(names if limits else ()):
-            low, high = np.array(limits.bounds if limits else ())[:, k] + point[k]
-            least, most = values[k].min() + point[k], values[k].max() + point[k]
-            beyond = np.array([least - low, high - most])
-            if (beyond[np.isfinite(beyond)] > _BEYOND * (most - least)).any():
-                found.append(
-                    f"{name} is allowed {low:.4g} to {high:.4g}, and was logged from {least:.4g} to {most:.4g}"
-                )
-    if not found:
-        return []
-    return [
-        f"The limits reach well beyond the region that the data cover: {'; '.join(found[:4])}. "
-        "The guarantee assumes that the plant is linear there too."
-    ]

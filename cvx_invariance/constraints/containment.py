@@ -1,19 +1,21 @@
 """The image of one polytope inside another."""
 
-from typing import Any
+from typing import TypeAlias
 
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import Array, real
+from .._arrays import Array, Indices, real
 from ..errors import InputError
-from ..sets import Polyhedron, as_disturbance, as_limits, as_target, extent, support
+from ..sets import Polyhedron, SetLike, as_disturbance, as_limits, as_target, extent, support
 from ..sets.structure import fold, is_mirrored
 
+Operand: TypeAlias = cp.Expression | ArrayLike
 
-def as_map(M: Any, name: str, source: Any) -> tuple[cp.Expression, Polyhedron]:
+
+def as_map(M: Operand, name: str, source: SetLike) -> tuple[cp.Expression, Polyhedron]:
     """The expression M, with n columns or n + 1, and the set in n dimensions that it maps."""
     M = M if isinstance(M, cp.Expression) else cp.Constant(real(M, name))
     if M.ndim != 2:
@@ -29,16 +31,16 @@ def corners(source: Polyhedron, columns: int) -> Array:
     return np.vstack([source.vertices.T, np.ones((columns - source.dim, len(source.vertices)))])
 
 
-def as_column(h: Any) -> Any:
+def as_column(h: Operand) -> Operand:
     """A bound per row, shaped to broadcast over vertices."""
     return (h if isinstance(h, cp.Expression) else np.asarray(h))[:, None] if _per_row(h) else h
 
 
-def _per_row(h: Any) -> bool:
+def _per_row(h: Operand) -> bool:
     return bool(np.shape(h))
 
 
-def maps_into(M: Any, source: Any, H: ArrayLike, h: Any, *, form: str = "dual") -> list[cp.Constraint]:
+def maps_into(M: Operand, source: SetLike, H: ArrayLike, h: Operand, *, form: str = "dual") -> list[cp.Constraint]:
     """Require ``H M x <= h`` for every x in `source`.
 
     Parameters
@@ -63,17 +65,24 @@ def maps_into(M: Any, source: Any, H: ArrayLike, h: Any, *, form: str = "dual") 
     if form == "vertex":
         require_size(len(H) * len(source.vertices) * n)
         return [H @ M @ corners(source, M.shape[1]) <= as_column(h)]
-    require_size(len(H) * int(np.count_nonzero(source.A)))
+    require_size(dual_size(len(H), source))
     linear, room = (M, h) if M.shape[1] == n else (M[:, :n], h - H @ M[:, n])
     if form == "printed":
         P = cp.Variable((len(H), len(source.A)), nonneg=True)
         return [P @ source.A == H @ linear, P @ source.b <= room]
-    # On a symmetric set a row and its negative reach equally far, so they can share one row of P.
-    kept, group, _ = fold(H) if is_mirrored(source.A) else (np.arange(len(H)),) * 3
+    kept, group = shared_rows(H, source)
     P = cp.Variable((len(kept), len(source.A)), nonneg=True)
     sizes = extent(source)
     reach = (P @ source.b)[group] if len(kept) < len(H) and _per_row(room) else P @ source.b
     return [P @ (source.A * sizes) == H[kept] @ linear @ np.diag(sizes), reach <= room]
+
+
+def shared_rows(H: Array, source: Polyhedron) -> tuple[Indices, Indices]:
+    """The rows of H that need multipliers, and which of them serves each row.
+
+    On a symmetric set a row and its negative reach equally far, so they can share theirs.
+    """
+    return fold(H)[:2] if is_mirrored(source.A) else (np.arange(len(H)), np.arange(len(H)))
 
 
 def require_size(coefficients: float, advice: str = 'The method "auto" builds the smallest one.') -> None:
@@ -81,7 +90,14 @@ def require_size(coefficients: float, advice: str = 'The method "auto" builds th
     _limits.require(coefficients, _limits.COEFFICIENTS, "coefficients in the linear program", advice)
 
 
-def contractive(closed_loop: Any, S: Any, lam: Any, *, D: Any = None, form: str = "dual") -> list[cp.Constraint]:
+def dual_size(rows: int, source: Polyhedron) -> int:
+    """How many coefficients Farkas' lemma takes to bound this many rows over a set."""
+    return rows * int(np.count_nonzero(source.A))
+
+
+def contractive(
+    closed_loop: Operand, S: SetLike, lam: Operand, *, D: SetLike | None = None, form: str = "dual"
+) -> list[cp.Constraint]:
     """Require level at most `lam`: ``S (closed_loop x + d) <= lam`` for every x in S and d in D.
 
     `closed_loop` has shape (n, n), or (n, n + 1) with a constant term. `form` is as for `maps_into`.
@@ -91,7 +107,9 @@ def contractive(closed_loop: Any, S: Any, lam: Any, *, D: Any = None, form: str 
     return maps_into(closed_loop, S, S.A, room, form=form)
 
 
-def admissible(law: Any, S: Any, U: Any, use: Any = 1.0, *, form: str = "dual") -> list[cp.Constraint]:
+def admissible(
+    law: Operand, S: SetLike, U: SetLike | None, use: Operand = 1.0, *, form: str = "dual"
+) -> list[cp.Constraint]:
     """Require input use at most `use`: ``U (K x + k0) <= use`` for every x in S.
 
     `law` is K, shape (m, n), or [K k0], shape (m, n + 1). If U is None, nothing is required.

@@ -1,18 +1,26 @@
 """What the user has: a model, a family of models, or data. Nothing here solves anything."""
 
 from .data import Data, as_data, data_from, log_of, revised
+from .family import Family
 from .frame import Frame
 from .log import Log
-from .model import Model, as_model, as_plant, frame_of, matrix_of
+from .model import Model, System, as_model, matrix_of
+from .plant import Evidence, PlantLike, as_noise, as_plant, as_state_limits, frame_of
 
 __all__ = [
     "Data",
+    "Evidence",
+    "Family",
     "Frame",
     "Log",
     "Model",
+    "PlantLike",
+    "System",
     "as_data",
     "as_model",
+    "as_noise",
     "as_plant",
+    "as_state_limits",
     "data_from",
     "frame_of",
     "log_of",

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _limits
-from .._arrays import Array, Frozen, Indices, Mask, assign, real, unconverted, vector, whole
-from .._display import Rows, Tabular, counted, numbers
+from .._arrays import Array, Frozen, assign, real, unconverted, vector
+from .._display import Rows, Tabular, abridged, counted, listed, numbers
 from ..errors import InputError
 from . import rounding, signals
-from .frame import Frame, numbered
+from .frame import Frame, common_frame
+from .knowledge import as_bounds, combined
 from .log import Log
 from .record import Record
+from .responses import Response, response_runs
+from .rounding import ResolutionLike
+from .windows import Past, Run, Windows, stepped
 
 
 class Data(Frozen, Tabular):
@@ -48,7 +51,7 @@ class Data(Frozen, Tabular):
     _log: Log
 
     def __init__(
-        self, U0: ArrayLike, X0: ArrayLike, X1: ArrayLike, *, affine: bool = False, resolution: Any = None
+        self, U0: ArrayLike, X0: ArrayLike, X1: ArrayLike, *, affine: bool = False, resolution: ResolutionLike = None
     ) -> None:
         states, inputs = signals.states_and_inputs(X0, U0, ("X0", "U0"), 0)
         given, after = unconverted(X0, "X0"), unconverted(X1, "X1")
@@ -57,77 +60,111 @@ class Data(Frozen, Tabular):
         if hasattr(X0, "columns") or given.shape != states.shape:
             after = after.T
         n, m = len(states), len(inputs)
-        record = Record(inputs, states, real(after, "X1").reshape(n, -1), rounding.declared(resolution, n, m))
-        self.__setstate__(
-            {"_log": _single(record, Frame.at_origin(n, m, signals.names_of(X0), signals.names_of(U0)), affine)}
-        )
+        windows = Windows(inputs, states, real(after, "X1").reshape(n, -1), np.empty((0, states.shape[1])))
+        frame = Frame.at_origin(n, m, signals.names_of(X0), signals.names_of(U0))
+        _fill(self, Log.of([Record(windows, rounding.declared(resolution, n, m))], frame, affine))
 
     @classmethod
     def from_trajectory(
-        cls, x: Any, u: Any = None, *, every: int = 1, affine: bool = False, resolution: Any = None
+        cls,
+        x: ArrayLike | Response,
+        u: ArrayLike | None = None,
+        *,
+        every: int = 1,
+        past: Past = 0,
+        held: bool = True,
+        affine: bool = False,
+        resolution: ResolutionLike = None,
     ) -> "Data":
         """The samples of one run.
 
         Parameters
         ----------
-        x : array_like, shape (n, N), or a python-control response
-            The states. A response brings its own inputs.
+        x : array_like, shape (outputs, N), or a python-control response
+            The states, or the measured outputs. A response brings its own inputs, which must have been held.
         u : array_like, shape (m, N) or (m, N - 1)
             The input applied from each sample to the next.
         every : int
-            Keep each window of this many samples over which the input was held, overlapping ones too.
-            A gain is then for `every` times the sampling period.
+            Make one step of this many samples, from every window, overlapping ones too. A gain is then for `every`
+            times the sampling period.
+        past : int or pair
+            (p, q), or one number for both. The state is ``z = [y(t), ..., y(t-p), u(t-1), ..., u(t-q)]``, in steps.
+        held : bool
+            Use only the steps over which the input was held. If False, a step's input is its mean, and the
+            departures from that mean are further regressors.
         affine, resolution
             As for `Data`.
         """
         if u is None:
-            runs = signals.response_runs(x)
-            names = x.state_labels or (), x.input_labels or ()
+            response = cast("Response", x)
+            runs, names = response_runs(response), (response.state_labels or (), response.input_labels or ())
         else:
-            runs = [signals.states_and_inputs(x, u, ("x", "u"), 1)]
+            runs = [signals.states_and_inputs(cast("ArrayLike", x), u, ("x", "u"), 1)]
             names = signals.names_of(x), signals.names_of(u)
-        frame = Frame.at_origin(len(runs[0][0]), len(runs[0][1]), *names, whole(every, "every"))
-        return cls.join(
-            from_run(*run, np.ones(run[0].shape[1] - 1, dtype=bool), frame, affine, resolution) for run in runs
-        )
+        n, m = map(len, runs[0])
+        frame, steps = stepped(Frame.at_origin(n, m, *names), every, past, held), rounding.declared(resolution, n, m)
+        records = [Record.of_run(Run(*run, np.ones(run[0].shape[1] - 1, dtype=bool)), frame, steps) for run in runs]
+        return data_from(Log.of(records, frame, affine).paid_for())
 
     @classmethod
     def join(cls, runs: Iterable["Data"]) -> "Data":
-        """Several experiments on one plant as one. It is affine if any of them is."""
+        """Several experiments on one plant as one. It is affine if any of them is. No window spans two."""
         parts = list(runs) if isinstance(runs, Iterable) else []
         if not parts or not all(isinstance(part, Data) for part in parts):
             raise InputError("runs must be a list of one or more Data.")
         if len(parts) == 1:
             return parts[0]
-        frame = parts[0]._log.frame
-        for index, part in enumerate(parts):
-            frame = common_frame(frame, part._log.frame, f"runs[{index}]")
-            if (part._log.frame.x, part._log.frame.u) != (frame.x, frame.u):
+        logs, frame = [part._log for part in parts], parts[0]._log.frame
+        for index, log in enumerate(logs):
+            frame = common_frame(frame, log.frame, f"runs[{index}]")
+            if (log.frame.y, log.frame.u) != (frame.y, frame.u):
                 raise InputError(f"runs[{index}] is around another operating point. Join first, then shift.")
-        samples = sum(part.T for part in parts)
-        _limits.require(samples, _limits.SAMPLES, "samples")
-        _limits.require(samples * (2 * parts[0].n + parts[0].m), _limits.VALUES, "values in the experiment")
-        return revised(
-            parts[0],
-            **{name: np.hstack([getattr(part, name) for part in parts]) for name in ("U0", "X0", "X1")},
-            affine=any(part.affine for part in parts),
-            notes=tuple(note for part in parts for note in part.notes),
-            frame=frame,
-            records=tuple(record for part in parts for record in part._log.records),
-        )
+        joined = Log.of([record for log in logs for record in log.records], frame, any(log.affine for log in logs))
+        notes = tuple(note for log in logs for note in log.notes)
+        return data_from(replace(joined, notes=notes, known=combined(frame, *(log.known for log in logs))))
 
     def around(self, x: ArrayLike, u: ArrayLike) -> "Data":
-        """The deviations from the point x, shape (n,), and u, shape (m,). The result is affine.
+        """The deviations from the outputs x, shape (outputs,), and the inputs u, shape (m,). The result is affine.
 
         The point need not be an equilibrium. Results remember it, and work in physical units.
         """
-        x, u = vector(x, "x", self.n), vector(u, "u", self.m)
-        X0, X1, U0 = self.X0 - x[:, None], self.X1 - x[:, None], self.U0 - u[:, None]
-        return revised(self, U0=U0, X0=X0, X1=X1, affine=True, frame=self._log.frame.moved(x, u))
+        log = self._log
+        frame = log.frame.moved(vector(x, "x", len(log.frame.outputs)), vector(u, "u", self.m))
+        return data_from(replace(Log.of(log.records, frame, True), notes=log.notes, known=log.known))
+
+    def resampled(self, *, every: int = 1, past: Past = 0, held: bool = True) -> "Data":
+        """The same log at another step or history. The arguments are those of `from_trajectory`.
+
+        `every` counts logged samples, whatever the step of these data is. The operating point is kept.
+        """
+        log = self._log
+        frame = stepped(log.frame, every, past, held)
+        if log.known is not None and (frame.every, frame.past) != (log.frame.every, log.frame.past):
+            raise InputError(
+                "What is known of [A B] holds for one step and history. Resample first, then call knowing."
+            )
+        return data_from(replace(log.recut(frame), known=log.known))
+
+    def knowing(self, lower: ArrayLike, upper: ArrayLike | None = None) -> "Data":
+        """The same data, for only those plants whose [A B] is within bounds.
+
+        Parameters
+        ----------
+        lower, upper : array_like, shape (n, n + m)
+            NaN where there is no bound. Without `upper`, the entries of `lower` are exact. With a history, the
+            outputs' rows alone will do.
+        """
+        log = self._log
+        return revised(self, known=combined(log.frame, log.known, as_bounds(lower, upper, log.frame)))
+
+    @property
+    def past(self) -> tuple[int, int]:
+        """How many earlier outputs and earlier inputs the state holds."""
+        return self._log.frame.past
 
     @property
     def n(self) -> int:
-        """The number of states."""
+        """The number of states, with the history."""
         return len(self.X0)
 
     @property
@@ -142,7 +179,7 @@ class Data(Frozen, Tabular):
 
     @property
     def state_names(self) -> tuple[str, ...]:
-        """The states' names, from a file, a DataFrame or a system; otherwise x1, x2, ...."""
+        """The states' names, from a file, a DataFrame or a system; otherwise x1, x2, .... Earlier ones end as ``T1[-1]``."""
         return self._log.frame.states
 
     @property
@@ -153,77 +190,42 @@ class Data(Frozen, Tabular):
     def __getstate__(self) -> dict[str, object]:
         return {"_log": self._log}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        log = state["_log"]
-        assign(self, _log=log, U0=log.U0, X0=log.X0, X1=log.X1, affine=log.affine, notes=log.notes)
+    def __setstate__(self, state: dict[str, object]) -> None:
+        _fill(self, cast("Log", state["_log"]))
 
     def _table(self) -> tuple[str, Rows]:
         frame = self._log.frame
-        title = f"Data: {counted(self.T, 'sample')}, {counted(self.n, 'state')}, {counted(self.m, 'input')}"
+        outputs = counted(len(frame.outputs), "output" if frame.has_history else "state")
+        title = f"Data: {counted(self.T, 'sample')}, {outputs}, {counted(self.m, 'input')}"
+        signals = [*self.X0[: len(frame.outputs)], *self.U0]
         rows = [
             (name, f"{values.min() + shift:.6g} to {values.max() + shift:.6g}")
-            for name, values, shift in zip(frame.signals, [*self.X0, *self.U0], frame.x + frame.u, strict=False)
+            for name, values, shift in zip(frame.outputs + frame.inputs, signals, frame.y + frame.u, strict=True)
         ]
-        rows = rows if len(rows) <= 12 else [*rows[:12], ("", "...")]
-        if any(frame.x + frame.u):
-            rows.append(("around", f"x = {numbers(frame.x, 6)}, u = {numbers(frame.u, 6)}"))
+        rows = abridged(rows, 12)
+        if any(frame.y + frame.u):
+            rows.append(("around", f"x = {numbers(frame.y, 6)}, u = {numbers(frame.u, 6)}"))
         if frame.every > 1:
-            rows.append(("step", f"{frame.every} logged samples"))
-        return title + ", affine" * self.affine, rows + [("note", note) for note in self.notes]
+            rows.append(("step", frame.describe_step() + ("" if frame.held else ", over which the input may move")))
+        if frame.has_history:
+            rows.append(("history", f"past={frame.past}: the state is {listed(frame.states)}"))
+        if self._log.known is not None:
+            rows.append(
+                ("known", f"bounds on {np.isfinite(self._log.known).any(axis=0).sum()} of the entries of [A B]")
+            )
+        return f"{title}, affine" if self.affine else title, rows + [("note", note) for note in self.notes]
 
 
-def as_data(value: Any, name: str = "data") -> Data:
+def _fill(data: Data, log: Log) -> None:
+    assign(data, _log=log, U0=log.U0, X0=log.X0, X1=log.X1, affine=log.affine, notes=log.notes)
+
+
+def as_data(value: object, name: str = "data") -> Data:
     """`value`, if it is `Data`."""
     if not isinstance(value, Data):
-        raise InputError(f"{name} must be ci.Data, not {type(value).__name__}.")
+        hint = " For a Model or a Family, use ModelBased.from_system." if hasattr(value, "m") else ""
+        raise InputError(f"{name} must be ci.Data, not {type(value).__name__}.{hint}")
     return value
-
-
-def common_frame(frame: Frame, other: Frame, name: str) -> Frame:
-    """`frame` with any names that only `other` has, provided that both describe the same signals."""
-    sizes, others = ((len(each.states), len(each.inputs)) for each in (frame, other))
-    if sizes != others:
-        raise InputError(f"{name} has (states, inputs) = {others}, but the other data have {sizes}.")
-    if frame.every != other.every:
-        raise InputError(f"{name} has every={other.every}, but the other data have every={frame.every}.")
-    for ours, theirs in ((frame.states, other.states), (frame.inputs, other.inputs)):
-        if ours != theirs and sorted(ours) == sorted(theirs):
-            raise InputError(f"{name} has its signals in another order: {theirs}, not {ours}.")
-    return replace(
-        frame,
-        states=other.states if frame.states == numbered("x", sizes[0]) else frame.states,
-        inputs=other.inputs if frame.inputs == numbered("u", sizes[1]) else frame.inputs,
-    )
-
-
-def from_run(
-    x: Array,
-    u: Array,
-    linked: Mask,
-    frame: Frame,
-    affine: bool,
-    resolution: Any,
-    source: str = "",
-    lines: Indices | None = None,
-) -> "Data":
-    """The held windows of a run, in which `linked` tells whether each sample is followed by the next."""
-    starts = signals.held_windows(u, linked, frame.every)
-    count = len(starts)
-    unbroken = count == starts[-1] + 1  # then slices will do, and nothing is copied
-    before, after = (
-        (slice(count), slice(frame.every, frame.every + count)) if unbroken else (starts, starts + frame.every)
-    )
-    steps = rounding.declared(resolution, len(x), len(u))
-    first_lines = None if lines is None else lines[before]
-    return data_from(
-        _single(Record(u[:, before], x[:, before], x[:, after], steps, source, first_lines), frame, affine)
-    )
-
-
-def _single(record: Record, frame: Frame, affine: bool) -> Log:
-    if not isinstance(affine, bool | np.bool_):
-        raise InputError(f"affine must be True or False, not {affine!r}.")
-    return Log(record.U0, record.X0, record.X1, bool(affine), frame, (record,))
 
 
 def log_of(data: Data) -> Log:
@@ -234,7 +236,7 @@ def log_of(data: Data) -> Log:
 def data_from(log: Log) -> Data:
     """The `Data` that hold `log`."""
     made = object.__new__(Data)
-    made.__setstate__({"_log": log})
+    _fill(made, log)
     return made
 
 

@@ -1,17 +1,21 @@
 """Known plants."""
 
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._arrays import LARGEST, Array, Frozen, assign, matrix, real, unconverted, vector
-from .._display import Rows, Tabular, combination, counted
+from .._display import Rows, Tabular, abridged, combination, counted
 from ..errors import InputError
-from .data import Data, from_run, log_of
+from .data import Data, data_from
 from .frame import Frame
+from .log import Log
+from .record import Record
+from .rounding import declared
 from .signals import as_signals, names_of
+from .windows import Run
 
 
 class Model(Frozen, Tabular):
@@ -69,42 +73,43 @@ class Model(Frozen, Tabular):
                 x[t + 1] += self.A @ x[t]
         if not (np.abs(x) < LARGEST).all():
             raise InputError(f"The states overflow within {T:,} steps. Shorten u, or stabilise the plant.")
-        frame = Frame.at_origin(self.n, self.m, self._frame.states, names_of(u) or self._frame.inputs)
-        return from_run(real(x.T, "x"), inputs, np.ones(T, dtype=bool), frame, self.c is not None, 0)
+        frame = Frame.at_origin(self.n, self.m, self._frame.outputs, names_of(u) or self._frame.inputs)
+        record = Record.of_run(Run(real(x.T, "x"), inputs, np.ones(T, dtype=bool)), frame, declared(0, self.n, self.m))
+        return data_from(Log.of([record], frame, self.c is not None))
 
     def _table(self) -> tuple[str, Rows]:
         names = (*self._frame.signals[:-1], "")
-        rows = [(f"{name}+", combination(row, names)) for name, row in zip(names, matrix_of(self)[:8], strict=False)]
+        rows = [(f"{name}+", combination(row, names)) for name, row in zip(names, matrix_of(self)[:9], strict=False)]
         title = f"Model: {counted(self.n, 'state')}, {counted(self.m, 'input')}"
-        return title, rows + [("", "...")] * (self.n > 8)
+        return title, abridged(rows, 8)
 
 
-def as_model(system: Any, name: str, c: ArrayLike | None = None) -> Model:
+class System(Protocol):
+    """A state-space system of python-control or SciPy."""
+
+    A: Array
+    B: Array
+    dt: float | bool | None
+
+
+def as_model(system: Model | System, name: str, c: ArrayLike | None = None) -> Model:
     """A `Model`, or a discrete state-space system of python-control or SciPy, as a `Model`."""
     if isinstance(system, Model):
         return system if c is None else Model(system.A, system.B, c)
     if not all(hasattr(system, part) for part in ("A", "B", "dt")):
         raise InputError(f"{name} must be a discrete state-space system, not {type(system).__name__}.")
+    if system.dt is None and hasattr(system, "isctime"):  # in SciPy, None means continuous
+        raise InputError(
+            f"The time base of {name} is unspecified (dt=None). If it is discrete, give it dt=True or its period."
+        )
     if not system.dt:
         raise InputError(f"{name} is a continuous-time system. Discretise it first, with a zero-order hold.")
     model = Model(system.A, system.B, c)
-    names = (getattr(system, labels, ()) for labels in ("state_labels", "input_labels"))
-    assign(model, _frame=Frame.at_origin(model.n, model.m, *names))  # type: ignore[arg-type]
+    names = getattr(system, "state_labels", ()), getattr(system, "input_labels", ())
+    assign(model, _frame=Frame.at_origin(model.n, model.m, *names))
     return model
-
-
-def as_plant(value: Any) -> Data | Model:
-    """The argument `plant`: `Data`, a `Model` or a discrete system."""
-    if not isinstance(value, Data | Model) and not hasattr(value, "dt"):
-        raise InputError(f"plant must be Data, a Model or a discrete system, not {type(value).__name__}.")
-    return value if isinstance(value, Data) else as_model(value, "plant")
 
 
 def matrix_of(model: Model) -> Array:
     """[A B c]."""
     return np.column_stack([model.A, model.B, np.zeros(model.n) if model.c is None else model.c])
-
-
-def frame_of(evidence: Data | Model) -> Frame:
-    """The names, the operating point and the step of the evidence."""
-    return log_of(evidence).frame if isinstance(evidence, Data) else evidence._frame

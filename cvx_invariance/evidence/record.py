@@ -1,51 +1,79 @@
 """One experiment's values as they were recorded."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, Frozen, Indices, assign
+from .._arrays import Array, Indices
+from .frame import Frame
 from .rounding import Resolution, inferred
+from .windows import Run, Windows, chained, cut, window_starts
 
 
-class Record(Frozen):
+@dataclass(frozen=True, eq=False)
+class Record:
     """The values before any shift or join, which alone show their rounding, and where they came from.
 
-    `declared` has an entry per state and then per input. A sample's place is `source`, such as
-    "log.csv, line", and its entry in `lines`.
+    `declared` has an entry per output and then per input. `origin` is the run and the samples at which the windows
+    start; matrices have none. A sample's place is `source`, such as "log.csv, line", and its entry in `lines`.
     """
 
-    U0: Array
-    X0: Array
-    X1: Array
+    windows: Windows
     declared: tuple[Resolution | None, ...]
-    source: str
-    lines: Indices | None
+    origin: tuple[Run, Indices] | None = None
+    source: str = ""
+    lines: Indices | None = None
 
-    def __init__(
-        self,
-        U0: Array,
-        X0: Array,
-        X1: Array,
+    @classmethod
+    def of_run(
+        cls,
+        run: Run,
+        frame: Frame,
         declared: tuple[Resolution | None, ...],
         source: str = "",
         lines: Indices | None = None,
-    ) -> None:
-        assign(self, U0=U0, X0=X0, X1=X1, declared=declared, source=source, lines=lines)
+    ) -> "Record":
+        """The windows of a run."""
+        starts = window_starts(run, frame)
+        return cls(cut(run, starts, frame), declared, (run, starts), source, lines)
+
+    @cached_property
+    def trajectory(self) -> tuple[Run, Indices]:
+        """The run, and the samples at which the windows start."""
+        return self.origin or chained(self.windows)
+
+    def recut(self, frame: Frame) -> "Record":
+        """The same run in other windows."""
+        run = self.trajectory[0]
+        starts = window_starts(run, frame)
+        return replace(self, windows=cut(run, starts, frame), origin=(run, starts))
 
     def resolutions(self, infer: bool) -> list[Resolution]:
-        """Each state's resolution, then each input's. Without `infer`, an undeclared one is exact."""
+        """Each output's resolution, then each input's. Without `infer`, an undeclared one is exact."""
         return self._inferred if infer else [given or Resolution() for given in self.declared]
 
     @cached_property
     def _inferred(self) -> list[Resolution]:
-        n = len(self.X0)
+        count, inputs = len(self.windows.Y1), self._inputs()
         return [
-            given or (self._of_state(row) if row < n else inferred(self.U0[row - n], is_input=True))
+            given or (self._of_output(row) if row < count else inferred(inputs[row - count], is_input=True))
             for row, given in enumerate(self.declared)
         ]
 
-    def _of_state(self, row: int) -> Resolution:
+    def _inputs(self) -> Array:
+        """The recorded inputs. A mean over a step does not show their digits."""
+        run = self.trajectory[0] if len(self.windows.departures) else None
+        return self.windows.U0 if run is None else run.u[:, np.flatnonzero(run.linked)]
+
+    def _of_output(self, row: int) -> Resolution:
         """Starting points may be chosen to full precision, while what follows is measured."""
-        both = inferred(np.append(self.X0[row], self.X1[row]), is_input=False)
-        return both if any(both) else inferred(self.X1[row], is_input=False)
+        both = inferred(np.append(self.windows.X0[row], self.windows.Y1[row]), is_input=False)
+        return both if any(both) else inferred(self.windows.Y1[row], is_input=False)
+
+    def rounding(self, signal: int, values: Array, resolution: Resolution) -> Array:
+        """A bound on the rounding in `values` of this output or input. A mean gets that of the largest sample."""
+        count = len(self.windows.Y1)
+        if signal >= count and len(self.windows.departures):
+            values = np.full(values.shape, np.abs(self._inputs()[signal - count]).max())
+        return resolution.error(values)

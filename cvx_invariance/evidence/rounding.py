@@ -1,12 +1,15 @@
 """How finely a signal was recorded, and the error bound that follows for each value."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import EPS, Array, real
+from .._arrays import EPS, Array, Mask, real
 from ..errors import InputError
 
+ResolutionLike: TypeAlias = ArrayLike | tuple[ArrayLike | None, ArrayLike | None] | None
 FLOOR = 32 * EPS  # the relative error allowed for in every value; it covers 15 printed digits too
 _SINGLE = 2.0**-24
 _LEAST_SINGLE = 2.0**-126  # below this, float32 has a fixed step
@@ -30,18 +33,14 @@ class Resolution(NamedTuple):
         return bound + self.relative * np.maximum(np.abs(values), _LEAST_SINGLE) if self.relative else bound
 
     def __str__(self) -> str:
-        parts = [
-            f"steps of {self.step:g}" * bool(self.step),
-            f"{self.digits} significant digits" * bool(self.digits),
-            "float32" * bool(self.relative),
-        ]
-        return ", ".join(filter(None, parts)) or "exact"
+        parts = (f"steps of {self.step:g}", f"{self.digits} significant digits", "float32")
+        return ", ".join(text for text, value in zip(parts, self, strict=True) if value) or "exact"
 
 
-def declared(resolution: Any, n: int, m: int) -> tuple[Resolution | None, ...]:
+def declared(resolution: ResolutionLike, n: int, m: int) -> tuple[Resolution | None, ...]:
     """The user's `resolution`, for each state and then each input. None is left to be inferred."""
-    several = isinstance(resolution, tuple | list) or np.ndim(resolution) > 0
-    pair = resolution if several else (resolution, resolution)
+    several = isinstance(resolution, tuple | list) or getattr(resolution, "ndim", 0) > 0
+    pair = cast("Sequence[ArrayLike | None]", resolution if several else (resolution, resolution))
     if len(pair) != 2:
         raise InputError("resolution must be None, one number, or a pair (for the states, for the inputs).")
     found: list[Resolution | None] = []
@@ -77,11 +76,11 @@ def inferred(values: Array, is_input: bool) -> Resolution:
     return Resolution(step, digits, relative)
 
 
-def _exponents(sizes: Any) -> Array:
+def _exponents(sizes: Array) -> Array:
     return np.floor(np.log10(np.maximum(sizes, 1e-300)) + 1e-14)
 
 
-def _on_grid(multiples: Array, tolerance: float) -> Any:
+def _on_grid(multiples: Array, tolerance: float) -> Mask:
     # The absolute part lets through values that were shifted by a round number after they were recorded.
     return np.abs(multiples - np.rint(multiples)) <= tolerance * multiples + 1e-8
 

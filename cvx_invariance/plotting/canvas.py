@@ -2,23 +2,27 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from .._arrays import Cells
 from ..errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Panels = Cells  # an array of axes
 SET, BLOCKING, GUIDE = "tab:green", "tab:red", "0.35"
 COLOURS = ("tab:orange", "tab:blue", "tab:purple", "tab:brown", "tab:cyan", "tab:olive")
 
 
-def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> Any:
+def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> Panels:
     """The axes of a new figure, as a flat array."""
     import matplotlib.pyplot as plt
 
-    return plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)[1].ravel()
+    return np.ravel(plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)[1])
 
 
-def axes(ax: Any, size: tuple[float, float] = (6.0, 4.2)) -> "Axes":
+def axes(ax: "Axes | None", size: tuple[float, float] = (6.0, 4.2)) -> "Axes":
     """`ax`, or the axes of a new figure."""
     from matplotlib.axes import Axes
 
@@ -29,7 +33,7 @@ def axes(ax: Any, size: tuple[float, float] = (6.0, 4.2)) -> "Axes":
 
 def plain(text: str) -> str:
     """A user's text, which Matplotlib must neither read as mathematics nor hide for a leading underscore."""
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
 def legend(ax: "Axes") -> None:
@@ -44,5 +48,5 @@ def legend(ax: "Axes") -> None:
 
 def steps_axis(ax: "Axes", every: int) -> None:
     """Label the horizontal axis as whole steps."""
-    ax.set_xlabel("step k" + f" (of {every} samples each)" * (every > 1))
+    ax.set_xlabel(f"step k (of {every} samples each)" if every > 1 else "step k")
     ax.locator_params(axis="x", integer=True)

@@ -1,32 +1,21 @@
 """Outlines and trajectories, in deviations from the operating point."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import Array, nonzero, points, whole
 from ..errors import InputError
-from ..evidence import Frame, as_model, matrix_of
+from ..evidence import Family, Model, System, as_model, matrix_of
 from ..sets import Polyhedron, extreme_points
+from .sketch import Design
 
-Design = Any  # a `Result`, whose layer lies above this one
-
-
-def as_designs(results: Sequence[Any], *, with_gain: bool = True) -> Frame:
-    """Check that these are results with something to draw, and return their frame."""
-    if not results or not all(hasattr(result, "_closed_loop") for result in results):
-        raise InputError("Give one or more results, as solve, verify and find_set return them.")
-    for result in results:
-        if result._closed_loop is None or (with_gain and result.K is None):
-            raise InputError(f"This result has no gain to draw. {result.reason}")
-        if result._closed_loop.shape != results[0]._closed_loop.shape:
-            raise InputError("The results must have the same number of states.")
-    frame: Frame = results[0]._frame
-    return frame
+PlantToDraw: TypeAlias = Model | Family | System | None
 
 
-def as_plane(states: Sequence[Any] | None, names: Sequence[str]) -> list[int]:
+def as_plane(states: Sequence[int | str] | None, names: Sequence[str]) -> list[int]:
     """The two states to project on, given by name or position."""
     if states is None:
         return [0, 1]
@@ -57,24 +46,25 @@ def outline(P: Polyhedron, plane: list[int]) -> Array:
 
 def contracts_to_a_point(result: Design) -> bool:
     """Whether the level applies again to each smaller copy of S."""
-    return bool(result.D is None and not result._closed_loop[:, -1].any() and result.lam < 1)
+    return bool(result.sketch.D is None and not result.closed_loop[:, -1].any() and result.lam < 1)
 
 
-def runs(result: Design, model: Any, x0: Any, steps: int, plane: list[int] | None = None) -> Array:
+def runs(result: Design, model: PlantToDraw, x0: ArrayLike | None, steps: int, plane: list[int] | None = None) -> Array:
     """Undisturbed trajectories, shape (starts, steps + 1, n): from x0, or else from corners of S."""
-    S, frame, loop = result.S, result._frame, result._closed_loop
+    S, frame, loop = result.S, result.frame, result.closed_loop
     if x0 is not None:
-        starts = points(x0, "x0", S.dim)[0] - frame.x
+        starts = points(x0, "x0", S.dim)[0] - result.x
     elif S.dim == 1:
         starts = S.vertices
     else:
         starts = np.unique(extreme_points(S, fan(S, plane or [0, 1], 8)), axis=0)
     if model is not None:
-        plant = as_model(model, "model")
-        if plant.B.shape != result.K.T.shape:
-            raise InputError(f"model must have {S.dim} states and {len(result.K)} inputs, as the result has.")
-        offset = matrix_of(plant) @ np.concatenate([frame.x, frame.u + result.k0, [1.0]]) - frame.x
-        loop = np.column_stack([plant.A + plant.B @ result.K, offset])
+        models = model.models if isinstance(model, Family) else [as_model(model, "model")]
+        Z, K, k0 = np.mean([matrix_of(each) for each in models], axis=0), result.law[:, :-1], result.law[:, -1]
+        if models[0].B.shape != K.T.shape:
+            raise InputError(f"model must have {S.dim} states and {len(K)} inputs, as the result has.")
+        offset = Z @ np.concatenate([result.x, frame.u + k0, [1.0]]) - result.x
+        loop = np.column_stack([Z[:, : S.dim] + Z[:, S.dim : -1] @ K, offset])
     path = [starts]
     for _ in range(min(whole(steps, "steps"), 100_000)):
         path.append(np.clip(path[-1] @ loop[:, :-1].T + loop[:, -1], -1e100, 1e100))

@@ -5,15 +5,16 @@ from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._display import listed
 from ..errors import InputError
-from ..evidence import Frame
 from ..evidence.frame import numbered
-from ..sets import Polyhedron, as_polyhedron, extent, extreme_points, is_bounded, is_empty, support
+from ..sets import Polyhedron, SetLike, as_polyhedron, extent, extreme_points, is_bounded, is_empty, support
 from .canvas import BLOCKING, COLOURS, GUIDE, SET, axes, legend, plain, steps_axis
-from .geometry import Design, as_designs, as_plane, contracts_to_a_point, fan, labelled, outline, runs
+from .geometry import PlantToDraw, as_plane, contracts_to_a_point, fan, labelled, outline, runs
+from .sketch import Design, Drawable, as_designs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,11 +25,13 @@ def _ring(ax: "Axes", corners: Array, **style: Any) -> None:
 
 
 def _name_axes(ax: "Axes", names: Sequence[str], plane: list[int]) -> None:
-    ax.set_xlabel(plain(names[plane[0]]) + f"   (projected from {len(names)} states)" * (len(names) > 2))
+    ax.set_xlabel(plain(names[plane[0]]) + (f"   (projected from {len(names)} states)" if len(names) > 2 else ""))
     ax.set_ylabel(plain(names[plane[1]]))
 
 
-def plot_polyhedron(P: Any, *, states: Sequence[int] | None = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
+def plot_polyhedron(
+    P: SetLike, *, states: Sequence[int] | None = None, ax: "Axes | None" = None, **style: Any
+) -> "Axes":
     """Draw the outline of a bounded set, projected on two `states`. `style` goes to Matplotlib's ``plot``."""
     P = as_polyhedron(P, "P", None)
     if is_empty(P) or not is_bounded(P) or P.dim < 2:
@@ -42,10 +45,10 @@ def plot_polyhedron(P: Any, *, states: Sequence[int] | None = None, ax: "Axes | 
 
 
 def plot_sets(
-    *results: Design,
+    *results: Drawable,
     labels: Sequence[str] | None = None,
-    model: Any = None,
-    x0: Any = None,
+    model: PlantToDraw = None,
+    x0: ArrayLike | None = None,
     steps: int = 20,
     states: Sequence[int | str] | None = None,
     ax: "Axes | None" = None,
@@ -58,8 +61,8 @@ def plot_sets(
     ----------
     *results : Result
     labels : list of str, optional
-    model : Model or discrete system, optional
-        The plant to simulate, in physical units. By default each result's own: its model, or one that fits
+    model : Model, Family or discrete system, optional
+        The plant to simulate, in physical units; of a family, the mean. By default each result's own: its model, or one that fits
         its data. No disturbance is simulated.
     x0 : array_like, shape (n,) or (count, n), optional
         Where trajectories start, in physical units. By default, at corners of S.
@@ -68,20 +71,21 @@ def plot_sets(
         The plane to project on.
     ax : matplotlib.axes.Axes, optional
     """
-    frame, first = as_designs(results), results[0]
-    names, S = labelled(results, labels, "trajectories"), first.S
+    designs = as_designs(results)
+    first, frame = designs[0], designs[0].frame
+    names, S = labelled(designs, labels, "trajectories"), first.S
     plane = as_plane(states, frame.states) if S.dim > 1 else None
-    paths = [runs(result, model, x0, steps, plane) + result._frame.x for result in results]
+    paths = [runs(result, model, x0, steps, plane) + result.x for result in designs]
     ax, nested = axes(ax), contracts_to_a_point(first)
     factors = first.lam ** np.arange(1, 13 if nested else 2) if np.isfinite(first.lam) else []
     label = ("$\\lambda^k S$" if nested else "$\\lambda S$") + f", $\\lambda$ = {first.lam:.3g}"
     for factor in [1.0, *factors]:
         style: dict[str, Any] = {"lw": 2, "label": "S"} if factor == 1 else {"lw": 0.9, "ls": ":", "label": label}
         if plane:
-            _ring(ax, factor * outline(S, plane) + np.take(frame.x, plane), color=SET, **style)
+            _ring(ax, factor * outline(S, plane) + first.x[plane], color=SET, **style)
         else:
             for end in S.vertices[:, 0]:
-                ax.axhline(factor * end + frame.x[0], color=SET, **style)
+                ax.axhline(factor * end + first.x[0], color=SET, **style)
     for index, (name, colour, each) in enumerate(zip(names, cycle(COLOURS), paths)):
         for path in each:
             style = {"marker": "ox+s"[index % 4], "ms": 4, "lw": 1, "ls": "--" if index else "-"}
@@ -96,38 +100,43 @@ def plot_sets(
     return ax
 
 
-def plot_image(result: Design, *, states: Sequence[int | str] | None = None, ax: "Axes | None" = None) -> "Axes":
+def plot_image(result: Drawable, *, states: Sequence[int | str] | None = None, ax: "Axes | None" = None) -> "Axes":
     """Draw S with its worst-case image after one step, and mark the facets that block an infeasible design.
 
     For an infeasible design, the image is that of the gain that came closest. Where the data leave the plant
     uncertain, a dashed outline bounds the image under all plants that fit.
     """
-    frame, S = as_designs([result], with_gain=False), result.S
+    return _image(as_designs([result], with_gain=False)[0], states, ax)
+
+
+def _image(result: Design, states: Sequence[int | str] | None, ax: "Axes | None") -> "Axes":
+    frame, S, D = result.frame, result.S, result.sketch.D
     if S.dim == 1:
-        return _image_of_interval(result, frame, axes(ax))
-    if states is None and result.blocking:  # the plane that shows the worst facet best
-        states = sorted(np.argsort(-np.abs(S.A[result._levels.argmax()]) * extent(S), kind="stable")[:2].tolist())
+        return _image_of_interval(result, axes(ax))
+    if states is None and result.sketch.blocking:  # the plane that shows the worst facet best
+        states = sorted(np.argsort(-np.abs(S.A[result.levels.argmax()]) * extent(S), kind="stable")[:2].tolist())
     plane, ax = as_plane(states, frame.states), axes(ax)
-    loop, around, shift = result._closed_loop, fan(S, plane), np.take(frame.x, plane)
+    loop, around, shift = result.closed_loop, fan(S, plane), result.x[plane]
     image = extreme_points(S, around @ loop[:, :-1]) @ loop[:, :-1].T + loop[:, -1]
-    image += 0.0 if result.D is None else extreme_points(result.D, around)
+    if D is not None:
+        image[:, : D.dim] += extreme_points(D, around[:, : D.dim])
     _ring(ax, outline(S, plane) + shift, color=SET, lw=2, label="S")
-    uncertain = (result._levels > _central_levels(result) + 1e-3).any()
-    name = ("image for one plant that fits" if uncertain else "worst-case image") + " (closest gain)" * (
-        result.K is None
-    )
+    uncertain = (result.levels > _central_levels(result) + 1e-3).any()
+    name = "image for one plant that fits" if uncertain else "worst-case image"
+    if result.sketch.law is None:
+        name += " (closest gain)"
     ax.fill(*(image[:, plane] + shift).T, fc=(COLOURS[0], 0.35), ec=COLOURS[0], label=name)
     if uncertain:
-        bound = outline(Polyhedron(S.A, result._levels), plane) + shift
+        bound = outline(Polyhedron(S.A, result.levels), plane) + shift
         _ring(ax, bound, color=COLOURS[0], ls="--", lw=1.2, label="bound for all that fit")
-    for index in result.blocking[:12]:
+    for index in result.sketch.blocking[:12]:
         facet = Polyhedron(np.vstack([S.A, -S.A[index]]), np.append(S.b, 1e-6 - 1))
         corners = outline(facet, plane) + shift
         _ring(ax, corners, color=BLOCKING, lw=3 if S.dim == 2 else 1.5, label=_blocking_label(result))
         if S.dim == 2:
             box = {"fc": "white", "ec": BLOCKING, "boxstyle": "round"}
             x, y = corners.mean(axis=0)
-            ax.text(x, y, f"{index}: {result._levels[index]:.3g}", ha="center", va="center", bbox=box)
+            ax.text(x, y, f"{index}: {result.levels[index]:.3g}", ha="center", va="center", bbox=box)
     _name_axes(ax, frame.states, plane)
     ax.margins(0.08)
     legend(ax)
@@ -135,20 +144,22 @@ def plot_image(result: Design, *, states: Sequence[int | str] | None = None, ax:
 
 
 def _central_levels(result: Design) -> Array:
-    rows, D = result.S.A @ result._closed_loop, result.D
-    return np.asarray(support(result.S, rows[:, :-1]) + rows[:, -1] + (0.0 if D is None else support(D, result.S.A)))
+    rows, D = result.S.A @ result.closed_loop, result.sketch.D
+    return np.asarray(
+        support(result.S, rows[:, :-1]) + rows[:, -1] + (0.0 if D is None else support(D, result.S.A[:, : D.dim]))
+    )
 
 
 def _blocking_label(result: Design) -> str:
-    return "blocking facet: its level" if result.S.dim == 2 else f"blocking: facet {listed(result.blocking, 4)}"
+    return "blocking facet: its level" if result.S.dim == 2 else f"blocking: facet {listed(result.sketch.blocking, 4)}"
 
 
-def _image_of_interval(result: Design, frame: Frame, ax: "Axes") -> "Axes":
-    S, at = result.S, frame.x[0]
+def _image_of_interval(result: Design, ax: "Axes") -> "Axes":
+    S, at, frame = result.S, result.x[0], result.frame
     ax.use_sticky_edges = False
-    for row, (ends, colour) in enumerate(((Polyhedron(S.A, result._levels).bounds, COLOURS[0]), (S.bounds, SET))):
+    for row, (ends, colour) in enumerate(((Polyhedron(S.A, result.levels).bounds, COLOURS[0]), (S.bounds, SET))):
         ax.barh(row, ends[1] - ends[0], 0.5, ends[0] + at, color=colour, alpha=0.6)
-    for index in result.blocking:
+    for index in result.sketch.blocking:
         ax.axvline(1 / S.A[index, 0] + at, color=BLOCKING, lw=3, label=_blocking_label(result))
     ax.axvline(at, color=GUIDE, lw=0.8)
     ax.set_yticks([0, 1], ["worst-case\nimage", "S"])

@@ -5,21 +5,25 @@ from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..evidence import Data, as_data, frame_of
 from .canvas import BLOCKING, COLOURS, GUIDE, axes, legend, panels, plain, steps_axis
-from .geometry import Design, as_designs, contracts_to_a_point, labelled, runs
+from .geometry import PlantToDraw, contracts_to_a_point, labelled, runs
+from .sketch import Drawable, as_designs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from .canvas import Panels
 
 _NAMED = 8  # signals in a legend
 _INPUTS = 4  # inputs in one picture
 
 
-def plot_data(data: Data, *, ax: Any = None) -> Any:
-    """Draw the inputs above the states, in physical units, and return the two axes.
+def plot_data(data: Data, *, ax: "Axes | Sequence[Axes] | Panels | None" = None) -> "Axes | Sequence[Axes] | Panels":
+    """Draw the inputs above the states or outputs, in physical units, and return the two axes.
 
     `ax` may be a pair of axes, or one that takes both.
     """
@@ -30,7 +34,7 @@ def plot_data(data: Data, *, ax: Any = None) -> Any:
         raise InputError(f"ax must be one Axes or two, not {len(pair)}.")
     groups = (
         (pair[0], data.U0, frame.inputs, frame.u, "steps-post"),
-        (pair[-1], data.X0, frame.states, frame.x, "default"),
+        (pair[-1], data.X0[: len(frame.outputs)], frame.outputs, frame.y, "default"),
     )
     for each, values, names, shifts, style in groups:
         for index, (row, name, shift) in enumerate(zip(values, names, shifts, strict=True)):
@@ -39,7 +43,7 @@ def plot_data(data: Data, *, ax: Any = None) -> Any:
         each.set_ylabel(_axis_name(names, "inputs" if values is data.U0 else "states"))
         legend(each)
     if len(pair) == 1:
-        pair[0].set_ylabel(_axis_name(frame.signals[:-1], "inputs and states"))
+        pair[0].set_ylabel(_axis_name(frame.outputs + frame.inputs, "inputs and states"))
     pair[-1].set_xlabel("sample" if frame.every == 1 else f"window of {frame.every} samples")
     pair[-1].locator_params(axis="x", integer=True)
     return given
@@ -50,22 +54,23 @@ def _axis_name(names: Sequence[str], several: str) -> str:
 
 
 def plot_inputs(
-    *results: Design,
+    *results: Drawable,
     labels: Sequence[str] | None = None,
-    model: Any = None,
-    x0: Any = None,
+    model: PlantToDraw = None,
+    x0: ArrayLike | None = None,
     steps: int = 20,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the first four inputs along the trajectories of `plot_sets`, within their limits."""
-    frame, names = as_designs(results), labelled(results, labels, "")
-    paths = [runs(result, model, x0, steps) for result in results]
+    designs = as_designs(results)
+    frame, names = designs[0].frame, labelled(designs, labels, "")
+    paths = [runs(result, model, x0, steps) for result in designs]
     ax, colours, shown = axes(ax, (6.0, 3.2)), cycle(COLOURS), frame.inputs[:_INPUTS]
-    U, at = results[0].U, np.array(frame.u)
+    U, at = designs[0].sketch.U, np.array(frame.u)
     limits = np.full((2, len(at)), np.inf) if U is None else np.array(U.bounds) + at
     shared = (limits == limits[:, :1]).all()
-    for index, (result, name, each) in enumerate(zip(results, names, paths, strict=True)):
-        inputs = each @ result.K.T + result.k0 + result._frame.u
+    for index, (result, name, each) in enumerate(zip(designs, names, paths, strict=True)):
+        inputs = each @ result.law[:, :-1].T + result.law[:, -1] + result.frame.u
         for k, (signal, colour) in enumerate(zip(shown, colours, strict=False)):
             label = plain(name if name and len(shown) == 1 else ", ".join(filter(None, [signal, name])))
             style: dict[str, Any] = {"color": colour, "ls": "--" if index else "-"}
@@ -80,10 +85,10 @@ def plot_inputs(
 
 
 def plot_lyapunov(
-    *results: Design,
+    *results: Drawable,
     labels: Sequence[str] | None = None,
-    model: Any = None,
-    x0: Any = None,
+    model: PlantToDraw = None,
+    x0: ArrayLike | None = None,
     steps: int = 20,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -91,8 +96,9 @@ def plot_lyapunov(
 
     With a disturbance or a constant term, the bound is λ from the first step on.
     """
-    frame, first, names = as_designs(results), results[0], labelled(results, labels, "trajectories")
-    values = [[result.S.gauge(path) for path in runs(result, model, x0, steps)] for result in results]
+    designs = as_designs(results)
+    first, frame, names = designs[0], designs[0].frame, labelled(designs, labels, "trajectories")
+    values = [np.array([result.S.gauge(path) for path in runs(result, model, x0, steps)]) for result in designs]
     ax, k = axes(ax, (6.0, 3.2)), np.arange(len(values[0][0]))
     for name, colour, each in zip(names, cycle(COLOURS), values):
         ax.plot(np.transpose(each), color=colour, marker=".", lw=1, label=[plain(name)] * len(each))

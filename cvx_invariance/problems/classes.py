@@ -1,12 +1,11 @@
 """The four problems."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..evidence import Data, Model, as_data, as_model
-from . import recipes
+from ..evidence import Data, Evidence, Family, Model, System, as_data, as_model
+from ..methods import Method
+from ..sets import SetLike
 from .base import Problem
 
 _NOMINAL = ("auto", "paper", "dual", "vertex", "exact", "box")
@@ -20,22 +19,24 @@ class NominalContractivity(Problem):
     data : Data
         Exact or rounded. Residuals that rounding cannot explain raise `NoisyDataError`.
     S : set
-        Bounded, with the origin inside.
+        Bounded, with the origin inside. With a history it may be on the outputs, as for `find_set`.
     U : set, optional
         The input limits, with the origin inside.
     lam : float
         At least 0 and below 1.
-    method : {"auto", "paper", "dual", "vertex", "exact", "box"}
+    method : {"auto", "paper", "dual", "vertex", "exact", "box"} or Method
         "paper" is the program as printed. "dual" needs no vertices; "vertex" suits many facets in few
         dimensions. On rounded data these two become "box" and "exact", as in `RobustInvariance`.
     """
 
     _methods = _NOMINAL
 
-    def __init__(self, data: Data, S: Any, U: Any = None, *, lam: float, method: str = "auto") -> None:
+    def __init__(
+        self, data: Data, S: SetLike, U: SetLike | None = None, *, lam: float, method: str | Method = "auto"
+    ) -> None:
         if lam is None:
             raise InputError("lam must be a number. For the least level, use MinLambda.")
-        super().__init__(as_data(data), S, U, None, lam, method, recipes.nominal)
+        super().__init__(as_data(data), S, U, None, lam, method)
 
 
 class MinLambda(Problem):
@@ -46,8 +47,8 @@ class MinLambda(Problem):
 
     _methods = _NOMINAL
 
-    def __init__(self, data: Data, S: Any, U: Any = None, *, method: str = "auto") -> None:
-        super().__init__(as_data(data), S, U, None, None, method, recipes.nominal)
+    def __init__(self, data: Data, S: SetLike, U: SetLike | None = None, *, method: str | Method = "auto") -> None:
+        super().__init__(as_data(data), S, U, None, None, method)
 
 
 class RobustInvariance(Problem):
@@ -61,7 +62,7 @@ class RobustInvariance(Problem):
         Holds the disturbance, in the experiment and afterwards. It may be flat or lopsided.
     lam : float, optional
         From 0 to 1. Without it, the level is minimised.
-    method : {"auto", "paper", "exact", "box"}
+    method : {"auto", "paper", "exact", "box"} or Method
         "paper" is Proposition 1. "exact" is necessary and sufficient. "box" needs no vertices.
         "auto" is "exact" while that is affordable.
     """
@@ -69,11 +70,18 @@ class RobustInvariance(Problem):
     _methods = ("auto", "paper", "exact", "box")
 
     def __init__(
-        self, data: Data, S: Any, U: Any = None, *, D: Any, lam: float | None = None, method: str = "auto"
+        self,
+        data: Data,
+        S: SetLike,
+        U: SetLike | None = None,
+        *,
+        D: SetLike,
+        lam: float | None = None,
+        method: str | Method = "auto",
     ) -> None:
         if D is None:
             raise InputError("D must be a set or half-widths. To estimate one, use ci.noise_bound(data).")
-        super().__init__(as_data(data), S, U, D, lam, method, recipes.robust)
+        super().__init__(as_data(data), S, U, D, lam, method)
 
 
 class ModelBased(Problem):
@@ -88,7 +96,7 @@ class ModelBased(Problem):
     lam : float, optional
         At least 0 and below 1; with a D, up to 1. Without it, the level is minimised.
     D : set or half-widths, optional
-    method : {"auto", "paper", "dual", "vertex"}
+    method : {"auto", "paper", "dual", "vertex"} or Method
     """
 
     _methods = ("auto", "paper", "dual", "vertex")
@@ -97,29 +105,33 @@ class ModelBased(Problem):
         self,
         A: ArrayLike,
         B: ArrayLike,
-        S: Any,
-        U: Any = None,
+        S: SetLike,
+        U: SetLike | None = None,
         *,
         lam: float | None = None,
-        D: Any = None,
+        D: SetLike | None = None,
         c: ArrayLike | None = None,
-        method: str = "auto",
+        method: str | Method = "auto",
     ) -> None:
-        super().__init__(Model(A, B, c), S, U, D, lam, method, recipes.model_based)
+        super().__init__(Model(A, B, c), S, U, D, lam, method)
 
     @classmethod
     def from_system(
         cls,
-        sys: Any,
-        S: Any,
-        U: Any = None,
+        sys: Model | Family | System,
+        S: SetLike,
+        U: SetLike | None = None,
         *,
         lam: float | None = None,
-        D: Any = None,
+        D: SetLike | None = None,
         c: ArrayLike | None = None,
-        method: str = "auto",
+        method: str | Method = "auto",
     ) -> "ModelBased":
-        """The problem for a `Model`, or a discrete state-space system of python-control or SciPy."""
+        """The problem for a `Model`, a `Family`, or a discrete state-space system of python-control or SciPy."""
         made = object.__new__(cls)
-        Problem.__init__(made, as_model(sys, "sys", c), S, U, D, lam, method, recipes.model_based)
+        if isinstance(sys, Family):
+            plant: Evidence = sys if c is None else Family(as_model(each, "sys", c) for each in sys.models)
+        else:
+            plant = as_model(sys, "sys", c)
+        Problem.__init__(made, plant, S, U, D, lam, method)
         return made

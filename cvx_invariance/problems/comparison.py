@@ -1,7 +1,7 @@
 """One problem on several solvers."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._display import progress
 from ..errors import InputError
@@ -21,7 +21,7 @@ def compare(problem: Problem, solvers: Iterable[str] | None = None) -> "pd.DataF
     -------
     pandas.DataFrame
         Indexed by solver. `status` is the result's, or "missing". `level` and `input_use` are the checker's,
-        and `best_level` is the result's `best_lam`. `compile_seconds` is spent in CVXPY, `solve_seconds` in the
+        and `best_level` is the result's `best_lam`. `compile_seconds` is spent building programs, `solve_seconds` in the
         solver, and `total_seconds` also covers the check. `reason` explains any other status than "certified".
     """
     import pandas as pd
@@ -40,11 +40,13 @@ def compare(problem: Problem, solvers: Iterable[str] | None = None) -> "pd.DataF
     return pd.DataFrame(rows, index, ["status", *_FIGURES, "reason"]).astype(dict.fromkeys(_FIGURES, float))
 
 
-def _row(problem: Problem, name: str) -> list[Any]:
+def _row(problem: Problem, name: str) -> list[object]:
     try:
         solver = Solver(name, {})
     except InputError as error:
         return ["missing", *[None] * len(_FIGURES), str(error)]
-    found = problem._afresh()._solve(solver)
+    fresh = object.__new__(type(problem))
+    Problem.__init__(fresh, *problem._arguments)
+    found = fresh._solve(solver, None, None, [])
     times = solver.compile_seconds, solver.solve_seconds, found.seconds
     return [found.status, found.lam, found.input_use, found.best_lam, *times, "" if found else found.reason]

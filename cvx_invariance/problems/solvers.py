@@ -6,12 +6,15 @@ from functools import cache
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
+from .._arrays import number
 from .._display import listed
 from ..errors import InputError
+from ..sets.highs import reset_threads
 
 # Solvers' own defaults are coarser than the checker's tolerance.
-_DEFAULTS: dict[str, dict[str, Any]] = {
+_DEFAULTS: dict[str, dict[str, object]] = {
     "HIGHS": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
     # The paper's G has directions that change nothing, and Clarabel's default regularisation fails on them.
     "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9, "static_regularization_constant": 1e-7},
@@ -19,7 +22,23 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 100_000},
 }
 _SMALL = 30  # variables below which HiGHS's presolve costs more than it saves
-_LARGE = 2000  # variables from which HiGHS is faster by interior point than by simplex
+LARGE = 2000  # variables from which HiGHS is faster by interior point than by simplex
+
+# Each solver's own name for `time_limit`, with the dictionary that holds it, if any.
+_TIME_LIMITS = {
+    "SCS": ("", "time_limit_secs"),
+    "SCIPY": ("scipy_options", "time_limit"),
+    "GUROBI": ("", "TimeLimit"),
+    "COPT": ("", "TimeLimit"),
+    "MOSEK": ("mosek_params", "MSK_DPAR_OPTIMIZER_MAX_TIME"),
+    "CPLEX": ("cplex_params", "timelimit"),
+    "SCIP": ("scip_params", "limits/time"),
+    "CBC": ("", "maximumSeconds"),
+    "GLOP": ("", "time_limit_sec"),
+    "PDLP": ("", "time_limit_sec"),
+    "PDCS": ("", "time_limit_secs"),
+    "XPRESS": ("", "maxtime"),
+}
 
 
 class SolveError(Exception):
@@ -35,13 +54,14 @@ def installed() -> tuple[str, ...]:
 class Solver:
     """A solver with its options, and the time spent in it so far."""
 
-    def __init__(self, name: Any, options: dict[str, Any]) -> None:
+    def __init__(self, name: str | None, options: dict[str, object]) -> None:
         name = "HIGHS" if name is None else name
         if not isinstance(name, str) or name.upper() not in installed():
             known = isinstance(name, str) and name.upper() in cp.settings.SOLVERS
             fault = "is not installed" if known else "is unknown"
             raise InputError(f"solver {name!r} {fault}. Installed: {listed(installed(), 30)}.")
         self.name, self._options = name.upper(), options
+        self.plain = self.name == "HIGHS" and not options
         self.compile_seconds = self.solve_seconds = 0.0
         self.accurate = True
         # What a tie-break may give up of the first optimum. With none, rounding would make it infeasible, and
@@ -50,11 +70,14 @@ class Solver:
 
     def run(self, problem: cp.Problem) -> str:
         """Solve, and return "optimal", "infeasible" or "unbounded". Anything else raises `SolveError`."""
-        start = time.perf_counter()
+        start, settings = time.perf_counter(), self._settings(problem)
+        own_pool = self.name == "HIGHS" and "threads" in settings | settings["highs_options"]
         try:
+            if own_pool:  # HiGHS refuses a number of threads other than that of its first solve
+                reset_threads()
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # the status says all that they do
-                problem.solve(solver=self.name, **self._settings(problem))
+                problem.solve(solver=self.name, **settings)
         except cp.SolverError as error:
             said = "" if "Try another" in str(error) else f" {error}"
             raise SolveError(f"{self.name} failed on this program.{said}") from error
@@ -63,6 +86,8 @@ class Solver:
                 raise InputError(f"{self.name} refused the options {self._options}: {error}") from error
             raise SolveError(f"{self.name} failed: {error}") from error
         finally:
+            if own_pool:
+                reset_threads()
             compiling = problem.compilation_time or 0.0
             self.compile_seconds += compiling
             self.solve_seconds += max(time.perf_counter() - start - compiling, 0.0)
@@ -78,14 +103,23 @@ class Solver:
         return str(problem.status)
 
     def _settings(self, problem: cp.Problem) -> dict[str, Any]:
-        own = dict(self._options)
+        own: dict[str, Any] = dict(self._options)
+        if "time_limit" in own:
+            seconds = (
+                number(own.pop("time_limit"), "time_limit") if own["time_limit"] != np.inf else own.pop("time_limit")
+            )
+            if seconds < 0:
+                raise InputError(f"time_limit must not be negative, but it is {seconds:g}.")
+            holder, key = _TIME_LIMITS.get(self.name, ("", "time_limit"))
+            limit = {key: max(seconds, 1e-9)} if seconds < np.inf else {}  # to some solvers, 0 means no limit
+            own |= {holder: limit | dict(own.get(holder, {}))} if holder else limit
         nested = dict(own.pop("highs_options", {})) if self.name == "HIGHS" else {}
         defaults = {} if "eps" in own else _DEFAULTS.get(self.name, {})
         settings = {key: value for key, value in defaults.items() if key not in nested} | own
         if self.name == "HIGHS":
             size = sum(variable.size for variable in problem.variables())
             tuned = (
-                {"presolve": "off"} if size < _SMALL else {"solver": "ipm"} if size > _LARGE and problem.is_lp() else {}
+                {"presolve": "off"} if size < _SMALL else {"solver": "ipm"} if size > LARGE and problem.is_lp() else {}
             )
             settings["highs_options"] = {key: value for key, value in tuned.items() if key not in own} | nested
         return {"warm_start": False} | settings

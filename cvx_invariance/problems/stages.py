@@ -2,26 +2,25 @@
 
 from contextlib import suppress
 
-import numpy as np
-
-from ..certify import TOLERANCE, Question, Result
+from ..certify import TOLERANCE, Question, Result, detailed
 from ..errors import NumericalError
+from ..methods import Solution
+from ..methods.base import UsersForm
 from .blame import infeasible
 from .formulation import Formulation
 from .program import Program
 from .solvers import SolveError, Solver
 
 
-def judged(question: Question, form: Formulation, best: float | None = None) -> Result:
-    """The checked result for the law that the variables hold."""
-    law = form.value()
-    if law is None:
-        raise SolveError("The solver returned no gain.")
-    found = form.check(law)
+def judged(question: Question, form: Formulation, solution: Solution, best: float | None = None) -> Result:
+    """The checked result for a solver's law, which the variables then hold."""
+    form.hold(solution)
+    found = form.check(solution.law)
     if best is not None and found.level > best + TOLERANCE:
         best = None  # the program was fooled, as the printed one is by rounding
-    proposition = form.method == "paper" and found.how != "known" and form.plants.D is not None
-    return question.judged(law, form.S, found, best_lam=best, _G=form.variable.value if proposition else None)
+    result = question.judged(solution.law, form.task.S, found, best_lam=best)
+    by_proposition = result and solution.G is not None and found.how != "known" and form.task.D is not None
+    return detailed(result, G=solution.G) if by_proposition else result
 
 
 class Stages:
@@ -33,50 +32,51 @@ class Stages:
 
     def result(self) -> Result:
         """The answer, whatever the solver does."""
-        aim, budget = self._question.goal.aim, self._form.budget
+        aim, task = self._question.goal.aim, self._form.task
         try:
-            result = self._attempt(aim, budget)
+            result = self._attempt(aim, task.budget)
             if result.status == "unverified" and result.lam is not None and result.input_use is not None:
                 # A solver that is a little inaccurate gets one more try, with that much to spare.
                 level, use = max(result.lam - aim, 0.0), max(result.input_use - 1, 0.0)
                 if max(level, use) < 1e-3:
-                    return self._attempt(aim - 2 * level, budget - 2 * use) or result
+                    return self._attempt(aim - 2 * level, task.budget - 2 * use) or result
             return result
         except (SolveError, NumericalError) as error:
-            self._form.variable.value = None
-            return self._question.unanswered("unverified", f"{error} Try another solver or method.", self._form.S)
+            self._form.hold(None)
+            return self._question.unanswered("unverified", f"{error} Try another solver or method.", task.S)
 
     def _attempt(self, level: float, use: float) -> Result:
         form, solver, goal = self._form, self._solver, self._question.goal
         own_objective = self._chooser is not self._program
-        if (goal.lam is not None or own_objective) and self._feasible(level, use):
+        if (goal.lam is not None or own_objective) and (first := self._feasible(level, use)):
             if own_objective:
-                return judged(self._question, form)
-            return self._tie_break("gain", level, min(float(form.use.value) + solver.leeway, use), None)
+                return judged(self._question, form, first)
+            return self._tie_break(first, "gain", level, min(first.use + solver.leeway, use), None)
         solver.accurate = True
-        best = self._program.least_level(solver, use)
-        if goal.met_by(best):
-            return self._tie_break("use", best + solver.leeway, use, best if solver.accurate else None)
+        best = self._program.fastest(solver, use)
+        if best and goal.met_by(best.level):
+            return self._tie_break(
+                best, "use", best.level + solver.leeway, use, best.level if solver.accurate else None
+            )
         # K = 0 has some level unless something forbids it, so "infeasible" is then the solver's mistake.
-        if not solver.accurate or (best == np.inf and not (self._program.constraints or form.plants.ties)):
+        forbidden = self._program.constraints or form.task.plants.ties or isinstance(form.method, UsersForm)
+        if not solver.accurate or (best is None and not forbidden):
             raise SolveError(f"{solver.name} did not find the least level accurately.")
         return infeasible(self._question, self._program, solver, best)
 
-    def _feasible(self, level: float, use: float) -> bool:
+    def _feasible(self, level: float, use: float) -> Solution | None:
         try:
             return self._chooser.run(self._solver, "use", level, use)
         except SolveError:
             # Solvers often fail on a program that is infeasible, or barely feasible; the least level will tell.
             if self._program.least_level(self._solver, use) < level - TOLERANCE:
                 raise
-            return False
+            return None
 
-    def _tie_break(self, cost: str, level: float, use: float, best: float | None) -> Result:
-        first = self._form.variable.value
+    def _tie_break(self, first: Solution, cost: str, level: float, use: float, best: float | None) -> Result:
         with suppress(SolveError):
-            if self._chooser.run(self._solver, cost, level, use):
-                result = judged(self._question, self._form, best)
+            if second := self._chooser.run(self._solver, cost, level, use):
+                result = judged(self._question, self._form, second, best)
                 if result and (result.best_lam is not None or best is None):
                     return result
-        self._form.variable.value = first
-        return judged(self._question, self._form, best)
+        return judged(self._question, self._form, first, best)

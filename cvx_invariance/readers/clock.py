@@ -1,11 +1,13 @@
 """A log's time column: where one sample follows another, and where there is a gap."""
 
+import re
 import warnings
-from typing import Any, NamedTuple
+from datetime import time, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Cells, Mask
 from ..errors import InputError
 from ..evidence.rounding import inferred
 from .cells import is_missing, is_number, tidy
@@ -13,6 +15,7 @@ from .table import Table
 
 _JITTER = 0.5  # a step may differ from the period by less than this share of it
 _DAY = 86_400
+_DURATION = re.compile(r"-?\d+ days?\b|P\d+D|PT\d|\d{3,}:\d\d:")  # pandas, Python, ISO 8601, and hours past 99
 
 
 class Clock(NamedTuple):
@@ -20,33 +23,34 @@ class Clock(NamedTuple):
 
     period: float
     steps: Array
-    regular: Any
+    regular: Mask
+    unit: str  # empty for a column of plain numbers
 
 
 def read_clock(table: Table, column: int) -> Clock:
     """The clock of a column of numbers or timestamps."""
-    times = _seconds(table, column)
+    times, unit = _seconds(table, column)
     steps = np.diff(times)
     period, regular = _regular(steps)
     if regular.all():
-        return Clock(period, steps, regular)
+        return Clock(period, steps, regular, unit)
     if rate := _rounded_rate(times, steps, period, regular):
-        return Clock(rate, steps, np.ones(len(steps), dtype=bool))
+        return Clock(rate, steps, np.ones(len(steps), dtype=bool), unit)
     known = np.isfinite(steps)
     if not period > 0 or (known.sum() > 10 and regular[known].mean() < 0.6):
         row = int((~regular).argmax()) + 1 if len(steps) else 0
         raise InputError(f"{table.place(row)}: the time does not advance in even steps, as the samples must.")
-    return Clock(period, steps, regular)
+    return Clock(period, steps, regular, unit)
 
 
-def _regular(steps: Array) -> tuple[float, Any]:
+def _regular(steps: Array) -> tuple[float, Mask]:
     probe = steps[:: 1 + len(steps) // 10_000]
     probe = np.sort(probe[np.isfinite(probe)])
     period = float(probe[(len(probe) - 1) // 2]) if len(probe) else np.nan
     return period, (steps > (1 - _JITTER) * period) & (steps < (1 + _JITTER) * period)
 
 
-def _rounded_rate(times: Array, steps: Array, period: float, regular: Any) -> float:
+def _rounded_rate(times: Array, steps: Array, period: float, regular: Mask) -> float:
     """The period, if an even clock that was saved with too few digits explains every odd step; otherwise 0."""
     from scipy.optimize import minimize_scalar
 
@@ -65,14 +69,16 @@ def _rounded_rate(times: Array, steps: Array, period: float, regular: Any) -> fl
     return float(mean) if best.fun <= mean / 4 else 0.0
 
 
-def _seconds(table: Table, column: int) -> Array:
+def _seconds(table: Table, column: int) -> tuple[Array, str]:
     cells = table.columns[column]
-    if cells.dtype.kind == "M":
-        return np.asarray((cells - cells[0]) / np.timedelta64(1, "s"), dtype=float)
+    if cells.dtype.kind in "Mm":
+        return np.asarray((cells - cells[np.isnat(cells).argmin()]) / np.timedelta64(1, "s"), dtype=float), "s"
+    if cells.dtype.kind == "O" and any(isinstance(cell, timedelta) for cell in (*cells[:50], *cells[-50:])):
+        cells = np.array([_as_duration(cell) for cell in cells], dtype=object)
     probe = [text for cell in cells[:50] if not is_missing(text := tidy(cell))]
     if cells.dtype.kind in "biuf" or 2 * sum(map(is_number, probe)) >= len(probe):
         times = table.numbers(column)
-        return np.where(np.isinf(times), np.nan, times) if np.isinf(times).any() else times
+        return np.where(np.isinf(times), np.nan, times) if np.isinf(times).any() else times, ""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas remarks on the order of day and month, which is tried both ways
         readings = _timestamps(cells, probe[0])
@@ -80,21 +86,23 @@ def _seconds(table: Table, column: int) -> Array:
     for row in np.flatnonzero(np.isnan(times)).tolist():
         if not is_missing(text := tidy(cells[row])):
             raise InputError(f"{table.place(row)}: {text!r} is no time, or is not written like the others.")
-    return times
+    return times, "s"
 
 
-def _timestamps(cells: Any, first: str) -> list[Array]:
+def _timestamps(cells: Cells, first: str) -> list[Array]:
     """Seconds from the start, for each way to read the cells; NaN where that way fails."""
     import pandas as pd
     from pandas.tseries.api import guess_datetime_format
 
-    def elapsed(values: Any, form: str, **order: Any) -> Array:
-        stamps = pd.to_datetime(values, format=form, utc=True, errors="coerce", **order)
+    def elapsed(values: "Cells | pd.Index", form: str, dayfirst: bool = False) -> Array:
+        stamps = pd.to_datetime(values, format=form, utc=True, errors="coerce", dayfirst=dayfirst)
         return np.asarray((stamps - stamps.min()) / pd.Timedelta(seconds=1), dtype=float)
 
     if first[:4].isdigit() and np.isfinite(iso := elapsed(cells, "ISO8601")).all():
         return [iso]
-    texts = pd.Index([tidy(cell).replace(",", ".") if ":" in tidy(cell) else tidy(cell) for cell in cells])
+    texts = pd.Index([re.sub(r"(?<=\d),(?=\d)", ".", text) if ":" in text else text for text in map(tidy, cells)])
+    if _DURATION.match(first):
+        return [np.asarray(pd.to_timedelta(texts, errors="coerce") / pd.Timedelta(seconds=1), dtype=float)]
     if ":" in first[:3]:  # a time of day, which may pass midnight
         if first[-1] in "mM":
             seconds = elapsed(texts, "mixed")
@@ -107,3 +115,10 @@ def _timestamps(cells: Any, first: str) -> list[Array]:
     if not any(np.isfinite(each).all() for each in readings):
         readings += [elapsed(texts, "mixed", dayfirst=order) for order in (False, True)]
     return readings
+
+
+def _as_duration(cell: object) -> object:
+    """A workbook's duration as text. Readers give those below a day as times of day."""
+    if isinstance(cell, timedelta):
+        return f"{cell.days} days {timedelta(seconds=cell.seconds, microseconds=cell.microseconds)}"
+    return f"0 days {cell}" if isinstance(cell, time) else cell

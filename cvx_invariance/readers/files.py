@@ -10,11 +10,12 @@ from contextlib import contextmanager
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 from .. import _limits
 from ..errors import InputError
 
+PathLike: TypeAlias = str | os.PathLike[str]
 _PIECE = 2**19
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,7 +31,7 @@ class File:
     The kind is "text", "excel", "mat" or "numpy".
     """
 
-    def __init__(self, path: Any) -> None:
+    def __init__(self, path: PathLike) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must be a file name, not {type(path).__name__}.")
         self.name = os.fspath(path)

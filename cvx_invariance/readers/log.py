@@ -3,32 +3,39 @@
 import os
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import _limits
-from .._arrays import LARGEST, whole
+from .._arrays import LARGEST, Array, Indices, Mask
 from .._display import counted, listed
 from ..errors import InputError
-from ..evidence import Data, Frame, revised
-from ..evidence.data import from_run
+from ..evidence import Data, Frame, Log, data_from, log_of, revised
+from ..evidence.record import Record
+from ..evidence.rounding import ResolutionLike, declared
+from ..evidence.windows import NoWindowError, Past, Run, stepped
 from .binary import array_table, sheet_tables
 from .clock import Clock, read_clock
-from .files import File
-from .table import Table
+from .files import File, PathLike
+from .table import Column, Table, unit_of
 from .text import text_table
+
+Wanted: TypeAlias = tuple[list[Column], ...]
 
 
 def read_log(
-    path: Any,
-    states: Any,
-    inputs: Any,
+    path: PathLike | Iterable[PathLike],
+    states: Column | Iterable[Column],
+    inputs: Column | Iterable[Column],
     *,
     time: str | int | None = None,
     every: int = 1,
+    past: Past = 0,
+    held: bool = True,
     affine: bool = False,
-    resolution: Any = None,
+    resolution: ResolutionLike = None,
     sheet: str | None = None,
 ) -> Data:
     """Read a log with a row per sample: CSV, TSV or white-space text, Excel, .mat or .npz.
@@ -40,23 +47,23 @@ def read_log(
     path : path or list of paths
         Several files are several runs of one plant.
     states, inputs : list of str or int
-        Columns by position, from 0, or by name. A name may differ in case and spacing, and may leave out a unit
+        The measured outputs and the inputs, by position, from 0, or by name. A name may differ in case and spacing, and may leave out a unit
         in brackets. In a .mat or .npz file, the name of a matrix stands for all its signals.
     time : str or int, optional
         A column of numbers or timestamps. Without it, gaps cannot be seen.
-    every, affine, resolution
+    every, past, held, affine, resolution
         As for `Data.from_trajectory`.
     sheet : str, optional
         Needed only if several sheets of a workbook have these columns.
     """
     paths = _several(path, "path")
     wanted = _several(states, "states"), _several(inputs, "inputs"), [] if time is None else [time]
-    every, runs, periods, unusable = whole(every, "every"), [], dict[str, float](), []
+    steps, runs, periods, unusable = stepped(Frame.at_origin(0, 0), every, past, held), [], dict[str, float](), []
     for each in paths:
         table = _table(each, wanted, sheet)
         try:
-            run, clock = _run(table, wanted, every, affine, resolution)
-        except _NoSampleError as error:
+            run, clock = _run(table, wanted, steps, affine, resolution)
+        except NoWindowError as error:
             unusable.append(str(error))
             continue
         runs.append(run)
@@ -66,25 +73,21 @@ def read_log(
     if periods and max(periods.values()) > 1.05 * min(periods.values()):
         found = listed(f"{period:.4g} in {name}" for name, period in periods.items())
         raise InputError(f"The runs have different sampling periods: {found}.")
-    data = Data.join(runs)
+    data = data_from(log_of(Data.join(runs)).paid_for())
     data = revised(data, notes=(*data.notes, *(f"{text} The file was left out." for text in unusable)))
     for note in data.notes:
         warnings.warn(note, stacklevel=2)
     return data
 
 
-class _NoSampleError(InputError):
-    """A file holds no usable sample, though others may."""
-
-
-def _several(value: Any, name: str) -> list[Any]:
+def _several(value: object, name: str) -> list[Any]:
     items = list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes | os.PathLike) else [value]
     if not items:
         raise InputError(f"{name} must not be empty.")
     return items
 
 
-def _table(path: Any, wanted: tuple[list[Any], ...], sheet: str | None) -> Table:
+def _table(path: PathLike, wanted: Wanted, sheet: str | None) -> Table:
     file = File(path)
     if file.kind != "excel":
         return text_table(file) if file.kind == "text" else array_table(file)
@@ -101,7 +104,7 @@ def _table(path: Any, wanted: tuple[list[Any], ...], sheet: str | None) -> Table
     return tables[fitting[0]] if fitting else max(tables.values(), key=lambda table: len(table.lines))
 
 
-def _has(table: Table, wanted: tuple[list[Any], ...]) -> bool:
+def _has(table: Table, wanted: Wanted) -> bool:
     try:
         table.select(*wanted)
     except InputError:
@@ -110,7 +113,7 @@ def _has(table: Table, wanted: tuple[list[Any], ...]) -> bool:
 
 
 def _run(
-    table: Table, wanted: tuple[list[Any], ...], every: int, affine: bool, resolution: Any
+    table: Table, wanted: Wanted, steps: Frame, affine: bool, resolution: ResolutionLike
 ) -> tuple[Data, Clock | None]:
     (states, inputs, times), header = table.select(*wanted)
     used = states + inputs + times
@@ -122,9 +125,7 @@ def _run(
     _limits.require(len(inputs), _limits.INPUTS, "inputs")
     _limits.require(len(table.lines), _limits.SAMPLES + 1, f"samples in {table.name}")
     if len(table.lines) < 2:
-        raise _NoSampleError(
-            f"{table.name}: it has {counted(len(table.lines), 'row')} of data, and a sample takes two."
-        )
+        raise NoWindowError(f"{table.name}: it has {counted(len(table.lines), 'row')} of data, and a sample takes two.")
     x, u = (np.array([table.numbers(column) for column in columns]) for columns in (states, inputs))
     has_x, has_u = _complete(x), _complete(u)
     for column, values in zip(states + inputs, [*x, *u], strict=True):
@@ -132,26 +133,28 @@ def _run(
             raise InputError(f"{table.name}: column {names[column] or column!r} holds no numbers.")
     clock = read_clock(table, times[0]) if times else None
     linked = has_x[:-1] & has_u[:-1] & has_x[1:] & (clock.regular if clock else True)
-    labels = (
-        [names[column] for column in columns] if all(names[c] for c in columns) else [] for columns in (states, inputs)
-    )
-    frame = Frame.at_origin(len(x), len(u), next(labels), next(labels), every)
+    labels = [[names[k] for k in columns] if all(names[k] for k in columns) else [] for columns in (states, inputs)]
+    frame = stepped(Frame.at_origin(len(x), len(u), *labels), steps.every, steps.past, steps.held)
+    if clock:
+        frame = replace(frame, period=clock.period, clock=clock.unit or unit_of(names[times[0]]))
+    resolutions = declared(resolution, len(x), len(u))
     try:
-        data = from_run(x, u, linked, frame, affine, resolution, f"{table.name}, {table.unit}", table.lines)
-    except InputError as error:
-        raise _NoSampleError(f"{table.name}: {error}") from error
-    return revised(data, notes=_notes(table, ~(has_x & np.append(has_u[:-1], True)), clock)), clock
+        record = Record.of_run(Run(x, u, linked), frame, resolutions, f"{table.name}, {table.unit}", table.lines)
+    except NoWindowError as error:
+        raise NoWindowError(f"{table.name}: {error}") from error
+    notes = _notes(table, ~(has_x & np.append(has_u[:-1], True)), clock)
+    return data_from(replace(Log.of([record], frame, affine), notes=notes)), clock
 
 
-def _complete(values: Any) -> Any:
+def _complete(values: Array) -> Mask:
     """Which samples have a usable number for every signal. A huge one is a logger's mark for a missing one."""
     if values.min() > -LARGEST and values.max() < LARGEST:
         return np.ones(values.shape[1], dtype=bool)
     return (np.abs(values) < LARGEST).all(axis=0)
 
 
-def _notes(table: Table, missing: Any, clock: Clock | None) -> tuple[str, ...]:
-    def where(rows: Any) -> str:
+def _notes(table: Table, missing: Mask, clock: Clock | None) -> tuple[str, ...]:
+    def where(rows: Indices) -> str:
         return f"{table.name}, {table.unit} {listed(table.lines[rows], 6)}"
 
     notes = []

@@ -1,19 +1,22 @@
 """`read_matrices`."""
 
 from pathlib import Path
-from typing import Any
 
+from numpy.typing import ArrayLike
+
+from .._arrays import Cells
 from .._display import listed
 from ..errors import InputError
 from ..evidence import Data
+from ..evidence.rounding import ResolutionLike
 from .binary import named_arrays
-from .files import File
+from .files import File, PathLike
 from .text import text_matrix
 
 _NAMES = ("U0", "X0", "X1")
 
 
-def read_matrices(*paths: Any, affine: bool = False, resolution: Any = None) -> Data:
+def read_matrices(*paths: PathLike, affine: bool = False, resolution: ResolutionLike = None) -> Data:
     """Read U0, X0 and X1 from three text files, in that order, or from one .mat or .npz that holds all three.
 
     Files that are named U0, X0 and X1 may come in any order. Nothing is unpickled.
@@ -39,7 +42,7 @@ def read_matrices(*paths: Any, affine: bool = False, resolution: Any = None) -> 
         raise type(error)(f"{listed(file.name for file in files)}: {error}") from error
 
 
-def _from_one(file: File) -> list[Any]:
+def _from_one(file: File) -> list[Cells]:
     if file.kind not in ("mat", "numpy"):
         raise InputError(f"{file.name}: one file must be a .mat or .npz. For a log with columns, use read_log.")
     arrays, hint = named_arrays(file)
@@ -51,7 +54,7 @@ def _from_one(file: File) -> list[Any]:
     return [found[name] for name in _NAMES]
 
 
-def _matrix(file: File) -> Any:
+def _matrix(file: File) -> ArrayLike:
     if file.kind == "text":
         values, header = text_matrix(file)
         if len(header) != values.shape[1] or len(values) <= len(header):

@@ -2,17 +2,19 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from .._arrays import Array, Indices
+from .._arrays import Array, Cells, Indices, Mask
 from .._display import counted, listed
 from ..errors import InputError
 from .cells import to_numbers
+
+Column: TypeAlias = str | int
 
 
 @dataclass
@@ -25,14 +27,14 @@ class Table:
     """
 
     name: str
-    columns: list[Any]
+    columns: list[Cells]
     headers: list[list[str]]
     lines: Indices
     decimal: str = "."
     hint: str = ""
     unit: str = "line"
     groups: dict[str, list[int]] = field(default_factory=dict)
-    damaged: Any = False
+    damaged: Mask | bool = False
     hollow: list[int] = field(default_factory=list)
 
     def place(self, row: int) -> str:
@@ -48,7 +50,7 @@ class Table:
         values = np.asarray(cells, dtype=float)
         return np.where(self.damaged, np.nan, values) if np.any(self.damaged) else values
 
-    def select(self, *wanted: Sequence[Any]) -> tuple[list[list[int]], list[str]]:
+    def select(self, *wanted: Sequence[Column]) -> tuple[list[list[int]], list[str]]:
         """The columns for each list of names or positions, and the header in which they were found."""
         errors = []
         for header in self.headers or [[]]:
@@ -58,7 +60,7 @@ class Table:
                 errors.append(error)
         raise errors[0]
 
-    def _find(self, key: Any, header: list[str]) -> list[int]:
+    def _find(self, key: Column, header: list[str]) -> list[int]:
         if isinstance(key, str):
             names = [*header[: len(self.columns)], *self.groups]
             meanings = [[column] for column in range(len(names) - len(self.groups))] + list(self.groups.values())
@@ -80,8 +82,8 @@ class Table:
     def _existing(self, header: list[str]) -> str:
         positions = f"{counted(len(self.columns), 'column')}, at positions 0 to {len(self.columns) - 1}"
         if not header:
-            return f"It has no header{f' ({self.hint})' * bool(self.hint)}, and {positions}."
-        hint = f" {self.hint}" * bool(self.hint)
+            return f"It has no header{f' ({self.hint})' if self.hint else ''}, and {positions}."
+        hint = f" {self.hint}" if self.hint else ""
         return f"It has {positions}: {listed((repr(name) for name in header if name), 40)}.{hint}"
 
 
@@ -93,8 +95,14 @@ def _bare(name: str) -> str:
     return re.sub(r"\s*(\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\})$", "", _plain(name))
 
 
-def _matches(name: str, key: str, same: Any) -> bool:
+def _matches(name: str, key: str, same: Callable[[str], str]) -> bool:
     """Whether they are equal, once `same` has simplified them. Two different units are never equal."""
     if same is _bare:
         return _bare(name) == _plain(key) or _plain(name) == _bare(key)
     return bool(same(name) == same(key))
+
+
+def unit_of(name: str) -> str:
+    """The unit in brackets that ends a column's name; or else the name, to count time in."""
+    found = re.search(r"[(\[{]\s*([^()\[\]{}]+?)\s*[)\]}]\s*$", name)
+    return found[1] if found else f"in {name or 'the time column'}"

@@ -35,6 +35,11 @@ def _is_set(value: object) -> bool:
     return hasattr(value, "A") and hasattr(value, "b")
 
 
+def is_set_like(value: object) -> bool:
+    """Whether `value` is a set object or a pair (A, b), and so no bare array."""
+    return _is_set(value) or _is_pair(value)
+
+
 def _build(value: Any) -> Polyhedron:
     if isinstance(value, Polyhedron):
         return value
@@ -102,7 +107,7 @@ def as_target(value: SetLike, name: str, dim: int | None) -> Polyhedron:
 
 def as_disturbance(value: SetLike, dim: int) -> Polyhedron:
     """A bounded, non-empty set D, from a set object or the half-widths of a box."""
-    if not (_is_set(value) or _is_pair(value)):
+    if not is_set_like(value):
         widths = real(value, "D")
         if widths.ndim > 1:
             raise InputError(

@@ -104,6 +104,13 @@ class Highs:
         failed = self._model.run() == highspy.HighsStatus.kError
         return Status.kSolveError if failed else self._model.getModelStatus()
 
+    def point(self) -> Array:
+        """The minimiser."""
+        solution = self._model.getSolution()
+        if not solution.value_valid:
+            raise NumericalError("HiGHS reported an optimum, but gave no solution.")
+        return np.array(solution.col_value)
+
     def solution(self) -> tuple[Array, Array]:
         """The minimiser, and the multipliers of the rows' upper bounds."""
         solution = self._model.getSolution()

@@ -2,23 +2,36 @@
 
 import logging
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._arrays import Array, Frozen, Mask, assign, nonzero, points, real, unconverted, vector
-from .._display import Rows, Tabular, combination, counted
+from .._display import Rows, Tabular, abridged, combination, counted
 from ..errors import InputError, LimitError
 from . import hull
 from .geometry import Geometry
 
+if TYPE_CHECKING:
+    from .convert import SetLike
+
 _SHOWN = 8
+
+
+def _algebra() -> Any:
+    """The module behind the operators, which itself needs this one."""
+    from . import algebra
+
+    return algebra
 
 
 class Polyhedron(Frozen, Tabular):
     """The set ``{x : A x <= b}``. It may be unbounded, flat or empty.
+
+    ``P + Q`` is the Minkowski sum, ``P - Q`` the Pontryagin difference, ``M @ P`` the image under a matrix, ``P & Q``
+    the intersection and ``P <= Q`` containment. Q may be any set that the problems accept. A vector translates.
 
     Parameters
     ----------
@@ -34,6 +47,8 @@ class Polyhedron(Frozen, Tabular):
     A: Array
     b: Array
     _points: Array | None
+    __array_ufunc__ = None  # so that NumPy leaves ``M @ P`` and ``v + P`` to this class
+    __pandas_priority__ = 5000
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         shape = unconverted(A, "A").shape
@@ -115,6 +130,31 @@ class Polyhedron(Frozen, Tabular):
         inside = (rows @ self.A.T <= self.b + slack).all(axis=1)
         return bool(inside[0]) if layout == "one" else inside
 
+    def __add__(self, other: "SetLike") -> "Polyhedron":
+        return _algebra().minkowski_sum(self, _algebra().as_operand(other, self.dim))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: "SetLike") -> "Polyhedron":
+        return _algebra().difference(self, _algebra().as_operand(other, self.dim))
+
+    def __rsub__(self, other: "SetLike") -> "Polyhedron":
+        return _algebra().difference(_algebra().as_operand(other, self.dim), self)
+
+    def __rmatmul__(self, M: ArrayLike) -> "Polyhedron":
+        return _algebra().image(M, self)
+
+    def __and__(self, other: "SetLike") -> "Polyhedron":
+        return _algebra().meet(self, _algebra().as_operand(other, self.dim))
+
+    __rand__ = __and__
+
+    def __le__(self, other: "SetLike") -> bool:
+        return _algebra().is_subset(self, _algebra().as_operand(other, self.dim))
+
+    def __ge__(self, other: "SetLike") -> bool:
+        return _algebra().is_subset(_algebra().as_operand(other, self.dim), self)
+
     def to_polytope(self) -> Any:
         """The same set as a ``polytope.Polytope``."""
         # On import, polytope logs that an optional solver is missing; nothing here uses it.
@@ -143,7 +183,7 @@ class Polyhedron(Frozen, Tabular):
         else:
             shown = enumerate(zip(self.A[: _SHOWN + 1], self.b, strict=False))
             rows = [(str(index), f"{combination(row, names)} <= {b:.4g}") for index, (row, b) in shown]
-        return title, rows if len(rows) <= _SHOWN else [*rows[:_SHOWN], ("", "...")]
+        return title, abridged(rows, _SHOWN)
 
 
 def box(lower: ArrayLike, upper: ArrayLike | None = None) -> Polyhedron:

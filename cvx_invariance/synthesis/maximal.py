@@ -1,37 +1,48 @@
 """`maximal_set`: the recursion, checked and explained."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _limits
 from .._arrays import Array
 from .._display import counted
 from ..certify import Goal, Question, Result, as_law, as_level, as_question, check
 from ..errors import NumericalError
-from ..evidence import Data, as_plant
-from ..sets import Polyhedron, as_limits, box, extent, vertices_within
-from ..uncertainty import regression_of
-from .recursion import NoSetError, Recursion, spectral_radius
+from ..evidence import PlantLike, as_plant, as_state_limits, frame_of
+from ..sets import Polyhedron, SetLike, as_limits, box, extent
+from ..uncertainty import FittedPlants, Plants
+from ..uncertainty.response import spectral_radius
+from .outer import NoSetError
+from .recursion import Found, Recursion
+from .widening import widened
 
 _TINY = 0.05  # of the room in X, as a geometric mean over the limited axes
 
 
 def maximal_set(
-    plant: Any, K: ArrayLike, X: Any, U: Any = None, *, D: Any = None, lam: float = 1.0, k0: ArrayLike | None = None
+    plant: PlantLike,
+    K: ArrayLike,
+    X: SetLike,
+    U: SetLike | None = None,
+    *,
+    D: SetLike | None = None,
+    lam: float = 1.0,
+    k0: ArrayLike | None = None,
 ) -> Result:
     """The largest set within X on which the law ``u = K x + k0`` is admissible and has level at most `lam`.
 
     Parameters
     ----------
-    plant : Data, Model or discrete system
+    plant : Data, Model, Family or discrete system
     K : array_like, shape (m, n)
         Mind the sign: LQR routines return -K.
     X, U : set
-        The limits, with the origin inside. Either may be unbounded.
+        The limits, with the origin inside. Either may be unbounded. With a history, X may be on the outputs: it then
+        binds each earlier output too, and U binds each earlier input.
     D : set or half-widths, optional
     lam : float
         From 0 to 1.
@@ -43,36 +54,72 @@ def maximal_set(
         With the set as `S`, free of redundant facets; or with the reason why there is none.
     """
     evidence = as_plant(plant)
-    law, limits, level = as_law(K, k0, evidence.n, evidence.m), as_limits(X, "X", evidence.n), as_level(lam)
-    question = as_question(evidence, U, D, level, "maximal_set")
-    plants = question.plants
-    if plants.obstacle or plants.ties:
-        refusal = check(plants, law, box(np.ones(plants.n)), None).refusal
-        if refusal:
-            return question.unanswered("infeasible", refusal, None)
+    law = as_law(K, k0, evidence.n, evidence.m)
+    question, limits = as_search(evidence, X, U, D, lam, "maximal_set")
+    level = question.goal.aim
+    if reason := refusal(question.plants, law):
+        return question.unanswered("infeasible", reason, None)
     try:
         return with_size_remark(checked_set(question, law, limits, level), limits, level)
     except NoSetError as failure:
         return _explained(question, law, limits, level, failure)
 
 
+def largest(recursion: Recursion) -> Found:
+    """The maximal set if it is within reach, and otherwise a large one."""
+    _ = recursion.listed
+    try:
+        return recursion.maximal()
+    except NoSetError as failure:
+        if failure.cause != "limit":
+            raise
+    return widened(recursion, tight=True)
+
+
 def checked_set(question: Question, law: Array, X: Polyhedron, lam: float) -> Result:
     """The maximal set for this law and level, through the checker. Raises `NoSetError`."""
+    with as_no_set():
+        return checked(question, law, largest(Recursion(question.plants, law, X, question.U, lam)), lam)
+
+
+@contextmanager
+def as_no_set() -> Iterator[None]:
+    """Turn a numerical failure into a `NoSetError`."""
     try:
-        recursion = Recursion(question.plants, law, X, question.U, lam)
-        S = recursion.run()
-        vertices = vertices_within(S, _limits.PAIRS // len(S.A)) if recursion.exactly else None
-        found = check(question.plants, law, S, question.U, vertices=vertices)
+        yield
     except NumericalError as error:
         raise NoSetError("limit", f"floating-point accuracy ({error})") from error
-    fault = Goal(lam, True).misses(found)
-    if fault:
+
+
+def checked(question: Question, law: Array, found: Found, lam: float) -> Result:
+    """The certified result for a set, if the checker accepts it. Raises `NoSetError`."""
+    figures = check(question.plants, law, found.S, question.U, by_box=found.how == "box")
+    if fault := Goal(lam, True).misses(figures):
         raise NoSetError("limit", f"floating-point accuracy (the checker refuted the set: {fault})")
-    result = question.judged(law, S, found)
-    if recursion.maximal:
+    result = question.judged(law, found.S, figures)
+    if found.how == "maximal":
         return result
     remark = "The uncertainty was treated as a further disturbance, so a larger set may exist."
     return replace(result, reason=f"{result.reason} {remark}")
+
+
+def as_search(
+    plant: PlantLike, X: SetLike, U: SetLike | None, D: SetLike | None, lam: float, name: str
+) -> tuple[Question, Polyhedron]:
+    """The arguments that `maximal_set` and `find_set` share: the question, and X in the state."""
+    evidence, level = as_plant(plant), as_level(lam)
+    inputs = None if U is None else as_limits(U, "U", evidence.m)
+    limits = as_state_limits(X, "X", frame_of(evidence), inputs)
+    question = as_question(evidence, inputs, D, level, name)
+    question.X = limits
+    return question, limits
+
+
+def refusal(plants: Plants, law: Array) -> str:
+    """Why the data say nothing of this law; empty if they do."""
+    return (
+        check(plants, law, box(np.ones(plants.n)), None, by_box=True).refusal if plants.obstacle or plants.ties else ""
+    )
 
 
 def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
@@ -84,8 +131,10 @@ def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
     if share >= _TINY:
         return result
     remarks = [result.reason, f"S spans only about {100 * share:.2g} % of X along each state."]
-    remarks += ["With larger states, the gain would exceed U."] * ((result.input_use or 0.0) > 0.99)
-    remarks += [f"A level nearer 1 allows a larger set: try lam={1 - (1 - lam) / 10:.12g}."] * (lam < 1)
+    if (result.input_use or 0.0) > 0.99:
+        remarks.append("With larger states, the gain would exceed U.")
+    if lam < 1:
+        remarks.append(f"A level nearer 1 allows a larger set: try lam={1 - (1 - lam) / 10:.12g}.")
     return replace(result, reason=" ".join(remarks))
 
 
@@ -99,7 +148,7 @@ def gentler_levels(lam: float) -> list[float]:
 
 def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failure: NoSetError) -> Result:
     plants = question.plants
-    radius = spectral_radius(plants.closed_loop(law, plants.member))
+    radius = largest_radius(plants, law)
     if failure.cause == "unbounded":
         reason = f"The set is unbounded along {failure.detail}: no limit in X or U ever reaches there. Add one."
         return question.unanswered("unverified", reason, None)
@@ -115,7 +164,7 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
     advice = f" lam={working:.15g} works." if working else ""
     if failure.cause == "shrinks":
         reason = f"No set contracts at level {lam:.6g}: the closed loop's spectral radius is {radius:.6g}.{advice}"
-        exact = plants.D is None and not plants.affine and not plants.radius.max() > 1e-9
+        exact = plants.D is None and not plants.affine and not plants.rough.radius.max() > 1e-9
         return question.unanswered("infeasible", reason, None, best_lam=radius if exact else working or np.inf)
     if failure.cause == "limit":
         advice = advice or " Use a faster gain, or a longer sampling period (every=...)."
@@ -128,15 +177,24 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
     return question.unanswered("infeasible", reason, None, best_lam=working or np.inf)
 
 
+def largest_radius(plants: Plants, law: Array) -> float:
+    """The largest spectral radius among the closed loops of the listed plants, or that of one that fits the data."""
+    return max(
+        map(spectral_radius, plants.closed_loop(law, plants.members if len(plants.members) else plants.member[None]))
+    )
+
+
 def too_large(question: Question) -> str:
     """What pushes the state about, as the subject of "is too large"."""
     plants = question.plants
-    uncertain = isinstance(plants.evidence, Data) and (
-        plants.D is not None or regression_of(plants.evidence).rounded.any()
-    )
-    causes = ["the disturbance"] * (plants.D is not None) + ["the constant term"] * plants.affine
-    causes += ["the uncertainty in the data"] * bool(uncertain)
-    first, *others = causes or ["the closed loop's own response"]
+    rounded = isinstance(plants, FittedPlants) and (plants.D is not None or plants.regression.rounded.any())
+    present = {
+        "the disturbance": plants.D is not None,
+        "the constant term": plants.affine,
+        "the uncertainty in the data": rounded,
+        "the spread of the family": len(plants.members) > 1,
+    }
+    first, *others = [cause for cause, there in present.items() if there] or ["the closed loop's own response"]
     return first + (f", with {' and '.join(others)}," if others else "") + " is too large"
 
 

@@ -29,7 +29,7 @@ def log_volume(gauges: Array, n: int) -> tuple[float, Array]:
 
 
 class VolumeCost:
-    """Minus the log volume of the set that a law keeps, for one plant ``x⁺ = drift [x; 1] + B u + d``.
+    """Minus the log volume of the set that a law keeps, for a stack of plants ``x⁺ = drift [x; 1] + B u + d``.
 
     The facets are the limits pushed through the closed loop, and the volume is the mean of the distance to
     them, to the power n, along fixed directions. `X` has a column for the constant; `U` acts on the law.
@@ -39,31 +39,33 @@ class VolumeCost:
 
     def __init__(self, drift: Array, B: Array, X: Array, U: Array, corners: Array, lam: float, mirrored: bool) -> None:
         self._drift, self._B, self._X, self._U, self._corners = drift, B, X, U, corners
-        self._lam, self._mirrored, self._n = max(lam, 1e-3), mirrored, len(B)
+        self._lam, self._mirrored, self._n = max(lam, 1e-3), mirrored, B.shape[1]
+        self._per_step = len(B) * (len(X) + len(U))
         self._sphere = directions(self._n)
         self._rays, self._stretch = self._sphere, np.eye(self._n)
         self.spread, self.margin = np.zeros(self._n), max((1 - lam) / 10, 1 / _HORIZON)
 
     def _facets(self, law: Array, horizon: int | None = None) -> tuple[Array, float]:
         """The rows of ``{rows x <= 1}``, step by step, and the penalty."""
-        n, loop = self._n, self._drift + self._B @ law
-        radius = np.abs(np.linalg.eigvals(loop[:, :n])).max()
+        n, loops = self._n, self._drift + self._B @ law
+        radius = np.abs(np.linalg.eigvals(loops[:, :, :n])).max()
         level = max(self._lam, radius / (1 - self.margin))
         limits = np.vstack([self._X, self._U @ law])
-        rows, power = limits[:, :n], loop[:, :n] / level
-        while len(rows) < len(limits) * (horizon or _HORIZON) and (horizon or np.abs(power).max() > 1e-4):
-            rows, power = np.vstack([rows, rows @ power]), power @ power
-        stack = rows.reshape(-1, len(limits), n)
-        steps = _STEPS[: np.searchsorted(_STEPS, len(stack))]
-        room = np.broadcast_to(1 - limits[:, n], (len(steps), len(limits)))
-        if self.spread.any() or self._corners.any() or loop[:, n].any():
-            pushes = ((self._corners + loop[:, n]) @ rows.T).max(axis=0) + np.abs(rows) @ self.spread
-            pushes = pushes.reshape(len(stack), -1)
-            room = room - (np.cumsum(pushes, axis=0) - pushes)[steps] / level
+        rows, power = np.repeat(limits[None, :, :n], len(loops), axis=0), loops[:, :, :n] / level
+        while rows.shape[1] < len(limits) * (horizon or _HORIZON) and (horizon or np.abs(power).max() > 1e-4):
+            rows, power = np.concatenate([rows, rows @ power], axis=1), power @ power
+        stack = rows.reshape(len(loops), -1, len(limits), n)
+        steps = _STEPS[: np.searchsorted(_STEPS, stack.shape[1])]
+        room = np.broadcast_to(1 - limits[:, n], (len(loops), len(steps), len(limits)))
+        if self.spread.any() or self._corners.any() or loops[:, :, n].any():
+            corners = self._corners + loops[:, None, :, n]
+            pushes = (corners @ rows.transpose(0, 2, 1)).max(axis=1) + np.abs(rows) @ self.spread
+            pushes = pushes.reshape(stack.shape[:3])
+            room = room - (np.cumsum(pushes, axis=1) - pushes)[:, steps] / level
         # Where the disturbance leaves no room, a small positive one keeps the slope that leads back.
         room = np.where(room > _SOFT, room, _SOFT**2 / (2 * _SOFT - np.minimum(room, _SOFT)))
         penalty = n * _HORIZON * np.log(level / self._lam)
-        return (stack[steps] / room[:, :, None]).reshape(-1, n), float(penalty)
+        return (stack[:, steps] / room[..., None]).swapaxes(0, 1).reshape(-1, n), float(penalty)
 
     def _gauges(self, rows: Array) -> tuple[Array, Indices, Array]:
         """The gauge along each ray, the row that sets it, and that row's sign."""
@@ -80,7 +82,7 @@ class VolumeCost:
         rows, penalty = self._facets(law)
         gauges, active, signs = self._gauges(rows)
         size, shares = log_volume(gauges, self._n)
-        horizon, rows = _STEPS[active.max() // (len(self._X) + len(self._U))] + 1, rows[: active.max() + 1]
+        horizon, rows = _STEPS[active.max() // self._per_step] + 1, rows[: active.max() + 1]
         pull = np.zeros_like(rows)
         np.add.at(pull, active, (self._n * shares * signs / gauges)[:, None] * self._rays)
         slopes = np.empty(len(moves))

@@ -1,7 +1,21 @@
 """The plants that the evidence allows, and the worst of them."""
 
-from .plants import Plants, allowed_plants
+from .allowed import allowed_plants, fitting_plants
+from .fitted import FittedPlants
+from .plants import Envelope, Plants, lifted, reach, signal_map
 from .regression import regression_of
-from .worst import WorstCase
+from .worst import WorstCase, affordable_vertices
 
-__all__ = ["Plants", "WorstCase", "allowed_plants", "regression_of"]
+__all__ = [
+    "Envelope",
+    "FittedPlants",
+    "Plants",
+    "WorstCase",
+    "affordable_vertices",
+    "allowed_plants",
+    "fitting_plants",
+    "lifted",
+    "reach",
+    "regression_of",
+    "signal_map",
+]

@@ -26,6 +26,8 @@ def sample_weights(errors: Array, unknowns: int) -> Array:
 
 def factorised(theta: Array, weights: Array) -> tuple[Array, Array, Array]:
     """Q, R and a size for each row of theta, with ``theta * weights = sizes[:, None] * (Q R)'``."""
+    if not len(theta):
+        return np.empty(theta.shape[::-1]), np.empty((0, 0)), np.empty(0)
     scaled = theta * weights
     sizes = nonzero(np.maximum(scaled.max(axis=1), -scaled.min(axis=1)))
     scaled /= sizes[:, None]

@@ -1,6 +1,5 @@
 """What the samples show before any disturbance is assumed: rank, best fit and rounding."""
 
-from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -8,23 +7,27 @@ import numpy as np
 from .._arrays import Array, nonzero
 from .._display import listed
 from ..evidence import Data, Log, log_of
-from ..evidence.frame import Frame
-from ..evidence.record import Record
 from ..evidence.rounding import FLOOR
 from .fit import Fit, factorised, sample_weights
-from .ties import find_ties
+from .ties import Tie, find_ties
 
 _EXACT = 1e-13  # relative residuals up to this are arithmetic, and show that the values were not rounded
 _SLACK = 1e-10  # up to this they are allowed for as error, as a simulator's own arithmetic may need
 
 
 class Regression:
-    """The regression of X1 on the independent rows of [X0; U0; 1].
+    """The regression of the next outputs on the independent rows of [X0; U0; 1].
 
     Attributes
     ----------
     free : list of int
-        The entries of [x; u; 1] that the samples move independently. `theta` holds those rows.
+        The entries of [x; u; 1] that the samples move independently. `theta` ends with those rows.
+    hidden : list of int
+        The independent departures of a moving input. `theta` starts with those rows.
+    settled, given : ndarray
+        The columns of [A B c] that the user knows in full, and their values. `target` is the next outputs without them.
+    confounded : bool
+        Whether the departures determine an entry, so that the data do not show a held input.
     ties : list of Tie
         The other entries, the constant apart.
     spare : bool
@@ -33,54 +36,75 @@ class Regression:
         Whether one plant fits to floating-point accuracy, with samples to spare.
     """
 
-    def __init__(self, U0: Array, X0: Array, X1: Array, affine: bool, frame: Frame, records: Sequence[Record]) -> None:
-        self._frame, self._records, self._U0, self._X0, self.X1 = frame, records, U0, X0, X1
-        n, m, T = len(X0), len(U0), X0.shape[1]
-        order = [n + m] * affine + list(range(n + m))
-        theta = np.vstack([np.ones((int(affine), T)), X0, U0])
+    def __init__(self, log: Log) -> None:
+        frame, (n, T), m = log.frame, log.X0.shape, len(log.U0)
+        self._frame, self._records, self._signals, self._Y1 = frame, log.records, (log.X0, log.U0), log.Y1
+        size, outputs = n + m + 1, len(log.Y1)
+        self.settled = np.zeros(size, dtype=bool) if log.known is None else (log.known[0] == log.known[1]).all(axis=0)
+        self.given = np.where(self.settled, 0.0 if log.known is None else log.known[0], np.zeros((outputs, size)))
+        self.target = log.Y1 - self.given[:, :-1] @ np.vstack(self._signals) if self.settled.any() else log.Y1
+        shown = [n + m] * log.affine + np.flatnonzero(~self.settled[:-1]).tolist()
+        order = list(range(size, size + len(log.departures))) + shown
+        theta = np.vstack([log.departures, np.ones((int(log.affine), T)), log.X0, log.U0])
+        if self.settled.any():
+            theta = theta[np.append(np.ones(len(theta) - n - m, dtype=bool), ~self.settled[:-1])]
         self._shift = np.abs([*frame.x, *frame.u, 0.0])[:, None]
-        weights = sample_weights(np.maximum(np.abs(X0), np.abs(X1)) + self._shift[:n], len(order))
+        magnitudes = np.maximum(np.abs(log.X0[:outputs]), np.abs(log.Y1)) + self._shift[:outputs]
+        weights = sample_weights(magnitudes, len(order))
         factors = factorised(theta, weights)
-        self.ties, self.condition = find_ties(*factors[1:], order, n + m + 1)
-        tied = {tie.signal for tie in self.ties}
-        self.needed, self.free = len(order), [signal for signal in order if signal not in tied]
+        ties, self.condition = find_ties(*factors[1:], order, size + len(log.departures))
+        tied = {tie.signal for tie in ties}
+        self.ties = [Tie(tie.signal, tie.coefficients[:size]) for tie in ties if tie.signal < size]
+        self.confounded = any(tie.coefficients[size:].any() for tie in ties if tie.signal < size)
+        self.needed, self.free = len(shown), [signal for signal in shown if signal not in tied]
+        self.hidden = [signal - size for signal in order if signal >= size and signal not in tied]
         self.theta = theta[[signal not in tied for signal in order]] if tied else theta
-        self.spare = _distinct_columns(self.theta, len(self.free) + 1)
+        self.spare = not order or _distinct_columns(self.theta, len(self.theta) + 1)
 
-        fit = Fit(self.theta, X1, weights, () if tied else factors)
+        fit = Fit(self.theta, self.target, weights, () if tied else factors)
         misfit = np.abs(fit.residual * weights).max(axis=1)
-        sizes = np.abs(X1 * weights).max(axis=1) + self._shift[:n, 0]
-        sizes += np.abs(fit.Z) @ (fit.sizes + self._shift[self.free, 0])
+        sizes = np.abs(log.Y1 * weights).max(axis=1) + self._shift[:outputs, 0]
+        sizes += np.abs(fit.Z) @ (fit.sizes + np.append(np.zeros(len(self.hidden)), self._shift[self.free, 0]))
         relative = misfit / nonzero(sizes)
         self.exact = self.spare and bool(relative.max() <= _EXACT)
         self.Z, self._weights = fit.Z, weights
         self.exact_fit = fit if self.exact else None  # other data need other weights, so their memory is freed
         self._slack = 4 * misfit * (relative <= _SLACK)
-        self.resolutions = [record.resolutions(infer=not self.exact) for record in records]
-        self.rounded = np.array([[any(step) for step in steps] for steps in self.resolutions]).any(axis=0)
+        self.resolutions = [record.resolutions(infer=not self.exact) for record in log.records]
+        rounded = np.array([[any(step) for step in steps] for steps in self.resolutions]).any(axis=0)
+        self.rounded = rounded[frame.sources]
 
     def signal_errors(self, rounding: bool = True) -> tuple[Array, Array]:
-        """Bounds on the error of each entry of [X0; U0; 1] and of X1: arithmetic, and `rounding` too."""
-        n = len(self.X1)
-        before = FLOOR * (np.abs(np.vstack([self._X0, self._U0, np.ones(self.X1.shape[1])])) + self._shift)
-        after = FLOOR * (np.abs(self.X1) + self._shift[:n]) + self._slack[:, None] / self._weights + 1e-300
-        for signal in np.flatnonzero(self.rounded & rounding).tolist():
-            before[signal] += self._rounding(signal, False)
-            if signal < n:
-                after[signal] += self._rounding(signal, True)
+        """Bounds on the error of each entry of [X0; U0; 1] and of the next outputs: arithmetic, and `rounding` too."""
+        outputs, T = self._Y1.shape
+        before = FLOOR * (np.abs(np.vstack([*self._signals, np.ones(T)])) + self._shift)
+        after = FLOOR * (np.abs(self._Y1) + self._shift[:outputs]) + self._slack[:, None] / self._weights + 1e-300
+        for entry in np.flatnonzero(self.rounded & rounding).tolist():
+            before[entry] += self._rounding(entry, False)
+            if entry < outputs:
+                after[entry] += self._rounding(entry, True)
         return before, after
 
     def errors(self, rounding: bool = True) -> tuple[Array, Array]:
-        """The same bounds for `theta` and X1."""
+        """The same bounds for `theta` and `target`."""
         before, after = self.signal_errors(rounding)
-        return before[self.free], after
+        if self.settled.any():
+            after += np.abs(self.given) @ before
+        if not self.hidden:
+            return before[self.free], after
+        # A departure is a sample less its mean, so it has twice the error of either.
+        m, first = len(self._frame.inputs), len(before) - 1 - len(self._frame.inputs) * (self._frame.past[1] + 1)
+        lags, inputs = np.divmod(np.array(self.hidden) // (self._frame.every - 1), m)
+        means = np.where(lags > 0, first + m * (lags - 1), len(before) - 1 - m) + inputs
+        moved = 2 * before[means] + FLOOR * np.abs(self.theta[: len(self.hidden)])
+        return np.vstack([moved, before[self.free]]), after
 
-    def _rounding(self, signal: int, after: bool) -> Array:
-        n = len(self.X1)
-        parts = [
-            steps[signal].error(record.U0[signal - n] if signal >= n else (record.X1 if after else record.X0)[signal])
-            for record, steps in zip(self._records, self.resolutions, strict=True)
-        ]
+    def _rounding(self, entry: int, after: bool) -> Array:
+        n, signal, parts = len(self._signals[0]), int(self._frame.sources[entry]), []
+        for record, steps in zip(self._records, self.resolutions, strict=True):
+            U0, X0, Y1, _ = record.windows
+            values = Y1[entry] if after else X0[entry] if entry < n else U0[entry - n]
+            parts.append(record.rounding(signal, values, steps[signal]))
         return np.concatenate(parts)
 
     def describe_resolution(self) -> str:
@@ -88,14 +112,20 @@ class Regression:
         if not self.rounded.any():
             return "exact to floating-point accuracy"
         groups: dict[str, list[str]] = {}
-        for name, steps in zip(self._frame.signals, zip(*self.resolutions, strict=True), strict=False):
+        for name, steps in zip(
+            self._frame.outputs + self._frame.inputs, zip(*self.resolutions, strict=True), strict=True
+        ):
             groups.setdefault(" or ".join(list(dict.fromkeys(map(str, steps)))[:3]), []).append(name)
         text = "; ".join(f"{steps} for {listed(names, 4)}" for steps, names in groups.items())
-        return text + " (inferred)" * any(None in record.declared for record in self._records)
+        return f"{text} (inferred)" if any(None in record.declared for record in self._records) else text
 
     def describe_ties(self) -> str:
         """The ties in words."""
-        return "; ".join([tie.describe(self._frame.signals) for tie in self.ties[:4]] + ["..."] * (len(self.ties) > 4))
+        return _first_four([tie.describe(self._frame.signals) for tie in self.ties])
+
+
+def _first_four(texts: list[str]) -> str:
+    return "; ".join(texts if len(texts) <= 4 else [*texts[:4], "..."])
 
 
 def _distinct_columns(theta: Array, wanted: int) -> bool:
@@ -117,5 +147,5 @@ def regression_of(data: Data) -> Regression:
     """The regression of `data`, worked out once."""
     log = log_of(data)
     if log not in _REGRESSIONS:
-        _REGRESSIONS[log] = Regression(log.U0, log.X0, log.X1, log.affine, log.frame, log.records)
+        _REGRESSIONS[log] = Regression(log)
     return _REGRESSIONS[log]

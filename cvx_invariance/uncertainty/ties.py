@@ -23,7 +23,7 @@ class Tie(NamedTuple):
         if not others:
             return f"{names[self.signal]} never moves"
         text = f"{names[self.signal]} moves only together with {listed(names[index] for index in others)}"
-        return text + f" (as {combination(self.coefficients, [*names[:-1], ''])})" * (len(others) <= 4)
+        return text if len(others) > 4 else f"{text} (as {combination(self.coefficients, [*names[:-1], ''])})"
 
 
 def find_ties(R: Array, scale: Array, order: list[int], size: int) -> tuple[list[Tie], float]:
@@ -31,6 +31,8 @@ def find_ties(R: Array, scale: Array, order: list[int], size: int) -> tuple[list
 
     R and `scale` are theta's factors. Its row i is entry ``order[i]`` of a vector with `size` entries.
     """
+    if not order:
+        return [], 1.0
     lengths = nonzero(np.linalg.norm(R, axis=0))
     R, scale = R / lengths, scale * lengths
     singular = np.linalg.svd(R, compute_uv=False)

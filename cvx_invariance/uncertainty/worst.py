@@ -8,7 +8,7 @@ from .._display import progress
 from ..sets import Polyhedron, vertices_within
 from ..sets.structure import fold
 from .block import Block
-from .plants import Plants
+from .fitted import FittedPlants
 
 _GAP = 1e-9
 _POOL = 1000  # plants kept from one set of vertices to the next
@@ -16,18 +16,14 @@ _BATCH = 48  # pairs whose LPs cost hardly more than one pair's
 _AFFORDABLE = 60_000  # LPs in one sweep over the vertices, were none skipped
 
 
-def affordable_vertices(plants: Plants, S: Polyhedron) -> Array | None:
-    """The vertices of S, if there are few enough to find the worst plant at each."""
-    cost = 4 * len(S.A) if plants.coupled else plants.n
-    return vertices_within(S, min(_AFFORDABLE // cost, _limits.PAIRS // len(S.A)))
+def affordable_vertices(plants: FittedPlants, S: Polyhedron, most: int = _limits.VERTICES) -> Array | None:
+    """The vertices of S, if there are few enough to find the worst plant at each, and no more than `most`."""
+    cost = 4 * len(S.A) if plants.coupled else plants.outputs
+    limit = min(_AFFORDABLE // cost, _limits.PAIRS // len(S.A), most)
+    return vertices_within(S, limit) if limit > 0 else None
 
 
-def lifted(law: Array, states: Array) -> Array:
-    """The rows [x; u; 1] for each row x of `states`, under the law [K k0]."""
-    return np.column_stack([states, states @ law[:, :-1].T + law[:, -1], np.ones(len(states))])
-
-
-def split_directions(plants: Plants, H: Array) -> tuple[list[tuple[Block, Array]], Array]:
+def split_directions(plants: FittedPlants, H: Array) -> tuple[list[tuple[Block, Array]], Array]:
     """Terms (block, left) and weights W >= 0, with ``H[i] E = sum over j of W[i, j] left_j E[block_j.rows]``.
 
     The second half of the terms are the negatives of the first.
@@ -48,7 +44,7 @@ class WorstCase:
     solved for the same vertex plus the box bound on how far v has moved since. LPs only close what is left.
     """
 
-    def __init__(self, plants: Plants, H: Array, offsets: Array, relative_to: Array | float = 0.0) -> None:
+    def __init__(self, plants: FittedPlants, H: Array, offsets: Array, relative_to: Array | float = 0.0) -> None:
         self._plants, self._H, self._offsets = plants, H, offsets
         self._Z = plants.Z - relative_to
         self._terms, self._weights = split_directions(plants, H)

@@ -1,0 +1,62 @@
+"""The closed-loop trial: certificates from one noisy log, against the plant that made it."""
+
+import argparse
+
+import pandas as pd
+
+import cvx_invariance as ci
+
+from .common import RESULTS, in_parallel, machine, print_table
+from .lagging import KINDS, Plant, U, X
+
+
+def judged(plant, result, **labels):
+    worst = plant.worst_output(result) if result else 0.0
+    hidden = any(doubt.startswith("Hidden") for doubt in result.doubts)
+    figures = {"certified": bool(result), "doubted": bool(result.doubts), "hidden": hidden, "worst": worst}
+    return (
+        labels | figures | {"kind": plant.kind, "every": result.every, "past": result.past, "seconds": result.seconds}
+    )
+
+
+def run(seed):
+    plant = Plant(seed)
+    y, u = plant.log()
+    rows = [judged(plant, ci.design(ci.Data.from_trajectory(y, u), X, U), seed=seed, call="design")]
+    for every in (2, 4, 8):
+        data = ci.Data.from_trajectory(y, u, every=every)
+        result = ci.RobustInvariance(data, X, U, D=ci.noise_bound(data)).solve()
+        rows.append(judged(plant, result, seed=seed, call="plain"))
+    return rows
+
+
+def summary(name, part):
+    clean, broke = part[part.certified & ~part.doubted], part[part.worst > 1]
+    counts = len(part), part.certified.sum(), f"{len(clean)} ({len(clean) / len(part):.1%})", len(broke)
+    return name, *counts, (~broke.doubted).sum(), f"{clean.every.median():g}", f"{part.seconds.max():.2g} s"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plants", type=int, default=300)
+    parser.add_argument("--first", type=int, default=0, help="the first seed; the method was tuned from 10000 on")
+    arguments = parser.parse_args()
+    table = pd.DataFrame(
+        [row for rows in in_parallel(run, range(arguments.first, arguments.first + arguments.plants)) for row in rows]
+    )
+    RESULTS.mkdir(exist_ok=True)
+    table.to_csv(RESULTS / "trial.csv", index=False)
+    designed, plain = table[table.call == "design"], table[table.call == "plain"]
+    parts = {"`design`": designed} | {f"`design`, {kind}": designed[designed.kind == kind] for kind in KINDS}
+    parts["no history, `every` of 2, 4 and 8"] = plain
+    print(machine(), end="\n\n")
+    header = "call", "runs", "certified", "without doubts", "broke", "broke without a doubt", "median step", "slowest"
+    print_table(header, (summary(name, part) for name, part in parts.items()))
+    first = table[table.kind == KINDS[0]].groupby("seed").hidden.any()
+    print(f"First-order plants with a doubt of hidden dynamics in any call: {first.sum()} of {len(first)}.")
+    print(f"The worst break exceeds its limit by {table.worst.max() - 1:.0%}.")
+    return int(((table.worst > 1) & ~table.doubted).any())
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,109 @@
+"""Whether a longer history explains the data much better."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Indices, nonzero
+from ..errors import InputError
+from ..evidence import Data, Log, log_of, revised
+from ..evidence.windows import mean_inputs, streaks
+from ..uncertainty import regression_of
+
+HIDDEN = 0.7  # a residual below this share of what it was shows hidden dynamics; sensor noise alone stays above 0.8
+_CHANCE = 1e-3  # that few samples show such a drop by luck
+_WINDOWS = 50_000  # that are looked at
+
+
+class Refit(NamedTuple):
+    """The output whose residual falls most with more history, the share that is left, and whether luck is ruled out."""
+
+    output: str
+    share: float
+    significant: bool
+
+    @property
+    def hidden(self) -> bool:
+        """Whether the history is too short."""
+        return self.significant and self.share < HIDDEN
+
+
+def residuals(theta: Array, target: Array) -> tuple[Array, int]:
+    """Those of a least-squares fit, and its degrees of freedom."""
+    scaled = (theta / nonzero(np.linalg.norm(theta, axis=1, keepdims=True))).T
+    solution, _, rank, _ = np.linalg.lstsq(scaled, target.T, rcond=1e-11)
+    return target - (scaled @ solution).T, theta.shape[1] - int(rank)
+
+
+def regressors(log: Log) -> Array:
+    """Every signal that the next outputs are fitted to, with the constant if there is one."""
+    return np.vstack([log.departures, np.ones((int(log.affine), log.X0.shape[1])), log.X0, log.U0])
+
+
+def _earlier(log: Log) -> tuple[Indices, Array, Array]:
+    """The windows that have one more step of history, with its outputs and its inputs."""
+    every, (p, q), first, parts = log.frame.every, log.frame.past, 0, []
+    depth = every * (max(p, q) + 1)
+    for record in log.records:
+        run, starts = record.trajectory
+        kept = np.flatnonzero((starts >= depth) & (streaks(run.linked)[np.maximum(starts - depth, 0)] >= depth))
+        kept = kept[:: 1 + log.X0.shape[1] // _WINDOWS]
+        at = starts[kept]
+        parts.append((first + kept, run.y[:, at - (p + 1) * every], mean_inputs(run, at - (q + 1) * every, every)))
+        first += len(starts)
+    windows, y, u = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    return windows, y - np.array(log.frame.y)[:, None], u - np.array(log.frame.u)[:, None]
+
+
+def refit(data: Data) -> Refit | None:
+    """Fit the same windows with one more earlier output and input. None if there is nothing to compare."""
+    from scipy.special import fdtrc
+
+    log, regression = log_of(data), regression_of(data)
+    if regression.exact:
+        return None
+    windows, y, u = _earlier(log)
+    theta, target = regressors(replace(log, affine=True))[:, windows], log.Y1[:, windows]
+    if len(windows) <= len(theta) + 1:
+        return None
+    (before, free), (after, left) = residuals(theta, target), residuals(np.vstack([theta, y, u]), target)
+    errors = regression.errors()
+    rounding = np.square(errors[1] + np.abs(regression.Z) @ errors[0])[:, windows].sum(axis=1)
+    sums = np.square(before).sum(axis=1), np.square(after).sum(axis=1)
+    unexplained = sums[0] > 0.4 * rounding  # rounding has a third of its bound's square for a variance
+    if not (0 < left < free and unexplained.any()):
+        return None
+    shares = np.where(unexplained, np.sqrt(sums[1] / nonzero(sums[0]) * free / left), np.inf)
+    k = int(shares.argmin())
+    statistic = (sums[0][k] - sums[1][k]) / (free - left) / max(sums[1][k] / left, 1e-30 * sums[0][k])
+    return Refit(log.frame.outputs[k], float(shares[k]), bool(fdtrc(free - left, left, statistic) < _CHANCE))
+
+
+def enough_history(data: Data) -> tuple[int, int] | None:
+    """The shortest longer history that shows no hidden dynamics, if a few more steps give one."""
+    log, (p, q) = log_of(data), data.past
+    plain = revised(data, known=None)
+    for more in [(0, 1), (1, 0), (1, 1), (0, 2), (1, 2), (0, 3), (2, 2), (1, 3), (1, 4), (3, 3), (1, 6)]:
+        past = (p + more[0], q + more[1])
+        try:
+            found = refit(plain.resampled(every=log.frame.every, past=past, held=log.frame.held))
+        except InputError:
+            break
+        if found is None or not found.hidden:
+            return past
+    return None
+
+
+def hidden_dynamics(data: Data) -> str:
+    """The evidence of a history that is too short, and what to try; empty if there is none."""
+    found = refit(data)
+    if found is None or not found.hidden:
+        return ""
+    past = enough_history(data)
+    advice = "Try a longer step or more history." if past is None else f"Try past={past}."
+    return (
+        f"Hidden dynamics: with one more earlier output and input, the residual of {found.output} falls to "
+        f"{100 * found.share:.2g} % of what it is. The {'history does' if any(data.past) else 'logged signals do'} not show "
+        f"the whole state, so the plant may break this guarantee. {advice}"
+    )

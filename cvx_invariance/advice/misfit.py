@@ -1,0 +1,64 @@
+"""Why a linear plant fits a log badly: a few wild samples, or a range over which it is not linear."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Array
+from .._display import listed
+from ..evidence import Data, log_of
+from .dynamics import regressors, residuals
+
+_GLITCH = 8  # times the median residual: over five standard deviations of Gaussian noise
+
+
+def glitches(residual: Array, spread: int = 1) -> list[int]:
+    """The windows whose residuals are far larger than the rest, if they are few. One bad value spoils `spread`."""
+    sizes = np.abs(residual)
+    ratios = (sizes / np.maximum(np.median(sizes, axis=1, keepdims=True), 1e-9 * sizes.max() + 1e-300)).max(axis=0)
+    found = np.flatnonzero(ratios > max(_GLITCH, ratios.max() / 2))
+    return found[np.argsort(-ratios[found])].tolist() if len(found) <= spread * (2 + len(ratios) // 100) else []
+
+
+def wild_rows(data: Data) -> str:
+    """A sentence that names the rows of a few wild samples; empty if there are none."""
+    log = log_of(data)
+    residual = residuals(regressors(replace(log, affine=True)), log.Y1)[0]
+    if np.abs(residual).max() <= 1e-9 * np.abs(log.Y1).max():
+        return ""
+    every, lags = log.frame.every, range(1, log.frame.past[0] + 2)
+    places = [log.locate(window) for window in sorted(glitches(residual, len(lags) + 1))]
+    rows = [(record, int(record.trajectory[1][index]) + every) for record, index in places]
+    # A wild value also spoils the windows that have it in their state.
+    names = [
+        log.row_name(record, row) for record, row in rows if all((record, row - k * every) not in rows for k in lags)
+    ]
+    if not names:
+        return ""
+    return (
+        f"A few samples are far off the rest, at {listed(names)}. They were kept, and they set the noise bound for "
+        "all; if they are wrong, blank them in the log."
+    )
+
+
+def linear_range(data: Data) -> str:
+    """A sentence that names a half of the logged range in which a linear plant fits far better; empty if none."""
+    log = log_of(data)
+    theta, (frame, best) = regressors(replace(log, affine=True)), (log.frame, (0.6, ""))
+    whole, free = residuals(theta, log.Y1)
+    signals = zip(frame.outputs + frame.inputs, [*log.X0[: len(log.Y1)], *log.U0], frame.y + frame.u, strict=True)
+    for name, values, at in signals if free > 20 * len(theta) and whole.any(axis=1).all() else ():
+        for ends in ((0, 0.5), (0.25, 0.75), (0.5, 1)):
+            low, high = np.quantile(values, ends)
+            inside = (values >= low) & (values <= high)
+            part, left = residuals(theta[:, inside], log.Y1[:, inside])
+            share = np.sqrt(np.square(part).sum(axis=1) / np.square(whole).sum(axis=1) * free / max(left, 1)).min()
+            if low < high and share < best[0]:
+                best = (
+                    share,
+                    (
+                        f"The plant looks more linear with {name} from {low + at:.4g} to {high + at:.4g}: there the residual "
+                        f"is {100 * share:.2g} % of the whole log's. Log and limit that range only."
+                    ),
+                )
+    return best[1]

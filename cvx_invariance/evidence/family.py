@@ -1,0 +1,51 @@
+"""Polytopes of plants."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+from .. import _limits
+from .._arrays import Frozen, assign
+from .._display import Rows, Tabular, counted
+from ..errors import InputError
+from .model import Model, System, as_model
+
+
+class Family(Frozen, Tabular):
+    """Every plant in the convex hull of some models. The plant may even move within it from step to step.
+
+    Parameters
+    ----------
+    models : list of Model or discrete system
+        All of one size.
+
+    Attributes
+    ----------
+    models : tuple of Model
+    n, m : int
+        The numbers of states and inputs.
+    """
+
+    models: tuple[Model, ...]
+    n: int
+    m: int
+
+    def __init__(self, models: Iterable[Model | System]) -> None:
+        if not isinstance(models, Iterable) or hasattr(models, "dt"):
+            raise InputError(f"models must be a list of models, not {type(models).__name__}.")
+        given = list(islice(models, _limits.MEMBERS + 1))
+        if not given:
+            raise InputError("The family is empty: give at least one model.")
+        _limits.require(len(given), _limits.MEMBERS, "models in the family")
+        found = tuple(as_model(each, f"models[{index}]") for index, each in enumerate(given))
+        for index, model in enumerate(found):
+            if model.B.shape != found[0].B.shape:
+                raise InputError(
+                    f"models[{index}] has (states, inputs) = {model.B.shape}, but models[0] has {found[0].B.shape}."
+                )
+        assign(self, models=found, n=found[0].n, m=found[0].m)
+
+    def _table(self) -> tuple[str, Rows]:
+        return (
+            f"Family: {counted(len(self.models), 'model')}, {counted(self.n, 'state')}, {counted(self.m, 'input')}",
+            [],
+        )

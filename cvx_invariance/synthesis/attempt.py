@@ -1,0 +1,106 @@
+"""One candidate of `design`, from the operating point to the set."""
+
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from .._display import listed
+from ..advice import noise_bound
+from ..certify import Goal, Question, Result, detailed
+from ..errors import InputError
+from ..evidence import Data, frame_of
+from ..sets import Polyhedron, extent, is_box
+from ..uncertainty import FittedPlants
+from .band import BandSearch
+from .find import TooWideError, closed, found_set
+from .laws import Laws
+from .maximal import as_search
+from .outer import NoSetError
+from .point import steady_point
+
+_SLOW = "a slow mode that no input moves"
+_NEAR = 1.3  # a band this much too wide may fit at a gentler level
+
+
+class Attempt(NamedTuple):
+    """A result, what failed in a few words, and the share of the limits that the narrowest band takes."""
+
+    result: Result
+    fault: str = ""
+    use: float = np.inf
+
+
+def attempt(data: Data, X: Polyhedron, U: Polyhedron, risk: float, start: float) -> Attempt:
+    """Choose the operating point, the noise bound and the level for these data, and look for a set."""
+    frame, point = frame_of(data), steady_point(data, X, U)
+    if point is None:
+        reason = "By the best fit, the plant rests nowhere within the limits: no input in U holds the outputs in X. Move or widen them."
+        return Attempt(refused(data, reason, start), "no steady state within the limits")
+    y, u = point
+    data = data.around(y - frame.y, u - frame.u)
+    try:
+        D = noise_bound(data, risk=risk)
+    except InputError as error:
+        return Attempt(refused(data, str(error), start), "too few samples")
+    question, limits = as_search(data, X - y, U - u, D, 0.99, "find_set")
+    question.start = start
+    if question.plants.obstacle:
+        return Attempt(question.unanswered("infeasible", question.plants.obstacle, None), "not informative")
+    found = _at_level(question, limits)
+    if not found.result and (found.use < _NEAR or found.fault == _SLOW):
+        question.goal = Goal(0.999, True)
+        found = _at_level(question, limits)
+    calls = [
+        f"steps = data.resampled(every={frame.every}, past={frame.past}, held={frame.held})",
+        f"steps = steps.around({(y - frame.y).tolist()}, {(u - frame.u).tolist()})",
+        f"X, U = {_shown(X, 'X')} - {y.tolist()}, {_shown(U, 'U')} - {u.tolist()}",
+        f"r = ci.find_set(steps, X, U, D=ci.noise_bound(steps, risk={risk!r}), lam={question.goal.aim})",
+    ]
+    margin = cast("EstimatedBound", D).estimate.margin
+    at = listed(
+        (f"{name} = {value:.10g}" for name, value in zip(frame.outputs + frame.inputs, [*y, *u], strict=True)), 12
+    )
+    choice = f"every={frame.every}, past={frame.past}, held={frame.held}; around {at}; level {question.goal.aim}"
+    estimate = (
+        f"That bound is an estimate: {margin:.3g} times the least one that fits. Uniform noise exceeds it with a "
+        f"chance of at most {100 * risk:.3g} %; Gaussian noise has no bound."
+    )
+    result = replace(found.result, assumptions=(*found.result.assumptions, estimate))
+    remarks = ("chose" if result else "closest", choice), ("calls", "\n".join(calls))
+    return found._replace(result=detailed(result, remarks=remarks))
+
+
+def _at_level(question: Question, limits: Polyhedron) -> Attempt:
+    plants = question.plants
+    try:
+        if not plants.frame.has_history and plants.D is not None and extent(plants.D).any():
+            band = BandSearch(
+                Laws(plants, closed(limits, plants, question.U), question.U, question.goal.aim)
+            ).narrowest(1.0)
+            if band.use > _NEAR:  # this is far quicker than the search for volume
+                raise TooWideError(band)
+        result = found_set(question, limits)
+    except TooWideError as failure:
+        band = failure.band
+        reason = f"No set was found within the limits. {band.describe(plants.frame)}"
+        fault = f"needs limits {band.use:.2g} times as wide" if band.use < np.inf else "the plant is too uncertain"
+        return Attempt(question.unanswered("infeasible", reason, None), fault, band.use)
+    except NoSetError as failure:
+        if failure.cause == "shrinks":
+            return Attempt(question.unanswered("infeasible", f"The plant has {_SLOW} enough.", None), _SLOW)
+        reason = "A band fits in the limits, but too narrowly for a set to be built. Widen the limits a little."
+        return Attempt(question.unanswered("unverified", reason, None), "no set could be built", _NEAR)
+    return Attempt(result, "" if result else "the search failed")
+
+
+def refused(data: Data, reason: str, start: float) -> Result:
+    """A result for data on which no search was made."""
+    return Question(FittedPlants(data), None, None, "find_set", start).unanswered("infeasible", reason, None)
+
+
+def _shown(limits: Polyhedron, name: str) -> str:
+    if not is_box(limits):
+        return name
+    lower, upper = (str(end.tolist()).replace("inf", 'float("inf")') for end in limits.bounds)
+    return f"ci.box({lower}, {upper})"

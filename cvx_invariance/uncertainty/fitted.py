@@ -1,0 +1,157 @@
+"""The plants that fit data."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array
+from .._display import progress
+from ..evidence import Data
+from ..sets import Polyhedron, is_box
+from .block import MISFIT, Block
+from .fit import Fit, sample_weights
+from .obstacles import lost_in_rounding, unusable_ties
+from .plants import Envelope, Extremes, Plants
+from .regression import regression_of
+from .residuals import BOTH_SIGNS, usable_knowledge
+
+_JOINT = 150  # unknowns up to which a D that is no box couples the rows of Z; past it, its box stands in
+_TIGHT = 600  # unknowns up to which rounding alone is worth two LPs for each
+_SAMPLED = 64  # further directions in which extreme plants are looked for
+
+
+class FittedPlants(Plants):
+    """Every plant that explains the data with disturbances in D, within their rounding and the user's knowledge.
+
+    `regressors` takes [x; u; 1] to the entries that the `blocks` multiply.
+    """
+
+    evidence: Data
+
+    def __init__(self, data: Data, D: Polyhedron | None = None) -> None:
+        super().__init__(data, D)
+        regression = self.regression = regression_of(data)
+        self.affine, self.ties, self.free = data.affine, regression.ties, regression.free
+        self._hidden, self._known = len(regression.hidden), usable_knowledge(data)
+        Z, axes = np.vstack([regression.given, self.frame.shifts()]), np.eye(self.n + self.m + 1)
+        self.rough, self.regressors = Envelope(Z, np.zeros(Z.shape), axes), axes[self.free]
+        self.obstacle = unusable_ties(data) or self._enclose()
+
+    def _enclose(self) -> str:
+        """Bound the plants without an LP: a residual within e moves the fit by at most e |Θ†|."""
+        regression = self.regression
+        lower, upper = np.zeros((2, self.outputs)) if self.D is None else self.D.bounds
+        self.middle, self._half = (upper + lower) / 2, (upper - lower) / 2
+        before, after = regression.errors()
+        if regression.exact_fit and self.D is None and not regression.rounded.any():
+            self.fit = regression.exact_fit
+        else:
+            weights = sample_weights(self._half[:, None] + after + np.abs(regression.Z) @ before, len(before))
+            self.fit = Fit(regression.theta, regression.target - self.middle[:, None], weights)
+        inverse = self.fit.right_inverse()
+        drift = np.abs(self.fit.residual @ inverse)
+        np.abs(inverse, out=inverse)
+        # Rounding in Θ acts through the unknown plant, so the radius appears on both sides of its own bound.
+        feedback = before @ inverse
+        if feedback.sum(axis=0).max(initial=0.0) > 0.5 and np.abs(np.linalg.eigvals(feedback)).max() > 0.99:
+            return lost_in_rounding(self.evidence, feedback.diagonal()[self._hidden :])
+        after += np.abs(self.fit.Z) @ before
+        radius = (self._half[:, None] + after) @ inverse + drift
+        size = self.fit.sizes
+        balanced = np.eye(len(size)) - feedback * size / size[:, None]
+        radius = np.abs(np.linalg.solve(balanced.T, (radius * size).T).T) / size
+        self._error, self.theta_radius = after + radius @ before, radius
+        self.rough.Z[: self.outputs, self.free] = self.fit.Z[:, self._hidden :]
+        self.rough.radius[: self.outputs, self.free] = radius[:, self._hidden :]
+        return ""
+
+    def misfits(self) -> list[Block]:
+        """The blocks that hold no plant."""
+        doubtful = np.ones(self.outputs, dtype=bool)
+        if self.obstacle:
+            return []
+        if (self.D is None or is_box(self.D)) and self._known is None:
+            doubtful = (np.abs(self.fit.residual) > self._half[:, None] + self._error).any(axis=1)
+        return (
+            [block for block in self.blocks if doubtful[block.rows].any() and block.misfit > MISFIT]
+            if doubtful.any()
+            else []
+        )
+
+    @property
+    def coupled(self) -> bool:
+        """Whether one polytope holds all rows of Z, and not one each."""
+        return self.D is not None and not is_box(self.D) and self.outputs * len(self.regression.theta) <= _JOINT
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """The polytopes whose product is the set of allowed plants."""
+        half, error, rest = self._half, self._error, (self._hidden, self._known)
+        if self.D is not None and self.coupled:
+            used = self.D.A.any(axis=1)
+            sides = self.D.A[used], (self.D.b - self.D.A @ self.middle)[used]
+            return [Block(self.fit, np.arange(self.outputs), sides, half, error, *rest)]
+        return [
+            Block(self.fit, np.array([k]), (BOTH_SIGNS, half[[k, k]]), half[[k]], error[k : k + 1], *rest)
+            for k in range(self.outputs)
+        ]
+
+    @cached_property
+    def member(self) -> Array:
+        """An allowed plant, deep inside the set. The least-squares fit `Z` need not be allowed."""
+        if self.fit is self.regression.exact_fit:
+            return self.Z
+        Z = self.Z.copy()
+        for block in self.blocks:
+            Z[block.rows] += block.centre @ self.regressors
+        return Z
+
+    def significant(self) -> Array:
+        """The central plant without the entries that are only arithmetic, which a solver would exploit."""
+        return np.where(np.abs(self.Z) > self.rough.radius, self.Z, 0.0)
+
+    def worst_along(self, row: int, directions: Array) -> tuple[Array, Array]:
+        """A bound on ``Z[row] @ v`` over the plants for each direction v, and rows that reach it."""
+        block = self.blocks[0 if self.coupled else row]
+        left = 1.0 * (block.rows == row)
+        bounds, deviations = block.maximize(block.whitened(left, directions @ self.regressors.T))
+        return bounds + directions @ self.Z[row], self.Z[row] + left @ deviations @ self.regressors
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        """The least box around the plants. Earlier outputs are nearly collinear, so a history gets whitened axes."""
+        if not self._half.any() and self.outputs * len(self.free) > _TIGHT:
+            return self.rough
+        axes, centre, radius = self.regressors, *np.zeros((2, self.n, len(self.free)))
+        with progress("Bounding the plants", self.outputs, "row") as bar:
+            for block in self.blocks:
+                if self.frame.has_history:
+                    centre[block.rows], radius[block.rows] = block.whitened_box()
+                else:
+                    entries = np.vstack([block.whitened(left, np.eye(len(axes))) for left in np.eye(len(block.rows))])
+                    up, down = block.maximize(np.vstack([entries, -entries]))[0].reshape(2, len(block.rows), -1)
+                    centre[block.rows], radius[block.rows] = (up - down) / 2, np.abs(up + down) / 2
+                bar.update(len(block.rows))
+        if self.frame.has_history:
+            axes = self.fit.whitening[self._hidden :, self._hidden :] @ axes
+        return Envelope(self.Z + centre @ axes, radius, axes)
+
+    @cached_property
+    def extremes(self) -> list[Extremes]:
+        """Plants on the boundary of the set, for groups of rows that vary independently."""
+        found, random = [], np.random.default_rng(0)
+        for block in self.blocks:
+            objectives = random.normal(size=(_SAMPLED, len(block.rows), len(self.regression.theta)))
+            objectives[:, :, : self._hidden] = 0.0
+            deviations = np.concatenate([block.extremes, block.maximize(objectives.reshape(_SAMPLED, -1))[1]])
+            found.append(Extremes(block.rows, self.Z[block.rows] + deviations @ self.regressors))
+        return found
+
+    def _move(self, shift: Array) -> None:
+        Z, radius, axes = self.envelope
+        self.envelope, self.member = (
+            Envelope(self._moved(Z, shift), radius, axes @ shift),
+            self._moved(self.member, shift),
+        )
+        super()._move(shift)
+        self.regressors = self.regressors @ shift

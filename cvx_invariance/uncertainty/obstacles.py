@@ -1,0 +1,76 @@
+"""Why data can certify no gain at all."""
+
+import numpy as np
+
+from .._arrays import Array
+from .._display import counted, listed
+from ..errors import InputError
+from ..evidence import Data, frame_of
+from .regression import regression_of
+
+_LOG_STEPS = "Log steps: hold each input value for a step or longer."
+
+
+def unusable_ties(data: Data) -> str:
+    """Why the ties rule out every gain. A gain can follow tied inputs, but only exactly known ones."""
+    regression, frame = regression_of(data), frame_of(data)
+    rounded = np.append(regression.rounded, False)
+    states = any(tie.signal < data.n for tie in regression.ties)
+    blurred = any(rounded[tie.signal] or rounded[tie.coefficients != 0].any() for tie in regression.ties)
+    if not (states or blurred or regression.confounded):
+        return ""
+    needed = regression.needed + len(regression.hidden)
+    if regression.needed > data.T or (regression.confounded and len(regression.theta) >= data.T):
+        return (
+            f"The data are not informative: {counted(data.T, 'sample')} cannot tell apart the effects of "
+            f"{listed(frame.signals[: regression.needed])}. Log at least {needed}."
+        )
+    if states and (shorter := _shortest_history(data)) is not None:
+        return (
+            f"The data are not informative: past={frame.past} is more history than this plant needs, so it ties the "
+            f"entries of the state together. The shortest that fits is past={shorter}."
+        )
+    if regression.confounded:
+        return (
+            "The data are not informative: the input is so regular, as a few sines are, that the log does not show "
+            f"what a held input does. {_LOG_STEPS}"
+        )
+    cause = "the states stay in one plane, as" if states and data.n > 1 else "as far as the values show,"
+    return (
+        f"The data are not informative: {cause} {regression.describe_ties()}. "
+        "Repeat the experiment with inputs that move independently, such as ci.excitation gives."
+    )
+
+
+def _shortest_history(data: Data) -> tuple[int, int] | None:
+    """The shortest history, if it is shorter than that of `data`, with which one plant fits and no state is tied."""
+    frame, (p, q) = frame_of(data), data.past
+    pairs = [(a, b) for a in range(min(p, 12) + 1) for b in range(min(q, 12) + 1) if (a, b) != (p, q)]
+    for past in sorted(pairs, key=lambda pair: pair[0] * len(frame.outputs) + pair[1] * data.m):
+        try:
+            shorter = data.resampled(every=frame.every, past=past, held=frame.held)
+        except InputError:
+            return None
+        found = regression_of(shorter)
+        before, after = found.errors()
+        fits = (
+            found.exact
+            or (np.abs(found.target - found.Z @ found.theta) <= 2 * (after + np.abs(found.Z) @ before)).all()
+        )
+        if fits and not found.confounded and not any(tie.signal < shorter.n for tie in found.ties):
+            return past
+    return None
+
+
+def lost_in_rounding(data: Data, shares: Array) -> str:
+    """Which signals move too little to be told from their rounding, given each free signal's share in it."""
+    regression, frame = regression_of(data), frame_of(data)
+    signals = np.array(regression.free)[shares >= 0.02 * shares.max()]
+    names = listed(frame.signals[signal] for signal in sorted(signals))
+    how = "move together, or too little," if len(signals) > 1 else "moves too little"
+    advice = "Add a larger independent dither to the inputs, or record more digits; if the values are exact, pass resolution=0."
+    if (shorter := _shortest_history(data)) is not None:
+        advice = f"past={frame.past} is more history than this plant needs. The shortest that fits is past={shorter}."
+    elif regression.hidden:
+        advice = f"A smooth input does not show what a held one does. {_LOG_STEPS}"
+    return f"The data are not informative: {names} {how} to be told from rounding ({regression.describe_resolution()}). {advice}"
