@@ -11,7 +11,9 @@ from ..evidence import Data, Log, log_of, revised
 from ..evidence.windows import mean_inputs, streaks
 from ..uncertainty import regression_of
 
-HIDDEN = 0.7  # a residual below this share of what it was shows hidden dynamics; sensor noise alone stays above 0.8
+# With so many more steps of history, a residual below this share of what it was shows hidden dynamics.
+# Sensor noise alone leaves 0.82 and 0.75.
+HIDDEN = {1: 0.7, 4: 0.62}
 _CHANCE = 1e-3  # that few samples show such a drop by luck
 _WINDOWS = 50_000  # that are looked at
 
@@ -22,11 +24,12 @@ class Refit(NamedTuple):
     output: str
     share: float
     significant: bool
+    more: int
 
     @property
     def hidden(self) -> bool:
         """Whether the history is too short."""
-        return self.significant and self.share < HIDDEN
+        return self.significant and self.share < HIDDEN[self.more]
 
 
 def residuals(theta: Array, target: Array) -> tuple[Array, int]:
@@ -41,33 +44,43 @@ def regressors(log: Log) -> Array:
     return np.vstack([log.departures, np.ones((int(log.affine), log.X0.shape[1])), log.X0, log.U0])
 
 
-def _earlier(log: Log) -> tuple[Indices, Array, Array]:
-    """The windows that have one more step of history, with its outputs and its inputs."""
+def _earlier(log: Log, more: int) -> tuple[Indices, Array]:
+    """The windows that have `more` steps of history, and those steps' outputs and inputs."""
     every, (p, q), first, parts = log.frame.every, log.frame.past, 0, []
-    depth = every * (max(p, q) + 1)
+    depth, y, u = every * (max(p, q) + more), np.array(log.frame.y)[:, None], np.array(log.frame.u)[:, None]
     for record in log.records:
         run, starts = record.trajectory
         kept = np.flatnonzero((starts >= depth) & (streaks(run.linked)[np.maximum(starts - depth, 0)] >= depth))
         kept = kept[:: 1 + log.X0.shape[1] // _WINDOWS]
-        at = starts[kept]
-        parts.append((first + kept, run.y[:, at - (p + 1) * every], mean_inputs(run, at - (q + 1) * every, every)))
+        at, lags = starts[kept], range(1, more + 1)
+        signals = [run.y[:, at - (p + lag) * every] - y for lag in lags]
+        signals += [mean_inputs(run, at - (q + lag) * every, every) - u for lag in lags]
+        parts.append((first + kept, np.vstack(signals)))
         first += len(starts)
-    windows, y, u = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-    return windows, y - np.array(log.frame.y)[:, None], u - np.array(log.frame.u)[:, None]
+    return np.concatenate([windows for windows, _ in parts]), np.hstack([signals for _, signals in parts])
 
 
 def refit(data: Data) -> Refit | None:
-    """Fit the same windows with one more earlier output and input. None if there is nothing to compare."""
+    """Fit the same windows with one more earlier output and input; and if that shows nothing, with several.
+
+    A noisy sensor can hide a lag from the first fit. None if there is nothing to compare.
+    """
+    first = _refit(data, 1)
+    deeper = None if first is None or first.hidden or data.n > 20 else _refit(data, max(HIDDEN))
+    return deeper if deeper is not None and deeper.hidden else first
+
+
+def _refit(data: Data, more: int) -> Refit | None:
     from scipy.special import fdtrc
 
     log, regression = log_of(data), regression_of(data)
     if regression.exact:
         return None
-    windows, y, u = _earlier(log)
+    windows, earlier = _earlier(log, more)
     theta, target = regressors(replace(log, affine=True))[:, windows], log.Y1[:, windows]
     if len(windows) <= len(theta) + 1:
         return None
-    (before, free), (after, left) = residuals(theta, target), residuals(np.vstack([theta, y, u]), target)
+    (before, free), (after, left) = residuals(theta, target), residuals(np.vstack([theta, earlier]), target)
     errors = regression.errors()
     rounding = np.square(errors[1] + np.abs(regression.Z) @ errors[0])[:, windows].sum(axis=1)
     sums = np.square(before).sum(axis=1), np.square(after).sum(axis=1)
@@ -77,7 +90,7 @@ def refit(data: Data) -> Refit | None:
     shares = np.where(unexplained, np.sqrt(sums[1] / nonzero(sums[0]) * free / left), np.inf)
     k = int(shares.argmin())
     statistic = (sums[0][k] - sums[1][k]) / (free - left) / max(sums[1][k] / left, 1e-30 * sums[0][k])
-    return Refit(log.frame.outputs[k], float(shares[k]), bool(fdtrc(free - left, left, statistic) < _CHANCE))
+    return Refit(log.frame.outputs[k], float(shares[k]), bool(fdtrc(free - left, left, statistic) < _CHANCE), more)
 
 
 def enough_history(data: Data) -> tuple[int, int] | None:
@@ -102,8 +115,9 @@ def hidden_dynamics(data: Data) -> str:
         return ""
     past = enough_history(data)
     advice = "Try a longer step or more history." if past is None else f"Try past={past}."
+    more = "one more earlier output and input" if found.more == 1 else f"{found.more} more earlier outputs and inputs"
     return (
-        f"Hidden dynamics: with one more earlier output and input, the residual of {found.output} falls to "
+        f"Hidden dynamics: with {more}, the residual of {found.output} falls to "
         f"{100 * found.share:.2g} % of what it is. The {'history does' if any(data.past) else 'logged signals do'} not show "
         f"the whole state, so the plant may break this guarantee. {advice}"
     )

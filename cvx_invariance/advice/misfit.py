@@ -1,12 +1,14 @@
 """Why a linear plant fits a log badly: a few wild samples, or a range over which it is not linear."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Array
 from .._display import listed
-from ..evidence import Data, log_of
+from ..errors import InputError
+from ..evidence import Data, log_of, revised
 from .dynamics import regressors, residuals
 
 _GLITCH = 8  # times the median residual: over five standard deviations of Gaussian noise
@@ -23,6 +25,10 @@ def glitches(residual: Array, spread: int = 1) -> list[int]:
 def wild_rows(data: Data) -> str:
     """A sentence that names the rows of a few wild samples; empty if there are none."""
     log = log_of(data)
+    # A lag or a delay that the fit lacks looks like a wild sample at every change of the input.
+    with suppress(InputError):
+        longer = revised(data, known=None).resampled(past=(2, 8) if log.Y1.size < 500_000 else (1, 2))
+        log = log_of(longer) if 5 * (longer.n + longer.m) < longer.T else log
     residual = residuals(regressors(replace(log, affine=True)), log.Y1)[0]
     if np.abs(residual).max() <= 1e-9 * np.abs(log.Y1).max():
         return ""

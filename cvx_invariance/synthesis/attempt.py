@@ -7,13 +7,14 @@ import numpy as np
 
 from .._display import listed
 from ..advice import noise_bound
+from ..advice.noise import EstimatedBound
 from ..certify import Goal, Question, Result, detailed
 from ..errors import InputError
 from ..evidence import Data, frame_of
 from ..sets import Polyhedron, extent, is_box
 from ..uncertainty import FittedPlants
-from .band import BandSearch
-from .find import TooWideError, closed, found_set
+from .band import BandSearch, TooWideError
+from .find import closed, found_set
 from .laws import Laws
 from .maximal import as_search
 from .outer import NoSetError
@@ -29,6 +30,7 @@ class Attempt(NamedTuple):
     result: Result
     fault: str = ""
     use: float = np.inf
+    too_wide: TooWideError | None = None
 
 
 def attempt(data: Data, X: Polyhedron, U: Polyhedron, risk: float, start: float) -> Attempt:
@@ -54,7 +56,8 @@ def attempt(data: Data, X: Polyhedron, U: Polyhedron, risk: float, start: float)
     calls = [
         f"steps = data.resampled(every={frame.every}, past={frame.past}, held={frame.held})",
         f"steps = steps.around({(y - frame.y).tolist()}, {(u - frame.u).tolist()})",
-        f"X, U = {_shown(X, 'X')} - {y.tolist()}, {_shown(U, 'U')} - {u.tolist()}",
+        f"X = {_shown(X, 'X')} - {y.tolist()}",
+        f"U = {_shown(U, 'U')} - {u.tolist()}",
         f"r = ci.find_set(steps, X, U, D=ci.noise_bound(steps, risk={risk!r}), lam={question.goal.aim})",
     ]
     margin = cast("EstimatedBound", D).estimate.margin
@@ -75,17 +78,17 @@ def _at_level(question: Question, limits: Polyhedron) -> Attempt:
     plants = question.plants
     try:
         if not plants.frame.has_history and plants.D is not None and extent(plants.D).any():
-            band = BandSearch(
-                Laws(plants, closed(limits, plants, question.U), question.U, question.goal.aim)
-            ).narrowest(1.0)
+            laws = Laws(plants, closed(limits, plants, question.U), question.U, question.goal.aim)
+            band = BandSearch(laws).narrowest(enough=1.0)
             if band.use > _NEAR:  # this is far quicker than the search for volume
-                raise TooWideError(band)
+                raise TooWideError(band, laws)
         result = found_set(question, limits)
     except TooWideError as failure:
-        band = failure.band
-        reason = f"No set was found within the limits. {band.describe(plants.frame)}"
-        fault = f"needs limits {band.use:.2g} times as wide" if band.use < np.inf else "the plant is too uncertain"
-        return Attempt(question.unanswered("infeasible", reason, None), fault, band.use)
+        use = failure.band.use
+        fault = f"needs limits {use:.2g} times as wide" if use < np.inf else "the plant is too uncertain"
+        return Attempt(
+            question.unanswered("infeasible", "No set was found within the limits.", None), fault, use, failure
+        )
     except NoSetError as failure:
         if failure.cause == "shrinks":
             return Attempt(question.unanswered("infeasible", f"The plant has {_SLOW} enough.", None), _SLOW)

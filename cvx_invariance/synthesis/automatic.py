@@ -57,7 +57,7 @@ def design(
     with progress("Trying steps", len(steps), "step") as bar:
         for length in steps:
             try:
-                if trials.run(candidates(data, length, history)) or len(trials.attempts) >= _SEARCHES:
+                if trials.run(candidates(data, length, history)) or trials.effort >= _SEARCHES:
                     break
             except InputError:
                 if length == steps[0]:  # the log cannot pay for what was asked
@@ -86,6 +86,7 @@ class _Trials:
         self.attempts: list[tuple[Data, Attempt]] = []
         self.notes: list[tuple[int, str]] = []
         self._doubted: list[Data] = []
+        self.effort = 0
 
     def _try(self, data: Data) -> bool:
         try:
@@ -93,6 +94,7 @@ class _Trials:
         except NumericalError as error:
             found = Attempt(refused(data, f"The search failed: {error}", self._start), "the search failed")
         self.attempts.append((data, found))
+        self.effort += 4 if found.result.status == "unverified" else 1  # building a set takes longest
         if not found.result:
             self.notes.append((frame_of(data).every, f"past={data.past}, {found.fault}"))
         return bool(found.result)
@@ -116,8 +118,7 @@ class _Trials:
     def answer(self) -> Result:
         """The certified result, or else the closest one, with the account of the others."""
         data, best = min(self.attempts, key=lambda each: (not each[1].result, each[1].use, _vagueness(each[1])))
-        result, shortest = best.result, min((each for each, _ in self.attempts), key=lambda each: frame_of(each).every)
-        wild = wild_rows(shortest) or wild_rows(data)
+        result, wild = best.result, wild_rows(data)
         notes = sorted(note for note in self.notes if not result or note[0] < result.every)
         tried = "\n".join(
             f"every={length}: {'; '.join(text for _, text in group)}"
@@ -127,7 +128,12 @@ class _Trials:
         if result:
             remarks.insert(0, ("wild rows", wild))
         else:
-            help_ = [wild, linear_range(data), self._longer_log(best)]
+            help_ = [
+                best.too_wide.describe() if best.too_wide else "",
+                wild,
+                linear_range(data),
+                self._longer_log(best),
+            ]
             result = replace(result, reason=" ".join(filter(None, [result.reason, *help_])))
         result = replace(result, seconds=time.perf_counter() - self._start)
         return detailed(result, remarks=tuple(remark for remark in remarks if remark[1]))

@@ -8,6 +8,7 @@ from .._arrays import Array
 from .._display import listed
 from ..evidence import Frame
 from .laws import Laws, descend
+from .outer import NoSetError
 from .peaks import Excursion, deviations, feedback, limit_rows
 
 _LOOP_GAIN = 0.92  # of the uncertainty; past it the band is taken for endless
@@ -26,15 +27,10 @@ class Band(NamedTuple):
 
     def describe(self, frame: Frame) -> str:
         """How wide the limits would have to be."""
-        if self.use == np.inf:
-            return (
-                "The plants that fit the data differ so much that no gain was found to steady them all. "
-                "Log longer or with larger steps, or use a longer step or less history."
-            )
         shown = [*range(len(frame.outputs)), *range(len(frame.x), len(frame.x) + len(frame.u))]
         at = frame.x + frame.u
         ranges = [f"{frame.signals[k]} from {at[k] + self.lower[k]:.4g} to {at[k] + self.upper[k]:.4g}" for k in shown]
-        return f"The narrowest band found takes limits {self.use:.3g} times as wide, with {listed(ranges, 6)}."
+        return f"takes limits {self.use:.3g} times as wide, with {listed(ranges, 6)}"
 
 
 class BandSearch:
@@ -111,3 +107,28 @@ class BandSearch:
         low, high, penalty = (each[0] for each in self._figures(law[None], np.vstack([self._limits, np.eye(size)])))
         use = float(high[:count].max()) if penalty < 0.3 else np.inf
         return Band(law * self._laws.units, use, low[count:], high[count:])
+
+
+class TooWideError(NoSetError):
+    """No band fits in the limits."""
+
+    def __init__(self, band: Band, laws: Laws) -> None:
+        super().__init__("disturbance")
+        self.band, self._laws = band, laws
+
+    def describe(self) -> str:
+        """How narrow a band could be held, or what limits it."""
+        plants = self._laws.plants
+        if self.band.use < np.inf:
+            return f"The narrowest band found {self.band.describe(plants.frame)}."
+        if len(plants.members) == 1:
+            return ""
+        alone = BandSearch(self._laws, uncertain=False).narrowest()
+        text = "The plants differ so much that no gain was found to steady them all."
+        if 1 < alone.use < np.inf:
+            text += f" Even for the central one, the narrowest band {alone.describe(plants.frame)}."
+        return (
+            text
+            if len(plants.members)
+            else f"{text} Log longer or with larger steps, or use a longer step or less history."
+        )

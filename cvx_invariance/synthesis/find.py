@@ -15,7 +15,7 @@ from ..problems.solvers import SolveError, Solver
 from ..problems.warm import plain_program
 from ..sets import Polyhedron, SetLike, box, extent, is_bounded
 from ..uncertainty import FittedPlants, Plants
-from .band import Band, BandSearch
+from .band import BandSearch, TooWideError
 from .laws import Laws
 from .maximal import as_no_set, as_search, checked, gentler_levels, largest, too_large, with_size_remark
 from .outer import NoSetError, without_redundancy
@@ -26,14 +26,6 @@ from .widening import Widening, widened
 _FAR = 1000  # an open side of X is closed at this many times what the plant can reach in n steps
 _HOPELESS = 1.25  # times the limits: if one plant needs a band this wide, no search for volume is made
 _PAYS = 0.015  # of the volume: a loss to the wider disturbance that is worth cuts with the worst plants
-
-
-class TooWideError(NoSetError):
-    """No band fits in the limits."""
-
-    def __init__(self, band: Band) -> None:
-        super().__init__("disturbance")
-        self.band = band
 
 
 def find_set(
@@ -122,7 +114,7 @@ def _searched(question: Question, X: Polyhedron, lam: float) -> Result:
     if not plants.frame.has_history:
         band = BandSearch(laws, uncertain=False).narrowest(enough=1.0)
         if _HOPELESS < band.use < np.inf:
-            raise TooWideError(band if len(plants.members) == 1 else BandSearch(laws).narrowest())
+            raise TooWideError(band if len(plants.members) == 1 else BandSearch(laws).narrowest(), laws)
         try:
             return _by_volume(question, laws)
         except NoSetError as failure:
@@ -141,7 +133,7 @@ def _by_band(question: Question, laws: Laws) -> Result:
         except NoSetError:
             if band.use < 1:
                 raise
-    raise TooWideError(band)
+    raise TooWideError(band, laws)
 
 
 def _by_volume(question: Question, laws: Laws) -> Result:
@@ -207,5 +199,5 @@ def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result
     else:
         reason = f"The search found no set at level {lam:.6g}: {too_large(question)} for X and U."
         if isinstance(failure, TooWideError):
-            reason += f" {failure.band.describe(plants.frame)}"
+            reason = f"{reason} {failure.describe()}".strip()
     return question.unanswered("infeasible", reason + advice, None, best_lam=working or np.inf)

@@ -102,7 +102,9 @@ def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:
     distances, sizes = _evened(distances), _evened(sizes)
     inner = Question(plants.around(centre) if centre.any() else plants, None, 1.0, question.method, question.start)
     moved = np.column_stack([law[:, :n], law @ np.append(centre, 1.0)])
-    failure = NoSetError("disturbance")
+    failure, own = NoSetError("disturbance"), np.tile(np.arange(len(rows) // 2) < len(named), 2)
+    if len(plants.members) != 1:  # the fan promises nothing, so its lower bounds must not be what fails
+        distances = distances + np.where(own, 0.0, 0.04 * half)
     for wider in (0.0, *_WIDER) if len(plants.members) != 1 else (0.0,):
         X = Polyhedron(rows / (distances + 0.9 * tol * sizes + wider * half)[:, None], np.ones(len(rows)))
         try:
@@ -110,7 +112,7 @@ def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:
         except NoSetError as error:
             failure = error
             continue
-        S, own = cast("Polyhedron", result.S), np.tile(np.arange(len(rows) // 2) < len(named), 2)
+        S = cast("Polyhedron", result.S)
         gap = ((support(S, rows) - distances) / np.maximum(sizes, np.abs(least)))[own].max()
         closeness = f"Its supports are within {100 * max(gap, 0.0):.2g} % of the least possible."
         if gap > tol:

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Indices, nonzero
 from ..sets import Polyhedron
+from ..sets.duality import maxima
 from ..sets.lp import SupportLP, axis_scale
 from ..sets.structure import fold
 
 _CUTS = 1 + 1e-9
+_MANY = 60  # rows from which LPs are solved together
 
 
 class NoSetError(Exception):
@@ -19,51 +21,78 @@ class NoSetError(Exception):
 
 
 class Outer:
-    """A shrinking set ``{rows x <= 1}``. If `mirrored`, each row stands for its negative too."""
+    """A shrinking set ``{rows x <= 1}`` of at most `limit` facets. If `mirrored`, a row stands for its negative too."""
 
     def __init__(self, rows: Array, mirrored: bool, limit: int) -> None:
-        self.mirrored, self._limit = mirrored, limit
-        self.rows = rows[fold(rows)[0]] if mirrored and len(rows) else rows
-        self._crowded = 300
-        self._rebuild()
+        self.mirrored, self._limit, self._crowded = mirrored, limit, 300
+        self._replace(rows[fold(rows)[0]] if mirrored and len(rows) else rows)
 
     def _signed(self, rows: Array) -> Array:
         return np.stack([rows, 0.0 - rows], axis=1).reshape(-1, rows.shape[1]) if self.mirrored else rows
 
-    def _rebuild(self) -> None:
-        A = self._signed(self.rows)
-        self._scale = axis_scale(A, np.ones(len(A)))
-        self._lp = SupportLP(A, np.ones(len(A)), self._scale)
+    def _replace(self, rows: Array) -> None:
+        self.rows, self._scale = rows, axis_scale(rows, np.ones(len(rows)))
+        self._model: SupportLP | None = None
+        self._modelled = 0  # rows
+        self._box: Array | None = None
+
+    def _lp(self) -> SupportLP:
+        fresh = self._signed(self.rows[self._modelled :])
+        if self._model is None:
+            self._model = SupportLP(fresh, np.ones(len(fresh)), self._scale)
+        elif len(fresh):
+            self._model.add(fresh, np.ones(len(fresh)))
+        self._modelled = len(self.rows)
+        return self._model
+
+    def _at_once(self, directions: Array, relaxed: Indices | None = None) -> Array | None:
+        """The support along many directions, where solving them together is quicker and the set is bounded."""
+        dim = self.rows.shape[1]
+        if len(self.rows) < _MANY or len(directions) < 3 or dim > 40:
+            return None
+        if self._box is None or not np.isfinite(self._box).all():
+            self._box = 2 * self._lp()(np.vstack([np.eye(dim), -np.eye(dim)])).reshape(2, dim).max(axis=0)
+        if not np.isfinite(self._box).all():
+            return None
+        A = self._signed(self.rows) * self._box
+        norms, ends = nonzero(np.abs(A).max(axis=1)), np.ones(dim)
+        return maxima(directions * self._box, A / norms[:, None], 1 / norms, -ends, ends, relaxed)[0]
 
     def cut(self, candidates: Array, beyond: float = _CUTS) -> Array:
         """Intersect with those candidates that the set exceeds by the factor `beyond`, and return them."""
-        first = len(self.rows)
-        for row in candidates:
-            if self._lp.maximize(row).value <= beyond:
+        first, dim, reached = len(self.rows), self.rows.shape[1], self._at_once(candidates)
+        # In many dimensions, one new facet seldom makes another one needless.
+        all_cut = reached is not None and dim > 4 and beyond == _CUTS
+        for row in candidates if reached is None else candidates[reached > beyond]:
+            if not all_cut and self._lp().maximize(row).value <= beyond:
                 continue
             self.rows = np.vstack([self.rows, row])
             if len(self.rows) * (1 + self.mirrored) > self._limit:
                 raise NoSetError("limit", f"{self._limit:,} facets")
             if np.abs(row * self._scale).max() > 30:  # the set has shrunk, and the LP's tolerance must follow
-                self._rebuild()
-            else:
-                self._lp.add(self._signed(row[None]), np.ones(1 + self.mirrored))
+                self._replace(self.rows)
         newest = self.rows[first:]
-        if self.rows.shape[1] <= 4 and len(self.rows) > self._crowded:  # in few dimensions, most cuts are soon outdone
+        if dim <= 4 and len(self.rows) > self._crowded:  # in few dimensions, most cuts are soon outdone
             self.pruned()
         return newest
 
     def pruned(self) -> Polyhedron:
         """The set without its redundant rows."""
-        needed, copies = np.ones(len(self.rows), dtype=bool), 1 + self.mirrored
-        for index, row in enumerate(self.rows):
-            self._lp.move(copies * index, 2.0)
-            needed[index] = self._lp.maximize(row).value > _CUTS
+        copies = 1 + self.mirrored
+        reached = self._at_once(self.rows, copies * np.arange(len(self.rows)))
+        # Rows that only touch the set may stand in for each other, so those are dropped one at a time.
+        needed = np.zeros(len(self.rows), dtype=bool) if reached is None else reached > 1 + 1e-7
+        if reached is not None:
+            needed = needed[reached > 1 - 1e-7]
+            self._replace(self.rows[reached > 1 - 1e-7])
+        for index in np.flatnonzero(~needed).tolist():
+            lp = self._lp()
+            lp.move(copies * index, 2.0)
+            needed[index] = lp.maximize(self.rows[index]).value > _CUTS
             for copy in range(copies):
-                self._lp.move(copies * index + copy, 1.0 if needed[index] else 2.0)
-        self.rows = self.rows[needed]
+                lp.move(copies * index + copy, 1.0 if needed[index] else 2.0)
+        self._replace(self.rows[needed])
         self._crowded = 300 + 2 * len(self.rows)
-        self._rebuild()
         A = self._signed(self.rows)
         return Polyhedron(A, np.ones(len(A)))
 

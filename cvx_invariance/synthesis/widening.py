@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..sets import extent
+from ..sets import extent, extreme_points
 from ..uncertainty import FittedPlants, WorstCase, affordable_vertices, lifted, reach, signal_map
 from ..uncertainty.response import settling_steps
 from .outer import NoSetError, pulled_back
@@ -18,7 +18,7 @@ from .recursion import Found, Recursion
 
 _SHARE = 0.6  # of the room within the limits that a w above the least may take
 _DEEPER = 0.93  # cuts are made at this share of w, so that they end
-_ROUNDS = 8
+_ROUNDS, _LISTINGS = 12, 3
 
 
 class Widening:
@@ -76,7 +76,7 @@ class Widening:
         return Found(recursion.close(outer, outer.rows, (box.Z, box.radius @ sizes)), "box")
 
     def by_vertices(self) -> Found:
-        """It is tighter, but lists the vertices in every round."""
+        """It is tighter, but lists the vertices of the set."""
         recursion, plants, Z = self._recursion, self._plants, self._box.Z
         signals, pool, outputs = signal_map(recursion.law), deviations(plants, Z), plants.outputs
         rows = np.concatenate([pool, -pool], axis=1) @ signals
@@ -87,25 +87,33 @@ class Widening:
         order = order[(reached > _DEEPER * w[:, None]).ravel()[order]]
         outer, wider = recursion.outer(), (Z, np.pad(w, (0, plants.n - outputs)))
         outer.cut(pulled_back(rows.reshape(-1, plants.n + 1)[order], _DEEPER * w[order // rows.shape[1]]), 1.04)
-        newest, axes, ends = (
-            outer.rows,
-            np.vstack([np.eye(outputs, plants.n), -np.eye(outputs, plants.n)]),
-            np.tile(w, 2),
-        )
+        newest, probes, listings = outer.rows, rows.reshape(-1, plants.n + 1)[:, :-1], 0
         for _ in range(_ROUNDS):
             S = recursion.close(outer, newest, wider)
-            vertices = affordable_vertices(plants, S)
-            if vertices is None:
-                break
-            worst = WorstCase(plants, axes, np.zeros(len(axes)), relative_to=Z).at(lifted(recursion.law, vertices))
-            worst.exceed(ends, 200)
-            excess = worst.lower / nonzero(ends)[:, None]
-            pairs = np.argsort(-excess.ravel())[: min(int((worst.lower > ends[:, None]).sum()), 200)]
-            if not pairs.size:
-                return Found(S, "vertices")
-            sides, corners = np.divmod(pairs, len(vertices))
-            newest = outer.cut(pulled_back(worst.rows(sides, corners) @ signals, _DEEPER * ends[sides]), 1.02)
+            points = extreme_points(S, probes)
+            for _ in range(3):  # the worst plant at a point and its worst point, in turn, are far quicker than a list
+                worst, ends, excess = self._worst_at(points, w)
+                points = extreme_points(S, worst[:, :-1])
+            if excess.max() <= 0:
+                vertices, listings = affordable_vertices(plants, S), listings + 1
+                if vertices is None or listings > _LISTINGS:
+                    break
+                worst, ends, excess = self._worst_at(vertices, w)
+                if excess.max() <= 0:
+                    return Found(S, "vertices")
+            near = excess > -0.03 * ends
+            newest = outer.cut(pulled_back(worst[near], _DEEPER * ends[near]), 1.02)
         raise NoSetError("limit", "vertices")
+
+    def _worst_at(self, points: Array, w: Array) -> tuple[Array, Array, Array]:
+        """The deviations that come nearest to w at these points, as rows on [x; 1]; their w; and their excess."""
+        plants, law = self._plants, self._recursion.law
+        axes, ends = np.kron([[1.0], [-1.0]], np.eye(plants.outputs, plants.n)), np.tile(w, 2)
+        worst = WorstCase(plants, axes, np.zeros(len(axes)), relative_to=self._box.Z).at(lifted(law, points))
+        worst.exceed(ends, 100)
+        values = worst.lower
+        sides, chosen = np.divmod(np.argsort(-(values / nonzero(ends)[:, None]).ravel())[:100], len(points))
+        return worst.rows(sides, chosen) @ signal_map(law), ends[sides], values[sides, chosen] - ends[sides]
 
 
 def widened(recursion: Recursion, tight: bool) -> Found:
