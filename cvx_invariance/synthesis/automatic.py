@@ -140,12 +140,13 @@ class _Trials:
 
     def _longer_log(self, best: Attempt) -> str:
         D = best.result.D
-        if best.use < np.inf and isinstance(D, EstimatedBound) and D.estimate.margin > 1.3:
+        if isinstance(D, EstimatedBound) and D.estimate.margin > 1.3:
             return f"A longer log would help: it would lower the noise bound's margin from {D.estimate.margin:.2g} to 1.25."
         return ""
 
 
-def _vagueness(found: Attempt) -> int:
+def _vagueness(found: Attempt) -> tuple[int, float]:
     """Ranks the faults that give no band, the most telling first."""
-    order = ("no steady state", "not informative", "the plant is too uncertain", "too few")
-    return next((rank for rank, text in enumerate(order) if found.fault.startswith(text)), len(order))
+    order = ("the plant is too uncertain", "no steady state", "not informative", "too few")
+    rank = next((rank for rank, text in enumerate(order) if found.fault.startswith(text)), len(order))
+    return rank, found.too_wide.band.penalty if found.too_wide else 0.0

@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import Array
 from .._display import listed
 from ..evidence import Frame
+from ..uncertainty.response import spectral_radius
 from .laws import Laws, descend
 from .outer import NoSetError
 from .peaks import Excursion, deviations, feedback, limit_rows
@@ -24,6 +25,8 @@ class Band(NamedTuple):
     use: float
     lower: Array
     upper: Array
+    penalty: float  # how far it is from having a band
+    hurried: bool  # whether the law is as slow as the search allowed, so that a slower one may do better
 
     def describe(self, frame: Frame) -> str:
         """How wide the limits would have to be."""
@@ -89,8 +92,6 @@ class BandSearch:
             found.append((costs.min(), self._steps, starts[np.argsort(costs)]))
             if len(found) > 1 and found[-1][0] > found[-2][0] - 0.2 and self._band(found[-1][2][0]).use < np.inf:
                 break
-            if self._steps >= 256 and laws.fixed_mode() < 0.98 * laws.lam:
-                break
         cost, self._steps, starts = min(found, key=lambda each: each[0] + 0.15 * np.log2(each[1]))
         rows = len(self._limits) + plants.n + (0 if self._rows is None else self._rows[:, :, 0].size)
         work = (len(laws.moves) + 1) * self._steps * (plants.outputs + 1) * rows * (plants.n + plants.m + 20)
@@ -106,7 +107,9 @@ class BandSearch:
         count, size = self._limits.shape
         low, high, penalty = (each[0] for each in self._figures(law[None], np.vstack([self._limits, np.eye(size)])))
         use = float(high[:count].max()) if penalty < 0.3 else np.inf
-        return Band(law * self._laws.units, use, low[count:], high[count:])
+        radius = spectral_radius(self._laws.plants.closed_loop(law * self._laws.units, self._laws.Z))
+        hurried = radius > self._laws.lam * 0.003 ** (1 / self._steps)
+        return Band(law * self._laws.units, use, low[count:], high[count:], float(penalty), hurried)
 
 
 class TooWideError(NoSetError):

@@ -96,11 +96,12 @@ def closed(X: Polyhedron, plants: Plants, U: Polyhedron | None) -> Polyhedron:
 
 def _whole(question: Question, X: Polyhedron) -> Result | None:
     """The result for S = X, if some gain meets the goal there."""
-    with suppress(SolveError, LimitError):
+    with suppress(SolveError, LimitError, NumericalError):
         form, solver = Formulation(question.plants, without_redundancy(X), question.U), Solver("HIGHS", {})
         program, budget = plain_program(form, solver), form.task.budget
-        if first := program.run(solver, "use", question.goal.aim, budget):
-            law = (program.run(solver, "use", program.least_level(solver, budget) + 1e-8, budget) or first).law
+        first = program.fastest(solver, budget)
+        if first and first.level <= question.goal.aim + 1e-8:
+            law = (program.run(solver, "use", first.level + 1e-8, budget) or first).law
             return question.judged(law, form.task.S, check(question.plants, law, form.task.S, question.U))
     return None
 
@@ -113,7 +114,7 @@ def _searched(question: Question, X: Polyhedron, lam: float) -> Result:
         return _by_volume(question, laws)
     if not plants.frame.has_history:
         band = BandSearch(laws, uncertain=False).narrowest(enough=1.0)
-        if _HOPELESS < band.use < np.inf:
+        if _HOPELESS * (4 if band.hurried else 1) < band.use < np.inf:
             raise TooWideError(band if len(plants.members) == 1 else BandSearch(laws).narrowest(), laws)
         try:
             return _by_volume(question, laws)

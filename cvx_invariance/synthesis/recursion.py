@@ -68,10 +68,9 @@ class Recursion:
         found = float(rough.push(S.A, rough.sizes(self.law, S)).max()) if isinstance(self.plants, FittedPlants) else 0.0
         return found if found > NEGLIGIBLE else 0.0
 
-    def outer(self, more: int | None = None) -> Outer:
-        """`listed`, to be cut further: by `more` facets at most, or else up to the usual limit."""
-        limit = self._most_facets if more is None else len(self.listed.A) + more
-        return Outer(self.listed.A, self._mirrored and not self.plants.affine, limit)
+    def outer(self, rows: Array, limit: int | None = None) -> Outer:
+        """A set to be cut for every plant that fits, up to `limit` facets or else the usual limit."""
+        return Outer(rows, self._mirrored and not self.plants.affine, limit or self._most_facets)
 
     def close(self, outer: Outer, newest: Array, wider: tuple[Array, Array] | None = None) -> Polyhedron:
         """Push the newest facets through the closed loops, until none cuts.
@@ -96,7 +95,7 @@ class Recursion:
         plants, S, visited = self.plants, self.listed, 0
         if not (self.doubt and isinstance(plants, FittedPlants)):
             return Found(S, "maximal")
-        outer, deeper = self.outer(_EXTRA_FACETS), min(_DEEPER, self.doubt, max(self._gap, 0.0) / 10)
+        outer, deeper = self.outer(S.A, len(S.A) + _EXTRA_FACETS), min(_DEEPER, self.doubt, max(self._gap, 0.0) / 10)
         with progress("Cutting with the worst plants", unit="round") as bar:
             while True:
                 vertices = affordable_vertices(plants, S, VERTICES - 50 - visited)

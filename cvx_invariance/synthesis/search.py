@@ -88,6 +88,7 @@ class VolumeSearch:
             self._cost.spread = self._spread + share * spread
             laws.append(law := self._descend(law, 1)[1])
         self._cost.spread = self._spread
+        self._cost.adapt(laws[0])
         return laws
 
     def size_of(self, S: Polyhedron) -> float:

@@ -53,7 +53,7 @@ class Widening:
     def _box_sizes(self) -> tuple[Array, Array]:
         """The largest magnitudes along the box's axes: on the widest set, and on the one that is wanted."""
         recursion, box, peaks = self._recursion, self._box, self._excursion.along(self._box.axes)
-        most = box.sizes(recursion.law, recursion.listed)
+        most = 1.001 * box.sizes(recursion.law, recursion.listed)
         return most, self._between(
             1.001 * peaks.size[0], 1.001 * peaks.gains[0], box.radius[: self._plants.outputs], most
         )
@@ -69,8 +69,8 @@ class Widening:
 
     def by_box(self) -> Found:
         """It needs no vertices."""
-        recursion, box, (most, sizes) = self._recursion, self._box, self._box_sizes
-        outer, cutting = recursion.outer(), (sizes < most) & box.radius.any(axis=0)
+        recursion, box, sizes = self._recursion, self._box, self._box_sizes[1]
+        outer, cutting = recursion.outer(recursion.limits), box.radius.any(axis=0)
         rows = (box.axes @ signal_map(recursion.law))[cutting]
         outer.cut(pulled_back(np.vstack([rows, -rows]), np.tile(sizes[cutting], 2)))
         return Found(recursion.close(outer, outer.rows, (box.Z, box.radius @ sizes)), "box")
@@ -85,9 +85,12 @@ class Widening:
         w = self._between(sizes[0], G[0], np.eye(outputs), UNSEEN * reached.max(axis=1))
         order = np.argsort(-(reached / nonzero(w)[:, None]).ravel())
         order = order[(reached > _DEEPER * w[:, None]).ravel()[order]]
-        outer, wider = recursion.outer(), (Z, np.pad(w, (0, plants.n - outputs)))
-        outer.cut(pulled_back(rows.reshape(-1, plants.n + 1)[order], _DEEPER * w[order // rows.shape[1]]), 1.04)
-        newest, probes, listings = outer.rows, rows.reshape(-1, plants.n + 1)[:, :-1], 0
+        outer, wider = recursion.outer(recursion.limits), (Z, np.pad(w, (0, plants.n - outputs)))
+        recursion.close(outer, outer.rows, wider)
+        newest = outer.cut(
+            pulled_back(rows.reshape(-1, plants.n + 1)[order], _DEEPER * w[order // rows.shape[1]]), 1.04
+        )
+        probes, listings = rows.reshape(-1, plants.n + 1)[:, :-1], 0
         for _ in range(_ROUNDS):
             S = recursion.close(outer, newest, wider)
             points = extreme_points(S, probes)
