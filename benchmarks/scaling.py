@@ -1,11 +1,13 @@
 """How time and memory grow: with the samples, with the states, on import, and when reading a log."""
 
 import argparse
+import csv
 import os
 import subprocess
 import sys
 import tempfile
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -87,22 +89,45 @@ def importing():
 
 
 def reading():
-    values = np.random.default_rng(0).uniform(0, 100, (1_000_000, 4))
-    clocks = {
-        "seconds": np.arange(len(values)) / 10,
-        "timestamps": pd.date_range("2020", periods=len(values), freq="s"),
+    random = np.random.default_rng(0)
+    values = random.uniform(0, 100, (1_000_000, 4))
+    fine = pd.DataFrame(values, columns=["x1", "x2", "u1", "u2"]).assign(t=np.arange(len(values)) / 10)
+    coarse = fine.round(2)
+    holed = coarse.mask((random.random(coarse.shape) < 0.01) & (coarse.columns != "t"))
+
+    def commented():
+        lines = coarse.to_csv(index=False).splitlines(keepends=True)
+        lines[100::100] = [f"# a remark, by the operator\n{line}" for line in lines[100::100]]
+        return "".join(lines)
+
+    # Each kind of file: its text, and what pandas must be told about it.
+    kinds = {
+        "2 decimals": (lambda: coarse.to_csv(index=False), {}),
+        "15 decimals": (lambda: fine.to_csv(index=False), {}),
+        "timestamps": (lambda: coarse.assign(t=pd.date_range("2020", periods=len(values), freq="s")).to_csv(), {}),
+        "every cell in quotes": (lambda: coarse.to_csv(index=False, quoting=csv.QUOTE_ALL), {}),
+        "a comment every 100 lines": (commented, {"comment": "#"}),
+        "1 % of the values missing": (lambda: holed.to_csv(index=False), {}),
+        "the same, marked `-`": (lambda: holed.to_csv(index=False, na_rep="-"), {"na_values": "-"}),
+        "decimal commas": (lambda: coarse.to_csv(index=False, sep=";", decimal=","), {"sep": ";", "decimal": ","}),
     }
 
     def rows(path):
-        for decimals, clock in ((2, "seconds"), (15, "seconds"), (2, "timestamps")):
-            frame = pd.DataFrame(values.round(decimals), columns=["x1", "x2", "u1", "u2"])
-            frame.assign(t=clocks[clock]).to_csv(path, index=False)
-            calls = lambda: pd.read_csv(path), lambda: ci.read_log(path, ["x1", "x2"], ["u1", "u2"], time="t")
-            (base, ours), (_, data) = race(*calls, most=9)
-            assert len(values) - 1 == data.T
-            yield f"{decimals} decimals, {clock}", seconds(base), seconds(ours), f"{ours / base:.2f}"
+        for name, (text, options) in kinds.items():
+            path.write_text(text())
+            (base, ours), (frame, data) = race(
+                lambda options=options: pd.read_csv(path, **options),
+                lambda: ci.read_log(path, ["x1", "x2"], ["u1", "u2"], time="t"),
+                most=9,
+            )
+            complete, measured = (
+                frame.notna().all(axis=1).to_numpy(),
+                frame[["x1", "x2"]].notna().all(axis=1).to_numpy(),
+            )
+            assert (complete[:-1] & measured[1:]).sum() == data.T
+            yield name, seconds(base), seconds(ours), f"{ours / base:.2f}"
 
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         print_table(("a million rows", "`pandas.read_csv`", "`read_log`", "ratio"), rows(Path(folder, "log.csv")))
 
 

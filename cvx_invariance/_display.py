@@ -15,9 +15,10 @@ PROGRESS_DELAY = 1.0  # seconds; quick work shows no bar
 
 def listed(items: Iterable[object], most: int = 8) -> str:
     """``a, b and c``, cut short after `most` items."""
-    words = [str(item) for item in items]
-    if len(words) > most:
-        words[most:] = [f"{len(words) - most} more"]
+    found = list(items)
+    words = [str(item) for item in found[:most]]
+    if len(found) > most:
+        words.append(f"{len(found) - most} more")
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 

@@ -1,12 +1,12 @@
 """Worked plants."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from . import _limits
-from ._arrays import generator, number, whole
+from ._arrays import Seed, generator, number, whole
 from .errors import InputError
 from .evidence import Data, Model
 from .sets import Polyhedron
@@ -31,7 +31,7 @@ class Example:
     S: Polyhedron
     U: Polyhedron
 
-    def data(self, T: int = 20, noise: float = 0.0, seed: Any = 0) -> Data:
+    def data(self, T: int = 20, noise: float = 0.0, seed: Seed = 0) -> Data:
         """The paper's experiment: T open-loop steps from the origin, with inputs uniform in [-1, 1].
 
         Each entry of the disturbance is uniform in [-noise, noise].
@@ -51,7 +51,7 @@ def paper() -> Example:
     return Example(model, Polyhedron(S, np.ones(4)), Polyhedron([[1 / 7], [-1 / 7]], np.ones(2)))
 
 
-def heater_log(seed: Any = 0) -> "pd.DataFrame":
+def heater_log(seed: Seed = 0) -> "pd.DataFrame":
     """A simulated log of two coupled heaters in a room at 21 °C: an hour, with a row every 10 s.
 
     The heaters hold random powers for two minutes each. Over 10 s a disturbance of up to 0.05 °C acts on each

@@ -109,7 +109,7 @@ def _in_flags(text: str) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``cvx-invariance`` and return its exit status."""
     # argparse would take -5:5 and -1e3 for flags; with a space in front they are values.
-    words = [" " * bool(re.match(r"-([\d.]|inf)", word)) + word for word in (sys.argv[1:] if argv is None else argv)]
+    words = [re.sub(r"^(?=-([\d.]|inf))", " ", word) for word in (sys.argv[1:] if argv is None else argv)]
     arguments = _parser().parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,13 +10,14 @@ from ..errors import InputError
 
 COMMENT = ("#", "%", "//", "!")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
+MARKS = ("-", "--", "---", "?", ".", "na", "none", "missing", "#DIV/0!", "#VALUE!")  # missing, and unknown to pandas
 _MISSING = re.compile(
     r"|[-+]?(nan|inf|infinity)|n/?a|n\.a\.|<na>|nat|null|none|missing|[-–—?.]|--+|#(n/a|div/0!|value!|num!|ref!|nv)",
     re.IGNORECASE,
 )
 
 
-def tidy(cell: Any) -> str:
+def tidy(cell: object) -> str:
     """A cell as text, without the spaces and quotes around it."""
     return "" if cell is None or cell != cell else str(cell).strip().strip("\"'").strip().replace("−", "-")
 
@@ -37,7 +37,7 @@ def is_text(text: str) -> bool:
     return not (is_number(text) or is_missing(text))
 
 
-def to_numbers(cells: Sequence[Any], decimal: str, place: Callable[[int], str]) -> Array:
+def to_numbers(cells: Sequence[object], decimal: str, place: Callable[[int], str]) -> Array:
     """The cells as numbers, NaN where missing. Any other text is an error at ``place(index)``."""
     values = np.full(len(cells), np.nan)
     other = "." if decimal == "," else ","

@@ -4,6 +4,7 @@ import codecs
 import io
 import os
 import re
+import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from typing import TypeAlias
 
 from .. import _limits
 from ..errors import InputError
+from .cells import COMMENT
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _PIECE = 2**19
@@ -87,12 +89,17 @@ class File:
         return "text"
 
 
+def has_comment_mark(text: bytes) -> bool:
+    """Whether a line may start with a comment mark. A search for one byte is much the quicker, so it comes first."""
+    return any(mark[0].encode() in text and f"\n{mark}".encode() in text for mark in COMMENT)
+
+
 def plain_ending(file: File, start: int) -> bytes | None:
-    """The last bytes of a file that, from line `start` on, is ASCII without quotes; otherwise None."""
+    """The last bytes of a file that, from line `start` on, is ASCII without quotes or comments; otherwise None."""
     before = last = b""
     for index, piece in enumerate(file.pieces()):
         body = piece if index else piece.split(b"\n", start)[-1]
-        if not body.isascii() or b"\0" in piece or b'"' in body:
+        if not body.isascii() or b"\0" in piece or b'"' in body or has_comment_mark(body):
             return None
         if b"\r" in piece and re.search(rb"\r[^\n]", piece):
             return None
@@ -123,3 +130,13 @@ def as_utf8(name: str, content: bytes) -> bytes:
     if b"\r" in content and re.search(rb"\r(?!\n)", content):
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content
+
+
+@contextmanager
+def parsing(file: File, what: str) -> Iterator[None]:
+    """Turn whatever a third-party parser raises on a damaged file into an `InputError`."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except Exception as error:
+        raise InputError(f"{file.name}: cannot be read as {what} ({error}).") from error

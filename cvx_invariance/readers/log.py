@@ -16,11 +16,12 @@ from ..evidence import Data, Frame, Log, data_from, log_of, revised
 from ..evidence.record import Record
 from ..evidence.rounding import ResolutionLike, declared
 from ..evidence.windows import NoWindowError, Past, Run, stepped
-from .binary import array_table, sheet_tables
+from .arrays import array_table
 from .clock import Clock, read_clock
 from .files import File, PathLike
 from .table import Column, Table, unit_of
 from .text import text_table
+from .workbooks import sheet_tables
 
 Wanted: TypeAlias = tuple[list[Column], ...]
 

@@ -9,7 +9,7 @@ from .._display import listed
 from ..errors import InputError
 from ..evidence import Data
 from ..evidence.rounding import ResolutionLike
-from .binary import named_arrays
+from .arrays import named_arrays, short_names
 from .files import File, PathLike
 from .text import text_matrix
 
@@ -46,6 +46,7 @@ def _from_one(file: File) -> list[Cells]:
     if file.kind not in ("mat", "numpy"):
         raise InputError(f"{file.name}: one file must be a .mat or .npz. For a log with columns, use read_log.")
     arrays, hint = named_arrays(file)
+    arrays = dict(zip(short_names(list(arrays)), arrays.values(), strict=True))
     found = {key.upper(): value for key, value in arrays.items()} | arrays
     missing = [name for name in _NAMES if name not in found]
     if missing:

@@ -5,22 +5,24 @@ import re
 import warnings
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import _limits
-from .._arrays import Array
+from .._arrays import Array, Cells, Indices
 from ..errors import InputError
-from .cells import tidy, to_numbers
+from .cells import MARKS, tidy, to_numbers
 from .dialect import Dialect, split
-from .files import File, as_utf8, plain_ending
+from .files import File, as_utf8, has_comment_mark, plain_ending
 from .layout import Layout, is_comment, trimmed
 from .rows import screened, too_long
 from .table import Table
 
 _EXACT_BYTES = 4_000_000  # past this size, speed comes before the last bit of each number
 _MOST_COLUMNS = 5000
+_COMMENT_LINE = re.compile(rb"\n(?:#(?![A-Za-z/0]+(?:[!,;|\s]|$))|%|//|!)[^\n]*")  # #N/A and its kin are missing values
 
 
 def text_table(file: File) -> Table:
@@ -36,22 +38,36 @@ def text_table(file: File) -> Table:
     if dialect.separator == "," and layout.hint and b"." not in file.head and _half_as_many(layout):
         raise InputError(f"{file.name}: {layout.hint}. Commas seem to mark both decimals and columns.")
     columns, ending = _from_disk(file, dialect) if large else ([], b"")
-    if not columns:
+    if not (on_disk := bool(columns)):
         columns, ending = _from_memory(file.name, content(), dialect)
+    whole = cache(lambda: file.content if on_disk else ending)
     last = ending[-100_000:].removesuffix(b"\n").split(b"\n")[1:]
-    lines = cache(lambda: content().split(b"\n"))
+    starts = cache(lambda: _line_starts(whole())[layout.start :])
 
     def cells(row: int) -> list[str]:
         from_end = len(columns[0]) - row
-        line = last[-from_end] if from_end <= len(last) else lines()[layout.start + row]
+        line = last[-from_end] if from_end <= len(last) else whole()[starts()[row] : starts()[row + 1] - 1]
         return split(line.decode().rstrip("\r"), dialect.separator)
 
-    table = screened(file.name, columns, layout, cells)
+    def fields(rows: Indices) -> Indices:
+        if dialect.separator == " " or rows[-1] + 1 >= len(starts()):
+            return np.full(len(rows), -1)
+        text, separator = whole(), dialect.separator.encode()
+        lines = (
+            text[start:end] for start, end in zip(starts()[rows].tolist(), starts()[rows + 1].tolist(), strict=True)
+        )
+        return np.array([-1 if b'"' in line else line.count(separator) + (len(line) > 1) for line in lines])
+
+    table = screened(file.name, columns, layout, cells, fields)
     table.decimal = dialect.decimal
     return table
 
 
-def _from_disk(file: File, dialect: Dialect) -> tuple[list[Any], bytes]:
+def _line_starts(content: bytes) -> Indices:
+    return np.concatenate([[0], np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")) + 1, [len(content) + 1]])
+
+
+def _from_disk(file: File, dialect: Dialect) -> tuple[list[Cells], bytes]:
     """The columns and last bytes of a plain file, which pandas reads fastest by its path; or no columns."""
     ending = plain_ending(file, dialect.layout.start)
     if ending is not None and not file.head.count(b'"') % 2:
@@ -62,10 +78,10 @@ def _from_disk(file: File, dialect: Dialect) -> tuple[list[Any], bytes]:
     return [], b""
 
 
-def _from_memory(name: str, content: bytes, dialect: Dialect) -> tuple[list[Any], bytes]:
+def _from_memory(name: str, content: bytes, dialect: Dialect) -> tuple[list[Cells], bytes]:
     """The columns of any text, and the text that they were read from."""
 
-    def parsed(text: bytes) -> tuple[list[Any], bytes]:
+    def parsed(text: bytes) -> tuple[list[Cells], bytes]:
         body = text.split(b"\n", dialect.layout.start)[-1]
         columns = _parsed(io.BytesIO(body), dialect, **(_to_the_last_bit() if len(text) <= _EXACT_BYTES else {}))
         if b'"' in body and len(columns[0]) < body.count(b"\n"):
@@ -73,7 +89,7 @@ def _from_memory(name: str, content: bytes, dialect: Dialect) -> tuple[list[Any]
         return columns, text
 
     with suppress(ValueError):
-        return parsed(content)
+        return parsed(_COMMENT_LINE.sub(b"\n", content) if has_comment_mark(content) else content)
     cleaned = _without_odd_lines(name, content, dialect)
     try:
         return parsed(cleaned)
@@ -93,7 +109,7 @@ def _half_as_many(layout: Layout) -> bool:
     return max(3, layout.width / 2) <= names < layout.width
 
 
-def _parsed(source: Any, dialect: Dialect, **options: Any) -> list[Any]:
+def _parsed(source: Path | io.BytesIO, dialect: Dialect, **options: Any) -> list[Cells]:
     """The columns, with a row for every line. A line that is too long raises `ValueError`."""
     import pandas as pd
 
@@ -106,6 +122,7 @@ def _parsed(source: Any, dialect: Dialect, **options: Any) -> list[Any]:
                 sep=r"\s+" if dialect.separator == " " else dialect.separator,
                 decimal=dialect.decimal,
                 names=range(dialect.fields),
+                na_values=MARKS,
                 index_col=False,
                 compression=None,
                 skip_blank_lines=False,

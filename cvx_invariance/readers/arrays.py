@@ -1,0 +1,111 @@
+"""MATLAB and NumPy files."""
+
+import io
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import scipy.sparse
+
+from .. import _limits
+from .._arrays import Cells
+from .._display import listed
+from ..errors import InputError
+from .files import File, parsing
+from .table import Table
+
+_EXPORT = (
+    "MATLAB's tables, timetables and other objects cannot be read outside MATLAB. Export a table T with "
+    "writetable(T, 'log.csv'), and a timetable with writetimetable."
+)
+
+
+def named_arrays(file: File) -> tuple[dict[str, Cells], str]:
+    """The real arrays in a .mat, .npz or .npy file, and a sentence on what was left out. Nothing is unpickled.
+
+    A field of a struct is named by its path, as in ``run.meas.a``.
+    """
+    contents = _matlab(file) if file.kind == "mat" else _numpy(file)
+    found = [pair for name, value in contents.items() for pair in _fields(name, value)]
+    found.sort(key=lambda pair: (scipy.sparse.issparse(pair[1]), pair[0].count(".")))  # this fixes the positions
+    real, others, objects = {}, [], False
+    for name, value in found:
+        if scipy.sparse.issparse(value):
+            sparse = scipy.sparse.coo_array(value)
+            _limits.require(np.prod(sparse.shape, dtype=float), _limits.VALUES, f"values in {name!r}")
+            value = sparse.toarray()
+        if _is_object(value):
+            objects = True
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "biufM":
+            real[name] = value
+        else:
+            others.append(repr(name))
+    hints = [f"Left out, as not real numbers (pickles are never loaded): {listed(others)}."] if others else []
+    return real, " ".join([*hints, _EXPORT] if objects else hints)
+
+
+def short_names(paths: list[str]) -> list[str]:
+    """For each path, its last part, unless an earlier path has that; then the whole."""
+    names: list[str] = []
+    for path in paths:
+        end = path.rpartition(".")[2]
+        names.append(path if end in names else end)
+    return names
+
+
+def _matlab(file: File) -> dict[str, object]:
+    from scipy.io import loadmat
+
+    if file.content.startswith(b"MATLAB 7.3"):
+        raise InputError(f"{file.name}: MATLAB's format 7.3 is not supported. Save it with save(..., '-v7').")
+    with parsing(file, "a MATLAB file"):
+        return {key: value for key, value in loadmat(io.BytesIO(file.content)).items() if key[:2] != "__"}
+
+
+def _numpy(file: File) -> dict[str, object]:
+    with parsing(file, "a NumPy file"):
+        archive = np.load(io.BytesIO(file.content), allow_pickle=False)
+        return {"data": archive} if isinstance(archive, np.ndarray) else {key: _member(archive, key) for key in archive}
+
+
+def _member(archive: Mapping[str, Cells], key: str) -> Cells | None:
+    try:
+        return archive[key]
+    except ValueError as error:
+        if "pickle" not in str(error):
+            raise
+    return None
+
+
+def _is_object(value: object) -> bool:
+    """Whether it is an instance of a MATLAB class, whose content is stored in a private format."""
+    return type(value).__name__ == "MatlabOpaque"
+
+
+def _fields(path: str, value: object) -> Iterator[tuple[str, object]]:
+    """The value itself; or all that a MATLAB struct or a NumPy record array holds, at any depth."""
+    if not isinstance(value, np.ndarray) or not value.dtype.names or _is_object(value):
+        yield path, value
+        return
+    for name in value.dtype.names:
+        field = value[name]
+        yield from _fields(f"{path}.{name}", field.item() if field.dtype == object and field.size == 1 else field)
+
+
+def array_table(file: File) -> Table:
+    """The vectors and matrices of a file as columns. Shorter ones are padded with missing values."""
+    arrays, hint = named_arrays(file)
+    series = {key: np.squeeze(value) for key, value in arrays.items() if np.squeeze(value).ndim in (1, 2)}
+    if not series:
+        raise InputError(f"{file.name}: it holds no vectors or matrices of numbers. {hint}".strip())
+    length, paths = max(max(value.shape) for value in series.values()), list(series)
+    names, columns, groups = list[str](), list[Cells](), {}
+    for path, key, value in zip(paths, short_names(paths), series.values(), strict=True):
+        if max(value.shape) < length - 1:
+            hint += f" {key!r} was left out: it has {max(value.shape)} samples, and the others have {length}."
+            continue
+        rows = np.atleast_2d(value.T if value.shape[0] >= value.shape[-1] else value)
+        own = list(range(len(names), len(names) + len(rows)))
+        groups |= {name: own for name in (path, key) if name != key or len(rows) > 1}
+        names += [key] if len(rows) == 1 else [f"{key}{index + 1}" for index in range(len(rows))]
+        columns += [row if len(row) == length else np.append(row.astype(float), np.nan) for row in rows]
+    return Table(file.name, columns, [names], np.arange(length), hint=hint.strip(), unit="index", groups=groups)
