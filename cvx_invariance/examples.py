@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
 
 from . import _limits
-from ._arrays import Seed, generator, number, whole
+from ._arrays import Seed, generator, number, vector, whole
 from .errors import InputError
 from .evidence import Data, Model
 from .sets import Polyhedron
@@ -14,7 +16,7 @@ from .sets import Polyhedron
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["Example", "heater_log", "paper"]
+__all__ = ["Example", "Oven", "heater_log", "paper"]
 
 
 @dataclass(frozen=True)
@@ -66,3 +68,39 @@ def heater_log(seed: Seed = 0) -> "pd.DataFrame":
     run = Model(A, B, room - A @ room).simulate(powers, room, random.uniform(-0.05, 0.05, powers.shape))
     names = ["Time (s)", "Heater 1 (%)", "Heater 2 (%)", "Temperature 1 (degC)", "Temperature 2 (degC)"]
     return pd.DataFrame(dict(zip(names, [10 * np.arange(run.T), *powers, *run.X0.round(2)], strict=True)))
+
+
+class Oven:
+    """A simulated oven in a room at 20 °C, whose sensor lags. A sample is 5 s, and it starts cold.
+
+    Full power would take it to 140 °C, with a time constant of 150 s; the sensor's is 30 s. The power that arrives
+    is off by up to 2 %, and each reading by up to 0.1 °C.
+    """
+
+    def __init__(self, seed: Seed = 0) -> None:
+        flow = [[-1 / 150, 0, 1.2 / 150], [1 / 30, -1 / 30, 0], [0, 0, 0]]
+        self._step, self._random = scipy.linalg.expm(5 * np.array(flow))[:2], generator(seed)
+        self._rise = np.zeros(2)  # of the air and of the sensor
+
+    def measure(self) -> float:
+        """The sensor's reading, in °C."""
+        return round(20 + float(self._rise[1]) + self._random.uniform(-0.095, 0.095), 2)
+
+    def apply(self, power: ArrayLike, samples: int = 1) -> None:
+        """Hold a power, which is clipped to 0 to 100 %, for some samples."""
+        held = np.clip(vector(power, "power", 1)[0], 0, 100)
+        for _ in range(whole(samples, "samples")):
+            self._rise = self._step @ np.append(self._rise, held + self._random.uniform(-2, 2))
+
+    def log(self, samples: int = 1440) -> "pd.DataFrame":
+        """Run it under random steps of power, each 30 s to 4 minutes long, and return a row for each sample."""
+        import pandas as pd
+
+        count = whole(samples, "samples")
+        _limits.require(count, _limits.SAMPLES, "samples")
+        levels, lengths = self._random.integers(0, 101, count // 6 + 1), self._random.integers(6, 49, count // 6 + 1)
+        powers, readings = np.repeat(levels, lengths)[:count], []
+        for power in powers:
+            readings.append(self.measure())
+            self.apply(power)
+        return pd.DataFrame({"Time (s)": 5 * np.arange(count), "Power (%)": powers, "Temperature (degC)": readings})

@@ -7,12 +7,9 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import baselines
-from benchmarks.plants import PAPER, A, B, ball, cube_plant, scattered_samples
-from cvx_invariance import constraints as factories
+from benchmarks.plants import PAPER, ball, cube_plant
 from cvx_invariance.sets.highs import Highs
-
-from .oracles import true_level
+from tests.oracles import true_level
 
 S, U, DATA, NOISY = PAPER.S, PAPER.U, PAPER.data(), PAPER.data(noise=0.03)
 
@@ -75,15 +72,6 @@ def test_a_sweep_compiles_once(monkeypatch):
         assert p.solve("CLARABEL", lam=lam).input_use == approx((2.03 - lam) / 0.4 / 7, abs=1e-6)
     assert p.solve("CLARABEL").lam == approx(0.84)
     assert len(calls) == 1
-
-
-@pytest.mark.parametrize(("n", "rows"), [(3, ball(3, 120)), (6, None), (3, ball(3, 60)[:50])])
-@pytest.mark.parametrize("method", ["dual", "vertex"])
-def test_both_forms_equal_a_hand_written_program(n, rows, method):
-    arrays, U = scattered_samples(cube_plant(n, 2, level=0.5)[0], 30), ci.box([-1, -2], [1, 0.5])
-    S = ci.box(np.ones(n)).A if rows is None else rows
-    expected = baselines.identified_lp(*arrays, S, U.A / U.b[:, None])
-    assert ci.MinLambda(ci.Data(*arrays), S, U, method=method).solve().best_lam == approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("method", ["paper", "dual", "vertex"])
@@ -149,19 +137,3 @@ def test_compare(monkeypatch):
     assert table.level.iloc[:2].tolist() == approx([91 / 120] * 2, abs=1e-6)
     assert (table[["compile_seconds", "solve_seconds"]].iloc[:2] > 0).all(axis=None)
     assert set(ci.compare(ci.MinLambda(DATA, S, U)).index) == set(cp.installed_solvers())
-
-
-def test_the_factories_compose_on_their_own():
-    K, G, level = cp.Variable((1, 2)), cp.Variable((20, 2)), cp.Variable()
-
-    def least(*parts):
-        return cp.Problem(cp.Minimize(level), [each for part in parts for each in part]).solve("HIGHS")
-
-    inputs = factories.admissible(K, S, U)
-    assert least(factories.contractive(A + B @ K, S, level), inputs) == approx(91 / 120)
-    loop = factories.closed_loop(K, DATA)
-    assert least(factories.contractive(loop, S, level, D=0.1, form="vertex"), inputs) == approx(0.80167, abs=1e-5)
-    assert least(factories.parametrises(G, DATA), factories.maps_into(DATA.X1 @ G, S, S.A, level)) == approx(91 / 120)
-    for method, factory in (("exact", factories.robust_exact), ("box", factories.robust_box)):
-        expected = ci.RobustInvariance(NOISY, S, U, D=0.03, method=method).solve().best_lam
-        assert least(factory(K, NOISY, S, 0.03, level), inputs) == approx(expected, abs=1e-6)

@@ -8,8 +8,7 @@ from benchmarks import plants
 from benchmarks.plants import K_BEST, PAPER, lqr, mass_chain
 from cvx_invariance.synthesis import recursion
 from cvx_invariance.uncertainty import worst
-
-from .oracles import redundant_rows, true_level
+from tests.oracles import redundant_rows, true_level
 
 X, U = ci.box([10, 10]), ci.box(2)
 

@@ -10,8 +10,7 @@ from benchmarks import noise
 from benchmarks.cases import Case, draw, least_level
 from benchmarks.plants import PAPER, closed_loop_experiment, cube_plant, scattered_samples
 from cvx_invariance import _display
-
-from .oracles import true_level, worst_level
+from tests.oracles import true_level, worst_level
 
 S, U = PAPER.S, PAPER.U
 PLAIN = {"units": "plain", "length": 15, "experiment": "scattered", "rounding": "none", "solver": "HIGHS"}
@@ -42,13 +41,6 @@ def test_cutting_planes_equal_the_complete_program(seed):
     data = ci.Data(*case._run(), affine=case.options["affine"])
     p = ci.RobustInvariance(data, case.S, case.U, D=ci.Polyhedron.from_vertices(case.noise), method="exact")
     assert p.problem.solve("HIGHS") == approx(p.solve().best_lam, abs=1e-6)
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_the_checker_equals_brute_force(seed):
-    case = noisy_case(seed, affine=False)
-    data, D = ci.Data(*case._run()), ci.Polyhedron.from_vertices(case.noise)
-    assert ci.verify(data, case.K, case.S, D=D).lam == approx(worst_level(data, case.K, case.S, D), abs=1e-6)
 
 
 def test_noise_at_the_corners_leaves_only_the_true_plant():

@@ -1,0 +1,81 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+from numpy.testing import assert_array_equal
+
+import cvx_invariance as ci
+
+HEADER = ["Time (s)", "Heater 1 (%)", "Temp (°C)", "Level"]
+ROWS = [[0.5 * k, 10.5 + k, 20.25 - 3 * k, 1.5 * k * k] for k in range(12)]
+VALUES = np.array(ROWS).T
+FRAME = pd.DataFrame(ROWS, columns=HEADER)
+
+
+def assert_samples(data, kept=range(11)):
+    kept = np.array(kept)
+    assert_array_equal(np.vstack([data.U0, data.X0]), VALUES[1:, kept])
+    assert_array_equal(data.X1, VALUES[2:, kept + 1])
+
+
+STAMPS = pd.date_range("2026-01-31 23:59:55", periods=12, freq="s")
+
+
+def test_workbooks(tmp_path):
+    path, columns = tmp_path / "log.xlsx", (["Temp", "Level"], ["Heater 1"])
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"about": ["a test"]}).to_excel(book, sheet_name="Notes")
+        FRAME.assign(**{"Time (s)": STAMPS}).to_excel(book, sheet_name="Monday", index=False)
+        FRAME[:6].to_excel(book, sheet_name="Tuesday", index=False)
+    with pytest.raises(ci.InputError, match="'Monday' and 'Tuesday'"):
+        ci.read_log(path, *columns)
+    assert_samples(ci.read_log(path, *columns, time="Time", sheet="Monday"))
+
+
+@pytest.mark.parametrize("suffix", [".mat", ".npz"])
+def test_array_files(tmp_path, suffix):
+    path = tmp_path / f"log{suffix}"
+
+    def save(**arrays):
+        scipy.io.savemat(path, arrays) if suffix == ".mat" else np.savez(path, **arrays)
+        return path
+
+    assert_samples(ci.read_log(save(t=VALUES[0], u=VALUES[1, :-1], x=VALUES[2:].T, dt=0.5), "x", "u", time="t"))
+    assert_samples(ci.read_log(save(log=VALUES.T), [2, 3], [1]))
+    assert_samples(ci.read_matrices(save(U0=VALUES[1, :-1], X0=VALUES[2:, :-1], x1=VALUES[2:, 1:])))
+    with pytest.raises(ci.InputError, match="lacks X0 and X1; it has 'U0'"):
+        ci.read_matrices(save(U0=VALUES))
+    path.write_bytes(path.read_bytes()[:150])
+    with pytest.raises(ci.InputError, match=r"log\."):
+        ci.read_matrices(path)
+
+
+def test_a_matlab_struct(tmp_path):
+    scipy.io.savemat(tmp_path / "log.mat", {"run": {"u": VALUES[1], "a": VALUES[2], "b": VALUES[3], "who": "me"}})
+    assert_samples(ci.read_log(tmp_path / "log.mat", ["a", "b"], ["u"]))
+
+
+def test_three_text_matrices(tmp_path):
+    arrays = {"X1": VALUES[2:, 1:], "U0": VALUES[1:2, :-1], "X0": VALUES[2:, :-1]}
+    for transposed in (False, True):
+        for name, array in arrays.items():
+            np.savetxt(tmp_path / f"{name}.txt", array.T if transposed else array)
+        assert_samples(ci.read_matrices(*(tmp_path / f"{name}.txt" for name in arrays)))
+    (tmp_path / "X0.txt").write_text("1 2 3\n4 5\n6 7 8\n")
+    with pytest.raises(ci.InputError, match=r"X0\.txt, line 2: it has 2 values"):
+        ci.read_matrices(*(tmp_path / f"{name}.txt" for name in arrays))
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("unpickled",)
+
+
+def test_nothing_is_unpickled(tmp_path):
+    np.savez(tmp_path / "a.npz", U0=np.array([Trap()]), X0=VALUES, X1=VALUES)
+    (tmp_path / "b.npz").write_bytes(pickle.dumps(Trap()))
+    for name in ("a.npz", "b.npz"):
+        with pytest.raises(ci.InputError, match="ickles are never loaded"):
+            ci.read_matrices(tmp_path / name)
