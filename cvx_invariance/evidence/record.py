@@ -1,7 +1,7 @@
 """One experiment's values as they were recorded."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -71,9 +71,8 @@ class Record:
         both = inferred(np.append(self.windows.X0[row], self.windows.Y1[row]), is_input=False)
         return both if any(both) else inferred(self.windows.Y1[row], is_input=False)
 
-    def rounding(self, signal: int, values: Array, resolution: Resolution) -> Array:
-        """A bound on the rounding in `values` of this output or input. A mean gets that of the largest sample."""
-        count = len(self.windows.Y1)
-        if signal >= count and len(self.windows.departures):
-            values = np.full(values.shape, np.abs(self._inputs()[signal - count]).max())
-        return resolution.error(values)
+    def step_rounding(self, index: int, resolution: Resolution, every: int, lag: int) -> Array:
+        """For each window, the largest rounding error of one input's samples in the step `lag` steps before it."""
+        run, starts = self.trajectory
+        errors = resolution.error(np.nan_to_num(run.u[index], posinf=0.0, neginf=0.0))
+        return np.asarray(reduce(np.maximum, (errors[starts - lag * every + k] for k in range(every))))

@@ -132,8 +132,9 @@ def cut(run: Run, starts: Indices, frame: Frame) -> Windows:
     inputs = [at(run.u, lag) if frame.held else mean_inputs(run, starts - lag * every, every) for lag in range(q + 1)]
     departures = [np.empty((0, count))]
     for lag in range(0 if frame.held else q + 1):
-        samples = sliding_window_view(run.u, every - 1, axis=1)[:, starts - lag * every]
-        departures.append((samples - inputs[lag][:, :, None]).transpose(0, 2, 1).reshape(-1, count))
+        # The changes from sample to sample span the departures from the mean, and are exactly 0 where nothing moved.
+        samples = sliding_window_view(run.u, every, axis=1)[:, starts - lag * every]
+        departures.append(np.diff(samples).transpose(0, 2, 1).reshape(-1, count))
     X0 = np.vstack([*(at(run.y, lag) for lag in range(p + 1)), *inputs[1:]]) if p or q else at(run.y, 0)
     return Windows(inputs[0], X0, at(run.y, -1), np.vstack(departures))
 

@@ -92,19 +92,24 @@ class Regression:
             after += np.abs(self.given) @ before
         if not self.hidden:
             return before[self.free], after
-        # A departure is a sample less its mean, so it has twice the error of either.
+        # A change has the errors of two samples. An input whose logged value stays the same is taken as held.
         m, first = len(self._frame.inputs), len(before) - 1 - len(self._frame.inputs) * (self._frame.past[1] + 1)
         lags, inputs = np.divmod(np.array(self.hidden) // (self._frame.every - 1), m)
         means = np.where(lags > 0, first + m * (lags - 1), len(before) - 1 - m) + inputs
-        moved = 2 * before[means] + FLOOR * np.abs(self.theta[: len(self.hidden)])
+        changes = np.abs(self.theta[: len(self.hidden)])
+        moved = 2 * before[means] * (changes > 0) + FLOOR * changes
         return np.vstack([moved, before[self.free]]), after
 
     def _rounding(self, entry: int, after: bool) -> Array:
-        n, signal, parts = len(self._signals[0]), int(self._frame.sources[entry]), []
+        frame, n, parts = self._frame, len(self._signals[0]), []
+        signal, outputs = int(frame.sources[entry]), len(frame.outputs)
         for record, steps in zip(self._records, self.resolutions, strict=True):
-            U0, X0, Y1, _ = record.windows
-            values = Y1[entry] if after else X0[entry] if entry < n else U0[entry - n]
-            parts.append(record.rounding(signal, values, steps[signal]))
+            U0, X0, Y1, departures = record.windows
+            if signal >= outputs and len(departures):  # a mean does not show the digits of its samples
+                lag = 0 if entry >= n else 1 + (entry - outputs * (frame.past[0] + 1)) // len(U0)
+                parts.append(record.step_rounding(signal - outputs, steps[signal], frame.every, lag))
+            else:
+                parts.append(steps[signal].error(Y1[entry] if after else X0[entry] if entry < n else U0[entry - n]))
         return np.concatenate(parts)
 
     def describe_resolution(self) -> str:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from .._arrays import Array
+from ..sets import Polyhedron, vertices_within
 from .fitted import FittedPlants
 from .plants import Plants, signal_map
 
 LONGEST = 1 << 16  # steps of a response
+_FEW, _CORNERS = 7, 3000  # states, and vertices, up to which a polytope around a response is worth its cost
 
 
 def spectral_radius(loop: Array) -> float:
@@ -50,6 +52,9 @@ def settled_box(plants: Plants, law: Array, scale: Array) -> tuple[Array, Array]
     directions = np.column_stack([middle, signals[:, :n] @ impulse.reshape(n, -1)]).T
     spreads = _spreads(plants, directions)
     gain = spreads[:, 1:].reshape(outputs, steps, outputs).sum(axis=1)
+    for output in range(outputs if n <= _FEW else 0):
+        if gain[:, output].max() > 0.1:
+            gain[:, output] = np.minimum(gain[:, output], _joint_gain(plants, signals[:, :n], impulse[:, :, output]))
     if np.abs(np.linalg.eigvals(gain)).max() >= 1:
         return None
     w = np.linalg.solve(np.eye(outputs) - gain, spreads[:, 0] + gain @ (upper - lower) / 2)
@@ -57,6 +62,26 @@ def settled_box(plants: Plants, law: Array, scale: Array) -> tuple[Array, Array]
     down, up = (plants.disturbance(sign * rows).reshape(outputs, steps).sum(axis=1) for sign in (-1, 1))
     blur = np.abs(impulse[:outputs]).sum(axis=1) @ w + 1e-11 * scale[:outputs]
     return rest[:outputs] - down - blur, rest[:outputs] + up + blur
+
+
+def _joint_gain(plants: Plants, signals: Array, response: Array) -> Array:
+    """The gain from one disturbance to each w, as the worst plant at the worst vertex of a polytope around the response.
+
+    That is less than a sum over the steps, which lets each of them have a worst plant of its own.
+    """
+    left, sizes, _ = np.linalg.svd(np.hstack([response, np.zeros((plants.n, plants.n))]), full_matrices=False)
+    basis = left * np.maximum(sizes, 1e-6 * sizes[0])
+    differences = [(found - plants.member[rows]).reshape(-1, len(signals)) for rows, found in plants.extremes]
+    rows = np.vstack(differences) @ signals @ basis
+    columns = np.linalg.solve(basis, response)
+    rows = rows[np.argsort(-np.abs(rows @ columns).sum(axis=1))]
+    for count in (40, 10):
+        facets = np.vstack([np.eye(plants.n), rows[:: 1 + len(rows) // count]])
+        ends = np.abs(facets @ columns).sum(axis=1) + 1e-3 * np.abs(facets).sum(axis=1)
+        corners = vertices_within(Polyhedron(np.vstack([facets, -facets]), np.tile(ends, 2)), _CORNERS)
+        if corners is not None:
+            return np.asarray(_spreads(plants, corners @ (signals @ basis).T).max(axis=1))
+    return np.full(plants.outputs, np.inf)
 
 
 def _spreads(plants: Plants, directions: Array) -> Array:
