@@ -123,7 +123,7 @@ class Case:
             rows.append((u, x, x := self.Z @ np.concatenate([x, u, [1.0]]) + d[t]))
         return [np.array(each).T for each in zip(*rows, strict=True)]
 
-    def solve(self):
+    def solve(self, **solver_options):
         options, how = self.options, self.options["rounding"]
         units = self.u_unit[:, None], self.x_unit[:, None], self.x_unit[:, None]
         arrays = [
@@ -140,7 +140,7 @@ class Case:
             problem = ci.NominalContractivity(data, S, U, lam=lam, method=method)
         else:
             problem = ci.MinLambda(data, S, U, method=method)
-        return problem.solve(options["solver"])
+        return problem.solve(options["solver"], **solver_options)
 
     def true_figures(self, result):
         """The level and input use of a result's gain on the true plant."""

@@ -72,3 +72,20 @@ SET_SEARCHES = {
     "double integrator": (ci.Model([[1, 0.1], [0, 1]], [0.005, 0.1]), [5, 2], [1], 33.99),
     "two masses": (mass_chain(2, 0.5), [4] * 4, [0.5] * 2, 273.4),
 }
+
+
+# y+ = 1.3 y - 0.4 y[-1] + 0.2 u + 0.1 u[-1], written in z = [y, y[-1], u[-1]].
+SECOND_ORDER = ci.Model([[1.3, -0.4, 0.1], [1, 0, 0], [0, 0, 0]], [0.2, 0, 1])
+
+
+def second_order_log(T=60, noise=0.0, seed=0):
+    """Its output and input, under random steps."""
+    random = np.random.default_rng(seed)
+    u, d = np.repeat(random.uniform(-1, 1, T), random.integers(1, 6, T))[:T], np.zeros((3, T))
+    d[0] = noise * random.uniform(-1, 1, T)
+    return SECOND_ORDER.simulate(u, np.zeros(3), d).X0[0], u
+
+
+def tube_family():
+    """An example from the tube MPC literature, with two uncertain entries."""
+    return ci.Family([ci.Model([[a, 0.15], [0.1, 1]], [0.1, b]) for a in (0.9, 1.1) for b in (1.0, 1.2)])

@@ -75,7 +75,7 @@ def _scales(A: Array, b: Array, axes: Array) -> list[Array]:
     distances = np.sort(np.abs(b) / nonzero(np.abs(A * axes).max(axis=1)))
     distances = distances[distances > 0] if b.any() else np.ones(1)
     typical, furthest = distances[len(distances) // 2], distances[-1]
-    lengths = [typical, furthest] if furthest > _FAR * typical else [typical]
+    lengths = [typical, furthest] if furthest > 1e-3 * _FAR * typical else [typical]
     return [_power_of_two(axes * length) for length in lengths]
 
 
@@ -138,14 +138,22 @@ def enclosure_of(A: Array, b: Array) -> Enclosure | None:
     if (b[~A.any(axis=1)] < 0).any():
         raise EmptyError
     outcomes: list[Exception | None] = []
-    for axes in _axes(A, b):
+    fallback = None
+    for index, axes in enumerate(_axes(A, b)):
         for scale in _scales(A, b, axes):
             try:
-                if found := _zoomed(A, b, scale):
-                    return found
-                outcomes.append(None)
+                found = _zoomed(A, b, scale)
             except (EmptyError, NumericalError) as error:
                 outcomes.append(error)
+                continue
+            if found is None:
+                outcomes.append(None)
+            elif not index and (b > 0).all() and (found.upper - found.lower).min() < 1e-6:
+                fallback = fallback or found  # an offset that is residue can make a wide axis look flat
+            else:
+                return found
+    if fallback:
+        return fallback
     if any(isinstance(outcome, EmptyError) for outcome in outcomes):
         with suppress(NumericalError):
             if unproven_support(A, b, np.zeros((1, A.shape[1])))[0] == 0 and None in outcomes:

@@ -75,6 +75,8 @@ def fold(rows: Array) -> tuple[Indices, Indices, Array]:
 
     Returns `kept`, `group` and `sign`, with ``rows ≈ sign[:, None] * rows[kept][group]``.
     """
+    if not rows.shape[1]:
+        return fold(np.zeros((len(rows), 1)))
     mantissas, exponents = np.frexp(rows)  # each entry is rounded on its own scale, so a huge one hides no other
     keys = np.ldexp(np.round(mantissas * 2.0**40), exponents - 40)
     sign = np.where(keys[np.arange(len(keys)), (keys != 0).argmax(axis=1)] < 0, -1.0, 1.0)

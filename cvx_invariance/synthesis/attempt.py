@@ -10,9 +10,9 @@ from ..advice import noise_bound
 from ..advice.noise import EstimatedBound
 from ..certify import Goal, Question, Result, detailed
 from ..errors import InputError
-from ..evidence import Data, frame_of
+from ..evidence import Data, frame_of, revised
 from ..sets import Polyhedron, extent, is_box
-from ..uncertainty import FittedPlants
+from ..uncertainty import FittedPlants, regression_of
 from .band import BandSearch, TooWideError
 from .find import closed, found_set
 from .laws import Laws
@@ -37,8 +37,8 @@ def attempt(data: Data, X: Polyhedron, U: Polyhedron, risk: float, start: float)
     """Choose the operating point, the noise bound and the level for these data, and look for a set."""
     frame, point = frame_of(data), steady_point(data, X, U)
     if point is None:
-        reason = "By the best fit, the plant rests nowhere within the limits: no input in U holds the outputs in X. Move or widen them."
-        return Attempt(refused(data, reason, start), "no steady state within the limits")
+        reason, fault = _why_no_rest(data)
+        return Attempt(refused(data, reason, start), fault)
     y, u = point
     data = data.around(y - frame.y, u - frame.u)
     try:
@@ -72,6 +72,18 @@ def attempt(data: Data, X: Polyhedron, U: Polyhedron, risk: float, start: float)
     result = replace(found.result, assumptions=(*found.result.assumptions, estimate))
     remarks = ("chose" if result else "closest", choice), ("calls", "\n".join(calls))
     return found._replace(result=detailed(result, remarks=remarks))
+
+
+def _why_no_rest(data: Data) -> tuple[str, str]:
+    """Why there is no operating point, in full and in a few words."""
+    regression = regression_of(revised(data, affine=True))
+    if data.T <= regression.needed:
+        return "The log has too few samples to show the plant. Log more.", "too few samples"
+    if regression.ties:
+        ties = regression.describe_ties()
+        return f"The data are not informative: in them {ties}. Log steps in every input.", "not informative"
+    reason = "By the best fit, the plant rests nowhere within the limits: no input in U holds the outputs in X."
+    return f"{reason} Move or widen them.", "no steady state within the limits"
 
 
 def _at_level(question: Question, limits: Polyhedron) -> Attempt:

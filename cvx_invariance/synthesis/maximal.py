@@ -178,10 +178,8 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
 
 
 def largest_radius(plants: Plants, law: Array) -> float:
-    """The largest spectral radius among the closed loops of the listed plants, or that of one that fits the data."""
-    return max(
-        map(spectral_radius, plants.closed_loop(law, plants.members if len(plants.members) else plants.member[None]))
-    )
+    """The largest spectral radius among the closed loops of the listed plants and of a central one."""
+    return max(spectral_radius(plants.closed_loop(law, Z)) for Z in [*plants.members, plants.member])
 
 
 def too_large(question: Question) -> str:

@@ -1,0 +1,77 @@
+import warnings
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.stats import beta
+
+import cvx_invariance as ci
+from benchmarks import heaters, lagging, plants
+from benchmarks.plants import PAPER
+
+
+def certificate(data, X=lagging.X, U=lagging.U):
+    return ci.RobustInvariance(data, X, U, D=ci.noise_bound(data)).solve()
+
+
+def test_a_lag_is_doubted_everywhere_that_the_result_shows():
+    log = ci.examples.Oven().log()
+    with warnings.catch_warnings(action="error"):
+        r = certificate(
+            ci.Data.from_trajectory(log.iloc[:, 2], log.iloc[:, 1], every=12).around(80, 50), ci.box(25), ci.box(50)
+        )
+        assert r.status == "certified" and r.doubts[0].startswith("Hidden dynamics") and "Try past=(1, 1)" in r.doubts[0]
+    assert "Hidden dynamics" in repr(r).splitlines()[1] and "Hidden dynamics" in r._repr_html_()
+    assert "Hidden dynamics" in r.plot()[0].figure.get_supxlabel()
+    assert ci.Result.from_json(r.to_json()).doubts == r.doubts
+
+
+def test_sensor_noise_alone_is_no_hidden_dynamics():
+    for seed in range(0, 50, 5):
+        plant = lagging.Plant(seed)
+        assert plant.kind == "first order"
+        assert not any(
+            "Hidden" in doubt for doubt in certificate(ci.Data.from_trajectory(*plant.log(), every=4)).doubts
+        )
+
+
+def test_only_an_estimated_bound_is_doubted_for_few_samples():
+    data = ci.Data(*plants.closed_loop_experiment(10, 0.02))
+    estimate = ci.noise_bound(data)
+
+    def doubted(D):
+        return any("Too few samples" in doubt for doubt in ci.RobustInvariance(data, PAPER.S, D=D).solve().doubts)
+
+    assert doubted(estimate)
+    assert not doubted(ci.noise_bound(data, risk=0.01)) and not doubted(ci.box(estimate.bounds[1]))
+
+
+def test_the_margin_for_a_risk():
+    data = ci.Data(*plants.closed_loop_experiment(10, 0.15))
+    margins = ci.noise_bound(data, risk=0.05).bounds[1] / ci.noise_bound(data, 1).bounds[1]
+    assert margins == approx(np.full(2, 1 / beta.ppf(0.05 / 2, 10 - 3, 3 + 1)))
+    with pytest.raises(ci.InputError, match="No margin is enough"):
+        ci.noise_bound(PAPER.data(3, 0.1), risk=0.01)
+    with pytest.raises(ci.InputError, match="probability"):
+        ci.noise_bound(data, risk=1)
+
+
+def test_that_margin_covers_the_true_bound():
+    runs = [ci.Data(*plants.closed_loop_experiment(10, 0.15, seed)) for seed in range(100)]
+    short = [sum(ci.noise_bound(data, risk=risk).bounds[1].min() < 0.15 for data in runs) for risk in (None, 0.01)]
+    assert short[0] > 70 and short[1] <= 4
+
+
+def test_limits_beyond_the_log():
+    data = ci.Data(*plants.scattered_samples(PAPER.model, 30))
+    assert "x1 is allowed -6 to 6" in ci.MinLambda(data, PAPER.S).solve().doubts[0]
+    assert (
+        ci.MinLambda(data, 6 * PAPER.S.A).solve().doubts
+        == ci.ModelBased.from_system(PAPER.model, PAPER.S).solve().doubts
+        == ()
+    )
+
+
+def test_the_diagnosis_names_a_lag_and_blames_no_glitch():
+    text = repr(ci.diagnose(ci.Data.from_trajectory(*heaters.two_hours(), every=3, affine=True)))
+    assert "hidden dynamics" in text and "glitch" not in text

@@ -1,0 +1,55 @@
+"""A method from outside the package, and the two routes to a solver."""
+
+import cvxpy as cp
+import pytest
+from pytest import approx
+
+import cvx_invariance as ci
+from benchmarks.cases import Case, draw
+from benchmarks.plants import K_BEST, PAPER
+from cvx_invariance.constraints import admissible, closed_loop, contractive
+
+S, U, DATA = PAPER.S, PAPER.U, PAPER.data()
+
+
+class BestFit(ci.Method):
+    def constraints(self, task, law, level, use):
+        return contractive(closed_loop(law, task.plant), task.S, level) + admissible(law, task.S, task.U, use)
+
+
+class Wishful(ci.Method):
+    def constraints(self, task, law, level, use):
+        return [cp.abs(law) <= 1e-3 * use]
+
+
+def test_it_gets_the_tie_break_the_explanation_and_compare():
+    p = ci.MinLambda(DATA, S, U, method=BestFit())
+    r = p.solve()
+    assert r.method == "BestFit" and r.K == approx(K_BEST, abs=1e-6)
+    assert p.problem.solve("HIGHS") == approx(91 / 120, abs=1e-6)
+    assert "The input limit is the cause" in ci.MinLambda(DATA, S, ci.box(2), method=BestFit()).solve().reason
+    assert list(ci.compare(p, ["HIGHS", "CLARABEL"]).status) == ["certified"] * 2
+
+
+def test_an_unsound_method_is_refuted():
+    for p in (
+        ci.MinLambda(DATA, S, U, method=Wishful()),
+        ci.RobustInvariance(PAPER.data(noise=0.1), S, U, D=0.1, method=Wishful()),
+    ):
+        assert p.solve().status == "unverified"
+
+
+def test_a_method_that_states_nothing():
+    with pytest.raises(ci.InputError, match="must define constraints"):
+        ci.MinLambda(DATA, S, U, method=ci.Method()).solve()
+    with pytest.raises(ci.InputError, match=r"or a ci\.Method"):
+        ci.MinLambda(DATA, S, U, method=BestFit)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_warm_model_and_cvxpy_agree(seed):
+    options = draw(seed) | {"solver": "HIGHS"}
+    warm, compiled = Case(seed, **options).solve(), Case(seed, **options).solve(time_limit=600)
+    assert warm.status == compiled.status
+    assert warm.best_lam == approx(compiled.best_lam, abs=1e-5)
+    assert not warm or warm.input_use == approx(compiled.input_use, abs=1e-3)

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import cvx_invariance as ci
+from benchmarks import heaters, lagging
+from cvx_invariance.certify import details_of
+
+X, U = ci.box(75, 85), ci.box(0, 100)
+
+
+def oven(change=lambda y: y, samples=1440):
+    log = ci.examples.Oven().log(samples)
+    return ci.Data.from_trajectory(change(log.iloc[:, 2].to_numpy().copy()), log.iloc[:, 1])
+
+
+@pytest.fixture(scope="module")
+def designed():
+    return ci.design(oven(), X, U)
+
+
+def assert_enters_and_stays(r, measure, apply, X, steps):
+    law, entered = ci.Result.from_json(r.to_json()).controller(), 0
+    for _ in range(steps):
+        y = measure()
+        u = law(y)
+        assert ((u >= 0) & (u <= 100)).all() and (not entered or (law.inside and X.contains(y)))
+        entered += law.inside
+        apply(u)
+    assert entered > steps / 2
+
+
+def test_the_oven_is_held_from_a_cold_start(designed):
+    plant = ci.examples.Oven(1)
+    assert designed and not designed.doubts and any(designed.past)
+    assert_enters_and_stays(designed, plant.measure, lambda u: plant.apply(u, designed.every), X, 1000)
+
+
+def test_the_printed_calls_reproduce_it_and_so_does_another_run(designed):
+    names = {"ci": ci, "data": oven()}
+    exec(dict(details_of(designed).remarks)["calls"], names)
+    for again in (names["r"], ci.design(oven(), X, U)):
+        assert_array_equal(again.K, designed.K)
+        assert_array_equal(again.S.A, designed.S.A)
+    assert "every=1:" in repr(designed) and "ci.find_set(steps" in repr(designed)
+
+
+def test_a_choice_can_be_pinned():
+    r = ci.design(oven(), X, U, every=6, past=(0, 2))
+    assert r and (r.every, r.past) == (6, (0, 2))
+    assert ci.design(oven(), ci.box(55, 105), U, past=0).doubts
+
+
+def test_limits_that_are_too_narrow_get_a_width():
+    r = ci.design(oven(), ci.box(79.8, 80.2), U, every=4)
+    assert r.status == "infeasible" and "times as wide" in r.reason
+
+
+def test_limits_that_no_input_can_hold():
+    assert "rests nowhere within the limits" in ci.design(oven(), ci.box(200, 210), U, every=4).reason
+
+
+def test_wild_samples_are_named_and_kept():
+    def spoil(y):
+        y[[300, 901]] += 30
+        return y
+
+    r = ci.design(oven(spoil), X, U, every=4)
+    assert not r and "row 300 and row 901" in r.reason
+
+
+def test_a_short_log_and_a_sine_say_what_would_help():
+    assert "Log more" in ci.design(oven(samples=4), X, U).reason
+    u = 50 + 40 * np.sin(0.05 * np.arange(600))
+    plant, y = ci.examples.Oven(), []
+    for power in u:
+        y.append(plant.measure())
+        plant.apply(power)
+    r = ci.design(ci.Data.from_trajectory(y, u), X, U, every=4)
+    assert not r and "steps" in r.reason
+
+
+def test_wrong_limits():
+    for limits, message in ((ci.box([1, 1]), "X"), (ci.box(80, 80), "flat"), (ci.box(1) & ci.box(2, 3), "empty")):
+        with pytest.raises(ci.InputError, match=message):
+            ci.design(oven(samples=50), limits, U)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_operator_cannot_break_it(seed):
+    plant = lagging.Plant(seed)
+    r = ci.design(ci.Data.from_trajectory(*plant.log()), lagging.X, lagging.U)
+    assert r and not r.doubts and 0.3 < plant.worst_output(r, 1500) <= 1
+
+
+@pytest.mark.parametrize("automatic", [False, True])
+def test_the_tclab_simulator(automatic):
+    data, band = ci.Data.from_trajectory(*heaters.two_hours()), ci.box([48, 38], [58, 48])
+    if automatic:
+        r = ci.design(data, band, ci.box([0, 0], [100, 100]))
+        assert not r.doubts and r.every <= 6
+    else:
+        steps = data.resampled(every=3, past=(0, 1)).around([53, 43], [50, 50])
+        r = ci.find_set(steps, ci.box([5, 5]), ci.box([50, 50]), D=ci.noise_bound(steps))
+    board = heaters.Board(1)
+    assert_enters_and_stays(r, board.measure, lambda u: board.apply(u, 10 * r.every), band, 300)
