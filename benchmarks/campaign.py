@@ -1,19 +1,16 @@
 """Look for a false certificate among many random problems, and count the refusals."""
 
 import argparse
-import os
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from unittest import mock
 
 import pandas as pd
-from tqdm import tqdm
 
 from cvx_invariance.evidence.rounding import Resolution
 
+from . import searches
 from .cases import THIN, Case, draw
-from .common import RESULTS, machine, print_table
+from .common import RESULTS, in_parallel, machine, print_table
 
 
 def without_rounding_allowance():
@@ -22,6 +19,9 @@ def without_rounding_allowance():
 
 
 def run(seed):
+    """One seed in twenty is a history, and one a minimal set."""
+    if search := {18: searches.history, 19: searches.minimal}.get(seed % 20):
+        return {"seed": seed, "evidence": search.__name__, **vars(search(seed))}
     options = draw(seed)
     return {"seed": seed, **options, **vars(Case(seed, **options).outcome())}
 
@@ -32,16 +32,20 @@ def run_blind(seed):
 
 
 def summary(table):
-    thin, short = table.experiment.isin(THIN), table.length < 20
+    logged, short = table.evidence.isin(["data", "known"]), table.length < 20
+    thin, rich = logged & table.experiment.isin(THIN), logged & ~table.experiment.isin(THIN)
     paper, clean = table.method == "paper", (table.noise == "none") & (table.rounding == "none")
-    usual = ~thin & ~short & ~paper
+    usual = rich & ~short & ~paper
     groups = {
         "all": table.seed >= 0,
         "20 or more spare samples, exact data": usual & clean,
         "20 or more spare samples, rounded or noisy": usual & ~clean,
-        "at most 3 spare samples": ~thin & short & ~paper,
-        '`method="paper"`': ~thin & paper,
+        "at most 3 spare samples": rich & short & ~paper,
+        '`method="paper"`': rich & paper,
         "thin: no dither, twin inputs, a stuck input": thin,
+        "families": table.evidence == "family",
+        "histories, by `find_set`": table.evidence == "history",
+        "minimal sets": table.evidence == "minimal",
     }
     for name, chosen in groups.items():
         part = table[chosen]
@@ -53,21 +57,18 @@ def summary(table):
             len(part),
             *counts,
             part.broken.sum(),
-            f"{refused} of {len(easy)} ({refused / max(len(easy), 1):.1%})",
+            f"{refused} of {len(easy)} ({refused / len(easy):.1%})" if len(easy) else "",
         )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=6000)
+    parser.add_argument("--cases", type=int, default=20_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--no-allowance", action="store_true", help="switch the rounding allowance off")
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.cases)
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        rows = pool.map(run_blind if arguments.no_allowance else run, seeds, chunksize=10)
-        table = pd.DataFrame(tqdm(rows, total=len(seeds), disable=None))
+    table = pd.DataFrame(in_parallel(run_blind if arguments.no_allowance else run, seeds))
     RESULTS.mkdir(exist_ok=True)
     table.to_csv(RESULTS / "campaign.csv", index=False)
     print(machine(), end="\n\n")

@@ -4,23 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.spatial import HalfspaceIntersection
+from scipy.spatial import ConvexHull
 
 import cvx_invariance as ci
+
+from .handing import WAYS, handed
+from .rational import corners_of, figures, is_false
 
 CHOICES = {
     "n": [1, 2, 3, 4, 5],
     "m": [1, 2, 3],
-    "shape": ["box", "lopsided", "skewed", "cut"],
+    "shape": ["box", "lopsided", "skewed", "cut", "hull"],
     "units": ["plain", "plain", "wild"],
     "length": [0, 1, 3, 20, 20, 100, 300],  # samples beyond the least number
     "experiment": ["scattered", "open loop", "dithered", "dithered", "scattered", "feedback", "twins", "stuck"],
     "rounding": ["none", "none", "none", 2, 3, 5, 8, "4 digits", "7 digits", "float32"],
-    "noise": ["none", "none", "none", "uniform", "corners", "lopsided", "simplex", "segment"],
+    "noise": ["none", "none", "none", "uniform", "corners", "lopsided", "simplex", "segment", "one-sided"],
     "affine": [False, False, True],
     "method": ["auto", "auto", "auto", "paper", "exact", "box"],
-    "solver": ["HIGHS", "HIGHS", "CLARABEL", "SCIPY", "SCS"],
+    "solver": ["HIGHS"] * 7 + ["CLARABEL", "SCIPY", "SCS"],
     "goal": ["least", "least", "given"],
+    "handed": WAYS,
+    "evidence": ["data", "data", "data", "data", "known", "family"],
 }
 THIN = ("feedback", "twins", "stuck")
 GIVEN_LEVEL = 0.95
@@ -30,13 +35,6 @@ def draw(seed):
     """A random choice of every option."""
     random = np.random.default_rng([seed, 1])
     return {name: options[random.integers(len(options))] for name, options in CHOICES.items()}
-
-
-def corners_of(S):
-    """The vertices of {S x <= 1}, without the library."""
-    if S.shape[1] == 1:
-        return np.array([[1 / S.max()], [1 / S.min()]])
-    return HalfspaceIntersection(np.column_stack([S, -np.ones(len(S))]), np.zeros(S.shape[1])).intersections
 
 
 def least_level(Z, S, U, noise, affine):
@@ -72,28 +70,41 @@ class Case:
     """A plant, its limits and an experiment. All are built in units of about 1, and then converted."""
 
     def __init__(self, seed, **options):
+        if options["method"] == "paper" or options["solver"] == "SCS":  # with more states, these take minutes
+            options["n"] = min(options["n"], 3)
         self.options, self.random = options, np.random.default_rng(seed)
         n, m, random = options["n"], options["m"], self.random
-        self.S = self._set(n)
+        self.S, self.points = self._set(n)
         self.U = np.vstack([np.eye(m), -np.eye(m)]) / random.uniform(0.7, 2, (2 * m, 1))
-        corners = corners_of(self.S)
+        corners = self.points
         loop, self.K = random.normal(size=(n, n)), random.normal(size=(m, n))
         loop *= random.uniform(0.3, 1.15) / (self.S @ loop @ corners.T).max()
         self.K *= random.uniform(0.3, 1.1) / (self.U @ self.K @ corners.T).max()
         B = random.normal(size=(n, m))
         self.Z = np.column_stack([loop - B @ self.K, B, random.normal(size=n) * 0.03 * options["affine"]])
         self.noise = self._noise_corners(n)
+        self.plants = [self.Z]
+        if options["evidence"] == "family":
+            self.plants += [
+                self.Z * (1 + 0.02 * random.normal(size=self.Z.shape)) for _ in range(random.integers(1, 5))
+            ]
         wild = options["units"] == "wild"
         self.x_unit, self.u_unit = (10.0 ** (wild * random.integers(-6, 7, size)) for size in (n, m))
 
     def _set(self, n):
+        """The rows of S, and points whose hull it is."""
         shape, random = self.options["shape"], self.random
         S = np.vstack([np.eye(n), -np.eye(n)])
+        if shape == "hull" and 1 < n < 5:
+            points = np.vstack([S, random.integers(-9, 10, (2, n)) / 10])
+            equations = ConvexHull(points).equations
+            return equations[:, :-1] / -equations[:, -1:], points
         if shape == "skewed":
-            return S @ (np.eye(n) + 0.25 * random.uniform(-1, 1, (n, n)))
-        if shape == "cut":
-            S = np.vstack([S, random.normal(size=(n + 1, n)) / np.sqrt(n), S[:1]])
-        return S if shape == "box" else S / random.uniform(0.6, 1.6, (len(S), 1))
+            S = S @ (np.eye(n) + 0.25 * random.uniform(-1, 1, (n, n)))
+        elif shape != "box":
+            S = np.vstack([S, random.normal(size=(n + 1, n)) / np.sqrt(n), S[:1]]) if shape == "cut" else S
+            S = S / random.uniform(0.6, 1.6, (len(S), 1))
+        return S, corners_of(S)
 
     def _noise_corners(self, n):
         kind, random = self.options["noise"], self.random
@@ -101,6 +112,9 @@ class Case:
         signs = np.array(np.meshgrid(*[[-1.0, 1.0]] * n)).reshape(n, -1).T
         if kind in ("simplex", "segment"):
             return size * random.uniform(-1, 1, (n + 1 if kind == "simplex" else 2, n))
+        if kind == "one-sided":  # the origin is a vertex, or lies on a facet
+            points = np.vstack([np.zeros(n), np.eye(n), random.integers(-9, 10, (3, n)) / 10])
+            return size * np.column_stack([np.abs(points[:, 0]), points[:, 1:]])
         if kind == "lopsided":
             return size * (signs * random.uniform(0.2, 1, n) + random.uniform(-1, 1, n))
         return size * signs * (kind != "none")
@@ -123,31 +137,57 @@ class Case:
             rows.append((u, x, x := self.Z @ np.concatenate([x, u, [1.0]]) + d[t]))
         return [np.array(each).T for each in zip(*rows, strict=True)]
 
-    def solve(self, **solver_options):
-        options, how = self.options, self.options["rounding"]
+    def _physical(self, Z):
+        return Z * self.x_unit[:, None] / np.concatenate([self.x_unit, self.u_unit, [1.0]])
+
+    def evidence(self):
+        options, how, n = self.options, self.options["rounding"], self.options["n"]
+        if options["evidence"] == "family":
+            members = map(self._physical, self.plants)
+            return ci.Family(ci.Model(Z[:, :n], Z[:, n:-1], Z[:, -1] if options["affine"] else None) for Z in members)
         units = self.u_unit[:, None], self.x_unit[:, None], self.x_unit[:, None]
         arrays = [
             rounded(values, how) * unit if isinstance(how, int) else rounded(values * unit, how)
             for values, unit in zip(self._run(), units, strict=True)
         ]
         data = ci.Data(*arrays, affine=options["affine"])
-        S, U, method = self.S / self.x_unit, self.U / self.u_unit, options["method"]
-        lam = GIVEN_LEVEL if options["goal"] == "given" else None
-        if options["noise"] != "none":
-            D = ci.Polyhedron.from_vertices(self.noise * self.x_unit)
-            problem = ci.RobustInvariance(data, S, U, D=D, lam=lam, method=method)
+        if options["evidence"] == "data":
+            return data
+        # Each end of each entry is exact, near or unknown; and often a whole column is known.
+        Z, gaps = (
+            self._physical(self.Z)[:, :-1],
+            self.random.choice([0, 0.05, np.nan, np.nan], (2, *self.Z[:, :-1].shape)),
+        )
+        gaps[:, :, self.random.random(Z.shape[1]) < 0.25] = 0
+        return data.knowing(Z - gaps[0] * np.abs(Z), Z + gaps[1] * np.abs(Z))
+
+    def sets(self):
+        """S, U and D in physical units, as they are handed over."""
+        way, S, U = self.options["handed"], self.S / self.x_unit, self.U / self.u_unit
+        D = None if self.options["noise"] == "none" else handed(self.noise, self.x_unit, way, self.random)
+        if way != "plain":
+            U = handed(corners_of(self.U), self.u_unit, way, self.random)
+            S = handed(self.points, self.x_unit, way, self.random) if len(self.x_unit) <= 3 else S
+        return S, U, D
+
+    def solve(self, **solver_options):
+        options, plant, (S, U, D) = self.options, self.evidence(), self.sets()
+        method, lam = options["method"], GIVEN_LEVEL if options["goal"] == "given" else None
+        if options["evidence"] == "family":
+            method = {"exact": "vertex", "box": "dual"}.get(method, method)
+            problem = ci.ModelBased.from_system(plant, S, U, D=D, lam=lam, method=method)
+        elif D is not None:
+            problem = ci.RobustInvariance(plant, S, U, D=D, lam=lam, method=method)
         elif lam:
-            problem = ci.NominalContractivity(data, S, U, lam=lam, method=method)
+            problem = ci.NominalContractivity(plant, S, U, lam=lam, method=method)
         else:
-            problem = ci.MinLambda(data, S, U, method=method)
+            problem = ci.MinLambda(plant, S, U, method=method)
         return problem.solve(options["solver"], **solver_options)
 
     def true_figures(self, result):
-        """The level and input use of a result's gain on the true plant."""
-        x = corners_of(self.S)
-        u = (x * self.x_unit @ result.K.T + result.k0) / self.u_unit
-        after = np.column_stack([x, u, np.ones(len(x))]) @ self.Z.T
-        return ((after @ self.S.T).max(axis=0) + (self.noise @ self.S.T).max(axis=0)).max(), (u @ self.U.T).max()
+        """The level and input use of a result's gain on the true plant, or on each member of a family."""
+        law = np.column_stack([result.K * self.x_unit, result.k0]) / self.u_unit[:, None]
+        return figures(self.plants, law, self.S, self.points, self.U, self.noise)
 
     def outcome(self):
         goal = GIVEN_LEVEL if self.options["goal"] == "given" else 1.0
@@ -156,8 +196,5 @@ class Case:
             result = self.solve()
         except ci.NoisyDataError as error:
             return Outcome("noisy", False, room, str(error))
-        broken = False
-        if result:
-            level, use = self.true_figures(result)
-            broken = level > min(result.lam, goal) + 1e-6 or use > min(result.input_use, 1) + 1e-6
-        return Outcome(result.status, bool(broken), room, result.reason)
+        broken = bool(result) and is_false(result, goal, *self.true_figures(result))
+        return Outcome(result.status, broken, room, result.reason)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from benchmarks.cases import corners_of
+from benchmarks.cases import Case, draw
+from benchmarks.rational import corners_of
 
 
 def true_level(model, result, S=None, noise=0.0):
@@ -34,3 +35,10 @@ def redundant_rows(S):
         return -found.fun if found.status == 0 else np.inf
 
     return [index for index in range(len(S)) if reach(index) <= 1 - 1e-9]
+
+
+def noisy_case(seed, **changes):
+    """A small case of the campaign, with noise and nothing else that is hard."""
+    plain = {"units": "plain", "length": 15, "experiment": "scattered", "rounding": "none", "evidence": "data"}
+    chosen = {"n": 2 + seed % 3 // 2, "noise": ["uniform", "lopsided", "simplex", "segment"][seed % 4]}
+    return Case(seed, **draw(seed) | plain | chosen | {"solver": "HIGHS", "goal": "least"} | changes)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import cvx_invariance as ci
+from benchmarks import searches
 from benchmarks.campaign import without_rounding_allowance
 from benchmarks.cases import CHOICES, Case, draw, rounded
 from benchmarks.plants import K_BEST, PAPER, A, B, cube_plant, feedback_run, scattered_samples
@@ -46,6 +47,12 @@ def test_no_false_certificate_from_short_rounded_data():
 def test_that_suite_fails_without_the_rounding_allowance():
     with without_rounding_allowance(), pytest.raises(AssertionError, match="false certificate"):
         no_false_certificate(100, **SHORT_AND_ROUNDED)
+
+
+@pytest.mark.parametrize("search", [searches.history, searches.minimal])
+def test_no_false_certificate_from_a_search(search):
+    outcomes = [search(number) for number in range(15)]
+    assert not any(each.broken for each in outcomes) and sum(each.status == "certified" for each in outcomes) >= 12
 
 
 def test_ordinary_cases_are_not_refused():

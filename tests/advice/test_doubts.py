@@ -20,7 +20,9 @@ def test_a_lag_is_doubted_everywhere_that_the_result_shows():
         r = certificate(
             ci.Data.from_trajectory(log.iloc[:, 2], log.iloc[:, 1], every=12).around(80, 50), ci.box(25), ci.box(50)
         )
-        assert r.status == "certified" and r.doubts[0].startswith("Hidden dynamics") and "Try past=(1, 1)" in r.doubts[0]
+        assert (
+            r.status == "certified" and r.doubts[0].startswith("Hidden dynamics") and "Try past=(1, 1)" in r.doubts[0]
+        )
     assert "Hidden dynamics" in repr(r).splitlines()[1] and "Hidden dynamics" in r._repr_html_()
     assert "Hidden dynamics" in r.plot()[0].figure.get_supxlabel()
     assert ci.Result.from_json(r.to_json()).doubts == r.doubts

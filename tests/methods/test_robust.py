@@ -7,19 +7,12 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks import noise
-from benchmarks.cases import Case, draw, least_level
+from benchmarks.cases import least_level
 from benchmarks.plants import PAPER, closed_loop_experiment, cube_plant, scattered_samples
 from cvx_invariance import _display
-from tests.oracles import true_level, worst_level
+from tests.oracles import noisy_case, true_level, worst_level
 
 S, U = PAPER.S, PAPER.U
-PLAIN = {"units": "plain", "length": 15, "experiment": "scattered", "rounding": "none", "solver": "HIGHS"}
-
-
-def noisy_case(seed, **changes):
-    kind = ["uniform", "lopsided", "simplex", "segment"][seed % 4]
-    options = draw(seed) | PLAIN | {"n": 2 + seed % 3 // 2, "noise": kind, "goal": "least"} | changes
-    return Case(seed, **options)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -9,8 +9,8 @@ from pytest import approx
 from scipy.spatial import ConvexHull
 
 import cvx_invariance as ci
-from benchmarks.cases import corners_of
 from benchmarks.plants import PAPER, A, B, ball, closed_loop_experiment
+from benchmarks.rational import corners_of
 from cvx_invariance.errors import NumericalError
 from cvx_invariance.sets import lp, simplex
 from cvx_invariance.sets.highs import Highs
