@@ -30,12 +30,19 @@ def dual_bounds(objectives: Array, A: Array, b: Array, y: Array, lower: Array, u
 
 
 def maxima(
-    objectives: Array, A: Array, b: Array, lower: Array, upper: Array, relaxed: Indices | None = None
+    objectives: Array,
+    A: Array,
+    b: Array,
+    lower: Array,
+    upper: Array,
+    relaxed: Indices | None = None,
+    *,
+    tight: bool = True,
 ) -> tuple[Array, Array]:
     """Proven bounds on each objective over ``{A x <= b}`` within a box, and points that nearly reach them.
 
     The rows and the box must be of about unit size. `relaxed` names for each objective a row that it may
-    exceed by 1.
+    exceed by 1. Unless they are to be `tight`, the few bounds that did not settle are left as they are.
     """
     count, dim = objectives.shape
     if not count or not dim:
@@ -56,7 +63,7 @@ def maxima(
         bounds[part] = dual_bounds(objectives[part], G[rows], ends, y, lower, upper)
         gaps = np.abs(bounds[part] - (objectives[part] * points[part]).sum(axis=1))
         settled[part] = (gaps <= _GAP) & (excess.max(axis=1) <= 10 * simplex.FEASIBLE)
-    if not settled.all():
+    if tight and not settled.all():
         lp = WarmLP(dim)
         lp.highs.bound(0, lower, upper)
         lp.highs.add_rows(A, b)

@@ -26,7 +26,9 @@ class Band(NamedTuple):
     lower: Array
     upper: Array
     penalty: float  # how far it is from having a band
-    hurried: bool  # whether the law is as slow as the search allowed, so that a slower one may do better
+    hurried: (
+        bool  # whether the search was cut short, or the law is as slow as it allowed, so that another may do better
+    )
 
     def describe(self, frame: Frame) -> str:
         """How wide the limits would have to be."""
@@ -86,17 +88,22 @@ class BandSearch:
         """The best band found from LQR starts. The search ends early once its use is below `enough`."""
         laws, plants, found = self._laws, self._laws.plants, []
         starts, target = np.array([*laws.starts(0.001), *laws.starts(0.04)]), np.log(enough) if enough else -np.inf
+        rows = len(self._limits) + plants.n + (0 if self._rows is None else self._rows[:, :, 0].size)
+        each_step = (plants.outputs + 1) * rows * (plants.n + plants.m + 20)  # multiplications, for one law
         for steps in (64, 128, 256, 1024, 4096):  # a longer horizon admits slower loops
+            if found and len(starts) * steps * each_step > _WORK / 3:
+                break
             self._steps = steps
             costs = self._costs(starts)
             found.append((costs.min(), self._steps, starts[np.argsort(costs)]))
             if len(found) > 1 and found[-1][0] > found[-2][0] - 0.2 and self._band(found[-1][2][0]).use < np.inf:
                 break
         cost, self._steps, starts = min(found, key=lambda each: each[0] + 0.15 * np.log2(each[1]))
-        rows = len(self._limits) + plants.n + (0 if self._rows is None else self._rows[:, :, 0].size)
-        work = (len(laws.moves) + 1) * self._steps * (plants.outputs + 1) * rows * (plants.n + plants.m + 20)
+        work = (len(laws.moves) + 1) * self._steps * each_step
+        if 4 * work > _WORK:
+            return self._band(starts[0])._replace(hurried=True)
         evaluations, best = int(np.clip(_WORK / work / 3, 4, 40 + 8 * len(laws.moves))), (cost, starts[0])
-        for index in range(3):
+        for index in range(3) if 12 * work <= _WORK else (0,):
             if best[0] < target:
                 break
             start = best[1] if index == 2 else starts[3 * index]

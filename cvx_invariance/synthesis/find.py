@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from .widening import Widening, widened
 
 _FAR = 1000  # an open side of X is closed at this many times what the plant can reach in n steps
 _HOPELESS = 1.25  # times the limits: if one plant needs a band this wide, no search for volume is made
+_HASTES = (1, 3, 30)  # times the least margin by which a closed loop is faster than the level
 _PAYS = 0.015  # of the volume: a loss to the wider disturbance that is worth cuts with the worst plants
 
 
@@ -138,26 +140,38 @@ def _by_band(question: Question, laws: Laws) -> Result:
 
 
 def _by_volume(question: Question, laws: Laws) -> Result:
-    search, failures = VolumeSearch(laws), []
-    for group in search.proposals():
-        found, failures = [], []
-        for law in group[::-1]:  # the most cautious first: if it needs too many facets, so will the others
-            try:
-                with as_no_set():
-                    found.append((law, _large_set(Recursion(laws.plants, law, laws.X, laws.U, laws.lam), search)))
-            except NoSetError as failure:
-                failures.append(failure)
-                if failure.cause == "limit":
-                    break
-        for law, each in sorted(found, key=lambda pair: -search.size_of(pair[1].S)):
-            try:
-                with as_no_set():
-                    return checked(question, law, each, laws.lam)
-            except NoSetError as failure:
-                failures.append(failure)
-        if all(failure.cause == "disturbance" for failure in failures):  # a faster gain would not help
+    search = VolumeSearch(laws)
+    attempt = cache(lambda haste: _best_of(question, laws, search, haste))
+    # With many states each attempt is slow. If the fastest gain needs too many facets, so will the others.
+    if laws.plants.n > 20 and isinstance(last := attempt(_HASTES[-1]), list) and last[-1].cause == "limit":
+        raise last[-1]
+    for haste in _HASTES:
+        outcome = attempt(haste)
+        if isinstance(outcome, Result):
+            return outcome
+        if all(failure.cause == "disturbance" for failure in outcome):  # a faster gain would not help
             break
-    raise failures[-1]
+    raise outcome[-1]
+
+
+def _best_of(question: Question, laws: Laws, search: VolumeSearch, haste: float) -> Result | list[NoSetError]:
+    """The largest set among one group of laws, or how each of them failed."""
+    found, failures = [], []
+    for law in search.proposals(haste)[::-1]:  # the most cautious first: if it needs too many facets, all will
+        try:
+            with as_no_set():
+                found.append((law, _large_set(Recursion(laws.plants, law, laws.X, laws.U, laws.lam), search)))
+        except NoSetError as failure:
+            failures.append(failure)
+            if failure.cause == "limit":
+                break
+    for law, each in sorted(found, key=lambda pair: -search.size_of(pair[1].S)):
+        try:
+            with as_no_set():
+                return checked(question, law, each, laws.lam)
+        except NoSetError as failure:
+            failures.append(failure)
+    return failures
 
 
 def _large_set(recursion: Recursion, search: VolumeSearch) -> Found:
@@ -183,7 +197,9 @@ def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result
         return question.unanswered("infeasible", reason, None, best_lam=fixed)
     working = None
     levels = gentler_levels(max(lam, fixed)) or ([1.0] if lam < 1 else [])
-    if failure.cause == "limit" and plants.n > 10:  # each try would take as long again
+    if failure.cause != "shrinks" and plants.n > (
+        10 if failure.cause == "limit" else 20
+    ):  # each try would take as long again
         levels = []
     with suppress(NoSetError, NumericalError):
         for level in levels[::-1][:2]:  # if the gentlest fails, all do

@@ -1,5 +1,7 @@
 """A set that shrinks as it is cut."""
 
+import copy
+
 import numpy as np
 
 from .._arrays import Array, Indices, nonzero
@@ -26,6 +28,21 @@ class Outer:
     def __init__(self, rows: Array, mirrored: bool, limit: int) -> None:
         self.mirrored, self._limit, self._crowded = mirrored, limit, 300
         self._replace(rows[fold(rows)[0]] if mirrored and len(rows) else rows)
+
+    def room(self) -> int:
+        """How many more rows it may take."""
+        return self._limit // (1 + self.mirrored) - len(self.rows)
+
+    def full(self) -> NoSetError:
+        """The failure of a set that needs too many."""
+        return NoSetError("limit", f"{self._limit:,} facets")
+
+    def within(self, rows: Array) -> "Outer":
+        """A copy that is cut by all these rows, needed or not."""
+        made = copy.copy(self)
+        made._replace(np.vstack([self.rows, rows]))
+        made._box = self._box
+        return made
 
     def _signed(self, rows: Array) -> Array:
         return np.stack([rows, 0.0 - rows], axis=1).reshape(-1, rows.shape[1]) if self.mirrored else rows
@@ -56,7 +73,14 @@ class Outer:
             return None
         A = self._signed(self.rows) * self._box
         norms, ends = nonzero(np.abs(A).max(axis=1)), np.ones(dim)
-        return maxima(directions * self._box, A / norms[:, None], 1 / norms, -ends, ends, relaxed)[0]
+        return maxima(
+            directions * self._box, A / norms[:, None], 1 / norms, -ends, ends, relaxed, tight=relaxed is not None
+        )[0]
+
+    def count_cutting(self, candidates: Array) -> int:
+        """About how many of the candidates would cut the set; 0 if that cannot be told quickly."""
+        reached = self._at_once(candidates)
+        return 0 if reached is None else int((reached > _CUTS).sum())
 
     def cut(self, candidates: Array, beyond: float = _CUTS) -> Array:
         """Intersect with those candidates that the set exceeds by the factor `beyond`, and return them."""
@@ -67,8 +91,8 @@ class Outer:
             if not all_cut and self._lp().maximize(row).value <= beyond:
                 continue
             self.rows = np.vstack([self.rows, row])
-            if len(self.rows) * (1 + self.mirrored) > self._limit:
-                raise NoSetError("limit", f"{self._limit:,} facets")
+            if self.room() < 0:
+                raise self.full()
             if np.abs(row * self._scale).max() > 30:  # the set has shrunk, and the LP's tolerance must follow
                 self._replace(self.rows)
         newest = self.rows[first:]
@@ -89,8 +113,8 @@ class Outer:
             lp = self._lp()
             lp.move(copies * index, 2.0)
             needed[index] = lp.maximize(self.rows[index]).value > _CUTS
-            for copy in range(copies):
-                lp.move(copies * index + copy, 1.0 if needed[index] else 2.0)
+            for side in range(copies):
+                lp.move(copies * index + side, 1.0 if needed[index] else 2.0)
         self._replace(self.rows[needed])
         self._crowded = 300 + 2 * len(self.rows)
         A = self._signed(self.rows)

@@ -1,5 +1,6 @@
 """The largest set that a given law contracts, by cutting away what leaves it."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -83,10 +84,18 @@ class Recursion:
             if wider is None
             else (plants.closed_loop(self.law, wider[0][None]), wider[1])
         )
+
+        def pushed(rows: Array) -> Array:
+            room = np.tile(self.lam - plants.disturbance(rows) - np.abs(rows) @ spread, len(loops))
+            return pulled_back((rows @ loops).reshape(len(room), -1), room)
+
+        looked = plants.n <= 10 or len(loops) > 1
         with progress("Growing the facets", unit="step") as bar:
             while len(newest):
-                room = np.tile(self.lam - plants.disturbance(newest) - np.abs(newest) @ spread, len(loops))
-                newest = outer.cut(pulled_back((newest @ loops).reshape(len(room), -1), room))
+                newest = outer.cut(pushed(newest))
+                if not looked and len(newest) and len(outer.rows) > 4 * plants.n:
+                    looked = True
+                    _look_ahead(outer, newest, pushed)
                 bar.update()
         return outer.pruned()
 
@@ -114,3 +123,17 @@ class Recursion:
                 room = self.lam - deeper - pushes[[facet for facet, _ in pairs]]
                 S = self.close(outer, outer.cut(pulled_back(plants.closed_loop(self.law, rows), room)))
                 bar.update()
+
+
+def _look_ahead(outer: Outer, newest: Array, pushed: Callable[[Array], Array]) -> None:
+    """Raise at once if the set will need too many facets. A row that cuts at a late step cut at each earlier one."""
+    steps, needed, stride = [newest], 0, 1 + outer.room() // len(newest)
+    for _ in range(3):
+        for _ in range(stride):
+            steps.append(pushed(steps[-1]))
+        cutting = outer.within(np.vstack(steps[:-1])).count_cutting(steps[-1])
+        needed += stride * cutting
+        if needed > outer.room():
+            raise outer.full()
+        if not cutting or (stride := 1 + int(1.5 * (outer.room() - needed) / cutting)) > 2 * len(steps):
+            return

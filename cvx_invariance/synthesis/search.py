@@ -1,7 +1,5 @@
 """Searching for laws with a large set, on the central plant or a few members of a family."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .._arrays import Array
@@ -31,6 +29,7 @@ class VolumeSearch:
         Z = plants.members if 1 < len(plants.members) <= _MEMBERS else laws.Z[None]
         self._cost = VolumeCost(*laws.scaled(Z), states, limits * laws.u, corners, laws.lam, mirrored)
         self._cost.spread = self._spread = half[0]
+        self._margin = self._cost.margin
         work = max(len(laws.moves), 1) * (len(states) + len(limits)) * n * n * len(Z)
         self._evaluations = int(np.clip(_WORK / work, 3, 30 + 10 * len(laws.moves)))
         self._passes = 3 if work < _WORK / 3 else 1
@@ -42,7 +41,7 @@ class VolumeSearch:
             law, gained = self._pass(law)
             if gained < _SETTLED:
                 break
-        self._cost.adapt(law)
+        self._cost.adapt(law, 4 if self._passes > 1 else 2)
         return self._cost(law, self._laws.moves[:0])[0], law
 
     def _pass(self, law: Array) -> tuple[Array, float]:
@@ -58,20 +57,17 @@ class VolumeSearch:
     def _best_start(self) -> Array:
         return min(self._laws.starts(self._cost.margin), key=lambda law: self._descend(law, 0)[0])
 
-    def proposals(self) -> Iterator[list[Array]]:
-        """Groups of laws to try on the full evidence. Each group is faster, and so needs fewer facets."""
-        starts = list(self._laws.starts(self._cost.margin)) if self._passes > 1 else [self._best_start()]
+    def proposals(self, haste: float) -> list[Array]:
+        """Laws to try on the full evidence. With more `haste`, from 1, they are faster and so need fewer facets."""
+        self._cost.margin = self._margin if haste == 1 else min(haste * self._margin, 0.2)
+        starts = list(self._laws.starts(self._margin)) if self._passes > 1 and haste == 1 else [self._best_start()]
         with progress("Searching for a gain", len(starts), "start") as bar:
             found = []
             for start in starts:
                 found.append(self._descend(start, self._passes))
                 bar.update()
         best = min(found, key=lambda pair: pair[0])[1]
-        for faster in (3, 10, 0):
-            yield [law * self._laws.units for law in [best, *self._hedged(best)]]
-            if faster:
-                self._cost.margin = min(faster * self._cost.margin, 0.2)
-                best = self._descend(self._best_start(), self._passes)[1]
+        return [law * self._laws.units for law in [best, *self._hedged(best)]]
 
     def _hedged(self, law: Array) -> list[Array]:
         """Laws for the central plant with some, or all, of the uncertainty added to its disturbance."""

@@ -72,7 +72,8 @@ class VolumeCost:
         lengths = np.linalg.norm(rows @ self._stretch, axis=1)
         early = self._rays @ rows[: len(self._X) + len(self._U)].T
         alive = np.flatnonzero(lengths >= (np.abs(early) if self._mirrored else early).max(axis=1).min())
-        values = self._rays @ rows[alive].T
+        kind = np.float32 if self._n > 10 and lengths.max() < 1e30 else np.float64  # it only picks the row
+        values = self._rays.astype(kind) @ rows[alive].T.astype(kind)
         active = alive[(np.abs(values, out=values) if self._mirrored else values).argmax(axis=1)]
         gauges = (self._rays * rows[active]).sum(axis=1)
         return np.abs(gauges), active, np.sign(gauges)
@@ -91,10 +92,10 @@ class VolumeCost:
             slopes[index] = ((pull * (moved[: len(rows)] - rows)).sum() + cost - penalty) / _STEP
         return penalty - size - np.linalg.slogdet(self._stretch)[1], slopes
 
-    def adapt(self, law: Array) -> Array:
+    def adapt(self, law: Array, rounds: int = 4) -> Array:
         """Stretch the rays to the shape of this law's set, and return points on its boundary."""
         rows = self._facets(law)[0]
-        for _ in range(4):
+        for _ in range(rounds):
             gauges = self._gauges(rows)[0]
             inner = self._sphere / gauges[:, None]
             boundary = inner @ self._stretch.T
