@@ -1,11 +1,19 @@
-"""The sets that `maximal_set` and `find_set` return, beside reference volumes."""
+"""The searches for sets, beside reference volumes and times; and the safety filter."""
+
+import argparse
+import contextlib
+import io
+import multiprocessing
+import time
+from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 
 import cvx_invariance as ci
 
 from . import plants
-from .common import machine, print_table, seconds
+from .common import machine, print_table, race, seconds
 
 
 def maximal_rows():
@@ -28,7 +36,96 @@ def search_rows():
     yield "paper, noise 0.1, T = 1000", "", "", *volumes, seconds(max(each.seconds for each in found))
 
 
+def volume_share(S, reference, rays=100_000):
+    """The ratio of two volumes, from the distances to both boundaries along the same random rays."""
+    random, shape = np.random.default_rng(0), np.eye(S.dim)
+    for _ in range(4):  # the rays are stretched to the reference's shape
+        directions = random.normal(size=(rays, S.dim))
+        directions = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ shape.T
+        gauges = [np.concatenate([each.gauge(part) for part in np.split(directions, 50)]) for each in (S, reference)]
+        shape = np.linalg.cholesky(np.cov((directions / gauges[1][:, None]).T))
+    return (gauges[0] ** -S.dim).sum() / (gauges[1] ** -S.dim).sum()
+
+
+def noisy_rows():
+    X, U = ci.box(np.ones(6)), ci.box([0.5, 0.5])
+    for period in (0.1, 0.2, 0.3, 0.45, 0.6):
+        model = plants.mass_chain(3, period)
+        arrays = plants.scattered_samples(model, 1000, 0.002)
+        (base, ours), (known, found) = race(
+            lambda model=model: ci.find_set(model, X, U, D=0.002),
+            lambda arrays=arrays: ci.find_set(ci.Data(*arrays), X, U, D=0.002),
+            budget=3,
+        )
+        yield period, seconds(base), seconds(ours), f"{ours / base:.2g}×", f"{volume_share(found.S, known.S):.1%}"
+
+
+def failing_rows():
+    X, U = ci.box(np.ones(30)), ci.box([0.5, 0.5])
+    for period, D in product((0.1, 0.5), (None, 0.002)):
+        found = ci.find_set(plants.mass_chain(15, period), X, U, D=D)
+        yield period, D or "none", found.status, seconds(found.seconds)
+
+
+def _ampyc_tube(model, K, size):
+    from ampyc.utils import Polytope
+    from ampyc.utils.set_computation import eps_min_RPI
+
+    D = ci.box(np.full(model.n, size))
+    system = SimpleNamespace(A=model.A, B=model.B, n=model.n, W=Polytope(np.array(D.A), np.array(D.b)))
+    with contextlib.redirect_stdout(io.StringIO()):
+        start = time.perf_counter()
+        eps_min_RPI(system, K, epsilon=0.01 * size, s_max=1000)
+    return time.perf_counter() - start
+
+
+def tube_rows(limit=30):
+    cases = {"Raković et al., 2 states": (ci.Model([[1, 1], [0, 1]], [1, 1]), np.array([[-1.17, -1.03]]), 1.0)}
+    for masses, period in ((1, 0.02), (2, 0.5), (5, 0.5), (5, 0.1)):
+        model = plants.mass_chain(masses, period)
+        cases[f"a chain of {model.n} states, sampled at {period}"] = model, plants.lqr(model), 0.01
+    for name, (model, K, size) in cases.items():
+        found = ci.minimal_set(model, K, D=size)
+        radius = np.abs(np.linalg.eigvals(model.A + model.B @ K)).max()
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            try:
+                theirs = seconds(pool.apply_async(_ampyc_tube, (model, K, size)).get(limit + 5))
+            except multiprocessing.TimeoutError:
+                theirs = f"over {limit} s"
+            except ImportError:
+                theirs = "needs `pip install .[bench]`"
+        yield name, f"{radius:.3f}", len(found.S.A), seconds(found.seconds), theirs
+
+
+def filter_rows():
+    paper, random = plants.PAPER, np.random.default_rng(0)
+    for name, plant in (
+        ("model", paper.model),
+        ("1,000 noisy samples", ci.Data(*plants.closed_loop_experiment(1000, 0.1))),
+    ):
+        guard = ci.SafetyFilter(plant, ci.find_set(plant, ci.box([10, 10]), ci.box(2), D=0.1))
+        x, times, reached = np.zeros(2), [], 0.0
+        for wanted in np.repeat(random.choice([-50, 50], 100), 20):
+            start = time.perf_counter()
+            u = guard(x, wanted)
+            times.append(time.perf_counter() - start)
+            x = plants.A @ x + plants.B @ u + random.choice([-0.1, 0.1], 2)
+            reached = max(reached, np.abs(x).max())
+        yield name, seconds(np.median(times)), seconds(max(times)), f"{reached:.3f}"
+
+
+TABLES = {
+    "maximal": (maximal_rows, ("masses", "facets", "volume", "time")),
+    "search": (search_rows, ("plant", "LQR's set", "reference", "from the model", "from data", "time")),
+    "noisy": (noisy_rows, ("sampled at", "from the model", "from data", "ratio", "volume")),
+    "failing": (failing_rows, ("sampled at", "noise", "status", "time")),
+    "tubes": (tube_rows, ("plant", "spectral radius", "facets", "`minimal_set`", "ampyc's `eps_min_RPI`")),
+    "filter": (filter_rows, ("from", "median call", "worst call", "largest state, of 10")),
+}
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(TABLES))
     print(machine(), end="\n\n")
-    print_table(("masses", "facets", "volume", "time"), maximal_rows())
-    print_table(("plant", "LQR's set", "reference", "from the model", "from data", "time"), search_rows())
+    for name in parser.parse_args().parts or TABLES:
+        print_table(TABLES[name][1], TABLES[name][0]())
