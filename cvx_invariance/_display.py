@@ -4,7 +4,7 @@ import sys
 import textwrap
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Never
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -96,7 +96,7 @@ class _NoBar:
         return None
 
 
-def progress(label: str, total: int | None = None, unit: str = "LP") -> "_NoBar | tqdm[None]":
+def progress(label: str, total: int | None = None, unit: str = "LP") -> "_NoBar | tqdm[Never]":
     """A progress bar for a ``with`` block. It shows only in a terminal or a notebook."""
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     if not (hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())):

@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 
@@ -7,19 +8,8 @@ import pytest
 from .conftest import ROOT
 
 LAYERS = [
-    *(
-        "__main__",
-        "cli",
-        "examples",
-        "synthesis",
-        "runtime",
-        "problems",
-        "methods",
-        "constraints",
-        "certify",
-        "plotting",
-    ),
-    *("readers", "advice", "uncertainty", "evidence", "sets", "_display", "_arrays", "_limits", "errors"),
+    *("__main__", "cli", "examples", "synthesis", "runtime", "problems", "methods", "constraints", "certify"),
+    *("plotting", "readers", "advice", "uncertainty", "evidence", "sets", "_display", "_arrays", "_limits", "errors"),
 ]
 PACKAGE = ROOT / "cvx_invariance"
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
@@ -38,7 +28,7 @@ def imports(module):
 def test_imports_point_down(module):
     rank, used = LAYERS.index(module.parts[0].removesuffix(".py")), set(imports(module))
     assert not used & {"cvx_invariance", *LAYERS[:rank]}
-    assert rank < LAYERS.index("certify") or "cvxpy" not in used
+    assert "cvxpy" not in used or LAYERS[rank] in ("problems", "methods", "constraints")
 
 
 def test_heavy_packages_load_on_first_use():
@@ -48,3 +38,24 @@ def test_heavy_packages_load_on_first_use():
         "print(*{'matplotlib', 'pandas', 'polytope', 'tqdm'} & (set(sys.modules) - before))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
+
+
+def private_names(module):
+    """The private attributes that a module defines, and those that it reads from other objects or imports."""
+    defined, read = set(), set()
+    for node in ast.walk(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.FunctionDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+            defined.add(node.target.id)
+        elif isinstance(node, ast.Attribute):
+            (defined if isinstance(node.ctx, ast.Store) else read).add(node.attr)
+        elif isinstance(node, ast.ImportFrom) and node.module and node.level == len(module.parts):
+            read.update(alias.name for alias in node.names)
+    return defined, {name for name in read if re.match("_[^_]", name)} - {"_replace", "_asdict", "_fields"}
+
+
+@pytest.mark.parametrize("layer", sorted({module.parts[0] for module in MODULES}))
+def test_no_package_reads_anothers_private_names(layer):
+    found = [private_names(module) for module in MODULES if module.parts[0] == layer]
+    assert set().union(*(read for _, read in found)) <= set().union(*(defined for defined, _ in found))

@@ -98,3 +98,25 @@ def test_an_ignored_constant_term(public, folder):
 def test_states_in_one_plane(public):
     r = least_level(public, "three_rooms", True)
     assert r.status == "infeasible" and "the states stay in one plane" in r.reason
+
+
+def test_the_dryer(public):
+    log = ci.read_log(public / "daisy" / "dryer.dat", [1], [0])
+    steps = log.resampled(every=2, past=(0, 2), held=False).around(4.9, 4.91)
+    assert ci.find_set(steps, ci.box(1), ci.box(1.5), D=ci.noise_bound(steps))
+    r = ci.design(log, ci.box(3.9, 5.9), ci.box(3.41, 6.41))
+    assert r and r.every <= 3
+
+
+def test_the_ball_and_beam_is_never_certified_without_a_doubt(public):
+    log = ci.read_log(public / "daisy" / "ballbeam.dat", [1], [0])
+    X, limits = (ci.box(each.min(), each.max()) for each in (log.X0, log.U0))
+    r = ci.design(log, X, limits)
+    assert not r or r.doubts
+    few = log.resampled(every=10).around(0, 0)
+    assert ci.find_set(few, X, limits, D=ci.noise_bound(few)).doubts
+
+
+def test_the_heat_exchanger(public):
+    log = ci.read_log(public / "daisy" / "exchanger.dat", [2], [1], time=0)
+    assert ci.design(log, ci.box(log.X0.min(), log.X0.max()), ci.box(log.U0.min(), log.U0.max()))

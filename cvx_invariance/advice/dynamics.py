@@ -116,8 +116,9 @@ def hidden_dynamics(data: Data) -> str:
     past = enough_history(data)
     advice = "Try a longer step or more history." if past is None else f"Try past={past}."
     more = "one more earlier output and input" if found.more == 1 else f"{found.more} more earlier outputs and inputs"
+    subject = "history does" if any(data.past) else "logged signals do"
     return (
         f"Hidden dynamics: with {more}, the residual of {found.output} falls to "
-        f"{100 * found.share:.2g} % of what it is. The {'history does' if any(data.past) else 'logged signals do'} not show "
+        f"{100 * found.share:.2g} % of what it is. The {subject} not show "
         f"the whole state, so the plant may break this guarantee. {advice}"
     )

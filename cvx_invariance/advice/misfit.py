@@ -50,7 +50,7 @@ def wild_rows(data: Data) -> str:
 def linear_range(data: Data) -> str:
     """A sentence that names a half of the logged range in which a linear plant fits far better; empty if none."""
     log = log_of(data)
-    theta, (frame, best) = regressors(replace(log, affine=True)), (log.frame, (0.6, ""))
+    theta, frame, least, best = regressors(replace(log, affine=True)), log.frame, 0.6, ""
     whole, free = residuals(theta, log.Y1)
     signals = zip(frame.outputs + frame.inputs, [*log.X0[: len(log.Y1)], *log.U0], frame.y + frame.u, strict=True)
     for name, values, at in signals if free > 20 * len(theta) and whole.any(axis=1).all() else ():
@@ -59,12 +59,11 @@ def linear_range(data: Data) -> str:
             inside = (values >= low) & (values <= high)
             part, left = residuals(theta[:, inside], log.Y1[:, inside])
             share = np.sqrt(np.square(part).sum(axis=1) / np.square(whole).sum(axis=1) * free / max(left, 1)).min()
-            if low < high and share < best[0]:
-                best = (
-                    share,
-                    (
-                        f"The plant looks more linear with {name} from {low + at:.4g} to {high + at:.4g}: there the residual "
-                        f"is {100 * share:.2g} % of the whole log's. Log and limit that range only."
-                    ),
-                )
-    return best[1]
+            if low < high and share < least:
+                least, best = share, f"{name} from {low + at:.4g} to {high + at:.4g}"
+    if not best:
+        return ""
+    return (
+        f"The plant looks more linear with {best}: there the residual is {100 * least:.2g} % of the whole log's. "
+        "Log and limit that range only."
+    )

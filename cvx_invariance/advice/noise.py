@@ -88,7 +88,7 @@ def noise_bound(data: Data, margin: float = 1.25, *, risk: float | None = None) 
         estimate = estimate._replace(margin=max(margin, estimate.margin_for(as_risk(risk))))
         if estimate.margin == np.inf:
             raise InputError(
-                f"No margin is enough for a risk of {risk:g}: {counted(estimate.windows, 'separate window')} leave none "
-                f"to spare for {counted(estimate.coefficients, 'coefficient')}. Log more, or lower every or past."
+                f"No margin is enough for a risk of {risk:g}: {counted(estimate.windows, 'separate window')} leave "
+                f"none to spare for {counted(estimate.coefficients, 'coefficient')}. Log more, or lower every or past."
             )
     return remembering(box(estimate.margin * bound), estimate)

@@ -47,7 +47,7 @@ def orders(data: Data, every: int, longest: int) -> list[Order]:
     if table.shape[1] <= len(table) + 1:
         return [Order((0, 0), outputs, 1.0)]
     table = table - table.mean(axis=1, keepdims=True)
-    R = np.linalg.qr((table / nonzero(np.linalg.norm(table, axis=1, keepdims=True))).T, mode="r").T
+    R = np.transpose(np.linalg.qr((table / nonzero(np.linalg.norm(table, axis=1, keepdims=True))).T, mode="r"))
 
     def spread(a: int, b: int) -> Array:
         rows = [*range(outputs * (a + 1)), *range(outputs * (p + 1), outputs * (p + 1) + m * (b + 1))]

@@ -11,7 +11,6 @@ from .._arrays import Array, Frozen, assign, points, read_only
 from .._display import Rows, Tabular, counted
 from ..advice.doubts import doubts_about
 from ..errors import InputError
-from ..evidence import Frame
 from ..plotting.overview import overview
 from ..plotting.sketch import Drawable, Sketch
 from ..sets import Polyhedron, extent
@@ -21,6 +20,7 @@ from . import storage
 from .band import settled_band
 from .controller import Controller
 from .details import Details
+from .loop import Loop
 from .text import law_text, step_text
 
 if TYPE_CHECKING:
@@ -172,7 +172,7 @@ class Result(Frozen, Tabular, Drawable):
 
     def controller(self) -> Controller:
         """The certified law as an object that keeps its history: measured outputs in, inputs within U out."""
-        return Controller(*runnable(self))
+        return Controller(runnable(self))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes | Panels":
         """Draw an overview in physical units, and return its axes. With `ax`, draw only the states there.
@@ -244,17 +244,13 @@ def centred(result: Result) -> tuple[Polyhedron, Array, Array]:
     return Polyhedron(S.A, np.ones(len(S.A))), law, centre + frame.x
 
 
-def runnable(result: Result) -> tuple[Array, Polyhedron, Polyhedron | None, Frame, Array]:
-    """What a `Controller` is made from, provided that `result` is certified."""
+def runnable(result: Result) -> Loop:
+    """A loop with no history yet, provided that `result` is certified."""
     if not isinstance(result, Result):
         raise InputError(f"result must be a Result, not {type(result).__name__}.")
     if not result or result.S is None:
         raise InputError(f"The result is {result.status}, not certified, so it must not run a plant. {result.reason}")
     centre = result._details.centre
-    return (
-        law_of(result),
-        result.S,
-        result.U,
-        result._details.frame,
-        np.zeros(result.S.dim) if centre is None else centre,
+    return Loop(
+        law_of(result), result.S, result.U, result._details.frame, np.zeros(result.S.dim) if centre is None else centre
     )

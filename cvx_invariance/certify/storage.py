@@ -117,8 +117,9 @@ def loads(text: str | bytes) -> Document:
 
 
 def _typed(document: Document, key: str, kind: type | UnionType, item: type | None = None) -> Any:
-    value = document.get(key)
-    if not isinstance(value, kind) or (item and not all(isinstance(each, item) for each in value)):
+    value: Any = document.get(key)
+    fits = isinstance(value, kind)
+    if not fits or (item and not all(isinstance(each, item) for each in value)):
         raise InputError(f'"{key}" holds the wrong kind of value.')
     return tuple(value) if item else value
 

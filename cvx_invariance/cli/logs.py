@@ -3,6 +3,7 @@
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -42,6 +43,7 @@ def design(arguments: Namespace, console: Console) -> bool:
     if arguments.auto:
         return _automatic(arguments, console)
     data, X, U = _around(arguments, load(arguments))
+    X = cast("Polyhedron", X)  # the flag is required
     (D, caveats), lam, method = disturbance(arguments, data), arguments.lam, arguments.method or "auto"
     if arguments.find_set:
         result = find_set(data, X, U, D=D, lam=0.99 if lam is None else lam)
@@ -85,7 +87,7 @@ def verify(arguments: Namespace, console: Console) -> bool:
         raise InputError(f"--gain has {len(entries)} entries, but K has {data.m} by {data.n}.")
     D, caveats = disturbance(arguments, data)
     K = np.reshape(entries, (data.m, data.n))
-    result = certify.verify(data, K, S, U, D=D, lam=arguments.lam, k0=arguments.offset)
+    result = certify.verify(data, K, cast("Polyhedron", S), U, D=D, lam=arguments.lam, k0=arguments.offset)
     return _report(arguments, console, data, result, caveats)
 
 

@@ -12,7 +12,8 @@ from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_disturbance, as_limits, as_target, extent, support
 from ..sets.structure import fold, is_mirrored
 
-Operand: TypeAlias = cp.Expression | ArrayLike
+Operand: TypeAlias = cp.Expression | Array
+Level: TypeAlias = Operand | float
 
 
 def as_map(M: Operand, name: str, source: SetLike) -> tuple[cp.Expression, Polyhedron]:
@@ -31,16 +32,16 @@ def corners(source: Polyhedron, columns: int) -> Array:
     return np.vstack([source.vertices.T, np.ones((columns - source.dim, len(source.vertices)))])
 
 
-def as_column(h: Operand) -> Operand:
+def as_column(h: Level) -> Operand:
     """A bound per row, shaped to broadcast over vertices."""
     return (h if isinstance(h, cp.Expression) else np.asarray(h))[:, None] if _per_row(h) else h
 
 
-def _per_row(h: Operand) -> bool:
+def _per_row(h: Level) -> bool:
     return bool(np.shape(h))
 
 
-def maps_into(M: Operand, source: SetLike, H: ArrayLike, h: Operand, *, form: str = "dual") -> list[cp.Constraint]:
+def maps_into(M: Operand, source: SetLike, H: ArrayLike, h: Level, *, form: str = "dual") -> list[cp.Constraint]:
     """Require ``H M x <= h`` for every x in `source`.
 
     Parameters
@@ -96,7 +97,7 @@ def dual_size(rows: int, source: Polyhedron) -> int:
 
 
 def contractive(
-    closed_loop: Operand, S: SetLike, lam: Operand, *, D: SetLike | None = None, form: str = "dual"
+    closed_loop: Operand, S: SetLike, lam: Level, *, D: SetLike | None = None, form: str = "dual"
 ) -> list[cp.Constraint]:
     """Require level at most `lam`: ``S (closed_loop x + d) <= lam`` for every x in S and d in D.
 
@@ -108,7 +109,7 @@ def contractive(
 
 
 def admissible(
-    law: Operand, S: SetLike, U: SetLike | None, use: Operand = 1.0, *, form: str = "dual"
+    law: Operand, S: SetLike, U: SetLike | None, use: Level = 1.0, *, form: str = "dual"
 ) -> list[cp.Constraint]:
     """Require input use at most `use`: ``U (K x + k0) <= use`` for every x in S.
 

@@ -10,11 +10,11 @@ from ..evidence import Data, PlantLike, as_data, frame_of
 from ..sets import Polyhedron, SetLike, as_disturbance, extent, support
 from ..uncertainty import FittedPlants, Plants
 from ..uncertainty.worst import split_directions
-from .containment import Operand, as_column, as_map, corners, maps_into, require_size
+from .containment import Level, Operand, as_column, as_map, corners, maps_into, require_size
 from .plants import as_plants, input_scale, signals
 
 
-def robust_paper(G: Operand, data: Data, S: SetLike, D: SetLike, lam: Operand) -> list[cp.Constraint]:
+def robust_paper(G: Operand, data: Data, S: SetLike, D: SetLike, lam: Level) -> list[cp.Constraint]:
     """Require Proposition 1: ``S ((X1 - δ) G s + w) <= lam``, collapsed by the support function h of D.
 
     δ has one column T d, so at the vertex s it adds ``T max(g h(-S), -g h(S))`` for an entry g of ``G s``.
@@ -35,12 +35,13 @@ def robust_paper(G: Operand, data: Data, S: SetLike, D: SetLike, lam: Operand) -
 
 
 def robust_exact(
-    law: Operand, data: PlantLike | Plants, S: SetLike, D: SetLike | None, lam: Operand
+    law: Operand, data: PlantLike | Plants, S: SetLike, D: SetLike | None, lam: Level
 ) -> list[cp.Constraint]:
     """Require ``S Z [s; K s + k0; 1] + h(S) <= lam`` at each vertex s, for every Z that fits the data.
 
     The plants form polytopes ``{A y <= b}``, and each maximum over one is replaced by its dual:
-    ``max c y = min b μ`` over ``μ >= 0`` with ``A' μ = c``. D may be None for data that are only rounded. `data` may be a family.
+    ``max c y = min b μ`` over ``μ >= 0`` with ``A' μ = c``. D may be None for data that are only rounded.
+    `data` may be a family.
     """
     plants, (law, S) = as_plants(data, D), as_map(law, "law", S)
     if not isinstance(plants, FittedPlants):
@@ -62,7 +63,7 @@ def robust_exact(
 
 
 def robust_box(
-    law: Operand, data: PlantLike | Plants, S: SetLike, D: SetLike | None, lam: Operand
+    law: Operand, data: PlantLike | Plants, S: SetLike, D: SetLike | None, lam: Level
 ) -> list[cp.Constraint]:
     """Require level at most `lam` for every plant in a box ``Z ± Δ`` around those that fit the data.
 
@@ -96,7 +97,7 @@ def box_terms(plants: Plants, S: Polyhedron) -> BoxTerms:
     moved = box.axes[:, n:-1].any(axis=1)
     sizes = np.where(moved, 0.0, box.sizes(np.zeros((plants.m, n + 1)), S))
     typical = np.abs(box.axes[moved]) @ np.concatenate([extent(S), nonzero(input_scale(plants, S)), [1.0]])
-    weights = box.push(S.A, np.eye(len(moved))[:, moved] * typical)
+    weights = box.push(S.A, np.eye(len(sizes))[:, moved] * typical)
     return BoxTerms(box.Z, plants.disturbance(S.A) + box.push(S.A, sizes), weights, box.axes[moved] / typical[:, None])
 
 
@@ -105,7 +106,7 @@ def listed_plants(plants: Plants) -> Array:
     return plants.members if len(plants.members) else plants.significant()[None]
 
 
-def for_each_member(law: Operand, plants: Plants, S: Polyhedron, lam: Operand, form: str) -> list[cp.Constraint]:
+def for_each_member(law: Operand, plants: Plants, S: Polyhedron, lam: Level, form: str) -> list[cp.Constraint]:
     """Require level at most `lam` for each of `listed_plants`, and so for every plant in their hull."""
     (E, F), room = signals(law, plants), lam if plants.D is None else lam - plants.disturbance(S.A)
     return [each for Z in listed_plants(plants) for each in maps_into(Z @ E + Z @ F @ law, S, S.A, room, form=form)]

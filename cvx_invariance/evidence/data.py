@@ -97,7 +97,10 @@ class Data(Frozen, Tabular):
         """
         if u is None:
             response = cast("Response", x)
-            runs, names = response_runs(response), (response.state_labels or (), response.input_labels or ())
+            runs, names = (
+                response_runs(response),
+                (tuple(response.state_labels or ()), tuple(response.input_labels or ())),
+            )
         else:
             runs = [signals.states_and_inputs(cast("ArrayLike", x), u, ("x", "u"), 1)]
             names = signals.names_of(x), signals.names_of(u)
@@ -179,7 +182,10 @@ class Data(Frozen, Tabular):
 
     @property
     def state_names(self) -> tuple[str, ...]:
-        """The states' names, from a file, a DataFrame or a system; otherwise x1, x2, .... Earlier ones end as ``T1[-1]``."""
+        """The states' names, from a file, a DataFrame or a system; otherwise x1, x2, ....
+
+        A history's entries are named as in ``T1[-1]``.
+        """
         return self._log.frame.states
 
     @property

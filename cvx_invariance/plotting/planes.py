@@ -62,8 +62,8 @@ def plot_sets(
     *results : Result
     labels : list of str, optional
     model : Model, Family or discrete system, optional
-        The plant to simulate, in physical units; of a family, the mean. By default each result's own: its model, or one that fits
-        its data. No disturbance is simulated.
+        The plant to simulate, in physical units; of a family, the mean. By default each result's own: its model,
+        or one that fits its data. No disturbance is simulated.
     x0 : array_like, shape (n,) or (count, n), optional
         Where trajectories start, in physical units. By default, at corners of S.
     steps : int
@@ -77,7 +77,7 @@ def plot_sets(
     plane = as_plane(states, frame.states) if S.dim > 1 else None
     paths = [runs(result, model, x0, steps, plane) + result.x for result in designs]
     ax, nested = axes(ax), contracts_to_a_point(first)
-    factors = first.lam ** np.arange(1, 13 if nested else 2) if np.isfinite(first.lam) else []
+    factors = first.lam ** np.arange(1, 13 if nested else 2) if np.isfinite(first.lam) else np.empty(0)
     label = ("$\\lambda^k S$" if nested else "$\\lambda S$") + f", $\\lambda$ = {first.lam:.3g}"
     for factor in [1.0, *factors]:
         style: dict[str, Any] = {"lw": 2, "label": "S"} if factor == 1 else {"lw": 0.9, "ls": ":", "label": label}

@@ -21,8 +21,8 @@ def compare(problem: Problem, solvers: Iterable[str] | None = None) -> "pd.DataF
     -------
     pandas.DataFrame
         Indexed by solver. `status` is the result's, or "missing". `level` and `input_use` are the checker's,
-        and `best_level` is the result's `best_lam`. `compile_seconds` is spent building programs, `solve_seconds` in the
-        solver, and `total_seconds` also covers the check. `reason` explains any other status than "certified".
+        and `best_level` is the result's `best_lam`. `compile_seconds` is spent building programs, `solve_seconds` in
+        the solver, and `total_seconds` also covers the check. `reason` explains any other status than "certified".
     """
     import pandas as pd
 

@@ -98,7 +98,7 @@ def array_table(file: File) -> Table:
     if not series:
         raise InputError(f"{file.name}: it holds no vectors or matrices of numbers. {hint}".strip())
     length, paths = max(max(value.shape) for value in series.values()), list(series)
-    names, columns, groups = list[str](), list[Cells](), {}
+    names, columns, groups = list[str](), list[Cells](), dict[str, list[int]]()
     for path, key, value in zip(paths, short_names(paths), series.values(), strict=True):
         if max(value.shape) < length - 1:
             hint += f" {key!r} was left out: it has {max(value.shape)} samples, and the others have {length}."

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from datetime import time, timedelta
+from datetime import datetime, time, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +73,7 @@ def _seconds(table: Table, column: int) -> tuple[Array, str]:
     cells = table.columns[column]
     if cells.dtype.kind in "Mm":
         return np.asarray((cells - cells[np.isnat(cells).argmin()]) / np.timedelta64(1, "s"), dtype=float), "s"
-    if cells.dtype.kind == "O" and any(isinstance(cell, timedelta) for cell in (*cells[:50], *cells[-50:])):
+    if cells.dtype.kind == "O" and any(_span(cell) is not None for cell in (*cells[:50], *cells[-50:])):
         cells = np.array([_as_duration(cell) for cell in cells], dtype=object)
     probe = [text for cell in cells[:50] if not is_missing(text := tidy(cell))]
     if cells.dtype.kind in "biuf" or 2 * sum(map(is_number, probe)) >= len(probe):
@@ -117,8 +117,17 @@ def _timestamps(cells: Cells, first: str) -> list[Array]:
     return readings
 
 
+def _span(cell: object) -> timedelta | None:
+    """A workbook's duration of a day or more. Some readers give it as a date just after the workbook's day 0."""
+    if isinstance(cell, datetime) and cell.year == 1904:
+        return cell - datetime(1904, 1, 1)
+    if isinstance(cell, datetime) and cell.year == 1900:  # Excel takes 1900 for a leap year
+        return cell - datetime(1899, 12, 31 if cell.month < 3 else 30)
+    return cell if isinstance(cell, timedelta) else None
+
+
 def _as_duration(cell: object) -> object:
     """A workbook's duration as text. Readers give those below a day as times of day."""
-    if isinstance(cell, timedelta):
-        return f"{cell.days} days {timedelta(seconds=cell.seconds, microseconds=cell.microseconds)}"
+    if (span := _span(cell)) is not None:
+        return f"{span.days} days {timedelta(seconds=span.seconds, microseconds=span.microseconds)}"
     return f"0 days {cell}" if isinstance(cell, time) else cell

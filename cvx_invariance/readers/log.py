@@ -48,8 +48,9 @@ def read_log(
     path : path or list of paths
         Several files are several runs of one plant.
     states, inputs : list of str or int
-        The measured outputs and the inputs, by position, from 0, or by name. A name may differ in case and spacing, and may leave out a unit
-        in brackets. In a .mat or .npz file, the name of a matrix stands for all its signals.
+        The measured outputs and the inputs, by position, from 0, or by name. A name may differ in case and
+        spacing, and may leave out a unit in brackets. In a .mat or .npz file, the name of a matrix stands for all its
+        signals.
     time : str or int, optional
         A column of numbers or timestamps. Without it, gaps cannot be seen.
     every, past, held, affine, resolution
@@ -151,7 +152,7 @@ def _complete(values: Array) -> Mask:
     """Which samples have a usable number for every signal. A huge one is a logger's mark for a missing one."""
     if values.min() > -LARGEST and values.max() < LARGEST:
         return np.ones(values.shape[1], dtype=bool)
-    return (np.abs(values) < LARGEST).all(axis=0)
+    return np.asarray((np.abs(values) < LARGEST).all(axis=0))
 
 
 def _notes(table: Table, missing: Mask, clock: Clock | None) -> tuple[str, ...]:

@@ -31,7 +31,7 @@ def _odd_rows(columns: list[Cells], layout: Layout, fields: FieldCounts | None) 
     for column in {layout.numeric[0], layout.numeric[-1]}:
         cells = columns[column]
         if cells.dtype.kind not in "biuf":
-            cells = pd.to_numeric(pd.Series(cells).astype(str).str.replace(",", "."), errors="coerce")
+            cells = np.asarray(pd.to_numeric(pd.Series(cells).astype(str).str.replace(",", "."), errors="coerce"))
         odd = odd | np.asarray(pd.isna(cells))
     odd[-3:] = True  # where a total may stand
     rows = np.flatnonzero(odd[: len(odd) - odd[::-1].argmin()]) if not odd.all() else blank
@@ -72,7 +72,7 @@ def screened(
             raise InputError(f"{name}, line {layout.start + row + 1}: {line[0]!r} starts a row that is no sample.")
     columns = columns[: layout.width]
     if damaged.any():
-        columns = [each if each.dtype.kind in "biuf" else np.where(damaged, None, each) for each in columns]
+        columns = [each if each.dtype.kind in "biuf" else np.where(damaged, np.array(None), each) for each in columns]
     rows = np.arange(len(kept)) if kept.all() else np.flatnonzero(kept)
     if not kept.all():
         columns, damaged = [each[rows] for each in columns], damaged[rows]

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, vector
 from ..certify import Result
-from ..certify.controller import Controller
 from ..certify.result import runnable
 from ..errors import NumericalError
 from ..evidence import PlantLike
@@ -20,12 +19,12 @@ _MARGIN = 1e-8  # of a facet's distance: a changed input stays this far inside, 
 _ROUNDS = 50
 
 
-class SafetyFilter(Controller):
+class SafetyFilter:
     """Changes a wanted input as little as it takes to keep the next state in S, for every plant and disturbance.
 
     Call it once per step, as ``u = guard(y, wanted)``, and apply u. A safe input passes unchanged. If no safe input
     can be computed, the certified law gives one. Outside S, and until the history is full, it applies the law
-    within U. `reset` is that of the controller.
+    within U.
 
     Parameters
     ----------
@@ -33,16 +32,11 @@ class SafetyFilter(Controller):
         What the result was made from; a model is in physical units. The result is checked against it again.
     result : Result
         A certified one.
-
-    Attributes
-    ----------
-    inside : bool
-        Whether, at the last call, the history was full and the state lay in S. Only then does the guarantee hold.
     """
 
     def __init__(self, plant: PlantLike, result: Result) -> None:
-        law, S, U, frame, centre = runnable(result)
-        super().__init__(law, S, U, frame, centre)
+        loop = self._loop = runnable(result)
+        law, S, U, centre = loop.law, loop.S, loop.U, loop.centre
         plants = self._plants = matching_plants(plant, result)
         n, m, distances = plants.n, plants.m, S.b - S.A @ centre
         self._H = S.A / distances[:, None]
@@ -59,16 +53,28 @@ class SafetyFilter(Controller):
             self._uncertain = self._weights.any(axis=1)
             self._violated(lifted(law, centre[None])[0])  # so that the first call is no slower than the others
 
-    def __call__(self, y: ArrayLike, wanted: ArrayLike) -> Array:  # type: ignore[override]
+    @property
+    def inside(self) -> bool:
+        """Whether, at the last call, the history was full and the state lay in S, so that the wish was heard."""
+        return self._loop.inside
+
+    def reset(self, y: ArrayLike | None = None, u: ArrayLike | None = None) -> None:
+        """Forget the history, or replace it, as `Controller.reset` does."""
+        self._loop.reset(y, u)
+
+    def __call__(self, y: ArrayLike, wanted: ArrayLike) -> Array:
         """The input nearest to `wanted`, shape (m,), that is safe for the measured outputs y. All are physical."""
-        asked = vector(wanted, "wanted", len(self._u))
-        z, inside = self._observe(y)
-        u = self._lawful(z)
+        loop = self._loop
+        asked, (z, inside) = vector(wanted, "wanted", len(loop.u)), loop.observe(y)
+        u = loop.lawful(z)
         if inside:
             with suppress(NumericalError):
-                safe = self._safe(z, u - self._u, asked - self._u)
-                u = self._limited(asked if np.array_equal(safe, asked - self._u) else self._u + safe)
-        return self._advance(z, inside, u)
+                safe = self._safe(z, u - loop.u, asked - loop.u)
+                u = loop.limited(asked if np.array_equal(safe, asked - loop.u) else loop.u + safe)
+        return loop.advance(z, inside, u)
+
+    def __repr__(self) -> str:
+        return f"<SafetyFilter: {self._loop}>"
 
     def _safe(self, z: Array, lawful: Array, wanted: Array) -> Array:
         """The nearest safe input, by cutting planes. It differs from the law's only where the data have no ties."""

@@ -20,13 +20,6 @@ if TYPE_CHECKING:
 _SHOWN = 8
 
 
-def _algebra() -> Any:
-    """The module behind the operators, which itself needs this one."""
-    from . import algebra
-
-    return algebra
-
-
 class Polyhedron(Frozen, Tabular):
     """The set ``{x : A x <= b}``. It may be unbounded, flat or empty.
 
@@ -130,30 +123,45 @@ class Polyhedron(Frozen, Tabular):
         inside = (rows @ self.A.T <= self.b + slack).all(axis=1)
         return bool(inside[0]) if layout == "one" else inside
 
+    # The module behind the operators needs this one, so each imports it when called.
     def __add__(self, other: "SetLike") -> "Polyhedron":
-        return _algebra().minkowski_sum(self, _algebra().as_operand(other, self.dim))
+        from . import algebra
+
+        return algebra.minkowski_sum(self, algebra.as_operand(other, self.dim))
 
     __radd__ = __add__
 
     def __sub__(self, other: "SetLike") -> "Polyhedron":
-        return _algebra().difference(self, _algebra().as_operand(other, self.dim))
+        from . import algebra
+
+        return algebra.difference(self, algebra.as_operand(other, self.dim))
 
     def __rsub__(self, other: "SetLike") -> "Polyhedron":
-        return _algebra().difference(_algebra().as_operand(other, self.dim), self)
+        from . import algebra
+
+        return algebra.difference(algebra.as_operand(other, self.dim), self)
 
     def __rmatmul__(self, M: ArrayLike) -> "Polyhedron":
-        return _algebra().image(M, self)
+        from . import algebra
+
+        return algebra.image(M, self)
 
     def __and__(self, other: "SetLike") -> "Polyhedron":
-        return _algebra().meet(self, _algebra().as_operand(other, self.dim))
+        from . import algebra
+
+        return algebra.meet(self, algebra.as_operand(other, self.dim))
 
     __rand__ = __and__
 
     def __le__(self, other: "SetLike") -> bool:
-        return _algebra().is_subset(self, _algebra().as_operand(other, self.dim))
+        from . import algebra
+
+        return algebra.is_subset(self, algebra.as_operand(other, self.dim))
 
     def __ge__(self, other: "SetLike") -> bool:
-        return _algebra().is_subset(_algebra().as_operand(other, self.dim), self)
+        from . import algebra
+
+        return algebra.is_subset(algebra.as_operand(other, self.dim), self)
 
     def to_polytope(self) -> Any:
         """The same set as a ``polytope.Polytope``."""

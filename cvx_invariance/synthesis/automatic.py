@@ -141,7 +141,7 @@ class _Trials:
     def _longer_log(self, best: Attempt) -> str:
         D = best.result.D
         if isinstance(D, EstimatedBound) and D.estimate.margin > 1.3:
-            return f"A longer log would help: it would lower the noise bound's margin from {D.estimate.margin:.2g} to 1.25."
+            return f"A longer log would lower the noise bound's margin from {D.estimate.margin:.2g} to 1.25."
         return ""
 
 

@@ -86,7 +86,7 @@ class BandSearch:
 
     def narrowest(self, enough: float = 0.0) -> Band:
         """The best band found from LQR starts. The search ends early once its use is below `enough`."""
-        laws, plants, found = self._laws, self._laws.plants, []
+        laws, plants, found = self._laws, self._laws.plants, list[tuple[float, int, Array]]()
         starts, target = np.array([*laws.starts(0.001), *laws.starts(0.04)]), np.log(enough) if enough else -np.inf
         rows = len(self._limits) + plants.n + (0 if self._rows is None else self._rows[:, :, 0].size)
         each_step = (plants.outputs + 1) * rows * (plants.n + plants.m + 20)  # multiplications, for one law

@@ -143,15 +143,16 @@ def _by_volume(question: Question, laws: Laws) -> Result:
     search = VolumeSearch(laws)
     attempt = cache(lambda haste: _best_of(question, laws, search, haste))
     # With many states each attempt is slow. If the fastest gain needs too many facets, so will the others.
-    if laws.plants.n > 20 and isinstance(last := attempt(_HASTES[-1]), list) and last[-1].cause == "limit":
-        raise last[-1]
+    if laws.plants.n > 20 and isinstance(fast := attempt(_HASTES[-1]), list) and fast[-1].cause == "limit":
+        raise fast[-1]
     for haste in _HASTES:
         outcome = attempt(haste)
         if isinstance(outcome, Result):
             return outcome
-        if all(failure.cause == "disturbance" for failure in outcome):  # a faster gain would not help
+        last = outcome
+        if all(failure.cause == "disturbance" for failure in last):  # a faster gain would not help
             break
-    raise outcome[-1]
+    raise last[-1]
 
 
 def _best_of(question: Question, laws: Laws, search: VolumeSearch, haste: float) -> Result | list[NoSetError]:

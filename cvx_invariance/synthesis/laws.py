@@ -70,7 +70,7 @@ class Laws:
         return float(np.abs(np.linalg.eigvals(rest.T @ A @ rest)).max(initial=0.0))
 
     def starts(self, margin: float) -> Iterator[Array]:
-        """LQR gains that are faster than `lam` by twice the margin, over a range of input weights, and no feedback at all."""
+        """LQR gains that are faster than `lam` by twice the margin, for several input weights; and no feedback."""
         A, B, (n, m) = self._drift[:, :-1], self._B, self._B.shape
         offset = np.linalg.lstsq(B, -self._drift[:, -1], rcond=None)[0]
         offset /= max(1.0, 1.25 * np.abs(offset).max())

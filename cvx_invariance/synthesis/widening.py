@@ -111,7 +111,8 @@ class Widening:
     def _worst_at(self, points: Array, w: Array) -> tuple[Array, Array, Array]:
         """The deviations that come nearest to w at these points, as rows on [x; 1]; their w; and their excess."""
         plants, law = self._plants, self._recursion.law
-        axes, ends = np.kron([[1.0], [-1.0]], np.eye(plants.outputs, plants.n)), np.tile(w, 2)
+        axes, ends = np.eye(plants.outputs, plants.n), np.tile(w, 2)
+        axes = np.vstack([axes, -axes])
         worst = WorstCase(plants, axes, np.zeros(len(axes)), relative_to=self._box.Z).at(lifted(law, points))
         worst.exceed(ends, 100)
         values = worst.lower

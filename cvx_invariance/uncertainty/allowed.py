@@ -56,7 +56,7 @@ def _contradiction(plants: FittedPlants, unaided: FittedPlants) -> str:
     """The entries whose bounds the data rule out, each alone or else together."""
     lower, upper = log_of(plants.evidence).known or np.empty((2, 0, 0))
     rows = [int(row) for block in plants.misfits() for row in block.rows]
-    bounded = [(row, k) for row in rows for k in np.flatnonzero(np.isfinite(lower[row]) | np.isfinite(upper[row]))]
+    bounded = [(row, int(k)) for row in rows for k in np.flatnonzero(np.isfinite(lower[row]) | np.isfinite(upper[row]))]
     alone = []
     for row, k in bounded if not (unaided.obstacle or unaided.ties) else ():
         most, least = unaided.worst_along(row, np.outer([1, -1], np.eye(lower.shape[1])[k]))[0] * [1, -1]

@@ -68,9 +68,13 @@ def lost_in_rounding(data: Data, shares: Array) -> str:
     signals = np.array(regression.free)[shares >= 0.02 * shares.max()]
     names = listed(frame.signals[signal] for signal in sorted(signals))
     how = "move together, or too little," if len(signals) > 1 else "moves too little"
-    advice = "Add a larger independent dither to the inputs, or record more digits; if the values are exact, pass resolution=0."
+    advice = (
+        "Add a larger independent dither to the inputs, or record more digits; "
+        "if the values are exact, pass resolution=0."
+    )
     if (shorter := _shortest_history(data)) is not None:
         advice = f"past={frame.past} is more history than this plant needs. The shortest that fits is past={shorter}."
     elif regression.hidden:
         advice = f"A smooth input does not show what a held one does. {_LOG_STEPS}"
-    return f"The data are not informative: {names} {how} to be told from rounding ({regression.describe_resolution()}). {advice}"
+    steps = regression.describe_resolution()
+    return f"The data are not informative: {names} {how} to be told from rounding ({steps}). {advice}"

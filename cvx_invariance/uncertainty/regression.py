@@ -72,7 +72,7 @@ class Regression:
         self._slack = 4 * misfit * (relative <= _SLACK)
         self.resolutions = [record.resolutions(infer=not self.exact) for record in log.records]
         rounded = np.array([[any(step) for step in steps] for steps in self.resolutions]).any(axis=0)
-        self.rounded = rounded[frame.sources]
+        self.rounded = np.take(rounded, frame.sources)
 
     def signal_errors(self, rounding: bool = True) -> tuple[Array, Array]:
         """Bounds on the error of each entry of [X0; U0; 1] and of the next outputs: arithmetic, and `rounding` too."""

@@ -65,7 +65,7 @@ def settled_box(plants: Plants, law: Array, scale: Array) -> tuple[Array, Array]
 
 
 def _joint_gain(plants: Plants, signals: Array, response: Array) -> Array:
-    """The gain from one disturbance to each w, as the worst plant at the worst vertex of a polytope around the response.
+    """The gain from one disturbance to each w: the worst plant at the worst vertex of a polytope around the response.
 
     That is less than a sum over the steps, which lets each of them have a worst plant of its own.
     """

@@ -112,3 +112,31 @@ def test_a_failed_run_leaves_files_as_they_were(run, tmp_path, flags, status, me
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert message in run(f"design {HEATER} --json gain.json {flags}", status)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+OVEN = "oven.csv --outputs Temperature --inputs Power --time Time"
+
+
+def test_auto_then_verify(run):
+    ci.examples.Oven().log().to_csv("oven.csv", index=False)
+    limits = "--state-limits 75:85 --input-limits 0:100"
+    text = run(f"design {OVEN} {limits} --auto --every 4 --strict --json a.json --plot a.png", 0)
+    assert "Temperature (degC)[-1]" in text and "4 samples (20 s)" in text and "ci.find_set(steps" in text
+    assert "Result: certified" in run("verify oven.csv --gain a.json", 0)
+    assert "leave out --noise" in run(f"design {OVEN} {limits} --auto --noise 1", 2)
+
+
+def test_a_history_with_a_moving_input(run):
+    ci.examples.Oven().log().to_csv("oven.csv", index=False)
+    task = f"design {OVEN} --state-limits 75:85 --input-limits 0:100 --noise auto --find-set --every 8"
+    run(f"{task} --past 0 2 --unheld --json a.json", 0)
+    assert ci.Result.from_json(Path("a.json").read_text()).past == (0, 2)
+    run("verify oven.csv --gain a.json", 0)
+    assert "past" in run(f"{task} --past -1", 2)
+
+
+def test_strict_counts_a_doubt_as_a_failure(run):
+    ci.examples.Oven().log().to_csv("oven.csv", index=False)
+    task = f"design {OVEN} --state-limits 55:105 --input-limits 0:100 --noise auto --every 12"
+    assert "Try --past 1 1" in run(task, 0) and "Hidden dynamics" in run(f"{task} --strict", 1)
+    assert "hidden dynamics" in run(f"inspect {OVEN} --every 12 --affine", 0)

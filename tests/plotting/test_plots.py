@@ -74,3 +74,13 @@ def test_a_result_without_a_picture_shows_its_reason():
     assert "unstable" in r.plot()[0].texts[0].get_text()
     with pytest.raises(ci.InputError, match="no gain to draw"):
         plotting.plot_sets(r)
+
+
+def test_a_run_is_drawn_within_its_limits():
+    log = ci.examples.Oven().log()
+    r = ci.design(ci.Data.from_trajectory(log.iloc[:, 2], log.iloc[:, 1]), ci.box(75, 85), ci.box(0, 100), every=4)
+    top, bottom = plotting.plot_run(r, [20, 70, 80], [100, 60, 50])
+    assert (top.get_ylabel(), bottom.get_ylabel()) == ("Temperature (degC)", "Power (%)")
+    assert_allclose(np.concatenate([line.get_ydata() for line in top.lines]), [20, 70, 80, 75, 75, 85, 85])
+    simulated = np.concatenate([line.get_ydata() for line in ci.Result.from_json(r.to_json()).plot()[0].lines])
+    assert 75 - 1e-6 <= simulated.min() and simulated.max() <= 85 + 1e-6

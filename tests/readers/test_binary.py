@@ -1,9 +1,13 @@
 import pickle
+import struct
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
+import scipy.sparse
+import xlwt
 from numpy.testing import assert_array_equal
 
 import cvx_invariance as ci
@@ -79,3 +83,60 @@ def test_nothing_is_unpickled(tmp_path):
     for name in ("a.npz", "b.npz"):
         with pytest.raises(ci.InputError, match="ickles are never loaded"):
             ci.read_matrices(tmp_path / name)
+
+
+def test_columns_whose_names_look_like_missing_values(tmp_path):
+    FRAME.set_axis(["t", "NA", "None", "null"], axis=1).to_excel(tmp_path / "log.xlsx", index=False)
+    assert_samples(ci.read_log(tmp_path / "log.xlsx", ["None", "null"], ["NA"]))
+
+
+def test_an_old_workbook(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("log")
+    for row, cells in enumerate([HEADER, *ROWS]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    book.save(str(tmp_path / "log.xls"))
+    assert_samples(ci.read_log(tmp_path / "log.xls", ["Temp", "Level"], ["Heater 1"], time="Time"))
+
+
+@pytest.mark.parametrize("form", ["[h]:mm:ss", "h:mm:ss"])
+@pytest.mark.parametrize("suffix", [".xlsx", ".xls"])
+def test_durations_past_a_day(tmp_path, suffix, form):
+    path, rows = tmp_path / f"log{suffix}", [(k * 100 / 1440, k % 7, k * k) for k in range(30)]
+    if suffix == ".xls":
+        book = xlwt.Workbook()
+        sheet, style = book.add_sheet("log"), xlwt.easyxf(num_format_str=form)
+        for row, cells in enumerate(rows):
+            for column, cell in enumerate(cells):
+                sheet.write(row, column, cell, *([] if column else [style]))
+    else:
+        book = openpyxl.Workbook()
+        for cells in rows:
+            book.active.append(cells)
+        for cell in book.active["A"]:
+            cell.number_format = form
+    book.save(str(path))
+    data = ci.read_log(path, [2], [1], time=0, every=1)
+    assert data.T == 29 and not data.notes
+
+
+def test_nested_structs_and_sparse_columns(tmp_path):
+    measured = {"a": VALUES[2], "b": scipy.sparse.csc_matrix(VALUES[3][:, None])}
+    scipy.io.savemat(tmp_path / "log.mat", {"run": {"meas": measured, "set": {"a": VALUES[1]}}})
+    assert_samples(ci.read_log(tmp_path / "log.mat", ["run.meas.a", "b"], ["run.set.a"]))
+
+
+def test_a_matlab_table_gets_advice(tmp_path):
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    def matrix(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+    # MATLAB stores a table as an object: its name, its class, and a reference to content in a private format.
+    reference = matrix(13, element(5, struct.pack("<ii", 6, 1)), element(1, b""), element(6, bytes(24)))
+    table = matrix(17, element(1, b"T"), element(1, b"MCOS"), element(1, b"timetable"), reference)
+    (tmp_path / "log.mat").write_bytes(b"MATLAB 5.0 MAT-file".ljust(116) + bytes(8) + b"\0\1IM" + table)
+    with pytest.raises(ci.InputError, match="writetimetable"):
+        ci.read_log(tmp_path / "log.mat", ["a"], ["u"])

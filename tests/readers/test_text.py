@@ -193,3 +193,20 @@ def test_several_runs_are_not_joined_across_their_ends(tmp_path):
     FRAME[::2].to_csv(tmp_path / "a.csv", index=False)
     with pytest.raises(ci.InputError, match="different sampling periods"):
         ci.read_log(paths, *columns, time="Time")
+
+
+@pytest.mark.parametrize(
+    "written", [str, lambda span: str(span.to_pytimedelta()).replace(",", ""), pd.Timedelta.isoformat]
+)
+def test_a_clock_of_durations(read, written):
+    spans = [written(pd.Timedelta(hours=5 * k, minutes=40)) for k in range(12)]
+    assert_samples(read(FRAME.assign(**{"Time (s)": spans}).to_csv(index=False)))
+
+
+@pytest.mark.parametrize("mark", ["", "-", "?", "#N/A", "#DIV/0!"])
+def test_comments_and_missing_values_together(read, mark):
+    rows = lines()
+    rows[5] = f"{mark},14.5,8.25,24.0"
+    rows[3:3] = ['# the "valve, 1, 2', "% 1,2,3,4", "", "// x"]
+    with pytest.warns(UserWarning, match="line 10: a value is missing"):
+        assert_samples(read("\n".join(rows)), [0, 1, 2, 5, 6, 7, 8, 9, 10])

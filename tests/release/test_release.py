@@ -1,4 +1,4 @@
-"""What commit 4f69a1e released keeps working: `surface_v1.json` and the results here were written by it."""
+"""What commit 4f69a1e released keeps working: `surface_v1.json` and the `v1` results were written by it."""
 
 import importlib
 import json
@@ -103,3 +103,9 @@ def test_a_stored_version_1_result_opens():
     assert r.control(11) == approx([-11.5], abs=1e-6) and r.lyapunov(10.5) == approx(0.5)
     assert r.P.shape == (2, 2) and r.G.shape == (5, 2) and "x1 - 10" in repr(r)
     assert len(r.plot()) == 4
+
+
+def test_version_1_has_no_history_and_no_doubts():
+    r = ci.Result.from_json((HERE / "v1_affine.json").read_text())
+    assert (r.past, r.every, r.doubts, r.band) == ((0, 0), 1, (), None)
+    assert r.controller()(11) == approx([-11.5], abs=1e-6) and json.loads(r.to_json())["version"] == 2
