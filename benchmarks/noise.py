@@ -3,13 +3,16 @@
 import argparse
 import statistics
 
+import numpy as np
+
 import cvx_invariance as ci
 
 from .common import machine, print_table
-from .plants import PAPER, closed_loop_experiment
+from .plants import PAPER, A, B, closed_loop_experiment
 
 EXPERIMENTS = {
     "T = 20, the paper's experiment": lambda noise, seed: PAPER.data(20, noise, seed),
+    "the same, knowing B": lambda noise, seed: PAPER.data(20, noise, seed).knowing(np.hstack([np.nan * A, B])),
     "T = 100, closed loop": lambda noise, seed: ci.Data(*closed_loop_experiment(100, noise, seed)),
     "T = 1000, closed loop": lambda noise, seed: ci.Data(*closed_loop_experiment(1000, noise, seed)),
 }
@@ -40,8 +43,8 @@ def main():
     known = largest(lambda noise: ci.ModelBased.from_system(PAPER.model, PAPER.S, PAPER.U, D=noise).solve(), 14)
 
     def rows():
-        for index, (name, experiment) in enumerate(EXPERIMENTS.items()):
-            seeds = range(max(runs // 3, 1) if index else runs)
+        for name, experiment in EXPERIMENTS.items():
+            seeds = range(max(runs // 3, 1) if "closed loop" in name else runs)
             paper, box, auto = (
                 statistics.median(tolerated(experiment, method, seed) for seed in seeds)
                 for method in ("paper", "box", "auto")

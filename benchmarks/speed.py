@@ -87,12 +87,12 @@ def sweep():
 
 # Each case: what it is, its baseline, and the least ratio of the baseline's time to ours that we aim for.
 CASES = {
-    paper_example: ("the paper's example, T = 20", "the paper's LP", 1 / 2.5),
+    paper_example: ("the paper's example, T = 20", "the paper's LP", 1.3),
     long_experiment: ("the same, T = 100,000, closed loop", "the paper's LP", 50),
     eight_states: ("8 states, 2 inputs, cube, T = 50", "the paper's LP", 50),
-    sixty_states: ("60 states, 10 inputs, cube", "least squares, dual LP", 2.5),
-    many_facets: ("3 states, 400 facets", "least squares, LP with P", 10),
-    noisy: ("noisy, T = 1000, exact", "Proposition 1, collapsed", 8),
+    sixty_states: ("60 states, 10 inputs, cube", "least squares, dual LP", 4),
+    many_facets: ("3 states, 400 facets", "least squares, LP with P", 30),
+    noisy: ("noisy, T = 1000, exact", "Proposition 1, collapsed", 40),
     maximal_set: ("`maximal_set`, 2 masses", "ampyc's `compute_mpi`", 100),
     sweep: ("24 levels on one object", "a new problem each time", 1.5),
 }

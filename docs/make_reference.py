@@ -11,18 +11,20 @@ from typing import Any
 import cvx_invariance as ci
 from cvx_invariance.advice.diagnosis import Diagnosis
 from cvx_invariance.advice.validation import Validation
+from cvx_invariance.certify.controller import Controller
 from cvx_invariance.problems.base import Problem
 
 TOPICS = {
-    "Evidence": "Data read_log read_matrices Model",
+    "From a log to a controller": "design Controller SafetyFilter",
+    "Evidence": "Data read_log read_matrices Model Family",
     "Judging an experiment": "diagnose Diagnosis noise_bound validate Validation excitation hankel "
     "is_persistently_exciting",
     "Sets": "Polyhedron box",
-    "Problems": "NominalContractivity MinLambda RobustInvariance ModelBased Problem compare",
-    "Checking a gain, finding a set": "verify maximal_set find_set Result",
+    "Problems": "NominalContractivity MinLambda RobustInvariance ModelBased Problem Method compare",
+    "Checking a gain, finding a set": "verify maximal_set find_set minimal_set Result",
     "Errors": "InputError NoisyDataError LimitError",
 }
-RETURNED = {each.__name__: each for each in (Diagnosis, Validation, Problem)}  # users never construct these
+RETURNED = {each.__name__: each for each in (Diagnosis, Validation, Problem, Controller)}  # users never construct these
 
 
 def _signature(function: Any) -> str:
@@ -39,7 +41,8 @@ def _markdown(docstring: str | None) -> str:
         for entry in re.split(r"\n(?=\S)", body.strip()):
             head, _, description = entry.partition("\n")
             names, _, kind = head.partition(" : ")
-            item = f"- `{names}`{f' ({kind})' * bool(kind)}{': ' * bool(description)}{' '.join(description.split())}"
+            label = f"- `{names}` ({kind})" if kind else f"- `{names}`"
+            item = f"{label}: {' '.join(description.split())}" if description else label
             items.append(textwrap.fill(item, 120, subsequent_indent="  ", break_on_hyphens=False))
         text += f"\n{title}:\n\n" + "\n".join(items) + "\n"
     return text.strip()

@@ -117,6 +117,11 @@ def test_the_ball_and_beam_is_never_certified_without_a_doubt(public):
     assert ci.find_set(few, X, limits, D=ci.noise_bound(few)).doubts
 
 
+def test_design_names_the_heater_that_never_moves(public):
+    log = ci.read_log(public / "heater" / "sine_one_heater.csv", ["T1", "T2"], ["Q1", "Q2"])
+    assert "Q2 never moves" in ci.design(log, ci.box([35, 25], [55, 45]), ci.box([0, 0], [100, 100])).reason
+
+
 def test_the_heat_exchanger(public):
     log = ci.read_log(public / "daisy" / "exchanger.dat", [2], [1], time=0)
     assert ci.design(log, ci.box(log.X0.min(), log.X0.max()), ci.box(log.U0.min(), log.U0.max()))

@@ -1,4 +1,4 @@
-"""Why a linear plant fits a log badly: a few wild samples, or a range over which it is not linear."""
+"""Why a log pins its plant down badly: a few wild samples, a range that is not linear, or dull inputs."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -9,6 +9,7 @@ from .._arrays import Array
 from .._display import listed
 from ..errors import InputError
 from ..evidence import Data, log_of, revised
+from ..uncertainty import regression_of
 from .dynamics import regressors, residuals
 
 _GLITCH = 8  # times the median residual: over five standard deviations of Gaussian noise
@@ -67,3 +68,16 @@ def linear_range(data: Data) -> str:
         f"The plant looks more linear with {best}: there the residual is {100 * least:.2g} % of the whole log's. "
         "Log and limit that range only."
     )
+
+
+def dull_inputs(data: Data) -> str:
+    """A sentence on signals that did not move on their own, or on inputs that only moved smoothly; or empty."""
+    regression, log = regression_of(data), log_of(data)
+    if regression.ties:
+        return f"In this log {regression.describe_ties()}. Log steps in every input."
+    run = log.records[0].trajectory[0]
+    u = run.u[:, np.flatnonzero(run.linked)]
+    smooth = np.abs(np.diff(u)).max(axis=1, initial=0.0) < 0.2 * np.ptp(u, axis=1)
+    if not smooth.any():
+        return ""
+    return f"{listed(np.array(log.frame.inputs)[smooth])} never jumped, as in a sine or a ramp. Steps show far more."

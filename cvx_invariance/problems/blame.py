@@ -46,7 +46,7 @@ def infeasible(question: Question, program: Program, solver: Solver, best: Solut
         sentences.append(
             f"The blocking {'facets of S are' if blocking[1:] else 'facet of S is'} {listed(blocking, 6)}."
         )
-    if _another_set_may_help(question, program, solver):
+    if not cause.startswith("The method") and _another_set_may_help(question, program, solver):
         sentences.append("Another set within the same limits may work: try find_set (--find-set).")
     return replace(result, reason=" ".join(filter(None, sentences)), seconds=time.perf_counter() - question.start)
 

@@ -89,10 +89,10 @@ def _why_no_rest(data: Data) -> tuple[str, str]:
 def _at_level(question: Question, limits: Polyhedron) -> Attempt:
     plants = question.plants
     try:
-        if not plants.frame.has_history and plants.D is not None and extent(plants.D).any():
+        if plants.D is not None and extent(plants.D).any():
             laws = Laws(plants, closed(limits, plants, question.U), question.U, question.goal.aim)
             band = BandSearch(laws).narrowest(enough=1.0)
-            if band.use > _NEAR:  # this is far quicker than the search for volume
+            if band.use > (1.1 if plants.frame.has_history else _NEAR):  # this is far quicker than the rest
                 raise TooWideError(band, laws)
         result = found_set(question, limits)
     except TooWideError as failure:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import whole
 from .._display import progress
-from ..advice.misfit import linear_range, wild_rows
+from ..advice.misfit import dull_inputs, linear_range, wild_rows
 from ..advice.noise import EstimatedBound, as_risk
 from ..certify import Result, detailed, details_of
 from ..errors import InputError, NumericalError
@@ -20,6 +20,7 @@ from .attempt import Attempt, attempt, refused
 from .candidates import Candidate, candidates, step_lengths
 
 _SEARCHES = 18  # attempts in one call; a count and not a time, so that every run gives the same answer
+_FAR = 2.5  # times the limits
 _DOUBTED = 4  # further ones, on data with hidden dynamics
 
 
@@ -57,7 +58,7 @@ def design(
     with progress("Trying steps", len(steps), "step") as bar:
         for length in steps:
             try:
-                if trials.run(candidates(data, length, history)) or trials.effort >= _SEARCHES:
+                if trials.run(candidates(data, length, history)) or trials.exhausted():
                     break
             except InputError:
                 if length == steps[0]:  # the log cannot pay for what was asked
@@ -94,7 +95,8 @@ class _Trials:
         except NumericalError as error:
             found = Attempt(refused(data, f"The search failed: {error}", self._start), "the search failed")
         self.attempts.append((data, found))
-        self.effort += 4 if found.result.status == "unverified" else 1  # building a set takes longest
+        unknowns = data.n + len(log_of(data).departures)
+        self.effort += (4 if found.result.status == "unverified" else 1) + unknowns // 30  # as the time grows
         if not found.result:
             self.notes.append((frame_of(data).every, f"past={data.past}, {found.fault}"))
         return bool(found.result)
@@ -108,6 +110,12 @@ class _Trials:
             elif self._try(data):
                 return True
         return False
+
+    def exhausted(self) -> bool:
+        """Whether the effort is spent; or the best band is far too wide, and three longer steps did not narrow it."""
+        uses = [(found.use, frame_of(data).every) for data, found in self.attempts]
+        best, step = min(uses, default=(np.inf, 0))
+        return self.effort >= _SEARCHES or (_FAR < best < np.inf and len({k for _, k in uses if k > step}) >= 3)
 
     def settle_for_doubts(self) -> None:
         """If nothing was certified, try the data with hidden dynamics."""
@@ -129,6 +137,7 @@ class _Trials:
             remarks.insert(0, ("wild rows", wild))
         else:
             help_ = [
+                dull_inputs(data) if best.too_wide else "",
                 best.too_wide.describe() if best.too_wide else "",
                 wild,
                 linear_range(data),

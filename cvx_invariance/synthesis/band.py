@@ -34,7 +34,9 @@ class Band(NamedTuple):
         """How wide the limits would have to be."""
         shown = [*range(len(frame.outputs)), *range(len(frame.x), len(frame.x) + len(frame.u))]
         at = frame.x + frame.u
-        ranges = [f"{frame.signals[k]} from {at[k] + self.lower[k]:.4g} to {at[k] + self.upper[k]:.4g}" for k in shown]
+        ends = at + np.array([self.lower[:-1], self.upper[:-1]])
+        ends[np.abs(ends) < 1e-12 * np.abs(at)] = 0.0
+        ranges = [f"{frame.signals[k]} from {ends[0, k]:.4g} to {ends[1, k]:.4g}" for k in shown]
         return f"takes limits {self.use:.3g} times as wide, with {listed(ranges, 6)}"
 
 

@@ -1,0 +1,56 @@
+"""What `design` makes of measured and simulated logs, with no hints, and how long it takes."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import cvx_invariance as ci
+
+from . import heaters
+from .common import machine, print_table, seconds
+
+POWERS = ci.box([0, 0], [100, 100])
+
+
+def simulated():
+    log = ci.examples.Oven().log(2400)
+    oven, board = ci.Data.from_trajectory(log.iloc[:, 2], log.iloc[:, 1]), ci.Data.from_trajectory(*heaters.two_hours())
+    for width in (5, 0.2):
+        yield f"oven, 2,400 samples, ±{width} °C", oven, ci.box(80 - width, 80 + width), ci.box(0, 100)
+    for width in (5, 0.2):
+        yield f"`tclab` simulator, ±{width} °C", board, ci.box([width, width]) + np.array([53, 43]), POWERS
+
+
+def measured(folder):
+    yield "dryer", ci.read_log(folder / "daisy/dryer.dat", [1], [0]), ci.box(3.9, 5.9), ci.box(3.41, 6.41)
+    for name, file, output in (("ball and beam", "ballbeam.dat", 1), ("heat exchanger", "exchanger.dat", 2)):
+        data = ci.read_log(folder / "daisy" / file, [output], [output - 1])
+        yield f"{name}, the logged range", data, *(ci.box(each.min(), each.max()) for each in (data.X0, data.U0))
+    for file, outputs, inputs in (
+        ("steps.txt", [3, 4], [1, 2]),
+        ("random_steps.txt", [3, 4], [1, 2]),
+        ("sine_one_heater.csv", [1, 2], [3, 4]),
+    ):
+        data = ci.read_log(folder / "heater" / file, outputs, inputs, time=0)
+        yield f"heater, `{file}`, ±10 °C", data, ci.box([35, 25], [55, 45]), POWERS
+
+
+def row(name, data, X, U):
+    r = ci.design(data, X, U)
+    return name, r.status, *((r.every, r.past, len(r.doubts)) if r else ("", "", "")), seconds(r.seconds)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, help="holds the public logs, as docs/architecture.md lists")
+    folder = parser.parse_args().folder
+    with warnings.catch_warnings(action="ignore"):
+        cases = [*simulated(), *(measured(folder) if folder else ())]
+    print(machine(), end="\n\n")
+    print_table(("log", "status", "`every`", "`past`", "doubts", "time"), (row(*case) for case in cases))
+
+
+if __name__ == "__main__":
+    main()
