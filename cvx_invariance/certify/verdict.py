@@ -123,7 +123,7 @@ def verify(
     """
     evidence = as_plant(plant)
     law, U = as_law(K, k0, evidence.n, evidence.m), None if U is None else as_limits(U, "U", evidence.m)
-    target = as_target(as_state_limits(S, "S", frame_of(evidence), U), "S", evidence.n)
+    target = as_target(as_state_limits(S, "S", frame_of(evidence), U), "S", evidence.n, frame_of(evidence).states)
     question = as_question(evidence, U, D, None if lam is None else as_level(lam), "verify")
     try:
         found = check(question.plants, law, target, question.U)

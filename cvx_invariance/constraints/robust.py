@@ -44,7 +44,7 @@ def robust_exact(
     `data` may be a family.
     """
     plants, (law, S) = as_plants(data, D), as_map(law, "law", S)
-    if not isinstance(plants, FittedPlants):
+    if not isinstance(plants, FittedPlants) or not plants.free:  # with no free entry, the user knows the plant
         return for_each_member(law, plants, S, lam, "vertex")
     (E, F), V = signals(law, plants), corners(S, law.shape[1])
     lifted = E @ V + F @ law @ V

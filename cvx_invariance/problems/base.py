@@ -55,7 +55,7 @@ class Problem:
         limits = None if U is None else as_limits(U, "U", evidence.m)
         target = as_state_limits(S, "S", frame_of(evidence), limits)
         refuse_early(target)
-        target, noise = as_target(target, "S", evidence.n), as_noise(D, evidence)
+        target, noise = as_target(target, "S", evidence.n, frame_of(evidence).states), as_noise(D, evidence)
         self._arguments = evidence, target, limits, noise, lam, method
         self._form = Formulation(allowed_plants(evidence, noise), target, limits, method)
         self.method, self._asked = self._form.method.name, self._given

@@ -1,5 +1,6 @@
 """Every accepted form of a set, checked for the role that it plays."""
 
+from collections.abc import Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -96,11 +97,11 @@ def as_limits(value: SetLike, name: str, dim: int | None) -> Polyhedron:
     return scaled
 
 
-def as_target(value: SetLike, name: str, dim: int | None) -> Polyhedron:
-    """A bounded set with the origin strictly inside, rewritten as ``{A x <= 1}``."""
+def as_target(value: SetLike, name: str, dim: int | None, states: Sequence[str] = ()) -> Polyhedron:
+    """A bounded set with the origin strictly inside, rewritten as ``{A x <= 1}``. `states` name its axes."""
     made = as_limits(value, name, dim)
     if not is_bounded(made):
-        axes = listed(f"x{index + 1}" for index in np.flatnonzero(np.isinf(extent(made))))
+        axes = listed(states[k] if states else f"x{k + 1}" for k in np.flatnonzero(np.isinf(extent(made))))
         raise InputError(f"{name} is unbounded along {axes}. Add limits there, or let find_set look for a set.")
     return made
 

@@ -21,6 +21,8 @@ def least_level(data, method="auto"):
 @pytest.mark.parametrize("method", ["exact", "box"])
 def test_knowing_everything_gives_the_models_level(method):
     assert least_level(DATA.knowing(Z), method) == approx(TRUE, abs=1e-6)
+    complete = ci.RobustInvariance(DATA.knowing(Z), S, U, D=0.1, method=method).problem
+    assert complete.solve("HIGHS") == approx(TRUE, abs=1e-6)
 
 
 def test_the_more_is_known_the_lower_the_level():
