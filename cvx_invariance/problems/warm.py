@@ -47,7 +47,8 @@ class WarmProgram(Program):
         if status != Status.kOptimal:  # no cost can fall below 0
             return None
         z = highs.point()
-        return Solution(task.completed(z[:size].reshape(task.units.shape) * task.units), z[size + LEVEL], z[size + USE])
+        law = task.completed(z[:size].reshape(task.units.shape) * task.units)
+        return Solution(law, float(z[size + LEVEL]), float(z[size + USE]))
 
     def _sizing(self) -> Rows:
         """Variables that bound the magnitude of each entry of the law."""
