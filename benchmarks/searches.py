@@ -42,7 +42,10 @@ def history(seed):
     data = ci.Data.from_trajectory(
         rounded(y[first:], how), rounded(u[first:], how), every=every, past=(p, q), held=False, affine=affine
     )
-    result = ci.find_set(data, ci.box(np.ones(outputs)), ci.box(np.ones(m)), D=size or None)
+    try:
+        result = ci.find_set(data, ci.box(np.ones(outputs)), ci.box(np.ones(m)), D=size or None)
+    except ci.NoisyDataError as error:
+        return Outcome("noisy", False, False, str(error))
     if not result:
         return Outcome(result.status, False, False, result.reason)
     held = effects.reshape(outputs, m, q + 1, every).sum(axis=3).swapaxes(1, 2).reshape(outputs, -1)

@@ -111,6 +111,15 @@ def test_whole_numbers_that_fit_exactly_are_exact():
     assert ci.diagnose(ci.Data(run.U0, run.X0, run.X1)).exact
 
 
+def test_few_decimals_that_fit_by_luck_are_not_exact():
+    # Rounded from x+ = 0.9 x + 0.6 u, these fit x+ = x + u / 2, under which u = -2 x would have level 0.
+    U0, X0, X1 = np.array([[0.2, 0.0, -0.2], [0.1, 0.2, 0.2], [0.2, 0.2, 0.1]])
+    assert (0.9 * X0 + 0.6 * U0).round(1) == approx(X1) == X0 + U0 / 2
+    r = ci.verify(ci.Data(U0, X0, X1), -2, ci.box(1))
+    assert not r or r.lam >= 0.3
+    assert ci.verify(ci.Data(U0, X0, X1, resolution=0), -2, ci.box(1)).lam == approx(0, abs=1e-9)
+
+
 def test_unexplained_residuals():
     offset = ci.Model(A, B, [0.1, 0]).simulate(DATA.U0, [0, 0])
     with pytest.raises(ci.NoisyDataError, match="would explain them: pass affine=True"):

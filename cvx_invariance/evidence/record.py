@@ -53,6 +53,11 @@ class Record:
         """Each output's resolution, then each input's. Without `infer`, an undeclared one is exact."""
         return self._inferred if infer else [given or Resolution() for given in self.declared]
 
+    def grid(self) -> Array:
+        """The widest step between the values that each output, then each input, could have been recorded as."""
+        signals = [*np.hstack([self.windows.X0[: len(self.windows.Y1)], self.windows.Y1]), *self._inputs()]
+        return np.array([2 * inferred(values, is_input=False).error(values).max() for values in signals])
+
     @cached_property
     def _inferred(self) -> list[Resolution]:
         count, inputs = len(self.windows.Y1), self._inputs()

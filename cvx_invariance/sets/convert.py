@@ -101,7 +101,7 @@ def as_target(value: SetLike, name: str, dim: int | None, states: Sequence[str] 
     """A bounded set with the origin strictly inside, rewritten as ``{A x <= 1}``. `states` name its axes."""
     made = as_limits(value, name, dim)
     if not is_bounded(made):
-        axes = listed(states[k] if states else f"x{k + 1}" for k in np.flatnonzero(np.isinf(extent(made))))
+        axes = listed(states[k] if states else f"x{k + 1}" for k in np.flatnonzero(np.isinf(extent(made))).tolist())
         raise InputError(f"{name} is unbounded along {axes}. Add limits there, or let find_set look for a set.")
     return made
 

@@ -9,6 +9,7 @@ from .._display import listed
 from ..evidence import Data, Log, log_of
 from ..evidence.rounding import FLOOR
 from .fit import Fit, factorised, sample_weights
+from .luck import may_be_luck
 from .ties import Tie, find_ties
 
 _EXACT = 1e-13  # relative residuals up to this are arithmetic, and show that the values were not rounded
@@ -33,7 +34,7 @@ class Regression:
     spare : bool
         Whether there are more distinct samples than a plant has freedom to fit.
     exact : bool
-        Whether one plant fits to floating-point accuracy, with samples to spare.
+        Whether one plant fits to floating-point accuracy, with samples to spare, and not by luck.
     """
 
     def __init__(self, log: Log) -> None:
@@ -66,7 +67,8 @@ class Regression:
         sizes = np.abs(log.Y1 * weights).max(axis=1) + self._shift[:outputs, 0]
         sizes += np.abs(fit.Z) @ (fit.sizes + np.append(np.zeros(len(self.hidden)), self._shift[self.free, 0]))
         relative = misfit / nonzero(sizes)
-        self.exact = self.spare and bool(relative.max() <= _EXACT)
+        fits = self.spare and bool(relative.max() <= _EXACT)
+        self.exact = fits and not may_be_luck(log, self.theta[len(self.hidden) :], self.free)
         self.Z, self._weights = fit.Z, weights
         self.exact_fit = fit if self.exact else None  # other data need other weights, so their memory is freed
         self._slack = 4 * misfit * (relative <= _SLACK)
