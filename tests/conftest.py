@@ -1,9 +1,10 @@
+import os
 from pathlib import Path
 
-import matplotlib
 import pytest
 
-matplotlib.use("agg")
+os.environ["MPLBACKEND"] = "agg"
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the tests already run on every core
 
 ROOT = Path(__file__).parent.parent
 SOLVERS = ["HIGHS", "CLARABEL", "SCS", "SCIPY"]

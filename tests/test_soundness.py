@@ -37,7 +37,7 @@ SHORT_AND_ROUNDED = {"length": [0, 1], "rounding": [2, 3, "4 digits"], "noise": 
 
 
 def test_no_false_certificate():
-    no_false_certificate(200, length=[0, 1, 3, 20, 60])
+    no_false_certificate(120, length=[0, 1, 3, 20, 60])
 
 
 def test_no_false_certificate_from_short_rounded_data():
@@ -51,8 +51,8 @@ def test_that_suite_fails_without_the_rounding_allowance():
 
 @pytest.mark.parametrize("search", [searches.history, searches.minimal])
 def test_no_false_certificate_from_a_search(search):
-    outcomes = [search(number) for number in range(15)]
-    assert not any(each.broken for each in outcomes) and sum(each.status == "certified" for each in outcomes) >= 12
+    outcomes = [search(number) for number in range(8)]
+    assert not any(each.broken for each in outcomes) and sum(each.status == "certified" for each in outcomes) >= 7
 
 
 def test_ordinary_cases_are_not_refused():

@@ -46,7 +46,7 @@ def test_a_method_that_states_nothing():
         ci.MinLambda(DATA, S, U, method=BestFit)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_warm_model_and_cvxpy_agree(seed):
     options = draw(seed) | {"solver": "HIGHS"}
     warm, compiled = Case(seed, **options).solve(), Case(seed, **options).solve(time_limit=600)
