@@ -83,6 +83,9 @@ class Geometry:
             return (directions * points).sum(axis=1), points
         if self._enclosure is None:
             raise InputError("The set is unbounded, so it has no extreme point.")
+        if len(directions) > 100 and _alternate(directions) and _alternate(self._A) and (self._b == 1).all():
+            bounds, points = self._enclosure.maximize(directions[::2])  # by symmetry, half of the LPs will do
+            return np.repeat(bounds, 2), np.stack([points, -points], axis=1).reshape(directions.shape)
         return self._enclosure.maximize(directions)
 
     def vertices_within(self, limit: int) -> Array | None:
@@ -100,3 +103,8 @@ class Geometry:
                     return found
             self.vertices, self._more_than = (None, limit) if found is None else (read_only(found), -1)
         return self.vertices if self.vertices is not None and len(self.vertices) <= limit else None
+
+
+def _alternate(rows: Array) -> bool:
+    """Whether each odd row is exactly the negative of the one before."""
+    return np.array_equal(rows[::2], -rows[1::2])

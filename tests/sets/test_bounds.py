@@ -127,3 +127,11 @@ def test_highs_refusing_a_row_is_an_error():
 def test_an_empty_set_stays_empty_in_polytope():
     empty = ci.Polyhedron([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]], [-1, 1, 1, 1, 1]).to_polytope()
     assert [0, 0] not in empty and not polytope.is_fulldim(empty)
+
+
+@pytest.mark.parametrize("last", [1.0, 0.5], ids=["symmetric", "nearly"])
+def test_mirrored_directions(last):
+    half, directions = ball(4, 30)[:15], ball(4, 140, seed=1)[:70]
+    rows, directions = (np.stack([each, -each], axis=1).reshape(-1, 4) for each in (half, directions))
+    rows[-1] /= last
+    assert ci.Polyhedron(rows, np.ones(30)).support(directions) == approx((directions @ corners_of(rows).T).max(axis=1))
