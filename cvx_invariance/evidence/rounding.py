@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import EPS, Array, Mask, real
+from .._arrays import EPS, Array, Indices, Mask, real
 from ..errors import InputError
 
 ResolutionLike: TypeAlias = ArrayLike | tuple[ArrayLike | None, ArrayLike | None] | None
@@ -88,12 +88,15 @@ def _on_grid(multiples: Array, tolerance: float) -> Mask:
 def _decimal_grid(sizes: Array, tolerance: float, full: int) -> tuple[float, int]:
     """The decimal step and the digits that `sizes` keep to; 0 where there is none short of `full` digits."""
     exponents = _exponents(sizes * (1 + max(tolerance, 1e-12)))
-    mantissas = sizes / 10.0**exponents
+
+    def mantissas(chosen: Indices) -> Array:
+        return sizes[chosen] / 10.0 ** exponents[chosen]
+
     digits, last, last_is_full = 1, np.inf, False
     pending = np.arange(len(sizes))
     while pending.size:  # a few values set the counts, and the rest only have to agree
         probe = pending[:: 1 + len(pending) // _PROBE]
-        fits = _on_grid(mantissas[probe, None] * 10.0 ** np.arange(full - 1), tolerance)
+        fits = _on_grid(mantissas(probe)[:, None] * 10.0 ** np.arange(full - 1), tolerance)
         needed = np.where(fits.any(axis=1), fits.argmax(axis=1) + 1, full)
         places = exponents[probe] + 1 - needed
         digits = max(digits, int(needed.max()))
@@ -103,8 +106,8 @@ def _decimal_grid(sizes: Array, tolerance: float, full: int) -> tuple[float, int
             break
         pending = np.delete(pending, np.s_[:: 1 + len(pending) // _PROBE])
         allowed = np.minimum(digits, exponents[pending] + 1 - last)
-        agree = (allowed >= 1) & _on_grid(mantissas[pending] * 10.0 ** (allowed - 1), tolerance)
-        pending = pending[~agree & (allowed < full)]
+        pending, allowed = pending[allowed < full], allowed[allowed < full]
+        pending = pending[(allowed < 1) | ~_on_grid(mantissas(pending) * 10.0 ** (allowed - 1), tolerance)]
     return 0.0 if last_is_full else float(10.0**last), digits % full
 
 

@@ -17,6 +17,7 @@ from .fit import Fit
 MISFIT = 1e-7  # samples may exceed their bound by this fraction and still count as explained
 _ROOM = 1e-8  # every bound is widened by this fraction, so that a polytope of one point stays feasible
 _LISTED = 5  # unknowns up to which listing the vertices is quicker than LPs
+_MANY = 40_000  # inequalities past which a first box, from the nearest ones, pays for itself by dropping most
 
 
 class Block:
@@ -85,7 +86,9 @@ class Block:
         """How far each inequality is violated at y, or at each row of y."""
         pushes = -(self._H * self._scale.T) @ y.reshape(*y.shape[:-1], *self._shape)
         excess = pushes.reshape(-1, self._shape[1]) @ self._basis if self._dim else np.zeros(self._room.shape)
-        excess = excess.reshape(*y.shape[:-1], *self._room.shape) / self._width - self._room
+        excess = excess.reshape(*y.shape[:-1], *self._room.shape)
+        excess /= self._width
+        excess -= self._room
         return np.asarray(excess.reshape(*y.shape[:-1], -1))
 
     def _deviations(self, y: Array) -> Array:
@@ -219,6 +222,10 @@ class Block:
     def extremes(self) -> Array:
         """The central deviation, and those furthest along each axis. Finding them shrinks the box onto the polytope."""
         shown = np.flatnonzero(np.arange(self._dim) % max(self._shape[1], 1) >= self._hidden)
+        if self._corners is None and self._room.size > _MANY:
+            axes = np.eye(self._dim)
+            down, up = np.split(maxima(np.vstack([-axes, axes]), *self._near, self._lower, self._upper)[0], 2)
+            self._shrink(-down - _ROOM, up + _ROOM)
         axes = np.eye(self._dim)[shown]
         reach, points = self._maximize(np.vstack([-axes, axes]))
         if self._corners is None and self._dim:
