@@ -11,11 +11,23 @@ from ..evidence import Data, Log, log_of, revised
 from ..evidence.windows import mean_inputs, streaks
 from ..uncertainty import regression_of
 
-# With so many more steps of history, a residual below this share of what it was shows hidden dynamics.
-# Sensor noise alone leaves 0.82 and 0.75.
-HIDDEN = {1: 0.7, 4: 0.62}
 _CHANCE = 1e-3  # that few samples show such a drop by luck
 _WINDOWS = 50_000  # that are looked at
+
+
+class Extension(NamedTuple):
+    """Further steps of history, and the share of the residual below which they show hidden dynamics."""
+
+    steps: int
+    outputs: bool
+    limit: float
+    words: str
+
+
+# Sensor noise alone leaves 0.82, 0.75 and 0.97: earlier outputs average it out, and earlier inputs do not.
+_ONE = Extension(1, True, 0.7, "one more earlier output and input")
+_FOUR = Extension(4, True, 0.62, "4 more earlier outputs and inputs")
+_INPUTS = Extension(4, False, 0.9, "4 earlier inputs")
 
 
 class Refit(NamedTuple):
@@ -24,12 +36,12 @@ class Refit(NamedTuple):
     output: str
     share: float
     significant: bool
-    more: int
+    more: Extension
 
     @property
     def hidden(self) -> bool:
         """Whether the history is too short."""
-        return self.significant and self.share < HIDDEN[self.more]
+        return self.significant and self.share < self.more.limit
 
 
 def residuals(theta: Array, target: Array) -> tuple[Array, int]:
@@ -44,16 +56,16 @@ def regressors(log: Log) -> Array:
     return np.vstack([log.departures, np.ones((int(log.affine), log.X0.shape[1])), log.X0, log.U0])
 
 
-def _earlier(log: Log, more: int) -> tuple[Indices, Array]:
-    """The windows that have `more` steps of history, and those steps' outputs and inputs."""
+def _earlier(log: Log, more: Extension) -> tuple[Indices, Array]:
+    """The windows that have `more` history, and its signals."""
     every, (p, q), first, parts = log.frame.every, log.frame.past, 0, []
-    depth, y, u = every * (max(p, q) + more), np.array(log.frame.y)[:, None], np.array(log.frame.u)[:, None]
+    depth, y, u = every * (max(p, q) + more.steps), np.array(log.frame.y)[:, None], np.array(log.frame.u)[:, None]
     for record in log.records:
         run, starts = record.trajectory
         kept = np.flatnonzero((starts >= depth) & (streaks(run.linked)[np.maximum(starts - depth, 0)] >= depth))
         kept = kept[:: 1 + log.X0.shape[1] // _WINDOWS]
-        at, lags = starts[kept], range(1, more + 1)
-        signals = [run.y[:, at - (p + lag) * every] - y for lag in lags]
+        at, lags = starts[kept], range(1, more.steps + 1)
+        signals = [run.y[:, at - (p + lag) * every] - y for lag in lags if more.outputs]
         signals += [mean_inputs(run, at - (q + lag) * every, every) - u for lag in lags]
         parts.append((first + kept, np.vstack(signals)))
         first += len(starts)
@@ -63,14 +75,17 @@ def _earlier(log: Log, more: int) -> tuple[Indices, Array]:
 def refit(data: Data) -> Refit | None:
     """Fit the same windows with one more earlier output and input; and if that shows nothing, with several.
 
-    A noisy sensor can hide a lag from the first fit. None if there is nothing to compare.
+    A noisy sensor can hide a lag from the first fit. Data without a history claim that no earlier input matters, so
+    they are held to that too. None if there is nothing to compare.
     """
-    first = _refit(data, 1)
-    deeper = None if first is None or first.hidden or data.n > 20 else _refit(data, max(HIDDEN))
-    return deeper if deeper is not None and deeper.hidden else first
+    first = _refit(data, _ONE)
+    if first is None or first.hidden or data.n > 20:
+        return first
+    deeper = (_refit(data, more) for more in ([_FOUR] if any(data.past) else [_FOUR, _INPUTS]))
+    return next((found for found in deeper if found is not None and found.hidden), first)
 
 
-def _refit(data: Data, more: int) -> Refit | None:
+def _refit(data: Data, more: Extension) -> Refit | None:
     from scipy.special import fdtrc
 
     log, regression = log_of(data), regression_of(data)
@@ -115,10 +130,9 @@ def hidden_dynamics(data: Data) -> str:
         return ""
     past = enough_history(data)
     advice = "Try a longer step or more history." if past is None else f"Try past={past}."
-    more = "one more earlier output and input" if found.more == 1 else f"{found.more} more earlier outputs and inputs"
     subject = "history does" if any(data.past) else "logged signals do"
     return (
-        f"Hidden dynamics: with {more}, the residual of {found.output} falls to "
+        f"Hidden dynamics: with {found.more.words}, the residual of {found.output} falls to "
         f"{100 * found.share:.2g} % of what it is. The {subject} not show "
         f"the whole state, so the plant may break this guarantee. {advice}"
     )

@@ -37,6 +37,24 @@ def test_sensor_noise_alone_is_no_hidden_dynamics():
         )
 
 
+@pytest.mark.parametrize(("seed", "every"), [(32, 2), (10122, 1)])
+def test_a_lag_under_loud_sensor_noise_is_doubted(seed, every):
+    plant = lagging.Plant(seed)
+    r = certificate(ci.Data.from_trajectory(*plant.log(), every=every))
+    assert plant.kind == "second order" and r.status == "certified"
+    assert r.doubts[0].startswith("Hidden dynamics: with 4 earlier inputs")
+
+
+def test_sensor_noise_that_is_fed_back_is_no_hidden_dynamics():
+    for seed in range(0, 25, 5):
+        plant, y, u = lagging.Plant(seed), [], []
+        for dither in np.random.default_rng(seed).uniform(-0.3, 0.3, 1000):
+            y.append(plant.measure())
+            u.append(dither - 2 * y[-1])
+            plant.apply(u[-1])
+        assert "hidden dynamics" not in repr(ci.diagnose(ci.Data.from_trajectory(y, u)))
+
+
 def test_only_an_estimated_bound_is_doubted_for_few_samples():
     data = ci.Data(*plants.closed_loop_experiment(10, 0.02))
     estimate = ci.noise_bound(data)
