@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import EPS, Array, number
 from ..errors import InputError
 from ..sets import Polyhedron, extent
-from ..uncertainty import FittedPlants, Plants, WorstCase, affordable_vertices, lifted, reach, signal_map
+from ..uncertainty import FittedPlants, Plants, WorstCase, affordable_vertices, lifted, reach, signal_map, spread_over
 
 TOLERANCE = 1e-6
 NEGLIGIBLE = 3e-7  # an uncertainty this small is added to the level as it is, without an LP
@@ -105,7 +105,8 @@ def check(
     vertices = affordable_vertices(plants, S) if vertices is None and not by_box else vertices
     if vertices is None:
         box = plants.envelope
-        return Check(levels(box.Z) + box.push(S.A, box.sizes(law, S)), use, "box")
+        spread = np.minimum(box.radius @ box.sizes(law, S), spread_over(plants, law, S.bounds))
+        return Check(levels(box.Z) + np.abs(S.A) @ spread, use, "box")
     worst = WorstCase(plants, S.A, pushes).at(lifted(law, vertices))
     return Check(worst.maxima(each_facet=len(S.A) * len(vertices) <= 400), use, "exact")
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from ..sets import extent, extreme_points
-from ..uncertainty import FittedPlants, WorstCase, affordable_vertices, lifted, reach, signal_map
+from ..uncertainty import FittedPlants, WorstCase, affordable_vertices, lifted, reach, signal_map, spread_over
 from ..uncertainty.response import settling_steps
 from .outer import NoSetError, pulled_back
 from .peaks import UNSEEN, Excursion, deviations, feedback
@@ -69,11 +69,21 @@ class Widening:
 
     def by_box(self) -> Found:
         """It needs no vertices."""
-        recursion, box, sizes = self._recursion, self._box, self._box_sizes[1]
-        outer, cutting = recursion.outer(recursion.limits), box.radius.any(axis=0)
-        rows = (box.axes @ signal_map(recursion.law))[cutting]
-        outer.cut(pulled_back(np.vstack([rows, -rows]), np.tile(sizes[cutting], 2)))
-        return Found(recursion.close(outer, outer.rows, (box.Z, box.radius @ sizes)), "box")
+        recursion, box = self._recursion, self._box
+        lower, upper = (1.001 * end for end in recursion.listed.bounds)
+        w, outer = spread_over(self._plants, recursion.law, (lower, upper)), recursion.outer(recursion.limits)
+        if np.isfinite(w).all():
+            outer.cut(np.vstack([np.diag(1 / upper), np.diag(1 / lower)]))
+        try:
+            sizes = self._box_sizes[1]
+        except NoSetError:
+            if not (np.isfinite(w).all() and (self._gains @ w < self._room).all()):
+                raise
+        else:
+            cutting, w = box.radius.any(axis=0), np.minimum(w, box.radius @ sizes)
+            rows = (box.axes @ signal_map(recursion.law))[cutting]
+            outer.cut(pulled_back(np.vstack([rows, -rows]), np.tile(sizes[cutting], 2)))
+        return Found(recursion.close(outer, outer.rows, (box.Z, w)), "box")
 
     def by_vertices(self) -> Found:
         """It is tighter, but lists the vertices of the set."""

@@ -4,6 +4,7 @@ from .allowed import allowed_plants, fitting_plants
 from .fitted import FittedPlants
 from .plants import Envelope, Plants, lifted, reach, signal_map
 from .regression import regression_of
+from .spread import spread_over
 from .worst import WorstCase, affordable_vertices
 
 __all__ = [
@@ -18,4 +19,5 @@ __all__ = [
     "reach",
     "regression_of",
     "signal_map",
+    "spread_over",
 ]
