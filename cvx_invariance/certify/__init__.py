@@ -1,6 +1,6 @@
 """The checker, its results and their controllers. Nothing here uses CVXPY."""
 
-from .checker import TOLERANCE, Check, Goal, as_level, check
+from .checker import TOLERANCE, Check, Goal, as_level, check, refusal_of
 from .result import Result, detailed, details_of, law_of
 from .verdict import Question, as_law, as_question, verify
 
@@ -17,5 +17,6 @@ __all__ = [
     "detailed",
     "details_of",
     "law_of",
+    "refusal_of",
     "verify",
 ]

@@ -88,7 +88,7 @@ def check(
     It takes nothing from the search for the law.
     """
     use = 0.0 if U is None else float(reach(S, U.A @ law).max(initial=0.0))
-    refusal = plants.obstacle or _broken_tie(plants, law, S)
+    refusal = refusal_of(plants, law, S)
     if refusal:
         return Check(np.full(len(S.A), np.inf), use, "known", refusal)
     pushes = plants.disturbance(S.A) + _round_off(plants, law, S)
@@ -105,8 +105,8 @@ def check(
     vertices = affordable_vertices(plants, S) if vertices is None and not by_box else vertices
     if vertices is None:
         box = plants.envelope
-        spread = np.minimum(box.radius @ box.sizes(law, S), spread_over(plants, law, S.bounds))
-        return Check(levels(box.Z) + np.abs(S.A) @ spread, use, "box")
+        differences = box.push(S.A, box.sizes(law, S), spread_over(plants, law, S.bounds))
+        return Check(levels(box.Z) + differences, use, "box")
     worst = WorstCase(plants, S.A, pushes).at(lifted(law, vertices))
     return Check(worst.maxima(each_facet=len(S.A) * len(vertices) <= 400), use, "exact")
 
@@ -118,9 +118,10 @@ def _round_off(plants: Plants, law: Array, S: Polyhedron) -> Array:
     return np.asarray(4 * EPS * np.abs(S.A) @ sizes)
 
 
-def _broken_tie(plants: Plants, law: Array, S: Polyhedron) -> str:
-    if not plants.ties:
-        return ""
+def refusal_of(plants: Plants, law: Array, S: Polyhedron) -> str:
+    """Why the evidence gives this law no level on S; empty if it gives one."""
+    if plants.obstacle or not plants.ties:
+        return plants.obstacle
     signals = signal_map(law) * np.append(extent(S), 1.0)
     for tie in plants.ties:
         departure = np.abs(signals[tie.signal] - tie.coefficients @ signals).sum()

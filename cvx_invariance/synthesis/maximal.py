@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._display import counted
-from ..certify import Goal, Question, Result, as_law, as_level, as_question, check
+from ..certify import Goal, Question, Result, as_law, as_level, as_question, check, refusal_of
 from ..errors import NumericalError
 from ..evidence import PlantLike, as_plant, as_state_limits, frame_of
 from ..sets import Polyhedron, SetLike, as_limits, box, extent
@@ -117,9 +117,7 @@ def as_search(
 
 def refusal(plants: Plants, law: Array) -> str:
     """Why the data say nothing of this law; empty if they do."""
-    return (
-        check(plants, law, box(np.ones(plants.n)), None, by_box=True).refusal if plants.obstacle or plants.ties else ""
-    )
+    return refusal_of(plants, law, box(np.ones(plants.n)))
 
 
 def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:

@@ -6,7 +6,7 @@ from .._arrays import Array
 from .._display import progress
 from ..sets import Polyhedron
 from ..sets.structure import fold, is_mirrored
-from ..uncertainty import FittedPlants, lifted, spread_over
+from ..uncertainty import lifted, spread_over
 from .laws import Laws, descend
 from .peaks import corners_and_box
 from .volume import VolumeCost
@@ -78,11 +78,8 @@ class VolumeSearch:
             return []
         box, laws = plants.envelope, []
         signals = np.abs(lifted(law, boundary) * np.concatenate([x, u, [1.0]]) @ box.axes.T).max(axis=0)
-        spread = box.radius @ signals
-        if isinstance(plants, FittedPlants):
-            bounds = x * boundary.min(axis=0), x * boundary.max(axis=0)
-            spread = np.minimum(spread, spread_over(plants, law * self._laws.units, bounds))
-        spread = spread / x
+        bounds = x * boundary.min(axis=0), x * boundary.max(axis=0)
+        spread = np.minimum(box.radius @ signals, spread_over(plants, law * self._laws.units, bounds)) / x
         shares = (0.1, 0.3) if 1 < len(plants.members) <= _MEMBERS else (0.4, 1.0, 2.0)
         for share in shares if (spread > 0.2 * self._spread + self._cost.margin).any() else (1.0,):
             self._cost.spread = self._spread + share * spread

@@ -72,12 +72,13 @@ class Widening:
         recursion, box = self._recursion, self._box
         lower, upper = (1.001 * end for end in recursion.listed.bounds)
         w, outer = spread_over(self._plants, recursion.law, (lower, upper)), recursion.outer(recursion.limits)
-        if np.isfinite(w).all():
+        by_corners = np.isfinite(w).all()
+        if by_corners:
             outer.cut(np.vstack([np.diag(1 / upper), np.diag(1 / lower)]))
         try:
             sizes = self._box_sizes[1]
         except NoSetError:
-            if not (np.isfinite(w).all() and (self._gains @ w < self._room).all()):
+            if not (by_corners and (self._gains @ w < self._room).all()):
                 raise
         else:
             cutting, w = box.radius.any(axis=0), np.minimum(w, box.radius @ sizes)

@@ -44,9 +44,12 @@ class Envelope(NamedTuple):
             sizes[mixed] = reach(S, np.vstack([rows[mixed], -rows[mixed]])).reshape(2, -1).max(axis=0)
         return np.asarray(sizes)
 
-    def push(self, H: Array, sizes: Array) -> Array:
-        """The box term ``|H| (Δ r)``: how far a plant can differ from Z along each row of H, for sizes r."""
-        return np.asarray(np.abs(H) @ (self.radius @ sizes))
+    def push(self, H: Array, sizes: Array, most: Array | float = np.inf) -> Array:
+        """The box term ``|H| (Δ r)``: how far a plant can differ from Z along each row of H, for sizes r.
+
+        `most` is another bound on the entries of Δ r, which is used where it is less.
+        """
+        return np.asarray(np.abs(H) @ np.minimum(self.radius @ sizes, most))
 
 
 class Extremes(NamedTuple):
