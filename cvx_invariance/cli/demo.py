@@ -8,7 +8,7 @@ from .. import examples
 from ..certify import Result, verify
 from ..errors import InputError
 from ..problems import MinLambda, ModelBased, NominalContractivity
-from .output import Console, check_targets, rendered, write_all
+from .output import Console, check_targets, rendered, say, write_all
 
 _PUBLISHED_GAIN = [0.420, -0.610]
 
@@ -42,9 +42,9 @@ def demo(arguments: Namespace, console: Console) -> bool:
         ("gain at level 0.84, from data", _gain(from_data), "[{:.3f}, {:.3f}]".format(*_PUBLISHED_GAIN)),
         ("level of that published gain", _figure(published.lam), "0.84"),
     ]
-    print(f"The example of Bisoffi, De Persis and Tesi, from {data.T} simulated samples\n")
-    print("\n".join(f"  {label:<37}{ours:<19}{theirs}" for label, ours, theirs in rows))
-    print("\nMany gains reach level 0.84. Ours is the smallest of those that use least input.\n")
+    say(f"The example of Bisoffi, De Persis and Tesi, from {data.T} simulated samples\n")
+    say("\n".join(f"  {label:<37}{ours:<19}{theirs}" for label, ours, theirs in rows))
+    say("\nMany gains reach level 0.84. Ours is the smallest of those that use least input.\n")
     console.show(fastest)
     if arguments.plot is not None:
         files[arguments.plot] = rendered(fastest.plot, arguments.plot)

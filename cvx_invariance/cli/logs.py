@@ -20,7 +20,7 @@ from ..problems import MinLambda, NominalContractivity, RobustInvariance
 from ..readers.files import File
 from ..sets import Polyhedron, box
 from ..synthesis import find_set
-from .output import Console, check_targets, rendered, write_all
+from .output import Console, check_targets, rendered, say, write_all
 from .setting import disturbance, each, load, numbers, past_of, point_and_limits
 
 _CHOSEN = ("state_point", "input_point", "noise", "lam", "method", "solver", "unheld")  # by --auto
@@ -152,6 +152,6 @@ def _report(arguments: Namespace, console: Console, data: Data, result: Result, 
         files[arguments.plot] = rendered(result.plot, arguments.plot)
     passed = bool(result) and not (arguments.strict and result.doubts)
     if result and not passed:
-        print("With --strict, a certificate with doubts counts as none.")
+        say("With --strict, a certificate with doubts counts as none.")
     write_all(files, replace=passed)
     return passed

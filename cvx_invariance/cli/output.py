@@ -3,6 +3,7 @@
 import io
 import os
 import shutil
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +21,17 @@ if TYPE_CHECKING:
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
+def say(text: str) -> None:
+    """Print. If that fails, as when ``head`` has read enough, go on in silence, so that the files are still saved."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            print(f"cvx-invariance: the report cannot be printed ({error.strerror}).", file=sys.stderr)
+
+
 class Console:
     """Standard output, with the library's advice put in terms of flags."""
 
@@ -29,7 +41,7 @@ class Console:
     def show(self, what: Tabular, more: Iterable[tuple[str, str]] = ()) -> None:
         """Print a table, with further rows."""
         title, rows = table_of(what)
-        print(
+        say(
             text_table(
                 title, [(label, text if label == "calls" else self._reword(text)) for label, text in [*rows, *more]]
             )
@@ -74,7 +86,7 @@ def write_all(files: dict[str, bytes], replace: bool = True) -> None:
             if Path(name).exists() and not Path(name).is_file():  # a pipe or a terminal
                 Path(name).write_bytes(content)
             elif path.exists() and not replace:
-                print(f"{name} was left as it was, since this run is not certified.")
+                say(f"{name} was left as it was, since this run is not certified.")
             else:
                 drafts[name] = path.with_name(f".{path.name}.{os.getpid()}.part"), path
                 drafts[name][0].write_bytes(content)
@@ -82,7 +94,7 @@ def write_all(files: dict[str, bytes], replace: bool = True) -> None:
                     shutil.copymode(path, drafts[name][0])
         for name, (draft, path) in drafts.items():
             draft.replace(path)
-            print(f"Saved {name}.")
+            say(f"Saved {name}.")
     except OSError as error:
         raise InputError(f"{name}: cannot be written ({error.strerror}).") from error
     finally:

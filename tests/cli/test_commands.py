@@ -1,3 +1,4 @@
+import os
 import shlex
 import subprocess
 import sys
@@ -40,6 +41,29 @@ def test_demo_runs_as_a_module_without_warnings():
     done = subprocess.run([sys.executable, "-m", "cvx_invariance", "demo"], capture_output=True, text=True, check=True)
     assert not done.stderr
     assert done.stdout.count("[0.379, -0.692]") == 2 and "level        0.758333" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("line", "unbuffered"),
+    [
+        ("demo --log kept.txt", "1"),
+        (f"design {HEATER} {TASK} --json kept.txt", "1"),
+        (f"design {HEATER} {TASK} --json kept.txt", ""),
+    ],
+)
+def test_a_reader_that_leaves_early_costs_no_file(run, line, unbuffered):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as unread:
+        done = subprocess.run(
+            [sys.executable, "-m", "cvx_invariance", *shlex.split(line), "--plot", "kept.png"],
+            stdout=unread,
+            stderr=subprocess.PIPE,
+            env={**os.environ, "PYTHONUNBUFFERED": unbuffered},
+            check=False,
+        )
+    assert done.returncode == 0 and b"pipe" not in done.stderr.lower()
+    assert Path("kept.txt").stat().st_size and Path("kept.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_demos_log_replaces_no_other_file(run):
