@@ -22,7 +22,7 @@ _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def say(text: str) -> None:
-    """Print. If that fails, as when ``head`` has read enough, go on in silence, so that the files are still saved."""
+    """Print. If that fails, as when ``head`` has read enough, drop the rest of the report and go on."""
     try:
         print(text, flush=True)
     except OSError as error:

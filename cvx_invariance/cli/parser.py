@@ -118,7 +118,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, NumericalError, MemoryError) as error:
         print(f"cvx-invariance: error: {_in_flags(str(error) or 'out of memory')}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
-    except BrokenPipeError:
-        return 1
     except KeyboardInterrupt:
         return 130

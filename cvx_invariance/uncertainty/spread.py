@@ -15,8 +15,8 @@ def spread_over(plants: Plants, law: Array, bounds: tuple[Array, Array]) -> Arra
     """A bound on each entry of ``|(Z - envelope.Z) [x; u; 1]|``, for every plant and every x within `bounds`.
 
     That is convex in x, so the worst plants at the corners decide. Unlike the box around the plants, it does not let
-    every entry of Z be at its worst at once. It is infinite for listed plants, where there are too many corners, and
-    for a history, which fills little of its box.
+    every entry of Z be at its worst at once. It is infinite if the plants are listed, if there are too many corners,
+    or for a history, which fills little of its box.
     """
     suited = plants.n <= _STATES and not plants.frame.has_history
     if not (suited and isinstance(plants, FittedPlants)) or plants.envelope is plants.rough:
