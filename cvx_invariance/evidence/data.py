@@ -17,7 +17,7 @@ from .frame import Frame, common_frame
 from .knowledge import as_bounds, combined
 from .lags import settling
 from .log import Log, Row
-from .record import Record
+from .record import Record, in_sequence
 from .responses import Response, response_runs
 from .rounding import ResolutionLike
 from .windows import Past, Run, Windows, stepped
@@ -141,7 +141,7 @@ class Data(Frozen, Tabular):
             Record.of_run(Run(*run, np.ones(run[0].shape[1] - 1, dtype=bool)), frame, steps, doubt=doubt)
             for run in runs
         ]
-        return data_from(Log.of(records, frame, affine).paid_for())
+        return data_from(Log.of(in_sequence([[each] for each in records]), frame, affine).paid_for())
 
     @classmethod
     def join(cls, runs: Iterable["Data"]) -> "Data":
@@ -156,7 +156,7 @@ class Data(Frozen, Tabular):
             frame = common_frame(frame, log.frame, f"runs[{index}]")
             if log.frame.point != frame.point:
                 raise InputError(f"runs[{index}] is around another operating point. Join first, then shift.")
-        joined = Log.of([record for log in logs for record in log.records], frame, any(log.affine for log in logs))
+        joined = Log.of(in_sequence([log.records for log in logs]), frame, any(log.affine for log in logs))
         notes = tuple(note for log in logs for note in log.notes)
         return data_from(replace(joined, notes=notes, known=combined(frame, *(log.known for log in logs))))
 

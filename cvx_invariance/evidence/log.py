@@ -58,6 +58,11 @@ class Log:
         """The rows of X1 that the plant decides."""
         return self.X1[: len(self.frame.outputs)]
 
+    @property
+    def runs(self) -> int:
+        """How many runs the user joined. Those that are too short for the frame have no record."""
+        return self.records[0].runs
+
     def paid_for(self) -> "Log":
         """The log, provided that it has as many windows as its history has coefficients."""
         windows = self.U0.shape[1]
@@ -66,7 +71,7 @@ class Log:
         return self
 
     def recut(self, frame: Frame, without: Sequence[tuple[int, int]] = ()) -> "Log":
-        """The same runs in another frame, less the (run, sample) pairs `without`. A run too short gets a note."""
+        """The same runs in another frame, less the (record, sample) pairs `without`. One too short gets a note."""
         records, notes, errors = [], list(self.notes), []
         for index, record in enumerate(self.records):
             dropped = [sample for run, sample in without if run == index]
@@ -74,7 +79,7 @@ class Log:
                 records.append(record if frame.cut == self.frame.cut and not dropped else record.recut(frame, dropped))
             except NoWindowError as error:
                 errors.append(error)
-                notes.append(f"Run {index} was left out. {error}")
+                notes.append(f"Run {record.number} was left out. {error}")
         if not records:
             raise errors[0]
         return replace(Log.of(records, frame, self.affine), notes=tuple(notes), known=self.known).paid_for()
@@ -92,17 +97,6 @@ class Log:
             ends.append([[values.min() for values in signals], [values.max() for values in signals]])
         return np.array([np.min(ends, axis=(0, 1)), np.max(ends, axis=(0, 1))])
 
-    def levels(self) -> list[list[float]]:
-        """For each input, the physical values that it was logged at; none if there are more than two."""
-        if all(len(set(row)) > 2 for row in self.U0[:, :9].tolist()) and not any(
-            each.averaged for each in self.records
-        ):
-            return [[]] * len(self.U0)
-        runs = [record.trajectory[0] for record in self.records]
-        inputs = np.hstack([run.u[: len(self.U0), : len(run.linked)][:, run.linked] for run in runs])
-        ends = [(row.min(), row.max(), row) for row in inputs]
-        return [sorted({low, high}) if ((row == low) | (row == high)).all() else [] for low, high, row in ends]
-
     def separate_windows(self) -> int:
         """How many of the steps can be picked so that none overlaps another."""
         count = 0
@@ -118,8 +112,8 @@ class Log:
 
     def left_out(self) -> tuple[Row, ...]:
         """The rows that the user dropped, as messages number them: with its run, if there are several."""
-        rows = [(run, row) for run, record in enumerate(self.records) for row in record.row_numbers(record.left_out)]
-        return tuple(rows) if len(self.records) > 1 else tuple(row for _, row in rows)
+        rows = [(record.number, row) for record in self.records for row in record.row_numbers(record.left_out)]
+        return tuple(rows) if self.runs > 1 else tuple(row for _, row in rows)
 
     def describe_left_out(self) -> str:
         """How many they are, and which; empty if there are none."""
@@ -127,28 +121,24 @@ class Log:
         return f"{counted(len(rows), 'row')}: {listed(rows)}" if rows else ""
 
     def samples_of(self, rows: Iterable[Row], strict: bool = True) -> list[tuple[int, int]]:
-        """The run and the sample of each such row. One that the log lacks raises if `strict`, or else is skipped."""
-        found = []
+        """The record and the sample of each such row. One that the log lacks raises if `strict`, or else is skipped."""
+        found, runs = [], counted(self.runs, "run")
+        kept = {record.number: index for index, record in enumerate(self.records)}
         for row in rows:
             pair = tuple(row) if isinstance(row, tuple | list | np.ndarray) else (0, row)
-            if strict and (len(pair) != 2 or (len(self.records) > 1 and np.ndim(row) == 0)):
-                raise InputError(
-                    f"These data have {counted(len(self.records), 'run')}, so a row is (run, row), not {row!r}."
-                )
+            if strict and (len(pair) != 2 or (self.runs > 1 and np.ndim(row) == 0)):
+                raise InputError(f"These data have {runs}, so a row is (run, row), not {row!r}.")
             run, number = (whole(each, "A row", 0) for each in pair)
-            record = self.records[min(run, len(self.records) - 1)]
-            sample, count = (
-                number if record.lines is None else int(np.searchsorted(record.lines, number)),
-                len(record.trajectory[0].linked) + 1,
-            )
-            if run < len(self.records) and sample < count and record.row_numbers([sample]) == [number]:
-                found.append((run, sample))
+            if run < self.runs and run not in kept:
+                continue  # the whole run is left out already
+            record = self.records[kept.get(run, -1)]
+            count = len(record.trajectory[0].linked) + 1
+            sample = number if record.lines is None else int(np.searchsorted(record.lines, number))
+            if run in kept and sample < count and record.row_numbers([sample]) == [number]:
+                found.append((kept[run], sample))
             elif strict:
                 first, last = record.row_numbers([0, count - 1])
-                raise InputError(
-                    f"The log has no row {row!r}: it has {counted(len(self.records), 'run')}, with rows from {first} "
-                    f"to {last}."
-                )
+                raise InputError(f"The log has no row {row!r}: it has {runs}, with rows from {first} to {last}.")
         return found
 
     def locate(self, sample: int) -> tuple[Record, int]:
@@ -162,8 +152,8 @@ class Log:
     def row_name(self, record: Record, row: int) -> str:
         """``line 17`` for a row of a file's run; otherwise ``row 15``, from 0."""
         if record.lines is None:
-            return f"row {row}" + (f" of run {self.records.index(record)}" if len(self.records) > 1 else "")
-        source = record.source if len(self.records) > 1 else record.source.rpartition(", ")[2]
+            return f"row {row}" + (f" of run {record.number}" if self.runs > 1 else "")
+        source = record.source if self.runs > 1 else record.source.rpartition(", ")[2]
         return f"{source} {record.lines[row]}"
 
     def place(self, sample: int) -> str:

@@ -1,13 +1,14 @@
 """One experiment's values as they were recorded."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, Indices
+from .._arrays import Array, Indices, Mask
 from .frame import Frame
 from .holds import jitter, over_windows
 from .rounding import Resolution, inferred
@@ -21,7 +22,9 @@ class Record:
     `declared` has an entry per output, input and measured disturbance. `origin` is the run and the samples at which the
     windows start; matrices have none. A sample's place is `source`, such as "log.csv, line", and its entry in `lines`;
     `times` count from the first sample. `jitters` is how far each input may move within a window that counts as held.
-    `left_out` are samples that the user dropped, and `doubt` is what the source of the values leaves open.
+    `left_out` are samples that the user dropped, and `all_links` the run's links before that. `doubt` is what the
+    source of the values leaves open.
+    `number` is the run's place among the `runs` that the user joined, of which some may be too short to be kept.
     """
 
     windows: Windows
@@ -32,7 +35,10 @@ class Record:
     times: Array | None = None
     jitters: Array | None = None
     left_out: tuple[int, ...] = ()
+    all_links: Mask | None = None
     doubt: str = ""
+    number: int = 0
+    runs: int = 1
 
     @classmethod
     def of_run(cls, run: Run, frame: Frame, declared: tuple[Resolution | None, ...], **fields: Any) -> "Record":
@@ -51,13 +57,19 @@ class Record:
 
     def recut(self, frame: Frame, without: Sequence[int] = ()) -> "Record":
         """The same run in other windows, none of which touches the samples `without`."""
-        run = self.trajectory[0]
+        run, all_links = self.trajectory[0], self.all_links
         if len(without):
+            all_links = self.with_left_out().linked
             dropped = np.isin(np.arange(len(run.linked) + 1), without)
             run = run._replace(linked=run.linked & ~dropped[:-1] & ~dropped[1:])
         left_out = tuple(sorted({*self.left_out, *without}))
-        kept = {"source": self.source, "lines": self.lines, "times": self.times, "doubt": self.doubt}
-        return Record.of_run(run, frame, self.declared, left_out=left_out, **kept)
+        kept = {name: getattr(self, name) for name in ("source", "lines", "times", "doubt", "number", "runs")}
+        return Record.of_run(run, frame, self.declared, left_out=left_out, all_links=all_links, **kept)
+
+    def with_left_out(self) -> Run:
+        """The run with the samples that the user dropped."""
+        run = self.trajectory[0]
+        return run if self.all_links is None else run._replace(linked=self.all_links)
 
     def resolutions(self, infer: bool) -> list[Resolution]:
         """Each output's resolution, then each input's. Without `infer`, an undeclared one is exact."""
@@ -104,3 +116,15 @@ class Record:
     def row_numbers(self, samples: Sequence[int]) -> list[int]:
         """Samples as messages number them: a file's lines, or else positions from 0."""
         return list(samples) if self.lines is None else self.lines[list(samples)].tolist()
+
+
+def in_sequence(experiments: Sequence[Sequence[Record]]) -> list[Record]:
+    """The records of several experiments, numbered as the runs of one. An experiment without any counts as one run."""
+    counts = [records[0].runs if records else 1 for records in experiments]
+    firsts = accumulate(counts, initial=0)
+    total = sum(counts)
+    return [
+        replace(record, number=first + record.number, runs=total)
+        for first, records in zip(firsts, experiments, strict=False)
+        for record in records
+    ]

@@ -81,6 +81,12 @@ def _is_object(value: object) -> bool:
     return type(value).__name__ == "MatlabOpaque"
 
 
+def _is_a_number_per_sample(field: Cells) -> bool:
+    """Whether each struct of an array has one number in this field, or ``[]`` where that is missing."""
+    filled = [each for each in field.flat if not isinstance(each, np.ndarray) or each.size]
+    return bool(filled) and all(np.shape(each) == (1, 1) and each.dtype.kind in "biuf" for each in filled)
+
+
 def _fields(path: str, value: object) -> Iterator[tuple[str, object]]:
     """The value itself; or all that a MATLAB struct or a NumPy record array holds, at any depth."""
     if not isinstance(value, np.ndarray) or not value.dtype.names or _is_object(value):
@@ -90,8 +96,8 @@ def _fields(path: str, value: object) -> Iterator[tuple[str, object]]:
         field = value[name]
         if field.dtype != object or field.size == 1:
             yield from _fields(f"{path}.{name}", field.item() if field.dtype == object else field)
-        elif all(np.shape(each) == (1, 1) and each.dtype.kind in "biuf" for each in field.flat):  # a struct per sample
-            yield f"{path}.{name}", np.array([each.item() for each in field.flat])
+        elif _is_a_number_per_sample(field):
+            yield f"{path}.{name}", np.array([each.item() if each.size else np.nan for each in field.flat])
         else:
             for index, each in enumerate(field.ravel(order="F"), 1):  # as MATLAB counts
                 yield from _fields(f"{path}({index}).{name}", each)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Cells, Mask
+from .._arrays import Array, Cells, Indices, Mask
 from ..errors import InputError
 from ..evidence.rounding import inferred
 from .cells import is_missing, is_number, tidy
@@ -16,6 +16,9 @@ from .table import Table
 _JITTER = 0.5  # a step may differ from the period by less than this share of it
 _DAY = 86_400
 _TWO_FIELDS = re.compile(r"\d+:\d\d([.,]\d+)?")
+# As in hh:mm, [h]:mm, hhmm, (hours), mm:ss or min:sec. A lone m may be anything.
+_LEADING_UNIT = re.compile(r"(?<![a-z])(h+(mm)?|hrs?|hours?|(?P<minutes>mm(ss)?|m(?=\]?:s)|mins?|minutes?))(?![a-z])")
+_LETTERED = re.compile(r"(\d+)[hm](\d\d)?")  # 8h, 8h30, 1m30
 _UNEVEN: dict[str, tuple[Any, str]] = {"M": ("M", "months"), "Y": ("Y", "years")}  # no fixed count of seconds
 _DURATION = re.compile(r"-?\d+ days?\b|P\d+D|PT\d|\d{3,}:\d\d:")  # pandas, Python, ISO 8601, and hours past 99
 _WITH_UNITS = re.compile(r"-?(\d+(\.\d+)? ?([muµn]?s|sec(onds?)?|m|min(utes?)?|h|hr|hours?) ?)+")  # 5 s, 1h30m
@@ -86,6 +89,9 @@ def _times(table: Table, column: int, name: str) -> tuple[Array, str, str]:
         times = table.numbers(column)
         return np.where(np.isinf(times), np.nan, times) if np.isinf(times).any() else times, "", ""
     assumed = ""
+    if any(_LETTERED.fullmatch(text) and text[-1].isdigit() for text in probe):
+        cells, name = _with_colons(cells), "hh:mm" if "h" in probe[0] else "mm:ss"
+        probe = [text for cell in cells[:50] if not is_missing(text := tidy(cell))]
     if _TWO_FIELDS.fullmatch(probe[0]):
         cells, assumed = _with_three_fields(cells, name)
         probe = [text for cell in cells[:50] if not is_missing(text := tidy(cell))]
@@ -102,22 +108,44 @@ def _times(table: Table, column: int, name: str) -> tuple[Array, str, str]:
     return times, "s", assumed
 
 
+def _with_colons(cells: Cells) -> Cells:
+    """8:30 for 8h30. Only some versions of pandas read that themselves."""
+    found = ((text, _LETTERED.fullmatch(text)) for text in map(tidy, cells))
+    return np.array([f"{parts[1]}:{parts[2] or '00'}" if parts else text for text, parts in found], dtype=object)
+
+
 def _with_three_fields(cells: Cells, name: str) -> tuple[Cells, str]:
     """Times such as 10:05 as hours, minutes and seconds; and what was assumed, if neither they nor `name` tell."""
     texts = [tidy(cell) for cell in cells]
     leading = np.array([int(text.partition(":")[0]) for text in texts if _TWO_FIELDS.fullmatch(text)])
-    form = re.search(r"\b(h+:m+|m+:s+)\b", name.lower())
-    fractions = any(re.search(r"\d[.,]\d", text) for text in texts)
-    if form[0][0] == "m" if form else fractions or leading.max() > 24:
+    minutes, assumed = _starts_with_minutes(name, texts, leading), ""
+    if minutes is None:
+        minutes = bool(leading.max() > 24)
+        taken, other = "hours and minutes", "minutes and seconds"
+        if minutes:
+            taken, other = other, taken
+        assumed = (
+            f"times such as {texts[0]!r} were taken for {taken}. If they are {other}, "
+            f'put "({"hh:mm" if minutes else "mm:ss"})" in the name of the column.'
+        )
+    if minutes:
         hours = iter(np.append(0, np.cumsum(np.diff(leading) < -50)).tolist())
-        full = (f"{next(hours):02}:{text}" if _TWO_FIELDS.fullmatch(text) else text for text in texts)
-        return np.array(list(full), dtype=object), ""
-    assumed = (
-        f"times such as {texts[0]!r} were taken for hours and minutes. If they are minutes and seconds, "
-        'put "(mm:ss)" in the name of the column.'
-    )
-    full = (f"{text}:00" if _TWO_FIELDS.fullmatch(text) else text for text in texts)
-    return np.array(list(full), dtype=object), "" if form or (np.diff(leading) <= -22).any() else assumed
+        full = [f"{next(hours):02}:{text}" if _TWO_FIELDS.fullmatch(text) else text for text in texts]
+    else:
+        full = [f"{text}:00" if _TWO_FIELDS.fullmatch(text) else text for text in texts]
+    return np.array(full, dtype=object), assumed
+
+
+def _starts_with_minutes(name: str, texts: list[str], leading: Indices) -> bool | None:
+    """Whether the `leading` of two fields counts minutes, and not hours; None if nothing tells."""
+    if unit := _LEADING_UNIT.search(name.lower()):
+        return unit["minutes"] is not None
+    falls = -np.diff(leading).min(initial=0)
+    if falls > 50 or any(re.search(r"\d[.,]\d", text) for text in texts):  # past the hour, or parts of a second
+        return True
+    if falls >= 22 and leading.max() <= 24:  # past midnight
+        return False
+    return None
 
 
 def _timestamps(cells: Cells, first: str) -> list[Array]:

@@ -5,7 +5,7 @@ import re
 
 from ..errors import InputError
 from .cells import COMMENT, is_missing, is_number, is_text, tidy
-from .layout import HEAD, Layout, find_layout, trimmed
+from .layout import HEAD, TableLayout, find_layout, trimmed
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -31,7 +31,7 @@ class Dialect:
         body = [line[:2000] for line in self._lines if re.search(r"\d", line) and not line.lstrip().startswith(COMMENT)]
         self.separator = _separator(body[len(body) // 2 :][-40:], self._lines)
         rows = [split(line, self.separator) for line in self._lines]
-        self.layout: Layout = find_layout(name, rows, self._names_in)
+        self.layout: TableLayout = find_layout(name, rows, self._names_in)
         self.decimal = self._decimal(name, rows, content)
         self.line_length = 1 + sum(map(len, self._lines)) / len(self._lines)
         self.fields = max(self.layout.width, *map(len, rows[self.layout.start :][:1]))
@@ -72,17 +72,32 @@ def _separator(sample: list[str], head: list[str]) -> str:
     """The separator that makes most numbers of a `sample` of the lines in a file's `head`.
 
     White space also makes numbers of the parts of a cell such as "12 Jan 2026" or "10 s". So it yields to tabs
-    where they give a typical line as many cells as a header has names, and leave no more of the cells as text.
+    where they leave no more of the cells as text, unless a header names those very parts.
     """
     best = max(_SEPARATORS, key=lambda separator: _score(sample, separator))
     if best != " ":
         return best
-    tabbed, spaced = ([split(line, separator) for line in sample] for separator in "\t ")
-    headers = {len(row) for line in head if len(row := trimmed(split(line, "\t"))) > 1 and not any(map(is_number, row))}
-    texts = [sum(is_text(cell) for row in rows for cell in row) for rows in (tabbed, spaced)]
-    typical = sorted(tabbed, key=len)[len(tabbed) // 2]
-    named = any(len(trimmed(typical)) <= width <= len(typical) for width in headers)
-    return "\t" if named and texts[0] <= texts[1] else " "
+    tabbed = [split(line, "\t") for line in sample]
+    spaced = [split(line, " ") for line in sample]
+    if len(trimmed(_typical(tabbed))) < 2 or _count_texts(tabbed) > _count_texts(spaced):
+        return " "
+    if _has_header(head, " ", _typical(spaced)) and not _has_header(head, "\t", _typical(tabbed)):
+        return " "
+    return "\t"
+
+
+def _typical(rows: list[list[str]]) -> list[str]:
+    return sorted(rows, key=len)[len(rows) // 2]
+
+
+def _count_texts(rows: list[list[str]]) -> int:
+    return sum(is_text(cell) for row in rows for cell in row)
+
+
+def _has_header(head: list[str], separator: str, row: list[str]) -> bool:
+    """Whether some line without numbers has a name for each cell of `row`."""
+    lines = (trimmed(split(line, separator)) for line in head)
+    return any(len(trimmed(row)) <= len(names) <= len(row) and not any(map(is_number, names)) for names in lines)
 
 
 def _score(lines: list[str], separator: str) -> float:

@@ -3,27 +3,42 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from ..errors import InputError
 from .cells import COMMENT, is_number, is_text
 
 HEAD = 400  # lines that are looked at
 _SETTINGS = 10  # lines with numbers that may stand above a header
+_ABOVE = 30  # lines above the data among which the header may be
 _UNIT = re.compile(
     r"|[\[({].*[\])}]|[-%1]|°.?|deg ?\w*|[mµunk]?(s|m|g|V|A|W|N|Pa|Hz|K|bar|l|L)|C|F|h|min|sec\w*|rad|rpm|Nm|pct"
     r"|percent|units?|\w+/\w+\^?\d?"
 )
 
 
-class Layout(NamedTuple):
+NameReader: TypeAlias = Callable[[int, int], list[str] | None]
+
+
+class Misfit(NamedTuple):
+    """The line above the data that is no header, how many fields it has, and how many the data have."""
+
+    line: int
+    fields: int
+    width: int
+
+    def __str__(self) -> str:
+        return f"line {self.line} has {self.fields} fields, and the data have {self.width}"
+
+
+class TableLayout(NamedTuple):
     """The first data row, the columns of numbers, and the rows that may be the header, the likeliest first."""
 
     start: int
     numeric: list[int]
     width: int
     headers: list[list[str]]
-    hint: str
+    misfit: Misfit | None
 
 
 def trimmed(row: list[str]) -> list[str]:
@@ -38,73 +53,112 @@ def is_comment(row: list[str]) -> bool:
     return bool(row) and row[0].startswith(COMMENT) and is_text(row[0])
 
 
-def find_layout(name: str, rows: list[list[str]], names_in: Callable[[int, int], list[str] | None]) -> Layout:
+def find_layout(name: str, rows: list[list[str]], names_in: NameReader) -> TableLayout:
     """The layout of a table that starts with `rows`. ``names_in(row, width)`` reads a row as that many names."""
     filled = [trimmed(row) for row in rows if any(map(is_number, row)) and not is_comment(row)]
     if not filled:
         raise InputError(f"{name}: no rows of numbers were found in the first {HEAD:,} lines.")
     typical = filled[len(filled) // 2 :][-100:]
-    counts = Counter(column for row in typical for column, cell in enumerate(row) if is_number(cell))
-    texts = Counter(column for row in typical for column, cell in enumerate(row) if is_text(cell))
-    numeric = sorted(column for column, count in counts.items() if count >= texts[column])
     width = Counter(map(len, typical)).most_common(1)[0][0]
-    numeric = [column for column in numeric if column < width] or [min(counts)]
-
-    def numbers_in(row: list[str]) -> int:
-        return 0 if is_comment(row) else sum(is_number(row[column]) for column in numeric if column < len(row))
-
-    def is_data(row: list[str]) -> bool:
-        wide = len(row) > numeric[-1] and numbers_in(row) > 0
-        return wide and (2 * numbers_in(row) > len(numeric) or not any(is_text(row[column]) for column in numeric))
-
-    def has_words(row: list[str]) -> bool:
-        return any(is_text(cell) for column, cell in enumerate(row) if column in numeric)
-
-    def is_header(row: list[str]) -> bool:
-        return len(row) > numeric[-1] and not is_comment(row) and all(is_text(row[column]) for column in numeric)
-
-    def is_damaged_sample(index: int) -> bool:
-        """Whether a row with words for numbers is stamped like the samples, or has a number right below the header."""
-        row = rows[index]
-        if len(row) <= numeric[-1] or is_comment(row):
-            return False
-        stamps = [
-            (_form(a), _form(b)) for k, (a, b) in enumerate(zip(row, rows[index + 1], strict=False)) if k not in numeric
-        ]
-        if any(ours == theirs and ours.count("0") > 1 for ours, theirs in stamps):
-            return True
-        return (
-            numbers_in(row) > 0
-            and index > 0
-            and is_header(rows[index - 1])
-            and not _are_units(list(dict.fromkeys(row)))
-        )
-
-    start = next((index for index, row in enumerate(rows) if is_data(row)), None)
+    head = _Head(rows, _numeric_columns(typical, width), names_in)
+    start = head.first_sample()
     if start is None:
         raise InputError(f"{name}: the rows of numbers differ in length, so the columns are unclear.")
-    clean = next((k for k in range(start, len(rows)) if is_data(rows[k]) and not has_words(rows[k])), start)
-    for index in range(max(start + _SETTINGS, clean), start, -1):
-        if index < len(rows) - 1 and is_header(rows[index]) and len(numeric) > 1:
-            named = any(names_in(k, numeric[-1] + 1) for k in range(start))
-            if index < clean or not named:  # the numbers so far were settings above the header
-                start = next((k for k in range(index, len(rows)) if is_data(rows[k])), start)
-                break
-    while start and is_damaged_sample(start - 1):
-        start -= 1
-    above = [index for index in range(start) if any(rows[index])][::-1][:30]
-    found = [(index, names) for index in above if (names := names_in(index, numeric[-1] + 1))]
-    if len(found) > 1 and found[1][0] in above[1:3] and _are_units(found[0][1]):
-        found.insert(0, found.pop(1))
-    elif len(found) > 1 and is_comment(rows[found[0][0]]):
-        found.sort(key=lambda each: is_comment(rows[each[0]]))
-    headers = [names for _, names in found]
+    above = [index for index in reversed(range(start)) if any(rows[index])][:_ABOVE]
+    headers = head.headers_among(above)
     if not headers and _counts_columns(rows[start], typical):
-        headers, start = [rows[start]], start + 1
-    hint = ""
-    if above and not headers:
-        hint = f"line {above[0] + 1} has {len(trimmed(rows[above[0]]))} fields, and the data have {width}"
-    return Layout(start, numeric, max([width, *map(len, headers[:1])]), headers, hint)
+        headers = [rows[start]]
+        start += 1
+    if headers:
+        return TableLayout(start, head.numeric, max(width, len(headers[0])), headers, None)
+    misfit = Misfit(above[0] + 1, len(trimmed(rows[above[0]])), width) if above else None
+    return TableLayout(start, head.numeric, width, headers, misfit)
+
+
+def _numeric_columns(typical: list[list[str]], width: int) -> list[int]:
+    """The columns in which these rows have numbers at least as often as text."""
+    numbers = Counter(column for row in typical for column, cell in enumerate(row) if is_number(cell))
+    texts = Counter(column for row in typical for column, cell in enumerate(row) if is_text(cell))
+    found = [column for column, count in numbers.items() if count >= texts[column] and column < width]
+    return sorted(found) or [min(numbers)]
+
+
+class _Head:
+    """The first rows of a table, judged by what they hold in its `numeric` columns."""
+
+    def __init__(self, rows: list[list[str]], numeric: list[int], names_in: NameReader) -> None:
+        self._rows = rows
+        self.numeric = numeric
+        self._names_in = names_in
+
+    def _cells(self, index: int) -> list[str]:
+        """What a row has in those columns; nothing if it is a comment, or too short."""
+        row = self._rows[index]
+        if is_comment(row) or len(row) <= self.numeric[-1]:
+            return []
+        return [row[column] for column in self.numeric]
+
+    def _names(self, index: int) -> list[str] | None:
+        return self._names_in(index, self.numeric[-1] + 1)
+
+    def _is_data(self, index: int) -> bool:
+        cells = self._cells(index)
+        numbers = sum(map(is_number, cells))
+        return numbers > 0 and (2 * numbers > len(cells) or not any(map(is_text, cells)))
+
+    def _is_clean_data(self, index: int) -> bool:
+        return self._is_data(index) and not any(map(is_text, self._cells(index)))
+
+    def _is_header(self, index: int) -> bool:
+        cells = self._cells(index)
+        return bool(cells) and all(map(is_text, cells))
+
+    def _is_damaged_sample(self, index: int) -> bool:
+        """Whether a row with words for numbers is stamped like the samples, or has a number right below the header."""
+        row, cells = self._rows[index], self._cells(index)
+        if not cells:
+            return False
+        for column, (ours, below) in enumerate(zip(row, self._rows[index + 1], strict=False)):
+            if column not in self.numeric and _form(ours) == _form(below) and _form(ours).count("0") > 1:
+                return True
+        below_header = index > 0 and self._is_header(index - 1)
+        return below_header and any(map(is_number, cells)) and not _are_units(list(dict.fromkeys(row)))
+
+    def _next(self, test: Callable[[int], bool], first: int) -> int | None:
+        return next(filter(test, range(first, len(self._rows))), None)
+
+    def first_sample(self) -> int | None:
+        """The row at which the samples begin; None if no row is one."""
+        start = self._next(self._is_data, 0)
+        if start is None:
+            return None
+        if len(self.numeric) > 1:
+            start = self._past_the_settings(start)
+        while start and self._is_damaged_sample(start - 1):
+            start -= 1
+        return start
+
+    def _past_the_settings(self, start: int) -> int:
+        """`start`; or, if the numbers there are settings above a header, the first row of data below that."""
+        clean = self._next(self._is_clean_data, start) or start
+        last = min(max(start + _SETTINGS, clean), len(self._rows) - 2)
+        for index in filter(self._is_header, range(last, start, -1)):
+            if index < clean or not any(map(self._names, range(start))):
+                return self._next(self._is_data, index) or start
+        return start
+
+    def headers_among(self, above: list[int]) -> list[list[str]]:
+        """The names in those of these rows, the nearest first, that may be the header; the likeliest first."""
+        found = {index: names for index in above if (names := self._names(index))}
+        order = list(found)
+        if len(order) > 1:
+            nearest, second = order[:2]
+            is_a_setting = any(map(is_number, self._cells(second)))
+            if second in above[1:3] and _are_units(found[nearest]) and not is_a_setting:
+                order[:2] = second, nearest
+            elif is_comment(self._rows[nearest]):
+                order.sort(key=lambda index: is_comment(self._rows[index]))
+        return [found[index] for index in order]
 
 
 def _form(cell: str) -> str:

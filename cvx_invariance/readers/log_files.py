@@ -13,7 +13,7 @@ from .._arrays import LARGEST, Array, Indices, Mask
 from .._display import counted, listed
 from ..errors import InputError
 from ..evidence import Data, Frame, Log, data_from, log_of, revised
-from ..evidence.record import Record
+from ..evidence.record import Record, in_sequence
 from ..evidence.rounding import ResolutionLike, declared
 from ..evidence.windows import NoWindowError, Past, Run, stepped
 from .arrays import array_table
@@ -73,20 +73,20 @@ def read_log(
     paths = _several(path, "path")
     measured = [] if disturbances is None else _several(disturbances, "disturbances", least=0)
     wanted = _several(states, "states"), _several(inputs, "inputs"), measured, [] if time is None else [time]
-    steps, runs, periods, unusable = (
-        stepped(Frame.at_origin(0, 0), every, past, held, memory),
-        [],
-        dict[str, float](),
-        [],
-    )
+    steps = stepped(Frame.at_origin(0, 0), every, past, held, memory)
+    runs, unusable = [], []
+    periods: dict[str, float] = {}
+    records: list[tuple[Record, ...]] = []  # of each file, so that one which is left out keeps its number
     for each in paths:
         try:
             with ONE_READER:
                 run, clock = _run(_table(each, wanted, sheet), wanted, steps, affine, resolution)
         except NoWindowError as error:
             unusable.append(str(error))
+            records.append(())
             continue
         runs.append(run)
+        records.append(log_of(run).records)
         periods |= {os.fspath(each): clock.period} if clock else {}
     if not runs:
         raise InputError(unusable[0])
@@ -94,7 +94,8 @@ def read_log(
         found = listed(f"{period:.4g} in {name}" for name, period in periods.items())
         raise InputError(f"The runs have different sampling periods: {found}.")
     data = data_from(log_of(Data.join(runs)).paid_for())
-    data = revised(data, notes=(*data.notes, *(f"{text} The file was left out." for text in unusable)))
+    notes = (*data.notes, *(f"{text} The file was left out." for text in unusable))
+    data = revised(data, notes=notes, records=tuple(in_sequence(records)))
     with ONE_READER:
         for note in data.notes:
             warnings.warn(note, stacklevel=2)

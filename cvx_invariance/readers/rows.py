@@ -9,19 +9,19 @@ import numpy as np
 from .._arrays import Cells, Indices
 from ..errors import InputError
 from .cells import is_number, is_text
-from .layout import Layout, is_comment, trimmed
+from .layout import TableLayout, is_comment, trimmed
 from .table import Table
 
 FieldCounts: TypeAlias = Callable[[Indices], Indices]
 _TOTAL = re.compile(r"(grand )?total:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
-def too_long(name: str, line: int, row: list[str], layout: Layout) -> str:
+def too_long(name: str, line: int, row: list[str], layout: TableLayout) -> str:
     """The complaint about a line with too many fields."""
     return f"{name}, line {line}: it has {len(trimmed(row))} fields, and the other lines have {layout.width}."
 
 
-def _odd_rows(columns: list[Cells], layout: Layout, fields: FieldCounts | None) -> tuple[Indices, Indices]:
+def _odd_rows(columns: list[Cells], layout: TableLayout, fields: FieldCounts | None) -> tuple[Indices, Indices]:
     """The rows that must be looked at one by one, and the blank ones among the data. The others are samples."""
     import pandas as pd
 
@@ -45,7 +45,7 @@ def _odd_rows(columns: list[Cells], layout: Layout, fields: FieldCounts | None) 
 def screened(
     name: str,
     columns: list[Cells],
-    layout: Layout,
+    layout: TableLayout,
     cells: Callable[[int], list[str]],
     fields: FieldCounts | None = None,
 ) -> Table:
@@ -76,6 +76,5 @@ def screened(
     rows = np.arange(len(kept)) if kept.all() else np.flatnonzero(kept)
     if not kept.all():
         columns, damaged = [each[rows] for each in columns], damaged[rows]
-    return Table(
-        name, columns, layout.headers, layout.start + 1 + rows, hint=layout.hint, damaged=damaged, hollow=hollow[::-1]
-    )
+    lines, hint = layout.start + 1 + rows, str(layout.misfit or "")
+    return Table(name, columns, layout.headers, lines, hint=hint, damaged=damaged, hollow=hollow[::-1])

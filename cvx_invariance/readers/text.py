@@ -16,7 +16,7 @@ from ..errors import InputError
 from .cells import MARKS, tidy, to_numbers
 from .dialect import Dialect, split
 from .files import File, as_utf8, has_comment_mark, plain_ending
-from .layout import Layout, is_comment, trimmed
+from .layout import Misfit, is_comment, trimmed
 from .rows import screened, too_long
 from .table import Table
 
@@ -35,8 +35,8 @@ def text_table(file: File) -> Table:
     if file.size / dialect.line_length > _limits.SAMPLES / 2:
         count = sum(piece.count(b"\n") for piece in file.pieces())
         _limits.require(count - layout.start - 1, _limits.SAMPLES, f"lines in {file.name}")
-    if dialect.separator == "," and layout.hint and b"." not in file.head and _half_as_many(layout):
-        raise InputError(f"{file.name}: {layout.hint}. Commas seem to mark both decimals and columns.")
+    if dialect.separator == "," and b"." not in file.head and _half_as_many(layout.misfit):
+        raise InputError(f"{file.name}: {layout.misfit}. Commas seem to mark both decimals and columns.")
     columns, ending = _from_disk(file, dialect) if large else ([], b"")
     if not (on_disk := bool(columns)):
         columns, ending = _from_memory(file.name, content(), dialect)
@@ -104,9 +104,9 @@ def _to_the_last_bit() -> dict[str, str]:
     return {} if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1) else {"float_precision": "round_trip"}
 
 
-def _half_as_many(layout: Layout) -> bool:
-    names = int(re.findall(r"\d+", layout.hint)[1])
-    return max(3, layout.width / 2) <= names < layout.width
+def _half_as_many(misfit: Misfit | None) -> bool:
+    """Whether the line above the data would be their header, if some pairs of their fields were one number each."""
+    return misfit is not None and max(3, misfit.width / 2) <= misfit.fields < misfit.width
 
 
 def _parsed(source: Path | io.BytesIO, dialect: Dialect, **options: Any) -> list[Cells]:

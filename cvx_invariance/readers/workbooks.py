@@ -15,6 +15,8 @@ from .rows import screened
 from .table import Table
 
 _NO_VALUE = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v>\s*</v>|</c>)")
+_FORMULA = re.compile(rb"<f[ >]")
+_ON_OPENING = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
 def sheet_tables(file: File) -> dict[str, Table]:
@@ -29,7 +31,9 @@ def sheet_tables(file: File) -> dict[str, Table]:
         blank = _uncalculated(file)
     tables = {}
     for title, sheet in sheets.items():
-        grid = sheet.to_numpy()
+        grid = sheet.to_numpy(copy=True)
+        for row, column in blank.get(str(title), ()):
+            grid[row : row + 1, column : column + 1] = None  # the grid may end before an empty cell
         head = [[tidy(cell) for cell in row] for row in grid[:HEAD]]
         if any(is_number(cell) for row in head for cell in row):
             table = _sheet_table(f"{file.name} [{title}]" if len(sheets) > 1 else file.name, grid, head)
@@ -45,26 +49,30 @@ def sheet_tables(file: File) -> dict[str, Table]:
 
 
 def _uncalculated(file: File) -> dict[str, list[tuple[int, int]]]:
-    """For each sheet, the rows and columns of formulas with no value, as programs that do not calculate write them."""
+    """For each sheet, the rows and columns of the formulas that the program which saved them did not calculate.
+
+    Such a program stores no value. Or it stores 0 for all, as XlsxWriter does, and asks Excel to calculate on opening.
+    """
     from openpyxl import load_workbook
 
     if not file.head.startswith(b"PK"):
         return {}
     with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-        if not any(_NO_VALUE.search(archive.read(name)) for name in archive.namelist() if "worksheets/" in name):
+        names = archive.namelist()
+        pending = any(_ON_OPENING.search(archive.read(name)) for name in names if name.endswith("workbook.xml"))
+        pattern = _FORMULA if pending else _NO_VALUE
+        if not any(pattern.search(archive.read(name)) for name in names if "worksheets/" in name):
             return {}
-    written, stored = (load_workbook(io.BytesIO(file.content), data_only=only) for only in (False, True))
-    return {
-        sheet.title: [
-            (cell.row - 1, cell.column - 1)
-            for row in sheet.iter_rows()
-            for cell in row
-            if cell.data_type == "f"
-            and (kept := stored[sheet.title][cell.coordinate]).value is None
-            and kept.data_type == "n"
-        ]
-        for sheet in written.worksheets
-    }
+    written = load_workbook(io.BytesIO(file.content))
+    stored = load_workbook(io.BytesIO(file.content), data_only=True)
+    found: dict[str, list[tuple[int, int]]] = {}
+    for sheet in written.worksheets:
+        for column in sheet.iter_cols():
+            results = [stored[sheet.title][cell.coordinate] for cell in column if cell.data_type == "f"]
+            if not (pending and all(cell.value == 0 for cell in results)):
+                results = [cell for cell in results if cell.value is None and cell.data_type == "n"]
+            found.setdefault(sheet.title, []).extend((cell.row - 1, cell.column - 1) for cell in results)
+    return found
 
 
 def _sheet_table(name: str, grid: Cells, head: list[list[str]]) -> Table:

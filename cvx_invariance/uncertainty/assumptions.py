@@ -53,12 +53,6 @@ def _of_data(plants: FittedPlants) -> list[str]:
             f"One step is {every} times the sampling period: update the input every {every} samples and hold it. "
             "The limits are kept at those instants."
         )
-    for name, values in zip(plants.frame.inputs, log_of(plants.evidence).levels(), strict=True):
-        if len(values) == 2:
-            found.append(
-                f"{name} was logged only at {values[0]:.10g} and {values[1]:.10g}. The law needs the values in "
-                "between: the actuator must be able to apply them, and they must act in proportion."
-            )
     if plants.frame.has_lags:
         found.append(
             f"Lags with memory {plants.frame.memory:g} only approximate some plants: what they miss counts as noise, "

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse
+import xlsxwriter
 import xlwt
 from numpy.testing import assert_array_equal
 
@@ -140,3 +141,26 @@ def test_a_matlab_table_gets_advice(tmp_path):
     (tmp_path / "log.mat").write_bytes(b"MATLAB 5.0 MAT-file".ljust(116) + bytes(8) + b"\0\1IM" + table)
     with pytest.raises(ci.InputError, match="writetimetable"):
         ci.read_log(tmp_path / "log.mat", ["a"], ["u"])
+
+
+@pytest.mark.parametrize("calculated", [False, True])
+def test_formulas_that_xlsxwriter_stores_as_zero(tmp_path, calculated):
+    with xlsxwriter.Workbook(tmp_path / "log.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, HEADER)
+        for row, cells in enumerate(ROWS, 1):
+            sheet.write_row(row, 0, cells)
+            sheet.write_formula(row, 1, f"=10.5+2*A{row + 1}", None, *[cells[1]] * calculated)
+    if calculated:
+        assert_samples(ci.read_log(tmp_path / "log.xlsx", [2, 3], [1]))
+    else:
+        with pytest.raises(ci.InputError, match=r"Heater 1.*never calculated"):
+            ci.read_log(tmp_path / "log.xlsx", [2, 3], [1])
+
+
+def test_an_empty_entry_in_a_struct_per_sample_is_a_gap(tmp_path):
+    samples = np.array([tuple(row[1:]) for row in ROWS], dtype=[(name, object) for name in ("u", "a", "b")])
+    samples["a"][5] = np.empty((0, 0))
+    scipy.io.savemat(tmp_path / "log.mat", {"log": samples})
+    with pytest.warns(UserWarning, match="index 5: a value is missing"):
+        assert_samples(ci.read_log(tmp_path / "log.mat", ["a", "b"], "u"), [0, 1, 2, 3, 6, 7, 8, 9, 10])

@@ -42,7 +42,9 @@ def clock(start, step, wrap):
     [
         ("t", clock(23 * 60 + 40, 5, 24), "600 s"),
         ("t", clock(59 * 60 + 40, 5, 60), "10 s"),
-        ("t", clock(30 * 60, 5, 60), "10 s"),
+        ("t [min]", clock(30 * 60, 5, 60), "10 s"),
+        ("Elapsed [h]:mm", clock(23 * 60, 15, 1000), "1800 s"),
+        ("Elapsed (hours)", clock(99 * 60, 15, 1000), "1800 s"),
         ("t", [f"{each}.5" for each in clock(0, 5, 60)], "10 s"),
         ("t (mm:ss)", clock(600, 5, 60), "10 s"),
         ("t (hh:mm)", clock(600, 5, 60), "600 s"),
@@ -105,6 +107,8 @@ def test_among_them_another_form_is_refused(tmp_path, odd):
 def test_otherwise_the_assumption_is_said(tmp_path):
     with pytest.warns(UserWarning, match="taken for hours and minutes"):
         assert "(600 s)" in step_of(written(tmp_path, "t,y,u", clock(600, 5, 24)))
+    with pytest.warns(UserWarning, match="taken for minutes and seconds"):
+        assert "(10 s)" in step_of(written(tmp_path, "t,y,u", clock(30 * 60, 5, 60)))
 
 
 @pytest.mark.parametrize(
@@ -180,3 +184,28 @@ def test_threads_leave_the_warning_filters_alone(tmp_path):
     with ThreadPoolExecutor(8) as pool:
         assert set(pool.map(lambda _: ci.read_log(path, "y", "u", time="t").T, range(80))) == {11}
     assert warnings.filters == before
+
+
+def test_labview_settings_are_no_header_even_where_names_repeat(tmp_path):
+    head = ["Channels\t2\t\t\t", "X0\t0\t\t0\t\t", "Delta_X\t0.5\t\t0.5\t\t", "***End_of_Header***\t\t\t\t\t"]
+    rows = [f"{k / 2}\t{y}\t{k / 2}\t{u}" for k, (y, u) in enumerate(zip(Y, U, strict=True))]
+    (tmp_path / "a.lvm").write_text("\n".join([*head, "X_Value\tLevel\tX_Value\tPump\tComment", *rows]))
+    data = ci.read_log(tmp_path / "a.lvm", [1], [3])
+    assert (data.state_names, data.input_names) == (("Level",), ("Pump",))
+    assert_array_equal(data.X1[0], Y[1:])
+
+
+@pytest.mark.parametrize("stamp", ["{} Jan 2026", "Jan {} 2026", "{} Jan 2026 10:00", "{} s"])
+def test_tabs_keep_dates_whole_without_a_header(tmp_path, stamp):
+    rows = [f"{stamp.format(k + 1)}\t{y}\t{u}" for k, (y, u) in enumerate(zip(Y, U, strict=True))]
+    (tmp_path / "a.txt").write_text("\n".join(rows))
+    data = ci.read_log(tmp_path / "a.txt", [1], [2], time=0)
+    assert_array_equal(np.vstack([data.X0, data.U0]), [Y[:-1], U[:-1]])
+
+
+def test_a_file_that_is_too_short_keeps_its_number(tmp_path):
+    paths = [tmp_path / "short.csv", written(tmp_path, "t,y,u", range(12))]
+    paths[0].write_text("t,y,u\n0,1,2")
+    with pytest.warns(UserWarning, match="left out"):
+        data = ci.read_log(paths, "y", "u")
+    assert Y[3] not in data.without([(1, 5)]).X0
