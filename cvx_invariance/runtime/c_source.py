@@ -20,8 +20,9 @@ _SOURCE = """\
 /* A certified control law, written by cvx_invariance. It is C99, needs no library and allocates nothing.
  *
  * Call ${law}_reset once. Then, once in each step, measure, call ${law}_step, and apply u. All values are physical.
- * ${law}_step returns 1 while the guarantee holds, and 0 otherwise. If a measurement is no finite number, it returns -1
- * and changes nothing. Include this file in one source file, or copy the declarations below into a header.
+ * ${law}_step returns 1 while the guarantee holds, and 0 otherwise. If a measurement, or the input for it, is no finite
+ * number, it returns -1 and changes nothing. Include this file in one source file, or copy the declarations below
+ * into a header.
  *
 $notes
  */
@@ -37,7 +38,8 @@ typedef struct {
 
 /* Forget the history. */
 void ${law}_reset(${law}_state *s);
-/* The plant has rested at these outputs and inputs, so the guarantee need not wait for a history. */
+/* The plant has rested at these outputs and inputs, so the guarantee need not wait for a history.
+ * If one of them is no finite number, this only forgets the history. */
 void ${law}_reset_at_rest(${law}_state *s, const double y[$outputs], const double u[$m]);
 int ${law}_step(${law}_state *s, const double y[$outputs], ${w_argument}double u[$m]);
 
@@ -51,9 +53,16 @@ void ${law}_reset(${law}_state *s)
     s->no_y = s->no_w = 1;
 }
 
+static int ${law}_within(const double *values, int count, double largest)
+{
+    for (int i = 0; i < count; i++) if (!(values[i] >= -largest && values[i] <= largest)) return 0; /* NaN fails too */
+    return 1;
+}
+
 void ${law}_reset_at_rest(${law}_state *s, const double y[$outputs], const double u[$m])
 {
     ${law}_reset(s);
+    if (!${law}_within(y, $outputs, $largest) || !${law}_within(u, $m, $largest)) return;
     for (int i = 0; i < $y_end; i++) s->z[i] = y[i % $outputs] - ${law}_y0[i % $outputs];
     for (int i = $y_end; i < $u_end; i++) s->z[i] = u[(i - $y_end) % $m] - ${law}_u0[(i - $y_end) % $m];
     s->missing = 0;
@@ -71,8 +80,8 @@ int ${law}_step(${law}_state *s, const double y[$outputs], ${w_argument}double u
 {
     double v[$size], x[$n], gauge = 0.0; /* v is [z; u; 1], and x is z from the centre of the certified set */
     int expected = 1;
-    for (int i = 0; i < $outputs; i++) if (!(y[i] >= -$largest && y[i] <= $largest)) return -1;
-[w]    for (int i = 0; i < $r; i++) if (!(w[i] >= -$largest && w[i] <= $largest)) return -1;
+    if (!${law}_within(y, $outputs, $largest)) return -1;
+[w]    if (!${law}_within(w, $r, $largest)) return -1;
 
     for (int i = 0; i < $n; i++) v[i] = s->z[i];
     for (int i = 0; i < (s->no_y ? $y_end : $outputs); i++) v[i] = y[i % $outputs] - ${law}_y0[i % $outputs];
@@ -81,7 +90,6 @@ int ${law}_step(${law}_state *s, const double y[$outputs], ${w_argument}double u
 [w]        const double now = v[$u_end + i], change = s->no_w ? 0.0 : now - s->last_w[i];
 [w]        if (now < ${law}_w_limits[0][i] || now > ${law}_w_limits[1][i]) expected = 0;
 [w]        if (change > ${law}_w_limits[2][i] || -change > ${law}_w_limits[2][i]) expected = 0;
-[w]        s->last_w[i] = now;
 [w]    }
 
     for (int i = 0; i < $n; i++) x[i] = v[i] - ${law}_centre[i];
@@ -92,9 +100,10 @@ int ${law}_step(${law}_state *s, const double y[$outputs], ${w_argument}double u
     }
     const int inside = !s->missing && expected && gauge <= $edge;
 
-    for (int i = 0; i < $m; i++) u[i] = ${law}_u0[i] + (${law}_dot(${law}_K[i], x, $n) + ${law}_k0[i]);
+    for (int i = 0; i < $m; i++) v[$n + i] = ${law}_dot(${law}_K[i], x, $n) + ${law}_k0[i];
+    if (!${law}_within(v + $n, $m, $finite)) return -1;
+    for (int i = 0; i < $m; i++) u[i] = ${law}_u0[i] + v[$n + i];
 [slanted]    double use = 1.0; /* an input outside U is drawn towards the operating point */
-[slanted]    for (int i = 0; i < $m; i++) v[$n + i] = u[i] - ${law}_u0[i];
 [slanted]    for (int i = 0; i < $limits; i++) {
 [slanted]        const double along = ${law}_dot(${law}_U[i], v + $n, $m);
 [slanted]        if (along > use) use = along;
@@ -106,6 +115,7 @@ int ${law}_step(${law}_state *s, const double y[$outputs], ${w_argument}double u
         v[$n + i] = u[i] - ${law}_u0[i];
     }
 
+[w]    for (int i = 0; i < $r; i++) s->last_w[i] = v[$u_end + i];
 [history]    v[$size - 1] = 1.0;
 [history]    for (int i = $outputs; i < $n; i++) s->z[i] = ${law}_dot(${law}_shifts[i - $outputs], v, $size);
     if (!expected && s->missing < $w_wait) s->missing = $w_wait;
@@ -198,4 +208,5 @@ def c_source(loop: Loop, name: str, notes: Sequence[str]) -> str:
         w_wait=loop.waits[1],
         edge=repr((1 + TOLERANCE) ** power),
         largest=repr(LARGEST),
+        finite=repr(LARGEST**2),
     )

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import EPS, TOLERANCE, Array, points, vector
+from .._arrays import EPS, LARGEST, TOLERANCE, Array, points, vector
 from .._display import listed
 from ..errors import InputError
 from ..evidence import Frame, PlantLike
@@ -93,7 +93,11 @@ class Loop:
 
     def lawful(self, z: Array) -> Array:
         """The law's physical input, within U."""
-        return self.limited(self.u + applied(self.law, (z - self.centre)[None])[0])
+        with np.errstate(over="ignore", invalid="ignore"):
+            u = applied(self.law, (z - self.centre)[None])[0]
+        if not (np.abs(u) <= LARGEST**2).all():
+            raise InputError("The law's input overflows, so the plant cannot be following it. Call reset.")
+        return self.limited(self.u + u)
 
     def limited(self, u: Array) -> Array:
         """A physical input, clipped to a box U, or else drawn towards its middle."""

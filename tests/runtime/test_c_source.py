@@ -110,3 +110,30 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     lines = ("r.json --strict -o a.c", "none.json -o a.c", "r.json -o r.json", "absent.json", "r.json --name 1")
     assert [main(["export", *line.split()]) for line in lines] == [1, 1, 2, 2, 2]
     assert (tmp_path / "a.c").read_text() == r.to_c("pump")
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -1e200])
+@pytest.mark.parametrize("signal", [0, 1])
+def test_a_rest_that_is_no_number_only_forgets_the_history(bad, signal, tmp_path):
+    r = results()["history"]()
+    library, state, u, w = compiled(r.to_c("ctl"), tmp_path), np.zeros(100), np.zeros(1), np.array([5.0])
+    rest = np.array([[20.0], [50.0]])
+    rest[signal] = bad
+    library.ctl_reset_at_rest(state.ctypes, rest[0].ctypes, rest[1].ctypes)
+    assert library.ctl_step(state.ctypes, np.array([20.0]).ctypes, w.ctypes, u.ctypes) == 0
+    assert_allclose(u, r.controller()(20, w))
+
+
+def test_an_input_that_overflows_never_comes_out(tmp_path):
+    # The law u = 0.7 y - 1.2 u[-1] diverges on its own if the sensor sticks, and nothing limits u.
+    u = np.random.default_rng(0).uniform(-1, 1, 30)
+    y = ci.Model([[0.5, -0.9], [0, 0]], [1, 1]).simulate(u, [0, 0]).X0[0]
+    data = ci.Data.from_trajectory(y, u, past=(0, 1))
+    r = ci.maximal_set(data, [0.7, -1.2], ci.box([1, 1]))
+    library, state, u, law = compiled(r.to_c("ctl"), tmp_path), np.zeros(100), np.zeros(1), r.controller()
+    library.ctl_reset(state.ctypes)
+    codes = [library.ctl_step(state.ctypes, np.ones(1).ctypes, u.ctypes) for _ in range(5000)]
+    assert codes[-1] == -1 and np.isfinite(u).all()
+    with pytest.raises(ci.InputError, match="overflows"):
+        for _ in range(5000):
+            assert np.isfinite(law(1)).all()
