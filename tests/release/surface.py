@@ -1,7 +1,8 @@
-"""The public names, arguments and flags, as plain data."""
+"""The public names, arguments and flags, as plain data. Run on a release, it prints `surface.json`."""
 
 import argparse
 import inspect
+import json
 from unittest import mock
 
 import cvx_invariance as ci
@@ -34,6 +35,11 @@ def instances():
         "Diagnosis": ci.diagnose(data),
         "Validation": ci.validate(data, 0.1, data),
         "Example": paper,
+        "Room": ci.examples.Room(),
+        "Ellipsoid": ci.Ellipsoid([[1.0]]),
+        "ControlInvariance": ci.ControlInvariance(paper.model, paper.S, paper.U),
+        "EllipsoidalInvariance": ci.EllipsoidalInvariance(paper.model, paper.S, paper.U),
+        "ModelBased": ci.ModelBased.from_system(paper.model, paper.S, paper.U),
     }
 
 
@@ -53,3 +59,32 @@ def flags():
         }
         for name, command in {"": parser, **commands}.items()
     }
+
+
+def surface():
+    names, methods, attributes = {}, {}, {}
+    for prefix, module in (
+        ("", ci),
+        ("constraints.", ci.constraints),
+        ("plotting.", ci.plotting),
+        ("examples.", ci.examples),
+    ):
+        for name in module.__all__:
+            found = getattr(module, name)
+            if callable(found):
+                only_returned = found is ci.Result or (inspect.isclass(found) and issubclass(found, Exception))
+                names[prefix + name] = None if only_returned else arguments(found)
+    for owner, each in instances().items():
+        attributes[owner] = [name for name in dir(each) if not name.startswith("_")]
+        for name in [*attributes[owner], "__call__"]:
+            if inspect.ismethod(getattr(each, name, None)):
+                methods[f"{owner}.{name}"] = arguments(getattr(each, name))
+    return {"names": names, "methods": methods, "attributes": attributes, "flags": flags()}
+
+
+if __name__ == "__main__":
+    parts = (
+        f' "{part}": {{\n' + ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in entries.items()) + "\n }"
+        for part, entries in surface().items()
+    )
+    print("{\n" + ",\n".join(parts) + "\n}")

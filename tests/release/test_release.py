@@ -1,4 +1,7 @@
-"""What commit 11792d7 released keeps working. It wrote `surface.json`; commit 4f69a1e wrote the `v1` results."""
+"""What is released keeps working.
+
+Commit cb44e7b wrote `surface.json`. Commits 4f69a1e, 11792d7 and cb44e7b wrote the results of versions 1, 2 and 3.
+"""
 
 import importlib
 import json
@@ -18,7 +21,7 @@ from .surface import arguments, flags, instances
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "surface.json").read_text())
-OBJECTS = instances() | {"ModelBased": ci.ModelBased}
+OBJECTS = instances()
 
 
 def assert_accepts(function, released):
@@ -77,6 +80,12 @@ def test_flags(command):
         ("verify paper.npz --state-limits -5:5 -1:1 --gain 0.4 -1.2", 0),
         ("verify paper.npz --state-limits -5:5 -1:1 --gain 0 0", 1),
         ("verify paper.npz --gain 0 0", 2),
+        ("design paper.npz --state-limits -1:1 --input-limits -2:2 --ellipsoid", 0),
+        ("design paper.npz --state-limits -1:1 --input-limits -2:2 --any-law", 0),
+        ("design paper.npz --state-limits -1:1 --any-law", 2),
+        (f"export {shlex.quote(str(HERE / 'v3_room.json'))}", 0),
+        (f"export {shlex.quote(str(HERE / 'v1_infeasible.json'))}", 1),
+        (f"export {shlex.quote(str(HERE / 'v3_any_law.json'))}", 2),
     ],
 )
 def test_exit_statuses(line, status, tmp_path, monkeypatch):
@@ -97,6 +106,7 @@ def test_stored_results_open_whole(path):
     for key, value in stored["S"].items():
         assert_array_equal(getattr(r.S, key), value)
     assert r.status in repr(r) and len(r.plot())
+    assert stored["version"] < again["version"] or stored["checksum"] == again["checksum"]
 
 
 def test_a_stored_version_1_result_opens():
