@@ -15,6 +15,15 @@ def with_gaps(y, u, lost):
     return ci.Data.join([ci.Data.from_trajectory(y[run], u[run]) for run in runs if len(run) > 1])
 
 
+def wishes(steps, every, random):
+    """An operator's inputs: to one end and then the other, at first steadily, and then with brief reversals."""
+    stay = min(max(100 // every, 20), steps // 6)
+    side = np.where(np.arange(steps) // stay % 2, -1.0, 1.0)
+    reversals = np.repeat(random.random(steps) < 0.25, random.integers(1, 4, steps))[:steps]
+    reversals[: 2 * stay] = False
+    return np.where(reversals, -side, side)
+
+
 class Plant:
     """A plant of steady gain 1, sampled at 1, with uniform noise on its sensor and its input.
 
@@ -79,6 +88,36 @@ class Plant:
             rows.append((y, np.clip(0.8 * (point - y) + integral, -1, 1)))
             self.apply(rows[-1][1])
         return np.transpose(rows)
+
+    def log_under_thermostat(self, samples):
+        """The same under on/off control, which soon falls into a limit cycle."""
+        hysteresis, u, rows = self.random.uniform(0.05, 0.35), 1.0, []
+        for _ in range(samples):
+            y = self.measure()
+            if abs(y) > hysteresis:
+                u = -np.sign(y)
+            rows.append((y, u))
+            self.apply(u)
+        return np.transpose(rows)
+
+    def worst_through_filter(self, data, result, steps=600, loads=None, delay=None):
+        """The largest |y| / 0.5 a step after the filter was `inside`, while an operator drives it to both ends.
+
+        `loads` has the load at each sample. With a `delay`, the filter reads it so many samples before it acts.
+        """
+        self.rest()
+        guard, worst, sample = ci.SafetyFilter(data, result), 0.0, 0
+        guard.reset(0, 0)
+        for wish in wishes(steps, result.every, self.random):
+            y = self.measure()
+            if guard.inside:
+                worst = max(worst, abs(y) / 0.5)
+            u = float(guard(y, wish, None if delay is None else loads[sample + delay])[0])
+            for _ in range(result.every):
+                self.load = 0.0 if loads is None else loads[sample]
+                self.apply(u)
+                sample += 1
+        return worst
 
     def worst_output(self, result, steps=4000):
         """The largest |y| / 0.5 under the law, which takes over now and then while the state is in S.

@@ -51,6 +51,15 @@ def cube_plant(n, m, seed=0, level=0.8):
     return ci.Model(loop - B @ K, B), K
 
 
+def dense_plant(n, m, seed):
+    """A = F - B K for dense uniform F, B and K. The row sums of |F| are up to 0.8, and those of |K| up to 0.9."""
+    random = np.random.default_rng(seed)
+    F, K, B = (random.uniform(-1, 1, shape) for shape in ((n, n), (m, n), (n, m)))
+    F *= 0.8 / np.abs(F).sum(axis=1).max()
+    K *= 0.9 / np.abs(K).sum(axis=1).max()
+    return ci.Model(F - B @ K, B)
+
+
 def scattered_samples(model, T, noise=0.0, seed=0):
     """(U0, X0, X1) from independent states and inputs in the unit cube."""
     random = np.random.default_rng(seed)

@@ -39,9 +39,22 @@ def eight_states():
     return least_level(arrays, cube(8), cube(2)), lambda: baselines.paper_lp(*arrays, cube(8), cube(2), corners)
 
 
-def sixty_states():
-    arrays = plants.scattered_samples(plants.cube_plant(60, 10)[0], 200)
+def sixty_states(seed=None):
+    model = plants.cube_plant(60, 10)[0] if seed is None else plants.dense_plant(60, 10, seed)
+    arrays = plants.scattered_samples(model, 200)
     return least_level(arrays, cube(60), cube(10)), lambda: baselines.identified_lp(*arrays, cube(60), cube(10))
+
+
+def dense_0():
+    return sixty_states(0)
+
+
+def dense_1():
+    return sixty_states(1)
+
+
+def dense_2():
+    return sixty_states(2)
 
 
 def many_facets():
@@ -91,6 +104,9 @@ CASES = {
     long_experiment: ("the same, T = 100,000, closed loop", "the paper's LP"),
     eight_states: ("8 states, 2 inputs, cube, T = 50", "the paper's LP"),
     sixty_states: ("60 states, 10 inputs, cube", "least squares, dual LP"),
+    dense_0: ("the same, a dense plant", "least squares, dual LP"),
+    dense_1: ("a second dense plant", "least squares, dual LP"),
+    dense_2: ("a third", "least squares, dual LP"),
     many_facets: ("3 states, 400 facets", "least squares, LP with P"),
     noisy: ("noisy, T = 1000, exact", "Proposition 1, collapsed"),
     maximal_set: ("`maximal_set`, 2 masses", "ampyc's `compute_mpi`"),

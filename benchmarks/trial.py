@@ -7,19 +7,40 @@ import pandas as pd
 
 import cvx_invariance as ci
 
+from . import unlogged
 from .common import RESULTS, in_parallel, machine, print_table
 from .lagging import KINDS, Plant, U, X, with_gaps
 
 TRAITS = ("a direct term", "gaps at the switches", "a direct term and gaps", "two levels, 2 decimals")
+UNLOGGED = {
+    "an on/off log": (unlogged.on_off, "fast"),
+    'an on/off log, `"tight"`': (unlogged.on_off, "tight"),
+    "drift": (unlogged.drift, "fast"),
+    "a smooth disturbance": (unlogged.smooth, "fast"),
+}
 
 
-def judged(plant, result, **labels):
-    worst = plant.worst_output(result) if result else 0.0
+def judged(plant, result, worst, **labels):
+    """Every on/off log is doubted for its two levels. These plants are linear, so that doubt excuses no break."""
+    heeded = [doubt for doubt in result.doubts if "values in between" not in doubt]
     hidden = any(doubt.startswith("Hidden") for doubt in result.doubts)
-    figures = {"certified": bool(result), "doubted": bool(result.doubts), "hidden": hidden, "worst": worst}
-    return (
-        labels | figures | {"kind": plant.kind, "every": result.every, "past": result.past, "seconds": result.seconds}
-    )
+    figures = {"certified": bool(result), "doubted": bool(result.doubts), "warned": bool(heeded), "hidden": hidden}
+    cut = {"kind": plant.kind, "every": result.every, "past": result.past}
+    return labels | figures | cut | {"worst": worst, "seconds": result.seconds}
+
+
+def under_the_law(plant, result, **labels):
+    return judged(plant, result, plant.worst_output(result) if result else 0.0, **labels)
+
+
+def not_as_logged(seed):
+    """A log that leaves out what the filter then does."""
+    trait = list(UNLOGGED)[seed // len(KINDS) % len(UNLOGGED)]
+    (experiment, prefer), plant = UNLOGGED[trait], Plant(seed)
+    data, service = experiment(plant)
+    result = ci.design(data, X, U, prefer=prefer)
+    worst = plant.worst_through_filter(data, result, unlogged.STEPS, **service(result)) if result else 0.0
+    return judged(plant, result, worst, seed=seed, call=trait)
 
 
 def awkward(seed):
@@ -30,24 +51,31 @@ def awkward(seed):
     data = ci.Data.from_trajectory(y.round(2) if "two levels" in trait else y, u)
     if "gaps" in trait:
         data = with_gaps(y, u, np.flatnonzero(np.diff(u)) + random.integers(2))
-    return judged(plant, ci.design(data, X, U), seed=seed, call=trait)
+    return under_the_law(plant, ci.design(data, X, U), seed=seed, call=trait)
 
 
 def run(seed):
     plant = Plant(seed)
     y, u = plant.log()
-    rows = [judged(plant, ci.design(ci.Data.from_trajectory(y, u), X, U), seed=seed, call="design")]
+    data = ci.Data.from_trajectory(y, u)
+    result = ci.design(data, X, U)
+    worst = max(plant.worst_output(result), plant.worst_through_filter(data, result, 300)) if result else 0.0
+    rows = [judged(plant, result, worst, seed=seed, call="design")]
     for every in (2, 4, 8):
         data = ci.Data.from_trajectory(y, u, every=every)
         result = ci.RobustInvariance(data, X, U, D=ci.noise_bound(data)).solve()
-        rows.append(judged(plant, result, seed=seed, call="plain"))
-    return [*rows, awkward(seed)] if seed % 3 == 0 else rows
+        rows.append(under_the_law(plant, result, seed=seed, call="plain"))
+    if seed % 3 == 0:
+        rows.append(awkward(seed))
+    if seed % 3 == 1:
+        rows.append(not_as_logged(seed))
+    return rows
 
 
 def summary(name, part):
     clean, broke = part[part.certified & ~part.doubted], part[part.worst > 1]
     counts = len(part), part.certified.sum(), f"{len(clean)} ({len(clean) / len(part):.1%})", len(broke)
-    return name, *counts, (~broke.doubted).sum(), f"{clean.every.median():g}", f"{part.seconds.max():.2g} s"
+    return name, *counts, (~broke.warned).sum(), f"{clean.every.median():g}", f"{part.seconds.max():.2g} s"
 
 
 def main():
@@ -63,14 +91,14 @@ def main():
     designed, plain = table[table.call == "design"], table[table.call == "plain"]
     parts = {"`design`": designed} | {f"`design`, {kind}": designed[designed.kind == kind] for kind in KINDS}
     parts["no history, `every` of 2, 4 and 8"] = plain
-    parts |= {f"`design`, {trait}": table[table.call == trait] for trait in TRAITS}
+    parts |= {f"`design`, {trait}": table[table.call == trait] for trait in (*TRAITS, *UNLOGGED)}
     print(machine(), end="\n\n")
     header = "call", "runs", "certified", "without doubts", "broke", "broke without a doubt", "median step", "slowest"
     print_table(header, (summary(name, part) for name, part in parts.items()))
-    first = table[(table.kind == KINDS[0]) & ~table.call.isin(TRAITS)].groupby("seed").hidden.any()
+    first = table[(table.kind == KINDS[0]) & table.call.isin(["design", "plain"])].groupby("seed").hidden.any()
     print(f"First-order plants with a doubt of hidden dynamics in any call: {first.sum()} of {len(first)}.")
     print(f"The worst break exceeds its limit by {table.worst.max() - 1:.0%}.")
-    return int(((table.worst > 1) & ~table.doubted).any())
+    return int(((table.worst > 1) & ~table.warned).any())
 
 
 if __name__ == "__main__":

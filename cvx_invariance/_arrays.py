@@ -17,6 +17,7 @@ Cells = NDArray[Any]  # of any kind: not yet known to hold numbers
 Seed: TypeAlias = int | np.random.Generator | None
 EPS = float(np.finfo(float).eps)
 TOLERANCE = 1e-6  # by which a certified level or input use may exceed its goal
+TINY = 1e-300  # stands in for 0 where that would be divided by, or have its logarithm taken
 LARGEST = 1e150  # products of two values must not overflow
 
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from tqdm import tqdm
 
 Rows = Sequence[tuple[str, str]]
+_RESIDUE = 1e-13
 PROGRESS_DELAY = 1.0  # seconds; quick work shows no bar
 
 
@@ -33,11 +34,18 @@ def numbers(values: Iterable[float], digits: int = 4) -> str:
     return "[" + ", ".join(f"{value + 0.0:.{digits}g}" for value in values) + "]"
 
 
-def interval(low: float, high: float) -> str:
+def without_residue(value: float, size: float) -> float:
+    """0 for what round-off leaves where two numbers of this size cancel; otherwise the value."""
+    return 0.0 if abs(value) < _RESIDUE * size < math.inf else value
+
+
+def interval(low: float, high: float, digits: int = 4) -> str:
     """``75 to 85``, with enough digits to show its width however far from 0 it lies."""
     size, width = max(abs(low), abs(high)), high - low
-    digits = 4 + (max(math.ceil(math.log10(size / width)) - 1, 0) if 0 < width < math.inf else 0)
-    return " to ".join(f"{float(f'{end:.{digits}g}') + 0.0:.15g}" for end in (low, high))
+    if 0 < width < math.inf:
+        digits += max(math.ceil(math.log10(size / width)) - 1, 0)
+    rounded = (float(f"{without_residue(end, size):.{digits}g}") + 0.0 for end in (low, high))
+    return " to ".join(f"{end:.15g}" for end in rounded)
 
 
 def combination(coefficients: Iterable[float], names: Iterable[str], digits: int = 4) -> str:

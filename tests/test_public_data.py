@@ -131,7 +131,8 @@ def test_the_heat_exchanger(public):
 
 def test_the_dryer_certifies_at_every_sample_with_memory(public):
     r = ci.design(ci.read_log(public / "daisy/dryer.dat", 1, 0), ci.box(3.9, 5.9), ci.box(3.41, 6.41), every=1)
-    assert r and r.memory > 0 and not r.doubts
+    assert r and r.memory > 0
+    assert [doubt.split()[0] for doubt in r.doubts] == ["Drift:", "u1"]  # it warms up, under an input of two levels
 
 
 def test_the_building_gets_a_useful_reason(public):

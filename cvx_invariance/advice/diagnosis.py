@@ -13,6 +13,7 @@ from ..uncertainty import FittedPlants, regression_of
 from ..uncertainty.residuals import LeastNoise, least_noise
 from .dynamics import hidden_dynamics
 from .excitation import excites
+from .service import drift, untested
 from .switches import direct_term
 from .wild import bad_rows
 
@@ -58,8 +59,8 @@ def diagnose(data: Data) -> Diagnosis:
     rank, needed = len(regression.free), regression.needed
     quiet = not noise.bound.any() or (not plants.obstacle and not plants.misfits())
     constant, missing = _constant_term(data, plants, noise, quiet)
-    hidden = "" if quiet else hidden_dynamics(data)
-    direct = "" if quiet else direct_term(data)
+    hidden = None if quiet else hidden_dynamics(data)
+    direct = None if quiet else direct_term(data)
     wild = "" if quiet else bad_rows(data) or ("" if missing or hidden or direct else _glitches(data, noise))
     conditioning = f"; condition number {regression.condition:.3g} after scaling" if rank == needed else ""
     held = f" (windows of {frame.every}{' with the input held' if frame.held else ''})" if frame.every > 1 else ""
@@ -75,10 +76,7 @@ def diagnose(data: Data) -> Diagnosis:
     ]
     if not quiet:
         rows.append(("set by samples", _decisive(data, noise)))
-    if hidden:
-        rows.append(("hidden dynamics", hidden.removeprefix("Hidden dynamics: ")))
-    if direct:
-        rows.append(("direct term", direct.removeprefix("Direct term: ")))
+    rows += filter(None, [hidden, direct, untested(data), None if quiet else drift(data)])
     if wild:
         rows.append(("possible glitch", wild))
     if frame.has_lags:

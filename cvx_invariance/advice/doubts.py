@@ -1,10 +1,8 @@
 """What the data themselves say against the assumptions of a result."""
 
-from typing import cast
-
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import TOLERANCE, Array
 from .._display import counted, interval, numbers
 from ..evidence import Data, frame_of, log_of
 from ..evidence.expecting import as_logged
@@ -12,18 +10,26 @@ from ..sets import Convex, Polyhedron
 from ..uncertainty import regression_of
 from .dynamics import hidden_dynamics
 from .noise import USUAL_RISK, EstimatedBound
-from .switches import direct_term, unseen_switches
+from .service import drift, untested
+from .switches import direct_term, two_levels, unseen_switches
+from .wild import dropped_kicks
 
 _BEYOND = 0.5  # of the range that the data cover
 
 
 def doubts_about(data: Data, D: Polyhedron | None, S: Convex | None, U: Polyhedron | None) -> tuple[str, ...]:
-    """Each doubt with its evidence and the next step."""
-    dynamics = direct_term(data) or hidden_dynamics(data) or unseen_switches(data)
-    sources = dict.fromkeys(record.doubt for record in log_of(data).records)
-    return tuple(
-        filter(None, [dynamics, *sources, thin_estimate(D), unlogged_disturbances(data), beyond_the_log(data, S, U)])
-    )
+    """Each doubt with its evidence and the next step. Without a set S there is no law to doubt."""
+    found = [
+        direct_term(data) or hidden_dynamics(data) or unseen_switches(data) or untested(data),
+        drift(data),
+        dropped_kicks(data),
+        *dict.fromkeys(record.doubt for record in log_of(data).records),
+        thin_estimate(D),
+        unlogged_disturbances(data),
+        S and two_levels(data),
+        beyond_the_log(data, S, U),
+    ]
+    return tuple(str(doubt) for doubt in found if doubt)
 
 
 def lucky_fit(rounded: Data, level: float, claimed: float) -> str:
@@ -63,10 +69,8 @@ def unlogged_disturbances(data: Data) -> str:
     log = log_of(data)
     if not log.frame.disturbances:
         return ""
-    (low, high, pace), (least, most, seen) = (
-        np.array(log.frame.expected[:3]),
-        np.array(as_logged(log.frame, log.records)[:3]),
-    )
+    low, high, pace = np.array(log.frame.expected[:3])
+    least, most, seen = np.array(as_logged(log.frame, log.records)[:3])
     beyond = (np.maximum(least - low, high - most) > _BEYOND * (most - least)) | (pace > (1 + _BEYOND) * seen)
     if not beyond.any():
         return ""
@@ -86,15 +90,17 @@ def supported_ranges(data: Data) -> Array:
 
 def beyond_the_log(data: Data, S: Convex | None, U: Polyhedron | None) -> str:
     """The doubt about signals whose limits reach well beyond what the data cover."""
-    frame, found, logged, supported = frame_of(data), [], log_of(data).ranges(), supported_ranges(data)
-    for limits, names, point, first in ((S, frame.outputs, frame.y, 0), (U, frame.inputs, frame.u, len(frame.y))):
-        for k, name in enumerate(names if limits is not None else ()):
-            (low, high), (least, most) = (
-                np.array(cast("Polyhedron", limits).bounds)[:, k] + point[k],
-                logged[:, first + k],
-            )
-            beyond = np.array([supported[0, first + k] - low, high - supported[1, first + k]])
-            if (beyond[np.isfinite(beyond)] > 1e-6 * (most - least)).any():
+    frame, found = frame_of(data), []
+    logged, supported = log_of(data).ranges(), supported_ranges(data)
+    for limits, signals in ((S, range(len(frame.y))), (U, range(len(frame.y), len(frame.y + frame.u)))):
+        if limits is None:
+            continue
+        for signal, *ends in zip(signals, *limits.bounds, strict=False):
+            low, high = np.add(ends, frame.point[signal])
+            least, most = logged[:, signal]
+            beyond = np.array([supported[0, signal] - low, high - supported[1, signal]])
+            if (beyond[np.isfinite(beyond)] > TOLERANCE * (most - least)).any():
+                name = frame.names[signal]
                 found.append(f"{name} is allowed {interval(low, high)}, and was logged from {interval(least, most)}")
     if not found:
         return ""

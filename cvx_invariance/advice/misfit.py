@@ -7,7 +7,11 @@ import numpy as np
 from .._display import listed
 from ..evidence import Data, log_of
 from ..uncertainty import regression_of
-from .dynamics import regressors, residuals
+from .lag_table import regressors, spread_evenly
+from .least_squares import LeastSquares
+
+_WINDOWS = 50_000  # that are fitted
+_FAR_BETTER = 0.6  # the share of the residual that is left
 
 
 class Range(NamedTuple):
@@ -20,18 +24,21 @@ class Range(NamedTuple):
 
 def linear_ranges(data: Data) -> list[Range]:
     """The halves of the logged ranges in which a linear plant fits far better than in the whole, the best first."""
-    log, windows = log_of(data), np.arange(data.T)[:: 1 + data.T // 50_000]
-    theta, target, found = regressors(log, windows), log.Y1[:, windows], []
-    whole, free = residuals(theta, target)
-    signals = zip(np.vstack([log.X0[: len(target)], log.U0])[:, windows], log.frame.y + log.frame.u, strict=True)
-    for signal, (values, at) in enumerate(signals if free > 20 * len(theta) and whole.any(axis=1).all() else ()):
+    log = log_of(data)
+    windows = np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
+    theta, target = regressors(log, windows), log.Y1[:, windows]
+    whole = LeastSquares(theta, target)
+    if whole.free <= 20 * len(theta) or not whole.squares.all():
+        return []
+    found = []
+    signals = np.vstack([log.X0[: len(target)], log.U0])[:, windows]
+    for signal, (values, point) in enumerate(zip(signals, log.frame.y + log.frame.u, strict=True)):
         for ends in ((0, 0.5), (0.25, 0.75), (0.5, 1)):
             low, high = np.quantile(values, ends)
             inside = (values >= low) & (values <= high)
-            part, left = residuals(theta[:, inside], target[:, inside])
-            share = np.sqrt(np.square(part).sum(axis=1) / np.square(whole).sum(axis=1) * free / max(left, 1)).min()
-            if low < high and share < 0.6:
-                found.append((share, Range(signal, float(f"{low + at:.6g}"), float(f"{high + at:.6g}"))))
+            share = (LeastSquares(theta[:, inside], target[:, inside]).spread / whole.spread).min()
+            if low < high and share < _FAR_BETTER:
+                found.append((share, Range(signal, float(f"{low + point:.6g}"), float(f"{high + point:.6g}"))))
     return [each for _, each in sorted(found)]
 
 

@@ -93,6 +93,13 @@ def noise_bound(data: Data, margin: float = 1.25, *, risk: float | None = None, 
     >>> ci.box([0.1, 0.1]) <= ci.noise_bound(data, risk=0.01) <= ci.box([0.13, 0.13])
     True
     """
+    return estimated_bound(data, margin, risk=risk, tail=tail)
+
+
+def estimated_bound(
+    data: Data, margin: float = 1.25, *, risk: float | None = None, tail: bool = False
+) -> EstimatedBound:
+    """`noise_bound`, for callers that read how it was made."""
     margin = number(margin, "margin")
     if margin < 1:
         raise InputError(f"margin must be at least 1, not {margin:g}: no plant fits within a smaller bound.")

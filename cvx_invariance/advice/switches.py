@@ -2,41 +2,44 @@
 
 import numpy as np
 
-from .._arrays import Array, Indices
+from .._arrays import Array
 from .._display import listed
 from ..evidence import Data, Log, log_of
 from ..evidence.holds import streaks
 from ..uncertainty import regression_of
-from .dynamics import regressors, residuals
+from .finding import Finding
+from .lag_table import LagTable, regressors
+from .least_squares import LeastSquares
 from .wild import padding
 
 _SEEN = 0.1  # of an input's logged range: the root sum of squares of its changes that can show something
-
-
-def _neighbours(log: Log, after: bool) -> tuple[Indices, Array]:
-    """The windows that have a logged input just `after` them, or else just before their history; and that input."""
-    every, first, parts = log.frame.every, 0, []
-    for record in log.records:
-        run, starts = record.trajectory
-        at = starts + every if after else starts - every * (1 if log.frame.memory else log.frame.past[1] + 1)
-        kept = np.flatnonzero((at >= 0) & (at < len(run.linked)))
-        kept = kept[streaks(run.linked)[at[kept]] > (0 if after else starts[kept] - at[kept])]
-        parts.append((first + kept, run.u[: len(log.U0), at[kept]] - np.array(log.frame.u)[:, None]))
-        first += len(starts)
-    return np.concatenate([windows for windows, _ in parts]), np.hstack([inputs for _, inputs in parts])
+_SEEN_IF_EXACT = 1e-6
+_MIDDLE = 0.8  # of an input's logged range: what lies between its two ends
+_PASSING = 0.05  # of the samples: so many may catch an input on its way from one end to the other
 
 
 def _surprises(log: Log) -> tuple[Array, Array]:
     """What a window's signals do not predict of the input in the row that ends it, and of the outputs there."""
-    windows, inputs = _neighbours(log, after=True)
-    if len(windows) <= len(log.departures) + len(log.X0) + len(log.U0) + 1:
+    table = LagTable.of_windows(log).reaching(ahead=log.frame.every + 1)
+    windows, inputs = table.columns, table.inputs([-1])[: len(log.U0)]
+    theta = regressors(log, windows)
+    if len(windows) <= len(theta):
         return inputs - log.U0[:, windows], np.zeros((len(log.Y1), len(windows)))
-    left = residuals(regressors(log, windows), np.vstack([inputs, log.Y1[:, windows]]))[0]
+    left = LeastSquares(theta, np.vstack([inputs, log.Y1[:, windows]])).residual
     return left[: len(inputs)], left[len(inputs) :]
 
 
-def direct_term(data: Data) -> str:
-    """The doubt about an output that jumps in the very row where an input does; empty if none does."""
+def _changes_before(log: Log) -> Array:
+    """How each input changed just before the oldest step that a window's history holds."""
+    frame, m = log.frame, len(log.U0)
+    depth = 0 if frame.memory else frame.past[1]
+    table = LagTable.of_windows(log).reaching(behind=frame.every * (depth + 1))
+    oldest = log.X0[frame.layout.earlier_u][-m:] if depth else log.U0
+    return np.asarray(table.inputs([depth + 1])[:m] - oldest[:, table.columns])
+
+
+def direct_term(data: Data) -> Finding | None:
+    """The doubt about an output that jumps in the very row where an input does."""
     log = log_of(data)
     (moves, jumps), spans = _surprises(log), np.ptp(log.ranges(), axis=0)
     for name, move, span in zip(log.frame.inputs, moves, spans[len(jumps) :], strict=False):
@@ -48,29 +51,47 @@ def direct_term(data: Data) -> str:
         effects = np.median(jumps[:, large] / move[large], axis=1)
         noise = (jumps - np.outer(effects, move)).std(axis=1) + 1e-9 * spans[: len(jumps)]
         for k in np.flatnonzero((np.abs(effects) * size > 5 * noise) & (np.abs(effects) * span > 3 * noise)):
-            return (
-                f"Direct term: {log.frame.outputs[k]} moves in the very row where {name} does, by {effects[k]:.3g} for "
+            return Finding(
+                "direct term",
+                f"{log.frame.outputs[k]} moves in the very row where {name} does, by {effects[k]:.3g} for "
                 "each unit, as behind a series resistance. A law that reads such an output can diverge. If the "
                 "outputs were read just after each row's input was applied, move the inputs up one row, and run the "
-                "law with that same timing."
+                "law with that same timing.",
             )
-    return ""
+    return None
 
 
-def unseen_switches(data: Data) -> str:
+def unseen_switches(data: Data) -> Finding | None:
     """The doubt about inputs whose changes no usable window holds. Samples that never follow each other have none."""
     log, regression = log_of(data), regression_of(data)
     if all(record.origin is None and streaks(record.trajectory[0].linked).max() < 2 for record in log.records):
-        return ""
-    (windows, before), (_, q), m = _neighbours(log, after=False), log.frame.past, len(log.U0)
-    oldest = log.X0[log.frame.layout.earlier_u][-m:] if q and not log.frame.memory else log.U0
-    seen = np.minimum(*(np.linalg.norm(each, axis=1) for each in (_surprises(log)[0], before - oldest[:, windows])))
-    blind = seen <= (1e-6 if regression.exact else _SEEN) * np.ptp(log.ranges(), axis=0)[len(log.Y1) :][:m]
+        return None
+    seen = np.minimum(np.linalg.norm(_surprises(log)[0], axis=1), np.linalg.norm(_changes_before(log), axis=1))
+    spans = np.ptp(log.ranges(), axis=0)[len(log.Y1) :][: data.m]
+    blind = seen <= (_SEEN_IF_EXACT if regression.exact else _SEEN) * spans
     blind[[tie.signal - data.n for tie in regression.ties if tie.signal >= data.n]] = False  # the law does the same
     if not blind.any():
-        return ""
-    return (
-        f"Untested dynamics: no usable window holds a sudden change of {listed(np.array(log.frame.inputs)[blind])}, so "
+        return None
+    return Finding(
+        "untested dynamics",
+        f"no usable window holds a sudden change of {listed(np.array(log.frame.inputs)[blind])}, so "
         "the data cannot speak against a delay, a lag or a direct term. The law makes such changes, and the plant may "
-        "then break this guarantee. Log steps, with the rows on both sides of each."
+        "then break this guarantee. Log steps, with the rows on both sides of each.",
     )
+
+
+def two_levels(data: Data) -> str:
+    """The doubt about an input that was logged only at two levels, or that only passed through what lies between."""
+    log = log_of(data)
+    table = LagTable.of_samples(log, 1)
+    inputs = table.inputs([0])[: data.m]
+    for name, values in zip(log.frame.inputs, inputs, strict=True):
+        low, high = values.min(), values.max()
+        between = np.abs(values - (low + high) / 2) < _MIDDLE * (high - low) / 2
+        stayed = (between[1:] & between[:-1]).any()
+        if low < high and not stayed and between.mean() <= _PASSING:
+            return (
+                f"{name} was held only at about {low:.6g} and {high:.6g}. The law needs the values in between, and the "
+                "log cannot show that they act in proportion: a valve is often curved. Log some steps in between."
+            )
+    return ""

@@ -4,16 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Indices, Mask, number
+from .._arrays import Array, number
 from .._display import listed
 from ..errors import InputError
 from ..evidence import Data, data_from, log_of
-from ..evidence.holds import streaks
-from ..evidence.windows import Run
+from .spikes import Cause, spikes
 
-_OUTPUTS, _INPUTS = 4, 8  # earlier samples from which a reading is predicted
-_FAR = 6  # standard deviations
-_FITTED = 20_000  # rows
 _PADDING = 10  # rows
 
 
@@ -28,98 +24,62 @@ class Stretch(NamedTuple):
 def padding(data: Data) -> list[Stretch]:
     """Stretches at either end of a run in which all signals have one value, and which the outputs meet by a jump."""
     found = []
-    for index, (run, _) in enumerate(record.trajectory for record in log_of(data).records):
-        at = np.flatnonzero(run.linked)
-        signals = np.vstack([run.y[:, at], run.u[:, at]])
-        for side, values in ((1, signals), (-1, signals[:, ::-1])):
-            count = int((values == values[0, 0]).all(axis=0).argmin())
-            moves = np.abs(np.diff(values[: len(run.y), max(count - 1, 0) :]))
-            if count >= _PADDING and any(row[0] > 3 * np.quantile(row[row > 0], 0.75) for row in moves if row.any()):
-                ends = (at[0], at[count - 1]) if side > 0 else (at[-count], at[-1] + 1)
-                found.append(Stretch(index, *map(int, ends)))
+    for index, record in enumerate(log_of(data).records):
+        run = record.trajectory[0]
+        samples = np.flatnonzero(run.linked)
+        signals = np.vstack([run.y[:, samples], run.u[:, samples]])
+        if count := _padded_rows(signals, len(run.y)):
+            found.append(Stretch(index, int(samples[0]), int(samples[count - 1])))
+        if count := _padded_rows(signals[:, ::-1], len(run.y)):
+            found.append(Stretch(index, int(samples[-count]), int(samples[-1]) + 1))
     return found
 
 
+def _padded_rows(signals: Array, outputs: int) -> int:
+    """How many of the first samples are padding."""
+    count = int((signals == signals[0, 0]).all(axis=0).argmin())
+    if count < _PADDING:
+        return 0
+    moves = np.abs(np.diff(signals[:outputs, count - 1 :]))
+    jumps = any(row[0] > 3 * np.quantile(row[row > 0], 0.75) for row in moves if row.any())
+    return count if jumps else 0
+
+
 def wild_readings(data: Data) -> list[tuple[int, int]]:
-    """The (run, sample) of each reading that the samples before it and after it both contradict, the wildest first."""
-    found: dict[tuple[int, int], float] = {}
+    """The (record, sample) of each reading that is far off, and that no later sample follows; the wildest first."""
+    sizes: dict[tuple[int, int], float] = {}
     for index, record in enumerate(log_of(data).records):
-        run = record.trajectory[0]
-        for y in run.y if run.linked.sum() >= 5 * (_OUTPUTS + (_INPUTS + 1) * len(run.u)) else ():
-            errors, weights = _prediction_errors(y, run)
-            far = np.flatnonzero(np.abs(errors) > _FAR)
-            for group in np.split(far, np.flatnonzero(np.diff(far) > _OUTPUTS) + 1) if far.size else ():
-                for sample, size in _culprits(errors, weights, group, run.linked):
-                    if _can_be_judged(y, run.linked, sample):
-                        found[index, sample] = max(size, found.get((index, sample), 0.0))
-    return sorted(found, key=lambda row: -found[row])
+        found = spikes(record.trajectory[0], data.m)
+        kicks = {spike.sample for spike in found if spike.cause is Cause.KICK}
+        for sample, size, _ in found:
+            if sample not in kicks:
+                sizes[index, sample] = max(size, sizes.get((index, sample), 0.0))
+    return sorted(sizes, key=lambda row: -sizes[row])
 
 
-def _can_be_judged(y: Array, linked: Mask, sample: int) -> bool:
-    """Whether a reading has neighbours on both sides. Early in a run, where the fit has no past, they must tell."""
-    if not (0 < sample < len(linked) and linked[sample - 1] and linked[sample]):
-        return False
-    if sample >= _INPUTS and linked[sample - _INPUTS : sample].all():
-        return True
-    before, now, after = y[sample - 1 : sample + 2]
-    return bool(min(abs(now - before), abs(now - after)) > 2 * abs(after - before))
-
-
-def _prediction_errors(y: Array, run: Run) -> tuple[Array, Array]:
-    """Each reading's error against a robust ARX fit, in standard deviations; and those that one bad value causes."""
-    rows = np.flatnonzero(run.linked) + 1
-    since = streaks(run.linked[::-1])[::-1][rows - 1]  # how far each can look back
-
-    def signals(chosen: Indices) -> Array:
-        at, depth = rows[chosen], since[chosen]
-        outputs = [y[at - np.minimum(lag, depth)] for lag in range(1, _OUTPUTS + 1)]
-        inputs = [run.u[:, at - np.minimum(lag, depth)] for lag in range(1, _INPUTS + 1)]
-        same_row = run.u[:, at - ~np.append(run.linked, False)[at]]  # so that a direct term is not taken for a glitch
-        return np.vstack([*outputs, *inputs, same_row])
-
-    fitted = np.arange(len(rows))[:: 1 + len(rows) // _FITTED]
-    theta, target = signals(fitted), y[rows[fitted]]
-    middle, level, changes = theta.mean(axis=1, keepdims=True), target.mean(), np.abs(y[rows] - y[rows - 1])
-    scale = np.ptp(theta, axis=1, keepdims=True) + 1e-300
-    theta = np.vstack([(theta - middle) / scale, np.ones(len(fitted))])
-    least = max(changes[changes > 0].min(initial=np.inf) / 2 if changes.any() else 1.0, 1e-9 * np.ptp(target))
-    kept = np.ones(len(fitted), dtype=bool)
-    for _ in range(4):
-        fit = np.linalg.lstsq(theta[:, kept].T, target[kept] - level, 1e-9)[0]
-        errors = np.zeros(len(y))
-        for part in np.array_split(np.arange(len(rows)), 1 + len(rows) // _FITTED):
-            errors[rows[part]] = y[rows[part]] - level - fit[-1] - fit[:-1] @ ((signals(part) - middle) / scale)
-        errors /= max(float(np.quantile(np.abs(errors[rows]), 0.75)) / 1.15, least)
-        spoilt = np.convolve(np.abs(errors) > _FAR, np.ones(_OUTPUTS + 1)) > 0
-        kept = ~spoilt[rows[fitted]]
-        if 2 * kept.sum() < len(kept):
-            return 0 * errors, np.ones(1)
-    return errors, np.append(1.0, -fit[:_OUTPUTS] / scale[:_OUTPUTS, 0])
-
-
-def _culprits(errors: Array, weights: Array, group: Indices, linked: Mask) -> list[tuple[int, float]]:
-    """Up to four samples whose being wrong explains a group of large errors, and their sizes; none if a jump stays."""
-    if group[-1] - group[0] > 4 * _OUTPUTS:
-        return []
-    rows = np.arange(max(group[0] - _OUTPUTS, 0), min(group[-1] + 2 * _OUTPUTS, len(errors)))
-    seen, left = np.append(False, linked)[rows], errors[rows]
-    lags = rows[:, None] - rows
-    pulses = np.where((lags >= 0) & (lags < len(weights)), weights[np.clip(lags, 0, len(weights) - 1)], 0.0)
-    pulses *= seen[:, None]
-    chosen: list[int] = []
-    while np.abs(left).max() > max(_FAR - 1, 0.12 * np.abs(errors[rows]).max()):
-        if len(chosen) == 4:
-            return []
-        chosen.append(int((np.abs(left @ pulses) / (np.linalg.norm(pulses, axis=0) + 1e-300)).argmax()))
-        sizes = np.linalg.lstsq(pulses[:, chosen], errors[rows])[0]
-        left = errors[rows] - pulses[:, chosen] @ sizes
-    if seen[min(chosen)] and abs(errors[rows[min(chosen)]]) < _FAR / 2:  # the first was as its past foretold
-        return []
-    jumps = np.cumsum(pulses[:, ::-1], axis=1)[:, ::-1]  # the errors of a shift that starts at each row, and stays
-    with_jump = np.linalg.lstsq(np.column_stack([pulses[:, chosen], jumps[:, min(chosen)]]), errors[rows])[0]
-    if abs(with_jump[-1]) > 0.3 * np.abs(sizes).max():
-        return []
-    return [(int(rows[k]), abs(size)) for k, size in zip(chosen, sizes.tolist(), strict=True) if abs(size) > _FAR / 2]
+def dropped_kicks(data: Data) -> str:
+    """The doubt about rows that were left out, though the plant may really have moved there; or empty."""
+    log = log_of(data)
+    rows: dict[Cause, list[str]] = {cause: [] for cause in Cause}
+    for record in log.records:
+        if not record.left_out:
+            continue
+        for sample, _, cause in sorted(spikes(record.with_left_out(), data.m), key=lambda spike: spike.sample):
+            if sample in record.left_out:
+                rows[cause].append(log.row_name(record, sample))
+    if rows[Cause.KICK]:
+        evidence = f"the samples after {listed(rows[Cause.KICK], 4)} follow from it, so the plant did move"
+    elif rows[Cause.EITHER]:
+        evidence = (
+            f"this plant forgets so fast that the log cannot tell a wrong reading at {listed(rows[Cause.EITHER], 4)} "
+            "from a real move"
+        )
+    else:
+        return ""
+    return (
+        f"Rows that were left out may be real kicks: {evidence}. The guarantee does not cover such a kick. Keep those "
+        "rows, unless you know that the sensor failed."
+    )
 
 
 def without_outliers(data: Data, outliers: float) -> Data:
@@ -129,10 +89,9 @@ def without_outliers(data: Data, outliers: float) -> Data:
         raise InputError(f"outliers must be a count of rows, or a share of them of at most 0.25, not {given:g}.")
     if not given or any(record.origin is None for record in log.records):
         return data
-    if stretches := padding(data):
-        log = log.recut(
-            log.frame, [(run, sample) for run, first, last in stretches for sample in range(first, last + 1)]
-        )
+    padded = [(run, sample) for run, first, last in padding(data) for sample in range(first, last + 1)]
+    if padded:
+        log = log.recut(log.frame, padded)
     allowed = int(given if given >= 1 else given * (log.samples() + 1) + 1e-9)
     for _ in range(3):  # the wildest can hide the next
         if not (found := wild_readings(data_from(log))[:allowed]):

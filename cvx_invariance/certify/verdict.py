@@ -1,8 +1,9 @@
 """From a check to a `Result`. Only `judged` can say "certified"."""
 
+import copy
 import time
 from dataclasses import replace
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,22 +33,39 @@ class Question:
         self.method, self.start = method, start
         self.solver: str | None = None
         self.X: Polyhedron | None = None
+        self.centre, self.middle = np.zeros(plants.n), np.zeros(plants.m)
+        self.evidence_plants, self.limits = plants, U
+
+    def about(self, centre: Array, middle: Array) -> Self:
+        """The same question for states that are measured from `centre`, and inputs from `middle`, which lies in U.
+
+        Sets and laws are handed to it in those coordinates, and its results have them in the user's.
+        """
+        made = copy.copy(self)
+        made.centre, made.middle = centre, middle
+        if self.U is not None and middle.any():
+            made.U = as_limits(self.U - middle, "U", None)
+        if (centre.any() or middle.any()) and not self.plants.obstacle:
+            made.plants = self.plants.around(centre, middle)
+        return made
 
     def unanswered(self, status: str, reason: str, S: Convex | None, best_lam: float | None = None) -> Result:
         """A result without a certificate: "infeasible" or "unverified"."""
+        plants, U = self.evidence_plants, self.limits
+        centre, middle = (point if point.any() else None for point in (self.centre, self.middle))
         return Result(
             status=status,
             reason=reason,
-            S=S,
-            U=self.U,
+            S=S + centre if centre is not None and isinstance(S, Polyhedron) else S,
+            U=U,
             D=self.plants.D,
             best_lam=np.inf if best_lam is None and status == "infeasible" else best_lam,
             method=self.method,
             solver=self.solver,
-            assumptions=tuple(assumptions(self.plants)),
+            assumptions=tuple(assumptions(plants)),
             seconds=time.perf_counter() - self.start,
             left_out=log_of(self.plants.evidence).left_out() if isinstance(self.plants, FittedPlants) else (),
-            _details=Details(self.plants.frame, self.plants.affine, X=self.X, plants=self.plants),
+            _details=Details(plants.frame, plants.affine, X=self.X, centre=centre, middle=middle, plants=plants),
         )
 
     def pictured(self, result: Result, law: Law, found: Check) -> Result:
@@ -58,7 +76,8 @@ class Question:
         blocking = tuple(index for index, level in enumerate(levels) if not self.goal.met_by(level))
         Z, layout = self.plants.member if found.how == "exact" else self.plants.Z, self.plants.layout
         if isinstance(law, VertexLaw):
-            signals, result = law.signals(), detailed(result, plant=Z)
+            given = self.evidence_plants
+            signals, result = law.signals(), detailed(result, plant=given.member if found.how == "exact" else given.Z)
             loop = np.linalg.lstsq(signals[:, layout.without_u], signals @ Z.T)[0].T
         else:
             loop = self.plants.closed_loop(law, Z)
@@ -79,8 +98,8 @@ class Question:
             result = self._certified(S, found, noun)
         result = replace(result, lam=found.level, input_use=found.input_use)
         if isinstance(law, VertexLaw):
-            result = replace(result, vertices=law.vertices + 0.0, inputs=law.inputs + 0.0)
-            result = detailed(result, centre_input=law.centre_input + 0.0, known=False, data=None)
+            result = replace(result, vertices=law.vertices + self.centre, inputs=law.inputs + self.middle)
+            result = detailed(result, centre_input=law.centre_input + self.middle, known=False, data=None)
         else:
             result = replace(result, K=law[:, :-1] + 0.0, k0=law[:, -1] + 0.0)
         return self.pictured(result, law, found)
@@ -90,7 +109,8 @@ class Question:
         covered = "the model" if len(plants.members) == 1 else "every plant in the family"
         if isinstance(plants, FittedPlants):
             covered = "every plant that fits the data" + (" (by the box bound)" if found.how == "box" else "")
-        reason = f"The {noun} {self.goal} for {covered}{'' if self.U is None else ', within the input limits'}."
+        better = "" if self.goal.lam in (None, 1) else " or better"
+        reason = f"The {noun} {self.goal}{better} for {covered}{'' if self.U is None else ', within the input limits'}."
         known = found.how == "known"
         data = (
             plants.evidence

@@ -3,14 +3,13 @@
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, real
 from .._display import counted
-from ..advice import noise_bound
-from ..advice.noise import EstimatedBound
+from ..advice.noise import estimated_bound
 from ..advice.wild import without_outliers
 from ..errors import InputError
 from ..evidence import Data, frame_of
@@ -100,7 +99,7 @@ def disturbance(arguments: Namespace, data: Data) -> tuple[Polyhedron | None, li
     if arguments.noise is None:
         return None, []
     if arguments.noise == ["auto"]:
-        D = cast("EstimatedBound", noise_bound(data, arguments.margin, risk=arguments.risk))
+        D = estimated_bound(data, arguments.margin, risk=arguments.risk)
         caveat = (
             f"That noise bound is an estimate: {D.estimate.margin:.4g} times the least one that fits this log. "
             "The guarantee holds only if the true bound is no larger."

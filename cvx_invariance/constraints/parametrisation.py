@@ -4,10 +4,10 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, nonzero
+from .._arrays import Array
 from ..errors import InputError
 from ..evidence import Data, PlantLike, as_data, as_noise, as_plant, log_of
-from ..sets import Polyhedron, SetLike, extent
+from ..sets import SetLike
 from ..uncertainty import Plants, allowed_plants, signal_map
 from .expressions import Operand, labelled, named
 
@@ -30,21 +30,6 @@ def signals(law: Operand, plants: Plants) -> tuple[Array, Array]:
         wanted = f"({m}, {n + 1}), for [K k0]" if plants.affine else f"({m}, {n})"
         raise InputError(f"law must have shape {wanted}, but its shape is {shape}.")
     return signal_map(np.zeros((m, n + 1)))[:, : shape[1]], np.eye(plants.layout.size)[:, plants.layout.u]
-
-
-def state_sizes(plants: Plants, X: Polyhedron, U: Polyhedron | None) -> Array:
-    """A typical size for each state: its limit; or without one, what the other limits let it reach in n steps."""
-    sizes, effect = np.where(np.isfinite(X.bounds), np.abs(X.bounds), 0.0).max(axis=0), np.abs(plants.significant())
-    inputs = np.zeros(plants.m) if U is None else np.where(np.isfinite(extent(U)), extent(U), 0.0)
-    for _ in range(0 if sizes.all() else plants.n):
-        sizes = np.where(sizes > 0, sizes, effect @ np.concatenate([sizes, inputs, [1.0]]) + plants.disturbance_extent)
-    return nonzero(sizes)
-
-
-def input_scale(plants: Plants, S: Polyhedron) -> Array:
-    """For each input, the size that moves the state across S in one step; 0 if it has no effect."""
-    effect = np.abs(S.A @ plants.significant()[:, plants.layout.u]).max(axis=0)
-    return (effect > 0) / nonzero(effect)
 
 
 def closed_loop(law: Operand, plant: PlantLike | Plants) -> cp.Expression:

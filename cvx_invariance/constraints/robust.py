@@ -8,10 +8,11 @@ from ..errors import InputError
 from ..evidence import Data, PlantLike, as_data, frame_of
 from ..sets import Polyhedron, SetLike, as_disturbance, as_target, extent, support
 from ..uncertainty import FittedPlants, Plants
+from ..uncertainty.scales import input_scale
 from ..uncertainty.worst import split_directions
 from .containment import contractive, less, maps_into
 from .expressions import Level, Operand, Pairs, as_map, corners, labelled, named, paired, per_row, require_size
-from .parametrisation import as_plants, input_scale, loop_of, signals
+from .parametrisation import as_plants, loop_of, signals
 
 Cuts = tuple[Indices, Indices, Array]
 

@@ -11,21 +11,21 @@ import numpy as np
 from .. import _limits
 from .._arrays import Array, number
 from .._display import progress
-from ..certify import TOLERANCE, Question, Result, as_level, check, detailed
+from ..certify import TOLERANCE, Question, Result, as_level, check
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike, as_noise, as_plant, as_state_set, frame_of
 from ..problems.laws_for_sets import fastest_law
 from ..problems.solvers import SolveError
-from ..runtime.vertex_law import VertexLaw
-from ..sets import Polyhedron, SetLike, as_limits, as_room, is_bounded, support
+from ..sets import Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
 from ..uncertainty import allowed_plants
-from .centres import bounded_limits, inside, resting_centre
+from ..uncertainty.centres import bounded_limits, centre_of, inside, resting_centre
 from .cutting import NoSetError
 from .find import found_set
 from .predecessors import Predecessors
 from .shrinking import Shrinking, facets_around, log_volume_of
 
 _HAIR = 1e-8
+_GROWING, _GROWN_FACETS = 200, 400  # steps, and facets, up to which a set is grown from the steady states
 _FAILURES = (NumericalError, SolveError, LimitError, np.linalg.LinAlgError)
 
 
@@ -100,7 +100,7 @@ class _Search:
             reason = f"{found.reason} No larger set within X has this level, under any law."
             return replace(found, reason=reason, outer=self._as_bound(outer))
         inner = Shrinking(self._pre, outer, self._centre, self._lam, self._tol / 3, inner=True)
-        found = found or self._with_linear_set(self._inner(inner))
+        found = found or self._with_linear_set(self._inner(inner)) or self._grown()
         if not found:
             return self._none_found(outer, inner)
         S = cast("Polyhedron", found.S)
@@ -190,23 +190,36 @@ class _Search:
 
     def _certified(self, points: Array, excess: float = 1e-9) -> Result | None:
         """The result for the hull of these points, if some inputs at its vertices reach the level, but for `excess`."""
-        question, plants, middle = self._question, self._question.plants, self._middle
         with suppress(*_FAILURES):
-            hull, centre = Polyhedron.from_vertices(points), self._centre
-            if centre is None:
-                deep = (hull.b > 0.02 * (hull.b + support(hull, -hull.A))).all()
-                centre = np.zeros(plants.n) if deep else resting_centre(plants, hull, self._U)
+            hull = Polyhedron.from_vertices(points)
+            centre = centre_of(self._question.plants, hull, self._U) if self._centre is None else self._centre
             if (hull.A @ centre >= hull.b).any():
                 return None
-            S, U = as_limits(hull - centre, "S", None), as_limits(self._U - middle, "U", None)
-            law = fastest_law(plants.around(centre, middle) if centre.any() or middle.any() else plants, S, U)
-            law = VertexLaw(law.vertices, law.inputs + middle, law.centre_input + middle)
-            found = check(plants.around(centre) if centre.any() else plants, law, S, question.U, middle=middle)
-            if found.level <= self._lam + excess and (result := question.judged(law, S, found)):
-                result = replace(result, S=S + centre, vertices=law.vertices + centre) if centre.any() else result
-                return detailed(
-                    result, centre=centre if centre.any() else None, middle=middle if middle.any() else None
-                )
+            question = self._question.about(centre, self._middle)
+            S = as_limits(hull - centre, "S", None)
+            law = fastest_law(question.plants, S, as_limits(self._U - self._middle, "U", None))
+            found = check(question.plants, law, S, question.U)
+            if found.level <= self._lam + excess:
+                return question.judged(law, S, found) or None
+        return None
+
+    def _grown(self) -> Result | None:
+        """The set from which the plant can be brought to rest. Each step towards it gives an invariant set.
+
+        That serves where no set contracts, as when the plant rests only with an input on the edge of U.
+        """
+        if self._lam < 1 or self._pre.uncertain or self._question.plants.disturbance_extent.any():
+            return None
+        with suppress(*_FAILURES):
+            S, volume = self._pre.at_rest(), 0.0
+            for step in range(_GROWING):
+                if is_empty(S) or len(S.A) > _GROWN_FACETS:
+                    break
+                S, before = self._pre.of_listed_plants(S), volume
+                volume = S.volume
+                if step >= S.dim and volume <= before * (1 + self._tol / 10):
+                    break
+            return self._certified(S.vertices, TOLERANCE) if volume else None
         return None
 
     def _proved(self, claim: str) -> Result:

@@ -9,15 +9,14 @@ from typing import cast
 import numpy as np
 
 from .._arrays import Array
-from .._display import listed
 from ..certify import Question, Result, check
-from ..constraints.parametrisation import state_sizes
 from ..errors import LimitError, NumericalError
 from ..evidence import PlantLike
 from ..problems.laws_for_sets import gain_for
 from ..problems.solvers import SolveError
-from ..sets import Polyhedron, SetLike, box, extent, is_bounded, is_symmetric
+from ..sets import Polyhedron, SetLike, extent, is_symmetric
 from ..uncertainty import FittedPlants, Plants
+from ..uncertainty.scales import closed, cut_off_remark
 from .band_search import BandSearch, TooWideError
 from .cutting import NoSetError, without_redundancy
 from .laws import Laws
@@ -27,7 +26,6 @@ from .volume import directions, log_volume
 from .volume_search import VolumeSearch
 from .widening import Widening, widened
 
-_FAR = 1000  # an open side of X is closed at this many times what the plant can reach in n steps
 _HOPELESS = 1.25  # times the limits: if one plant needs a band this wide, no search for volume is made
 _HASTES = (1, 3, 30)  # times the least margin by which a closed loop is faster than the level
 _ELLIPSOID = " With this many states, try an ellipsoid, which needs no facets: EllipsoidalInvariance."
@@ -94,23 +92,11 @@ def found_set(question: Question, limits: Polyhedron, tight: bool = False) -> Re
             result = with_size_remark(_largest_found(question, within, level), limits, level)
     except (NumericalError, np.linalg.LinAlgError) as error:
         return question.unanswered("unverified", f"The search failed: {error}", None)
-    if result.S is not None and within is not limits:
-        touched = np.isinf(extent(limits)) & (extent(result.S) > 0.999 * extent(within))
-        if touched.any():
-            names = listed(
-                f"{question.plants.frame.states[k]} at {extent(within)[k]:.3g}" for k in np.flatnonzero(touched)
-            )
-            return replace(result, reason=f"{result.reason} X is unbounded, so S was cut off: {names}.")
-    return result
-
-
-def closed(X: Polyhedron, plants: Plants, U: Polyhedron | None) -> Polyhedron:
-    """X with its open sides closed far away, in each state's own units."""
-    if is_bounded(X):
-        return X
-    far = np.where(np.isfinite(X.bounds), np.inf, _FAR * state_sizes(plants, X, U))
-    sides = box(-far[0], far[1])
-    return Polyhedron(np.vstack([X.A, sides.A / sides.b[:, None]]), np.ones(len(X.A) + len(sides.A)))
+    if result.S is None:
+        return result
+    return replace(
+        result, reason=result.reason + cut_off_remark(result.S, limits, within, question.plants.frame.states)
+    )
 
 
 def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:

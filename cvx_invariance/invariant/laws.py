@@ -7,9 +7,9 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import Array, nonzero
-from ..constraints.parametrisation import input_scale
 from ..sets import Polyhedron, extent
 from ..uncertainty import Plants, signal_map
+from ..uncertainty.scales import input_scale
 
 _INPUT_WEIGHTS = (1e-2, 1.0, 1e2, 1e4)
 

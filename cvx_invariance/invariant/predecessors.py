@@ -45,7 +45,15 @@ class Predecessors:
 
     def of_listed_plants(self, target: Polyhedron) -> Polyhedron:
         """Pre(target) where the plants are listed. Any of the sets may be flat or unbounded."""
-        rows = self._rows(target.A, target.b)
+        return self._states_of(self._rows(target.A, target.b))
+
+    def at_rest(self) -> Polyhedron:
+        """The states in X at which one input holds all the listed plants still, if nothing disturbs them."""
+        plants = self._plants
+        moves = (plants.listed - np.eye(plants.n, plants.layout.size)) @ self._signals
+        return self._states_of(np.vstack([self._limits, *moves, *-moves]))
+
+    def _states_of(self, rows: Array) -> Polyhedron:
         return Polyhedron(rows[:, :-1], -rows[:, -1]).__rmatmul__(np.eye(self._plants.n, rows.shape[1] - 1))
 
     def corners(self, H: Array, h: Array, slack: Array | float) -> Array | None:

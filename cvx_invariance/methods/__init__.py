@@ -1,8 +1,8 @@
 """The formulations, a file for each. Importing one here is all that it takes to build it in."""
 
 from . import box, dual, exact, lmi, paper, vertex, vertex_inputs  # noqa: F401
-from .formulation import Formulation, chosen, names_for
+from .formulation import Formulation, Source, Unknown, chosen, names_for
 from .task import Task
 from .users import Method, UsersFormulation
 
-__all__ = ["Formulation", "Method", "Task", "UsersFormulation", "chosen", "names_for"]
+__all__ = ["Formulation", "Method", "Source", "Task", "Unknown", "UsersFormulation", "chosen", "names_for"]

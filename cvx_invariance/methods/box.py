@@ -6,14 +6,14 @@ from .. import constraints
 from ..constraints.containment import dual_size
 from ..constraints.expressions import require_size
 from ..uncertainty import WorkingSet
-from .formulation import Formulation
+from .formulation import Formulation, Source
 from .task import Task
 
 
 class Box(Formulation):
     """For data. It needs no vertices, and is sufficient only; on a long log it is close to necessary."""
 
-    name, rank, serves = "box", 2, ("exact data", "noisy data")
+    name, rank, serves = "box", 2, (Source.EXACT_DATA, Source.NOISY_DATA)
 
     def __init__(self, task: Task) -> None:
         require_size(dual_size(len(task.S.A), task.S))

@@ -8,14 +8,14 @@ from ..constraints.expressions import require_size
 from ..constraints.robust import for_each_member
 from ..uncertainty import WorkingSet
 from .box import Box
-from .formulation import Formulation
+from .formulation import Formulation, Source
 from .task import Task
 
 
 class Dual(Formulation):
     """For one plant, or each member of a family. It needs no vertices."""
 
-    name, rank, serves = "dual", 4, ("exact data", "model")
+    name, rank, serves = "dual", 4, (Source.EXACT_DATA, Source.MODEL)
 
     def __init__(self, task: Task) -> None:
         require_size(dual_size(len(task.S.A) * len(task.plants.listed), task.S))

@@ -4,14 +4,14 @@ import cvxpy as cp
 
 from .. import _limits, constraints
 from ..uncertainty import FittedPlants, WorkingSet, affordable_vertices
-from .formulation import Formulation
+from .formulation import Formulation, Source
 from .task import Task
 
 
 class Exact(Formulation):
     """For data. It is necessary and sufficient."""
 
-    name, rank, serves, lists_vertices = "exact", 1, ("exact data", "noisy data"), True
+    name, rank, serves, lists_vertices = "exact", 1, (Source.EXACT_DATA, Source.NOISY_DATA), True
 
     def __init__(self, task: Task) -> None:
         pairs = len(task.S.A) * len(task.S.vertices)

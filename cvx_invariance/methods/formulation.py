@@ -1,5 +1,6 @@
 """What a built-in method is, and how one is picked."""
 
+from enum import Enum, auto
 from typing import ClassVar
 
 import cvxpy as cp
@@ -16,11 +17,31 @@ from .task import Task
 _BUILT_IN: list[type["Formulation"]] = []
 
 
+class Source(Enum):
+    """The evidence that a problem class takes."""
+
+    EXACT_DATA = auto()
+    NOISY_DATA = auto()
+    MODEL = auto()
+    ANY = auto()
+
+
+class Unknown(Enum):
+    """What a problem class looks for: its name in a sentence, and the search that picks the set too."""
+
+    GAIN = "gain", "find_set (--find-set)"
+    LAW = "law", "control_invariant_set"
+    ELLIPSOID = "ellipsoid", ""
+
+    def __init__(self, noun: str, search: str) -> None:
+        self.noun, self.search = noun, search
+
+
 class Formulation:
     """The variables of one task, and its constraints as factory calls.
 
-    A subclass that sets `serves` is offered to the problems for that evidence: "exact data", "noisy data" or "model".
-    `unknown` is what it looks for. "auto" takes the first by `rank` that `suits` the task.
+    A subclass that sets `serves` is offered to the problems for that evidence which look for its `unknown`.
+    "auto" takes the first by `rank` that `suits` the task.
 
     Attributes
     ----------
@@ -28,15 +49,19 @@ class Formulation:
         Those whose values make an answer.
     law : cvxpy.Expression
         K, or [K k0] for a plant with a constant term.
+    K, k0 : cvxpy.Expression or None
+        Its parts, if it is a gain.
     objective : cvxpy.Maximize or None
         Its own, if it has one. Its level is then a parameter, and it has no tie-break.
     restriction : str
         What admits its gains, if that is more than the goal demands.
     """
 
-    name, rank, unknown, restriction = "", 0, "gain", ""
-    serves: ClassVar[tuple[str, ...]] = ()
+    name, rank, unknown, restriction = "", 0, Unknown.GAIN, ""
+    serves: ClassVar[tuple[Source, ...]] = ()
     lists_vertices = False  # if so, the checker is given them, however many they are
+    K: cp.Expression | None = None
+    k0: cp.Expression | None = None
     G: cp.Variable | None = None
     objective: cp.Maximize | None = None
 
@@ -45,11 +70,22 @@ class Formulation:
             _BUILT_IN.append(cls)
 
     def __init__(self, task: Task) -> None:
-        self.task, n = task, task.plants.n
-        parts = [scaled_variable(task.units[:, :n], "K")]
-        parts += [scaled_variable(task.units[:, n:], "k0")] if task.plants.affine else []
-        self.variables = [variable for variable, _ in parts]
-        self.law = cp.hstack([part for _, part in parts]) if task.plants.affine else parts[0][1]
+        self.task = task
+        variable, law = scaled_variable(task.units[:, : task.plants.n], "K")
+        self.variables = [variable]
+        if task.plants.affine:
+            variable, offset = scaled_variable(task.units[:, task.plants.n :], "k0")
+            self.variables.append(variable)
+            law = cp.hstack([law, offset])
+        self.set_law(law)
+
+    def set_law(self, law: cp.Expression) -> None:
+        """Let this expression be the gain."""
+        self.law = law
+        if self.task.plants.affine:
+            self.K, self.k0 = law[:, :-1], law[:, -1]
+        else:
+            self.K, self.k0 = law, cp.Constant(np.zeros(self.task.plants.m))
 
     @classmethod
     def suits(cls, task: Task) -> bool:
@@ -99,14 +135,16 @@ class Formulation:
         return all(each.value is not None and np.isfinite(each.value).all() for each in self.variables)
 
 
-def names_for(unknown: str, evidence: str) -> list[str]:
+def names_for(unknown: Unknown, evidence: Source) -> list[str]:
     """The methods that look for this `unknown` from this kind of evidence."""
     return ["auto", *(kind.name for kind in _BUILT_IN if kind.unknown == unknown and evidence in kind.serves)]
 
 
-def chosen(name: str, task: Task, unknown: str = "gain") -> Formulation:
+def chosen(name: str, task: Task, unknown: Unknown = Unknown.GAIN) -> Formulation:
     """The formulation with this name, or the one that "auto" picks."""
     kinds = sorted((kind for kind in _BUILT_IN if kind.unknown == unknown), key=lambda kind: kind.rank)
-    return next(kind.in_force(task) for kind in kinds if (kind.suits(task) if name == "auto" else kind.name == name))(
-        task
-    )
+    if name == "auto":
+        kind = next(kind for kind in kinds if kind.suits(task))
+    else:
+        kind = next(kind for kind in kinds if kind.name == name)
+    return kind.in_force(task)(task)

@@ -1,5 +1,6 @@
 """The methods of `EllipsoidalInvariance`: linear matrix inequalities on Q and Y = K Q."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import cvxpy as cp
@@ -13,7 +14,8 @@ from ..constraints.expressions import named
 from ..errors import InputError, NumericalError
 from ..sets import Ellipsoid, support
 from ..uncertainty import WorkingSet
-from .formulation import Formulation
+from ..uncertainty.scales import closed, cut_off_remark
+from .formulation import Formulation, Source, Unknown
 from .task import Task
 
 
@@ -30,8 +32,9 @@ class Nominal(Formulation):
         The multiplier that a line search picks, if `pushes` are not all 0.
     """
 
-    name, rank, unknown, serves = "nominal", 2, "ellipsoid", ("any",)
+    name, rank, unknown, serves = "nominal", 2, Unknown.ELLIPSOID, (Source.ANY,)
     bound: str | None = None
+    advice = ""  # what may help if it finds no ellipsoid
 
     def __init__(self, task: Task) -> None:
         n, self.task, task.budget = task.plants.n, task, 1.0
@@ -48,6 +51,7 @@ class Nominal(Formulation):
             variable if plain else cp.multiply(named(unit, f"{name}_units"), variable)
             for name, unit, variable in zip("QY", units, self.variables, strict=True)
         )
+        self._X = closed(task.S, task.plants, task.limits)
         self.alpha = cp.Parameter(nonneg=True, name="alpha")
         self.objective = cp.Maximize(
             (cp.log_det(self.variables[0]) + 2 * np.log(self._units[:n]).sum()).set_label("log_det(Q)")
@@ -64,7 +68,7 @@ class Nominal(Formulation):
         return Nominal if not task.uncertain else Rows if cls is Nominal else cls
 
     @cached_property
-    def k0(self) -> Array:
+    def _offset(self) -> Array:
         """The offset that cancels most of a constant term, within 0.9 of U. With it the inequality for U is linear."""
         task, plants, layout = self.task, self.task.plants, self.task.plants.layout
         if not plants.affine:
@@ -80,7 +84,7 @@ class Nominal(Formulation):
     def pushes(self) -> Array:
         """What moves each state from the origin in a step, as a share of its size."""
         plants, sizes = self.task.plants, self.task.sizes[self.task.plants.layout.z]
-        return np.max([pushes_on(plants, self.k0, sizes, bool(self.bound), Z) for Z in plants.listed], axis=0)
+        return np.max([pushes_on(plants, self._offset, sizes, bool(self.bound), Z) for Z in plants.listed], axis=0)
 
     def constraints(self, level: cp.Expression, use: cp.Expression, some: WorkingSet | None) -> list[cp.Constraint]:
         """The ellipsoid contracts at this level, and lies in X with its inputs in U."""
@@ -88,10 +92,10 @@ class Nominal(Formulation):
         alpha = self.alpha if self.pushes.any() else level
         return [
             *constraints.invariant_ellipsoid(
-                Q, Y, task.plants, level, alpha, k0=self.k0, bound=self.bound, units=units
+                Q, Y, task.plants, level, alpha, k0=self._offset, bound=self.bound, units=units
             ),
-            *constraints.ellipsoid_within(Q, task.S, use),
-            *constraints.admissible_on_ellipsoid(Q, Y, task.limits, use, k0=self.k0, units=units),
+            *constraints.ellipsoid_within(Q, self._X, use),
+            *constraints.admissible_on_ellipsoid(Q, Y, task.limits, use, k0=self._offset, units=units),
         ]
 
     def judged(self, question: Question) -> Result:
@@ -102,17 +106,18 @@ class Nominal(Formulation):
         except InputError as error:
             raise NumericalError("The solver's Q is not positive definite.") from error
         K = np.linalg.solve(scaled, Y.T).T * self._units[len(sizes) :, None] / sizes
-        law, limits = task.completed(np.column_stack([K, self.k0])), task.U.A[: 0 if task.limits is None else None]
-        reach = np.append(support(E, task.S.A), support(E, limits @ law[:, :-1]) / (1 - limits @ law[:, -1]))
+        law, limits = task.completed(np.column_stack([K, self._offset])), task.U.A[: 0 if task.limits is None else None]
+        reach = np.append(support(E, self._X.A), support(E, limits @ law[:, :-1]) / (1 - limits @ law[:, -1]))
         E = Ellipsoid(E.Q / max((1 + 1e-12) * reach.max(initial=0.0), 1.0) ** 2)
-        question.X = task.S
-        return question.judged(law, E, check(task.plants, law, E, task.limits))
+        result = question.judged(law, E, check(task.plants, law, E, task.limits))
+        return replace(result, reason=result.reason + cut_off_remark(E, task.S, self._X, task.plants.frame.states))
 
 
 class Rows(Nominal):
     """For noisy or rounded data: a ball around each row's polytope of plants. It improves with more samples."""
 
     name, rank, bound = "rows", 1, "rows"
+    advice = " A longer log may help."
 
     @classmethod
     def suits(cls, task: Task) -> bool:
@@ -124,3 +129,4 @@ class Energy(Nominal):
     """For the same: the usual bound on the energy of the noise. It does not improve with more samples."""
 
     name, rank, bound = "energy", 3, "energy"
+    advice = ' The method "rows" is less conservative.'

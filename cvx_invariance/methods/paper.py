@@ -9,14 +9,14 @@ from ..constraints.robust import for_each_member
 from ..errors import InputError
 from ..evidence import Data
 from ..uncertainty import WorkingSet
-from .formulation import Formulation
+from .formulation import Formulation, Source
 from .task import Task
 
 
 class Paper(Formulation):
     """For data the variable is G, with X0 G = I and K = U0 G. "auto" never picks it: it grows with the log."""
 
-    name, serves, lists_vertices = "paper", ("exact data", "noisy data", "model"), True
+    name, serves, lists_vertices = "paper", (Source.EXACT_DATA, Source.NOISY_DATA, Source.MODEL), True
 
     def __init__(self, task: Task) -> None:
         data, columns = task.plant, task.units.shape[1]
@@ -27,7 +27,8 @@ class Paper(Formulation):
         super().__init__(task)
         if isinstance(data, Data):
             self.G = cp.Variable((data.T, columns), name="G")
-            self.variables, self.law = [self.G], named(data.U0, "U0") @ self.G
+            self.variables = [self.G]
+            self.set_law(named(data.U0, "U0") @ self.G)
             self.restriction = "" if task.D is None else "Proposition 1"
 
     def constraints(self, level: cp.Expression, use: cp.Expression, some: WorkingSet | None) -> list[cp.Constraint]:

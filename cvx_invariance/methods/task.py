@@ -6,10 +6,10 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from ..certify.goal import NEGLIGIBLE
-from ..constraints.parametrisation import input_scale, state_sizes
 from ..evidence import Data
 from ..sets import Polyhedron, box
 from ..uncertainty import FittedPlants, Plants, signal_map
+from ..uncertainty.scales import input_scale, state_sizes
 
 
 class Task:

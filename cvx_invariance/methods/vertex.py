@@ -8,14 +8,14 @@ from ..sets import vertices_within
 from ..uncertainty import WorkingSet
 from ..uncertainty.working_set import FEW
 from .exact import Exact
-from .formulation import Formulation
+from .formulation import Formulation, Source
 from .task import Task
 
 
 class Vertex(Formulation):
     """For one plant, or each member of a family."""
 
-    name, rank, serves = "vertex", 3, ("exact data", "model")
+    name, rank, serves = "vertex", 3, (Source.EXACT_DATA, Source.MODEL)
 
     def __init__(self, task: Task) -> None:
         self._count = len(task.plants.listed) * len(task.S.A) * len(task.S.vertices)  # too many vertices raise here

@@ -10,14 +10,14 @@ from ..constraints.expressions import named, scaled_variable
 from ..runtime.vertex_law import VertexLaw
 from ..uncertainty import WorkingSet
 from ..uncertainty.working_set import FEW
-from .formulation import Formulation
+from .formulation import Formulation, Source, Unknown
 from .task import Task
 
 
 class VertexInputs(Formulation):
     """For any evidence. It is necessary and sufficient. `law` has a row for each vertex."""
 
-    name, unknown, serves = "exact", "law", ("any",)
+    name, unknown, serves = "exact", Unknown.LAW, (Source.ANY,)
 
     def __init__(self, task: Task) -> None:
         self.task, self._count = task, len(task.plants.listed) * len(task.S.A) * len(task.S.vertices)

@@ -1,17 +1,34 @@
 """The problem classes whose set is a given polytope."""
 
 import cvxpy as cp
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
+from ..certify import Question
 from ..errors import InputError
-from ..evidence import Data, Evidence, Family, Model, PlantLike, System, as_data, as_model, as_plant
-from ..methods import Method
-from ..sets import SetLike
-from .problem import Problem
+from ..evidence import (
+    Data,
+    Evidence,
+    Family,
+    Model,
+    PlantLike,
+    System,
+    as_data,
+    as_model,
+    as_noise,
+    as_plant,
+    as_state_set,
+    frame_of,
+)
+from ..methods import Method, Source, Unknown
+from ..sets import Polyhedron, SetLike, as_limits, box
+from ..uncertainty import allowed_plants
+from ..uncertainty.centres import as_any_limits, bounded_limits, middle_of, resting_centre
+from .problem import GainProblem, Problem, as_kept_set
 
 
-class NominalContractivity(Problem):
+class NominalContractivity(GainProblem):
     """From noise-free data, a gain that contracts S at the level `lam` (the contraction factor λ).
 
     These are Theorems 1 and 2 of Bisoffi, De Persis and Tesi, https://arxiv.org/abs/1911.12293.
@@ -46,7 +63,7 @@ class NominalContractivity(Problem):
         super().__init__(as_data(data), S, U, None, lam, method)
 
 
-class MinLambda(Problem):
+class MinLambda(GainProblem):
     """From noise-free data, the gain that contracts S fastest.
 
     This is the corollary in Bisoffi, De Persis and Tesi, https://arxiv.org/abs/1911.12293. The arguments are those of
@@ -64,7 +81,7 @@ class MinLambda(Problem):
         super().__init__(as_data(data), S, U, None, None, method)
 
 
-class RobustInvariance(Problem):
+class RobustInvariance(GainProblem):
     """From noisy data, a gain that keeps S invariant for every plant that fits and every disturbance in D.
 
     Parameters
@@ -89,7 +106,7 @@ class RobustInvariance(Problem):
     (array([[-2.]]), 0.4)
     """
 
-    _evidence = "noisy data"
+    _evidence = Source.NOISY_DATA
 
     def __init__(
         self,
@@ -106,13 +123,13 @@ class RobustInvariance(Problem):
         super().__init__(as_data(data), S, U, D, lam, method)
 
 
-class ModelBased(Problem):
+class ModelBased(GainProblem):
     """The same questions for a known plant ``x⁺ = A x + B u + c + d``.
 
     Parameters
     ----------
     A, B, c
-        As for `Model`.
+        As for `Model`. For a `Model`, a `Family` or a system, call `from_system`.
     S, U
         As for `NominalContractivity`.
     lam : float, optional
@@ -127,7 +144,7 @@ class ModelBased(Problem):
     (array([[-1.5]]), 0.5)
     """
 
-    _evidence = "model"
+    _evidence = Source.MODEL
 
     def __init__(
         self,
@@ -141,6 +158,8 @@ class ModelBased(Problem):
         c: ArrayLike | None = None,
         method: str | Method = "auto",
     ) -> None:
+        if isinstance(A, Model | Family) or hasattr(A, "dt"):
+            raise InputError(f"A is a {type(A).__name__}, not a matrix. Call ModelBased.from_system(plant, S, U).")
         super().__init__(Model(A, B, c), S, U, D, lam, method)
 
     @classmethod
@@ -174,8 +193,9 @@ class ControlInvariance(Problem):
     Parameters
     ----------
     plant : Data, Model, Family or discrete system
-    S, U
-        As for `NominalContractivity`.
+    S, U : set
+        They need an interior, and S must be bounded. If S does not hold the origin, the level refers to a steady state
+        deep inside it; and if U does not, the input use refers to its middle.
     D : set or half-widths, optional
     lam : float, optional
         From 0 to 1. Without it, the level is minimised.
@@ -190,7 +210,7 @@ class ControlInvariance(Problem):
     1.0
     """
 
-    _unknown, _evidence = "law", "any"
+    _unknown, _evidence = Unknown.LAW, Source.ANY
 
     def __init__(
         self,
@@ -204,12 +224,27 @@ class ControlInvariance(Problem):
     ) -> None:
         super().__init__(as_plant(plant), S, U, D, lam, method)
 
+    def _posed(
+        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: SetLike | None
+    ) -> tuple[Question, Polyhedron]:
+        limits = None if U is None else as_any_limits(U, "U", evidence.m)
+        given = as_any_limits(as_state_set(S, "S", frame_of(evidence), limits), "S", None)
+        centre = middle_of(given)
+        target = as_kept_set(as_limits(given - centre, "S", None) if centre.any() else given, evidence)
+        question = Question(allowed_plants(evidence, as_noise(D, evidence)), limits, None, "", 0.0)
+        inputs = box(np.full(evidence.m, np.inf)) if limits is None else limits
+        if centre.any() and not question.plants.obstacle:
+            centre = resting_centre(question.plants, *bounded_limits(question.plants, given, inputs))
+            target = as_limits(given - centre, "S", None)
+        return question.about(centre, middle_of(inputs)), target
+
     @property
     def vertices(self) -> Array:
         """The vertices of S, shape (count, n)."""
-        return self._task.S.vertices
+        return self._task.S.vertices + self._asked.centre
 
     @property
     def inputs(self) -> cp.Expression:
         """The unknown: an input for each row of `vertices`, shape (count, m), in the user's units."""
-        return self._form.law
+        middle = self._asked.middle
+        return self._form.law + middle[None] if middle.any() else self._form.law

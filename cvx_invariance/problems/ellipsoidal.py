@@ -1,24 +1,24 @@
 """The problem class whose set is an ellipsoid."""
 
 import math
-from collections.abc import Callable, Iterable
-from functools import cache
+from collections.abc import Iterable
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 
-from .._display import progress
-from ..certify import Question, Result
+from ..certify import Question, Result, as_question
 from ..errors import InputError
-from ..evidence import PlantLike, as_plant
+from ..evidence import Evidence, PlantLike, as_plant, as_state_limits, frame_of
+from ..methods import Source, Unknown
 from ..methods.lmi import Nominal
-from ..sets import SetLike
-from .line_search import peak
+from ..sets import Polyhedron, SetLike, as_limits
+from .line_search import AlphaSearch
 from .problem import Problem
-from .program import Objective, Program, is_infeasible
-from .solvers import SolveError, Solver, TimeLimitError
+from .program import Objective, Program
+from .solvers import SolveError, Solver
 
-_CLOSE = 0.01  # of log det Q: a gain that is not worth another solve
+_CLEARLY = 1.2  # a squared factor on the limits that an inaccurate solve cannot be off by
 
 
 class EllipsoidalInvariance(Problem):
@@ -50,7 +50,7 @@ class EllipsoidalInvariance(Problem):
     (array([[-1.5]]), array([2.]))
     """
 
-    _unknown, _evidence = "ellipsoid", "any"
+    _unknown, _evidence = Unknown.ELLIPSOID, Source.ANY
     _form: Nominal
 
     def __init__(
@@ -110,44 +110,46 @@ class EllipsoidalInvariance(Problem):
             solver or "CLARABEL", lam=lam, objective=objective, constraints=constraints, **solver_options
         )
 
+    def _posed(
+        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: SetLike | None
+    ) -> tuple[Question, Polyhedron]:
+        """X may be open, and is no set to be kept."""
+        limits = None if U is None else as_limits(U, "U", evidence.m)
+        X = as_state_limits(S, "X", frame_of(evidence), limits)
+        question = as_question(evidence, limits, D, None, "")
+        question.X = X
+        return question, X
+
     def _first_gap(self, lam: float) -> float:
         """A guess at ``lam - α``: the share of the level that the disturbance takes."""
         return float(min(1.5 * self._form.pushes.sum(), 0.3 * lam))
 
     def _attempt(self, question: Question, program: Program, solver: Solver, lam: float, budget: float) -> Result:
-        """The line search over α. A second attempt, at a tighter level, keeps what the first one found."""
+        """The line search over α. A second attempt, at a tighter level, keeps the gap that the first one found."""
         solver.require_semidefinite()
-        answers: dict[float, tuple[cp.Problem, object]] = {}
-        failures: list[SolveError] = []
-
-        def value_of(asked: Program, budget: float, gap: float) -> float:
-            self.alpha.value = max(lam - math.exp(gap), 0.0)
-            bar.update()
-            try:
-                problem = asked.run(solver, lam, budget)
-            except SolveError as error:
-                if isinstance(error, TimeLimitError) or "unbounded" in str(error):
-                    raise
-                failures.append(error)
-                return -math.inf
-            if is_infeasible(problem) or not math.isfinite(problem.value):
-                return -math.inf
-            answers[gap] = problem, problem.solution
-            return float(problem.value if isinstance(problem.objective, cp.Maximize) else -problem.value)
-
-        searched, top = bool(self._form.pushes.any()) and self.solved is None, math.log(max(lam, 1e-300))
-        gap = question.goal.aim - self.alpha.value if self.solved else self._first_gap(lam)
-        gap, largest = math.log(max(gap, 1e-300)), cache(lambda gap: value_of(program, budget, gap))
-        with progress("Searching over alpha", unit="SDP") as bar:
-            if largest(gap) == -math.inf:
-                failures.clear()  # where there is no answer, log det Q falls without end, and solvers give up
-                widest = program.asking(cp.Minimize(program.use), program.constraints + self._not_flat())
-                gap, scale = self._least_scale(cache(lambda gap: value_of(widest, math.inf, gap)), gap, top, searched)
-                if scale > 1 or largest(gap) == -math.inf:
-                    return self._none_found(question, program, scale, failures, solver)
-            gap = peak(largest, gap, top, _CLOSE) if searched else gap
-        self.solved, self.alpha.value = answers[gap][0], max(lam - math.exp(gap), 0.0)
-        self.solved.unpack(answers[gap][1])
+        first = self.solved is None
+        gap = self._first_gap(lam) if first else question.goal.aim - self.alpha.value
+        search = first and bool(self._form.pushes.any())
+        largest = AlphaSearch(program, solver, self.alpha, lam, budget)
+        if not largest.solves_at(gap):
+            # Where there is no answer, log det Q falls without end, and solvers give up. This program always has one.
+            least_limits = program.asking(cp.Minimize(program.use), program.constraints + self._not_flat())
+            widest = AlphaSearch(least_limits, solver, self.alpha, lam, math.inf)
+            solver.accurate = True
+            gap = widest.least_gap(gap) if search else gap
+            scale = -widest.value(gap)
+            if scale == math.inf or (scale > 1 and self._form.pushes.any()):
+                return self._none_found(question, widest, scale, solver)
+            if not largest.solves_at(gap):
+                if program.objective or program.constraints:
+                    raise SolveError(f"{solver.name} found no ellipsoid for your terms, though a small one may exist.")
+                self.solved = widest.restored(gap)
+                result = self._form.judged(question)
+                return replace(
+                    result,
+                    reason=f"{result.reason} {solver.name} failed on the largest ellipsoid, so a larger one may exist.",
+                )
+        self.solved = largest.restored(largest.best_gap(gap) if search else gap)
         return self._form.judged(question)
 
     def _not_flat(self) -> list[cp.Constraint]:
@@ -155,39 +157,20 @@ class EllipsoidalInvariance(Problem):
         Q = self._form.variables[0]
         return [] if self._form.pushes.any() else [Q >> np.eye(Q.shape[0])]
 
-    def _least_scale(
-        self, value: Callable[[float], float], gap: float, top: float, search: bool
-    ) -> tuple[float, float]:
-        """The log of ``lam - α`` at which the limits would have to grow least, and the square of that factor."""
-        for _ in range(4 * search):  # a smaller gap asks less of the gain
-            if value(gap) > -math.inf:
-                break
-            gap -= math.log(8)
-        if search and value(gap) > -math.inf:
-            gap = peak(lambda gap: -math.log(max(-value(gap), 1e-300)), gap, top, _CLOSE, 0.2)
-        return gap, -value(gap) if self._form.pushes.any() or value(gap) == -math.inf else 0.0
-
-    def _none_found(
-        self, question: Question, program: Program, scale: float, failures: list[SolveError], solver: Solver
-    ) -> Result:
-        if scale <= 1 or (failures and scale == math.inf):
-            raise (
-                failures[-1]
-                if failures
-                else SolveError(f"{solver.name} found no ellipsoid, though a small one exists.")
-            )
-        lam, under = question.goal.aim, ", under your constraints" if program.constraints else ""
-        found = f"finds no ellipsoid at level {lam:.6g}{under}"
-        reason, advice = (
-            f'The method "{self.method}" {found}, whatever the limits.',
-            " Try a level nearer 1." * (lam < 1),
-        )
+    def _none_found(self, question: Question, widest: AlphaSearch, scale: float, solver: Solver) -> Result:
+        """The result for limits that would have to grow by the root of `scale`, provided that the solves show that."""
+        if widest.failure:
+            raise widest.failure
+        if scale < _CLEARLY and not solver.accurate:
+            raise SolveError(f"{solver.name} could not tell whether an ellipsoid just fits.")
+        lam = question.goal.aim
+        reason = f'The method "{self.method}" finds no ellipsoid at level {lam:.6g}'
+        if len(widest.program.constraints) > len(self._not_flat()):
+            reason += ", under your constraints"
         if scale < math.inf:
-            reason = (
-                f'The method "{self.method}" {found}: X and U would have to be {math.sqrt(scale):.3g} times as wide.'
-            )
-        if self.method != "nominal":
-            advice += (
-                ' The method "rows" is less conservative.' if self.method == "energy" else " A longer log may help."
-            )
-        return question.unanswered("infeasible", reason + advice, None)
+            reason += f": X and U would have to be {math.sqrt(scale):.3g} times as wide."
+        else:
+            reason += ", whatever the limits."
+        if lam < 1:
+            reason += " Try a level nearer 1."
+        return question.unanswered("infeasible", reason + self._form.advice, None)

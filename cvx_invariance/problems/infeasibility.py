@@ -7,7 +7,8 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from .._display import listed
+from .._arrays import Array
+from .._display import listed, without_residue
 from ..certify import Question, Result
 from ..errors import LimitError, NumericalError
 from ..evidence import Model
@@ -34,8 +35,8 @@ def infeasible(question: Question, program: Program, solver: Solver, level: floa
     cause = ""
     with suppress(*_FAILURES):
         cause = _cause(question, program, solver, law)
-    blocking = [_facet(task, index) for index in result.blocking]
-    gains = f"gain that {restriction} admits" if restriction else form.unknown
+    blocking = [_facet(task, index, question.centre) for index in result.blocking]
+    gains = f"gain that {restriction} admits" if restriction else form.unknown.noun
     reached = "no level can be reached" if law is None else f"the best level is {_shown(level, question.goal.aim)}"
     sentences = [f"No {gains} {question.goal}: {reached}.", cause]
     if blocking:
@@ -43,8 +44,7 @@ def infeasible(question: Question, program: Program, solver: Solver, level: floa
             f"The blocking {'facets of S are' if blocking[1:] else 'facet of S is'} {listed(blocking, 6)}."
         )
     if not cause.startswith("The method") and _another_set_may_help(question, program, solver):
-        search = "find_set (--find-set)" if form.unknown == "gain" else "control_invariant_set"
-        sentences.append(f"Another set within the same limits may work: try {search}.")
+        sentences.append(f"Another set within the same limits may work: try {form.unknown.search}.")
     return replace(result, reason=" ".join(filter(None, sentences)), seconds=time.perf_counter() - question.start)
 
 
@@ -63,13 +63,14 @@ def _another_set_may_help(question: Question, program: Program, solver: Solver) 
     return False
 
 
-def _facet(task: Task, index: int) -> str:
+def _facet(task: Task, index: int, centre: Array) -> str:
     """A facet's number and, if it limits one state, that limit in physical units."""
     row, frame = task.S.A[index], task.plants.frame
     if np.count_nonzero(row) != 1:
         return str(index)
     k = int(np.abs(row).argmax())
-    return f"{index} ({frame.states[k]} {'<=' if row[k] > 0 else '>='} {frame.x[k] + 1 / row[k]:.6g})"
+    limit = without_residue(frame.x[k] + centre[k] + 1 / row[k], abs(1 / row[k]))
+    return f"{index} ({frame.states[k]} {'<=' if row[k] > 0 else '>='} {limit:.6g})"
 
 
 def _shown(level: float, aim: float) -> str:

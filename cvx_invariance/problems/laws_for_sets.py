@@ -5,7 +5,7 @@ from typing import cast
 import cvxpy as cp
 
 from .._arrays import Array
-from ..methods import Task, chosen
+from ..methods import Task, Unknown, chosen
 from ..runtime.vertex_law import VertexLaw
 from ..sets import Polyhedron
 from ..uncertainty import Plants
@@ -26,7 +26,7 @@ def gain_for(plants: Plants, S: Polyhedron, U: Polyhedron | None, lam: float) ->
 def fastest_law(plants: Plants, S: Polyhedron, U: Polyhedron) -> VertexLaw:
     """The law of `ControlInvariance`, with each vertex at its own least level."""
     form, levels = (
-        chosen("auto", Task(plants, S, U), "law"),
+        chosen("auto", Task(plants, S, U), Unknown.LAW),
         cp.Variable((1, len(S.vertices)), nonneg=True, name="levels"),
     )
     program = Program(form).asking(cp.Minimize(cp.sum(levels)), [], levels)

@@ -1,5 +1,6 @@
 """What all problem classes share: their interface, and the order of a solve."""
 
+import copy
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,17 +12,18 @@ import cvxpy as cp
 import numpy as np
 
 from .._display import counted, listed
-from ..certify import TOLERANCE, Goal, Question, Result, as_level
+from ..certify import TOLERANCE, Goal, Question, Result, as_level, as_question
 from ..constraints.containment import dual_size, unfolded
 from ..constraints.expressions import as_constraints, require_size
 from ..errors import InputError, NumericalError
-from ..evidence import Evidence, as_noise, as_state_limits, frame_of
-from ..methods import Method, Task, UsersFormulation, chosen, names_for
-from ..sets import SetLike, as_limits, as_target
-from ..uncertainty import allowed_plants
+from ..evidence import Evidence, as_state_limits, frame_of
+from ..methods import Formulation, Method, Source, Task, Unknown, UsersFormulation, chosen, names_for
+from ..sets import Polyhedron, SetLike, as_limits, as_target
 from .infeasibility import infeasible
 from .program import Objective, Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
+
+_LISTED = 12  # states past which no method lists vertices, so that multipliers are the only way
 
 
 class Problem:
@@ -42,8 +44,8 @@ class Problem:
     (0.75, 'optimal')
     """
 
-    _unknown: str = "gain"
-    _evidence: str = "exact data"
+    _unknown: Unknown = Unknown.GAIN
+    _evidence: Source = Source.EXACT_DATA
 
     def __init__(
         self,
@@ -54,41 +56,53 @@ class Problem:
         lam: float | None,
         method: str | Method,
     ) -> None:
-        names, own = names_for(self._unknown, self._evidence), self._unknown == "gain"
-        if not (own and isinstance(method, Method)) and (not isinstance(method, str) or method not in names):
-            raise InputError(
-                f"method must be one of {listed(map(repr, names))}{', or a ci.Method' * own}, not {method!r}."
-            )
-        self._invariance = D is not None or not own or bool(frame_of(evidence).w)  # whether the level may be 1
+        self._check_method(method)
+        self._invariance = self._may_stay(evidence, D)
         self._given = None if lam is None else as_level(lam, one=self._invariance)
-        limits = None if U is None else as_limits(U, "U", evidence.m)
-        target = as_state_limits(S, "X" if self._unknown == "ellipsoid" else "S", frame_of(evidence), limits)
-        if target.dim > 12:  # too large for every method, so no LP is spent on its bounds
-            require_size(dual_size(len(target.A), target), "Use a set with fewer facets.")
-        if self._unknown != "ellipsoid":  # limits may be open, but not a set to be kept
-            target = as_target(target, "S", evidence.n, frame_of(evidence).states)
-        noise = as_noise(D, evidence)
-        self._arguments = evidence, target, limits, noise, lam, method
-        task = self._task = Task(allowed_plants(evidence, noise), target, limits)
-        self._form = chosen(method, task, self._unknown) if isinstance(method, str) else UsersFormulation(task, method)
-        self._program, self.method = Program(self._form, lam is not None), self._form.name
+        self._asked, target = self._posed(evidence, S, U, D)
+        self._task = Task(self._asked.plants, target, self._asked.U)
+        self._form = self._formulation(method)
+        self._program = Program(self._form, given=lam is not None)
         self._program.lam.value = self._given
-        self._set = None if self._unknown == "ellipsoid" else target
+        given = target + self._asked.centre if self._asked.centre.any() else target
+        self._arguments = evidence, given, self._asked.limits, self._task.D, lam, method
+        self.method = self._form.name
         self.solved: cp.Problem | None = None
 
-    @cached_property
+    def _check_method(self, method: str | Method, others: str = "") -> None:
+        names = names_for(self._unknown, self._evidence)
+        if not isinstance(method, str) or method not in names:
+            raise InputError(f"method must be one of {listed(map(repr, names))}{others}, not {method!r}.")
+
+    def _may_stay(self, evidence: Evidence, D: SetLike | None) -> bool:
+        """Whether the level may be 1."""
+        return True
+
+    def _posed(
+        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: SetLike | None
+    ) -> tuple[Question, Polyhedron]:
+        """The question that every solve asks, and the argument S in its coordinates."""
+        limits = None if U is None else as_limits(U, "U", evidence.m)
+        target = as_kept_set(as_state_limits(S, "S", frame_of(evidence), limits), evidence)
+        return as_question(evidence, limits, D, None, ""), target
+
+    def _formulation(self, method: str | Method) -> Formulation:
+        return chosen(cast("str", method), self._task, self._unknown)
+
+    @property
+    def _set(self) -> Polyhedron | None:
+        """The set that a result is about; None if it is to be found within X."""
+        return self._task.S if self._asked.X is None else None
+
+    @property
     def K(self) -> cp.Expression | None:
         """The gain of the law ``u = K x + k0``, shape (m, n), in the user's units; None if it is not the unknown."""
-        if self._unknown != "gain":
-            return None
-        return self._form.law[:, :-1] if self._task.plants.affine else self._form.law
+        return self._form.K
 
-    @cached_property
+    @property
     def k0(self) -> cp.Expression | None:
         """Its offset, shape (m,): the constant 0 without a constant term."""
-        if self._unknown != "gain":
-            return None
-        return self._form.law[:, -1] if self._task.plants.affine else cp.Constant(np.zeros(self._task.plants.m))
+        return self._form.k0
 
     @property
     def lam(self) -> cp.Expression:
@@ -98,7 +112,7 @@ class Problem:
     @cached_property
     def P(self) -> cp.Expression | None:
         """The paper's ``P >= 0`` with ``P S = S (A + B K)``, shape (facets, facets); None if the method has none."""
-        if self._task.plants.obstacle or self._unknown != "gain" or self._form.working_set():
+        if self._task.plants.obstacle or self.K is None or self._form.working_set():
             return None
         found = {each.id: each for rule in self._program.complete() for each in rule.variables() if each.name() == "P"}
         return unfolded(found.popitem()[1], self._task.S) if len(found) == 1 else None
@@ -166,7 +180,7 @@ class Problem:
         if task.plants.obstacle:
             return question.unanswered("infeasible", task.plants.obstacle, self._set)
         if not self._form.holds_a_value():
-            name = "K" if self._unknown == "gain" else "The unknown"
+            name = "The unknown" if self.K is None else "K"
             reason = f"{name} holds no value: the program was not solved, or has no solution. solve() says why."
             return question.unanswered("unverified", reason, self._set)
         question.solver = self._program.last_solver()
@@ -191,7 +205,8 @@ class Problem:
             each.save_value(value)
 
     def _question(self, lam: float | None) -> Question:
-        question = Question(self._task.plants, self._task.limits, lam, self.method, time.perf_counter())
+        question = copy.copy(self._asked)
+        question.method, question.start = self.method, time.perf_counter()
         question.goal = Goal(lam, self._invariance)
         return question
 
@@ -214,6 +229,8 @@ class Problem:
                     break
                 last = self._attempt(question, program, solver, max(aim - level, 0.0), task.budget - use)
                 result = last or result
+            if result.status == "unverified" and not solver.accurate:
+                result = replace(result, reason=f"{result.reason} {solver.name} stopped short of its accuracy.")
         except (SolveError, NumericalError) as error:
             result = question.unanswered("unverified", f"{error} Try another solver or method.", self._set)
         finally:
@@ -271,6 +288,27 @@ class Problem:
                         return result
             back_to_first()
             return judged()
+
+
+class GainProblem(Problem):
+    """A problem that looks for a gain, by a built-in method or by the user's."""
+
+    def _check_method(self, method: str | Method, others: str = ", or a ci.Method") -> None:
+        if not isinstance(method, Method):
+            super()._check_method(method, others)
+
+    def _may_stay(self, evidence: Evidence, D: SetLike | None) -> bool:
+        return D is not None or bool(frame_of(evidence).w)
+
+    def _formulation(self, method: str | Method) -> Formulation:
+        return UsersFormulation(self._task, method) if isinstance(method, Method) else super()._formulation(method)
+
+
+def as_kept_set(S: Polyhedron, evidence: Evidence) -> Polyhedron:
+    """``{A x <= 1}``, provided that it is bounded, and small enough for some method."""
+    if S.dim > _LISTED:  # so that no LP is spent on the bounds of a set that is too large
+        require_size(dual_size(len(S.A), S), "Use a set with fewer facets.")
+    return as_target(S, "S", evidence.n, frame_of(evidence).states)
 
 
 def _as_objective(objective: Objective | cp.Expression | None) -> Objective | None:

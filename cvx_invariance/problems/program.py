@@ -11,7 +11,7 @@ import numpy as np
 
 from .._display import progress
 from ..methods import Formulation
-from .solvers import SolveError, Solver
+from .solvers import SolveError, Solver, UnboundedError
 
 Objective: TypeAlias = cp.Minimize | cp.Maximize
 _ROUNDS = 1000
@@ -56,12 +56,10 @@ class Program:
         if key in self._problems:
             return self._problems[key]
         rules = [*(self.form.constraints(self._levels, self.use, some) if some else self.complete()), *self.constraints]
-        rules += [(self.level <= self.lam).set_label("level")] if capped and self.level is not self.lam else []
-        rules += (
-            [(self.use <= budget).set_label("limits" if self.form.objective else "input limit")]
-            if budget < np.inf
-            else []
-        )
+        if capped and self.level is not self.lam:
+            rules.append((self.level <= self.lam).set_label("level"))
+        if budget < np.inf:
+            rules.append((self.use <= budget).set_label("limits" if self.form.objective else "input limit"))
         objective = self.objective or self.form.objective
         if objective is None:
             first, second = (self.use, self.form.size()) if capped else (self.level, self.use)
@@ -76,23 +74,23 @@ class Program:
 
         With `optimum`, this is the tie-break. The problem may be infeasible; a failure raises `SolveError`.
         """
-        self.lam.value = self.lam.value if lam is None else lam
-        working, complete = self._working(), False
-        spare = budget if self.objective is not None or (lam is None and optimum is None) else 0.0  # if use is no cost
-        with progress("Cutting planes", unit="round") as bar, self._stage(optimum):
+        if lam is not None:
+            self.lam.value = lam
+        use_is_a_cost = self.objective is None and (lam is not None or optimum is not None)
+        working = self._working()
+        with progress("Cutting planes", unit="round") as bar:
             for _ in range(_ROUNDS):
-                problem = self.problem(lam is not None, budget, complete)
-                status = solver.run(problem)
-                if status == cp.UNBOUNDED and (complete or not working):
-                    raise SolveError("The objective is unbounded.")
-                if status == cp.UNBOUNDED:  # too few cuts to hold the user's objective
-                    complete = True
-                elif (
-                    status == cp.INFEASIBLE
-                    or complete
-                    or not working
-                    or not working.grow(self.form.signals(), self._levels.value, spare)
-                ):
+                problem = self.problem(lam is not None, budget, complete=working is None)
+                with self._stage(optimum, solver.second_weight(problem) if optimum is not None else 0.0):
+                    status = solver.run(problem)
+                if status == cp.UNBOUNDED:
+                    if working is None:
+                        raise UnboundedError("The objective is unbounded.")
+                    working = None  # too few cuts to hold the user's objective
+                    continue
+                if status == cp.INFEASIBLE or working is None:
+                    return problem
+                if not working.grow(self.form.signals(), self._levels.value, 0.0 if use_is_a_cost else budget):
                     return problem
                 bar.update()
         raise SolveError(f"The cutting planes did not settle in {_ROUNDS} rounds.")
@@ -107,13 +105,13 @@ class Program:
         return np.inf if is_infeasible(self.run(solver, None, budget)) else float(self.level.value)
 
     @contextmanager
-    def _stage(self, optimum: float | None) -> Iterator[None]:
+    def _stage(self, optimum: float | None, weight: float) -> Iterator[None]:
         def assign(*values: float) -> None:
             for parameter, value in zip((self._tie_break, self._optimum, self._peak), values, strict=True):
                 parameter.save_value(np.array(value))
 
         # The cost is without its units while it is solved: in the user's, it could be too small for a solver.
-        assign(float(optimum is not None), 1.0 if optimum is None else optimum, 1.0)
+        assign(weight, 1.0 if optimum is None else weight * optimum, 1.0)
         try:
             yield
         finally:

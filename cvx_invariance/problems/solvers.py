@@ -24,6 +24,7 @@ _DEFAULTS: dict[str, dict[str, object]] = {
 _SEMIDEFINITE: dict[str, dict[str, object]] = {"SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 20_000}}
 _SMALL = 30  # variables below which HiGHS's presolve costs more than it saves
 _LARGE = 2000  # variables from which HiGHS is faster by interior point than by simplex
+_SLIGHT = 1e-6
 
 # Each solver's own name for `time_limit`, with the dictionary that holds it, if any.
 _TIME_LIMITS = {
@@ -48,6 +49,10 @@ class SolveError(Exception):
 
 class TimeLimitError(SolveError):
     """The solver was stopped by the user's `time_limit`."""
+
+
+class UnboundedError(SolveError):
+    """The objective has no optimum."""
 
 
 @cache
@@ -90,6 +95,17 @@ class Solver:
             raise InputError(f"{self.name} has no semidefinite cones, which an ellipsoid needs. These have: {able}.")
         self._semidefinite = True
 
+    def second_weight(self, problem: cp.Problem) -> float:
+        """What a tie-break's cost counts beside the first one.
+
+        A full weight presses the answer into the sliver that `leeway` leaves, and there HiGHS's interior point method
+        stalls. A slight one keeps it at the first optimum, and the crossover still ends at the best vertex.
+        """
+        return _SLIGHT if self._by_interior_point(problem) else 1.0
+
+    def _by_interior_point(self, problem: cp.Problem) -> bool:
+        return self.name == "HIGHS" and _size(problem) > _LARGE and problem.is_lp()
+
     def run(self, problem: cp.Problem) -> str:
         """Solve, and return "optimal", "infeasible" or "unbounded". Anything else raises `SolveError`."""
         start, settings = time.perf_counter(), self._settings(problem)
@@ -116,13 +132,12 @@ class Solver:
             compiling = problem.compilation_time or 0.0
             self.compile_seconds += compiling
             self.solve_seconds += max(time.perf_counter() - start - compiling, 0.0)
-        # Our own tolerances are so tight that a near miss is worth a check. A user's limit was meant.
-        if problem.status == cp.OPTIMAL_INACCURATE and not self._options:
+        # Our own tolerances are so tight that a near miss is worth a check.
+        if problem.status == cp.OPTIMAL_INACCURATE:
+            self._refuse_if_late(start)
             self.accurate = False
             return cp.OPTIMAL
-        # Semidefinite programs are often infeasible only in the limit, and no solver can then be more sure.
-        nearly = problem.status == cp.INFEASIBLE_INACCURATE and not self._options and self._semidefinite
-        if problem.status == cp.settings.INFEASIBLE_OR_UNBOUNDED or nearly:
+        if problem.status == cp.settings.INFEASIBLE_OR_UNBOUNDED:
             return cp.INFEASIBLE
         if problem.status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
             self._refuse_if_late(start)
@@ -139,9 +154,8 @@ class Solver:
     def _settings(self, problem: cp.Problem) -> dict[str, Any]:
         own: dict[str, Any] = dict(self._options)
         if "time_limit" in own:
-            seconds = (
-                number(own.pop("time_limit"), "time_limit") if own["time_limit"] != np.inf else own.pop("time_limit")
-            )
+            given = own.pop("time_limit")
+            seconds = np.inf if given == np.inf else number(given, "time_limit")
             if seconds < 0:
                 raise InputError(f"time_limit must not be negative, but it is {seconds:g}.")
             holder, key = _TIME_LIMITS.get(self.name, ("", "time_limit"))
@@ -151,9 +165,12 @@ class Solver:
         defaults = {} if "eps" in own else (_SEMIDEFINITE if self._semidefinite else _DEFAULTS).get(self.name, {})
         settings = {key: value for key, value in defaults.items() if key not in nested} | own
         if self.name == "HIGHS":
-            size = sum(variable.size for variable in problem.variables())
-            tuned = (
-                {"presolve": "off"} if size < _SMALL else {"solver": "ipm"} if size > _LARGE and problem.is_lp() else {}
-            )
+            tuned = {"presolve": "off"} if _size(problem) < _SMALL else {}
+            if self._by_interior_point(problem):
+                tuned["solver"] = "ipm"
             settings["highs_options"] = {key: value for key, value in tuned.items() if key not in own} | nested
         return {"warm_start": False} | settings
+
+
+def _size(problem: cp.Problem) -> int:
+    return sum(variable.size for variable in problem.variables())

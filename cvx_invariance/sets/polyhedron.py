@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._arrays import Array, Frozen, Mask, assign, nonzero, points, real, unconverted
-from .._display import Rows, Tabular, abridged, combination, counted
+from .._display import Rows, Tabular, abridged, combination, counted, interval
 from ..errors import InputError, LimitError
 from . import algebra, hull
 from .forms import Mappable, SetLike, as_facets, is_ellipsoid
@@ -168,7 +168,7 @@ class Polyhedron(Frozen, Tabular, Mappable):
         names = [f"x{index + 1}" for index in range(self.dim)]
         title = f"Polyhedron: {counted(len(self.A), 'facet')} in {counted(self.dim, 'dimension')}"
         if self._geometry.is_box and not self._geometry.empty:
-            rows = [(name, f"{a:.6g} to {b:.6g}") for name, a, b in zip(names, *self.bounds, strict=True)]
+            rows = [(name, interval(a, b, 6)) for name, a, b in zip(names, *self.bounds, strict=True)]
         else:
             shown = enumerate(zip(self.A[: _SHOWN + 1], self.b, strict=False))
             rows = [(str(index), f"{combination(row, names)} <= {b:.4g}") for index, (row, b) in shown]

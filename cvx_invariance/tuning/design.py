@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from itertools import groupby, islice
 
 import numpy as np
 
@@ -13,12 +12,13 @@ from ..certify import Result, detailed, details_of
 from ..errors import InputError
 from ..evidence import Data, as_data, as_state_set, frame_of, log_of
 from ..evidence.lags import as_memory
-from ..evidence.log import Row
 from ..evidence.windows import Past, as_past
-from ..sets import Polyhedron, SetLike, as_room
-from .candidates import step_lengths
-from .remedies import remedies
-from .step_design import Attempt, Settings
+from ..sets import SetLike, as_room
+from .account import call_without, describe_failures
+from .attempt import Attempt, Settings
+from .candidates import Pins, step_lengths
+from .remedies import explained
+from .step_design import Limits
 from .trials import Trials
 
 
@@ -51,7 +51,7 @@ def design(
         the residuals' tail, and its set keeps twice that bound clear of X.
     outliers : int or float
         It may leave out so many wild readings, or this share of the rows, and then a logger's padding too. A jump that
-        stays is never left out. The result lists the rows as `left_out`.
+        the next samples follow is never left out. The result lists the rows as `left_out`.
     every, past, memory : optional
         Pin the step, the history or the memory, as for `Data.from_trajectory`.
     risk : float
@@ -66,64 +66,58 @@ def design(
     ('certified', ())
     """
     start, frame = time.perf_counter(), frame_of(as_data(data))
-    limits, risk = (as_room(X, "X", len(frame.outputs)), as_room(U, "U", data.m)), as_risk(risk)
+    limits = Limits(as_room(X, "X", len(frame.outputs)), as_room(U, "U", data.m))
+    risk = as_risk(risk)
     if not isinstance(prefer, str) or prefer not in ("fast", "tight"):
         raise InputError(f'prefer must be "fast" or "tight", not {prefer!r}.')
-    history, memory = None if past is None else as_past(past), None if memory is None else as_memory(memory)
-    steps = step_lengths(data) if every is None else [whole(every, "every")]
-    if log_of(data).known is not None:
-        if every not in (None, frame.every) or history not in (None, frame.past) or memory not in (None, frame.memory):
-            raise InputError("What is known of [A B] holds for one step and history. Leave out every, past and memory.")
-        steps = [frame.every]
+    pins = Pins(None if past is None else as_past(past), None if memory is None else as_memory(memory))
+    steps = _steps(data, every, pins)
     kept = without_outliers(data, outliers)
     dropped = sorted(set(log_of(kept).left_out()) - set(log_of(data).left_out()))
-    settings = Settings(risk, start, prefer == "tight", f".without({_as_list(dropped)})" if dropped else "")
-    memory = 0.0 if memory is None and padding(kept) else memory  # the wait for the lags could hide its edge
-    trials = Trials(kept, *limits, settings, history, memory)
-    (trials.tightest if settings.tight else trials.shortest)(steps)
-    return replace(_answer(trials, kept, *limits, settings), seconds=time.perf_counter() - start)
-
-
-def _answer(trials: Trials, log: Data, X: Polyhedron, U: Polyhedron, settings: Settings) -> Result:
-    """The certified result, or else the closest one, with the account of the others."""
-    result, frame = trials.best.result, frame_of(trials.best.data)
-    notes = sorted(note for note in trials.notes if not result or (note[0] < result.every and not settings.tight))
-    tried = "\n".join(
-        f"every={length}: {'; '.join(text for _, text in islice(group, 1 if result else 3))}"
-        for length, group in groupby(notes, lambda note: note[0])
-    )
-    remarks = [
-        *details_of(result).remarks[:1],
-        ("shorter steps" if result else "tried", tried),
-        *details_of(result).remarks[1:],
-    ]
-    if result:
-        remarks.insert(0, ("wild rows", bad_rows(log)))
+    if pins.memory is None and padding(kept):  # the wait for the lags could hide its edge
+        pins = pins._replace(memory=0.0)
+    settings = Settings(risk, start, prefer == "tight", call_without(dropped))
+    trials = Trials(kept, limits, settings, pins)
+    if settings.tight:
+        trials.tightest(steps)
     else:
-        result = replace(result, reason=" ".join([result.reason, *remedies(trials.best, X, U, settings)]))
-        result = detailed(replace(result, U=U - frame.u), narrowest=_narrowest(trials.best))
-    given = as_state_set(X - frame.y, "X", frame, U - frame.u)
-    return detailed(result, remarks=tuple(remark for remark in remarks if remark[1]), X=given)
+        trials.shortest(steps)
+    return replace(_answer(trials, kept, limits, settings), seconds=time.perf_counter() - start)
+
+
+def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:
+    """The steps that may be tried, the shortest first."""
+    if log_of(data).known is None:
+        return step_lengths(data) if every is None else [whole(every, "every")]
+    frame = frame_of(data)
+    for pinned, own in ((every, frame.every), (pins.past, frame.past), (pins.memory, frame.memory)):
+        if pinned not in (None, own):
+            raise InputError("What is known of [A B] holds for one step and history. Leave out every, past and memory.")
+    return [frame.every]
+
+
+def _answer(trials: Trials, log: Data, limits: Limits, settings: Settings) -> Result:
+    """The certified result, or else the closest one, with the account of the others."""
+    best = trials.best
+    result, frame = best.result, frame_of(best.data)
+    choice, calls = details_of(result).remarks[:1], details_of(result).remarks[1:]
+    if result:
+        shorter = [failure for failure in trials.failures if failure.every < result.every and not settings.tight]
+        remarks = [("wild rows", bad_rows(log)), *choice, ("shorter steps", describe_failures(shorter)), *calls]
+    else:
+        remarks = [*choice, ("tried", describe_failures(trials.failures)), *calls]
+        result = replace(result, reason=explained(best, limits, settings), U=limits.U - frame.u)
+        result = detailed(result, narrowest=_narrowest(best))
+    X = as_state_set(limits.X - frame.y, "X", frame, limits.U - frame.u)
+    return detailed(result, remarks=tuple((label, text) for label, text in remarks if text), X=X)
 
 
 def _narrowest(best: Attempt) -> Array | None:
     """The physical ends of the outputs in the narrowest band found: for all plants, or else for the central one."""
     if best.too_wide is None:
         return None
-    frame, band = frame_of(best.data), best.too_wide.band if best.use < np.inf else best.too_wide.central_band
-    return np.array([band.lower, band.upper])[:, frame.layout.y] + frame.y if band.use < np.inf else None
-
-
-def _as_list(rows: list[Row]) -> str:
-    """Python source for these rows, with each long stretch as a range."""
-    parts: list[str] = []
-    for (run, _), group in groupby(enumerate(rows), lambda pair: _stretch(*pair)):
-        own = [row for _, row in group]
-        first, last = (row if isinstance(row, int) else row[1] for row in (own[0], own[-1]))
-        span = f"range({first}, {last + 1})"
-        parts += map(repr, own) if len(own) < 5 else [f"*{span}" if run is None else f"*(({run}, k) for k in {span})"]
-    return f"[{', '.join(parts)}]"
-
-
-def _stretch(index: int, row: Row) -> tuple[int | None, int]:
-    return (None, row - index) if isinstance(row, int) else (row[0], row[1] - index)
+    band = best.too_wide.band if best.use < np.inf else best.too_wide.central_band
+    if band.use == np.inf:
+        return None
+    frame = frame_of(best.data)
+    return np.asarray(np.array([band.lower, band.upper])[:, frame.layout.y] + frame.y)

@@ -1,6 +1,7 @@
 """What would help a `design` that found no law."""
 
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
@@ -11,51 +12,63 @@ from ..advice.switches import direct_term
 from ..advice.wild import bad_rows
 from ..errors import InputError, NumericalError
 from ..evidence import Data, data_from, log_of
-from ..sets import Polyhedron, box, is_empty
-from .candidates import candidates
-from .step_design import Attempt, Settings, attempt
+from ..sets import box, is_empty
+from .attempt import Attempt, Fault, Settings
+from .candidates import Pins, candidates
+from .step_design import Limits, attempt
+
+_RANGES = 4  # in which the plant looks linear, that are tried
+_HIGH_MARGIN = 1.3
 
 
-def remedies(best: Attempt, X: Polyhedron, U: Polyhedron, settings: Settings) -> list[str]:
-    """Sentences on why the `best` attempt failed. A fault in the log comes alone, since it distorts all figures."""
+def explained(best: Attempt, limits: Limits, settings: Settings) -> str:
+    """Why the `best` attempt failed, and what would help. A fault in the log comes alone: it distorts all figures."""
     data, D = best.data, best.result.D
     if cause := bad_rows(data) or direct_term(data):
-        return [cause]
-    found = [dull_inputs(data), best.too_wide.describe()] if best.too_wide else []
-    for narrower in linear_ranges(data)[:4]:
-        with suppress(InputError, NumericalError):
-            if advice := _if_certified(narrower, best.data, X, U, settings):
-                found.append(advice)
-                break
+        # Such a fault also moves the fit's steady states, so the limits may not be to blame.
+        lead = "No law was found." if best.fault is Fault.NO_REST else best.result.reason
+        return f"{lead} {cause}"
+    sentences = [best.result.reason]
+    if best.too_wide:
+        sentences += [dull_inputs(data), best.too_wide.describe()]
+    sentences.append(_linear_range(data, limits, settings))
     if best.too_wide and log_of(data).frame.disturbances:
-        found.append(
+        sentences.append(
             "The law must also cope with any move of the measured disturbances within their range: expect a narrower "
             "one if you can, and log whatever else acts on the plant, which now counts as noise."
         )
     if settings.tight:
-        found.append('prefer="fast" asks for a smaller margin.')
-    elif isinstance(D, EstimatedBound) and D.estimate.margin > 1.3:
-        found.append(f"A longer log would lower the noise bound's margin from {D.estimate.margin:.2g} to 1.25.")
-    return list(filter(None, found))
+        sentences.append('prefer="fast" asks for a smaller margin.')
+    elif isinstance(D, EstimatedBound) and D.estimate.margin > _HIGH_MARGIN:
+        sentences.append(f"A longer log would lower the noise bound's margin from {D.estimate.margin:.2g} to 1.25.")
+    return " ".join(filter(None, sentences))
 
 
-def _if_certified(narrower: Range, data: Data, X: Polyhedron, U: Polyhedron, settings: Settings) -> str:
+def _linear_range(data: Data, limits: Limits, settings: Settings) -> str:
     """Advice to keep to a range where the plant looks linear, if those rows of the log alone do get a certificate."""
-    log = log_of(data)
-    (signal, low, high), outputs = narrower, len(log.frame.outputs)
+    for narrower in linear_ranges(data)[:_RANGES]:
+        with suppress(InputError, NumericalError):
+            if _certifies_within(narrower, data, limits, settings):
+                name = log_of(data).frame.names[narrower.signal]
+                return (
+                    f"The plant looks more linear with {name} from {interval(narrower.low, narrower.high)}, and those "
+                    "rows alone get a certificate. Log and limit that range only."
+                )
+    return ""
+
+
+def _certifies_within(narrower: Range, data: Data, limits: Limits, settings: Settings) -> bool:
+    log, outputs = log_of(data), limits.X.dim
+    signal, low, high = narrower
     ends = np.full((2, outputs + data.m), [[-np.inf], [np.inf]])
     ends[:, signal] = low, high
-    X, U = X & box(*ends[:, :outputs]), U & box(*ends[:, outputs:])
-    if is_empty(X) or is_empty(U):
-        return ""
+    limits = Limits(limits.X & box(*ends[:, :outputs]), limits.U & box(*ends[:, outputs:]))
+    if any(map(is_empty, limits)):
+        return False
     outside = []
-    for index, (run, _) in enumerate(record.trajectory for record in log.records):
+    for index, record in enumerate(log.records):
+        run = record.trajectory[0]
         values = run.y[signal] if signal < outputs else run.u[signal - outputs]
         outside += [(index, sample) for sample in np.flatnonzero((values < low) | (values > high)).tolist()]
-    kept = next(candidates(data_from(log.recut(log.frame, outside)), log.frame.every, None))
-    if kept.hidden or not attempt(kept.data, X, U, settings).result:
-        return ""
-    return (
-        f"The plant looks more linear with {log.frame.names[signal]} from {interval(low, high)}, and those rows alone "
-        "get a certificate. Log and limit that range only."
-    )
+    kept, *_ = islice(candidates(data_from(log.recut(log.frame, outside)), log.frame.every, Pins()), 1)
+    return not kept.hidden and bool(attempt(kept.data, limits, settings).result)

@@ -3,13 +3,24 @@
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..constraints.parametrisation import input_scale
-from ..sets import Polyhedron, as_limits, box, is_bounded, support
+from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, as_room, box, is_bounded, support
 from ..sets.lp import WarmLP
-from ..uncertainty import Plants
-from .find import closed
+from .plants import Plants
+from .scales import FAR, closed, input_scale
 
-_FAR = 1000  # an open side of U is closed at this many times the input that crosses X in one step
+_INPUT_DEPTH = 0.3  # of a steady state's depth in S: how deep in U its input must lie
+_SHALLOW = 0.02  # of a set's width: a point that is no deeper is as good as on its boundary
+
+
+def holds_origin(P: Polyhedron) -> bool:
+    """Whether the origin lies strictly inside."""
+    return bool(np.where(P.A.any(axis=1), P.b > 0, P.b >= 0).all())
+
+
+def as_any_limits(value: SetLike, name: str, dim: int | None) -> Polyhedron:
+    """Limits with an interior, wherever it lies; as ``{A x <= 1}`` if they hold the origin."""
+    given = as_polyhedron(value, name, dim)
+    return as_limits(given, name, None) if holds_origin(given) else as_room(given, name, None)
 
 
 def inside(P: Polyhedron) -> Array:
@@ -21,13 +32,18 @@ def inside(P: Polyhedron) -> Array:
     return np.asarray((P & near).vertices.mean(axis=0))
 
 
+def middle_of(P: Polyhedron) -> Array:
+    """The point from which the use of these limits is measured: the origin, if they hold it."""
+    return np.zeros(P.dim) if holds_origin(P) else inside(P)
+
+
 def bounded_limits(plants: Plants, X: Polyhedron, U: Polyhedron) -> tuple[Polyhedron, Polyhedron]:
     """X and U with their open sides closed far away."""
     if is_bounded(X) and is_bounded(U):
         return X, U
-    x, u = (np.zeros(each.dim) if (each.b > 0).all() else inside(each) for each in (X, U))
+    x, u = (middle_of(each) for each in (X, U))
     S = closed(as_limits(X - x, "X", None), plants, as_limits(U - u, "U", None))
-    far = np.where(np.isinf(U.bounds), _FAR * nonzero(input_scale(plants, S)), np.inf)
+    far = np.where(np.isinf(U.bounds), FAR * nonzero(input_scale(plants, S)), np.inf)
     return S + x, U & box(u - far[0], u + far[1])
 
 
@@ -39,11 +55,18 @@ def resting_centre(plants: Plants, S: Polyhedron, U: Polyhedron) -> Array:
     push = drift @ middle + plants.disturbance_middle(np.eye(plants.n))
     lp, rest = WarmLP(layout.size), drift[:, :-1] * sizes / sizes[layout.z, None]
     lp.highs.add_rows(np.pad(rest, ((0, 0), (0, 1))), -push / sizes[layout.z], -push / sizes[layout.z])
-    for P, part, share in ((S, layout.z, 1.0), (U, layout.u, 0.3)):
+    for P, part, share in ((S, layout.z, 1.0), (U, layout.u, _INPUT_DEPTH)):
         widths, rows = nonzero(P.b + support(P, -P.A)), np.zeros((len(P.A), layout.size))
         rows[:, part], rows[:, -1] = P.A * sizes[part] / widths[:, None], share
         lp.highs.add_rows(rows, (P.b - P.A @ middle[part]) / widths)
     best = lp.maximize(np.eye(layout.size)[-1])
-    return np.asarray(
-        middle[layout.z] + (sizes[layout.z] * best.point[layout.z] if 0.02 < best.value < np.inf else 0.0)
-    )
+    if not _SHALLOW < best.value < np.inf:
+        return middle[layout.z]
+    return np.asarray(middle[layout.z] + sizes[layout.z] * best.point[layout.z])
+
+
+def centre_of(plants: Plants, S: Polyhedron, U: Polyhedron) -> Array:
+    """The point about which to measure the level of a bounded S: the origin if it lies deep inside, or else a rest."""
+    if (S.b > _SHALLOW * (S.b + support(S, -S.A))).all():
+        return np.zeros(plants.n)
+    return resting_centre(plants, S, U)

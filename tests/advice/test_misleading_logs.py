@@ -65,11 +65,11 @@ def test_a_fit_by_luck_keeps_its_answer_with_a_doubt():
         return ci.NominalContractivity(ci.Data.from_trajectory(y, u, **options), ci.box(0.1), U, lam=lam).solve()
 
     r = solved()
-    assert r.lam == approx(0.8) and "resolution=0 " in r.doubts[0] and "resolution=0.01 " in r.doubts[0]
-    assert solved(resolution=0) and not solved(resolution=0).doubts and not solved(resolution=0.01)
+    assert r.lam == approx(0.8) and "resolution=0 " in r.doubts[1] and "resolution=0.01 " in r.doubts[1]
+    assert solved(resolution=0) and solved(resolution=0).doubts == r.doubts[:1] and not solved(resolution=0.01)
     honest = solved(0.95, resolution=0.01)
-    assert 1 + 0.0197 * honest.K[0, 0] <= honest.lam and not honest.doubts
-    assert "only at -1 and 1. The law needs the values in between" in " ".join(r.assumptions)
+    assert 1 + 0.0197 * honest.K[0, 0] <= honest.lam and honest.doubts == r.doubts[:1]
+    assert "only at about -1 and 1. The law needs the values in between" in r.doubts[0]
 
 
 def test_no_silent_break_on_misleading_logs():

@@ -230,3 +230,36 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize("seed", range(12))
 def test_no_random_case_is_false(seed):
     assert not searches.any_law(seed).broken
+
+
+def test_a_plant_that_rests_only_on_the_edge_of_its_inputs():
+    # The speed can only rise, so it must not be positive, and u = -x2 then needs x1 + x2 >= -1: an area of 2 - 0.5.
+    cart = ci.Model([[1, 1], [0, 1]], [0, 1])
+    r = ci.control_invariant_set(cart, ci.box([1, 1]), ci.box(0, 1))
+    assert r and r.S.volume == approx(1.5)
+    for wish in (0, 1):
+        guard, x = ci.SafetyFilter(cart, r), np.array([0.9, -0.9])
+        for _ in range(50):
+            x = cart.A @ x + cart.B @ guard(x, wish)
+            assert guard.inside and np.abs(x).max() <= 1 + 1e-6
+
+
+def test_control_invariance_for_a_heater_that_cannot_cool():
+    # From 50, full power gives 57, and from 90, none gives 83: each is 13 from the middle, of 20.
+    heater = ci.Model(0.9, 0.1, 2)
+    p = ci.ControlInvariance(heater, ci.box(50, 90), ci.box(0, 100))
+    r = ci.Result.from_json(p.solve().to_json())
+    assert r and r.lam == approx(13 / 20) and r.control([[50], [90]]).ravel() == approx([100, 0], abs=1e-4)
+    assert p.vertices == approx(r.vertices) and p.inputs.value == approx(r.inputs)
+    assert p.solve(constraints=[p.inputs <= 80]).lam == approx(15 / 20)
+    for wish, end in ((0, 50), (100, 90)):
+        guard, x = ci.SafetyFilter(heater, r), 70.0
+        for _ in range(60):
+            x = 0.9 * x + 0.1 * guard(x, wish)[0] + 2
+        assert x == approx(end) and 50 <= x <= 90
+
+
+def test_control_invariance_with_the_origin_on_the_edge_of_its_inputs():
+    # x+ = 0.5 x + u - 1 needs u = 1 + 0.5 at x = -1 for the level 0.
+    r = ci.ControlInvariance(ci.Model(0.5, 1, -1), ci.box(1), ci.box(0, 100)).solve()
+    assert r.lam == approx(0, abs=1e-6) and r.control(-1) == approx([1.5], abs=1e-5)

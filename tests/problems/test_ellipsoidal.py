@@ -203,3 +203,40 @@ def test_only_the_constant_term_is_uncertain(method):
     data = ci.Data(U0=[[0, 1, 0]], X0=[[1, 0, 0]], X1=[[2, 1, 0]], affine=True, resolution=0).knowing([[2, 1]])
     r = ci.EllipsoidalInvariance(data, ci.box(10), ci.box(3), D=0.1, lam=0.9, method=method).solve()
     assert r and r.S.bounds[1][0] == approx(2.8 / 1.1, rel=0.01)
+
+
+def test_an_option_does_not_change_the_verdict():
+    random = np.random.default_rng(127)
+    n = random.integers(2, 6)
+    slow = ci.Model(np.eye(n) + 0.018 * random.normal(size=(n, n)), 0.03 * random.normal(size=(n, 1)))
+    for options in ({"verbose": False}, {"time_limit": 600}):
+        r = ci.EllipsoidalInvariance(slow, ci.box([1] * n), ci.box(1), D=3e-6).solve(**options)
+        assert r and true_level(slow, r, 3e-6) <= r.lam
+
+
+def test_a_failed_solve_is_never_infeasible(monkeypatch):
+    solve, calls = cp.Problem.solve, []
+
+    def fail_at_first(problem, **options):
+        calls.append(problem)
+        if len(calls) <= 2:
+            raise cp.SolverError("broken")
+        return solve(problem, **options)
+
+    monkeypatch.setattr(cp.Problem, "solve", fail_at_first)
+    r = ci.EllipsoidalInvariance(ci.Model(2, 1), ci.box(5), ci.box(1), D=0.6, lam=1).solve()
+    assert r.status == "unverified"
+
+
+@pytest.mark.parametrize("n", [3, 4, 5, 6])
+def test_a_chain_of_integrators_that_is_sampled_fast(n):
+    chain = ci.Model(np.eye(n) + 0.01 * np.eye(n, k=1), 0.01 * np.eye(n)[-1])
+    r = ci.EllipsoidalInvariance(chain, ci.box([1] * n), ci.box(1)).solve()
+    root = np.linalg.cholesky(r.S.Q)
+    assert r and r.S <= ci.box([1] * n) and r.K @ r.S <= ci.box(1)
+    assert np.linalg.norm(np.linalg.solve(root, (chain.A + chain.B @ r.K) @ root), 2) <= 0.99 + 1e-6
+
+
+def test_an_open_side_that_nothing_bounds_is_closed_far_away():
+    r = ci.EllipsoidalInvariance(ci.Model(0.5 * np.eye(2), [1, 0]), ci.box([1, np.inf]), ci.box(1)).solve()
+    assert r and r.S.bounds[1] == approx([1, 1000], rel=1e-3) and "cut off: x2" in r.reason

@@ -104,7 +104,8 @@ def test_blocking_facets_are_the_unavoidable_ones():
 def test_a_solver_that_stops_early_gives_unverified(solver, options, lam):
     model = cube_plant(8, 2)[0]
     r = ci.ModelBased(model.A, model.B, ci.box(np.ones(8)), ci.box([1, 1]), lam=lam).solve(solver, **options)
-    assert (r.status, r.K) == ("unverified", None) and solver in r.reason
+    assert r.status == "unverified" and solver in r.reason
+    assert r.K is None or not ci.verify(model, r.K, ci.box(np.ones(8)), ci.box([1, 1]), lam=lam)
 
 
 def test_a_lying_solver_is_refuted(monkeypatch):
@@ -135,3 +136,15 @@ def test_compare(monkeypatch):
     assert table.level.iloc[:2].tolist() == approx([91 / 120] * 2, abs=1e-6)
     assert (table[["compile_seconds", "solve_seconds"]].iloc[:2] > 0).all(axis=None)
     assert set(ci.compare(ci.MinLambda(DATA, S, U)).index) == set(cp.installed_solvers())
+
+
+def test_a_model_in_place_of_its_matrices_names_the_call():
+    with pytest.raises(ci.InputError, match="from_system"):
+        ci.ModelBased(ci.Model(2, 1), ci.box(1), ci.box(2))
+
+
+def test_the_tie_break_of_a_large_program_finds_the_least_input_use():
+    # The first state is stuck at the level 0.9, so the others need only -0.3 each of their 1.2.
+    A, B = np.diag([0.9] + [1.2] * 33), np.eye(34)[:, 1:]
+    r = ci.ModelBased(A, B, ci.box([1] * 34), ci.box([1] * 33)).solve()
+    assert (r.lam, r.input_use) == approx((0.9, 0.3), abs=1e-6)

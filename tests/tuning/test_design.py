@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.signal import lfilter
 
 import cvx_invariance as ci
 from benchmarks import heaters, lagging
@@ -104,3 +105,21 @@ def test_the_tclab_simulator(automatic):
         r = ci.find_set(steps, ci.box([5, 5]), ci.box([50, 50]), D=ci.noise_bound(steps))
     board = heaters.Board(1)
     assert_enters_and_stays(r, board.measure, lambda u: board.apply(u, 10 * r.every), band, 300)
+
+
+def test_a_history_that_nobody_asked_for_never_raises():
+    # Holds of 11 samples pay for no history at every=8, and the delay of 44 asks for a long one.
+    random = np.random.default_rng(0)
+    u = np.repeat(random.uniform(-1, 1, 100), 11)
+    y = lfilter([0] * 44 + [0.1], [1, -0.9], u) + random.uniform(-0.002, 0.002, len(u))
+    r = ci.design(ci.Data.from_trajectory(y, u), lagging.X, lagging.U, every=8, memory=0)
+    assert not r or r.doubts
+
+
+def test_the_account_of_a_failed_search_is_short():
+    tried = dict(details_of(ci.design(oven(samples=400), ci.box(79.9, 80.1), U, memory=0)).remarks)["tried"]
+    assert 1 <= len(tried.splitlines()) <= 3
+
+
+def test_a_limit_of_zero_prints_as_zero():
+    assert " 0 to 100" in repr(ci.box(0.1 + 0.2, 100.3) - 0.3)

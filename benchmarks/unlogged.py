@@ -1,0 +1,37 @@
+"""Logs that leave out what a safety filter then does to the plant. Each gives the data, and the filter's service."""
+
+import numpy as np
+
+import cvx_invariance as ci
+
+STEPS = 600  # of service
+
+
+def on_off(plant):
+    """A limit cycle, which lags fit well."""
+    y, u = plant.log_under_thermostat(int(plant.random.integers(600, 2401)))
+    return ci.Data.from_trajectory(y.round(3), u), lambda result: {}
+
+
+def drift(plant):
+    """A load that nobody measures rises or falls steadily, by 0.03 to 0.3 over the log, and goes on."""
+    samples = int(plant.random.integers(600, 2401))
+    slope = plant.random.choice([-1, 1]) * 0.03 * 10 ** plant.random.random() / samples
+    data = ci.Data.from_trajectory(*plant.log(samples, loads=slope * (np.arange(samples) - samples)))
+    return data, lambda result: {"loads": slope * np.arange(STEPS * result.every)}
+
+
+def smooth(plant):
+    """A measured load of two sines, which acts up to 5 samples after it is read. In service it zigzags at its pace."""
+    samples, delay = int(plant.random.integers(600, 2401)), int(plant.random.integers(6))
+    times = np.arange(samples + delay)
+    w = 0.2 * np.sin(times / plant.random.uniform(20, 40)) + 0.1 * np.sin(times / plant.random.uniform(8, 15))
+    data = ci.Data.from_trajectory(*plant.log(samples, loads=w), w=w[delay:].round(4))
+
+    def service(result):
+        pace = np.abs(w[result.every :] - w[: -result.every]).max() / result.every
+        half = int(plant.random.integers(1, 5)) * result.every
+        zigzag = np.abs(np.arange(STEPS * result.every + delay) % (2 * half) - half) - half / 2
+        return {"loads": np.clip(0.95 * pace * zigzag, -0.25, 0.25), "delay": delay}
+
+    return data, service

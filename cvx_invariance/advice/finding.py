@@ -1,0 +1,13 @@
+"""What a test of a log found."""
+
+from typing import NamedTuple
+
+
+class Finding(NamedTuple):
+    """The name of a fault, and the evidence for it with the next step."""
+
+    topic: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.topic.capitalize()}: {self.text}"

@@ -1,0 +1,164 @@
+"""What the history leaves out, at its size in service and not in the log.
+
+D covers an effect that the fit leaves out only as far as the log showed it. A safety filter may switch the inputs at
+every step, a measured disturbance may zigzag at its pace, and time goes on. So each test here adds such signals to the
+fit, and judges their effect where service would take them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, nonzero
+from .._display import listed
+from ..evidence import Data, Log, log_of
+from ..uncertainty import regression_of
+from .finding import Finding
+from .lag_table import LagTable, regressors, spread_evenly
+from .least_squares import LeastSquares
+
+_WINDOWS = 20_000  # that are fitted
+_STATES = 20  # past which no rival is fitted
+_DEPTH = 8  # plain earlier steps that the rival has beside the history
+_PROBES, _PROBE_STEPS = 24, 24
+_SURE = 3  # standard errors by which a difference is lowered before it counts
+_MISSED = 2.5  # times the largest logged residual. The spread of the plants that fit covers less than that
+_BLIND = 10.0  # a standard error, in standard deviations of the residual, at which the log has tested nothing
+_BLIND_IF_EXACT = 1e6
+_BLOCKS = 16  # parts of the log that count as independent, since residuals near each other are not
+_TREND = 5  # standard errors
+_OWN_TIME = 1e-3  # of the log's length: how much of time the signals must leave unexplained
+_ROUND_OFF = 1e-9  # of an output's size: no trend below it counts
+
+
+class Probing(NamedTuple):
+    """How a rival fit, with more earlier values of one signal, differs when that signal moves as fast as it may.
+
+    `missed` is the largest difference that the log shows for certain, as a multiple of its largest residual. `blind`
+    tells whether the log could not have shown one.
+    """
+
+    signal: str
+    missed: float
+    blind: bool
+
+    @property
+    def hidden(self) -> bool:
+        """Whether the history misses more than a noise bound from this log covers."""
+        return self.missed > _MISSED
+
+    def __str__(self) -> str:
+        return (
+            f"earlier values of {self.signal} act too, and if it moves as fast as it may, they add {self.missed:.2g} "
+            "times the largest logged residual"
+        )
+
+
+def probings(data: Data) -> list[Probing]:
+    """One for each input and measured disturbance; none if the log is too short, or ties the inputs to the state."""
+    log, regression = log_of(data), regression_of(data)
+    if regression.ties or data.n > _STATES:
+        return []
+    frame, count = log.frame, data.m + len(log.frame.w)
+    spare = data.T // 3 - len(regression.theta)
+    first = 1 if frame.memory else frame.past[1] + 1  # lags are no plain history, so the rival gets a whole one
+    lags = range(first, first + min(_DEPTH, spare // count))
+    if not lags:
+        return []
+    table = LagTable.of_windows(log).reaching(behind=frame.every * lags[-1])[spread_evenly(data.T, _WINDOWS)]
+    theta, target = regressors(log, table.columns), log.Y1[:, table.columns]
+    if len(table) < 2 * (len(theta) + count * len(lags)):
+        return []
+    own = LeastSquares(theta, target)
+    rival = LeastSquares(np.vstack([theta, table.mean_inputs(lags)]), target)
+    largest = np.abs(own.residual).max(axis=1, keepdims=True)
+    points = [_probes(log, rival, signal, lags) for signal in range(count)]
+    further = rival.leverage(np.hstack(points)) - own.leverage(np.hstack(points)[: len(theta)])
+    found, blind = [], _BLIND_IF_EXACT if regression.exact else _BLIND
+    for name, point, leverage in zip(frame.names[len(target) :], points, np.split(further, count), strict=True):
+        errors = np.sqrt(np.maximum(leverage, 0.0))
+        differences = np.abs(rival.coefficients @ point - own.coefficients @ point[: len(theta)])
+        missed = (differences - _SURE * np.outer(rival.spread, errors)) / nonzero(largest)
+        found.append(Probing(name, float(missed.max()), bool(errors.max() > blind)))
+    return found
+
+
+def _probes(log: Log, rival: LeastSquares, signal: int, lags: range) -> Array:
+    """The rival's regressors, a column for each step of its runs from rest while one input or disturbance moves.
+
+    A run whose outputs would pass their logged range is scaled down, since the limits would stop it.
+    """
+    layout, shifts = log.frame.layout, log.frame.shifts()
+    moves = np.zeros((_PROBE_STEPS + lags[-1], layout.inputs + layout.disturbances, _PROBES))
+    moves[lags[-1] :, signal] = _fastest_moves(log, signal)
+    room = nonzero(np.ptp(log.Y1, axis=1, keepdims=True)) / 2
+    departures_and_constant = np.zeros((len(log.departures) + 1, _PROBES))
+    z, points = np.zeros((layout.n, _PROBES)), []
+    for step in range(lags[-1], len(moves)):
+        u, z[layout.w] = np.split(moves[step], [layout.inputs])
+        point = np.vstack([departures_and_constant, z, u, *(moves[step - lag] for lag in lags)])
+        z = np.vstack([rival.coefficients @ point, shifts[:, :-1] @ np.vstack([z, u])])
+        shrink = 1 / np.maximum((np.abs(z[layout.y]) / room).max(axis=0), 1.0)
+        points.append(point * shrink)
+        z *= shrink
+        moves *= shrink
+    return np.hstack(points)
+
+
+def _fastest_moves(log: Log, signal: int) -> Array:
+    """Values about the middle of its range, shape (steps, probes): an input jumps, and w moves at its pace."""
+    frame, random = log.frame, np.random.default_rng(0)
+    disturbance = signal - len(frame.inputs)
+    if disturbance < 0:
+        half = np.ptp(log.U0[signal]) / 2
+        pace = 2 * half
+    else:
+        half = np.ptp(frame.W[:, disturbance]) / 2
+        pace = frame.expected.pace[disturbance]
+    turns = random.random((_PROBE_STEPS, _PROBES)) < np.linspace(0.1, 1, _PROBES)
+    values = [np.zeros(_PROBES)]
+    for direction in np.cumprod(np.where(turns, -1.0, 1.0), axis=0):
+        values.append(np.clip(values[-1] + pace * direction, -half, half))
+    return np.array(values[1:])
+
+
+def untested(data: Data) -> Finding | None:
+    """The doubt about signals that the log moved too smoothly, or too regularly, to show a delay or a lag."""
+    blind = [probing.signal for probing in probings(data) if probing.blind]
+    if not blind:
+        return None
+    advice = "Log steps of random length."
+    if set(blind) <= set(log_of(data).frame.disturbances):
+        advice = "Log a time when it moves roughly, or expect a slower pace."
+    return Finding(
+        "untested dynamics",
+        f"the log moves {listed(blind)} too smoothly or too regularly to show how earlier values act, as in a limit "
+        f"cycle or a few sines. In service it may move otherwise, and the plant may then break this guarantee. "
+        + advice,
+    )
+
+
+def drift(data: Data) -> Finding | None:
+    """The doubt about residuals that rise or fall with time."""
+    log = log_of(data)
+    windows = np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
+    theta = regressors(log, windows)
+    if regression_of(data).exact or len(windows) < max(4 * _BLOCKS, 3 * len(theta)):
+        return None
+    left = LeastSquares(theta, np.vstack([windows / data.T, log.Y1[:, windows]])).residual
+    time, outputs = left[0], left[1:]
+    if time.std() < _OWN_TIME:  # the signals follow time, as on a ramp, so a trend is not told from their effect
+        return None
+    trend = LeastSquares(time[None], outputs)
+    slopes = trend.coefficients[:, 0]
+    parts = np.add.reduceat(trend.residual * time, np.arange(_BLOCKS) * len(windows) // _BLOCKS, axis=1)
+    errors = np.linalg.norm(parts, axis=1) / (time @ time) + _ROUND_OFF * np.abs(log.Y1[:, windows]).max(axis=1)
+    k = int((np.abs(slopes) / nonzero(errors)).argmax())
+    if abs(slopes[k]) <= _TREND * errors[k]:
+        return None
+    return Finding(
+        "drift",
+        f"what the fit leaves of {log.frame.outputs[k]} {'rises' if slopes[k] > 0 else 'falls'} by "
+        f"{abs(slopes[k]):.2g} over the log. If that goes on, it will pass the noise bound, and the plant may break "
+        "this guarantee. Log its cause as a measured disturbance, or state a D that covers it.",
+    )

@@ -1,0 +1,104 @@
+"""What `design` says of its search: the choice, the calls that repeat it, and the steps that failed."""
+
+from collections.abc import Iterable
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from .._display import listed
+from ..advice.noise import Estimate
+from ..evidence import Frame
+from ..evidence.log import Row
+from ..sets import Polyhedron, is_box
+from .attempt import Fault, Settings
+
+_LINES = 3  # on the steps that failed
+_AS_RANGE = 5  # rows in a stretch from which it is written as a range
+
+
+class Failure(NamedTuple):
+    """A step that was tried, why it failed, and how many times as wide its limits would have to be."""
+
+    every: int
+    fault: Fault
+    widening: float = np.inf
+
+
+def describe_failures(failures: Iterable[Failure]) -> str:
+    """A line for each fault of the steps, going by the closest attempt at each. The commonest faults come first."""
+    closest: dict[int, Failure] = {}
+    for failure in sorted(failures, key=lambda each: (each.widening, list(Fault).index(each.fault))):
+        closest.setdefault(failure.every, failure)
+    by_fault: dict[Fault, list[Failure]] = {}
+    for every in sorted(closest):
+        by_fault.setdefault(closest[every].fault, []).append(closest[every])
+    lines = []
+    for fault, group in sorted(by_fault.items(), key=lambda pair: -len(pair[1]))[:_LINES]:
+        words = fault.value
+        if fault is Fault.TOO_WIDE:
+            words = f"needs limits {min(each.widening for each in group):.3g} times as wide"
+        lines.append(f"every={listed((each.every for each in group), 6)}: {words}")
+    return "\n".join(lines)
+
+
+def describe_choice(frame: Frame, y: Array, u: Array, lam: float) -> str:
+    """The step, the history, the physical operating point and the level."""
+    point = listed((f"{name} = {value:.15g}" for name, value in zip(frame.names, [*y, *u], strict=False)), 12)
+    return f"{frame.describe_cut()}; around {point}; level {lam}"
+
+
+def describe_estimate(estimate: Estimate, settings: Settings) -> str:
+    """How far the noise bound can be trusted."""
+    text = f"That bound is an estimate: {estimate.margin:.3g} times the least one that fits."
+    if not settings.tight:
+        return (
+            f"{text} Uniform noise exceeds it with a chance of at most {100 * settings.risk:.3g} %; Gaussian noise "
+            "has no bound."
+        )
+    mean, most = estimate.exceedance
+    return (
+        f"{text} The margin follows the residuals' tail. Whatever the noise, a step like the logged ones exceeds even "
+        f"the least bound in at most {100 * mean:.2g} % of cases on average, for each output ({100 * most:.2g} % with "
+        "99 % confidence). The law may move the plant in other ways than the log did."
+    )
+
+
+def calls_for(frame: Frame, y: Array, u: Array, X: Polyhedron, U: Polyhedron, lam: float, settings: Settings) -> str:
+    """Python source that repeats an attempt on the log in `frame`, around the physical point (y, u)."""
+    tail, tight = (", tail=True", ", tight=True") if settings.tight else ("", "")
+    noise = f"ci.noise_bound(steps, risk={settings.risk!r}{tail})"
+    lines = [
+        f"steps = data{settings.without}.resampled({frame.describe_cut()})",
+        f"steps = steps.around({(y - frame.y).tolist()}, {(u - frame.u).tolist()})",
+        f"y_limits = {_set_source(X)} - {y.tolist()}",
+        f"u_limits = {_set_source(U)} - {u.tolist()}",
+        f"r = ci.find_set(steps, y_limits, u_limits, D={noise}, lam={lam}{tight})",
+    ]
+    return "\n".join(lines)
+
+
+def _set_source(limits: Polyhedron) -> str:
+    if is_box(limits):
+        source = f"ci.box({limits.bounds[0].tolist()}, {limits.bounds[1].tolist()})"
+    else:
+        source = f"ci.Polyhedron({limits.A.tolist()}, {limits.b.tolist()})"
+    return source.replace("inf", 'float("inf")')
+
+
+def call_without(rows: list[Row]) -> str:
+    """Python source for the call that leaves out these rows, with each long stretch as a range; empty for none."""
+    pairs = [(None, row) if isinstance(row, int) else row for row in rows]
+    parts: list[str] = []
+    # Along a stretch, a row's number less its place in the list stays the same.
+    for (run, _), group in groupby(range(len(rows)), lambda place: (pairs[place][0], pairs[place][1] - place)):
+        places = list(group)
+        span = f"range({pairs[places[0]][1]}, {pairs[places[-1]][1] + 1})"
+        if len(places) < _AS_RANGE:
+            parts += [repr(rows[place]) for place in places]
+        elif run is None:
+            parts.append(f"*{span}")
+        else:
+            parts.append(f"*(({run}, k) for k in {span})")
+    return f".without([{', '.join(parts)}])" if parts else ""
