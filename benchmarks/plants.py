@@ -75,7 +75,7 @@ def ball(n, facets, seed=0):
     return np.vstack([rows, -rows])
 
 
-# Name: the model, the half-widths of X and U, and the best volume known at level 0.99.
+# Name: the model, the half-widths of X and U, and a volume that the tests require at level 0.99.
 SET_SEARCHES = {
     "paper": (PAPER.model, [10, 10], [2], 285.1),
     "double integrator": (ci.Model([[1, 0.1], [0, 1]], [0.005, 0.1]), [5, 2], [1], 33.99),
@@ -101,7 +101,7 @@ def tube_family():
 
 
 def any_law_examples():
-    """For each: the plant, X, U, D, and the largest volume of a control invariant set that was known beforehand."""
+    """For each: the plant, X, U, D, and a volume of a control invariant set that the tests require."""
     h, held = 0.25, np.array([0.25**3 / 6, 0.25**2 / 2, 0.25])
     triple = np.array([[1, h, h**2 / 2], [0, 1, h], [0, 0, 1]])
     family = ci.Family([ci.Model(share * triple, share * held) for share in (0.9, 1.1)])

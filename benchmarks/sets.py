@@ -1,4 +1,4 @@
-"""The searches for sets, beside reference volumes and times; and the safety filter."""
+"""The searches for sets, with their volumes and times; and the safety filter."""
 
 import argparse
 import contextlib
@@ -24,12 +24,12 @@ def maximal_rows():
 
 
 def search_rows():
-    for name, (model, x, u, best) in plants.SET_SEARCHES.items():
+    for name, (model, x, u, _) in plants.SET_SEARCHES.items():
         X, U = ci.box(x), ci.box(u)
         start = ci.maximal_set(model, plants.lqr(model), X, U, lam=0.99).S.volume
         found = [ci.find_set(plant, X, U) for plant in (model, ci.Data(*plants.scattered_samples(model, 30)))]
         volumes = (f"{each.S.volume:.4g}" for each in found)
-        yield name, f"{start:.3g}", best, *volumes, seconds(max(each.seconds for each in found))
+        yield name, f"{start:.3g}", *volumes, seconds(max(each.seconds for each in found))
     X, U, data = ci.box([10, 10]), ci.box(2), ci.Data(*plants.closed_loop_experiment(1000, 0.1))
     found = [ci.find_set(plant, X, U, D=0.1) for plant in (plants.PAPER.model, data)]
     volumes = (f"{each.S.volume:.4g}" for each in found)
@@ -115,9 +115,9 @@ def filter_rows():
 def any_law_rows():
     cases = plants.any_law_examples()
     cases["a chain of 2 masses"] = plants.mass_chain(2, 0.5), ci.box([4] * 4), ci.box([0.5] * 2), None, ""
-    for name, (plant, X, U, D, known) in cases.items():
+    for name, (plant, X, U, D, _) in cases.items():
         r, linear = ci.control_invariant_set(plant, X, U, D=D), ci.find_set(plant, X, U, D=D, lam=1)
-        yield name, known, *(f"{each.volume:.4g}" for each in (linear.S, r.S, r.outer)), len(r.S.A), seconds(r.seconds)
+        yield name, *(f"{each.volume:.4g}" for each in (linear.S, r.S, r.outer)), len(r.S.A), seconds(r.seconds)
 
 
 def noisy_any_law_rows():
@@ -137,10 +137,10 @@ def noisy_any_law_rows():
 
 TABLES = {
     "maximal": (maximal_rows, ("masses", "facets", "volume", "time")),
-    "search": (search_rows, ("plant", "LQR's set", "reference", "from the model", "from data", "time")),
+    "search": (search_rows, ("plant", "LQR's set", "from the model", "from data", "time")),
     "noisy": (noisy_rows, ("sampled at", "from the model", "from data", "ratio", "volume")),
     "failing": (failing_rows, ("sampled at", "noise", "status", "time")),
-    "any": (any_law_rows, ("plant", "reference", "`find_set`", "any law", "`r.outer`", "facets", "time")),
+    "any": (any_law_rows, ("plant", "`find_set`", "any law", "`r.outer`", "facets", "time")),
     "any-noisy": (noisy_any_law_rows, ("samples", "noise", "`find_set`: sets, area", "any law: sets, area", "slowest")),
     "tubes": (tube_rows, ("plant", "spectral radius", "facets", "`minimal_set`", "ampyc's `eps_min_RPI`")),
     "filter": (filter_rows, ("from", "median call", "worst call", "largest state, of 10")),
