@@ -20,6 +20,7 @@ from .readers import read_log, read_matrices
 from .runtime import SafetyFilter
 from .sets import Ellipsoid, Polyhedron, box
 from .tuning import design
+from .uncertainty import Plants, consistent_plants
 
 __version__ = "0.2.0"
 __all__ = [
@@ -36,12 +37,14 @@ __all__ = [
     "ModelBased",
     "NoisyDataError",
     "NominalContractivity",
+    "Plants",
     "Polyhedron",
     "Result",
     "RobustInvariance",
     "SafetyFilter",
     "box",
     "compare",
+    "consistent_plants",
     "constraints",
     "control_invariant_set",
     "controllable_set",

@@ -17,6 +17,7 @@ Cells = NDArray[Any]  # of any kind: not yet known to hold numbers
 Seed: TypeAlias = int | np.random.Generator | None
 EPS = float(np.finfo(float).eps)
 TOLERANCE = 1e-6  # by which a certified level or input use may exceed its goal
+ROUND_OFF = 1e-12  # relative: what a few thousand operations can lose, with room to spare
 TINY = 1e-300  # stands in for 0 where that would be divided by, or have its logarithm taken
 LARGEST = 1e150  # products of two values must not overflow
 
@@ -29,6 +30,8 @@ def unconverted(value: object, name: str) -> Cells:
         raise InputError(f"{name} has masked (missing) values.")
     try:
         raw = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    except InputError as error:  # from a set
+        raise InputError(f"{name} must hold real numbers, not {type(value).__name__}.") from error
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers; its rows differ.") from error
     _limits.require(raw.size, _limits.VALUES, f"values in {name}")
@@ -134,6 +137,16 @@ def read_only(array: Array) -> Array:
     return array
 
 
+def _is_cached(owner: object, name: str) -> bool:
+    return isinstance(getattr(type(owner), name, None), cached_property)
+
+
+def forget_caches(owner: object) -> None:
+    """Have every cached property worked out again."""
+    for name in [name for name in vars(owner) if _is_cached(owner, name)]:
+        del vars(owner)[name]
+
+
 class Frozen:
     """Base of the immutable objects. Their arrays are read-only, and caches stay out of pickles."""
 
@@ -144,8 +157,7 @@ class Frozen:
         self.__setattr__(name, None)
 
     def __getstate__(self) -> dict[str, object]:
-        cached = {name for name, member in vars(type(self)).items() if isinstance(member, cached_property)}
-        return {name: value for name, value in vars(self).items() if name not in cached}
+        return {name: value for name, value in vars(self).items() if not _is_cached(self, name)}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         assign(self, **state)

@@ -6,6 +6,8 @@ STATES = 200
 INPUTS = 200
 DEPARTURES = 400  # regressors that held=False adds
 MEMBERS = 10_000  # of a family
+PARAMETERS = 8  # of a family that data cut
+DRAWS = 100_000  # of sampled plants
 FACETS = 20_000
 VERTICES = 100_000
 SAMPLES = 10_000_000

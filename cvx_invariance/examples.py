@@ -1,5 +1,7 @@
 """Worked plants."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -65,7 +67,7 @@ def paper() -> Example:
     return Example(model, Polyhedron(S, np.ones(4)), Polyhedron([[1 / 7], [-1 / 7]], np.ones(2)))
 
 
-def heater_log(seed: Seed = 0) -> "pd.DataFrame":
+def heater_log(seed: Seed = 0) -> pd.DataFrame:
     """A simulated log of two coupled heaters in a room at 21 °C: an hour, with a row every 10 s.
 
     The heaters hold random powers for two minutes each. Over 10 s a disturbance of up to 0.05 °C acts on each
@@ -114,7 +116,7 @@ class Oven:
         for _ in range(whole(samples, "samples")):
             self._rise = self._step @ np.append(self._rise, held + self._random.uniform(-2, 2))
 
-    def log(self, samples: int = 1440) -> "pd.DataFrame":
+    def log(self, samples: int = 1440) -> pd.DataFrame:
         """Run it under random steps of power, each 30 s to 4 minutes long, and return a row for each sample."""
         import pandas as pd
 
@@ -160,7 +162,7 @@ class Room:
             self._air += (1 - self._KEPT) * (self.outdoors() + 0.3 * held - self._air)
             self._time, self._drift = self._time + 1, min(max(self._drift + self._random.uniform(-0.3, 0.3), -3), 3)
 
-    def log(self, samples: int = 2016, glitches: int = 4) -> "pd.DataFrame":
+    def log(self, samples: int = 2016, glitches: int = 4) -> pd.DataFrame:
         """Run it under random steps of power, and return a row for each sample. Some readings are off by 2 to 6 °C."""
         import pandas as pd
 

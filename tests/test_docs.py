@@ -81,3 +81,8 @@ def test_notebooks(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
     assert any(cell.get("outputs") for cell in notebook.cells), "notebooks are stored with their outputs"
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+
+
+@pytest.mark.parametrize("call", [each for each in NAMED if inspect.isfunction(each)], ids=lambda call: call.__name__)
+def test_help_shows_a_short_signature(call):
+    assert len(str(inspect.signature(call))) < 480

@@ -9,8 +9,20 @@ import pytest
 from .conftest import ROOT
 
 LAYERS = [
-    *("__main__", "cli", "examples", "tuning", "invariant", "problems", "methods", "constraints", "certify", "runtime"),
-    *("plotting", "readers", "advice", "uncertainty", "evidence", "sets", "_display", "_arrays", "_limits", "errors"),
+    *(
+        "__main__",
+        "cli",
+        "examples",
+        "tuning",
+        "invariant",
+        "problems",
+        "methods",
+        "constraints",
+        "certify",
+        "plotting",
+    ),
+    *("runtime", "parts", "readers", "advice", "uncertainty", "evidence", "sets"),
+    *("_display", "_arrays", "_limits", "errors"),
 ]
 PACKAGE = ROOT / "cvx_invariance"
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")

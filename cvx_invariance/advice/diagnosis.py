@@ -1,5 +1,7 @@
 """A report on what an experiment can support."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -17,7 +17,7 @@ from .wild import dropped_kicks
 _BEYOND = 0.5  # of the range that the data cover
 
 
-def doubts_about(data: Data, D: Polyhedron | None, S: Convex | None, U: Polyhedron | None) -> tuple[str, ...]:
+def doubts_about(data: Data, D: Convex | None, S: Convex | None, U: Polyhedron | None) -> tuple[str, ...]:
     """Each doubt with its evidence and the next step. Without a set S there is no law to doubt."""
     found = [
         direct_term(data) or hidden_dynamics(data) or unseen_switches(data) or untested(data),
@@ -47,7 +47,7 @@ def lucky_fit(rounded: Data, level: float, claimed: float) -> str:
     )
 
 
-def thin_estimate(D: Polyhedron | None) -> str:
+def thin_estimate(D: Convex | None) -> str:
     """The doubt about a bound that was estimated from too few samples for its margin."""
     if not isinstance(D, EstimatedBound):
         return ""

@@ -1,5 +1,7 @@
 """Estimates of the disturbance bound, and how far they can be trusted."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -1,17 +1,19 @@
 """Testing a noise bound against a second experiment."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import ROUND_OFF
 from .._display import Rows, Tabular, counted, listed
 from ..errors import InputError
 from ..evidence import frame_of, log_of
-from ..evidence.data import Data, as_data
+from ..evidence.data import Data, as_data, in_frame
 from ..evidence.frame import common_frame
-from ..evidence.rounding import FLOOR
-from ..sets import SetLike, as_disturbance
-from ..uncertainty import fitting_plants, regression_of
+from ..sets import NoiseLike, as_disturbance
+from ..uncertainty import fitting_plants
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +43,7 @@ class Validation(Tabular):
         return title, [("samples", self._places), ("verdict", advice)]
 
 
-def validate(data: Data, D: SetLike, fresh: Data) -> Validation:
+def validate(data: Data, D: NoiseLike, fresh: Data) -> Validation:
     """Find the samples of a second run that no plant allowed by `data` and D explains.
 
     Parameters
@@ -59,26 +61,18 @@ def validate(data: Data, D: SetLike, fresh: Data) -> Validation:
     False
     """
     data, fresh = as_data(data), as_data(fresh, "fresh")
-    ours, theirs = common_frame(frame_of(data), frame_of(fresh), "fresh"), frame_of(fresh)
-    plants = fitting_plants(data, as_disturbance(D, len(ours.outputs)))
+    common_frame(frame_of(data), frame_of(fresh), "fresh")
+    plants = fitting_plants(data, as_disturbance(D, len(frame_of(data).outputs)))
     if plants.obstacle:
         raise InputError(f"data cannot be validated. {plants.obstacle}")
-    outputs, hidden = plants.outputs, len(plants.regression.hidden)
-    shift = np.subtract([*theirs.x, *theirs.u, 0.0], [*ours.x, *ours.u, 0.0])[:, None]
-    signals = np.vstack([fresh.X0, fresh.U0, np.ones(fresh.T)]) + shift
-    moved = log_of(fresh).departures[plants.regression.hidden]
-    before, after = regression_of(fresh).signal_errors()
-    before += FLOOR * (np.abs(shift) + np.abs(signals))
-    error = after + FLOOR * np.abs(shift[:outputs]) + (np.abs(plants.Z) + plants.rough.radius)[:outputs] @ before
-    effect = np.abs(plants.fit.Z) + plants.theta_radius
-    error += effect[:, :hidden].sum(axis=1, keepdims=True) * 2 * before[plants.layout.u].max(axis=0)
-    residual = log_of(fresh).Y1 + shift[:outputs] - plants.middle[:, None] - plants.Z[:outputs] @ signals
-    residual -= plants.fit.Z[:, :hidden] @ moved
-    unexplained, theta = np.zeros(fresh.T, dtype=bool), np.vstack([moved, signals[plants.free]])
+    moved = in_frame(fresh, plants.frame, plants.affine, "fresh")
+    signals = np.vstack([moved.X0, moved.U0, np.ones(moved.T)])
+    theta, residual, error = plants.further_samples(moved)
+    unexplained = np.zeros(fresh.T, dtype=bool)
     for block in plants.blocks:
         unexplained[block.unexplained(theta, residual[block.rows], error[block.rows])] = True
     for tie in plants.ties:  # away from a tie the data say nothing, so some plant explains anything
         size = np.abs(tie.coefficients) @ np.abs(signals)
-        unexplained &= np.abs(signals[tie.signal] - tie.coefficients @ signals) <= 1e-11 * size
+        unexplained &= np.abs(signals[tie.signal] - tie.coefficients @ signals) <= 10 * ROUND_OFF * size
     found = np.flatnonzero(unexplained).tolist()
     return Validation(tuple(found), fresh.T, listed([*map(log_of(fresh).place, found[:8]), *found[8:]]))

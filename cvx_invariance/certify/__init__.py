@@ -2,12 +2,15 @@
 
 from .._arrays import TOLERANCE
 from .checker import check, refusal_of
-from .goal import Check, Goal, as_level
-from .result import Result, detailed, details_of, law_of
-from .verdict import Question, as_law, as_question, verify, verify_again
+from .goal import Bound, Check, Goal, as_level
+from .question import Question, as_question
+from .result import SEARCHES, Result, gain_of
+from .verdict import as_law, verify, verify_again
 
 __all__ = [
+    "SEARCHES",
     "TOLERANCE",
+    "Bound",
     "Check",
     "Goal",
     "Question",
@@ -16,9 +19,7 @@ __all__ = [
     "as_level",
     "as_question",
     "check",
-    "detailed",
-    "details_of",
-    "law_of",
+    "gain_of",
     "refusal_of",
     "verify",
     "verify_again",

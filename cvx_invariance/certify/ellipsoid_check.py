@@ -9,7 +9,6 @@ Petersen's lemma, its squared norm is at most the largest eigenvalue of
 provided that the matrix which is inverted there is positive definite.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,17 @@ import scipy.linalg
 
 from .._arrays import EPS, Array, Indices, Mask
 from ..sets import Ellipsoid, Polyhedron, extent, quadric_of
-from ..uncertainty import FittedPlants, Plants, reach, signal_map
-from ..uncertainty.balls import Ball, energy_ball, leftover, rows_ball
-from .goal import NEGLIGIBLE, Check, untested
+from ..uncertainty import PlantSet, reach, signal_map
+from ..uncertainty.balls import leftover
+from ..uncertainty.plant_set import Ball, Remainder
+from .goal import Bound, Check, untested
+
+_NEWTON_STEPS = 200
+_CENTRED = 0.5  # Newton's decrement below which the barrier's weight may grow
+_GAP = 2e-9  # of the squared level: far below the checker's tolerance
+_LOW_LEVEL = 0.1  # below which that gap is absolute
+_LENGTHS = 1.5 ** np.arange(-50.0, 4.0)  # of a step, that are tried
+_INTERIOR = 0.02  # of each eigenvalue: what a step must leave of it
 
 
 class _Terms(NamedTuple):
@@ -43,39 +50,59 @@ class _Terms(NamedTuple):
 
     def best_multipliers(self) -> Array:
         """Those with the least bound, by Newton's method on the barrier of the bound's matrix inequality."""
-        (n, width), count = self.columns.shape, len(self.coupled)
-        # [(1 - Σt) I - (Σs) N'N, 0, M'; 0, diag(t, s), columns'; M, columns, level² I] is positive semidefinite.
-        fixed = scipy.linalg.block_diag(np.eye(n), np.zeros((width + n, width + n)))
-        fixed[-n:, :-n] = np.hstack([self.M, self.columns])
-        fixed[:-n, -n:] = fixed[-n:, :-n].T
-        slopes = np.zeros((count + 1, *fixed.shape))
-        slopes[:-1, :n, :n] = -np.where(self.coupled[:, None, None], self.N.T @ self.N, np.eye(n))
-        slopes[self.owners, n + np.arange(width), n + np.arange(width)] = 1.0
-        slopes[-1, -n:, -n:] = np.eye(n)
-        x = np.full(count + 1, 0.5 / count)
+        fixed, slopes = self._inequality()
+        x = np.full(len(slopes), 0.5 / (len(slopes) - 1))  # the multipliers, and then the squared level
         x[-1] = 2 * self.level(x[:-1]) ** 2
-        weight = len(fixed) / x[-1]
-        for _ in range(200):
-            try:
-                inverse = np.linalg.inv(np.linalg.cholesky(fixed + np.tensordot(x, slopes, 1)))
-                scaled = inverse @ slopes @ inverse.T
-                flat, gradient = scaled.reshape(count + 1, -1), -np.trace(scaled, axis1=1, axis2=2)
-                sizes, gradient[-1] = np.linalg.norm(flat, axis=1), gradient[-1] + weight
-                step = -np.linalg.solve(flat @ flat.T / np.outer(sizes, sizes), gradient / sizes) / sizes
-            except np.linalg.LinAlgError:
+        weight = len(fixed) / x[-1]  # of the squared level, against the barrier
+        for _ in range(_NEWTON_STEPS):
+            found = _newton_step(fixed + np.tensordot(x, slopes, 1), slopes, weight)
+            if found is None:
                 break
-            values, lengths = np.linalg.eigvalsh(np.tensordot(step, scaled, 1)), 1.5 ** np.arange(-50.0, 4.0)
-            lengths = lengths[1 + lengths * values[0] > 0.02]
-            if not lengths.size:
-                break
-            x += (
-                step * lengths[(weight * step[-1] * lengths - np.log1p(np.outer(lengths, values)).sum(axis=1)).argmin()]
-            )
-            if -gradient @ step < 0.5:
-                if len(fixed) < 2e-9 * weight * max(x[-1], 1e-2):
+            step, decrement = found
+            x += step
+            if decrement < _CENTRED:
+                gap = len(fixed) / weight  # by which the squared level may exceed the least
+                if gap < _GAP * max(x[-1], _LOW_LEVEL**2):
                     break
                 weight *= 8
         return x[:-1]
+
+    def _inequality(self) -> tuple[Array, Array]:
+        """The constant term of this matrix, which must be positive semidefinite, and its slope in each unknown.
+
+        ``[(1 - Σt) I - (Σs) N'N, 0, M'; 0, diag(t, s), columns'; M, columns, level² I]``
+        """
+        n, width = self.columns.shape
+        fixed = scipy.linalg.block_diag(np.eye(n), np.zeros((width + n, width + n)))
+        fixed[-n:, :-n] = np.hstack([self.M, self.columns])
+        fixed[:-n, -n:] = fixed[-n:, :-n].T
+        slopes = np.zeros((len(self.coupled) + 1, *fixed.shape))
+        slopes[:-1, :n, :n] = -np.where(self.coupled[:, None, None], self.N.T @ self.N, np.eye(n))
+        diagonal = n + np.arange(width)
+        slopes[self.owners, diagonal, diagonal] = 1.0
+        slopes[-1, -n:, -n:] = np.eye(n)
+        return fixed, slopes
+
+
+def _newton_step(matrix: Array, slopes: Array, weight: float) -> tuple[Array, float] | None:
+    """A step that lowers ``weight x[-1] - log det``, and Newton's decrement; None if round-off allows none."""
+    try:
+        inverse = np.linalg.inv(np.linalg.cholesky(matrix))
+        scaled = inverse @ slopes @ inverse.T
+        gradient = -np.trace(scaled, axis1=1, axis2=2)
+        gradient[-1] += weight
+        flat = scaled.reshape(len(slopes), -1)
+        sizes = np.linalg.norm(flat, axis=1)
+        hessian = flat @ flat.T / np.outer(sizes, sizes)
+        direction = -np.linalg.solve(hessian, gradient / sizes) / sizes
+    except np.linalg.LinAlgError:
+        return None
+    changes = np.linalg.eigvalsh(np.tensordot(direction, scaled, 1))
+    lengths = _LENGTHS[1 + _LENGTHS * changes[0] > _INTERIOR]
+    if not lengths.size:
+        return None
+    costs = weight * direction[-1] * lengths - np.log1p(np.outer(lengths, changes)).sum(axis=1)
+    return direction * lengths[costs.argmin()], float(-gradient @ direction)
 
 
 def _level(E: Ellipsoid, law: Array, ball: Ball, pushes: Array) -> tuple[float, dict[str, object]]:
@@ -98,29 +125,25 @@ def _level(E: Ellipsoid, law: Array, ball: Ball, pushes: Array) -> tuple[float, 
     return terms.level(multipliers), {key: value.tolist() for key, value in proof.items()}
 
 
-def check_ellipsoid(plants: Plants, law: Array, E: Ellipsoid, U: Polyhedron | None) -> Check:
+def check_ellipsoid(plants: PlantSet, law: Array, E: Ellipsoid, U: Polyhedron | None) -> Check:
     """The level and input use of the law [K k0] on E. The level is sufficient only, and D counts as its box."""
-    quadric, most = quadric_of(E), np.abs(signal_map(law)) @ np.append(extent(E), 1.0)
-    use, k0 = 0.0 if U is None else float(reach(E, U.A @ law).max(initial=0.0)), law[:, -1]
-    if refusal := untested(plants, signal_map(law) * np.append(extent(E), 1.0)):
-        return Check(np.full(1, np.inf), use, "known", refusal)
-
-    def in_level(errors: Array) -> float:
-        return float(np.linalg.norm(np.abs(quadric.whitening) @ errors))
-
-    doubt = (
-        in_level(plants.rough.radius @ np.abs(plants.rough.axes) @ most) if isinstance(plants, FittedPlants) else 0.0
-    )
-    if isinstance(plants, FittedPlants) and doubt > NEGLIGIBLE:
-        pushes, doubt, how = leftover(plants, k0), 0.0, "ellipsoid"
-        makers: tuple[Callable[[FittedPlants], Ball], ...] = rows_ball, energy_ball
-        found = [min((_level(E, law, make(plants), pushes) for make in makers), key=lambda each: each[0])]
+    quadric, k0 = quadric_of(E), law[:, -1]
+    signals = signal_map(law) * np.append(extent(E), 1.0)
+    use = 0.0 if U is None else float(reach(E, U.A @ law).max(initial=0.0))
+    if refusal := untested(plants, signals):
+        return Check.refused(1, use, refusal)
+    most = np.abs(signals).sum(axis=1)
+    remainder = Remainder(np.array([np.linalg.norm(plants.remainder(quadric.whitening, most).push)]))
+    balls = [] if remainder.negligible else list(filter(None, map(plants.ball, ("rows", "energy"))))
+    if balls:
+        pushes = leftover(plants, k0)
+        found = [min((_level(E, law, ball, pushes) for ball in balls), key=lambda each: each[0])]
     else:
-        listed, nothing = plants.members if len(plants.members) else plants.Z[None], np.empty((0, plants.layout.size))
-        how = "known" if len(listed) == 1 else "ellipsoid"
-        found = [
-            _level(E, law, Ball(Z, np.empty((plants.n, 0)), nothing, True), leftover(plants, k0, Z)) for Z in listed
-        ]
+        alone = np.empty((plants.n, 0)), np.empty((0, plants.layout.size)), True
+        found = [_level(E, law, Ball(Z, *alone), leftover(plants, k0, Z)) for Z in plants.anchors]
     level = max(each for each, _ in found)
-    round_off = 4 * EPS * (in_level(np.abs(plants.Z) @ most) + plants.n * quadric.condition * level)
-    return Check(np.full(1, level + doubt + round_off), use, how, proof=[proof for _, proof in found])
+    terms = float(np.linalg.norm(np.abs(quadric.whitening) @ np.abs(plants.Z) @ most))
+    round_off = 4 * EPS * (terms + plants.n * quadric.condition * level)
+    levels = level + round_off + (np.zeros(1) if balls else remainder.push)
+    how = Bound.ELLIPSOID if balls or len(found) > 1 else Bound.ONE_PLANT
+    return Check(levels, use, how, proof=[proof for _, proof in found])

@@ -1,30 +1,43 @@
 """What must be shown of a law, and what the checker found."""
 
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import TOLERANCE, Array, number
 from ..errors import InputError
-from ..uncertainty import Plants
+from ..uncertainty import PlantSet
 
-NEGLIGIBLE = 3e-7  # an uncertainty this small is added to the level as it is, without an LP
-_TIE = 1e-9
+_TIE = 1e-9  # of its terms: how far a law may depart from a tie, as round-off does
+EACH_FACET = 400  # pairs of a facet and a vertex up to which every facet's level is exact, and not only the largest
+
+
+class Bound(StrEnum):
+    """How the checker bounded the plants."""
+
+    ONE_PLANT = "known"
+    EXACT = "exact"
+    BOX = "box"
+    ELLIPSOID = "ellipsoid"
 
 
 class Check(NamedTuple):
     """Upper bounds on each facet's level and on the input use, and how the plants were bounded.
 
-    `how` is "known" where one plant decides, otherwise "exact", "box" or "ellipsoid". An ellipsoid has one level, and
-    a `proof` of it. `refusal` says why the evidence
-    gives no level at all.
+    An ellipsoid has one level, and a `proof` of it. `refusal` says why the evidence gives no level at all.
     """
 
     levels: Array
     input_use: float
-    how: str
+    how: Bound
     refusal: str = ""
     proof: list[dict[str, object]] | None = None
+
+    @classmethod
+    def refused(cls, facets: int, input_use: float, refusal: str) -> "Check":
+        """For a law of which the evidence says nothing."""
+        return cls(np.full(facets, np.inf), input_use, Bound.ONE_PLANT, refusal)
 
     @property
     def level(self) -> float:
@@ -73,7 +86,12 @@ def as_level(lam: float, *, one: bool = True) -> float:
     return value
 
 
-def untested(plants: Plants, signals: Array) -> str:
+def by_anchors(plants: PlantSet) -> Bound:
+    """The bound where the listed plants decide."""
+    return Bound.ONE_PLANT if len(plants.anchors) == 1 else Bound.EXACT
+
+
+def untested(plants: PlantSet, signals: Array) -> str:
     """Why the evidence says nothing of the vectors [x; u; 1] that the columns of `signals` span; empty if it does."""
     if plants.obstacle:
         return plants.obstacle

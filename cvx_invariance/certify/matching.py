@@ -8,17 +8,25 @@ import numpy as np
 from ..errors import InputError
 from ..evidence import Data, Family, Frame, Model, PlantLike, as_plant, data_from, frame_of, log_of, matrix_of
 from ..evidence.log import Row
-from ..sets import Polyhedron
-from ..uncertainty import Plants, allowed_plants
+from ..sets import Convex
+from ..uncertainty import PlantSet, allowed_plants
 
 
-def plants_in(frame: Frame, plant: PlantLike, D: Polyhedron | None, affine: bool, left_out: Sequence[Row]) -> Plants:
-    """The plants that `plant` and D allow, at the frame's step, history and operating point."""
+def plants_in(frame: Frame, plant: PlantLike, D: Convex | None, affine: bool, left_out: Sequence[Row]) -> PlantSet:
+    """The plants that `plant` and D allow, at the frame's step, history and operating point. `Plants` keep their D."""
     evidence = as_plant(plant)
-    moved = _data_in(evidence, frame, affine, left_out) if isinstance(evidence, Data) else _models_in(evidence, frame)
-    plants = allowed_plants(moved, D)
-    plants.outputs = len(frame.outputs)
-    return plants
+    if isinstance(evidence, Data):
+        return allowed_plants(_data_in(evidence, frame, affine, left_out), D)
+    if isinstance(evidence, Model | Family):
+        plants = allowed_plants(_models_in(evidence, frame), D)
+        plants.outputs = len(frame.outputs)
+        return plants
+    own = frame_of(evidence)
+    if own.layout.size != frame.layout.size or own.layout.n != frame.layout.n:
+        raise _mismatch((evidence.n, evidence.m), (frame.layout.n, len(frame.u)))
+    if (own.every, own.past, own.memory, own.point) != (frame.every, frame.past, frame.memory, frame.point):
+        raise InputError("These Plants have another step, history or operating point than the result. Pass the data.")
+    return allowed_plants(evidence, evidence.D)
 
 
 def _mismatch(sizes: tuple[int, int], wanted: tuple[int, int]) -> InputError:

@@ -2,10 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable
 from dataclasses import replace
-from types import UnionType
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -17,18 +15,20 @@ from ..evidence.frame import Expected
 from ..evidence.lags import as_memory
 from ..evidence.log import Row
 from ..evidence.windows import as_past
-from ..sets import Convex, Ellipsoid, Polyhedron
-from .details import Details
+from ..parts import Account, Answer, Certificate, ClosedLoop, Gain, Parts, Setting, VertexLaw
+from ..parts.document import Document, plain
+from ..sets import Convex, Polyhedron
 
-FORMAT, VERSION = "cvx_invariance.Result", 3
+FORMAT, VERSION = "cvx_invariance.Result", 4
 STORED_G = 100_000  # entries; past this, G is left out
+_LAWS = VertexLaw, Gain
 _FIGURES = ("lam", "input_use", "best_lam")
 _FIRST_KEYS = (
     *("format", "version", "status", "reason", "method", "solver", "seconds", "assumptions", *_FIGURES),
     *("states", "inputs", "operating_point", "every", "K", "k0", "S", "U", "D", "blocking"),
     *("closed_loop", "facet_levels", "one_plant", "G"),
 )
-# The keys that each version added, with the values that they have in an earlier file.
+# The keys that each version added, in the order of the checksum, with the values that they have in an earlier file.
 _ADDED: dict[int, dict[str, object]] = {
     2: {
         "past": [0, 0],
@@ -42,85 +42,46 @@ _ADDED: dict[int, dict[str, object]] = {
         "estimate": None,
         "remarks": [],
     },
-    3: dict.fromkeys(
-        [
-            "affine",
-            "vertices",
-            "vertex_inputs",
-            "centre_input",
-            "middle",
-            "plant",
-            "outer",
-            "proof",
-            "wait",
-            "narrowest",
-        ]
-    )
-    | {"memory": 0, "disturbances": [], "expected": None, "left_out": []},
+    3: {
+        **dict.fromkeys(["affine", "vertices", "vertex_inputs", "centre_input", "middle", "plant", "outer", "proof"]),
+        **{"wait": None, "narrowest": None, "memory": 0, "disturbances": [], "expected": None, "left_out": []},
+    },
+    4: {},  # D may be an ellipsoid
 }
-_KEYS = {1: _FIRST_KEYS, 2: (*_FIRST_KEYS, *_ADDED[2]), 3: (*_FIRST_KEYS, *_ADDED[2], *_ADDED[3])}
-Document = dict[str, Any]
-Value = TypeVar("Value")
+_KEYS = {
+    version: (*_FIRST_KEYS, *(key for since, added in _ADDED.items() if since <= version for key in added))
+    for version in range(1, VERSION + 1)
+}
 
 
-def _plain(value: object) -> object:
-    if isinstance(value, Ellipsoid):
-        return {"Q": value.Q.tolist()}
-    if isinstance(value, Polyhedron):
-        return {"A": value.A.tolist(), "b": value.b.tolist()}
-    return value.tolist() if isinstance(value, np.ndarray) else "inf" if value == np.inf else value
-
-
-def _checksum(document: Document) -> str:
+def _checksum(document: dict[str, Any]) -> str:
     """A digest that survives reformatting and added keys, but no change to a value."""
     text = json.dumps([document[key] for key in _KEYS[document["version"]]])
     values = json.loads(text, parse_int=float, parse_float=lambda digits: float(digits) + 0.0)
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def dumps(fields: Document) -> str:
-    """The JSON text, one key to a line, of a `Result` with these fields."""
-    details, D = fields["_details"], fields["D"]
-    frame = details.frame
-    others = {
-        "format": FORMAT,
-        "version": VERSION,
-        "states": frame.states,
-        "inputs": frame.inputs,
-        "operating_point": {"x": frame.x, "u": frame.u},
-        "every": frame.every,
-        "closed_loop": details.closed_loop,
-        "facet_levels": details.levels,
-        "one_plant": details.known,
-        "G": details.G,
-        "past": frame.past,
-        "doubts": details.doubts,
-        "held": frame.held,
-        "period": frame.period,
-        "clock": frame.clock,
-        "X": details.X,
-        "centre": details.centre,
-        "band": details.band,
-        "estimate": D.estimate._asdict() if isinstance(D, EstimatedBound) else None,
-        "remarks": details.remarks,
-        "affine": details.affine,
-        "vertex_inputs": fields["inputs"],
-        "centre_input": details.centre_input,
-        "middle": details.middle,
-        "plant": details.plant,
-        "proof": details.proof,
-        "wait": details.wait,
-        "narrowest": details.narrowest,
-        "memory": frame.memory,
-        "disturbances": frame.disturbances,
-        "expected": {key: getattr(frame.expected, key) for key in ("lower", "upper", "pace")} if frame.w else None,
-    }
-    document = {key: _plain((fields | others)[key]) for key in _KEYS[VERSION]}
+def dumps(result: Answer, parts: Parts) -> str:
+    """The JSON text, one key to a line, of a result with these parts."""
+    frame, D = parts.setting.frame, result.D
+    values = vars(result) | {"format": FORMAT, "version": VERSION, "one_plant": False}
+    values |= parts.setting._asdict() | parts.account._asdict()
+    values |= {key: getattr(frame, key) for key in ("states", "inputs", "every", "past", "held", "memory")}
+    values |= {key: getattr(frame, key) for key in ("period", "clock", "disturbances")}
+    values["operating_point"] = {"x": frame.x, "u": frame.u}
+    if frame.disturbances:
+        values["expected"] = {key: getattr(frame.expected, key) for key in ("lower", "upper", "pace")}
+    if isinstance(D, EstimatedBound):
+        values["estimate"] = D.estimate._asdict()
+    for part in (parts.law, parts.certificate, parts.closed_loop):
+        if part is not None:
+            values |= part.stored()
+    document = Document({key: plain(values.get(key)) for key in _KEYS[VERSION]})
     document["checksum"] = _checksum(document)
     return "{\n" + ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in document.items()) + "\n}\n"
 
 
-def loads(text: str | bytes) -> Document:
+def loads(text: str | bytes) -> dict[str, Any]:
     """The fields of the `Result` in `text`."""
     if not isinstance(text, str | bytes):
         raise InputError(f"text must be the JSON itself, as str or bytes, not {type(text).__name__}.")
@@ -148,36 +109,16 @@ def loads(text: str | bytes) -> Document:
     return fields
 
 
-def _migrated(document: Document) -> Document:
+def _migrated(stored: dict[str, Any]) -> Document:
     """A document of any version with every key of the present one."""
-    version, made = document["version"], dict(document)
-    for later, added in _ADDED.items():
-        made |= added if later > version else {}
-    if version < 3:  # a constant term shows in the closed loop's last column, or in k0
-        loop, k0 = (_optional(made, key, real) for key in ("closed_loop", "k0"))
-        made["affine"] = any(np.any(each) for each in (k0, None if loop is None else np.atleast_1d(loop)[..., -1:]))
-    return made
-
-
-def _typed(document: Document, key: str, kind: type | UnionType, item: type | None = None) -> Any:
-    value: Any = document.get(key)
-    fits = isinstance(value, kind)
-    if not fits or (item and not all(isinstance(each, item) for each in value)):
-        raise InputError(f'"{key}" holds the wrong kind of value.')
-    return tuple(value) if item else value
-
-
-def _set(document: Document, key: str, dim: int) -> Polyhedron | None:
-    if document[key] is None:
-        return None
-    parts = _typed(document, key, dict)
-    rows = len(_typed(parts, "b", list))
-    A = matrix(parts.get("A"), f"{key}.A", (rows, dim)) if rows else np.empty((0, dim))
-    return Polyhedron(A, vector(parts["b"], f"{key}.b", rows))
-
-
-def _optional(document: Document, key: str, read: Callable[..., Value], *shape: object) -> Value | None:
-    return None if document[key] is None else read(document[key], key, *shape)
+    document = Document(stored)
+    for version, added in _ADDED.items():
+        if version > stored["version"]:
+            document.update(added)
+    if stored["version"] < 3:  # a constant term shows in k0, or in the closed loop's last column
+        k0, loop = document.optional("k0", real), document.optional("closed_loop", real)
+        document["affine"] = bool(np.any(k0) or (loop is not None and np.atleast_1d(loop)[..., -1:].any()))
+    return document
 
 
 def _row(value: object) -> Row:
@@ -187,82 +128,89 @@ def _row(value: object) -> Row:
 
 
 def _frame(document: Document) -> Frame:
-    states, inputs = (_typed(document, key, list, str) for key in ("states", "inputs"))
-    point, (p, q) = _typed(document, "operating_point", dict), as_past(_typed(document, "past", list, int))
-    x, u = (
-        vector(point.get(key), f"operating_point.{key}", len(names)).tolist()
-        for key, names in (("x", states), ("u", inputs))
-    )
-    measured = _typed(document, "disturbances", list, str)
+    states, inputs, measured = (document.each(key, str) for key in ("states", "inputs", "disturbances"))
+    p, q = as_past(document.each("past", int))
+    point = document.part("operating_point")
+    x = vector(point.get("x"), "operating_point.x", len(states)).tolist()
+    u = vector(point.get("u"), "operating_point.u", len(inputs)).tolist()
     outputs = max((len(states) - q * len(inputs) - (q + 1) * len(measured)) // (p + 1), 0)
-    clock = _optional(document, "period", number), _typed(document, "clock", str)
-    step = whole(document["every"], "every"), (p, q), _typed(document, "held", bool)
-    frame = Frame(states[:outputs], inputs, tuple(x[:outputs]), tuple(u), *step, *clock, as_memory(document["memory"]))
+    frame = Frame(
+        states[:outputs],
+        inputs,
+        y=tuple(x[:outputs]),
+        u=tuple(u),
+        every=whole(document["every"], "every"),
+        past=(p, q),
+        held=document.typed("held", bool),
+        period=document.optional("period", number),
+        clock=document.typed("clock", str),
+        memory=as_memory(document["memory"]),
+    )
     if measured and outputs:
-        parts = _typed(document, "expected", dict)
-        ends = (
-            tuple(vector(parts.get(key), f"expected.{key}", len(measured)).tolist())
+        given = document.part("expected")
+        lower, upper, pace = (
+            tuple(vector(given.get(key), f"expected.{key}", len(measured)).tolist())
             for key in ("lower", "upper", "pace")
         )
-        expected = Expected(next(ends), next(ends), next(ends), frame.every)
+        expected = Expected(lower, upper, pace, frame.every)
         frame = replace(frame, disturbances=measured, w=tuple(x[-len(measured) :]), stated=expected, expected=expected)
     if not outputs or frame.states != states:
         raise InputError('"states" and "past" do not agree.')
     return frame
 
 
-def _details(document: Document, frame: Frame, S: Convex | None) -> Details:
-    m = len(frame.inputs)
-    n, G, remarks = len(frame.states), _typed(document, "G", list | None), _typed(document, "remarks", list, list)
+def _parts(document: Document, frame: Frame) -> Parts:
+    n, m, ends = len(frame.states), len(frame.inputs), (2, len(frame.outputs))
+    remarks = document.each("remarks", list)
     if not all(len(pair) == 2 and all(isinstance(text, str) for text in pair) for pair in remarks):
         raise InputError('"remarks" holds the wrong kind of value.')
-    return Details(
-        frame,
-        _typed(document, "affine", bool),
-        closed_loop=_optional(document, "closed_loop", matrix, (n, n + 1)),
-        levels=_optional(document, "facet_levels", vector, len(S.A) if isinstance(S, Polyhedron) else 1),
-        known=_typed(document, "one_plant", bool),
-        G=_optional(document, "G", matrix, (len(G), len(G[0])) if G and isinstance(G[0], list) else (0, 0)),
-        X=_set(document, "X", n),
-        centre=_optional(document, "centre", vector, n),
-        middle=_optional(document, "middle", vector, m),
-        centre_input=_optional(document, "centre_input", vector, m),
-        plant=_optional(document, "plant", matrix, (n, n + m + 1)),
-        proof=_typed(document, "proof", list | None),
-        wait=_optional(document, "wait", whole, 0),
-        narrowest=_optional(document, "narrowest", matrix, (2, len(frame.outputs))),
-        remarks=tuple((label, text) for label, text in remarks),
-        doubts=_typed(document, "doubts", list, str),
-        band=_optional(document, "band", matrix, (2, len(frame.outputs))),
+    laws = [kind.from_stored(document, n, m) for kind in _LAWS]
+    return Parts(
+        setting=Setting(
+            frame,
+            affine=document.typed("affine", bool),
+            X=document.polyhedron("X", n),
+            middle=document.optional("middle", vector, m),
+            wait=document.optional("wait", whole, 0),
+        ),
+        law=next(filter(None, laws), None),
+        certificate=Certificate.from_stored(document, n),
+        closed_loop=ClosedLoop.from_stored(document, n, m),
+        account=Account(
+            remarks=tuple((label, text) for label, text in remarks),
+            narrowest=document.optional("narrowest", matrix, ends),
+            doubts=document.each("doubts", str),
+            band=document.optional("band", matrix, ends),
+        ),
     )
 
 
-def _fields(document: Document) -> Document:
+def _disturbance(document: Document, dim: int) -> Convex | None:
+    D = document.convex("D", dim, flat=True)
+    if document.typed("estimate", dict | None) is None or not isinstance(D, Polyhedron):
+        return D
+    given = document.part("estimate")
+    counts = (whole(given.get(key), f"estimate.{key}", 0) for key in Estimate._fields[1:])
+    return remembering(D, Estimate(number(given.get("margin"), "estimate.margin"), *counts))
+
+
+def _fields(document: Document) -> dict[str, Any]:
     frame = _frame(document)
-    n, m, count = len(frame.states), len(frame.inputs), len(_typed(document, "vertices", list | None) or ())
-    fields = {key: _typed(document, key, str) for key in ("status", "reason", "method")}
-    fields |= {key: np.inf if document[key] == "inf" else _optional(document, key, number) for key in _FIGURES}
-    fields |= {key: _set(document, key, dim) for key, dim in (("outer", n), ("U", m), ("D", len(frame.outputs)))}
-    ellipsoid = "Q" in (_typed(document, "S", dict | None) or ())
-    fields["S"] = Ellipsoid(matrix(document["S"]["Q"], "S.Q", (n, n))) if ellipsoid else _set(document, "S", n)
-    fields |= {
-        "solver": _typed(document, "solver", str | None),
-        "seconds": number(document["seconds"], "seconds"),
-        "assumptions": _typed(document, "assumptions", list, str),
-        "left_out": tuple(_row(each) for each in _typed(document, "left_out", list)),
-        "blocking": _typed(document, "blocking", list, int),
-        "K": _optional(document, "K", matrix, (m, n)),
-        "k0": _optional(document, "k0", vector, m),
-        "vertices": _optional(document, "vertices", matrix, (count, n)),
-        "inputs": _optional(document, "vertex_inputs", matrix, (count, m)),
-        "_details": _details(document, frame, fields["S"]),
-    }
-    if (made := _typed(document, "estimate", dict | None)) is not None and fields["D"] is not None:
-        counts = (whole(made.get(key), f"estimate.{key}", 0) for key in Estimate._fields[1:])
-        fields["D"] = remembering(fields["D"], Estimate(number(made.get("margin"), "estimate.margin"), *counts))
+    parts = _parts(document, frame)
+    fields = {key: document.typed(key, str) for key in ("status", "reason", "method")}
+    fields |= {key: np.inf if document[key] == "inf" else document.optional(key, number) for key in _FIGURES}
     if fields["status"] not in ("certified", "infeasible", "unverified"):
         raise InputError(f"{fields['status']!r} is no status.")
-    law = ("K", "k0") if fields["vertices"] is None else ("vertex_inputs", "centre_input")
-    if fields["status"] == "certified" and any(document[key] is None for key in (*law, "S", "lam")):
+    if fields["status"] == "certified" and any(each is None for each in (parts.law, parts.certificate, fields["lam"])):
         raise InputError("it is certified, but lacks its gain, set or level.")
-    return fields
+    return fields | {
+        "outer": document.polyhedron("outer", len(frame.states)),
+        "U": document.polyhedron("U", len(frame.inputs)),
+        "D": _disturbance(document, len(frame.outputs)),
+        "solver": document.typed("solver", str | None),
+        "seconds": number(document["seconds"], "seconds"),
+        "assumptions": document.each("assumptions", str),
+        "left_out": tuple(map(_row, document.typed("left_out", list))),
+        "blocking": document.each("blocking", int),
+        "_parts": parts,
+    }

@@ -3,26 +3,36 @@
 import numpy as np
 
 from .._arrays import Array
-from ..runtime.vertex_law import Law, VertexLaw
+from ..parts import Gain, Law
 from ..sets import Convex, Ellipsoid, extent
-from ..uncertainty import Plants
+from ..uncertainty import PlantSet
 from ..uncertainty.impulse import settled_box
 from .vertex_check import levels_at
 
 
-def settled_band(plants: Plants, law: Law, S: Convex, levels: Array) -> Array:
+def settled_band(plants: PlantSet, law: Law, S: Convex, levels: Array) -> Array:
     """Lower and upper bounds that the outputs approach from anywhere in S, for every plant and disturbance."""
-    factor = float(levels.max())
-    centred = isinstance(law, VertexLaw) or not (plants.affine or law[:, -1].any())
-    if isinstance(S, Ellipsoid):
-        factor *= not (centred and plants.acting is None and factor < 1)
-    elif centred:
-        # The gauge V then obeys V+ <= own V + push on each facet, so it falls to where that no longer lowers it.
-        pushes = levels_at(plants, S, law.signals()[-1:])[0] if isinstance(law, VertexLaw) else plants.disturbance(S.A)
-        own = levels - pushes
-        if (own < 1).all():
-            factor = min(factor, max(float((pushes / (1 - own)).max()), 0.0))
+    factor = _settled_gauge(plants, law, S, levels)
     band = factor * np.array(S.bounds)[:, : plants.outputs] + 0.0
-    if factor > 0 and not isinstance(law, VertexLaw) and (settled := settled_box(plants, law, extent(S))) is not None:
+    if factor > 0 and isinstance(law, Gain) and (settled := settled_box(plants, law.matrix, extent(S))):
         band = np.clip(settled, *band)
     return np.asarray(band)
+
+
+def _settled_gauge(plants: PlantSet, law: Law, S: Convex, levels: Array) -> float:
+    """The share of S into which the state settles."""
+    level = float(levels.max())
+    if isinstance(law, Gain) and (plants.affine or law.k0.any()):
+        return level
+    if isinstance(S, Ellipsoid):
+        return 0.0 if plants.acting is None and level < 1 else level
+    # The gauge V obeys V+ <= own V + push on each facet, so it falls to where that no longer lowers it.
+    if isinstance(law, Gain):
+        pushes = plants.disturbance(S.A)
+    else:
+        origin = np.zeros((1, plants.n))
+        pushes = levels_at(plants, S, np.hstack([origin, law(origin), [[1.0]]]))[0]
+    own = levels - pushes
+    if (own >= 1).any():
+        return level
+    return min(level, max(float((pushes / (1 - own)).max()), 0.0))

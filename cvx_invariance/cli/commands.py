@@ -12,11 +12,12 @@ from .. import certify, tuning
 from .._display import listed
 from ..advice import diagnose
 from ..advice.noise import USUAL_RISK
-from ..certify import TOLERANCE, Result, details_of, law_of
+from ..certify import SEARCHES, TOLERANCE, Result, gain_of
 from ..errors import InputError
 from ..evidence import Data, as_state_limits, data_from, frame_of, log_of, revised
 from ..evidence.frame import numbered
 from ..invariant import control_invariant_set, find_set
+from ..parts import parts_of
 from ..problems import EllipsoidalInvariance, MinLambda, NominalContractivity, RobustInvariance
 from ..readers.files import File
 from ..sets import Ellipsoid, Polyhedron, box
@@ -121,8 +122,8 @@ def verify(arguments: Namespace, console: Console) -> bool:
 
 def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool:
     """What the flags leave out is taken from the saved result."""
-    frame = details_of(saved).frame
-    law = law_of(saved) if saved.vertices is None else None
+    frame = parts_of(saved).setting.frame
+    law = gain_of(saved) if saved.vertices is None else None
     if arguments.state_point or arguments.input_point or arguments.offset:
         raise InputError("A saved result has its own operating point and offset; leave those flags out.")
     if arguments.every not in (None, frame.every):
@@ -139,7 +140,7 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
     arguments.past, arguments.unheld = list(frame.past), arguments.unheld or not frame.held
     if frame.outputs != numbered("x", len(frame.y)) or (len(arguments.files) != 3 and _is_text(arguments.files[0])):
         arguments.states, arguments.inputs = (arguments.states or frame.outputs, arguments.inputs or frame.inputs)
-    arguments.every, arguments.affine = frame.every, arguments.affine or details_of(saved).affine
+    arguments.every, arguments.affine = frame.every, arguments.affine or parts_of(saved).setting.affine
     arguments.state_point, arguments.input_point = list(frame.y), list(frame.u)
     data = load(arguments)
     if (data.m, data.n) != (len(frame.u), len(frame.x)):
@@ -159,7 +160,7 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
     S = X or saved.S
     if S is None:
         raise InputError("The saved result has no set; give --state-limits.")
-    if X and (saved.method.endswith("_set") or isinstance(saved.S, Ellipsoid)):  # X only encloses S
+    if X and (saved.method in SEARCHES or isinstance(saved.S, Ellipsoid)):  # X only encloses S
         X = as_state_limits(X, "--state-limits", frame_of(data), U or saved.U)
         if isinstance(saved.S, Ellipsoid):
             S = Ellipsoid(saved.S.Q / max(np.max(saved.S.support(X.A), initial=1.0), 1.0) ** 2)

@@ -16,7 +16,7 @@ from ..evidence import Data, frame_of
 from ..evidence.log import Row
 from ..evidence.windows import as_past
 from ..readers import read_log, read_matrices
-from ..sets import Polyhedron, box
+from ..sets import Convex, Polyhedron, box
 
 
 def load(arguments: Namespace) -> Data:
@@ -94,7 +94,7 @@ def point_and_limits(
     return at, box(low - at, high - at)
 
 
-def disturbance(arguments: Namespace, data: Data) -> tuple[Polyhedron | None, list[str]]:
+def disturbance(arguments: Namespace, data: Data) -> tuple[Convex | None, list[str]]:
     """D, and what must be said of it."""
     if arguments.noise is None:
         return None, []

@@ -1,12 +1,14 @@
 """The image of one polytope inside another."""
 
+from __future__ import annotations
+
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, real
 from ..errors import InputError
-from ..sets import Polyhedron, SetLike, as_disturbance, as_limits, extent, support
+from ..sets import NoiseLike, Polyhedron, SetLike, as_disturbance, as_limits, extent, support
 from ..sets.structure import fold, is_mirrored
 from .expressions import (
     Level,
@@ -97,7 +99,7 @@ def dual_size(rows: int, source: Polyhedron) -> int:
     return rows * int(np.count_nonzero(source.A))
 
 
-def less(lam: Level, pushes: Array) -> Level:
+def room_left(lam: Level, pushes: Array) -> Level:
     """What a disturbance leaves of the level, given its support h_D along each facet of S."""
     return lam - named(pushes, "h_D") if pushes.any() else lam
 
@@ -107,7 +109,7 @@ def contractive(
     S: SetLike,
     lam: Level,
     *,
-    D: SetLike | None = None,
+    D: NoiseLike | None = None,
     form: str = "dual",
     at: Pairs | None = None,
 ) -> list[cp.Constraint]:
@@ -126,7 +128,7 @@ def contractive(
     0.6
     """
     closed_loop, S = as_map(closed_loop, "closed_loop", S)
-    room = lam if D is None else less(lam, support(as_disturbance(D, S.dim), S.A))
+    room = lam if D is None else room_left(lam, support(as_disturbance(D, S.dim), S.A))
     return labelled("contractive", maps_into(closed_loop, S, named(S.A, "S"), room, form=form, at=at))
 
 

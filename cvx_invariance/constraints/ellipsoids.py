@@ -1,20 +1,20 @@
 """Linear matrix inequalities on an ellipsoid ``{x' Q⁻¹ x <= 1}`` and ``Y = K Q``."""
 
+from __future__ import annotations
+
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, vector
-from ..certify.goal import NEGLIGIBLE
 from ..errors import InputError
 from ..evidence import PlantLike
-from ..sets import SetLike, as_limits
-from ..uncertainty import FittedPlants, Plants
-from ..uncertainty.balls import Ball, energy_ball, leftover, rows_ball
+from ..sets import NoiseLike, SetLike, as_limits
+from ..uncertainty import PlantSet
+from ..uncertainty.balls import leftover
+from ..uncertainty.plant_set import NEGLIGIBLE, Ball
 from .expressions import Level, Operand, labelled, named
 from .parametrisation import as_plants
-
-_BALLS = {"rows": rows_ball, "energy": energy_ball}
 
 
 def _scaled(Q: Operand, Y: Operand, units: ArrayLike | None) -> tuple[cp.Expression, cp.Expression, Array]:
@@ -29,7 +29,7 @@ def _scaled(Q: Operand, Y: Operand, units: ArrayLike | None) -> tuple[cp.Express
     return cp.multiply(named(on_Q, "unit"), Q), cp.multiply(named(on_Y, "unit"), Y), sizes
 
 
-def pushes_on(plants: Plants, k0: Array, sizes: Array, uncertain: bool, Z: Array | None = None) -> Array:
+def pushes_on(plants: PlantSet, k0: Array, sizes: Array, uncertain: bool, Z: Array | None = None) -> Array:
     """The half-widths ε of what moves the state from the origin, as shares of its `sizes`; 0 where negligible."""
     pushes = leftover(plants, k0, None if uncertain else Z) / sizes
     return np.where(pushes > 1e-3 * NEGLIGIBLE, pushes, 0.0)
@@ -38,11 +38,11 @@ def pushes_on(plants: Plants, k0: Array, sizes: Array, uncertain: bool, Z: Array
 def invariant_ellipsoid(
     Q: Operand,
     Y: Operand,
-    plant: PlantLike | Plants,
+    plant: PlantLike | PlantSet,
     lam: Level,
     alpha: Level,
     *,
-    D: SetLike | None = None,
+    D: NoiseLike | None = None,
     k0: ArrayLike | None = None,
     bound: str | None = "rows",
     units: ArrayLike | None = None,
@@ -61,7 +61,7 @@ def invariant_ellipsoid(
     Parameters
     ----------
     Q, Y : expressions, shapes (n, n) and (m, n)
-    plant : Data, Model, Family or discrete system
+    plant : Data, Model, Family, Plants or discrete system
     lam, alpha : numbers or parameters
         α is from 0 to `lam`, and needs a line search. If nothing pushes the state, pass `lam` for it.
     D : set or half-widths, optional
@@ -83,7 +83,7 @@ def invariant_ellipsoid(
     -1.5
     """
     plants, (Q, Y, sizes) = as_plants(plant, D), _scaled(Q, Y, units)
-    if bound is not None and bound not in _BALLS:
+    if bound not in ("rows", "energy", None):
         raise InputError(f'bound must be "rows", "energy" or None, not {bound!r}.')
     if Y.shape != (plants.m, plants.n):
         raise InputError(f"Y must have shape {(plants.m, plants.n)}, but its shape is {Y.shape}.")
@@ -92,7 +92,7 @@ def invariant_ellipsoid(
         cp.vstack([Q, Y]),
         np.zeros(plants.m) if k0 is None else vector(k0, "k0", plants.m),
     )
-    ball = _BALLS[bound](plants) if bound and isinstance(plants, FittedPlants) and plants.free else None
+    ball = plants.ball(bound) if bound else None
     rules = []
     for Z in plants.listed if ball is None else [ball.Z]:
         M, room = named(Z[:, :-1] * sizes / x[:, None], "[A B]") @ QY, lam * Q
@@ -101,9 +101,8 @@ def invariant_ellipsoid(
             room = room - cp.diag(named(np.diag(eps)[:, eps > 0], "eps") @ tau)
             shares = named(eps[eps > 0] / eps.sum(), "eps_share") @ cp.inv_pos(tau)
             rules += labelled("disturbance", [shares <= (lam - alpha) / eps.sum()])
-        if ball is None or not (
-            ball.axes[:, :-1].any() and ball.spread.any()
-        ):  # at most c is uncertain, and ε has that
+        # If no more than c is uncertain, ε has that.
+        if ball is None or not (ball.axes[:, :-1].any() and ball.spread.any()):
             rules += labelled("contractive", [cp.bmat([[alpha * Q, M.T], [M, room]]) >> 0])
         else:
             rules += _with_petersen(alpha * Q, M, room, QY, ball, sizes)

@@ -1,5 +1,7 @@
 """How evidence about the plant enters a program."""
 
+from __future__ import annotations
+
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,14 +9,14 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from ..errors import InputError
 from ..evidence import Data, PlantLike, as_data, as_noise, as_plant, log_of
-from ..sets import SetLike
-from ..uncertainty import Plants, allowed_plants, signal_map
+from ..sets import NoiseLike
+from ..uncertainty import PlantSet, allowed_plants, signal_map
 from .expressions import Operand, labelled, named
 
 
-def as_plants(plant: PlantLike | Plants, D: SetLike | None = None) -> Plants:
+def as_plants(plant: PlantLike | PlantSet, D: NoiseLike | None = None) -> PlantSet:
     """The plants that a factory's arguments allow. The problems pass theirs, which are already worked out."""
-    if isinstance(plant, Plants):
+    if isinstance(plant, PlantSet):
         return plant
     evidence = as_plant(plant)
     plants = allowed_plants(evidence, as_noise(D, evidence))
@@ -23,7 +25,7 @@ def as_plants(plant: PlantLike | Plants, D: SetLike | None = None) -> Plants:
     return plants
 
 
-def signals(law: Operand, plants: Plants) -> tuple[Array, Array]:
+def signals(law: Operand, plants: PlantSet) -> tuple[Array, Array]:
     """E and F such that ``E + F law`` maps x, or [x; 1] if the law has an offset, to [x; u; 1]."""
     n, m, shape = plants.n, plants.m, np.shape(law)
     if shape != (m, n + 1) and (plants.affine or shape != (m, n)):
@@ -32,7 +34,7 @@ def signals(law: Operand, plants: Plants) -> tuple[Array, Array]:
     return signal_map(np.zeros((m, n + 1)))[:, : shape[1]], np.eye(plants.layout.size)[:, plants.layout.u]
 
 
-def closed_loop(law: Operand, plant: PlantLike | Plants) -> cp.Expression:
+def closed_loop(law: Operand, plant: PlantLike | PlantSet) -> cp.Expression:
     """The expression ``A + B K``, or ``[A + B K, c + B k0]``, for a model or for exact data.
 
     For data, ``[A B] = X1 [X0; U0]†``. That is the ``X1 G`` of Theorem 2 in Bisoffi, De Persis and Tesi, with G
@@ -44,19 +46,19 @@ def closed_loop(law: Operand, plant: PlantLike | Plants) -> cp.Expression:
     array([[0.5]])
     """
     plants = as_plants(plant)
-    if len(plants.members) > 1:
+    if len(plants.listed) > 1:
         raise InputError("A family has a closed loop for each of its models. Pass one of them, or use robust_exact.")
     return loop_of(plants.listed[0], law, plants)
 
 
-def loop_of(Z: Array, law: Operand, plants: Plants) -> cp.Expression:
+def loop_of(Z: Array, law: Operand, plants: PlantSet) -> cp.Expression:
     """The closed loop of one plant Z = [A B c]."""
     E, F = signals(law, plants)
     return named(Z @ E, "A" if E.shape[1] == plants.n else "[A c]") + named(Z @ F, "B") @ law
 
 
 def explored(
-    law: Operand, data: PlantLike | Plants, *, D: SetLike | None = None, units: ArrayLike = 1.0
+    law: Operand, data: PlantLike | PlantSet, *, D: NoiseLike | None = None, units: ArrayLike = 1.0
 ) -> list[cp.Constraint]:
     """Require [I; K] to lie in the range of [X0; U0]: inputs that moved together in the data still do.
 

@@ -1,23 +1,24 @@
 """A level that holds for every plant that fits noisy data, or that is in a family."""
 
+from __future__ import annotations
+
 import cvxpy as cp
 import numpy as np
 
 from .._arrays import Array, Indices, nonzero
 from ..errors import InputError
 from ..evidence import Data, PlantLike, as_data, frame_of
-from ..sets import Polyhedron, SetLike, as_disturbance, as_target, extent, support
-from ..uncertainty import FittedPlants, Plants
+from ..sets import NoiseLike, Polyhedron, SetLike, as_disturbance, as_target, extent, support
+from ..uncertainty import PlantSet
 from ..uncertainty.scales import input_scale
-from ..uncertainty.worst import split_directions
-from .containment import contractive, less, maps_into
+from .containment import contractive, maps_into, room_left
 from .expressions import Level, Operand, Pairs, as_map, corners, labelled, named, paired, per_row, require_size
 from .parametrisation import as_plants, loop_of, signals
 
 Cuts = tuple[Indices, Indices, Array]
 
 
-def robust_paper(G: Operand, data: Data, S: SetLike, D: SetLike, lam: Level) -> list[cp.Constraint]:
+def robust_paper(G: Operand, data: Data, S: SetLike, D: NoiseLike, lam: Level) -> list[cp.Constraint]:
     """Require ``S ((X1 - δ) G s + w) <= lam``: Proposition 1 of Bisoffi, De Persis and Tesi.
 
     There s runs over the vertices of S, w over those of D, and δ has T times a vertex of D in one column. With h the
@@ -45,7 +46,7 @@ def robust_paper(G: Operand, data: Data, S: SetLike, D: SetLike, lam: Level) -> 
 
 
 def robust_exact(
-    law: Operand, data: PlantLike | Plants, S: SetLike, D: SetLike | None, lam: Level, *, at: Cuts | None = None
+    law: Operand, data: PlantLike | PlantSet, S: SetLike, D: NoiseLike | None, lam: Level, *, at: Cuts | None = None
 ) -> list[cp.Constraint]:
     """Require ``S Z [s; K s + k0; 1] + h_D(S) <= lam`` at each vertex s, for every Z = [A B c] that fits the data.
 
@@ -79,7 +80,7 @@ def robust_exact(
 
 
 def control_invariant(
-    inputs: Operand, plant: PlantLike | Plants, S: SetLike, D: SetLike | None, lam: Level, *, at: Cuts | None = None
+    inputs: Operand, plant: PlantLike | PlantSet, S: SetLike, D: NoiseLike | None, lam: Level, *, at: Cuts | None = None
 ) -> list[cp.Constraint]:
     """Require ``S Z [s; u; 1] + h_D(S) <= lam`` at each vertex s, for its own input u and every plant Z.
 
@@ -90,7 +91,7 @@ def control_invariant(
     ----------
     inputs : expression, shape (vertices, m)
         A row for each row of ``S.vertices``.
-    plant : Data, Model, Family or discrete system
+    plant : Data, Model, Family, Plants or discrete system
     S, D, lam, at
         As for `robust_exact`. `lam` may also have shape (1, vertices).
 
@@ -114,7 +115,7 @@ def control_invariant(
 
 
 def _for_every_plant(
-    law: cp.Expression, weights: Array | None, plants: Plants, S: Polyhedron, lam: Level, at: Cuts | None
+    law: cp.Expression, weights: Array | None, plants: PlantSet, S: Polyhedron, lam: Level, at: Cuts | None
 ) -> list[cp.Constraint]:
     """``S Z [s; u; 1] + h_D(S) <= lam``, where the vertices' inputs are the columns of ``law @ weights``, or of law."""
     layout, states, pushes, proof = plants.layout, S.vertices, plants.disturbance(S.A)[:, None], []
@@ -129,26 +130,22 @@ def _for_every_plant(
         worst = free + paired(rows[:, layout.u], law, vertices if weights is None else weights[:, vertices])
         return labelled("contractive", [worst <= per_row(lam, (facets, vertices))])
     inputs = law if weights is None else law @ named(weights, "vertices")
-    if not isinstance(plants, FittedPlants) or not plants.free:  # with no free entry, the user knows the plant
-        require_size(len(plants.listed) * len(S.A) * len(states) * plants.n)
-        levels = [reached(Z) for Z in plants.listed]
-    else:
-        terms, shares = split_directions(plants, S.A)
-        require_size(len(states) * sum(block.size for block, _ in terms))
-        maxima = []
-        for block, left in terms:
-            (A, b), objective = block.inequalities(), block.whitened(left, plants.regressors.T).T
-            size = float(np.abs(objective @ np.abs(fixed)).max()) or 1.0
-            multipliers = cp.Variable((len(b), len(states)), nonneg=True, name="mu")
-            slope = named(objective @ fixed / size, "c") + named(objective[:, layout.u] / size, "c_u") @ inputs
-            proof.append(named(A.T, "fits.T") @ multipliers == slope)
-            maxima.append(named(size * b, "room") @ multipliers)
-        levels = [reached(plants.Z) + named(shares, "|S|") @ cp.vstack(maxima)]
+    form, maxima = plants.dual_form(S.A), []
+    require_size(len(states) * (len(form.anchors) * S.A.size + sum(each.A.size for each in form.maxima)))
+    for A, b, objective in form.maxima:
+        size = float(np.abs(objective @ np.abs(fixed)).max()) or 1.0
+        multipliers = cp.Variable((len(b), len(states)), nonneg=True, name="mu")
+        slope = named(objective @ fixed / size, "c") + named(objective[:, layout.u] / size, "c_u") @ inputs
+        proof.append(named(A.T, "fits.T") @ multipliers == slope)
+        maxima.append(named(size * b, "room") @ multipliers)
+    levels = [reached(Z) for Z in form.anchors]
+    if maxima:
+        levels = [level + named(form.shares, "|S|") @ cp.vstack(maxima) for level in levels]
     return labelled("worst plant", proof) + labelled("contractive", [level <= per_row(lam) for level in levels])
 
 
 def robust_box(
-    law: Operand, data: PlantLike | Plants, S: SetLike, D: SetLike | None, lam: Level
+    law: Operand, data: PlantLike | PlantSet, S: SetLike, D: NoiseLike | None, lam: Level
 ) -> list[cp.Constraint]:
     """Require ``S Ẑ [x; u; 1] + |S| Δ r + h_D(S) <= lam`` on S, with ``r >= |[x; u; 1]|`` there.
 
@@ -168,7 +165,7 @@ def robust_box(
     (E, F), box = signals(law, plants), plants.envelope
     moved = box.axes[:, plants.layout.u].any(axis=1)  # the entries of r that depend on the law
     sizes = np.where(moved, 0.0, box.sizes(np.zeros((plants.m, plants.n + 1)), S))
-    room, peaks = less(lam, plants.disturbance(S.A) + box.push(S.A, sizes)), []
+    room, peaks = room_left(lam, plants.disturbance(S.A) + box.push(S.A, sizes)), []
     if moved.any():
         typical = np.abs(box.axes[moved]) @ np.concatenate([extent(S), nonzero(input_scale(plants, S)), [1.0]])
         axes, r = box.axes[moved] / typical[:, None], cp.Variable(int(moved.sum()), name="r")
@@ -179,8 +176,8 @@ def robust_box(
 
 
 def for_each_member(
-    law: Operand, plants: Plants, S: Polyhedron, lam: Level, form: str, at: Pairs | None = None
+    law: Operand, plants: PlantSet, S: Polyhedron, lam: Level, form: str, at: Pairs | None = None
 ) -> list[cp.Constraint]:
     """Require that S is `contractive` for each of the listed plants, and so for every plant in their hull."""
-    room = less(lam, plants.disturbance(S.A))
+    room = room_left(lam, plants.disturbance(S.A))
     return [each for Z in plants.listed for each in contractive(loop_of(Z, law, plants), S, room, form=form, at=at)]

@@ -4,19 +4,31 @@ from .data import Data, as_data, data_from, log_of, revised
 from .family import Family
 from .frame import Frame
 from .log import Log
-from .model import Model, System, as_model, matrix_of
-from .plant import Evidence, PlantLike, as_noise, as_plant, as_state_limits, as_state_set, frame_of
+from .model import Model, System, as_model, matrix_of, model_of
+from .plant import (
+    Evidence,
+    Inferred,
+    PlantLike,
+    as_data_or_plants,
+    as_noise,
+    as_plant,
+    as_state_limits,
+    as_state_set,
+    frame_of,
+)
 
 __all__ = [
     "Data",
     "Evidence",
     "Family",
     "Frame",
+    "Inferred",
     "Log",
     "Model",
     "PlantLike",
     "System",
     "as_data",
+    "as_data_or_plants",
     "as_model",
     "as_noise",
     "as_plant",
@@ -26,5 +38,6 @@ __all__ = [
     "frame_of",
     "log_of",
     "matrix_of",
+    "model_of",
     "revised",
 ]

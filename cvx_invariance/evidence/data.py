@@ -1,5 +1,7 @@
 """Experiments."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, cast
@@ -86,7 +88,7 @@ class Data(Frozen, Tabular):
         held: bool = True,
         affine: bool = False,
         resolution: ResolutionLike = None,
-    ) -> "Data":
+    ) -> Data:
         """The samples of one run.
 
         Parameters
@@ -141,10 +143,10 @@ class Data(Frozen, Tabular):
             Record.of_run(Run(*run, np.ones(run[0].shape[1] - 1, dtype=bool)), frame, steps, doubt=doubt)
             for run in runs
         ]
-        return data_from(Log.of(in_sequence([[each] for each in records]), frame, affine).paid_for())
+        return data_from(Log.of(in_sequence([[each] for each in records]), frame, affine).with_enough_windows())
 
     @classmethod
-    def join(cls, runs: Iterable["Data"]) -> "Data":
+    def join(cls, runs: Iterable[Data]) -> Data:
         """Several experiments on one plant as one. It is affine if any of them is. No window spans two."""
         parts = list(runs) if isinstance(runs, Iterable) else []
         if not parts or not all(isinstance(part, Data) for part in parts):
@@ -160,7 +162,7 @@ class Data(Frozen, Tabular):
         notes = tuple(note for log in logs for note in log.notes)
         return data_from(replace(joined, notes=notes, known=combined(frame, *(log.known for log in logs))))
 
-    def around(self, x: ArrayLike, u: ArrayLike) -> "Data":
+    def around(self, x: ArrayLike, u: ArrayLike) -> Data:
         """The deviations from the outputs x, shape (outputs,), and the inputs u, shape (m,). The result is affine.
 
         The point need not be an equilibrium. Results remember it, and work in physical units. Measured disturbances are
@@ -175,7 +177,7 @@ class Data(Frozen, Tabular):
         frame = log.frame.moved(vector(x, "x", len(log.frame.outputs)), vector(u, "u", self.m))
         return data_from(replace(Log.of(log.records, frame, True), notes=log.notes, known=log.known))
 
-    def resampled(self, *, every: int = 1, past: Past = 0, memory: float = 0.0, held: bool = True) -> "Data":
+    def resampled(self, *, every: int = 1, past: Past = 0, memory: float = 0.0, held: bool = True) -> Data:
         """The same log at another step or history. The arguments are those of `from_trajectory`.
 
         `every` counts logged samples, whatever the step of these data is. The operating point is kept.
@@ -188,7 +190,7 @@ class Data(Frozen, Tabular):
             )
         return data_from(log.recut(frame))
 
-    def knowing(self, lower: ArrayLike, upper: ArrayLike | None = None) -> "Data":
+    def knowing(self, lower: ArrayLike, upper: ArrayLike | None = None) -> Data:
         """The same data, for only those plants whose [A B] is within bounds.
 
         Parameters
@@ -200,7 +202,7 @@ class Data(Frozen, Tabular):
         log = self._log
         return revised(self, known=combined(log.frame, log.known, as_bounds(lower, upper, log.frame)))
 
-    def expecting(self, W: SetLike | None = None, *, pace: ArrayLike | None = None) -> "Data":
+    def expecting(self, W: SetLike | None = None, *, pace: ArrayLike | None = None) -> Data:
         """The same data, for measured disturbances that keep to this range and pace in service.
 
         A guarantee holds while they do; otherwise the controller's `inside` is false. Both are as logged by default.
@@ -218,7 +220,7 @@ class Data(Frozen, Tabular):
         frame = frame.moved(np.zeros(1), np.zeros(1)) if log.affine else frame
         return data_from(replace(Log.of(log.records, frame, log.affine), notes=log.notes, known=log.known))
 
-    def without(self, rows: Iterable[Row]) -> "Data":
+    def without(self, rows: Iterable[Row]) -> Data:
         """The same log without some rows, such as wild readings. No window touches one.
 
         Rows count as messages number them: a file's lines, or an array's positions from 0. Joined data take pairs
@@ -338,3 +340,15 @@ def data_from(log: Log) -> Data:
 def revised(data: Data, **changes: Any) -> Data:
     """`data` with other values for some fields of its `Log`."""
     return data_from(replace(data._log, **changes))
+
+
+def in_frame(data: Data, frame: Frame, affine: bool, name: str) -> Data:
+    """A further run at the step, history and operating point of `frame`, with a constant term if `affine`."""
+    log = data._log
+    common_frame(stepped(frame, **log.frame.cut), log.frame, name)
+    if log.frame.cut != frame.cut:
+        log = data.resampled(**frame.cut)._log
+    if log.frame.point == frame.point and log.affine >= affine:
+        return data_from(log)
+    moved = Log.of(log.records, replace(log.frame, y=frame.y, u=frame.u, w=frame.w), affine or log.affine)
+    return data_from(replace(moved, notes=log.notes, known=log.known))

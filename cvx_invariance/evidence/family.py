@@ -1,5 +1,7 @@
 """Polytopes of plants."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from itertools import islice
 

@@ -63,7 +63,7 @@ class Log:
         """How many runs the user joined. Those that are too short for the frame have no record."""
         return self.records[0].runs
 
-    def paid_for(self) -> "Log":
+    def with_enough_windows(self) -> "Log":
         """The log, provided that it has as many windows as its history has coefficients."""
         windows = self.U0.shape[1]
         if self.frame.has_history and windows < len(self.X0) + len(self.U0) + self.affine + departure_count(self.frame):
@@ -82,7 +82,7 @@ class Log:
                 notes.append(f"Run {record.number} was left out. {error}")
         if not records:
             raise errors[0]
-        return replace(Log.of(records, frame, self.affine), notes=tuple(notes), known=self.known).paid_for()
+        return replace(Log.of(records, frame, self.affine), notes=tuple(notes), known=self.known).with_enough_windows()
 
     def samples(self) -> int:
         """How many logged samples are followed by another."""

@@ -1,5 +1,7 @@
 """Known plants."""
 
+from __future__ import annotations
+
 from typing import Protocol
 
 import numpy as np
@@ -118,3 +120,10 @@ def as_model(system: Model | System, name: str, c: ArrayLike | None = None) -> M
 def matrix_of(model: Model) -> Array:
     """[A B c]."""
     return np.column_stack([model.A, model.B, np.zeros(model.n) if model.c is None else model.c])
+
+
+def model_of(Z: Array, affine: bool, frame: Frame) -> Model:
+    """The model [A B c], without c unless it is `affine`, and with the frame's names."""
+    model = Model(Z[:, frame.layout.z], Z[:, frame.layout.u], Z[:, -1] if affine else None)
+    assign(model, _frame=Frame.at_origin(model.n, model.m, frame.states, frame.inputs))
+    return model

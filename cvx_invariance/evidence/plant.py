@@ -7,23 +7,40 @@ import scipy.linalg
 
 from .._arrays import nonzero
 from ..errors import InputError
-from ..sets import Polyhedron, SetLike, as_disturbance, as_limits, as_polyhedron, box
-from .data import Data, log_of
+from ..sets import Convex, NoiseLike, Polyhedron, SetLike, as_disturbance, as_limits, as_polyhedron, box
+from .data import Data, as_data, log_of
 from .family import Family
 from .frame import Frame
 from .model import Model, System, as_model
 
-Evidence: TypeAlias = Data | Model | Family
+
+class Inferred:
+    """Base of `Plants`, whose layer lies above this one. They bring their own D."""
+
+    n: int
+    m: int
+    D: Convex | None
+    _frame: Frame
+
+
+Evidence: TypeAlias = Data | Model | Family | Inferred
 PlantLike: TypeAlias = Evidence | System
 
 
 def as_plant(value: PlantLike) -> Evidence:
-    """`Data`, a `Model`, a `Family` or a discrete system."""
-    if isinstance(value, Data | Model | Family):
+    """`Data`, a `Model`, a `Family`, `Plants` or a discrete system."""
+    if isinstance(value, Data | Model | Family | Inferred):
         return value
     if not hasattr(value, "dt"):
-        raise InputError(f"plant must be Data, a Model, a Family or a discrete system, not {type(value).__name__}.")
+        raise InputError(
+            f"plant must be Data, a Model, a Family, Plants or a discrete system, not {type(value).__name__}."
+        )
     return as_model(value, "plant")
+
+
+def as_data_or_plants(value: Data | Inferred) -> Evidence:
+    """The argument `data` of a problem."""
+    return value if isinstance(value, Inferred) else as_data(value)
 
 
 def frame_of(evidence: Evidence) -> Frame:
@@ -58,6 +75,14 @@ def as_state_limits(value: SetLike, name: str, frame: Frame, U: Polyhedron | Non
     return as_limits(as_state_set(value, name, frame, U), name, None)
 
 
-def as_noise(D: SetLike | None, evidence: Evidence) -> Polyhedron | None:
-    """The argument `D`, which is on the outputs."""
-    return None if D is None else as_disturbance(D, len(frame_of(evidence).outputs))
+def as_noise(D: NoiseLike | None, evidence: Evidence) -> Convex | None:
+    """The argument `D`, which is on the outputs; or that of `Plants`."""
+    given = None if D is None else as_disturbance(D, len(frame_of(evidence).outputs))
+    if not isinstance(evidence, Inferred):
+        return given
+    own = evidence.D
+    if given is None or given is own or (own is not None and given <= own <= given):
+        return own
+    raise InputError(
+        "These Plants bring their own D, and this one differs. Leave D out, or call consistent_plants again."
+    )

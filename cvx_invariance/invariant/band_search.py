@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array
 from .._display import interval, listed
 from ..uncertainty.impulse import spectral_radius
-from .cutting import NoSetError
+from .cutting import NoSetError, Stop
 from .laws import Laws, descend
 from .peaks import Excursion, deviations, feedback, limit_rows
 
@@ -76,7 +76,7 @@ class BandSearch:
         limits, layout = limit_rows(laws.X, laws.U, plants.m), plants.layout
         self._limits = limits[limits[:, np.r_[: layout.w.start, layout.u]].any(axis=1)]  # no law moves w
         self._of_outputs = self._limits[:, : layout.earlier_y.stop].any(axis=1) if tight else None
-        self._rows = deviations(plants, laws.Z) if uncertain and len(plants.members) != 1 else None
+        self._rows = deviations(plants, laws.Z) if uncertain and not plants.is_one else None
         self._steps = 64
 
     def _figures(self, laws: Array, H: Array) -> tuple[Array, Array, Array]:
@@ -150,7 +150,7 @@ class TooWideError(NoSetError):
     """No band fits in the limits."""
 
     def __init__(self, band: Band, laws: Laws) -> None:
-        super().__init__("disturbance")
+        super().__init__(Stop.DISTURBANCE)
         self.band, self.laws = band, laws
 
     @cached_property
@@ -163,14 +163,12 @@ class TooWideError(NoSetError):
         plants = self.laws.plants
         if self.band.use < np.inf:
             return f"The narrowest band found {self.band.describe(self.laws)}."
-        if len(plants.members) == 1:
+        if plants.is_one:
             return ""
         alone = self.central_band
         text = "The plants differ so much that no gain was found to steady them all."
         if 1 < alone.use < np.inf:
             text += f" Even for the central one, the narrowest band {alone.describe(self.laws)}."
-        return (
-            text
-            if len(plants.members)
-            else f"{text} Log longer or with larger steps, or use a longer step or less history."
-        )
+        if plants.data is not None:
+            text += " Log longer or with larger steps, or use a longer step or less history."
+        return text

@@ -1,5 +1,7 @@
 """`control_invariant_set`: nearly the largest set that any law can keep."""
 
+from __future__ import annotations
+
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -16,21 +18,22 @@ from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike, as_noise, as_plant, as_state_set, frame_of
 from ..problems.laws_for_sets import fastest_law
 from ..problems.solvers import SolveError
-from ..sets import Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
+from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
 from ..uncertainty import allowed_plants
 from ..uncertainty.centres import bounded_limits, centre_of, inside, resting_centre
 from .cutting import NoSetError
 from .find import found_set
 from .predecessors import Predecessors
-from .shrinking import Shrinking, facets_around, log_volume_of
+from .shrinking import End, Shrinking, facets_around, log_volume_of
 
-_HAIR = 1e-8
+_HAIR = 1e-8  # of the level: enough to keep round-off from carrying the state over the edge
+_SETTLED = 1e-7  # of the volume: a step that takes less has changed nothing
 _GROWING, _GROWN_FACETS = 200, 400  # steps, and facets, up to which a set is grown from the steady states
 _FAILURES = (NumericalError, SolveError, LimitError, np.linalg.LinAlgError)
 
 
 def control_invariant_set(
-    plant: PlantLike, X: SetLike, U: SetLike, *, D: SetLike | None = None, lam: float = 1.0, tol: float = 0.003
+    plant: PlantLike, X: SetLike, U: SetLike, *, D: NoiseLike | None = None, lam: float = 1.0, tol: float = 0.003
 ) -> Result:
     """Nearly the maximal robust control invariant set within X, with a law that keeps it.
 
@@ -39,7 +42,7 @@ def control_invariant_set(
 
     Parameters
     ----------
-    plant : Data, Model, Family or discrete system
+    plant : Data, Model, Family, Plants or discrete system
     X, U : set
         The limits. They need an interior, but need not hold the origin. With a history, X may be on the outputs.
     D : set or half-widths, optional
@@ -93,9 +96,9 @@ class _Search:
 
     def result(self) -> Result:
         outer, ended = self._outer(1.0, self._tol / 30)
-        if ended == "empty":
-            return self._proved("is invariant")
-        found = self._maximal(outer) if ended == "settled" else None
+        if ended is End.EMPTY:
+            return self._proved(1.0)
+        found = self._maximal(outer) if ended is End.SETTLED else None
         if found and not self._closed:
             reason = f"{found.reason} No larger set within X has this level, under any law."
             return replace(found, reason=reason, outer=self._as_bound(outer))
@@ -108,29 +111,29 @@ class _Search:
             return replace(
                 found, reason=f"{found.reason} X or U is unbounded, so it was cut off, and has no outer bound."
             )
-        nearly = (
-            f"S has {100 * np.exp(log_volume_of(S.vertices) - log_volume_of(outer)):.4g} % of the volume of r.outer"
+        share = np.exp(log_volume_of(S.vertices) - log_volume_of(outer))
+        reason = (
+            f"{found.reason} S has {100 * share:.4g} % of the volume of r.outer, which holds every control invariant "
+            "set within X."
         )
-        coarser = f" To limit the facets, tol was raised to {3 * inner.rounding:.2g}." * (
-            inner.rounding > self._tol / 3
-        )
-        reason = f"{found.reason} {nearly}, which holds every control invariant set within X.{coarser}"
+        if inner.rounding > self._tol / 3:
+            reason += f" To limit the facets, tol was raised to {3 * inner.rounding:.2g}."
         return replace(found, reason=reason, outer=self._as_bound(outer))
 
-    def _outer(self, lam: float, enough: float, start: Array | None = None) -> tuple[Array, str]:
+    def _outer(self, lam: float, enough: float, start: Array | None = None) -> tuple[Array, End | None]:
         """The last outer iterate, once a step takes less than `enough` of the volume; and how the recursion ended."""
         last = self._start if start is None else start
-        recursion, size = (
-            Shrinking(self._pre, last, None if lam == 1 else self._centre, lam, self._tol / 6),
-            log_volume_of(last),
-        )
+        recursion = Shrinking(self._pre, last, None if lam == 1 else self._centre, lam, self._tol / 6)
+        size, slow_steps = log_volume_of(last), 0
         with progress("Bounding all invariant sets", unit="step") as bar, suppress(*_FAILURES):
-            slow = 0
             for points, _, _ in recursion:
-                last, size, loss = points, (now := log_volume_of(points)), size - now
-                slow += loss < enough
-                if abs(loss) < 1e-7 or slow > 2:
-                    return last, "settled" if abs(loss) < 1e-7 else "slow"
+                before, size = size, log_volume_of(points)
+                last, loss = points, before - size
+                if abs(loss) < _SETTLED:
+                    return last, End.SETTLED
+                slow_steps += loss < enough
+                if slow_steps > 2:
+                    return last, End.SLOW
                 bar.update()
         return last, recursion.ended
 
@@ -145,7 +148,8 @@ class _Search:
         points, loss = outer, np.inf
         with suppress(*_FAILURES):
             for points, _, _ in islice(Shrinking(self._pre, outer, self._centre, self._lam, _HAIR, inner=True), 40):
-                size, loss = (now := log_volume_of(points)), size - now
+                before, size = size, log_volume_of(points)
+                loss = before - size
                 if abs(loss) < _HAIR / 10 or len(points) > 500:
                     break
             return self._certified(points) if abs(loss) < 100 * _HAIR else None
@@ -222,33 +226,31 @@ class _Search:
             return self._certified(S.vertices, TOLERANCE) if volume else None
         return None
 
-    def _proved(self, claim: str) -> Result:
-        """The result for an outer recursion that came out empty."""
+    def _proved(self, lam: float) -> Result:
+        """The result for an outer recursion at this level that came out empty."""
         question, plants = self._question, self._question.plants
         if self._closed:
             reason = "No set was found, but X or U is unbounded and was cut off. Bound them for a proof."
             return question.unanswered("unverified", reason, None)
-        scope = "for the model" if len(plants.members) == 1 else "for all plants of the family at once"
-        if not len(plants.members):
-            scope = "for all plants that fit the data at once"
-        reason = f"No set within X {claim} {scope}, under any law with inputs in U."
+        claim = "is invariant" if lam == 1 else f"contracts at level {lam:.6g}"
+        reason = f"No set within X {claim} for {plants.wording.at_once}, under any law with inputs in U."
         if self._pre.uncertain:
             reason += " That says nothing against a controller that goes on learning; a longer log may help too."
-        if claim != "is invariant":
+        if lam < 1:
             reason += " A set with a higher level may exist: try lam=1."
         return question.unanswered("infeasible", reason, None)
 
     def _none_found(self, outer: Array, inner: Shrinking) -> Result:
         outer, ended = self._outer(1.0, 1e-6, outer)
-        if ended == "empty":
-            return self._proved("is invariant")
-        if self._lam < 1 and self._outer(self._lam, 1e-6, outer)[1] == "empty":
-            return self._proved(f"contracts at level {self._lam:.6g}")
+        if ended is End.EMPTY:
+            return self._proved(1.0)
+        if self._lam < 1 and self._outer(self._lam, 1e-6, outer)[1] is End.EMPTY:
+            return self._proved(self._lam)
         share = np.exp(log_volume_of(outer) - log_volume_of(self._start))
         advice = (
-            "Try a larger tol or a longer step." if inner.ended == "limit" else "Try a smaller tol, or wider limits."
+            "Try a larger tol or a longer step." if inner.ended is End.LIMIT else "Try a smaller tol, or wider limits."
         )
-        advice = "Try a level nearer 1." if self._lam < 1 and ended != "flat" else advice
+        advice = "Try a level nearer 1." if self._lam < 1 and ended is not End.FLAT else advice
         bound = (
             ""
             if self._closed

@@ -1,23 +1,36 @@
 """A set that shrinks as it is cut."""
 
 import copy
+from enum import Enum, auto
 
 import numpy as np
 
-from .._arrays import Array, Indices, nonzero
+from .._arrays import ROUND_OFF, Array, Indices, nonzero
 from ..sets import Polyhedron
 from ..sets.duality import maxima
 from ..sets.lp import SupportLP, axis_scale
 from ..sets.structure import fold
 
-_CUTS = 1 + 1e-9
+_CUTS = 1 + 1e-9  # a row cuts a set that passes it by more than an LP's tolerance
+_TOUCHES = 1e-7  # of its distance: a row that comes so near the set may or may not be needed
+_HUGE = 1e100  # a row that long leaves no room
 _MANY = 60  # rows from which LPs are solved together
 
 
-class NoSetError(Exception):
-    """The recursion ended without a set. `cause` is "shrinks", "disturbance", "input", "unbounded" or "limit"."""
+class Stop(Enum):
+    """Why a recursion ended without a set."""
 
-    def __init__(self, cause: str, detail: str = "") -> None:
+    TOO_SLOW = auto()  # the closed loop is slower than the level
+    DISTURBANCE = auto()  # what pushes the state leaves no room
+    OFFSET = auto()  # k0 alone uses up U
+    UNBOUNDED = auto()
+    LIMIT = auto()  # of the search, which proves nothing
+
+
+class NoSetError(Exception):
+    """The recursion ended without a set. `detail` names the limit, or the states that are unbounded."""
+
+    def __init__(self, cause: Stop, detail: str = "") -> None:
         super().__init__(cause, detail)
         self.cause, self.detail = cause, detail
 
@@ -35,7 +48,7 @@ class Outer:
 
     def full(self) -> NoSetError:
         """The failure of a set that needs too many."""
-        return NoSetError("limit", f"{self._limit:,} facets")
+        return NoSetError(Stop.LIMIT, f"{self._limit:,} facets")
 
     def within(self, rows: Array) -> "Outer":
         """A copy that is cut by all these rows, needed or not."""
@@ -105,10 +118,10 @@ class Outer:
         copies = 1 + self.mirrored
         reached = self._at_once(self.rows, copies * np.arange(len(self.rows)))
         # Rows that only touch the set may stand in for each other, so those are dropped one at a time.
-        needed = np.zeros(len(self.rows), dtype=bool) if reached is None else reached > 1 + 1e-7
+        needed = np.zeros(len(self.rows), dtype=bool) if reached is None else reached > 1 + _TOUCHES
         if reached is not None:
-            needed = needed[reached > 1 - 1e-7]
-            self._replace(self.rows[reached > 1 - 1e-7])
+            needed = needed[reached > 1 - _TOUCHES]
+            self._replace(self.rows[reached > 1 - _TOUCHES])
         for index in np.flatnonzero(~needed).tolist():
             lp = self._lp()
             lp.move(copies * index, 2.0)
@@ -130,9 +143,9 @@ def pulled_back(rows: Array, room: Array) -> Array:
     """``rows [x; 1] <= room`` as ``A x <= 1``."""
     room = room - rows[:, -1]
     binding = rows[:, :-1].any(axis=1)
-    if (room < 1e-12 * binding).any():
-        raise NoSetError("disturbance")
+    if (room < ROUND_OFF * binding).any():
+        raise NoSetError(Stop.DISTURBANCE)
     pulled = rows[binding, :-1] / room[binding, None]
-    if np.abs(pulled).max(initial=0.0) > 1e100:
-        raise NoSetError("disturbance")
+    if np.abs(pulled).max(initial=0.0) > _HUGE:
+        raise NoSetError(Stop.DISTURBANCE)
     return pulled

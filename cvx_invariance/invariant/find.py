@@ -1,6 +1,7 @@
 """`find_set`: a set and a gain together."""
 
-import copy
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -14,11 +15,12 @@ from ..errors import LimitError, NumericalError
 from ..evidence import PlantLike
 from ..problems.laws_for_sets import gain_for
 from ..problems.solvers import SolveError
-from ..sets import Polyhedron, SetLike, extent, is_symmetric
-from ..uncertainty import FittedPlants, Plants
+from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
+from ..uncertainty import PlantSet
+from ..uncertainty.impulse import EIGENVALUE
 from ..uncertainty.scales import closed, cut_off_remark
-from .band_search import BandSearch, TooWideError
-from .cutting import NoSetError, without_redundancy
+from .band_search import ROOM, BandSearch, TooWideError
+from .cutting import NoSetError, Stop, without_redundancy
 from .laws import Laws
 from .maximal import as_no_set, as_search, backing_off, gentler_levels, largest, too_large, with_size_remark
 from .recursion import Found, Recursion
@@ -27,7 +29,7 @@ from .volume_search import VolumeSearch
 from .widening import Widening, widened
 
 _HOPELESS = 1.25  # times the limits: if one plant needs a band this wide, no search for volume is made
-_HASTES = (1, 3, 30)  # times the least margin by which a closed loop is faster than the level
+_SPEED_UPS = (1, 3, 30)  # times the least margin by which a closed loop is faster than the level
 _ELLIPSOID = " With this many states, try an ellipsoid, which needs no facets: EllipsoidalInvariance."
 _PAYS = 0.015  # of the volume: a loss to the wider disturbance that is worth cuts with the worst plants
 
@@ -37,7 +39,7 @@ def find_set(
     X: SetLike,
     U: SetLike | None = None,
     *,
-    D: SetLike | None = None,
+    D: NoiseLike | None = None,
     lam: float = 0.99,
     tight: bool = False,
 ) -> Result:
@@ -50,7 +52,7 @@ def find_set(
 
     Parameters
     ----------
-    plant : Data, Model, Family or discrete system
+    plant : Data, Model, Family, Plants or discrete system
     X, U : set
         The limits, with the origin inside. Either may be unbounded. With a history, X may be on the outputs: it then
         binds each earlier output too, and U binds each earlier input.
@@ -107,10 +109,11 @@ def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
     even = all(each is None or is_symmetric(each) for each in (X, U, D))
     if plants.affine or even or plants.frame.has_history:
         return _searched(question, plants, X, lam)
-    offset = copy.copy(plants)
-    offset.affine = True
-    found, failures = list(filter(None, [_whole(question, offset, X)])), []
-    for each in (plants, offset) if not found else ():
+    offset = plants.with_offset()
+    if whole := _whole(question, offset, X):
+        return whole
+    found, failures = [], []
+    for each in (plants, offset):
         try:
             found.append(_searched(question, each, X, lam))
         except NoSetError as failure:
@@ -122,7 +125,7 @@ def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
     return found[-1] if sizes[-1] > sizes[0] + _PAYS / 3 else found[0]
 
 
-def _whole(question: Question, plants: Plants, X: Polyhedron) -> Result | None:
+def _whole(question: Question, plants: PlantSet, X: Polyhedron) -> Result | None:
     """The result for S = X, if some gain meets the goal there."""
     with suppress(SolveError, LimitError, NumericalError):
         S = without_redundancy(X)
@@ -131,27 +134,27 @@ def _whole(question: Question, plants: Plants, X: Polyhedron) -> Result | None:
     return None
 
 
-def _searched(question: Question, plants: Plants, X: Polyhedron, lam: float) -> Result:
+def _searched(question: Question, plants: PlantSet, X: Polyhedron, lam: float) -> Result:
     laws = Laws(plants, X, question.U, lam)
-    if laws.fixed_mode() > lam + 1e-9:
-        raise NoSetError("shrinks")
+    if laws.fixed_mode() > lam + EIGENVALUE:
+        raise NoSetError(Stop.TOO_SLOW)
     if plants.acting is None or not extent(plants.acting).any():
         return _by_volume(question, laws)
     if not plants.frame.has_history:
         band = BandSearch(laws, uncertain=False).narrowest(enough=1.0)
         if _HOPELESS * (4 if band.hurried else 1) < band.use < np.inf:
-            raise TooWideError(band if len(plants.members) == 1 else BandSearch(laws).narrowest(), laws)
+            raise TooWideError(band if plants.is_one else BandSearch(laws).narrowest(), laws)
         try:
             return _by_volume(question, laws)
         except NoSetError as failure:
-            if failure.cause != "disturbance":
+            if failure.cause is not Stop.DISTURBANCE:
                 raise
     return _by_band(question, laws)
 
 
 def _by_band(question: Question, laws: Laws, tight: bool = False) -> Result:
     band = BandSearch(laws, tight=tight).narrowest()
-    if band.use < 1.1:  # it has a margin for plants that were not seen
+    if band.use < ROOM:  # it has a margin for plants that were not seen
         try:
             recursion = partial(Recursion, laws.plants, band.law, laws.X, laws.U)
             return backing_off(question, band.law, laws.lam, lambda level: widened(recursion(level), tight=False))
@@ -163,21 +166,21 @@ def _by_band(question: Question, laws: Laws, tight: bool = False) -> Result:
 
 def _by_volume(question: Question, laws: Laws) -> Result:
     search = VolumeSearch(laws)
-    attempt = cache(lambda haste: _best_of(question, laws, search, haste))
+    attempt = cache(lambda speed_up: _best_of(question, laws, search, speed_up))
     # With many states each attempt is slow. If the fastest gain needs too many facets, so will the others.
-    if laws.plants.n > 20 and isinstance(fast := attempt(_HASTES[-1]), list) and fast[-1].cause == "limit":
+    if laws.plants.n > 20 and isinstance(fast := attempt(_SPEED_UPS[-1]), list) and fast[-1].cause is Stop.LIMIT:
         raise fast[-1]
-    for haste in _HASTES:
-        outcome = attempt(haste)
+    for speed_up in _SPEED_UPS:
+        outcome = attempt(speed_up)
         if isinstance(outcome, Result):
             return outcome
         last = outcome
-        if all(failure.cause == "disturbance" for failure in last):  # a faster gain would not help
+        if all(failure.cause is Stop.DISTURBANCE for failure in last):  # a faster gain would not help
             break
     raise last[-1]
 
 
-def _best_of(question: Question, laws: Laws, search: VolumeSearch, haste: float) -> Result | list[NoSetError]:
+def _best_of(question: Question, laws: Laws, search: VolumeSearch, speed_up: float) -> Result | list[NoSetError]:
     """The largest set among one group of laws, or how each of them failed."""
     found, failures = [], []
 
@@ -186,7 +189,7 @@ def _best_of(question: Question, laws: Laws, search: VolumeSearch, haste: float)
 
     try:
         with as_no_set():
-            proposals = search.proposals(haste)
+            proposals = search.proposals(speed_up)
     except NoSetError as failure:
         return [failure]
     for law in proposals[::-1]:  # the most cautious first: if it needs too many facets, all will
@@ -195,7 +198,7 @@ def _best_of(question: Question, laws: Laws, search: VolumeSearch, haste: float)
                 found.append((law, build(law, laws.lam)))
         except NoSetError as failure:
             failures.append(failure)
-            if failure.cause == "limit":
+            if failure.cause is Stop.LIMIT:
                 break
     for law, each in sorted(found, key=lambda pair: -search.size_of(pair[1].S)):
         try:
@@ -207,10 +210,10 @@ def _best_of(question: Question, laws: Laws, search: VolumeSearch, haste: float)
 
 def _large_set(recursion: Recursion, search: VolumeSearch) -> Found:
     """The set for a wider disturbance, which is quick; or the maximal one, where that pays and is within reach."""
-    if not (recursion.doubt and isinstance(recursion.plants, FittedPlants)):
+    if not recursion.uncertain:
         return recursion.maximal()
     try:
-        quick = Widening(recursion, recursion.plants).by_box()
+        quick = Widening(recursion).by_box()
     except NoSetError:
         return largest(recursion)
     if search.size_of(quick.S) < search.size_of(recursion.listed) - _PAYS:
@@ -223,14 +226,13 @@ def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result
     plants, lam = question.plants, question.goal.aim
     fixed = Laws(plants, X, question.U, lam).fixed_mode()
     mover = "no input that the data moved independently" if plants.ties else "no input"
-    if fixed > 1 + 1e-9:
+    if fixed > 1 + EIGENVALUE:
         reason = f"The plant cannot be stabilised: {mover} moves its mode of magnitude {fixed:.6g}."
         return question.unanswered("infeasible", reason, None, best_lam=fixed)
     working = None
     levels = gentler_levels(max(lam, fixed)) or ([1.0] if lam < 1 else [])
-    if failure.cause != "shrinks" and plants.n > (
-        10 if failure.cause == "limit" else 20
-    ):  # each try would take as long again
+    most_states = 10 if failure.cause is Stop.LIMIT else 20
+    if failure.cause is not Stop.TOO_SLOW and plants.n > most_states:  # each try would take as long again
         levels = []
     with suppress(NoSetError, NumericalError):
         for level in levels[::-1][:2]:  # if the gentlest fails, all do
@@ -238,12 +240,12 @@ def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result
             working = level
     advice = f" lam={working:.15g} works." if working else ""
     ellipsoid = _ELLIPSOID if plants.n >= 6 and not working and fixed <= lam else ""
-    if failure.cause == "limit":
+    if failure.cause is Stop.LIMIT:
         advice = advice or f" Try a longer sampling period (every=...), or a set S of your own.{ellipsoid}"
         return question.unanswered("unverified", f"The search stopped at its limit of {failure.detail}.{advice}", None)
-    if fixed > lam + 1e-9:
+    if fixed > lam + EIGENVALUE:
         reason = f"No set contracts at level {lam:.6g}: {mover} moves the plant's mode of magnitude {fixed:.6g}."
-    elif failure.cause == "shrinks":
+    elif failure.cause is Stop.TOO_SLOW:
         reason = f"The search found no gain that is as fast as level {lam:.6g}."
     else:
         reason = f"The search found no set at level {lam:.6g}: {too_large(question)} for X and U."

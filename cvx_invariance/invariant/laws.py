@@ -8,7 +8,7 @@ import scipy.linalg
 
 from .._arrays import Array, nonzero
 from ..sets import Polyhedron, extent
-from ..uncertainty import Plants, signal_map
+from ..uncertainty import PlantSet, signal_map
 from ..uncertainty.scales import input_scale
 
 _INPUT_WEIGHTS = (1e-2, 1.0, 1e2, 1e4)
@@ -20,7 +20,7 @@ class Laws:
     A law times `units` is in the user's units. `x` and `u` are the sizes of the states and the inputs.
     """
 
-    def __init__(self, plants: Plants, X: Polyhedron, U: Polyhedron | None, lam: float) -> None:
+    def __init__(self, plants: PlantSet, X: Polyhedron, U: Polyhedron | None, lam: float) -> None:
         self.plants, self.X, self.U, self.lam = plants, X, U, lam
         allowed = np.zeros(plants.m) if U is None else np.abs(U.A).max(axis=0, initial=0.0)
         self.x, self.u = extent(X), np.where(allowed > 0, 1 / nonzero(allowed), nonzero(input_scale(plants, X)))

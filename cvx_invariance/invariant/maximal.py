@@ -1,5 +1,7 @@
 """`maximal_set`: the recursion, checked and explained."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,13 +15,15 @@ from .._display import counted
 from ..certify import Goal, Question, Result, as_law, as_level, as_question, check, refusal_of
 from ..errors import NumericalError
 from ..evidence import PlantLike, as_plant, as_state_limits, frame_of
-from ..sets import Polyhedron, SetLike, as_limits, box, extent
-from ..uncertainty import FittedPlants, Plants
-from ..uncertainty.impulse import spectral_radius
-from .cutting import NoSetError
-from .recursion import Found, Recursion
+from ..parts import Gain
+from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, box, extent
+from ..uncertainty import PlantSet
+from ..uncertainty.impulse import EIGENVALUE, spectral_radius
+from .cutting import NoSetError, Stop
+from .recursion import Cover, Found, Recursion
 from .widening import widened
 
+_NEAR_MISS = 1e-3  # of a level: an excess that lost digits can explain
 _TINY = 0.05  # of the room in X, as a geometric mean over the limited axes
 
 
@@ -29,7 +33,7 @@ def maximal_set(
     X: SetLike,
     U: SetLike | None = None,
     *,
-    D: SetLike | None = None,
+    D: NoiseLike | None = None,
     lam: float = 1.0,
     k0: ArrayLike | None = None,
 ) -> Result:
@@ -40,7 +44,7 @@ def maximal_set(
 
     Parameters
     ----------
-    plant : Data, Model, Family or discrete system
+    plant : Data, Model, Family, Plants or discrete system
     K : array_like, shape (m, n)
         Mind the sign: LQR routines return -K.
     X, U : set
@@ -80,7 +84,7 @@ def largest(recursion: Recursion) -> Found:
     try:
         return recursion.maximal()
     except NoSetError as failure:
-        if failure.cause != "limit":
+        if failure.cause is not Stop.LIMIT:
             raise
     return widened(recursion, tight=True)
 
@@ -104,7 +108,7 @@ def backing_off(
             try:
                 return checked(question, law, found, lam)
             except RefutedError as failure:
-                if not 0 < failure.excess < 1e-3:
+                if not 0 < failure.excess < _NEAR_MISS:
                     raise
                 level -= 4 * failure.excess
             found = build(level)
@@ -115,7 +119,7 @@ class RefutedError(NoSetError):
     """The checker found a level that is too high by `excess`, or else too much input use."""
 
     def __init__(self, excess: float) -> None:
-        super().__init__("limit", "floating-point accuracy, which the set is too thin for")
+        super().__init__(Stop.LIMIT, "floating-point accuracy, which the set is too thin for")
         self.excess = excess
 
 
@@ -125,23 +129,22 @@ def as_no_set() -> Iterator[None]:
     try:
         yield
     except (NumericalError, np.linalg.LinAlgError) as error:
-        raise NoSetError("limit", f"floating-point accuracy ({error})") from error
+        raise NoSetError(Stop.LIMIT, f"floating-point accuracy ({error})") from error
 
 
-def checked(question: Question, law: Array, found: Found, lam: float) -> Result:
-    """The certified result for a set, if the checker accepts it. Raises `NoSetError`."""
-    figures = check(question.plants, law, found.S, question.U, by_box=found.how == "box")
+def checked(question: Question, law: Array, found: Found, lam: float, remark: str = "") -> Result:
+    """The certified result for a set, if the checker accepts it, with a `remark` on its size. Raises `NoSetError`."""
+    figures = check(question.plants, Gain(law), found.S, question.U, by_box=found.how is Cover.BOX)
     if Goal(lam, True).misses(figures):
         raise RefutedError(figures.level - lam)
-    result = question.judged(law, found.S, figures)
-    if found.how == "maximal":
-        return result
-    remark = "The uncertainty was treated as a further disturbance, so a larger set may exist."
-    return replace(result, reason=f"{result.reason} {remark}")
+    result = question.judged(Gain(law), found.S, figures)
+    if not remark and found.how is not Cover.MAXIMAL:
+        remark = "The uncertainty was treated as a further disturbance, so a larger set may exist."
+    return replace(result, reason=f"{result.reason} {remark}".strip())
 
 
 def as_search(
-    plant: PlantLike, X: SetLike, U: SetLike | None, D: SetLike | None, lam: float, name: str
+    plant: PlantLike, X: SetLike, U: SetLike | None, D: NoiseLike | None, lam: float, name: str
 ) -> tuple[Question, Polyhedron]:
     """The arguments that `maximal_set` and `find_set` share: the question, and X in the state."""
     evidence, level = as_plant(plant), as_level(lam)
@@ -152,7 +155,7 @@ def as_search(
     return question, limits
 
 
-def refusal(plants: Plants, law: Array) -> str:
+def refusal(plants: PlantSet, law: Array) -> str:
     """Why the data say nothing of this law; empty if they do."""
     return refusal_of(plants, law, box(np.ones(plants.n)))
 
@@ -184,12 +187,12 @@ def gentler_levels(lam: float) -> list[float]:
 def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failure: NoSetError) -> Result:
     plants = question.plants
     radius = largest_radius(plants, law)
-    if failure.cause == "unbounded":
+    if failure.cause is Stop.UNBOUNDED:
         reason = f"The set is unbounded along {failure.detail}: no limit in X or U ever reaches there. Add one."
         return question.unanswered("unverified", reason, None)
-    if failure.cause == "input":
+    if failure.cause is Stop.OFFSET:
         return question.unanswered("infeasible", "The offset k0 alone uses up the input limits.", None)
-    if radius > 1 + 1e-9:
+    if radius > 1 + EIGENVALUE:
         reason = (
             f"The closed loop is unstable: its spectral radius is {radius:.6g}, so no bounded set is invariant. "
             "The law is u = K x; an LQR gain needs its sign changed."
@@ -197,11 +200,11 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
         return question.unanswered("infeasible", reason, None, best_lam=radius)
     working = next((level for level in gentler_levels(max(lam, radius)) if _works(question, law, X, level)), None)
     advice = f" lam={working:.15g} works." if working else ""
-    if failure.cause == "shrinks":
+    if failure.cause is Stop.TOO_SLOW:
         reason = f"No set contracts at level {lam:.6g}: the closed loop's spectral radius is {radius:.6g}.{advice}"
-        exact = plants.acting is None and not plants.affine and not plants.rough.radius.max() > 1e-9
+        exact = plants.acting is None and not plants.affine and not plants.rough.radius.max() > EIGENVALUE
         return question.unanswered("infeasible", reason, None, best_lam=radius if exact else working or np.inf)
-    if failure.cause == "limit":
+    if failure.cause is Stop.LIMIT:
         advice = advice or " Use a faster gain, or a longer sampling period (every=...)."
         reason = (
             f"The search stopped at its limit of {failure.detail}. The closed loop has {counted(plants.n, 'state')} "
@@ -212,7 +215,7 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
     return question.unanswered("infeasible", reason, None, best_lam=working or np.inf)
 
 
-def largest_radius(plants: Plants, law: Array) -> float:
+def largest_radius(plants: PlantSet, law: Array) -> float:
     """The largest spectral radius among the closed loops of the listed plants and of a central one."""
     return max(spectral_radius(plants.closed_loop(law, Z)) for Z in [*plants.members, plants.member])
 
@@ -220,13 +223,11 @@ def largest_radius(plants: Plants, law: Array) -> float:
 def too_large(question: Question) -> str:
     """What pushes the state about, as the subject of "is too large"."""
     plants = question.plants
-    rounded = isinstance(plants, FittedPlants) and (plants.D is not None or plants.regression.rounded.any())
     present = {
         "the disturbance": plants.D is not None,
         "the range of the measured disturbances": bool(plants.frame.disturbances),
         "the constant term": plants.affine,
-        "the uncertainty in the data": rounded,
-        "the spread of the family": len(plants.members) > 1,
+        plants.wording.spread: bool(plants.wording.spread),
     }
     first, *others = [cause for cause, there in present.items() if there] or ["the closed loop's own response"]
     return first + (f", with {' and '.join(others)}," if others else "") + " is too large"

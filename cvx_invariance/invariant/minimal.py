@@ -1,31 +1,34 @@
 """`minimal_set`: the largest invariant set within limits that hug the least one."""
 
+from __future__ import annotations
+
 from contextlib import suppress
-from dataclasses import replace
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, nonzero, number
-from ..certify import Question, Result, as_law, as_question, detailed
+from .._arrays import ROUND_OFF, Array, nonzero, number
+from ..certify import Question, Result, as_law, as_question
 from ..errors import InputError
 from ..evidence import PlantLike, as_plant
-from ..sets import Polyhedron, SetLike, support
-from ..uncertainty import Plants
+from ..parts import Gain, with_parts
+from ..sets import NoiseLike, Polyhedron, as_limits, support
+from ..uncertainty import PlantSet
 from ..uncertainty.impulse import responses, settling_steps
-from .cutting import NoSetError
+from .cutting import NoSetError, Stop
 from .maximal import as_no_set, checked, largest, largest_radius, refusal
 from .reachable import furthest, resting_point
-from .recursion import Found, Recursion
+from .recursion import Cover, Found, Recursion
 
 _FAN = {2: 12, 3: 24}  # further directions, which give a set of few dimensions its shape
 _WIDER = (0.01, 0.02, 0.04, 0.08, 0.16, 0.3, 0.6, 1.2, 2.5, 5.0)  # of a half-width, where the plants differ
+_FAN_ROOM = 0.04  # of a half-width. The fan promises nothing, so its lower bounds must not be what fails
+_WELL_INSIDE = 0.1  # of the distance from the set's own centre to a facet
 _ENTRIES = 30_000_000  # steps times directions times states
 
 
 def minimal_set(
-    plant: PlantLike, K: ArrayLike, *, D: SetLike | None = None, k0: ArrayLike | None = None, tol: float = 0.01
+    plant: PlantLike, K: ArrayLike, *, D: NoiseLike | None = None, k0: ArrayLike | None = None, tol: float = 0.01
 ) -> Result:
     """The tube: an invariant set for the law ``u = K x + k0`` that is nearly the least one.
 
@@ -38,7 +41,7 @@ def minimal_set(
 
     Parameters
     ----------
-    plant : Data, Model, Family or discrete system
+    plant : Data, Model, Family, Plants or discrete system
     K : array_like, shape (m, n)
         It must make the closed loop stable. Mind the sign: LQR routines return -K.
     D : set or half-widths
@@ -66,7 +69,7 @@ def minimal_set(
     if reason := refusal(question.plants, law):
         return question.unanswered("infeasible", reason, None)
     radius = largest_radius(question.plants, law)
-    if radius >= 1 - 1e-12:
+    if radius >= 1 - ROUND_OFF:
         raise InputError(
             f"The closed loop is unstable: its spectral radius is {radius:.6g}, and a tube needs less than 1. "
             "The law is u = K x; an LQR gain needs its sign changed."
@@ -76,11 +79,11 @@ def minimal_set(
             try:
                 return _tube(question, law, share, _FAN.get(evidence.n, 0))
             except NoSetError as failure:
-                if failure.cause != "limit" or evidence.n not in _FAN:
+                if failure.cause is not Stop.LIMIT or evidence.n not in _FAN:
                     raise
                 return _tube(question, law, share, 0)
     except NoSetError as failure:
-        if failure.cause == "limit":
+        if failure.cause is Stop.LIMIT:
             reason = (
                 f"The search stopped at its limit of {failure.detail}: the closed loop's spectral radius is "
                 f"{radius:.6g}. Use a larger tol, a faster gain or a longer sampling period."
@@ -96,7 +99,7 @@ def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:
     named = np.vstack([np.eye(n), law[law[:, :n].any(axis=1), :n]])
     steps = settling_steps(F, np.ones(n), 1e-4 * tol)
     if steps is None or steps * 2 * (len(named) + fan) * n > _ENTRIES:
-        raise NoSetError("limit", "steps")
+        raise NoSetError(Stop.LIMIT, "steps")
     rows = np.vstack([named, _fan(plants, F, steps, fan)])
     rows = np.vstack([rows, -rows])
     least = furthest(plants, law, rows, steps)
@@ -104,31 +107,32 @@ def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:
     if not half[:n].max() > 1e-11 * np.abs(centre).max():
         raise InputError("Without a disturbance the closed loop settles at one point, so it has no tube. Give D.")
     if half.max() > 1e50:
-        raise NoSetError("disturbance")
+        raise NoSetError(Stop.DISTURBANCE)
     # A flat tube gets a little width, since a certified set needs an interior.
     half = np.maximum(half, 1e-4 * np.abs(rows) @ np.where(half[:n] > 1e-9 * half[:n].max(), half[:n], half[:n].max()))
     sizes = np.clip(np.abs(least), 0.01 * half, half)
     distances = np.maximum(least - rows @ centre, 0.0)
     distances, sizes = _evened(distances), _evened(sizes)
-    inner = Question(plants.around(centre) if centre.any() else plants, None, 1.0, question.method, question.start)
-    moved = np.column_stack([law[:, :n], law @ np.append(centre, 1.0)])
-    failure, own = NoSetError("disturbance"), np.tile(np.arange(len(rows) // 2) < len(named), 2)
-    if len(plants.members) != 1:  # the fan promises nothing, so its lower bounds must not be what fails
-        distances = distances + np.where(own, 0.0, 0.04 * half)
-    for wider in (0.0, *_WIDER) if len(plants.members) != 1 else (0.0,):
+    inner = question.about(centre, np.zeros(plants.m))
+    moved = Gain(law).about(centre).matrix
+    promised = np.tile(np.arange(len(rows) // 2) < len(named), 2)
+    widenings: tuple[float, ...] = (0.0,)
+    if not plants.is_one:
+        distances = distances + np.where(promised, 0.0, _FAN_ROOM * half)
+        widenings += _WIDER
+    failure = NoSetError(Stop.DISTURBANCE)
+    for wider in widenings:
         X = Polyhedron(rows / (distances + 0.9 * tol * sizes + wider * half)[:, None], np.ones(len(rows)))
         try:
-            result = checked(inner, moved, largest(Recursion(inner.plants, moved, X, None, 1.0)), 1.0)
+            found = largest(Recursion(inner.plants, moved, X, None, 1.0))
+            gap = ((support(found.S, rows) - distances) / np.maximum(sizes, np.abs(least)))[promised].max()
+            closeness = f"Its supports are within {100 * max(gap, 0.0):.2g} % of the least possible."
+            if gap > tol:
+                closeness = f"Its supports exceed a lower bound on the least possible by up to {100 * gap:.3g} %."
+            about_centre = with_parts(checked(inner, moved, found, 1.0, closeness), law=Gain(law))
+            return _about_origin(question, law, found.S + centre, closeness) or about_centre
         except NoSetError as error:
             failure = error
-            continue
-        S = cast("Polyhedron", result.S)
-        gap = ((support(S, rows) - distances) / np.maximum(sizes, np.abs(least)))[own].max()
-        closeness = f"Its supports are within {100 * max(gap, 0.0):.2g} % of the least possible."
-        if gap > tol:
-            closeness = f"Its supports exceed a lower bound on the least possible by up to {100 * gap:.3g} %."
-        result = _placed(question, law, result, centre)
-        return replace(result, reason=f"{result.reason.partition('. ')[0].rstrip('.')}. {closeness}")
     raise failure
 
 
@@ -138,7 +142,7 @@ def _evened(values: Array) -> Array:
     return np.minimum(values, other) if np.allclose(values, other, rtol=1e-9, atol=0) else values
 
 
-def _fan(plants: Plants, F: Array, steps: int, count: int) -> Array:
+def _fan(plants: PlantSet, F: Array, steps: int, count: int) -> Array:
     """Directions that are spread evenly around the shape of the closed loop's response."""
     n = plants.n
     if not count:
@@ -154,15 +158,9 @@ def _fan(plants: Plants, F: Array, steps: int, count: int) -> Array:
     return np.asarray(even @ np.linalg.inv(np.linalg.cholesky(shape)) / scale)
 
 
-def _placed(question: Question, law: Array, result: Result, centre: Array) -> Result:
-    """The result for a set that was found around `centre`, in deviations from the operating point."""
-    if not centre.any():
-        return result
-    A = cast("Polyhedron", result.S).A
-    b = 1 + A @ centre
-    if b.min() > 0.1:
+def _about_origin(question: Question, law: Array, S: Polyhedron, remark: str) -> Result | None:
+    """The result with levels that refer to the operating point, for a moved set that still holds that well inside."""
+    if (S.b != 1).any() and S.b.min() > _WELL_INSIDE:
         with suppress(NoSetError):
-            return checked(question, law, Found(Polyhedron(A / b[:, None], np.ones(len(b))), "maximal"), 1.0)
-    return detailed(
-        replace(result, S=Polyhedron(A, b), k0=law[:, -1] + 0.0), centre=centre, data=None, plants=question.plants
-    )
+            return checked(question, law, Found(as_limits(S, "S", None), Cover.MAXIMAL), 1.0, remark)
+    return None

@@ -7,13 +7,13 @@ import scipy.linalg
 
 from .._arrays import Array
 from ..sets import Polyhedron, is_box, vertices_within
-from ..uncertainty import Plants, signal_map
+from ..uncertainty import PlantSet, signal_map
 from ..uncertainty.impulse import responses
 
 UNSEEN = 1.15  # allows for the plants that are not among the extreme ones found
 
 
-def corners_and_box(plants: Plants) -> tuple[Array, Array]:
+def corners_and_box(plants: PlantSet) -> tuple[Array, Array]:
     """What acts, or its bounding box if it has many vertices, as the hull of a few rows plus one row of half-widths."""
     D, nothing = plants.acting, np.zeros((1, len(plants.pushed)))
     if D is None:
@@ -41,7 +41,7 @@ class Excursion:
     That set is the sum of the responses of the closed loop, divided by `lam`, to D and the constant term.
     """
 
-    def __init__(self, plants: Plants, Z: Array, laws: Array, lam: float, steps: int) -> None:
+    def __init__(self, plants: PlantSet, Z: Array, laws: Array, lam: float, steps: int) -> None:
         n, self._outputs, (corners, half) = plants.n, plants.outputs, corners_and_box(plants)
         self._half, self._corners = half[0], corners - corners.mean(axis=0)
         signals = np.repeat(signal_map(laws[0])[None], len(laws), axis=0)
@@ -75,7 +75,7 @@ def limit_rows(X: Polyhedron, U: Polyhedron | None, m: int) -> Array:
     return np.asarray(scipy.linalg.block_diag(X.A, np.empty((0, m)) if U is None else U.A, np.empty((0, 1))))
 
 
-def deviations(plants: Plants, Z: Array, most: int = 120) -> Array:
+def deviations(plants: PlantSet, Z: Array, most: int = 120) -> Array:
     """For each output, how some extreme plants differ from Z: shape (outputs, count, n + m + 1)."""
     count = min(most, min(len(found) for _, found in plants.extremes))
     rows = np.empty((plants.outputs, count, Z.shape[1]))

@@ -1,17 +1,18 @@
 """Pre(S): the states from which some input leads into S, whatever the plant and the disturbance."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .. import _limits
-from .._arrays import Array, whole
+from .._arrays import TINY, Array, nonzero, whole
 from .._display import progress
-from ..certify.goal import NEGLIGIBLE
 from ..errors import InputError, NumericalError
 from ..evidence import PlantLike, as_noise, as_plant, as_state_set, frame_of
-from ..sets import Polyhedron, SetLike, as_polyhedron, extent, is_bounded, is_empty
+from ..sets import NoiseLike, Polyhedron, SetLike, as_polyhedron, extent, is_bounded, is_empty
 from ..sets.convert import require_a_point
 from ..sets.hull import solid_vertices
-from ..uncertainty import FittedPlants, Plants, WorstCase, allowed_plants
+from ..uncertainty import PlantSet, allowed_plants
 
 _ROUNDS = 60
 _CLOSE = 1e-5  # of the set's width: how much too deep `controllable_set` cuts with the worst plants
@@ -23,7 +24,7 @@ class Predecessors:
     Pre is their projection on x. They are listed as [x; v], where v are the inputs that the data do not tie.
     """
 
-    def __init__(self, plants: Plants, X: Polyhedron, U: Polyhedron) -> None:
+    def __init__(self, plants: PlantSet, X: Polyhedron, U: Polyhedron) -> None:
         self._plants, layout, tied = plants, plants.layout, [tie.signal for tie in plants.ties]
         free = [k for k in range(layout.size) if k not in tied]
         self._signals = plants.tied(np.eye(layout.size)[free]).T  # takes [x; v; 1] to [x; u; 1]
@@ -32,9 +33,7 @@ class Predecessors:
         self._bounds = np.hstack([X.bounds, U.bounds])[:, free[:-1]]
         sizes = np.concatenate([extent(X), extent(U), [1.0]])
         sizes = np.where(np.isfinite(sizes), sizes, 1.0)
-        self.uncertain = (
-            isinstance(plants, FittedPlants) and (plants.rough.radius @ sizes > NEGLIGIBLE * sizes[layout.z]).any()
-        )
+        self.uncertain = not plants.remainder(np.diag(1 / nonzero(sizes[layout.z])), sizes).negligible
 
     def _rows(self, H: Array, h: Array) -> Array:
         """Rows that must not be positive on [x; v; 1]: the limits, and the target for some plants."""
@@ -64,26 +63,24 @@ class Predecessors:
         """
         plants, rows = self._plants, self._rows(H, h)
         pushes, bounds = plants.disturbance(H), h + slack
-        worst = WorstCase(plants, H, pushes) if self.uncertain and isinstance(plants, FittedPlants) else None
+        worst = plants.worst_case(H, pushes) if self.uncertain else None
         for _ in range(_ROUNDS):
             pairs = solid_vertices(rows[:, :-1], -rows[:, -1], (self._bounds[0], self._bounds[1]))
             if pairs is None or worst is None or not len(pairs):
                 return None if pairs is None else pairs[:, : plants.n]
             _limits.require(len(H) * len(pairs), _limits.PAIRS, "pairs of a facet and a vertex", "Use a larger tol.")
-            worst.at(np.column_stack([pairs, np.ones(len(pairs))]) @ self._signals.T).exceed(bounds, 4 * len(pairs))
-            excess = (worst.lower - bounds[:, None]) / np.reshape(slack, (-1, 1))
-            vertices = np.flatnonzero(excess.max(axis=0) > 0)
-            if not vertices.size:
+            signals = np.column_stack([pairs, np.ones(len(pairs))]) @ self._signals.T
+            cuts = worst.cuts(signals, bounds, 4 * len(pairs), each_point=1, scale=slack)
+            if not cuts.violated:
                 return pairs[:, : plants.n]
-            facets = excess[:, vertices].argmax(axis=0)
-            cuts = worst.rows(facets, vertices) @ self._signals
-            cuts[:, -1] -= (h - pushes)[facets]
-            rows = np.vstack([rows, np.unique(cuts, axis=0)])
+            more = cuts.rows @ self._signals
+            more[:, -1] -= (h - pushes)[cuts.facets]
+            rows = np.vstack([rows, np.unique(more, axis=0)])
         raise NumericalError("The cuts with the worst plants did not settle.")
 
 
 def controllable_set(
-    plant: PlantLike, target: SetLike, X: SetLike, U: SetLike, *, D: SetLike | None = None, steps: int = 1
+    plant: PlantLike, target: SetLike, X: SetLike, U: SetLike, *, D: NoiseLike | None = None, steps: int = 1
 ) -> Polyhedron:
     """The states from which some inputs lead into `target` in `steps` steps, whatever the plant and the disturbance.
 
@@ -94,7 +91,7 @@ def controllable_set(
 
     Parameters
     ----------
-    plant : Data, Model, Family or discrete system
+    plant : Data, Model, Family, Plants or discrete system
     target, X, U : set
         They need not hold the origin. With a history, `target` and X may be on the outputs, as for `find_set`. For
         noisy or rounded data, X and U must be bounded.
@@ -134,7 +131,7 @@ def controllable_set(
 
 
 def _robust_step(pre: Predecessors, S: Polyhedron) -> Polyhedron:
-    slack = _CLOSE * np.abs(S.A) @ np.ptp(S.bounds, axis=0) + 1e-300
+    slack = _CLOSE * np.abs(S.A) @ np.ptp(S.bounds, axis=0) + TINY
     corners = pre.corners(S.A, S.b - slack, slack)
     if corners is None or not len(corners):
         return Polyhedron(np.zeros((1, S.dim)), [-1.0])

@@ -2,28 +2,26 @@
 
 import numpy as np
 
-from .._arrays import Array, nonzero
-from ..sets import extent, extreme_points, is_box
-from ..uncertainty import Plants, signal_map
+from .._arrays import ROUND_OFF, Array, nonzero
+from ..sets import Polyhedron, extent, extreme_points, is_box
+from ..uncertainty import PlantSet, signal_map
 
 _PASSES = 4
 
 
-def resting_point(plants: Plants, law: Array) -> Array:
+def resting_point(plants: PlantSet, law: Array) -> Array:
     """Where one allowed plant settles under a constant disturbance from the middle of D."""
-    loop, push = plants.closed_loop(law, plants.member), np.zeros(plants.n)
-    if plants.acting is not None:
-        towards = np.vstack([np.eye(plants.acting.dim), -np.eye(plants.acting.dim), plants.acting.A])
-        middle = (
-            np.mean(plants.acting.bounds, axis=0)
-            if is_box(plants.acting)
-            else extreme_points(plants.acting, towards).mean(axis=0)
-        )
-        push[plants.pushed] = np.where(np.abs(middle) > 1e-12 * extent(plants.acting), middle, 0.0)
+    loop, D = plants.closed_loop(law, plants.member), plants.acting
+    push = np.zeros(plants.n)
+    if isinstance(D, Polyhedron):  # an ellipsoid is centred
+        axes = np.eye(D.dim)
+        corners = np.array(D.bounds) if is_box(D) else extreme_points(D, np.vstack([axes, -axes, D.A]))
+        middle = corners.mean(axis=0)
+        push[plants.pushed] = np.where(np.abs(middle) > ROUND_OFF * extent(D), middle, 0.0)
     return np.asarray(np.linalg.solve(np.eye(plants.n) - loop[:, :-1], loop[:, -1] + push))
 
 
-def furthest(plants: Plants, law: Array, directions: Array, steps: int) -> Array:
+def furthest(plants: PlantSet, law: Array, directions: Array, steps: int) -> Array:
     """For each direction, how far some run of so many steps from the resting point gets along it.
 
     For one plant that is the sum of the supports of D along the direction's images. For several, the plant
@@ -31,9 +29,7 @@ def furthest(plants: Plants, law: Array, directions: Array, steps: int) -> Array
     """
     signals, n, count = signal_map(law), plants.n, len(directions)
     central, start = plants.member @ signals, np.append(resting_point(plants, law), 1.0)
-    groups = (
-        [] if len(plants.members) == 1 else [(rows, found @ signals - central[rows]) for rows, found in plants.extremes]
-    )
+    groups = [] if plants.is_one else [(rows, found @ signals - central[rows]) for rows, found in plants.extremes]
     choices, best = np.zeros((len(groups), steps, count), dtype=np.intp), np.full(count, -np.inf)
     for turn in range(_PASSES if groups else 1):
         pulls = np.empty((steps, count, n))

@@ -1,31 +1,41 @@
 """The largest set that a given law contracts, by cutting away what leaves it."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import TOLERANCE, Array
 from .._display import listed, progress
-from ..certify.goal import NEGLIGIBLE
-from ..sets import Polyhedron, extent, is_bounded
+from ..sets import Convex, Polyhedron, extent, is_bounded
 from ..sets.structure import is_mirrored
-from ..uncertainty import FittedPlants, Plants, WorstCase, affordable_vertices, lifted
-from ..uncertainty.impulse import spectral_radius
-from .cutting import NoSetError, Outer, pulled_back
+from ..uncertainty import PlantSet, lifted
+from ..uncertainty.impulse import EIGENVALUE, spectral_radius
+from ..uncertainty.plant_set import Remainder
+from .cutting import NoSetError, Outer, Stop, pulled_back
 
 FACETS = 4000  # cuts kept at once, up to 10 states; larger plants get proportionally fewer
-VERTICES = 3000  # visited while cutting with the worst plants; each round counts as 50 more
+VERTICES = 3000  # visited while cutting with the worst plants
+_ROUND = 50  # vertices that each round of that counts as, beside its own
 _EXTRA_FACETS = 400  # that those cuts may add
-_DEEPER = 1e-4
+_DEEPER = 1e-4  # of the level
+
+
+class Cover(Enum):
+    """How a set covers the plants: exactly, or as a wider disturbance that is bounded at its vertices or by a box."""
+
+    MAXIMAL = auto()
+    VERTICES = auto()
+    BOX = auto()
 
 
 class Found(NamedTuple):
-    """A set, and how it covers the plants: "maximal", or as a wider disturbance bounded at "vertices" or by a "box"."""
+    """A set that is yet to be checked."""
 
     S: Polyhedron
-    how: str
+    how: Cover
 
 
 class Recursion:
@@ -34,22 +44,18 @@ class Recursion:
     Every method raises `NoSetError` if it finds none.
     """
 
-    def __init__(self, plants: Plants, law: Array, X: Polyhedron, U: Polyhedron | None, lam: float) -> None:
+    def __init__(self, plants: PlantSet, law: Array, X: Polyhedron, U: Polyhedron | None, lam: float) -> None:
         self.plants, self.law, self.lam = plants, law, lam
         inputs = np.empty((0, plants.n + 1)) if U is None else U.A @ law
         if (inputs[:, -1] >= 1).any():
-            raise NoSetError("input")
-        self._loops = plants.closed_loop(law, plants.members if len(plants.members) else plants.member[None])
+            raise NoSetError(Stop.OFFSET)
+        self._loops = plants.closed_loop(law, plants.members)
         self._gap = lam - max(map(spectral_radius, self._loops))
-        if self._gap < -1e-9:
-            raise NoSetError("shrinks")
+        if self._gap < -EIGENVALUE:
+            raise NoSetError(Stop.TOO_SLOW)
         self.limits = np.vstack([X.A, inputs[:, :-1] / (1 - inputs[:, -1:])])
-        centred = plants.acting is None or (
-            bool(plants.acting.b.all()) and is_mirrored(plants.acting.A / plants.acting.b[:, None])
-        )
-        self._mirrored = (
-            len(self.limits) > 0 and is_mirrored(self.limits) and centred and not self._loops[:, :, -1].any()
-        )
+        centred = _is_centred(plants.acting) and not self._loops[:, :, -1].any()
+        self._mirrored = len(self.limits) > 0 and is_mirrored(self.limits) and centred
 
     @cached_property
     def listed(self) -> Polyhedron:
@@ -57,7 +63,7 @@ class Recursion:
         outer = Outer(self.limits, self._mirrored, self._most_facets)
         S = self.close(outer, outer.rows)
         if not is_bounded(S):
-            raise NoSetError("unbounded", listed(np.array(self.plants.frame.states)[np.isinf(extent(S))]))
+            raise NoSetError(Stop.UNBOUNDED, listed(np.array(self.plants.frame.states)[np.isinf(extent(S))]))
         return S
 
     @property
@@ -65,11 +71,13 @@ class Recursion:
         return FACETS * 10 // max(self.plants.n, 10)
 
     @cached_property
-    def doubt(self) -> float:
-        """A bound on what the other plants that fit add to the level of `listed`; 0 if that is negligible."""
-        S, rough = self.listed, self.plants.rough
-        found = float(rough.push(S.A, rough.sizes(self.law, S)).max()) if isinstance(self.plants, FittedPlants) else 0.0
-        return found if found > NEGLIGIBLE else 0.0
+    def _remainder(self) -> Remainder:
+        return self.plants.remainder_on(self.law, self.listed)
+
+    @property
+    def uncertain(self) -> bool:
+        """Whether the plants that are not listed add anything to the level of `listed`."""
+        return not self._remainder.negligible
 
     def outer(self, rows: Array, limit: int | None = None) -> Outer:
         """A set to be cut for every plant that fits, up to `limit` facets or else the usual limit."""
@@ -81,11 +89,10 @@ class Recursion:
         `wider` is another plant to use, and the half-widths of a further box in D.
         """
         plants = self.plants
-        loops, spread = (
-            (self._loops, np.zeros(plants.n))
-            if wider is None
-            else (plants.closed_loop(self.law, wider[0][None]), wider[1])
-        )
+        loops, spread = self._loops, np.zeros(plants.n)
+        if wider is not None:
+            Z, spread = wider
+            loops = plants.closed_loop(self.law, Z[None])
 
         def pushed(rows: Array) -> Array:
             room = np.tile(self.lam - plants.disturbance(rows) - np.abs(rows) @ spread, len(loops))
@@ -104,27 +111,31 @@ class Recursion:
     def maximal(self) -> Found:
         """Cut with the worst plant at each violating vertex: a little too deep, so that the cutting ends."""
         plants, S, visited = self.plants, self.listed, 0
-        if not (self.doubt and isinstance(plants, FittedPlants)):
-            return Found(S, "maximal")
-        outer, deeper = self.outer(S.A, len(S.A) + _EXTRA_FACETS), min(_DEEPER, self.doubt, max(self._gap, 0.0) / 10)
+        if not self.uncertain:
+            return Found(S, Cover.MAXIMAL)
+        outer = self.outer(S.A, len(S.A) + _EXTRA_FACETS)
+        deeper = min(_DEEPER, self._remainder.push.max(), max(self._gap, 0.0) / 10)
         with progress("Cutting with the worst plants", unit="round") as bar:
             while True:
-                vertices = affordable_vertices(plants, S, VERTICES - 50 - visited)
+                vertices = plants.affordable_vertices(S, VERTICES - _ROUND - visited)
                 if vertices is None:
-                    raise NoSetError("limit", "vertices")
-                visited += 50 + len(vertices)
-                pushes = plants.disturbance(S.A)
-                worst = WorstCase(plants, S.A, pushes).at(lifted(self.law, vertices))
-                worst.exceed(np.full(len(S.A), self.lam + 1e-7), _EXTRA_FACETS // 4)
-                levels = worst.lower
-                pairs = [(i, v) for v, i in enumerate(levels.argmax(axis=0)) if levels[i, v] > self.lam + 1e-7]
-                if not pairs:
-                    return Found(S, "maximal")
-                pairs.sort(key=lambda pair: -levels[pair])
-                rows = worst.rows(*np.transpose(pairs))
-                room = self.lam - deeper - pushes[[facet for facet, _ in pairs]]
-                S = self.close(outer, outer.cut(pulled_back(plants.closed_loop(self.law, rows), room)))
+                    raise NoSetError(Stop.LIMIT, "vertices")
+                visited += _ROUND + len(vertices)
+                pushes, bounds = plants.disturbance(S.A), np.full(len(S.A), self.lam + TOLERANCE / 10)
+                worst = plants.worst_case(S.A, pushes)
+                cuts = worst.cuts(lifted(self.law, vertices), bounds, _EXTRA_FACETS // 4, each_point=1)
+                if not cuts.violated:
+                    return Found(S, Cover.MAXIMAL)
+                room = self.lam - deeper - pushes[cuts.facets]
+                S = self.close(outer, outer.cut(pulled_back(plants.closed_loop(self.law, cuts.rows), room)))
                 bar.update()
+
+
+def _is_centred(D: Convex | None) -> bool:
+    """Whether D is exactly its own mirror image."""
+    if not isinstance(D, Polyhedron):
+        return True
+    return bool(D.b.all()) and is_mirrored(D.A / D.b[:, None])
 
 
 def _look_ahead(outer: Outer, newest: Array, pushed: Callable[[Array], Array]) -> None:

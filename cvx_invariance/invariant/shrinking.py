@@ -1,11 +1,12 @@
 """The recursion S ← X ∩ Pre(S), which reaches an invariant set, or bounds them all."""
 
 from collections.abc import Iterator
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import TOLERANCE, Array
 from ..sets.hull import checked_hull, convex_hull, thinned
 from .predecessors import Predecessors
 
@@ -29,6 +30,16 @@ def log_volume_of(points: Array) -> float:
     )
 
 
+class End(Enum):
+    """How a recursion of sets ended."""
+
+    EMPTY = auto()  # which is a proof
+    FLAT = auto()
+    LIMIT = auto()
+    SETTLED = auto()
+    SLOW = auto()
+
+
 class Iterate(NamedTuple):
     """The set ``{rows (x - centre) <= 1}``, and points whose hull lies in it and nearly fills it."""
 
@@ -48,23 +59,24 @@ class Shrinking:
     ----------
     rounding : float
         The share by which an iterate may be rounded. It grows if that leaves too many facets.
-    ended : str
-        Once the iterates run out: "empty", "flat" or "limit".
+    ended : End or None
+        Set once the iterates run out.
     """
 
     def __init__(
         self, pre: Predecessors, start: Array, centre: Array | None, lam: float, rounding: float, inner: bool = False
     ) -> None:
         self._pre, self._start, self._centre, self._lam, self.rounding = pre, start, centre, lam, rounding
-        self._inner, self.ended = inner, ""
+        self._inner = inner
+        self.ended: End | None = None
 
     def __iter__(self) -> Iterator[Iterate]:
         points, work, n = self._start, 0.0, self._start.shape[1]
         for step in range(_STEPS):
             rows = facets_around(points, points.mean(axis=0))
             centre = points.mean(axis=0) if self._centre is None else self._centre
-            if (room := 1 - rows @ (centre - points.mean(axis=0))).min() < 1e-6:
-                self.ended = "flat"
+            if (room := 1 - rows @ (centre - points.mean(axis=0))).min() < TOLERANCE:
+                self.ended = End.FLAT
                 return
             rows /= room[:, None]
             if len(rows) > 60 or self._inner:
@@ -79,7 +91,7 @@ class Shrinking:
             level = self._lam * (1 - 3 * self.rounding if self._inner else _OUTWARD)
             found = self._pre.corners(rows, level + rows @ centre, self.rounding / 2)
             if found is None or not len(found):
-                self.ended = "flat" if found is None else "empty"
+                self.ended = End.FLAT if found is None else End.EMPTY
                 return
             points = found
-        self.ended = "limit"
+        self.ended = End.LIMIT

@@ -6,7 +6,7 @@ from .._arrays import Array
 from .._display import progress
 from ..sets import Polyhedron
 from ..sets.structure import fold, is_mirrored
-from ..uncertainty import lifted, spread_over
+from ..uncertainty import lifted
 from .laws import Laws, descend
 from .peaks import corners_and_box
 from .volume import VolumeCost
@@ -26,7 +26,8 @@ class VolumeSearch:
         mirrored = not plants.affine and all(is_mirrored(rows) for rows in (laws.X.A, limits, corners) if rows.any())
         states, limits = (rows[fold(rows)[0]] if mirrored and len(rows) else rows for rows in (laws.X.A, limits))
         states = np.column_stack([states * laws.x, np.zeros(len(states))])
-        Z = plants.members if 1 < len(plants.members) <= _MEMBERS else laws.Z[None]
+        self._each_member = 1 < len(plants.listed) <= _MEMBERS
+        Z = plants.members if self._each_member else laws.Z[None]
         self._cost = VolumeCost(*laws.scaled(Z), states, limits * laws.u, corners, laws.lam, mirrored)
         self._cost.spread = self._spread = half[0]
         self._margin = self._cost.margin
@@ -57,10 +58,10 @@ class VolumeSearch:
     def _best_start(self) -> Array:
         return min(self._laws.starts(self._cost.margin), key=lambda law: self._descend(law, 0)[0])
 
-    def proposals(self, haste: float) -> list[Array]:
-        """Laws to try on the full evidence. With more `haste`, from 1, they are faster and so need fewer facets."""
-        self._cost.margin = self._margin if haste == 1 else min(haste * self._margin, 0.2)
-        starts = list(self._laws.starts(self._margin)) if self._passes > 1 and haste == 1 else [self._best_start()]
+    def proposals(self, speed_up: float) -> list[Array]:
+        """Laws to try on the full evidence. With more `speed_up`, from 1, they are faster and so need fewer facets."""
+        self._cost.margin = self._margin if speed_up == 1 else min(speed_up * self._margin, 0.2)
+        starts = list(self._laws.starts(self._margin)) if self._passes > 1 and speed_up == 1 else [self._best_start()]
         with progress("Searching for a gain", len(starts), "start") as bar:
             found = []
             for start in starts:
@@ -79,8 +80,8 @@ class VolumeSearch:
         box, laws = plants.envelope, []
         signals = np.abs(lifted(law, boundary) * np.concatenate([x, u, [1.0]]) @ box.axes.T).max(axis=0)
         bounds = x * boundary.min(axis=0), x * boundary.max(axis=0)
-        spread = np.minimum(box.radius @ signals, spread_over(plants, law * self._laws.units, bounds)) / x
-        shares = (0.1, 0.3) if 1 < len(plants.members) <= _MEMBERS else (0.4, 1.0, 2.0)
+        spread = np.minimum(box.radius @ signals, plants.spread_over(law * self._laws.units, bounds)) / x
+        shares = (0.1, 0.3) if self._each_member else (0.4, 1.0, 2.0)
         for share in shares if (spread > 0.2 * self._spread + self._cost.margin).any() else (1.0,):
             self._cost.spread = self._spread + share * spread
             laws.append(law := self._descend(law, self._passes)[1])

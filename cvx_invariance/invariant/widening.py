@@ -10,26 +10,29 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from ..sets import extent, extreme_points
-from ..uncertainty import FittedPlants, WorstCase, affordable_vertices, lifted, reach, signal_map, spread_over
+from ..uncertainty import lifted, reach, signal_map
 from ..uncertainty.impulse import settling_steps
-from .cutting import NoSetError, pulled_back
+from .cutting import NoSetError, Stop, pulled_back
 from .peaks import UNSEEN, Excursion, deviations, feedback
-from .recursion import Found, Recursion
+from .recursion import Cover, Found, Recursion
 
 _SHARE = 0.6  # of the room within the limits that a w above the least may take
 _DEEPER = 0.93  # cuts are made at this share of w, so that they end
+_CUTS = 100  # in a round
+_BEYOND = 1.001  # times a bound that is assumed of the set, so that round-off cannot break it
 _ROUNDS, _LISTINGS = 12, 3
 
 
 class Widening:
     """The two ways to bound w for one recursion: by a box around the plants, or at the vertices of the set."""
 
-    def __init__(self, recursion: Recursion, plants: FittedPlants) -> None:
+    def __init__(self, recursion: Recursion) -> None:
+        plants = recursion.plants
         self._recursion, self._plants, self._box = recursion, plants, plants.envelope
         law, lam, S = recursion.law, recursion.lam, recursion.listed
         steps = settling_steps(plants.closed_loop(law, self._box.Z)[:, :-1] / max(lam, 1e-9), extent(S), 1e-4)
         if steps is None:
-            raise NoSetError("disturbance")
+            raise NoSetError(Stop.DISTURBANCE)
         self._excursion = Excursion(plants, self._box.Z, law[None], lam, max(steps, 2))
         high, _, gains = self._excursion.along(np.pad(recursion.limits, ((0, 0), (0, plants.m + 1))))
         self._room, self._gains = 1 - high[0], gains[0]
@@ -47,15 +50,15 @@ class Widening:
                     return np.asarray(s)
         if (self._gains @ to_w @ most < self._room).all():
             return most
-        raise NoSetError("disturbance")
+        raise NoSetError(Stop.DISTURBANCE)
 
     @cached_property
     def _box_sizes(self) -> tuple[Array, Array]:
         """The largest magnitudes along the box's axes: on the widest set, and on the one that is wanted."""
         recursion, box, peaks = self._recursion, self._box, self._excursion.along(self._box.axes)
-        most = 1.001 * box.sizes(recursion.law, recursion.listed)
+        most = _BEYOND * box.sizes(recursion.law, recursion.listed)
         return most, self._between(
-            1.001 * peaks.size[0], 1.001 * peaks.gains[0], box.radius[: self._plants.outputs], most
+            _BEYOND * peaks.size[0], _BEYOND * peaks.gains[0], box.radius[: self._plants.outputs], most
         )
 
     def box_is_cheap(self) -> bool:
@@ -70,8 +73,8 @@ class Widening:
     def by_box(self) -> Found:
         """It needs no vertices."""
         recursion, box = self._recursion, self._box
-        lower, upper = (1.001 * end for end in recursion.listed.bounds)
-        w, outer = spread_over(self._plants, recursion.law, (lower, upper)), recursion.outer(recursion.limits)
+        lower, upper = (_BEYOND * end for end in recursion.listed.bounds)
+        w, outer = self._plants.spread_over(recursion.law, (lower, upper)), recursion.outer(recursion.limits)
         by_corners = np.isfinite(w).all()
         if by_corners:
             outer.cut(np.vstack([np.diag(1 / upper), np.diag(1 / lower)]))
@@ -84,7 +87,7 @@ class Widening:
             cutting, w = box.radius.any(axis=0), np.minimum(w, box.radius @ sizes)
             rows = (box.axes @ signal_map(recursion.law))[cutting]
             outer.cut(pulled_back(np.vstack([rows, -rows]), np.tile(sizes[cutting], 2)))
-        return Found(recursion.close(outer, outer.rows, (box.Z, w)), "box")
+        return Found(recursion.close(outer, outer.rows, (box.Z, w)), Cover.BOX)
 
     def by_vertices(self) -> Found:
         """It is tighter, but lists the vertices of the set."""
@@ -109,33 +112,31 @@ class Widening:
                 worst, ends, excess = self._worst_at(points, w)
                 points = extreme_points(S, worst[:, :-1])
             if excess.max() <= 0:
-                vertices, listings = affordable_vertices(plants, S), listings + 1
+                vertices, listings = plants.affordable_vertices(S), listings + 1
                 if vertices is None or listings > _LISTINGS:
                     break
                 worst, ends, excess = self._worst_at(vertices, w)
                 if excess.max() <= 0:
-                    return Found(S, "vertices")
+                    return Found(S, Cover.VERTICES)
             near = excess > -0.03 * ends
             newest = outer.cut(pulled_back(worst[near], _DEEPER * ends[near]), 1.02)
-        raise NoSetError("limit", "vertices")
+        raise NoSetError(Stop.LIMIT, "vertices")
 
     def _worst_at(self, points: Array, w: Array) -> tuple[Array, Array, Array]:
         """The deviations that come nearest to w at these points, as rows on [x; 1]; their w; and their excess."""
         plants, law = self._plants, self._recursion.law
         axes, ends = np.eye(plants.outputs, plants.n), np.tile(w, 2)
         axes = np.vstack([axes, -axes])
-        worst = WorstCase(plants, axes, np.zeros(len(axes)), relative_to=self._box.Z).at(lifted(law, points))
-        worst.exceed(ends, 100)
-        values = worst.lower
-        sides, chosen = np.divmod(np.argsort(-(values / nonzero(ends)[:, None]).ravel())[:100], len(points))
-        return worst.rows(sides, chosen) @ signal_map(law), ends[sides], values[sides, chosen] - ends[sides]
+        worst = plants.worst_case(axes, np.zeros(len(axes)), relative_to=self._box.Z)
+        cuts = worst.cuts(lifted(law, points), ends, _CUTS, keep=_CUTS, scale=nonzero(ends))
+        return cuts.rows @ signal_map(law), ends[cuts.facets], cuts.excess
 
 
 def widened(recursion: Recursion, tight: bool) -> Found:
     """A set for every plant. Unless it is to be `tight`, the box is used where it costs little."""
-    if not (recursion.doubt and isinstance(recursion.plants, FittedPlants)):
+    if not recursion.uncertain:
         return recursion.maximal()
-    widening = Widening(recursion, recursion.plants)
+    widening = Widening(recursion)
     if not tight and widening.box_is_cheap():
         return widening.by_box()
     try:

@@ -24,7 +24,7 @@ class Box(Formulation):
         """Whether the data leave more than one plant."""
         return task.uncertain
 
-    def constraints(self, level: cp.Expression, use: cp.Expression, some: WorkingSet | None) -> list[cp.Constraint]:
+    def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """The level holds for every plant in the box."""
         task, law = self.task, self.law
         return [

@@ -31,7 +31,7 @@ class Dual(Formulation):
         """The method "box" on rounded data, which leave more than one plant."""
         return Box if task.uncertain else cls
 
-    def constraints(self, level: cp.Expression, use: cp.Expression, some: WorkingSet | None) -> list[cp.Constraint]:
+    def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """P >= 0, P S = S (A + B K) and P 1 <= level, and likewise for the inputs."""
         task, law = self.task, self.law
         return [

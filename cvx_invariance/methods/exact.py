@@ -3,7 +3,7 @@
 import cvxpy as cp
 
 from .. import _limits, constraints
-from ..uncertainty import FittedPlants, WorkingSet, affordable_vertices
+from ..uncertainty import WorkingSet
 from .formulation import Formulation, Source
 from .task import Task
 
@@ -25,14 +25,13 @@ class Exact(Formulation):
     @classmethod
     def suits(cls, task: Task) -> bool:
         """Whether the data leave more than one plant, and the worst can be found at every vertex."""
-        plants = task.plants
-        return task.uncertain and isinstance(plants, FittedPlants) and affordable_vertices(plants, task.S) is not None
+        return task.uncertain and task.plants.affordable_vertices(task.S) is not None
 
-    def constraints(self, level: cp.Expression, use: cp.Expression, some: WorkingSet | None) -> list[cp.Constraint]:
+    def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """S Z [s; K s + k0; 1] + h_D(S) <= level for every plant Z that fits, and U K s <= use, at each vertex s."""
         task, law = self.task, self.law
         return [
             *constraints.explored(law, task.plants, units=task.units),
-            *constraints.robust_exact(law, task.plants, task.S, task.D, level, at=some.levels if some else None),
-            *constraints.admissible(law, task.S, task.U, use, form="vertex", at=some.inputs if some else None),
+            *constraints.robust_exact(law, task.plants, task.S, task.D, level, at=working.levels if working else None),
+            *constraints.admissible(law, task.S, task.U, use, form="vertex", at=working.inputs if working else None),
         ]

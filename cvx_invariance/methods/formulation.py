@@ -10,7 +10,7 @@ from .. import _limits
 from .._arrays import Array
 from ..certify import Check, Question, Result, check
 from ..constraints.expressions import named, scaled_variable
-from ..runtime.vertex_law import Law
+from ..parts import Gain, Law
 from ..uncertainty import WorkingSet, lifted
 from .task import Task
 
@@ -101,10 +101,10 @@ class Formulation:
         """The inequalities to start from, if the complete program is too large to solve at once."""
         return None
 
-    def constraints(self, level: cp.Expression, use: cp.Expression, some: WorkingSet | None) -> list[cp.Constraint]:
+    def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """Those under which the law has at most this input use and level, which may have an entry per facet.
 
-        They are complete, or else only `some`.
+        They are complete, or else only `working`.
         """
         raise NotImplementedError
 
@@ -114,7 +114,7 @@ class Formulation:
 
     def value(self) -> Law:
         """The law [K k0] that the variables hold."""
-        return self.task.completed(self.law.value)
+        return Gain(self.task.completed(self.law.value))
 
     def signals(self) -> Array:
         """A row [s; u; 1] for each vertex s, under that law."""

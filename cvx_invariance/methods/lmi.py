@@ -7,11 +7,12 @@ import cvxpy as cp
 import numpy as np
 
 from .. import _limits, constraints
-from .._arrays import Array
+from .._arrays import ROUND_OFF, Array
 from ..certify import Question, Result, check
 from ..constraints.ellipsoids import pushes_on
 from ..constraints.expressions import named
 from ..errors import InputError, NumericalError
+from ..parts import Gain
 from ..sets import Ellipsoid, support
 from ..uncertainty import WorkingSet
 from ..uncertainty.scales import closed, cut_off_remark
@@ -86,7 +87,7 @@ class Nominal(Formulation):
         plants, sizes = self.task.plants, self.task.sizes[self.task.plants.layout.z]
         return np.max([pushes_on(plants, self._offset, sizes, bool(self.bound), Z) for Z in plants.listed], axis=0)
 
-    def constraints(self, level: cp.Expression, use: cp.Expression, some: WorkingSet | None) -> list[cp.Constraint]:
+    def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """The ellipsoid contracts at this level, and lies in X with its inputs in U."""
         task, Q, Y, units = self.task, self.Q, self.Y, self._units
         alpha = self.alpha if self.pushes.any() else level
@@ -108,8 +109,8 @@ class Nominal(Formulation):
         K = np.linalg.solve(scaled, Y.T).T * self._units[len(sizes) :, None] / sizes
         law, limits = task.completed(np.column_stack([K, self._offset])), task.U.A[: 0 if task.limits is None else None]
         reach = np.append(support(E, self._X.A), support(E, limits @ law[:, :-1]) / (1 - limits @ law[:, -1]))
-        E = Ellipsoid(E.Q / max((1 + 1e-12) * reach.max(initial=0.0), 1.0) ** 2)
-        result = question.judged(law, E, check(task.plants, law, E, task.limits))
+        E = Ellipsoid(E.Q / max((1 + ROUND_OFF) * reach.max(initial=0.0), 1.0) ** 2)
+        result = question.judged(Gain(law), E, check(task.plants, Gain(law), E, task.limits))
         return replace(result, reason=result.reason + cut_off_remark(E, task.S, self._X, task.plants.frame.states))
 
 

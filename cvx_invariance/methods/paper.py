@@ -3,11 +3,12 @@
 import cvxpy as cp
 
 from .. import constraints
-from ..certify import Question, Result, detailed, details_of
+from ..certify import Question, Result
 from ..constraints.expressions import named, require_size
 from ..constraints.robust import for_each_member
 from ..errors import InputError
 from ..evidence import Data
+from ..parts import parts_of, with_parts
 from ..uncertainty import WorkingSet
 from .formulation import Formulation, Source
 from .task import Task
@@ -31,7 +32,7 @@ class Paper(Formulation):
             self.set_law(named(data.U0, "U0") @ self.G)
             self.restriction = "" if task.D is None else "Proposition 1"
 
-    def constraints(self, level: cp.Expression, use: cp.Expression, some: WorkingSet | None) -> list[cp.Constraint]:
+    def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """Theorems 1 and 2 for exact data, Proposition 1 for noisy data, and the classical LP for a model."""
         data, S, D, G = self.task.plant, self.task.S, self.task.D, self.G
         inputs = constraints.admissible(self.law, S, self.task.U, use, form="vertex")
@@ -46,6 +47,7 @@ class Paper(Formulation):
     def judged(self, question: Question) -> Result:
         """The checked result. Under Proposition 1 the gain does not determine G, so it keeps the solver's."""
         result = super().judged(question)
-        if result and self.restriction and self.G is not None and not details_of(result).known:
-            return detailed(result, G=self.G.value.copy())
+        loop = parts_of(result).closed_loop
+        if result and self.restriction and self.G is not None and loop is not None and not loop.decides:
+            return with_parts(result, closed_loop=loop._replace(G=self.G.value.copy()))
         return result

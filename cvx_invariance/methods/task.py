@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..certify.goal import NEGLIGIBLE
-from ..evidence import Data
 from ..sets import Polyhedron, box
-from ..uncertainty import FittedPlants, Plants, signal_map
+from ..uncertainty import PlantSet, signal_map
 from ..uncertainty.scales import input_scale, state_sizes
+
+_NEAR_TIE = 1e-5  # of an input's size: a solver may miss a tie by so much
 
 
 class Task:
@@ -31,7 +31,7 @@ class Task:
         A typical size for each entry of the law, which is K, or [K k0] with a constant term.
     """
 
-    def __init__(self, plants: Plants, S: Polyhedron, U: Polyhedron | None) -> None:
+    def __init__(self, plants: PlantSet, S: Polyhedron, U: Polyhedron | None) -> None:
         self.plants, self.plant, self.S, self.D, self.limits = plants, plants.evidence, S, plants.D, U
         self.sizes = _signal_sizes(plants, S, U)
         inputs = self.sizes[plants.layout.u]
@@ -42,9 +42,7 @@ class Task:
     @cached_property
     def uncertain(self) -> bool:
         """Whether the evidence is data whose noise or rounding leaves more than one plant."""
-        if not isinstance(self.plants, FittedPlants):
-            return False
-        return self.D is not None or bool(self.plants.rough.push(self.S.A, self.sizes).max(initial=0.0) > NEGLIGIBLE)
+        return self.plants.has_unlisted_noise or not self.plants.remainder(self.S.A, self.sizes).negligible
 
     def completed(self, value: Array) -> Array:
         """A solver's law as [K k0], with tied inputs put exactly on their ties."""
@@ -55,20 +53,21 @@ class Task:
         signals, size = signal_map(law), self.sizes[self.plants.layout.without_u]
         for tie in self.plants.ties:
             exact = tie.coefficients @ signals
-            if np.abs(signals[tie.signal] - exact) @ size <= 1e-5 * self.sizes[tie.signal]:
+            if np.abs(signals[tie.signal] - exact) @ size <= _NEAR_TIE * self.sizes[tie.signal]:
                 signals[tie.signal] = exact
         return signals[self.plants.layout.u]
 
 
-def _signal_sizes(plants: Plants, S: Polyhedron, U: Polyhedron | None) -> Array:
+def _signal_sizes(plants: PlantSet, S: Polyhedron, U: Polyhedron | None) -> Array:
     """Typical sizes of [x; u; 1]. An input's is what moves the state across S, or what U allows, if that is less."""
     useful = input_scale(plants, S)
     allowed = np.zeros(plants.m) if U is None else np.abs(U.A).max(axis=0, initial=0.0)
     inverse = np.maximum((useful > 0) / nonzero(useful), allowed)
-    logged = np.abs(plants.evidence.U0[:, :1000]).max(axis=1) if isinstance(plants.evidence, Data) else inverse
+    logged = inverse if plants.data is None else np.abs(plants.data.U0[:, :1000]).max(axis=1)
     sizes = np.concatenate(
         [state_sizes(plants, S, U), np.where(inverse > 0, 1 / nonzero(inverse), nonzero(logged)), [1.0]]
     )
-    for tie in plants.ties if not plants.obstacle else ():
-        sizes[tie.signal] = np.abs(tie.coefficients) @ sizes or sizes[tie.signal]
+    if not plants.obstacle:
+        for tie in plants.ties:
+            sizes[tie.signal] = np.abs(tie.coefficients) @ sizes or sizes[tie.signal]
     return sizes

@@ -1,5 +1,7 @@
 """A method that a user writes."""
 
+from __future__ import annotations
+
 import cvxpy as cp
 
 from .. import constraints
@@ -57,7 +59,7 @@ class UsersFormulation(Formulation):
         super().__init__(task)
         self._method, self.name, self.restriction = method, str(method.name), f"the method {method.name}"
 
-    def constraints(self, level: cp.Expression, use: cp.Expression, some: WorkingSet | None) -> list[cp.Constraint]:
+    def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """The user's, and that inputs which moved together in the data still do."""
         own = as_constraints(self._method.constraints(self.task, self.law, level, use), f"{self.name}.constraints()")
         return own + constraints.explored(self.law, self.task.plants, units=self.task.units)

@@ -6,7 +6,7 @@ from .. import constraints
 from ..constraints.robust import for_each_member
 from ..sets import vertices_within
 from ..uncertainty import WorkingSet
-from ..uncertainty.working_set import FEW
+from ..uncertainty.worst import FEW
 from .exact import Exact
 from .formulation import Formulation, Source
 from .task import Task
@@ -37,15 +37,17 @@ class Vertex(Formulation):
         """The method "exact" on rounded data, which leave more than one plant."""
         return Exact if task.uncertain else cls
 
-    def constraints(self, level: cp.Expression, use: cp.Expression, some: WorkingSet | None) -> list[cp.Constraint]:
+    def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """S (A + B K) s <= level and U K s <= use, at each vertex s."""
         task, law = self.task, self.law
         if len(task.plants.listed) > 1:
-            states = constraints.robust_exact(law, task.plants, task.S, task.D, level, at=some.levels if some else None)
+            states = constraints.robust_exact(
+                law, task.plants, task.S, task.D, level, at=working.levels if working else None
+            )
         else:
-            states = for_each_member(law, task.plants, task.S, level, "vertex", some.levels[:2] if some else None)
+            states = for_each_member(law, task.plants, task.S, level, "vertex", working.levels[:2] if working else None)
         return [
             *constraints.explored(law, task.plants, units=task.units),
             *states,
-            *constraints.admissible(law, task.S, task.U, use, form="vertex", at=some.inputs if some else None),
+            *constraints.admissible(law, task.S, task.U, use, form="vertex", at=working.inputs if working else None),
         ]

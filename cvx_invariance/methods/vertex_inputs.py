@@ -7,9 +7,9 @@ from .. import _limits, constraints
 from .._arrays import Array
 from ..certify.vertex_check import with_centre
 from ..constraints.expressions import named, scaled_variable
-from ..runtime.vertex_law import VertexLaw
+from ..parts import VertexLaw
 from ..uncertainty import WorkingSet
-from ..uncertainty.working_set import FEW
+from ..uncertainty.worst import FEW
 from .formulation import Formulation, Source, Unknown
 from .task import Task
 
@@ -38,12 +38,12 @@ class VertexInputs(Formulation):
         large = task.uncertain or self._count > FEW
         return WorkingSet(task.plants, task.S, None, task.uncertain, len(task.S.vertices)) if large else None
 
-    def constraints(self, level: cp.Expression, use: cp.Expression, some: WorkingSet | None) -> list[cp.Constraint]:
+    def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """S Z [s; u; 1] + h_D(S) <= level for every plant Z, and U u <= use, at each vertex s with its own u."""
         task = self.task
         return [
             *constraints.control_invariant(
-                self.law, task.plants, task.S, task.D, level, at=some.levels if some else None
+                self.law, task.plants, task.S, task.D, level, at=working.levels if working else None
             ),
             *constraints.admissible_inputs(self.law, task.U, use),
         ]

@@ -5,7 +5,17 @@ Matplotlib is imported on first use.
 
 from .logged import plot_data
 from .loops import plot_run
+from .parameter_plane import plot_plants
 from .planes import plot_image, plot_polyhedron, plot_sets
 from .series import plot_inputs, plot_lyapunov
 
-__all__ = ["plot_data", "plot_image", "plot_inputs", "plot_lyapunov", "plot_polyhedron", "plot_run", "plot_sets"]
+__all__ = [
+    "plot_data",
+    "plot_image",
+    "plot_inputs",
+    "plot_lyapunov",
+    "plot_plants",
+    "plot_polyhedron",
+    "plot_run",
+    "plot_sets",
+]

@@ -1,5 +1,7 @@
 """Pictures of a log."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING
@@ -10,7 +12,7 @@ from .._arrays import LARGEST, Array
 from ..errors import InputError
 from ..evidence import Data, as_data, log_of
 from .canvas import BLOCKING, COLOURS, Panels, axes, axis_name, draw_limits, legend, panels, plain, time_axis
-from .sketch import Sketch
+from .view import View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +43,7 @@ def _series(data: Data) -> tuple[Array, Array, Array]:
     return table[0], kept, left_out
 
 
-def draw_signals(ax: "Axes", data: Data, signals: Sequence[int], labels: Sequence[str | None]) -> None:
+def draw_signals(ax: Axes, data: Data, signals: Sequence[int], labels: Sequence[str | None]) -> None:
     """Draw some of y, u and w against the log's time, and mark the readings that were left out."""
     (places, values, dropped), frame = _series(data), log_of(data).frame
     times = places * time_axis(ax, frame, np.nanmax(places), "sample")
@@ -54,7 +56,7 @@ def draw_signals(ax: "Axes", data: Data, signals: Sequence[int], labels: Sequenc
             ax.plot(times[marked], dropped[k, marked], "x", color=BLOCKING, ms=6, label="left out")
 
 
-def plot_data(data: Data, *, ax: "Axes | Sequence[Axes] | Panels | None" = None) -> "Axes | Sequence[Axes] | Panels":
+def plot_data(data: Data, *, ax: Axes | Sequence[Axes] | Panels | None = None) -> Axes | Sequence[Axes] | Panels:
     """Draw the inputs above the states or outputs, in physical units and against the log's time; return the two axes.
 
     Measured disturbances join the inputs, and readings that were left out are marked. `ax` may be a pair of axes, or
@@ -85,23 +87,15 @@ def plot_data(data: Data, *, ax: "Axes | Sequence[Axes] | Panels | None" = None)
     return given
 
 
-def limits_of(sketch: Sketch) -> Array:
-    """The physical lower and upper limits on y and then u. Without an X, the bounds of S stand for it."""
-    frame, open_ = sketch.frame, np.array([[-np.inf], [np.inf]])
-    states = open_ + frame.x if sketch.S is None else np.array(sketch.S.bounds) + sketch.x
-    states = states if sketch.X is None else np.array(sketch.X.bounds) + frame.x
-    return np.hstack([states[:, frame.layout.y], (open_ if sketch.U is None else np.array(sketch.U.bounds)) + frame.u])
-
-
-def log_against_limits(sketch: Sketch, data: Data, grid: Panels | None = None) -> Panels:
+def log_against_limits(view: View, data: Data, grid: Panels | None = None) -> Panels:
     """Draw the first outputs and inputs of the log within their limits, with the band."""
-    frame, limits, outputs = sketch.frame, limits_of(sketch), len(sketch.frame.y)
+    frame, limits, outputs = view.frame, view.limits, len(view.frame.y)
     shown = [*range(outputs)[:_SHOWN], *range(outputs, outputs + data.m)[:_SHOWN]]
     grid = panels(len(shown), 1, (8.0, 2.2 + 1.9 * len(shown)), sharex=True) if grid is None else grid
     for ax, k in zip(grid, shown, strict=False):
         draw_signals(ax, data, [k], ["log"])
-        band = sketch.band[:, k] if sketch.band is not None and k < outputs else None
-        draw_limits(ax, limits[:, k], band, "band" if sketch.status == "certified" else "narrowest band found")
+        band = view.band[:, k] if view.band is not None and k < outputs else None
+        draw_limits(ax, limits[:, k], band, "band" if view.result else "narrowest band found")
         ax.set_ylabel(plain(frame.names[k]))
     for ax in grid[:-1]:
         ax.set_xlabel("")

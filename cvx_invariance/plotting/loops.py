@@ -1,5 +1,7 @@
 """A closed loop against time: each output and each input within its limits."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -8,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, points
 from ..errors import InputError
+from ..parts import Answer
+from ..runtime import Loop
 from ..sets import extreme_points
 from .canvas import COLOURS, GUIDE, Panels, axes, draw_limits, legend, panels, plain, time_axis
-from .logged import limits_of
-from .sketch import Design, Drawable, as_designs
+from .view import Design, as_designs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,12 +23,12 @@ _SHOWN = 3  # outputs, and inputs, in one picture
 
 
 def plot_run(
-    result: Drawable,
+    result: Answer,
     y: ArrayLike | None = None,
     u: ArrayLike | None = None,
     *,
     w: ArrayLike | None = None,
-    ax: "Sequence[Axes] | Panels | None" = None,
+    ax: Sequence[Axes] | Panels | None = None,
 ) -> Panels:
     """Draw the first three outputs and inputs against time, each within its limits, and return their axes.
 
@@ -48,7 +51,7 @@ def plot_run(
     >>> output, power = ci.plotting.plot_run(result, y=[1, 0.5, 0.25], u=[-1.5, -0.75, -0.375])
     """
     design = as_designs([result])[0]
-    frame, sketch, count = design.frame, design.sketch, len(design.frame.outputs)
+    frame, count = design.frame, len(design.frame.outputs)
     if (y is None) != (u is None):
         raise InputError("Give both y and u, or neither.")
     start = None
@@ -56,9 +59,11 @@ def plot_run(
         (outputs, inputs), label = _simulated(design), "simulated, from the edge of S"
     else:
         outputs, inputs, label = points(y, "y", count)[0][None], points(u, "u", len(frame.u))[0][None], "run"
-        if sketch.first_inside is not None and (w is not None or not frame.w):
-            start = sketch.first_inside(outputs[0], inputs[0], None if w is None else points(w, "w", len(frame.w))[0])
-    shown, limits = [*range(count)[:_SHOWN], *range(count, count + len(frame.u))[:_SHOWN]], limits_of(sketch)
+        if result and (w is not None or not frame.w):
+            start = Loop(result).first_inside(
+                outputs[0], inputs[0], None if w is None else points(w, "w", len(frame.w))[0]
+            )
+    shown, limits = [*range(count)[:_SHOWN], *range(count, count + len(frame.u))[:_SHOWN]], design.limits
     grid = (
         panels(len(shown), 1, (8.0, 1.4 + 1.9 * len(shown)), sharex=True)
         if ax is None
@@ -79,7 +84,7 @@ def plot_run(
             drawstyle=style,
             label=[label] * len(values),
         )
-        draw_limits(each, limits[:, k], sketch.band[:, k] if k < count and sketch.band is not None else None)
+        draw_limits(each, limits[:, k], design.band[:, k] if k < count and design.band is not None else None)
         if start is not None:
             each.axvline(step * start, color=GUIDE, linestyle="dotted", label="guarantee starts")
         each.set_ylabel(plain(frame.names[k]))
@@ -89,13 +94,13 @@ def plot_run(
 
 def settling_time(design: Design) -> int:
     """Enough steps to see the closed loop settle."""
-    radius = np.abs(np.linalg.eigvals(design.closed_loop[:, :-1])).max()
+    radius = np.abs(np.linalg.eigvals(design.loop.matrix[:, :-1])).max()
     return int(np.clip(3 / max(1 - radius, 1e-9), 12, 300))
 
 
 def _simulated(design: Design) -> tuple[Array, Array]:
     """Outputs and inputs, shape (runs, steps, signals), from the points of S where an output is furthest out."""
-    count, D, random = len(design.frame.outputs), design.sketch.D, np.random.default_rng(0)
+    count, D, random = len(design.frame.outputs), design.result.D, np.random.default_rng(0)
     towards = np.eye(min(count, _SHOWN), design.S.dim)
     path = [extreme_points(design.S, np.vstack([towards, -towards]))]
     for _ in range(max(settling_time(design), 30)):

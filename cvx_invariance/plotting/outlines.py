@@ -10,7 +10,7 @@ from .._arrays import Array, nonzero, points, whole
 from ..errors import InputError
 from ..evidence import Family, Model, System, as_model, matrix_of
 from ..sets import Convex, Ellipsoid, extreme_points
-from .sketch import Design
+from .view import Design
 
 PlantToDraw: TypeAlias = Model | Family | System | None
 
@@ -25,14 +25,15 @@ def as_plane(states: Sequence[int | str] | None, names: Sequence[str]) -> list[i
     return [int(index) for index in found]
 
 
+def circle(count: int = 360) -> Array:
+    """Unit vectors all around a plane, as rows. None lies along an axis, where a box would have no single corner."""
+    angles = (np.arange(count) + 0.37) * 2 * np.pi / count
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
 def fan(P: Convex, plane: list[int], count: int = 360) -> Array:
     """Directions all around a plane of two axes, evenly spread as P appears in it."""
-    angles = (np.arange(count) + 0.37) * 2 * np.pi / count
-    return (
-        np.column_stack([np.cos(angles), np.sin(angles)])
-        / nonzero(np.ptp(P.bounds, axis=0)[plane])
-        @ np.eye(P.dim)[plane]
-    )
+    return circle(count) / nonzero(np.ptp(P.bounds, axis=0)[plane]) @ np.eye(P.dim)[plane]
 
 
 def outline(P: Convex, plane: list[int]) -> Array:
@@ -44,39 +45,36 @@ def outline(P: Convex, plane: list[int]) -> Array:
     return corners[np.argsort(np.arctan2(spread[:, 1], spread[:, 0]))]
 
 
-def contracts_to_a_point(result: Design) -> bool:
+def contracts_to_a_point(design: Design) -> bool:
     """Whether the level applies again to each smaller copy of S."""
-    return bool(result.sketch.D is None and not result.step(np.zeros((1, result.S.dim))).any() and result.lam < 1)
+    return bool(design.result.D is None and not design.step(np.zeros((1, design.S.dim))).any() and design.lam < 1)
 
 
-def runs(result: Design, model: PlantToDraw, x0: ArrayLike | None, steps: int, plane: list[int] | None = None) -> Array:
+def runs(design: Design, model: PlantToDraw, x0: ArrayLike | None, steps: int, plane: list[int] | None = None) -> Array:
     """Undisturbed trajectories, shape (starts, steps + 1, n): from x0, or else from corners of S."""
-    S, Z = result.S, None
+    S, Z = design.S, None
     if x0 is not None:
-        starts = points(x0, "x0", S.dim)[0] - result.x
+        starts = points(x0, "x0", S.dim)[0] - design.x
     elif S.dim == 1:
         starts = np.array(S.bounds)
     else:
         starts = np.unique(extreme_points(S, fan(S, plane or [0, 1], 8)), axis=0)
     if model is not None:
         models = model.models if isinstance(model, Family) else [as_model(model, "model")]
-        Z, m = np.mean([matrix_of(each) for each in models], axis=0), len(result.frame.u)
+        Z, m = np.mean([matrix_of(each) for each in models], axis=0), len(design.frame.u)
         if models[0].B.shape != (S.dim, m):
             raise InputError(f"model must have {S.dim} states and {m} inputs, as the result has.")
     path = [starts]
     for _ in range(min(whole(steps, "steps"), 100_000)):
-        path.append(result.step(path[-1], Z))
+        path.append(design.step(path[-1], Z))
     return np.stack(path, axis=1)
 
 
-def furthest_successors(result: Design, directions: Array) -> Array:
+def furthest_successors(design: Design, directions: Array) -> Array:
     """For each direction, the successor of a point of S that is furthest along it, with the disturbance."""
-    D, loop = result.sketch.D, result.closed_loop
-    if result.sketch.plant is None or result.sketch.control is None or isinstance(result.S, Ellipsoid):
-        found = result.step(extreme_points(result.S, directions @ loop[:, :-1]))
-    else:
-        successors = result.step(result.S.vertices)
-        found = successors[(directions @ successors.T).argmax(axis=1)]
+    D, pulls = design.result.D, directions @ design.loop.matrix[:, :-1]
+    successors = design.step(design.law.outermost(design.S, pulls) if design.law else extreme_points(design.S, pulls))
+    found = successors[(directions @ successors.T).argmax(axis=1)]
     if D is not None:
         found[:, : D.dim] += extreme_points(D, directions[:, : D.dim])
     return found

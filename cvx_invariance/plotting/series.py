@@ -1,5 +1,7 @@
 """Pictures against time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
@@ -7,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..parts import Answer
 from .canvas import BLOCKING, COLOURS, GUIDE, axes, axis_name, legend, plain, time_axis
 from .outlines import PlantToDraw, contracts_to_a_point, labelled, runs
-from .sketch import Drawable, as_designs
+from .view import as_designs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,13 +21,13 @@ _INPUTS = 4  # inputs in one picture
 
 
 def plot_inputs(
-    *results: Drawable,
+    *results: Answer,
     labels: Sequence[str] | None = None,
     model: PlantToDraw = None,
     x0: ArrayLike | None = None,
     steps: int = 20,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the first four inputs along the trajectories of `plot_sets`, within their limits.
 
     Examples
@@ -35,14 +38,14 @@ def plot_inputs(
     """
     designs = as_designs(results)
     frame, names = designs[0].frame, labelled(designs, labels, "")
-    paths = [runs(result, model, x0, steps) for result in designs]
+    paths = [runs(design, model, x0, steps) for design in designs]
     ax, colours, shown = axes(ax, (6.0, 3.2)), cycle(COLOURS), frame.inputs[:_INPUTS]
-    U, at = designs[0].sketch.U, np.array(frame.u)
+    U, at = designs[0].result.U, np.array(frame.u)
     limits = np.full((2, len(at)), np.inf) if U is None else np.array(U.bounds) + at
     times = np.arange(paths[0].shape[1]) * time_axis(ax, frame, steps)
     shared = (limits == limits[:, :1]).all()
-    for index, (result, name, each) in enumerate(zip(designs, names, paths, strict=True)):
-        inputs = result.inputs(each)
+    for index, (design, name, each) in enumerate(zip(designs, names, paths, strict=True)):
+        inputs = design.inputs(each)
         for k, (signal, colour) in enumerate(zip(shown, colours, strict=False)):
             label = plain(name if name and len(shown) == 1 else ", ".join(filter(None, [signal, name])))
             style: dict[str, Any] = {"color": colour, "ls": "--" if index else "-"}
@@ -56,13 +59,13 @@ def plot_inputs(
 
 
 def plot_lyapunov(
-    *results: Drawable,
+    *results: Answer,
     labels: Sequence[str] | None = None,
     model: PlantToDraw = None,
     x0: ArrayLike | None = None,
     steps: int = 20,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the Lyapunov function along the trajectories of `plot_sets`, against its bound λᵏ.
 
     With a disturbance or a constant term, the bound is λ from the first step on.
@@ -75,7 +78,7 @@ def plot_lyapunov(
     """
     designs = as_designs(results)
     first, frame, names = designs[0], designs[0].frame, labelled(designs, labels, "trajectories")
-    values = [np.array([result.S.gauge(path) for path in runs(result, model, x0, steps)]) for result in designs]
+    values = [np.array([design.S.gauge(path) for path in runs(design, model, x0, steps)]) for design in designs]
     ax, k = axes(ax, (6.0, 3.2)), np.arange(len(values[0][0]))
     times = k * time_axis(ax, frame, steps)
     for name, colour, each in zip(names, cycle(COLOURS), values):

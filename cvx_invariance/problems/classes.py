@@ -1,5 +1,7 @@
 """The problem classes whose set is a given polytope."""
 
+from __future__ import annotations
+
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +16,7 @@ from ..evidence import (
     Model,
     PlantLike,
     System,
-    as_data,
+    as_data_or_plants,
     as_model,
     as_noise,
     as_plant,
@@ -22,8 +24,8 @@ from ..evidence import (
     frame_of,
 )
 from ..methods import Method, Source, Unknown
-from ..sets import Polyhedron, SetLike, as_limits, box
-from ..uncertainty import allowed_plants
+from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, box
+from ..uncertainty import Plants, allowed_plants
 from ..uncertainty.centres import as_any_limits, bounded_limits, middle_of, resting_centre
 from .problem import GainProblem, Problem, as_kept_set
 
@@ -35,7 +37,7 @@ class NominalContractivity(GainProblem):
 
     Parameters
     ----------
-    data : Data
+    data : Data or Plants
         Exact or rounded. Residuals that rounding cannot explain raise `NoisyDataError`.
     S : set
         Bounded, with the origin inside. With a history it may be on the outputs, as for `find_set`.
@@ -56,11 +58,11 @@ class NominalContractivity(GainProblem):
     """
 
     def __init__(
-        self, data: Data, S: SetLike, U: SetLike | None = None, *, lam: float, method: str | Method = "auto"
+        self, data: Data | Plants, S: SetLike, U: SetLike | None = None, *, lam: float, method: str | Method = "auto"
     ) -> None:
         if lam is None:
             raise InputError("lam must be a number. For the least level, use MinLambda.")
-        super().__init__(as_data(data), S, U, None, lam, method)
+        super().__init__(as_data_or_plants(data), S, U, None, lam, method)
 
 
 class MinLambda(GainProblem):
@@ -77,8 +79,10 @@ class MinLambda(GainProblem):
     0.758
     """
 
-    def __init__(self, data: Data, S: SetLike, U: SetLike | None = None, *, method: str | Method = "auto") -> None:
-        super().__init__(as_data(data), S, U, None, None, method)
+    def __init__(
+        self, data: Data | Plants, S: SetLike, U: SetLike | None = None, *, method: str | Method = "auto"
+    ) -> None:
+        super().__init__(as_data_or_plants(data), S, U, None, None, method)
 
 
 class RobustInvariance(GainProblem):
@@ -89,7 +93,8 @@ class RobustInvariance(GainProblem):
     data, S, U
         As for `NominalContractivity`.
     D : set or half-widths
-        Holds the disturbance, in the experiment and afterwards. It may be flat or lopsided.
+        Holds the disturbance, in the experiment and afterwards. It may be flat or lopsided, or an `Ellipsoid`.
+        `Plants` bring their own.
     lam : float, optional
         From 0 to 1. Without it, the level is minimised.
     method : {"auto", "paper", "exact", "box"} or Method
@@ -110,17 +115,18 @@ class RobustInvariance(GainProblem):
 
     def __init__(
         self,
-        data: Data,
+        data: Data | Plants,
         S: SetLike,
         U: SetLike | None = None,
         *,
-        D: SetLike,
+        D: NoiseLike | None = None,
         lam: float | None = None,
         method: str | Method = "auto",
     ) -> None:
-        if D is None:
+        evidence = as_data_or_plants(data)
+        if D is None and not isinstance(evidence, Plants):
             raise InputError("D must be a set or half-widths. To estimate one, use ci.noise_bound(data).")
-        super().__init__(as_data(data), S, U, D, lam, method)
+        super().__init__(evidence, S, U, D, lam, method)
 
 
 class ModelBased(GainProblem):
@@ -154,30 +160,34 @@ class ModelBased(GainProblem):
         U: SetLike | None = None,
         *,
         lam: float | None = None,
-        D: SetLike | None = None,
+        D: NoiseLike | None = None,
         c: ArrayLike | None = None,
         method: str | Method = "auto",
     ) -> None:
-        if isinstance(A, Model | Family) or hasattr(A, "dt"):
+        if isinstance(A, Model | Family | Plants) or hasattr(A, "dt"):
             raise InputError(f"A is a {type(A).__name__}, not a matrix. Call ModelBased.from_system(plant, S, U).")
         super().__init__(Model(A, B, c), S, U, D, lam, method)
 
     @classmethod
     def from_system(
         cls,
-        sys: Model | Family | System,
+        sys: Model | Family | Plants | System,
         S: SetLike,
         U: SetLike | None = None,
         *,
         lam: float | None = None,
-        D: SetLike | None = None,
+        D: NoiseLike | None = None,
         c: ArrayLike | None = None,
         method: str | Method = "auto",
-    ) -> "ModelBased":
-        """The problem for a `Model`, a `Family`, or a discrete state-space system of python-control or SciPy."""
+    ) -> ModelBased:
+        """The problem for a `Model`, a `Family`, `Plants`, or a discrete system of python-control or SciPy."""
         made = object.__new__(cls)
-        if isinstance(sys, Family):
-            plant: Evidence = sys if c is None else Family(as_model(each, "sys", c) for each in sys.models)
+        if isinstance(sys, Family | Plants) and c is None:
+            plant: Evidence = sys
+        elif isinstance(sys, Plants):
+            raise InputError("Plants have their own constant term; leave c out.")
+        elif isinstance(sys, Family):
+            plant = Family(as_model(each, "sys", c) for each in sys.models)
         else:
             plant = as_model(sys, "sys", c)
         Problem.__init__(made, plant, S, U, D, lam, method)
@@ -192,7 +202,7 @@ class ControlInvariance(Problem):
 
     Parameters
     ----------
-    plant : Data, Model, Family or discrete system
+    plant : Data, Model, Family, Plants or discrete system
     S, U : set
         They need an interior, and S must be bounded. If S does not hold the origin, the level refers to a steady state
         deep inside it; and if U does not, the input use refers to its middle.
@@ -218,14 +228,14 @@ class ControlInvariance(Problem):
         S: SetLike,
         U: SetLike | None = None,
         *,
-        D: SetLike | None = None,
+        D: NoiseLike | None = None,
         lam: float | None = None,
         method: str = "auto",
     ) -> None:
         super().__init__(as_plant(plant), S, U, D, lam, method)
 
     def _posed(
-        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: SetLike | None
+        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
     ) -> tuple[Question, Polyhedron]:
         limits = None if U is None else as_any_limits(U, "U", evidence.m)
         given = as_any_limits(as_state_set(S, "S", frame_of(evidence), limits), "S", None)

@@ -1,5 +1,7 @@
 """One problem on several solvers."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 _FIGURES = ["level", "input_use", "best_level", "log_det", "compile_seconds", "solve_seconds", "total_seconds"]
 
 
-def compare(problem: Problem, solvers: Iterable[str] | None = None) -> "pd.DataFrame":
+def compare(problem: Problem, solvers: Iterable[str] | None = None) -> pd.DataFrame:
     """Solve a fresh copy of `problem` with each solver, by default every installed one that can take it.
 
     Returns
@@ -59,14 +61,14 @@ def _row(problem: Problem, name: str) -> list[object]:
         solver = Solver(name, {})
     except InputError as error:
         return ["missing", *[None] * len(_FIGURES), str(error)]
+    if isinstance(problem, EllipsoidalInvariance):
+        try:
+            solver.require_semidefinite()
+        except InputError as error:
+            return ["unsuited", *[None] * len(_FIGURES), str(error)]
     fresh = object.__new__(type(problem))
     Problem.__init__(fresh, *problem._arguments)
-    try:
-        found = fresh._solve(solver, None, None, [])
-    except InputError as error:
-        if not isinstance(problem, EllipsoidalInvariance):
-            raise
-        return ["unsuited", *[None] * len(_FIGURES), str(error)]
+    found = fresh._solve(solver, None, None, [])
     size = np.linalg.slogdet(found.S.Q)[1] if isinstance(found.S, Ellipsoid) else None
     times = solver.compile_seconds, solver.solve_seconds, found.seconds
     return [found.status, found.lam, found.input_use, found.best_lam, size, *times, "" if found else found.reason]

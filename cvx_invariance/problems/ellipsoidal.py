@@ -1,5 +1,7 @@
 """The problem class whose set is an ellipsoid."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,7 +14,7 @@ from ..errors import InputError
 from ..evidence import Evidence, PlantLike, as_plant, as_state_limits, frame_of
 from ..methods import Source, Unknown
 from ..methods.lmi import Nominal
-from ..sets import Polyhedron, SetLike, as_limits
+from ..sets import NoiseLike, Polyhedron, SetLike, as_limits
 from .line_search import AlphaSearch
 from .problem import Problem
 from .program import Objective, Program
@@ -29,7 +31,7 @@ class EllipsoidalInvariance(Problem):
 
     Parameters
     ----------
-    plant : Data, Model, Family or discrete system
+    plant : Data, Model, Family, Plants or discrete system
     X, U : set
         The limits, with the origin inside. With a history, X may be on the outputs, as for `find_set`.
     D : set or half-widths, optional
@@ -59,7 +61,7 @@ class EllipsoidalInvariance(Problem):
         X: SetLike,
         U: SetLike | None = None,
         *,
-        D: SetLike | None = None,
+        D: NoiseLike | None = None,
         lam: float = 0.99,
         method: str = "auto",
     ) -> None:
@@ -111,7 +113,7 @@ class EllipsoidalInvariance(Problem):
         )
 
     def _posed(
-        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: SetLike | None
+        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
     ) -> tuple[Question, Polyhedron]:
         """X may be open, and is no set to be kept."""
         limits = None if U is None else as_limits(U, "U", evidence.m)
@@ -133,7 +135,7 @@ class EllipsoidalInvariance(Problem):
         largest = AlphaSearch(program, solver, self.alpha, lam, budget)
         if not largest.solves_at(gap):
             # Where there is no answer, log det Q falls without end, and solvers give up. This program always has one.
-            least_limits = program.asking(cp.Minimize(program.use), program.constraints + self._not_flat())
+            least_limits = program.with_terms(cp.Minimize(program.use), program.constraints + self._not_flat())
             widest = AlphaSearch(least_limits, solver, self.alpha, lam, math.inf)
             solver.accurate = True
             gap = widest.least_gap(gap) if search else gap

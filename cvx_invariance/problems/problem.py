@@ -1,5 +1,7 @@
 """What all problem classes share: their interface, and the order of a solve."""
 
+from __future__ import annotations
+
 import copy
 import time
 from collections.abc import Iterable
@@ -16,9 +18,9 @@ from ..certify import TOLERANCE, Goal, Question, Result, as_level, as_question
 from ..constraints.containment import dual_size, unfolded
 from ..constraints.expressions import as_constraints, require_size
 from ..errors import InputError, NumericalError
-from ..evidence import Evidence, as_state_limits, frame_of
+from ..evidence import Evidence, as_noise, as_state_limits, frame_of
 from ..methods import Formulation, Method, Source, Task, Unknown, UsersFormulation, chosen, names_for
-from ..sets import Polyhedron, SetLike, as_limits, as_target
+from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_target
 from .infeasibility import infeasible
 from .program import Objective, Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
@@ -52,7 +54,7 @@ class Problem:
         evidence: Evidence,
         S: SetLike,
         U: SetLike | None,
-        D: SetLike | None,
+        D: NoiseLike | None,
         lam: float | None,
         method: str | Method,
     ) -> None:
@@ -74,12 +76,12 @@ class Problem:
         if not isinstance(method, str) or method not in names:
             raise InputError(f"method must be one of {listed(map(repr, names))}{others}, not {method!r}.")
 
-    def _may_stay(self, evidence: Evidence, D: SetLike | None) -> bool:
+    def _may_stay(self, evidence: Evidence, D: NoiseLike | None) -> bool:
         """Whether the level may be 1."""
         return True
 
     def _posed(
-        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: SetLike | None
+        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
     ) -> tuple[Question, Polyhedron]:
         """The question that every solve asks, and the argument S in its coordinates."""
         limits = None if U is None else as_limits(U, "U", evidence.m)
@@ -213,7 +215,7 @@ class Problem:
     def _solve(
         self, solver: Solver, lam: float | None, objective: Objective | None, constraints: list[cp.Constraint]
     ) -> Result:
-        task, program, self.solved = self._task, self._program.asking(objective, constraints), None
+        task, program, self.solved = self._task, self._program.with_terms(objective, constraints), None
         question = self._question(self._given if lam is None else as_level(lam, one=self._invariance))
         question.solver, aim = solver.name, question.goal.aim
         try:
@@ -241,7 +243,7 @@ class Problem:
 
     def _attempt(self, question: Question, program: Program, solver: Solver, lam: float, budget: float) -> Result:
         """The first stage and the tie-break; or else the least level, and the reason why it is too high."""
-        plain = program.asking(None, program.constraints) if program.objective else program
+        plain = program.with_terms(None, program.constraints) if program.objective else program
         if question.goal.lam is not None or program.objective:
             try:
                 self.solved = program.run(solver, lam, budget)
@@ -264,7 +266,7 @@ class Problem:
         if not solver.accurate or (best == np.inf and not forbidden):
             raise SolveError(f"{solver.name} did not find the least level accurately.")
         self.solved = self.solved or fastest
-        with program.keeping(self.solved):
+        with program.restoring(self.solved):
             return infeasible(question, plain, solver, best)
 
     def _tie_break(
@@ -280,7 +282,7 @@ class Problem:
             honest = result and best is not None and cast("float", result.lam) <= best + TOLERANCE
             return replace(result, best_lam=best) if honest else result
 
-        with program.keeping(solved):
+        with program.restoring(solved):
             with suppress(SolveError):
                 if not is_infeasible(program.run(solver, lam, budget, optimum + solver.leeway)):
                     result = judged()
@@ -297,8 +299,8 @@ class GainProblem(Problem):
         if not isinstance(method, Method):
             super()._check_method(method, others)
 
-    def _may_stay(self, evidence: Evidence, D: SetLike | None) -> bool:
-        return D is not None or bool(frame_of(evidence).w)
+    def _may_stay(self, evidence: Evidence, D: NoiseLike | None) -> bool:
+        return as_noise(D, evidence) is not None or bool(frame_of(evidence).w)
 
     def _formulation(self, method: str | Method) -> Formulation:
         return UsersFormulation(self._task, method) if isinstance(method, Method) else super()._formulation(method)

@@ -37,7 +37,7 @@ class Program:
         self.complete: Callable[[], list[cp.Constraint]] = cache(lambda: form.constraints(self.level, self.use, None))
         self._working, self._problems = cache(form.working_set), dict[tuple[bool, float, int], cp.Problem]()
 
-    def asking(
+    def with_terms(
         self, objective: Objective | None, constraints: Sequence[cp.Constraint], levels: cp.Expression | None = None
     ) -> Self:
         """The same variables under another objective and further constraints; with `levels` for facets or vertices."""
@@ -51,11 +51,14 @@ class Program:
 
     def problem(self, capped: bool, budget: float, complete: bool = False) -> cp.Problem:
         """The problem whose input use is within `budget`, and whose level is at most `lam` if `capped`."""
-        some = None if complete else self._working()
-        key = capped, budget, some.size if some else 0
+        working = None if complete else self._working()
+        key = capped, budget, working.size if working else 0
         if key in self._problems:
             return self._problems[key]
-        rules = [*(self.form.constraints(self._levels, self.use, some) if some else self.complete()), *self.constraints]
+        rules = [
+            *(self.form.constraints(self._levels, self.use, working) if working else self.complete()),
+            *self.constraints,
+        ]
         if capped and self.level is not self.lam:
             rules.append((self.level <= self.lam).set_label("level"))
         if budget < np.inf:
@@ -118,7 +121,7 @@ class Program:
             assign(0.0, 1.0, self.form.task.peak)
 
     @contextmanager
-    def keeping(self, problem: cp.Problem) -> Iterator[None]:
+    def restoring(self, problem: cp.Problem) -> Iterator[None]:
         """Let later stages share the constraints of a solved problem, then put back its status, value and duals."""
         solution = problem.solution
         if self._peak.id in [each.id for each in problem.parameters()] and not is_infeasible(problem):

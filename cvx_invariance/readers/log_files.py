@@ -1,5 +1,7 @@
 """`read_log`."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Iterable
@@ -93,7 +95,7 @@ def read_log(
     if periods and max(periods.values()) > 1.05 * min(periods.values()):
         found = listed(f"{period:.4g} in {name}" for name, period in periods.items())
         raise InputError(f"The runs have different sampling periods: {found}.")
-    data = data_from(log_of(Data.join(runs)).paid_for())
+    data = data_from(log_of(Data.join(runs)).with_enough_windows())
     notes = (*data.notes, *(f"{text} The file was left out." for text in unusable))
     data = revised(data, notes=notes, records=tuple(in_sequence(records)))
     with ONE_READER:

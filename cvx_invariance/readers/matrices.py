@@ -1,5 +1,7 @@
 """`read_matrices`."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 from numpy.typing import ArrayLike

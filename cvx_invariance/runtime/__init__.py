@@ -3,6 +3,6 @@
 from .c_source import c_source
 from .controller import Controller
 from .filter import SafetyFilter
-from .loop import Loop, Runnable
+from .loop import Loop
 
-__all__ = ["Controller", "Loop", "Runnable", "SafetyFilter", "c_source"]
+__all__ = ["Controller", "Loop", "SafetyFilter", "c_source"]

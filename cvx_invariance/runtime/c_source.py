@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._arrays import LARGEST, TOLERANCE
 from ..errors import InputError
-from ..sets import Ellipsoid, is_box, quadric_of
+from ..parts import Gain
+from ..sets import is_box
 from .loop import Loop
-from .vertex_law import VertexLaw
 
 # A line that starts with a word in brackets is kept only for laws that have that feature.
 _SOURCE = """\
@@ -154,19 +154,17 @@ def c_source(loop: Loop, name: str, notes: Sequence[str]) -> str:
     """The file for this loop. Its identifiers start with `name`, and the comment at its top has the `notes`."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,23}", name):
         raise InputError(f"name must be a letter and up to 23 more letters, digits or underscores, not {name!r}.")
-    if isinstance(loop.law, VertexLaw):
-        raise InputError(
-            "Only a linear law can be exported to C, and this one has an input for each vertex. Use find_set."
-        )
+    if not isinstance(loop.law, Gain):
+        raise InputError("Only a linear law can be exported to C, and this one is not. find_set gives one.")
     layout, slanted = loop.frame.layout, loop.U is not None and not is_box(loop.U)
-    S, power = (quadric_of(loop.S).whitening, 2) if isinstance(loop.S, Ellipsoid) else (loop.S.A, 1)
+    S, squared = loop.certificate.rows, loop.certificate.squared
     U = loop.U.A if loop.U is not None and slanted else np.empty(0)
     tables: dict[str, ArrayLike] = {
         "y0": loop.y,
         "u0": loop.u,
         "w0": loop.w,
-        "K": loop.law[:, :-1],
-        "k0": loop.law[:, -1],
+        "K": loop.law.K,
+        "k0": loop.law.k0,
         "u_limits": loop.ends,
         "U": U,
         "w_limits": loop.w_limits,
@@ -183,8 +181,8 @@ def c_source(loop: Loop, name: str, notes: Sequence[str]) -> str:
         "w": len(loop.w),
         "history": len(loop.shifts),
         "slanted": slanted,
-        "polytope": power == 1,
-        "ellipsoid": power == 2,
+        "polytope": not squared,
+        "ellipsoid": squared,
     }
     kept = re.sub(r"(?m)^\[(\w+)\](.*\n)", lambda line: line[2] if features[line[1]] else "", _SOURCE)
     return Template(kept).substitute(
@@ -206,7 +204,7 @@ def c_source(loop: Loop, name: str, notes: Sequence[str]) -> str:
         limits=len(U),
         wait=max(loop.waits),
         w_wait=loop.waits[1],
-        edge=repr((1 + TOLERANCE) ** power),
+        edge=repr((1 + TOLERANCE) ** (2 if squared else 1)),
         largest=repr(LARGEST),
         finite=repr(LARGEST**2),
     )

@@ -1,5 +1,7 @@
 """A law that runs."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from .._arrays import Array

@@ -1,21 +1,22 @@
 """The safety filter."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, vector
+from .._arrays import ROUND_OFF, Array, vector
 from ..errors import InputError, NumericalError
 from ..evidence import PlantLike
-from ..sets import Polyhedron
-from ..uncertainty import FittedPlants
-from ..uncertainty.worst import split_directions
-from .loop import Runnable
+from ..parts import Answer, plants_for
+from .loop import Loop
 
 _MARGIN = 1e-8  # of a facet's distance: a changed input stays this far inside, so that round-off cannot take it out
 _ROUNDS = 50
+_IRRELEVANT = 1e9  # times the largest violation: an inequality with more room only costs digits
 
 
 class SafetyFilter:
@@ -28,7 +29,7 @@ class SafetyFilter:
 
     Parameters
     ----------
-    plant : Data, Model, Family or discrete system
+    plant : Data, Model, Family, Plants or discrete system
         What the result was made from; a model is in physical units. The result is checked against it again.
     result : Result
         A certified one.
@@ -43,35 +44,28 @@ class SafetyFilter:
     (array([0.1]), array([0.25]))
     """
 
-    def __init__(self, plant: PlantLike, result: Runnable) -> None:
-        if not isinstance(result, Runnable):
-            raise InputError(f"result must be a Result, not {type(result).__name__}.")
-        loop = self._loop = result._loop()
-        S, U, centre = loop.S, loop.U, loop.centre
-        if not isinstance(S, Polyhedron):
+    def __init__(self, plant: PlantLike, result: Answer) -> None:
+        loop = self._loop = Loop.certified(result)
+        if loop.certificate.squared:
             raise InputError("SafetyFilter takes no Ellipsoid. Use a result of find_set or control_invariant_set.")
-        plants = self._plants = result._plants(plant)
-        layout, m = plants.layout, plants.m
-        self._H, self._room = S.A, 1 + S.A @ centre - plants.disturbance(S.A)
-        listed = plants.members if len(plants.members) else plants.member[None]
+        plants = self._plants = plants_for(result, plant)
+        layout, U = plants.layout, loop.U
+        H = loop.certificate.rows
+        room = 1 + H @ loop.centre - plants.disturbance(H)
         # A row times [z; u; 1] must not be positive. The input cannot change those that are left out.
-        rows = (self._H @ listed - np.outer(self._room, np.eye(layout.size)[-1])).reshape(-1, layout.size)
+        rows = (H @ plants.members - np.outer(room, np.eye(layout.size)[-1])).reshape(-1, layout.size)
         self._rows = rows[rows[:, layout.u].any(axis=1)]
-        self._inputs_allowed = np.empty((0, m)), np.empty(0)
+        self._inputs_allowed = np.empty((0, plants.m)), np.empty(0)
         if U is not None:
-            room = U.b - U.A @ loop.middle
-            self._inputs_allowed = U.A / room[:, None], U.b / room
-        self._free = scipy.linalg.null_space(plants.tie_rows[:, layout.u]) if plants.ties else np.eye(m)
-        if isinstance(plants, FittedPlants):
-            self._terms, self._weights = split_directions(plants, self._H)
-            self._sides = [
-                (block, own, np.array([self._terms[index][1] for index in own]))
-                for block in plants.blocks
-                for own in [[index for index, (owner, _) in enumerate(self._terms) if owner is block]]
-            ]
-            self._uncertain = self._weights.any(axis=1)
+            distances = U.b - U.A @ loop.middle
+            self._inputs_allowed = U.A / distances[:, None], U.b / distances
+        self._free = scipy.linalg.null_space(plants.tie_rows[:, layout.u]) if plants.ties else np.eye(plants.m)
+        uncertain = (np.abs(H) @ plants.unlisted.radius).any(axis=1)  # the facets that `_rows` do not settle
+        self._H, self._room = H[uncertain], room[uncertain]
+        if uncertain.any():
+            self._worst = plants.worst_case(self._H, -self._room)
             # Once now, so that the first call is no slower than the others.
-            self._violated(np.concatenate([centre, loop.lawful(centre) - loop.u, [1.0]]))
+            self._violated(np.concatenate([loop.centre, loop.lawful(loop.centre) - loop.u, [1.0]]))
 
     @property
     def inside(self) -> bool:
@@ -103,10 +97,10 @@ class SafetyFilter:
         if self._plants.ties:
             lawful = self._loop.lawful(z) - self._loop.u
             tied = lawful + self._free @ self._free.T @ (wanted - lawful)
-            u = wanted = wanted if np.abs(tied - wanted).max() <= 1e-12 * np.abs(wanted).max() else tied
+            u = wanted = wanted if np.abs(tied - wanted).max() <= ROUND_OFF * np.abs(wanted).max() else tied
         for round_ in range(_ROUNDS):
             v = np.concatenate([z, u, [1.0]])
-            if (rows @ v <= 0).all() and (U @ u <= ends + 1e-12).all():
+            if (rows @ v <= 0).all() and (U @ u <= ends + ROUND_OFF).all():
                 cuts = self._violated(v)
                 if not len(cuts):
                     return u
@@ -118,28 +112,20 @@ class SafetyFilter:
             u = wanted
             for _ in range(2):  # the second pass recovers what a distant wish loses to round-off
                 u = u + self._free @ shortest(G @ self._free, h - G @ u)
-                if (G @ u <= h + 1e-13).all():
+                if (G @ u <= h + ROUND_OFF / 10).all():
                     break
         raise NumericalError("No safe input was found.")
 
     def _violated(self, v: Array) -> Array:
-        """A row for each facet that some plant which fits the data exceeds from v = [z; u; 1], for the worst one."""
-        plants, none = self._plants, np.empty((0, len(v)))
-        if not isinstance(plants, FittedPlants):
-            return none
-        excess = self._H @ (plants.Z @ v) - self._room
-        if (excess + plants.rough.push(self._H, np.abs(v)) <= 0)[self._uncertain].all():
-            return none
-        bounds, deviations = np.empty(len(self._terms)), np.empty((len(self._terms), len(v)))
-        for block, own, lefts in self._sides:
-            bounds[own], worst = block.maximize(
-                np.array([block.whitened(left, plants.regressors @ v) for left in lefts])
-            )
-            deviations[own] = (lefts[:, None] @ worst)[:, 0] @ plants.regressors
-        facets = self._uncertain & (excess + self._weights @ bounds > 0)
-        rows = self._H[facets] @ plants.Z + self._weights[facets] @ deviations
-        rows[:, -1] += (excess + self._weights @ bounds)[facets] - rows @ v  # through the proven value
-        return np.asarray(rows)
+        """A row for each facet that some plant exceeds from v = [z; u; 1], for the worst one."""
+        plants, count = self._plants, len(self._H)
+        if (self._H @ (plants.Z @ v) + plants.remainder(self._H, np.abs(v)).push <= self._room).all():
+            return np.empty((0, len(v)))
+        cuts = self._worst.cuts(v[None], np.zeros(count), wanted=count, keep=count)
+        proven = self._worst.upper[cuts.facets, 0]
+        rows = cuts.rows[proven > 0]
+        rows[:, -1] += proven[proven > 0] - rows @ v  # through the proven value
+        return rows
 
 
 def shortest(G: Array, h: Array) -> Array:
@@ -147,17 +133,17 @@ def shortest(G: Array, h: Array) -> Array:
     from scipy.optimize import nnls
 
     norms = np.linalg.norm(G, axis=1)
-    moved = norms > 1e-13 * norms.max(initial=0.0)
+    moved = norms > ROUND_OFF / 10 * norms.max(initial=0.0)
     G, h = G[moved] / norms[moved, None], h[moved] / norms[moved]
     distance = -h.min(initial=0.0)
     if not distance:
         return np.zeros(G.shape[1])
-    near = h < 1e9 * distance
+    near = h < _IRRELEVANT * distance
     A, b = -np.vstack([G[near].T, h[near] / distance]), np.eye(G.shape[1] + 1)[-1]
     try:
         residual = A @ nnls(A, b, maxiter=50 * A.shape[1])[0] - b
     except (RuntimeError, np.linalg.LinAlgError) as error:
         raise NumericalError(str(error)) from error
-    if not residual[-1] < -1e-14:
+    if not residual[-1] < -ROUND_OFF / 100:
         raise NumericalError("No input meets every inequality.")
     return np.asarray(-distance * residual[:-1] / residual[-1])

@@ -1,48 +1,53 @@
 """The state of a law that runs: its history, and the limits of its inputs."""
 
+from __future__ import annotations
+
+from typing import Self, cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import EPS, LARGEST, TOLERANCE, Array, points, vector
+from .._arrays import EPS, LARGEST, ROUND_OFF, TOLERANCE, Array, points, vector
 from .._display import listed
 from ..errors import InputError
-from ..evidence import Frame, PlantLike
-from ..sets import Convex, Polyhedron, gauge, is_box
-from ..uncertainty import Plants
-from .vertex_law import Law, applied
+from ..parts import Answer, Certificate, Law, parts_of
+from ..sets import is_box
 
 _NO_W = "This law has no measured disturbances, so it takes no w."
-
-
-class Runnable:
-    """What the runtime needs of a `Result`, whose layer lies above this one."""
-
-    def _loop(self) -> "Loop":
-        raise NotImplementedError
-
-    def _plants(self, plant: PlantLike) -> Plants:
-        raise NotImplementedError
+_W_BLUR = 1e-9  # of their size: what round-off may add to a measured disturbance that is at its limit
 
 
 class Loop:
-    """What the controller and the safety filter share.
+    """What the controller and the safety filter share, for a result that has a law.
 
-    The law and S measure the state from `centre`, and `middle` lies inside U. Those two points, U and the law's inputs
-    are deviations from the operating point. `wait` is the steps until the history counts as full, if it has lags.
+    The law measures the state from `centre`, and `middle` lies inside U. Those two points, U and the law's inputs are
+    deviations from the operating point.
     """
 
-    def __init__(
-        self, law: Law, S: Convex, U: Polyhedron | None, frame: Frame, centre: Array, middle: Array, wait: int | None
-    ) -> None:
-        self.law, self.S, self.U, self.frame, self.centre, self.middle = law, S, U, frame, centre, middle
+    def __init__(self, result: Answer) -> None:
+        parts, U = parts_of(result), result.U
+        frame, middle, wait = parts.setting.frame, parts.setting.middle, parts.setting.wait
+        self.law, self.certificate = cast("Law", parts.centred_law), cast("Certificate", parts.certificate)
+        self.U, self.frame, self.centre = U, frame, parts.centre
+        self.middle = np.zeros(len(frame.u)) if middle is None else middle
         self.y, self.u, self.w, self.shifts = np.array(frame.y), np.array(frame.u), np.array(frame.w), frame.shifts()
         # The steps until the earlier outputs, and the earlier inputs and disturbances, are known.
         self.waits = [wait if wait and depth else depth for depth in frame.past]
         lower, upper = np.full((2, len(self.u)), [[-np.inf], [np.inf]]) if U is None else U.bounds
         self.ends = _inwards(self.u, lower, 1.0), _inwards(self.u, upper, -1.0)
-        blur = 1e-9 * np.abs(frame.expected[:2]).max(axis=0)
+        blur = _W_BLUR * np.abs(frame.expected[:2]).max(axis=0)
         self.w_limits = frame.W[0] - blur, frame.W[1] + blur, np.array(frame.expected.pace) + blur
         self.reset(None, None, None)
+
+    @classmethod
+    def certified(cls, result: Answer) -> Self:
+        """The loop of a result that may run a plant."""
+        parts_of(result)
+        if not result:
+            raise InputError(
+                f"The result is {result.status}, not certified, so it must not run a plant. {result.reason}"
+            )
+        return cls(result)
 
     def reset(self, y: ArrayLike | None, u: ArrayLike | None, w: ArrayLike | None) -> None:
         """Replace the earlier outputs, inputs and disturbances, or forget them. Bad arguments change nothing."""
@@ -81,7 +86,9 @@ class Loop:
             z[layout.earlier_y] = np.tile(z[layout.y], layout.past[0])
         if self._fresh[1]:
             z[layout.earlier_w] = np.tile(z[layout.w], layout.past[1])
-        return z, not self._missing and self._as_expected(z) and gauge(self.S, z - self.centre) <= 1 + TOLERANCE
+        if self._missing or not self._as_expected(z):
+            return z, False
+        return z, bool(self.certificate.gauge(z - self.centre) <= 1 + TOLERANCE)
 
     def _as_expected(self, z: Array) -> bool:
         """Whether the measured disturbances keep to their range and pace."""
@@ -94,7 +101,7 @@ class Loop:
     def lawful(self, z: Array) -> Array:
         """The law's physical input, within U."""
         with np.errstate(over="ignore", invalid="ignore"):
-            u = applied(self.law, (z - self.centre)[None])[0]
+            u = self.law((z - self.centre)[None])[0]
         if not (np.abs(u) <= LARGEST**2).all():
             raise InputError("The law's input overflows, so the plant cannot be following it. Call reset.")
         return self.limited(self.u + u)
@@ -104,7 +111,7 @@ class Loop:
         if self.U is not None and not is_box(self.U):
             middle = self.u + self.middle
             use = (self.U.A @ (u - middle) / (self.U.b - self.U.A @ self.middle)).max()
-            u = u if use <= 1 else middle + (u - middle) / (use * (1 + 1e-12))
+            u = u if use <= 1 else middle + (u - middle) / (use * (1 + ROUND_OFF))
         return np.clip(u, *self.ends)
 
     def advance(self, z: Array, inside: bool, u: Array) -> Array:

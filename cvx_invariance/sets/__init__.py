@@ -1,6 +1,6 @@
 """Polyhedra and ellipsoids: their vertices, support functions, algebra and conversions."""
 
-from .convert import as_disturbance, as_limits, as_polyhedron, as_room, as_target
+from .convert import NoiseLike, as_disturbance, as_limits, as_polyhedron, as_room, as_target
 from .ellipsoid import Ellipsoid
 from .forms import SetLike
 from .polyhedron import Polyhedron, box
@@ -8,7 +8,6 @@ from .queries import (
     Convex,
     extent,
     extreme_points,
-    gauge,
     is_bounded,
     is_box,
     is_empty,
@@ -21,6 +20,7 @@ from .queries import (
 __all__ = [
     "Convex",
     "Ellipsoid",
+    "NoiseLike",
     "Polyhedron",
     "SetLike",
     "as_disturbance",
@@ -31,7 +31,6 @@ __all__ = [
     "box",
     "extent",
     "extreme_points",
-    "gauge",
     "is_bounded",
     "is_box",
     "is_empty",

@@ -1,5 +1,7 @@
 """Sums, differences, images, intersections and containment."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

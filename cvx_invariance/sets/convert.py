@@ -1,15 +1,19 @@
 """A set as an argument, checked for the role that it plays."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from .._arrays import assign, real
 from .._display import counted, listed
 from ..errors import InputError
+from .ellipsoid import Ellipsoid
 from .forms import SetLike, as_geometry, is_set_like
 from .polyhedron import Polyhedron, box, polyhedron_of
-from .queries import extent, is_bounded, is_box, is_empty, support
+from .queries import Convex, extent, is_bounded, is_box, is_empty, support
+
+NoiseLike: TypeAlias = SetLike | Ellipsoid
 
 
 def as_polyhedron(value: SetLike, name: str, dim: int | None) -> Polyhedron:
@@ -68,8 +72,12 @@ def as_target(value: SetLike, name: str, dim: int | None, states: Sequence[str] 
     return made
 
 
-def as_disturbance(value: SetLike, dim: int) -> Polyhedron:
+def as_disturbance(value: NoiseLike, dim: int) -> Convex:
     """A bounded, non-empty set D, from a set object or the half-widths of a box."""
+    if isinstance(value, Ellipsoid):
+        if value.dim != dim:
+            raise InputError(f"D has {counted(value.dim, 'dimension')}, but the plant calls for {dim}.")
+        return value
     if not is_set_like(value):
         widths = real(value, "D")
         if widths.ndim > 1:

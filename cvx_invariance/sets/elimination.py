@@ -20,11 +20,11 @@ def projected(A: Array, b: Array, dim: int) -> tuple[Array, Array]:
         pairs = above[:, None] + below
         pairs[np.abs(pairs) <= 1e-12 * np.abs(above[:, None])] = 0.0  # what cancels must not leave a residue
         rows = np.delete(np.vstack([rows[entries == 0], pairs.reshape(-1, rows.shape[1])]), column, axis=1)
-        A, b = _needed(rows[:, :-1], rows[:, -1])
+        A, b = needed_rows(rows[:, :-1], rows[:, -1])
     return A, b
 
 
-def _needed(A: Array, b: Array) -> tuple[Array, Array]:
+def needed_rows(A: Array, b: Array) -> tuple[Array, Array]:
     """The rows that the others do not imply, at unit size."""
     norms = np.abs(A).max(axis=1, initial=0.0)
     A, b = A[norms > 0] / norms[norms > 0, None], b[norms > 0] / norms[norms > 0]

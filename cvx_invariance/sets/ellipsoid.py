@@ -1,5 +1,7 @@
 """Ellipsoids around the origin."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import NoReturn
@@ -90,22 +92,21 @@ class Ellipsoid(Frozen, Tabular, Mappable):
         """Whether x is in the set, to a relative 1e-9: one point, or one per row."""
         return self.gauge(x) <= 1 + 1e-9
 
-    def __rmatmul__(self, M: ArrayLike) -> "Ellipsoid":
-        root, made = algebra.as_matrix(M, self.dim) @ self._geometry.root, object.__new__(Ellipsoid)
-        assign(made, Q=root @ root.T)
-        return made
+    def __rmatmul__(self, M: ArrayLike) -> Ellipsoid:
+        root = algebra.as_matrix(M, self.dim) @ self._geometry.root
+        return ellipsoid_of(root @ root.T)
 
     def __rsub__(self, other: SetLike) -> Polyhedron:
         return polyhedron_of(algebra.difference(algebra.as_operand(other, self.dim), self._geometry))
 
-    def __le__(self, other: "SetLike | Ellipsoid") -> bool:
+    def __le__(self, other: SetLike | Ellipsoid) -> bool:
         if not isinstance(other, Ellipsoid):
             return algebra.is_subset(self._geometry, algebra.as_operand(other, self.dim))
         if other.dim != self.dim:
             raise InputError(f"The sets differ in dimension: {self.dim} and {other.dim}.")
         return bool(np.linalg.norm(other._geometry.whitening @ self._geometry.root, 2) <= 1 + 1e-9)
 
-    def __ge__(self, other: "SetLike | Ellipsoid") -> bool:
+    def __ge__(self, other: SetLike | Ellipsoid) -> bool:
         if isinstance(other, Ellipsoid):
             return other <= self
         P = polyhedron_of(algebra.as_operand(other, self.dim))
@@ -126,3 +127,10 @@ class Ellipsoid(Frozen, Tabular, Mappable):
     def _table(self) -> tuple[str, Rows]:
         rows = [(f"x{k + 1}", f"{-end:.6g} to {end:.6g}") for k, end in enumerate(self.bounds[1])]
         return f"Ellipsoid: volume {self.volume:.6g} in {counted(self.dim, 'dimension')}", abridged(rows, 8)
+
+
+def ellipsoid_of(Q: Array) -> Ellipsoid:
+    """The ellipsoid of a positive semidefinite Q, which may be flat."""
+    made = object.__new__(Ellipsoid)
+    assign(made, Q=Q)
+    return made

@@ -1,6 +1,5 @@
 """The forms in which users hand over a set: an object with A and b, a pair (A, b), or a matrix."""
 
-import inspect
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -35,10 +34,11 @@ class Mappable:
     __pandas_priority__ = 5000
 
     def __array__(self, dtype: object = None, copy: object = None) -> Cells:
-        # pandas' ``@`` never defers to its right operand. It converts it, in `dot`, and would then fail obscurely.
-        caller = getattr(inspect.currentframe(), "f_back", None)
-        if caller and caller.f_code.co_name == "dot" and caller.f_globals["__name__"].startswith("pandas"):
-            raise InputError("pandas cannot map a set. For a DataFrame or a Series M, write M.to_numpy() @ P.")
+        # pandas' ``@`` never defers to its right operand. It converts it, and would then fail obscurely.
+        if dtype is None:
+            raise InputError(
+                "A set is no array of numbers. To map it by a DataFrame or a Series M, write M.to_numpy() @ P."
+            )
         held = np.empty((), dtype=object)
         held[()] = self
         return held
@@ -97,7 +97,7 @@ def as_geometry(value: SetLike, name: str) -> Geometry:
     if is_ellipsoid(value):
         raise InputError(
             f"{name} must be a polyhedron here, not an Ellipsoid. ci.box(*E.bounds) encloses an ellipsoid E. "
-            "Only verify takes one, as S."
+            "An ellipsoid serves as D, and as S in verify."
         )
     try:
         return Geometry(*as_facets(*_parts(value)))

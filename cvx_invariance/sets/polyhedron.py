@@ -1,5 +1,7 @@
 """The set type."""
 
+from __future__ import annotations
+
 import logging
 from functools import cached_property
 from typing import Any
@@ -50,7 +52,7 @@ class Polyhedron(Frozen, Tabular, Mappable):
         assign(self, A=A, b=b, _points=None)
 
     @classmethod
-    def from_vertices(cls, rows: ArrayLike) -> "Polyhedron":
+    def from_vertices(cls, rows: ArrayLike) -> Polyhedron:
         """The convex hull of points, shape (count, dim). Points inside it are dropped."""
         shape = unconverted(rows, "rows").shape
         if len(shape) not in (1, 2) or 0 in shape:
@@ -112,23 +114,23 @@ class Polyhedron(Frozen, Tabular, Mappable):
         inside = (rows @ self.A.T <= self.b + slack).all(axis=1)
         return bool(inside[0]) if layout == "one" else inside
 
-    def __add__(self, other: SetLike) -> "Polyhedron":
+    def __add__(self, other: SetLike) -> Polyhedron:
         return polyhedron_of(algebra.minkowski_sum(self._geometry, algebra.as_operand(other, self.dim, moves=True)))
 
     __radd__ = __add__
 
-    def __sub__(self, other: SetLike) -> "Polyhedron":
+    def __sub__(self, other: SetLike) -> Polyhedron:
         if is_ellipsoid(other):
             return NotImplemented
         return polyhedron_of(algebra.difference(self._geometry, algebra.as_operand(other, self.dim, moves=True)))
 
-    def __rsub__(self, other: SetLike) -> "Polyhedron":
+    def __rsub__(self, other: SetLike) -> Polyhedron:
         return polyhedron_of(algebra.difference(algebra.as_operand(other, self.dim), self._geometry))
 
-    def __rmatmul__(self, M: ArrayLike) -> "Polyhedron":
+    def __rmatmul__(self, M: ArrayLike) -> Polyhedron:
         return polyhedron_of(algebra.image(M, self._geometry))
 
-    def __and__(self, other: SetLike) -> "Polyhedron":
+    def __and__(self, other: SetLike) -> Polyhedron:
         return polyhedron_of(algebra.meet(self._geometry, algebra.as_operand(other, self.dim)))
 
     __rand__ = __and__

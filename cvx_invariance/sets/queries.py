@@ -16,11 +16,6 @@ def quadric_of(E: Ellipsoid) -> Quadric:
     return E._geometry
 
 
-def gauge(S: Convex, point: Array) -> float:
-    """The least factor by which S, an ellipsoid or ``{A x <= 1}``, must be scaled to hold one point."""
-    return float(S._geometry.gauge(point) if isinstance(S, Ellipsoid) else (S.A @ point).max(initial=0.0))
-
-
 def support(P: Convex, directions: Array) -> Array:
     """The largest value of each row of `directions`. For a bounded set it is a proven bound."""
     return P._geometry.support(directions)
@@ -36,12 +31,12 @@ def extent(P: Convex) -> Array:
     return P._geometry.extent
 
 
-def vertices_within(P: Polyhedron, limit: int) -> Array | None:
+def vertices_within(P: Convex, limit: int) -> Array | None:
     """The vertices, or None if there are more than `limit`."""
-    return P._geometry.vertices_within(limit)
+    return None if isinstance(P, Ellipsoid) else P._geometry.vertices_within(limit)
 
 
-def is_box(P: Polyhedron) -> bool:
+def is_box(P: Convex) -> bool:
     """Whether each facet limits one coordinate."""
     return P._geometry.is_box
 
@@ -56,9 +51,13 @@ def is_bounded(P: Convex) -> bool:
     return P._geometry.bounded
 
 
-def is_symmetric(P: Polyhedron) -> bool:
+def is_symmetric(P: Convex) -> bool:
     """Whether its rows show that the set is its own mirror image in the origin."""
-    return not len(P.A) or (
-        is_mirrored(P.A / np.where(P.b > 0, P.b, 1.0)[:, None])
-        and bool(np.allclose(P.bounds[0], -P.bounds[1], rtol=1e-6, atol=0))
+    return (
+        isinstance(P, Ellipsoid)
+        or not len(P.A)
+        or (
+            is_mirrored(P.A / np.where(P.b > 0, P.b, 1.0)[:, None])
+            and bool(np.allclose(P.bounds[0], -P.bounds[1], rtol=1e-6, atol=0))
+        )
     )

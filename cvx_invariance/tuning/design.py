@@ -1,5 +1,7 @@
 """`design`: from a raw log to a controller."""
 
+from __future__ import annotations
+
 import time
 from dataclasses import replace
 
@@ -8,11 +10,12 @@ import numpy as np
 from .._arrays import Array, whole
 from ..advice.noise import as_risk
 from ..advice.wild import bad_rows, padding, without_outliers
-from ..certify import Result, detailed, details_of
+from ..certify import Result
 from ..errors import InputError
 from ..evidence import Data, as_data, as_state_set, frame_of, log_of
 from ..evidence.lags import as_memory
 from ..evidence.windows import Past, as_past
+from ..parts import Account, parts_of, with_parts
 from ..sets import SetLike, as_room
 from .account import call_without, describe_failures
 from .attempt import Attempt, Settings
@@ -100,16 +103,17 @@ def _answer(trials: Trials, log: Data, limits: Limits, settings: Settings) -> Re
     """The certified result, or else the closest one, with the account of the others."""
     best = trials.best
     result, frame = best.result, frame_of(best.data)
-    choice, calls = details_of(result).remarks[:1], details_of(result).remarks[1:]
+    own = parts_of(result).account.remarks
+    choice, calls = own[:1], own[1:]
     if result:
         shorter = [failure for failure in trials.failures if failure.every < result.every and not settings.tight]
         remarks = [("wild rows", bad_rows(log)), *choice, ("shorter steps", describe_failures(shorter)), *calls]
     else:
         remarks = [*choice, ("tried", describe_failures(trials.failures)), *calls]
         result = replace(result, reason=explained(best, limits, settings), U=limits.U - frame.u)
-        result = detailed(result, narrowest=_narrowest(best))
     X = as_state_set(limits.X - frame.y, "X", frame, limits.U - frame.u)
-    return detailed(result, remarks=tuple((label, text) for label, text in remarks if text), X=X)
+    account = Account(tuple((label, text) for label, text in remarks if text), _narrowest(best))
+    return with_parts(result, setting=parts_of(result).setting._replace(X=X), account=account)
 
 
 def _narrowest(best: Attempt) -> Array | None:

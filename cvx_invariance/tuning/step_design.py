@@ -9,14 +9,15 @@ import numpy as np
 from .._arrays import Array, nonzero
 from ..advice.doubts import supported_ranges
 from ..advice.noise import Estimate, estimated_bound
-from ..certify import Goal, Question, detailed
+from ..certify import Goal, Question
 from ..errors import InputError, NumericalError
 from ..evidence import Data, frame_of, log_of, revised
 from ..invariant.band_search import ROOM, BandSearch, TooWideError
-from ..invariant.cutting import NoSetError
+from ..invariant.cutting import NoSetError, Stop
 from ..invariant.find import found_set
 from ..invariant.laws import Laws
 from ..invariant.maximal import as_search
+from ..parts import Account, with_parts
 from ..sets import Polyhedron, box, is_box, support
 from ..sets.duality import box_support
 from ..uncertainty import regression_of
@@ -155,7 +156,7 @@ def _at_point(data: Data, limits: Limits, point: Point, settings: Settings) -> A
         ("chose" if result else "closest", describe_choice(frame, *point, lam)),
         ("calls", calls_for(frame, *point, search.physical_X, limits.U, lam, settings)),
     )
-    return found._replace(result=detailed(result, remarks=remarks))
+    return found._replace(result=with_parts(result, account=Account(remarks)))
 
 
 class _Search(NamedTuple):
@@ -200,7 +201,7 @@ class _Search(NamedTuple):
             found = self.failed(fault, "No set was found within the limits.")
             return found._replace(use=failure.band.use, too_wide=failure)
         except NoSetError as failure:
-            if failure.cause == "shrinks":
+            if failure.cause is Stop.TOO_SLOW:
                 return self.failed(Fault.SLOW_MODE, "The plant has a slow mode that no input moves enough.")
             reason = "A band fits in the limits, but too narrowly for a set to be built. Widen the limits a little."
             return self.failed(Fault.NO_SET, reason, "unverified")._replace(use=_NEAR)

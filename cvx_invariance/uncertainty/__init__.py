@@ -1,25 +1,21 @@
 """The plants that the evidence allows, and the worst of them."""
 
-from .allowed import allowed_plants, fitting_plants
-from .fitted import FittedPlants
-from .plants import Envelope, Plants, lifted, reach, signal_map
+from .fitted import FittedPlants, fitting_plants
+from .plant_set import PlantSet, lifted, reach, signal_map
+from .plants import Plants, allowed_plants, consistent_plants
 from .regression import regression_of
-from .spread import spread_over
 from .working_set import WorkingSet
-from .worst import WorstCase, affordable_vertices
 
 __all__ = [
-    "Envelope",
     "FittedPlants",
+    "PlantSet",
     "Plants",
     "WorkingSet",
-    "WorstCase",
-    "affordable_vertices",
     "allowed_plants",
+    "consistent_plants",
     "fitting_plants",
     "lifted",
     "reach",
     "regression_of",
     "signal_map",
-    "spread_over",
 ]

@@ -1,11 +1,14 @@
 """The polytope that the samples leave for some rows of [A B c], with bounds over it."""
 
+import copy
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, Indices, largest, nonzero
+from .. import _limits
+from .._arrays import TINY, Array, Indices, forget_caches, largest, nonzero
 from ..errors import NumericalError
 from ..evidence.rounding import FLOOR
 from ..sets.duality import box_support, maxima
@@ -16,6 +19,10 @@ from .fit import Fit
 
 MISFIT = 1e-7  # samples may exceed their bound by this fraction and still count as explained
 _ROOM = 1e-8  # every bound is widened by this fraction, so that a polytope of one point stays feasible
+_TOUCHES = 1e-7  # of a bound: a sample that comes no nearer to the polytope is no facet of it
+_THIN = 1e-7  # the least slack at the centre from which vertices can be listed
+_ENDLESS = 1e9  # times its bound: a sample with more room than that only disturbs an LP
+_TABLE = 1_000_000  # entries of a table that is worked out at once
 _LISTED = 5  # unknowns up to which listing the vertices is quicker than LPs
 _MANY = 40_000  # inequalities past which a first box, from the nearest ones, pays for itself by dropping most
 
@@ -44,8 +51,9 @@ class Block:
         reach = (half_widths[:, None] + error) * fit.weights
         residual = fit.residual[rows] * fit.weights
         radius = reach @ np.abs(fit.basis.T) * (1 + 10 * MISFIT) + np.abs(residual @ fit.basis.T)
-        self._scale = radius.max(axis=1, keepdims=True, initial=0.0) + 1e-300
+        self._scale = radius.max(axis=1, keepdims=True, initial=0.0) + TINY
         self._shape, self._dim = radius.shape, radius.size
+        self._shown = np.flatnonzero(np.arange(self._dim) % max(self._shape[1], 1) >= hidden)
         self._upper = (radius / self._scale).ravel()
         self._lower = -self._upper
         self._width, self._room = self._sides(residual, error * fit.weights, fit.weights)
@@ -58,10 +66,10 @@ class Block:
         sizes = np.abs(self._H)
         sizes = sizes[:1] if (sizes == sizes[0]).all() else sizes  # the two sides of an interval share a row
         blur = sizes @ error
-        width = (sizes @ self._half_widths)[:, None] * weights + blur + 1e-300
+        width = (sizes @ self._half_widths)[:, None] * weights + blur + TINY
         with np.errstate(over="ignore"):
             room = (self._h[:, None] * weights + blur - self._H @ residual) / width
-        return np.broadcast_to(width, room.shape), np.minimum(room, 1e9, out=room)
+        return np.broadcast_to(width, room.shape), np.minimum(room, _ENDLESS, out=room)
 
     def _knowledge(self, Z: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The finite bounds on the plant, as rows in y."""
@@ -78,9 +86,8 @@ class Block:
 
     def _rows(self, chosen: Indices) -> tuple[Array, Array]:
         facets, samples = np.unravel_index(chosen, self._room.shape)
-        return self._inequalities(facets, self._basis[:, samples], self._width[facets, samples]), self._room[
-            facets, samples
-        ]
+        A = self._inequalities(facets, self._basis[:, samples], self._width[facets, samples])
+        return A, self._room[facets, samples]
 
     def _excess(self, y: Array) -> Array:
         """How far each inequality is violated at y, or at each row of y."""
@@ -91,7 +98,8 @@ class Block:
         excess -= self._room
         return np.asarray(excess.reshape(*y.shape[:-1], -1))
 
-    def _deviations(self, y: Array) -> Array:
+    def deviations(self, y: Array) -> Array:
+        """E at the point y, or at each row of y."""
         return (self._scale * y.reshape(*y.shape[:-1], *self._shape)) @ self._whitening[:, self._hidden :]
 
     def _widening_lp(self) -> WarmLP:
@@ -140,12 +148,17 @@ class Block:
     @property
     def centre(self) -> Array:
         """The deviation of the plant that fits best."""
-        return self._deviations(self._centre[1])
+        return self.deviations(self._centre[1])
 
     def whitened(self, left: Array, right: Array) -> Array:
         """The objectives in y for ``left @ E @ v``, with v each row of `right`."""
         along = right @ self._whitening[:, self._hidden :].T
         return ((left * self._scale[:, 0])[:, None] * along[..., None, :]).reshape(*right.shape[:-1], self._dim)
+
+    def shown(self) -> tuple[Indices, Array]:
+        """The entries of y that E depends on, and the matrix that gives them from the entries of E."""
+        inverse = np.linalg.inv(self._whitening[self._hidden :, self._hidden :])
+        return self._shown, np.kron(np.diag(1 / self._scale[:, 0]), inverse.T)
 
     def box_bound(self, objectives: Array) -> Array:
         """An upper bound on each objective that needs no LP."""
@@ -167,33 +180,50 @@ class Block:
         return np.flatnonzero(central + np.sqrt(squares) > self._widening)
 
     def _take_violated(self, points: Array) -> Indices:
-        """Add to `_near` what these points violate most, and return which points violate anything.
+        """Add to `_near` what these points violate most, and return which points must be sought again."""
+        if self._room.size > _MANY and len(points) > 4 * self._dim:
+            again, rows = self._first_violations(points)
+        else:
+            again, rows = self._violations(points, self._excess, self._room.size)
+        if not again.size:
+            return again
+        A, b = self._rows(rows)
+        both = np.unique(np.vstack([np.column_stack(self._near), np.column_stack([A, b + self._widening])]), axis=0)
+        if len(both) == len(self._near[1]):  # the LPs are inaccurate; their bounds still hold
+            again = again[:0]
+        self._near = both[:, :-1], both[:, -1]
+        return again
 
-        On a long log it stops at the first few, and returns the untried points too: the new rows will move them.
+    def _violations(
+        self, points: Array, excess_at: Callable[[Array], Array], rows: int, enough: float = np.inf
+    ) -> tuple[Indices, Indices]:
+        """The points that violate any of so many rows, and the rows that they violate most.
+
+        Once `enough` points do, the untried ones count as well: the new rows will move them.
         """
-        long = self._room.size > _MANY and len(points) > 4 * self._dim
-        rows = self._within_reach(points) if long else np.arange(self._room.size)
-        A, b = self._rows(rows if long else rows[:0])
-        order = np.random.default_rng(0).permutation(len(points)) if long else np.arange(len(points))
-        violating, chosen, batch = list[int](), [], max(1, 1_000_000 // max(len(rows), 1))
-        for start in range(0, len(points) if len(rows) else 0, batch):
-            if long and len(violating) >= 8 * self._dim:
-                violating += order[start:].tolist()
+        violating: list[int] = []
+        chosen = [np.empty(0, dtype=np.intp)]
+        batch = max(1, _TABLE // rows)
+        for start in range(0, len(points), batch):
+            if len(violating) >= enough:
+                violating += range(start, len(points))
                 break
-            part = order[start : start + batch]
-            excess = points[part] @ A.T - b if long else self._excess(points[part])
+            excess = excess_at(points[start : start + batch])
             found = np.flatnonzero(excess.max(axis=1) > self._widening + 3 * TOLERANCE)
             if found.size:
-                violating += part[found].tolist()
+                violating += (start + found).tolist()
                 chosen += [excess[found].argmax(axis=1), largest(excess.max(axis=0), 4 * self._dim)]
-        if violating:
-            A, b = self._rows(rows[np.unique(np.concatenate(chosen))])
-            both = np.vstack([np.column_stack(self._near), np.column_stack([A, b + self._widening])])
-            both = np.unique(both, axis=0)
-            if len(both) == len(self._near[1]):  # the LPs are inaccurate; their bounds still hold
-                violating = []
-            self._near = both[:, :-1], both[:, -1]
-        return np.array(violating, dtype=np.intp)
+        return np.array(violating, dtype=np.intp), np.unique(np.concatenate(chosen))
+
+    def _first_violations(self, points: Array) -> tuple[Indices, Indices]:
+        """The same for a long log: among the rows within reach, for the points in random order, and only the first."""
+        rows = self._within_reach(points)
+        if not rows.size:
+            return rows, rows
+        A, b = self._rows(rows)
+        order = np.random.default_rng(0).permutation(len(points))
+        violating, chosen = self._violations(points[order], lambda part: part @ A.T - b, len(rows), 8 * self._dim)
+        return order[violating], rows[chosen]
 
     @cached_property
     def _corners(self) -> Array | None:
@@ -203,10 +233,10 @@ class Block:
             while 1 < self._dim <= _LISTED:
                 A = np.vstack([self._near[0], axes, -axes])
                 slack = np.concatenate([self._near[1], self._upper, -self._lower]) - A @ y
-                if slack.min() < 1e-7:
+                if slack.min() < _THIN:
                     break
                 offsets = checked_hull(A / slack[:, None])[0]
-                corners = y + offsets * (1 + 2e-8)
+                corners = y + offsets * (1 + 2 * _ROOM)
                 self._shrink(corners.min(axis=0) - _ROOM, corners.max(axis=0) + _ROOM)
                 if not self._take_violated(y + offsets).size:
                     return np.asarray(corners)
@@ -227,7 +257,7 @@ class Block:
     def maximize(self, objectives: Array) -> tuple[Array, Array]:
         """An upper bound on each objective, and a deviation that reaches it."""
         bounds, points = self._maximize(objectives)
-        return bounds, self._deviations(points)
+        return bounds, self.deviations(points)
 
     def _shrink(self, lower: Array, upper: Array) -> None:
         """Take a smaller box around the polytope, and forget the samples that it implies."""
@@ -243,7 +273,7 @@ class Block:
     @cached_property
     def extremes(self) -> Array:
         """The central deviation, and those furthest along each axis. Finding them shrinks the box onto the polytope."""
-        shown = np.flatnonzero(np.arange(self._dim) % max(self._shape[1], 1) >= self._hidden)
+        shown = self._shown
         if self._corners is None and self._room.size > _MANY:
             axes = np.eye(self._dim)
             down, up = np.split(maxima(np.vstack([-axes, axes]), *self._near, self._lower, self._upper)[0], 2)
@@ -254,13 +284,19 @@ class Block:
             lower, upper = self._lower.copy(), self._upper.copy()
             lower[shown], upper[shown] = -reach[: len(axes)] - _ROOM, reach[len(axes) :] + _ROOM
             self._shrink(lower, upper)
-        return self._deviations(np.vstack([self._centre[1], points]))
+        return self.deviations(np.vstack([self._centre[1], points]))
 
-    def entry_box(self) -> tuple[Array, Array]:
-        """The centre and the radius of each entry of E."""
+    @cached_property
+    def _entry_extremes(self) -> tuple[Array, Array]:
+        """The largest value of each entry of E and then of its negative, and the points y that reach them."""
         axes = np.eye(self._shape[1] - self._hidden)
         entries = np.vstack([self.whitened(left, axes) for left in np.eye(len(self.rows))])
-        up, down = self.maximize(np.vstack([entries, -entries]))[0].reshape(2, len(self.rows), -1)
+        return self._maximize(np.vstack([entries, -entries]))
+
+    @property
+    def entry_box(self) -> tuple[Array, Array]:
+        """The centre and the radius of each entry of E."""
+        up, down = self._entry_extremes[0].reshape(2, len(self.rows), -1)
         return (up - down) / 2, np.abs(up + down) / 2
 
     def hidden_box(self, columns: Indices) -> Array:
@@ -274,31 +310,64 @@ class Block:
         lower, upper = (self._scale * end.reshape(self._shape) for end in (self._lower, self._upper))
         return (upper + lower)[:, self._hidden :] / 2, (upper - lower)[:, self._hidden :] / 2
 
-    @property
-    def size(self) -> int:
-        """How many coefficients `inequalities` has."""
-        return (self._room.size + 2 * self._dim) * self._dim
-
     def inequalities(self) -> tuple[Array, Array]:
-        """The whole polytope, as ``A y <= b``."""
-        (A, b), axes = self._rows(np.arange(self._room.size)), np.eye(self._dim)
-        ends = [b + self._widening, self._given[1], self._upper, -self._lower]
-        return np.vstack([A, self._given[0], axes, -axes]), np.concatenate(ends)
+        """The whole polytope, as ``A y <= b``: the samples that touch it, however many there were, and its box."""
+        axes = np.eye(self._dim)
+        A, b = self._touching
+        return np.vstack([A, self._given[0], axes, -axes]), np.concatenate(
+            [b, self._given[1], self._upper, -self._lower]
+        )
+
+    @cached_property
+    def _touching(self) -> tuple[Array, Array]:
+        _ = self.extremes  # their box rules out most samples
+        _limits.require(self._room.size * self._dim, _limits.COEFFICIENTS, "coefficients in the plants' inequalities")
+        A, b = self._rows(np.arange(self._room.size))
+        both = np.unique(np.column_stack([A, b + self._widening]), axis=0)
+        A, b = both[:, :-1], both[:, -1]
+        needed = self.box_bound(A) > b
+        needed[needed] = self._maximize(A[needed])[0] > b[needed] - _TOUCHES
+        return A[needed], b[needed]
+
+    def _further_rows(self, theta: Array, residual: Array, error: Array) -> tuple[Array, Array, Array]:
+        """The basis, the widths and the room of further samples."""
+        return self._whitening @ theta, *self._sides(residual, error, np.ones(theta.shape[1]))
+
+    def cut_by(self, theta: Array, residual: Array, error: Array) -> "Block":
+        """The block for further samples too. What was learnt still holds, where they leave its points alone."""
+        if self._room.size > _MANY // 4:
+            _ = self.extremes  # their box rules out most samples, which then need not be copied
+        basis, width, room = self._further_rows(theta, residual, error)
+        facets, samples = np.divmod(np.arange(room.size), room.shape[1])
+        A, b = self._inequalities(facets, basis[:, samples], width.ravel()), room.ravel()
+        if (self.box_bound(A) <= b + self._widening).all():
+            return self
+        made = copy.copy(self)
+        forget_caches(made)
+        made._basis = np.hstack([self._basis, basis])
+        made._width = np.hstack([self._width, width])
+        made._room = np.hstack([self._room, room])
+        if (A @ self._centre[1] <= b + self.misfit).all():
+            made._centre = self._centre
+            if "_entry_extremes" in vars(self) and (self._entry_extremes[1] @ A.T <= b + self._widening).all():
+                made._entry_extremes = self._entry_extremes
+        return made
 
     def unexplained(self, theta: Array, residual: Array, error: Array) -> Indices:
         """Those further samples that no deviation in the block explains."""
-        width, room = self._sides(residual, error, np.ones(theta.shape[1]))
+        basis, width, room = self._further_rows(theta, residual, error)
         central = self.central_residual(np.zeros(residual.shape), theta)
         doubtful = np.flatnonzero((self._H @ central / width - room > MISFIT).any(axis=0))
-        facets, found, _ = np.arange(len(self._H)), [], self.extremes
+        _ = self.extremes  # for a tight box
+        facets, found = np.arange(len(self._H)), []
         for t in doubtful:
-            basis = np.tile(self._whitening @ theta[:, [t]], len(facets))
-            A, b = self._inequalities(facets, basis, width[:, t]), room[:, t]
+            A, b = self._inequalities(facets, np.tile(basis[:, [t]], len(facets)), width[:, t]), room[:, t]
             if (-self.box_bound(-A) - b > MISFIT).any() or not self._admits(A, b):
                 found.append(t)
         return np.array(found, dtype=np.intp)
 
     def _admits(self, A: Array, b: Array) -> bool:
+        """Whether some point of the block meets these further inequalities."""
         lp = self._widening_lp()
         lp.highs.add_rows(np.column_stack([A, -np.ones(len(A))]), b)
         return bool(self._least_widening(lp)[0] <= self._widening + MISFIT)

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Array, nonzero
 from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, as_room, box, is_bounded, support
 from ..sets.lp import WarmLP
-from .plants import Plants
+from .plant_set import PlantSet
 from .scales import FAR, closed, input_scale
 
 _INPUT_DEPTH = 0.3  # of a steady state's depth in S: how deep in U its input must lie
@@ -37,7 +37,7 @@ def middle_of(P: Polyhedron) -> Array:
     return np.zeros(P.dim) if holds_origin(P) else inside(P)
 
 
-def bounded_limits(plants: Plants, X: Polyhedron, U: Polyhedron) -> tuple[Polyhedron, Polyhedron]:
+def bounded_limits(plants: PlantSet, X: Polyhedron, U: Polyhedron) -> tuple[Polyhedron, Polyhedron]:
     """X and U with their open sides closed far away."""
     if is_bounded(X) and is_bounded(U):
         return X, U
@@ -47,7 +47,7 @@ def bounded_limits(plants: Plants, X: Polyhedron, U: Polyhedron) -> tuple[Polyhe
     return S + x, U & box(u - far[0], u + far[1])
 
 
-def resting_centre(plants: Plants, S: Polyhedron, U: Polyhedron) -> Array:
+def resting_centre(plants: PlantSet, S: Polyhedron, U: Polyhedron) -> Array:
     """The steady state of the central plant that lies deepest in the bounded S; or, with none inside, its middle."""
     layout, sizes = plants.layout, np.concatenate([np.ptp(S.bounds, axis=0), np.ptp(U.bounds, axis=0)])
     middle = np.concatenate([inside(S), inside(U), [1.0]])
@@ -65,7 +65,7 @@ def resting_centre(plants: Plants, S: Polyhedron, U: Polyhedron) -> Array:
     return np.asarray(middle[layout.z] + sizes[layout.z] * best.point[layout.z])
 
 
-def centre_of(plants: Plants, S: Polyhedron, U: Polyhedron) -> Array:
+def centre_of(plants: PlantSet, S: Polyhedron, U: Polyhedron) -> Array:
     """The point about which to measure the level of a bounded S: the origin if it lies deep inside, or else a rest."""
     if (S.b > _SHALLOW * (S.b + support(S, -S.A))).all():
         return np.zeros(plants.n)

@@ -1,213 +1,221 @@
-"""The plants that fit data."""
+"""The plants that fit data: what users look at, more samples, and the reason why there are none."""
 
-from collections.abc import Callable
+import copy
+from contextlib import suppress
 from functools import cached_property
+from itertools import product
+from math import prod
 
 import numpy as np
-import scipy.linalg
 
-from .._arrays import Array, Indices, Mask
-from .._display import progress
-from ..evidence import Data
-from ..evidence.lags import remainder, steps_until
-from ..sets import Polyhedron, box, is_box
-from .block import MISFIT, Block
-from .fit import Fit, sample_weights
-from .obstacles import departure_paces, lost_in_rounding, unusable_ties
-from .plants import Envelope, Extremes, Plants
+from .. import _limits
+from .._arrays import Array, Mask, forget_caches, nonzero
+from .._display import listed, numbers
+from ..errors import InputError, NoisyDataError, NumericalError
+from ..evidence import Data, log_of, revised
+from ..evidence.knowledge import entry_name
+from ..sets import Convex, Polyhedron, box
+from ..sets.elimination import needed_rows
+from . import block_shape
+from .assumptions import describe
+from .block import MISFIT
+from .block_plants import BlockPlants
+from .obstacles import has_blurred_ties
 from .regression import regression_of
-from .residuals import BOTH_SIGNS, usable_knowledge
+from .residuals import least_noise
 
-UNSETTLED = 0.01  # of D: what lags that started wrong may still add once a guarantee starts
-_JOINT = 150  # unknowns up to which a D that is no box couples the rows of Z; past it, its box stands in
-_TIGHT = 600  # unknowns up to which rounding alone is worth two LPs for each
-_SAMPLED = 64  # further directions in which extreme plants are looked for
+_SAME = 1e-9  # of an entry's size: plants that differ by less are the same, as in `Polyhedron.contains`
 
 
-class FittedPlants(Plants):
-    """Every plant that explains the data with disturbances in D, within their rounding and the user's knowledge.
+class FittedPlants(BlockPlants):
+    """Every plant that explains the data with disturbances in D. Where the data tie signals, they are unbounded."""
 
-    `regressors` takes [x; u; 1] to the entries that the `blocks` multiply.
-    """
+    @cached_property
+    def _has_blocks(self) -> bool:
+        """Whether the data bound any mix of the entries. They may, even if they can certify no gain."""
+        return not self.obstacle or not (has_blurred_ties(self.data) or self._enclose())
 
-    evidence: Data
+    def _require_bounds(self, weights: Array | None = None) -> None:
+        """Refuse a set that is unbounded: at all, or along these weights on its entries."""
+        if not self._has_blocks:
+            raise InputError(f"The plants that fit are unbounded. {self.obstacle}")
+        if self.ties and weights is not None:
+            on_outputs = weights[:, : self.outputs]
+            if (np.abs(on_outputs @ self.tie_rows.T) <= _SAME * np.abs(on_outputs) @ np.abs(self.tie_rows.T)).all():
+                return
+        if self.ties:
+            raise InputError(
+                f"The plants that fit are unbounded: in the data {self.regression.describe_ties()}. Log more, with "
+                "signals that move independently, or state those columns with data.knowing."
+            )
 
-    def __init__(self, data: Data, D: Polyhedron | None = None) -> None:
-        super().__init__(data, D)
-        regression = self.regression = regression_of(data)
-        self.affine, self.ties, self.free = data.affine, regression.ties, regression.free
-        self._hidden, self._known = len(regression.hidden), usable_knowledge(data)
-        Z, axes = np.vstack([regression.given, self.frame.shifts()]), np.eye(self.layout.size)
-        self.rough, self.regressors = Envelope(Z, np.zeros(Z.shape), axes), axes[self.free]
-        self.obstacle = unusable_ties(data) or self._enclose()
+    def _stated_bounds(self) -> Array:
+        """The lower and upper bounds on each entry that hold before any sample."""
+        bounds = np.array([self.Z, self.Z])
+        bounds[:, : self.outputs] = log_of(self.data).known or np.array([-np.inf, np.inf])[:, None, None]
+        if not self.affine:
+            bounds[:, :, -1] = 0.0
+        return bounds
 
     @property
-    def rounding_is_noise(self) -> bool:
-        """Whether D covers the rounding, as a bound from `noise_bound` does, and it is not allowed for once more.
+    def _in_a_tie(self) -> Mask:
+        """Which signals follow others in the data, or are followed."""
+        return np.asarray(self.tie_rows.any(axis=0))
 
-        That is so with memory only: an output nearly equals a sum of lags, and a second allowance would hide the rest.
-        """
-        return self.frame.has_lags and hasattr(self.D, "estimate")
+    def _to_free(self) -> Array:
+        """The matrix that takes a row of a plant to its effect on the free signals, which the tied ones follow."""
+        return self.tied(self.regressors)
 
-    def _enclose(self) -> str:
-        """Bound the plants without an LP: a residual within e moves the fit by at most e |Θ†|."""
-        regression = self.regression
-        lower, upper = np.zeros((2, self.outputs)) if self.D is None else self.D.bounds
-        self.middle, self._half = (upper + lower) / 2, (upper - lower) / 2
-        before, after = regression.errors(rounding=not self.rounding_is_noise)
-        if regression.exact_fit and self.D is None and not regression.rounded.any():
-            self.fit = regression.exact_fit
-        else:
-            weights = sample_weights(self._half[:, None] + after + np.abs(regression.Z) @ before, len(before))
-            self.fit = Fit(regression.theta, regression.target - self.middle[:, None], weights)
-        inverse = self.fit.right_inverse()
-        drift = np.abs(self.fit.residual @ inverse)
-        np.abs(inverse, out=inverse)
-        # Rounding in Θ acts through the unknown plant, so the radius appears on both sides of its own bound.
-        feedback = before @ inverse
-        if feedback.sum(axis=0).max(initial=0.0) > 0.5 and np.abs(np.linalg.eigvals(feedback)).max() > 0.99:
-            return lost_in_rounding(self.evidence, feedback.diagonal()[self._hidden :])
-        after += np.abs(self.fit.Z) @ before
-        radius = (self._half[:, None] + after) @ inverse + drift
-        size = self.fit.sizes
-        balanced = np.eye(len(size)) - feedback * size / size[:, None]
-        radius = np.abs(np.linalg.solve(balanced.T, (radius * size).T).T) / size
-        self._error, self.theta_radius = after + radius @ before, radius
-        self.rough.Z[: self.outputs, self.free] = self.fit.Z[:, self._hidden :]
-        self.rough.radius[: self.outputs, self.free] = radius[:, self._hidden :]
-        return ""
+    def entry_bounds(self) -> tuple[Array, Array]:
+        lower, upper = bounds = self._stated_bounds()
+        if self._has_blocks:
+            alone = ~self._in_a_tie[self.free]
+            for block in self.blocks:
+                centre, radius = block.entry_box
+                entries = np.ix_(block.rows, np.array(self.free, dtype=int)[alone])
+                found = self.Z[entries] + np.array([centre - radius, centre + radius])[:, :, alone]
+                lower[entries], upper[entries] = np.clip(found, lower[entries], upper[entries])
+        return bounds[0], bounds[1]
 
-    def misfits(self) -> list[Block]:
-        """The blocks that hold no plant."""
-        doubtful = np.ones(self.outputs, dtype=bool)
-        if self.obstacle:
-            return []
-        if (self.D is None or is_box(self.D)) and self._known is None:
-            doubtful = (np.abs(self.fit.residual) > self._half[:, None] + self._error).any(axis=1)
-        return (
-            [block for block in self.blocks if doubtful[block.rows].any() and block.misfit > MISFIT]
-            if doubtful.any()
-            else []
-        )
-
-    @cached_property
-    def acting(self) -> Polyhedron | None:
-        """D; a little more for lags that have not quite settled; what w adds within a step; and the next w."""
-        if self.obstacle or not (self.frame.disturbances or (self.frame.has_lags and self.D is not None)):
-            return self.D
-        more, paces = UNSETTLED * self._half * self.frame.has_lags, departure_paces(self.frame)[self.regression.hidden]
-        moving = np.flatnonzero(paces)
-        for block in self.blocks if moving.size else ():
-            (up, down), Z = block.hidden_box(moving), self.fit.Z[np.ix_(block.rows, moving)]
-            more[block.rows] += np.maximum(Z + up, down - Z) @ paces[moving]
-        D = box(more) if self.D is None else self.D + box(more)
-        if not self.frame.disturbances:
-            return D
-        W = box(*self.frame.W)
-        return Polyhedron(scipy.linalg.block_diag(D.A, W.A), np.concatenate([D.b, W.b]))
-
-    def wait(self, widths: Array) -> int:
-        """The steps after which lags that started wrong, by up to these `widths` of z, add at most `UNSETTLED` of D."""
-        frame = self.frame
-        if not frame.has_lags:
-            return max(frame.past)
-        Z, radius, axes = self.envelope
-        depths, effects = np.array([lag for _, lag in self.layout.entries[: self.n]]), np.abs(Z) + radius @ np.abs(axes)
-        effects = (effects[: self.outputs, : self.n] * widths)[:, depths > 0]
-        allowed = np.maximum(UNSETTLED * self._half, 1e-9 * widths[: self.outputs])
-
-        def settled(steps: Indices) -> Mask:
-            errors = remainder(frame.memory, depths[depths > 0], steps[:, None]) @ effects.T
-            return np.asarray((errors <= allowed).all(axis=1))
-
-        return steps_until(settled)
-
-    @property
-    def coupled(self) -> bool:
-        """Whether one polytope holds all rows of Z, and not one each."""
-        return self.D is not None and not is_box(self.D) and self.outputs * len(self.regression.theta) <= _JOINT
-
-    @cached_property
-    def blocks(self) -> list[Block]:
-        """The polytopes whose product is the set of allowed plants."""
-        half, error, rest = self._half, self._error, (self._hidden, self._known)
-        if self.D is not None and self.coupled:
-            used = self.D.A.any(axis=1)
-            sides = self.D.A[used], (self.D.b - self.D.A @ self.middle)[used]
-            return [Block(self.fit, np.arange(self.outputs), sides, half, error, *rest)]
-        return [
-            Block(self.fit, np.array([k]), (BOTH_SIGNS, half[[k, k]]), half[[k]], error[k : k + 1], *rest)
-            for k in range(self.outputs)
-        ]
-
-    @cached_property
-    def member(self) -> Array:
-        """An allowed plant, deep inside the set. The least-squares fit `Z` need not be allowed."""
-        if self.fit is self.regression.exact_fit:
-            return self.Z
-        Z = self.Z.copy()
-        for block in self.blocks:
-            Z[block.rows] += block.centre @ self.regressors
+    def centre(self) -> Array:
+        if not self._has_blocks:
+            self._require_bounds()
+        Z = self.member.copy()
+        for block in self.blocks:  # the best fit may lie on a bound that the user stated
+            Z[block.rows] = (Z[block.rows] + self.Z[block.rows] + block.extremes.mean(axis=0) @ self.regressors) / 2
+        if self.ties and not self.contains(Z):
+            self._require_bounds()
         return Z
 
-    def significant(self) -> Array:
-        """The central plant without the entries that are only arithmetic, which a solver would exploit."""
-        return np.where(np.abs(self.Z) > self.rough.radius, self.Z, 0.0)
-
-    def worst_along(self, row: int, directions: Array) -> tuple[Array, Array]:
-        """A bound on ``Z[row] @ v`` over the plants for each direction v, and rows that reach it."""
-        block = self.blocks[0 if self.coupled else row]
-        left = 1.0 * (block.rows == row)
-        bounds, deviations = block.maximize(block.whitened(left, directions @ self.regressors.T))
-        return bounds + directions @ self.Z[row], self.Z[row] + left @ deviations @ self.regressors
-
-    @property
-    def residual_bounds(self) -> Array:
-        """For each output and sample, how far an allowed plant's residual may lie from the middle of D."""
-        return np.asarray(self._half[:, None] + self._error)
-
-    @property
-    def whitened_axes(self) -> Array:
-        """Combinations of [x; u; 1] that the samples move equally and independently."""
-        return np.asarray(self.fit.whitening[self._hidden :, self._hidden :] @ self.regressors)
-
-    @cached_property
-    def whitened_envelope(self) -> Envelope:
-        """The least box around the plants along those axes."""
-        return self._box(Block.whitened_box, self.whitened_axes)
-
-    @cached_property
-    def envelope(self) -> Envelope:
-        """The least box around the plants. Earlier outputs are nearly collinear, so a history gets whitened axes."""
-        if not self._half.any() and self.outputs * len(self.free) > _TIGHT:
-            return self.rough
-        return self.whitened_envelope if self.frame.has_history else self._box(Block.entry_box, self.regressors)
-
-    def _box(self, of_block: Callable[[Block], tuple[Array, Array]], axes: Array) -> Envelope:
-        centre, radius = np.zeros((2, self.n, len(self.free)))
-        with progress("Bounding the plants", self.outputs, "row") as bar:
-            for block in self.blocks:
-                centre[block.rows], radius[block.rows] = of_block(block)
-                bar.update(len(block.rows))
-        return Envelope(self.Z + centre @ axes, radius, axes)
-
-    @cached_property
-    def extremes(self) -> list[Extremes]:
-        """Plants on the boundary of the set, for groups of rows that vary independently."""
-        found, random = [], np.random.default_rng(0)
+    def contains(self, Z: Array) -> bool:
+        if not self._has_blocks:
+            self._require_bounds()
+        lower, upper = self._stated_bounds()
+        blur = _SAME * np.maximum(np.abs(self.Z), np.abs(self.Z).max(axis=1, keepdims=True) * (self.Z == 0))
+        if not ((lower - blur <= Z) & (Z <= upper + blur)).all():
+            return False
+        E, sizes = Z @ self._to_free().T - self.Z[:, self.free], nonzero(self.fit.sizes[self._hidden :])
         for block in self.blocks:
-            objectives = random.normal(size=(_SAMPLED, len(block.rows), len(self.regression.theta)))
-            objectives[:, :, : self._hidden] = 0.0
-            deviations = np.concatenate([block.extremes, block.maximize(objectives.reshape(_SAMPLED, -1))[1]])
-            found.append(Extremes(block.rows, self.Z[block.rows] + deviations @ self.regressors))
+            # Exact data leave less room than a plant's own digits do.
+            terms = np.abs(self.Z[block.rows][:, self.free]) @ sizes
+            same = (np.abs(E[block.rows] - block.centre) @ sizes <= _SAME * terms).all()
+            if not (same or block_shape.holds(block, E[block.rows])):
+                return False
+        return True
+
+    def furthest(self, weights: Array) -> Array:
+        self._require_bounds(weights)
+        found = np.tile(self.Z, (len(weights), 1, 1))
+        for block in self.blocks:
+            rows = zip(np.eye(len(block.rows)), block.rows, strict=True)
+            objectives = sum(block.whitened(left, weights[:, row] @ self.regressors.T) for left, row in rows)
+            found[:, block.rows] += block.maximize(np.asarray(objectives))[1] @ self.regressors
         return found
 
-    def _move(self, shift: Array) -> None:
-        Z, radius, axes = self.envelope
-        self.envelope, self.member = (
-            Envelope(self._moved(Z, shift), radius, axes @ shift),
-            self._moved(self.member, shift),
-        )
-        vars(self).pop("whitened_envelope", None)
-        super()._move(shift)
-        self.regressors = self.regressors @ shift
+    def sample(self, count: int, random: np.random.Generator) -> Array:
+        self._require_bounds()
+        found = np.tile(self.Z, (count, 1, 1))
+        for block in self.blocks:
+            found[:, block.rows] += block_shape.sampled(block, count, random) @ self.regressors
+        return found
+
+    def row(self, index: int) -> Polyhedron:
+        columns = self.n + self.m + self.affine
+        lower, upper = self._stated_bounds()[:, index, :columns]
+        if index >= self.outputs or not (self._has_blocks and self.free):
+            return box(lower, upper)
+        block = self.blocks[0 if self.coupled else index]
+        A, b = block_shape.row_facets(block, block.rows.tolist().index(index))
+        A, b = A @ self._to_free()[:, :columns], b + A @ self.Z[index, self.free]
+        # The blocks hold what is stated of the free entries that no tied signal follows.
+        others = self._in_a_tie[:columns] | ~np.isin(np.arange(columns), self.free)
+        stated = box(np.where(others, lower, -np.inf), np.where(others, upper, np.inf))
+        A, b = np.vstack([A, stated.A]), np.concatenate([b, stated.b])
+        if self.ties and len(stated.A):
+            A, b = needed_rows(A, b)
+        norms = np.linalg.norm(A, axis=1)
+        return Polyhedron(A / norms[:, None], b / norms)
+
+    def vertices(self) -> Array:
+        self._require_bounds()
+        if self.fit is self.regression.exact_fit:
+            return self.anchors
+        corners = [block_shape.corners(block) @ self.regressors for block in self.blocks]
+        advice = "The problems take the Plants themselves, and plants.row(i) has each row."
+        _limits.require(prod(map(len, corners)), _limits.MEMBERS, "vertices of the plants that fit", advice)
+        deviations = np.array([np.vstack(rows) for rows in product(*corners)])
+        return np.asarray(self.Z + np.pad(deviations, ((0, 0), (0, self.n - self.outputs), (0, 0))))
+
+    def with_data(self, data: Data) -> "FittedPlants":
+        return FittedPlants(data, self.D)
+
+    def updated(self, fresh: Data) -> "FittedPlants":
+        joined = Data.join([self.data, fresh])
+        if self._can_keep_its_fit(fresh):
+            theta, residual, error = self.further_samples(fresh)
+            made = copy.copy(self)
+            forget_caches(made)
+            made.data = made.evidence = joined
+            made.blocks = [block.cut_by(theta, residual[block.rows], error[block.rows]) for block in self.blocks]
+            with suppress(NumericalError):
+                if all(block.misfit <= MISFIT for block in made.blocks):
+                    return made
+        return fitting_plants(joined, self.D)
+
+    def _can_keep_its_fit(self, fresh: Data) -> bool:
+        """Whether more samples can only cut the blocks, and cannot change which signals are tied, exact or expected."""
+        plain = not (self.ties or self.obstacle or self._hidden or self.frame.has_lags or self.frame.disturbances)
+        noisy = self.regression.spare and not (self.regression.exact or regression_of(fresh).exact)
+        log = log_of(fresh)
+        return plain and noisy and log.known is None and log.affine == self.affine and not log.departures.any()
+
+
+def fitting_plants(data: Data, D: Convex | None) -> FittedPlants:
+    """The plants that fit. Raises `NoisyDataError` if there are none."""
+    plants = FittedPlants(data, D)
+    try:
+        if not plants.misfits():
+            return plants
+    except NumericalError as error:
+        plants.obstacle = f"The data are too ill-conditioned to tell which plants fit them. {error}"
+        return plants
+    if log_of(data).known is not None:
+        raise NoisyDataError(_contradiction(plants, fitting_plants(revised(data, known=None), D)))
+    if D is None:
+        text = "No linear plant explains the data: the residuals are larger than their rounding allows."
+    else:
+        text = f"D is too small for the data: no plant fits them with d within {describe(D)}."
+    if not data.affine:
+        text += f" {_constant_term_advice(data, D)}"
+    raise NoisyDataError(
+        f"{text} The least noise bound that fits is {numbers(least_noise(data).bound, 5)}; D=ci.noise_bound(data) "
+        f"adds a margin to it{', for RobustInvariance' if D is None else ''}."
+    )
+
+
+def _constant_term_advice(data: Data, D: Convex | None) -> str:
+    """Whether a constant term would explain data that have none."""
+    affine = FittedPlants(revised(data, affine=True), D)
+    with suppress(NumericalError):
+        if not affine.obstacle and not affine.misfits():
+            return "A constant term would explain them: pass affine=True."
+    return "A constant term would not explain them."
+
+
+def _contradiction(plants: FittedPlants, unaided: FittedPlants) -> str:
+    """The entries whose bounds the data rule out, each alone or else together."""
+    lower, upper = log_of(plants.data).known or np.empty((2, 0, 0))
+    rows = [int(row) for block in plants.misfits() for row in block.rows]
+    bounded = [(row, int(k)) for row in rows for k in np.flatnonzero(np.isfinite(lower[row]) | np.isfinite(upper[row]))]
+    alone = []
+    for row, k in [] if unaided.obstacle or unaided.ties else bounded:
+        most, least = unaided.worst_along(row, np.outer([1, -1], np.eye(lower.shape[1])[k]))[0] * [1, -1]
+        slack = _SAME * max(abs(least), abs(most))
+        if most + slack < lower[row, k] or least - slack > upper[row, k]:
+            alone.append(f"{entry_name(plants.frame, row, k)} is between {least:.5g} and {most:.5g}")
+    together = listed((entry_name(plants.frame, *each) for each in bounded), 6)
+    found = (
+        f"in every plant that fits, {listed(alone, 6)}" if alone else f"no plant fits within the bounds on {together}"
+    )
+    advice = "Correct those bounds" + ("." if plants.D is None else ", or widen D.")
+    return f"What is stated of [A B] contradicts the data: {found}. {advice}"

@@ -4,9 +4,9 @@ import numpy as np
 
 from .._arrays import Array
 from ..sets import Polyhedron, vertices_within
-from .fitted import FittedPlants
-from .plants import Plants, signal_map
+from .plant_set import PlantSet, signal_map
 
+EIGENVALUE = 1e-9  # by so much a computed eigenvalue may be off
 LONGEST = 1 << 16  # steps of a response
 _FEW, _CORNERS = 7, 3000  # states, and vertices, up to which a polytope around a response is worth its cost
 
@@ -34,7 +34,7 @@ def settling_steps(F: Array, scale: Array, residue: float) -> int | None:
     return steps
 
 
-def settled_box(plants: Plants, law: Array, scale: Array) -> tuple[Array, Array] | None:
+def settled_box(plants: PlantSet, law: Array, scale: Array) -> tuple[Array, Array] | None:
     """Bounds on the outputs that every allowed plant approaches under the law; None if none can be shown.
 
     A plant is one member plus a further disturbance w. If the loop gain g from the disturbances back to w is below
@@ -65,7 +65,7 @@ def settled_box(plants: Plants, law: Array, scale: Array) -> tuple[Array, Array]
     return rest[:outputs] - down - blur, rest[:outputs] + up + blur
 
 
-def _joint_gain(plants: Plants, signals: Array, response: Array) -> Array:
+def _joint_gain(plants: PlantSet, signals: Array, response: Array) -> Array:
     """The gain from one disturbance to each w: the worst plant at the worst vertex of a polytope around the response.
 
     That is less than a sum over the steps, which lets each of them have a worst plant of its own.
@@ -85,13 +85,12 @@ def _joint_gain(plants: Plants, signals: Array, response: Array) -> Array:
     return np.full(plants.outputs, np.inf)
 
 
-def _spreads(plants: Plants, directions: Array) -> Array:
+def _spreads(plants: PlantSet, directions: Array) -> Array:
     """For each output and direction, a bound on how far a plant's next output differs from the member's."""
     Z, radius, axes = plants.rough
     spreads = (np.abs((Z - plants.member) @ directions.T) + radius @ np.abs(axes @ directions.T))[: plants.outputs]
     for row in range(plants.outputs):
-        most = 6000 // plants.outputs if isinstance(plants, FittedPlants) else 2_000_000 // len(plants.members)
-        chosen = np.argsort(-spreads[row])[:most]
+        chosen = np.argsort(-spreads[row])[: plants.quick_directions // plants.outputs]
         chosen = chosen[
             spreads[row, chosen] > max(1e-7 * spreads[row].max(), 1e-11 * np.abs(Z[row] @ directions.T).max())
         ]

@@ -20,13 +20,20 @@ def departure_paces(frame: Frame) -> Array:
     return paces[[signal for signal, _ in departure_entries(frame)]]
 
 
+def has_blurred_ties(data: Data) -> bool:
+    """Whether a tie holds only as far as rounded values show, or only together with a moving input's departures."""
+    regression = regression_of(data)
+    rounded = np.append(regression.rounded, False)
+    return regression.confounded or any(
+        rounded[tie.signal] or rounded[tie.coefficients != 0].any() for tie in regression.ties
+    )
+
+
 def unusable_ties(data: Data) -> str:
     """Why the ties rule out every gain. A gain can follow tied inputs, but only exactly known ones."""
     regression, frame = regression_of(data), frame_of(data)
-    rounded = np.append(regression.rounded, False)
     states = any(tie.signal < data.n for tie in regression.ties)
-    blurred = any(rounded[tie.signal] or rounded[tie.coefficients != 0].any() for tie in regression.ties)
-    if not (states or blurred or regression.confounded):
+    if not (states or has_blurred_ties(data)):
         if any(pace and index not in regression.hidden for index, pace in enumerate(departure_paces(frame))):
             return (
                 "The data are not informative: they do not show what a measured disturbance does when it moves within "

@@ -1,181 +1,188 @@
-"""The plants that the evidence allows: what every kind of evidence answers, and the kind that lists them."""
+"""`consistent_plants`, and the public face of the plants that the evidence allows."""
 
-import copy
+from __future__ import annotations
+
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Array, Indices
-from ..evidence import Evidence, Family, Model, frame_of, matrix_of
-from ..sets import Convex, Polyhedron, extent, support
-from .ties import Tie
+from .. import _limits
+from .._arrays import Array, Frozen, Seed, assign, generator, read_only, vector, whole
+from .._display import Rows, Tabular, abridged, counted, interval
+from ..errors import InputError
+from ..evidence import (
+    Data,
+    Evidence,
+    Family,
+    Inferred,
+    Model,
+    PlantLike,
+    System,
+    as_data,
+    as_model,
+    as_noise,
+    as_plant,
+    matrix_of,
+    model_of,
+)
+from ..evidence.data import in_frame
+from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron
+from .assumptions import describe
+from .fitted import fitting_plants
+from .listed import ListedPlants
+from .plant_set import PlantSet
 
-
-def signal_map(law: Array) -> Array:
-    """[I 0; K k0; 0 1], which takes [x; 1] to [x; u; 1] under the law [K k0]."""
-    same = np.eye(law.shape[1])
-    return np.vstack([same[:-1], law, same[-1:]])
-
-
-def lifted(law: Array, states: Array) -> Array:
-    """The rows [x; u; 1] for each row x of `states`, under the law [K k0]."""
-    return np.column_stack([states, np.ones(len(states))]) @ signal_map(law).T
-
-
-def reach(S: Convex, rows: Array) -> Array:
-    """The largest value of each row times [x; 1] over S."""
-    return support(S, rows[:, :-1]) + rows[:, -1]
-
-
-class Envelope(NamedTuple):
-    """A box around plants: each is ``Z + E @ axes`` with ``|E| <= radius``, entry by entry."""
-
-    Z: Array
-    radius: Array
-    axes: Array
-
-    def sizes(self, law: Array, S: Convex) -> Array:
-        """The largest magnitude of ``axes @ [x; u; 1]`` over S."""
-        rows = self.axes @ signal_map(law)
-        mixed = np.count_nonzero(rows, axis=1) > 1
-        sizes = np.abs(rows) @ np.append(extent(S), 1.0)
-        if self.radius[:, mixed].any():
-            sizes[mixed] = reach(S, np.vstack([rows[mixed], -rows[mixed]])).reshape(2, -1).max(axis=0)
-        return np.asarray(sizes)
-
-    def push(self, H: Array, sizes: Array, most: Array | float = np.inf) -> Array:
-        """The box term ``|H| (Δ r)``: how far a plant can differ from Z along each row of H, for sizes r.
-
-        `most` is another bound on the entries of Δ r, which is used where it is less.
-        """
-        return np.asarray(np.abs(H) @ np.minimum(self.radius @ sizes, most))
+_SHOWN = 12  # entries of [A B c] that are printed
 
 
-class Extremes(NamedTuple):
-    """Some allowed values of these rows of [A B c], far apart: shape (count, rows, n + m + 1)."""
+class Plants(Inferred, Frozen, Tabular):
+    """Every plant that some evidence allows: what `consistent_plants` returns. It goes wherever a plant does.
 
-    rows: Indices
-    plants: Array
-
-
-class Plants:
-    """Every Z = [A B c], shape (n, n + m + 1), that the evidence allows with disturbances in D.
-
-    This class serves a model or a family, whose plants are the hull of `members`. `FittedPlants` serves data.
+    It is in the coordinates of its evidence: deviations from the operating point, and z if there is a history. It
+    brings its D along, and a call that is given another D refuses. Where the data never moved a signal on its own, the
+    set is unbounded; what needs a bounded one then raises `InputError`.
 
     Attributes
     ----------
-    rough : Envelope
-        A box around the plants that took no LP. Columns of tied inputs are zero: their effect is counted with the
-        signals that they follow, which is right for gains that keep the `ties`.
-    outputs : int
-        How many rows D acts on. The others only shift a history.
-    obstacle : str
-        Why the data can certify no gain at all; empty if they may.
+    n, m : int
+        The numbers of states and inputs.
+    D : Polyhedron, Ellipsoid or None
+
+    Examples
+    --------
+    These two samples leave a = 2 ± 0.1 and b = 1 ± 0.1.
+
+    >>> plants = ci.consistent_plants(ci.Data(U0=[[0, 1]], X0=[[1, 0]], X1=[[2, 1]], resolution=0), D=0.1)
+    >>> plants.contains(ci.Model(2.05, 0.95)), plants.worst(h=1, x=1, u=-2).B.round(6)
+    (True, array([[0.9]]))
     """
 
-    def __init__(self, evidence: Evidence, D: Polyhedron | None = None) -> None:
-        self.evidence, self.D, self.frame = evidence, D, frame_of(evidence)
-        self.n, self.m, self.outputs = evidence.n, evidence.m, len(self.frame.outputs)
-        self.layout = self.frame.layout
-        self.ties: list[Tie] = []
-        self.obstacle = ""
-        models = evidence.models if isinstance(evidence, Family) else [evidence] if isinstance(evidence, Model) else []
-        self.members = np.array([matrix_of(model) for model in models])
-        self.affine = any(model.c is not None for model in models)
-        if models:
-            Z = self.members.mean(axis=0)
-            self.rough = Envelope(Z, np.abs(self.members - Z).max(axis=0), np.eye(Z.shape[1]))
+    _set: PlantSet
 
-    @property
-    def Z(self) -> Array:
-        """The central plant."""
-        return self.rough.Z
-
-    @property
-    def member(self) -> Array:
-        """An allowed plant, deep inside the set."""
-        return self.Z
-
-    @property
-    def listed(self) -> Array:
-        """The members of a family, or else the central plant alone."""
-        return self.members if len(self.members) else self.significant()[None]
-
-    @property
-    def tie_rows(self) -> Array:
-        """For each tie, a row that is zero on every [x; u; 1] in the data."""
-        axes = np.eye(self.layout.size)
-        return np.reshape([axes[tie.signal] - tie.coefficients for tie in self.ties], (-1, len(axes)))
-
-    @property
-    def envelope(self) -> Envelope:
-        """A tight box around the plants."""
-        return self.rough
+    def __init__(self, allowed: PlantSet) -> None:
+        if not isinstance(allowed, PlantSet):
+            raise InputError("Plants come from ci.consistent_plants(data, D).")
+        assign(self, _set=allowed, _frame=allowed.frame, n=allowed.n, m=allowed.m, D=allowed.D)
 
     @cached_property
-    def extremes(self) -> list[Extremes]:
-        """Plants on the boundary of the set, for groups of rows that vary independently."""
-        return [Extremes(np.arange(self.n), self.members)]
-
-    def worst_along(self, row: int, directions: Array) -> tuple[Array, Array]:
-        """A bound on ``Z[row] @ v`` over the plants for each direction v, and rows that reach it."""
-        values = directions @ self.members[:, row].T
-        return values.max(axis=1), self.members[values.argmax(axis=1), row]
-
-    def significant(self) -> Array:
-        """The central plant without the entries that are only arithmetic, which a solver would exploit."""
-        return self.Z
+    def bounds(self) -> tuple[Array, Array]:
+        """The least and the largest value of each entry of [A B], or of [A B c]; infinite where the data are silent."""
+        lower, upper = (ends[:, : self.n + self.m + self._set.affine] + 0.0 for ends in self._set.entry_bounds())
+        return read_only(lower), read_only(upper)
 
     @cached_property
-    def acting(self) -> Polyhedron | None:
-        """All that acts on the rows `pushed` in a step: D, and for data also what their measured disturbances add."""
-        return self.D
+    def centre(self) -> Model:
+        """A plant deep inside the set. The least-squares fit often lies outside."""
+        return self._model(self._set.centre())
 
-    @property
-    def pushed(self) -> Indices:
-        """The rows on which something acts: the outputs, and then the measured disturbances."""
-        return np.r_[: self.outputs, self.layout.w]
+    def contains(self, model: Model | System) -> bool:
+        """Whether this plant is allowed."""
+        return self._set.contains(matrix_in(self, model, "model"))
 
-    def disturbance(self, directions: Array) -> Array:
-        """The support function of all that acts, for directions in the state."""
-        return np.zeros(len(directions)) if self.acting is None else support(self.acting, directions[:, self.pushed])
+    def sample(self, count: int, seed: Seed = None) -> list[Model]:
+        """So many random plants from all over the set. From data they are spread nearly evenly."""
+        count = whole(count, "count")
+        _limits.require(count, _limits.DRAWS, "sampled plants")
+        _limits.require(count * self._set.Z.size, _limits.VALUES, "values in the sampled plants")
+        return [self._model(Z) for Z in self._set.sample(count, generator(seed))]
 
-    def disturbance_middle(self, directions: Array) -> Array:
-        """The middle of the range of all that acts, along each direction."""
-        return (self.disturbance(directions) - self.disturbance(-directions)) / 2
+    def row(self, i: int) -> Polyhedron:
+        """The values that row i of [A B], or of [A B c], can take, with no redundant facet. It may be unbounded."""
+        if whole(i, "i", 0) >= self.n:
+            raise InputError(f"i must be below {self.n}, the number of states, not {i}.")
+        return self._set.row(int(i))
 
-    @property
-    def disturbance_extent(self) -> Array:
-        """The largest magnitude of what acts on each state."""
-        return np.zeros(self.n) if self.acting is None else extent(self.acting) @ np.eye(self.n)[self.pushed]
+    def family(self) -> Family:
+        """The plants at the vertices of the set. Raises `LimitError` if there are more than a `Family` takes."""
+        return Family(map(self._model, self._set.vertices()))
 
-    def tied(self, signals: Array) -> Array:
-        """The rows [x; u; 1], with the inputs that the data tie put exactly on their ties."""
-        signals = signals.copy()
-        for tie in self.ties:
-            signals[:, tie.signal] = signals @ tie.coefficients
-        return signals
+    def worst(self, h: ArrayLike, x: ArrayLike, u: ArrayLike) -> Model:
+        """The plant with the largest ``h (A x + B u + c)``, for h and x of shape (n,), and u of shape (m,)."""
+        signals = np.concatenate([vector(x, "x", self.n), vector(u, "u", self.m), [1.0]])
+        return self._model(self._set.furthest(np.outer(vector(h, "h", self.n), signals)[None])[0])
 
-    def closed_loop(self, law: Array, Z: Array | None = None) -> Array:
-        """[A + B K, c + B k0] of the plant Z, by default the central one, under the law [K k0]."""
-        return np.asarray((self.Z if Z is None else Z) @ signal_map(law))
+    def updated(self, fresh: Data) -> Plants:
+        """The plants that also fit more data. Raises `NoisyDataError` if none does.
 
-    def around(self, centre: Array, middle: Array | float = 0.0) -> Self:
-        """The same plants, for states that are measured from `centre`, and inputs from `middle`."""
-        shift = np.eye(self.layout.size)
-        shift[self.layout.z, -1], shift[self.layout.u, -1] = centre, middle
-        made = copy.copy(self)
-        made.affine = True
-        made._move(shift)
-        return made
+        `fresh` is moved to their step, history and operating point. A sample that cuts nothing off costs little. For a
+        `Family`, this is `within`.
+        """
+        return Plants(self._set.updated(in_frame(as_data(fresh, "fresh"), self._frame, self._set.affine, "fresh")))
 
-    def _moved(self, Z: Array, shift: Array, rows: Indices | slice = slice(None)) -> Array:
-        return np.asarray(Z @ shift - np.outer(shift[: self.n, -1][rows], shift[-1]))
+    def _model(self, Z: Array) -> Model:
+        return model_of(Z, self._set.affine, self._frame)
 
-    def _move(self, shift: Array) -> None:
-        self.extremes = [Extremes(rows, self._moved(plants, shift, rows)) for rows, plants in self.extremes]
-        self.members = self._moved(self.members, shift) if len(self.members) else self.members
-        self.rough = Envelope(self._moved(self.Z, shift), self.rough.radius, self.rough.axes @ shift)
-        self.ties = [Tie(signal, row @ shift - shift[signal, -1] * shift[-1]) for signal, row in self.ties]
+    def _table(self) -> tuple[str, Rows]:
+        title = f"Plants: {self._set.wording.title}; {counted(self.n, 'state')}, {counted(self.m, 'input')}"
+        lower, upper = self.bounds
+        rows = []
+        for row, column in list(np.ndindex(self._set.outputs, lower.shape[1]))[: _SHOWN + 1]:
+            low, high = float(lower[row, column]), float(upper[row, column])
+            text = f"{low:.6g}" if np.isclose(low, high, rtol=1e-9, atol=0) else interval(low, high)
+            rows.append((entry_label(self, row, column), text))
+        rows = abridged(rows, _SHOWN)
+        if self.D is not None:
+            rows.append(("D", describe(self.D)))
+        if self._set.obstacle:
+            rows.append(("note", self._set.obstacle))
+        return title, rows
+
+
+def consistent_plants(
+    plant: PlantLike, D: NoiseLike | Ellipsoid | None = None, *, within: Family | None = None
+) -> Plants:
+    """Every plant that explains the data with disturbances in D; or those of a model or a family, with that D.
+
+    From data this is the feasible parameter set of set-membership identification (Milanese and Vicino, 1991), widened
+    for the rounding. Data that no plant explains raise `NoisyDataError`.
+
+    Parameters
+    ----------
+    plant : Data, Model, Family, Plants or discrete system
+    D : set, half-widths or Ellipsoid, optional
+        An ellipsoid acts on the next state as it is, and its bounding box decides which plants fit.
+    within : Family, optional
+        What is known beforehand, in the coordinates of the data: the plant is one fixed plant in this hull. It may
+        have up to 8 independent parameters, and the result lists its vertices.
+
+    Examples
+    --------
+    >>> paper = ci.examples.paper()
+    >>> plants = ci.consistent_plants(paper.data(T=60, noise=0.1), D=0.1)
+    >>> plants.contains(paper.model), ci.RobustInvariance(plants, paper.S, paper.U).solve().status
+    (True, 'certified')
+    """
+    evidence = as_plant(plant)
+    noise = as_noise(D, evidence)
+    if within is None:
+        return Plants(allowed_plants(evidence, noise))
+    if not isinstance(within, Family | Model):
+        raise InputError(f"within must be a Family, not {type(within).__name__}.")
+    data = as_data(evidence, "With within, plant")
+    if (within.n, within.m) != (data.n, data.m):
+        raise InputError(f"within has (states, inputs) = {within.n, within.m}, but the data have {data.n, data.m}.")
+    return Plants(ListedPlants.of(within, noise).updated(data))
+
+
+def allowed_plants(evidence: Evidence, D: Convex | None) -> PlantSet:
+    """The plants that `evidence` allows, with the D that `as_noise` gave. Raises `NoisyDataError` if there are none."""
+    if isinstance(evidence, Inferred):
+        return cast("Plants", evidence)._set
+    return fitting_plants(evidence, D) if isinstance(evidence, Data) else ListedPlants.of(evidence, D)
+
+
+def matrix_in(plants: Plants, model: Model | System, name: str) -> Array:
+    """[A B c] of a model, provided that it has the size of these plants."""
+    given = as_model(model, name)
+    if (given.n, given.m) != (plants.n, plants.m):
+        raise InputError(f"{name} has (states, inputs) = {given.n, given.m}, but the plants have {plants.n, plants.m}.")
+    return matrix_of(given)
+
+
+def entry_label(plants: Plants, row: int, column: int) -> str:
+    """``A[0, 1]``, ``B[1, 0]`` or ``c[1]``, for an entry of [A B c]."""
+    if column < plants.n:
+        return f"A[{row}, {column}]"
+    return f"B[{row}, {column - plants.n}]" if column < plants.n + plants.m else f"c[{row}]"

@@ -40,19 +40,52 @@ class Regression:
     """
 
     def __init__(self, log: Log) -> None:
-        frame, (n, T), m = log.frame, log.X0.shape, len(log.U0)
-        self._frame, self._records, self._signals, self._Y1 = frame, log.records, (log.X0, log.U0), log.Y1
-        size, outputs = n + m + 1, len(log.Y1)
+        frame = self._frame = log.frame
+        self._records, self._signals, self._Y1 = log.records, (log.X0, log.U0), log.Y1
         self._widths = np.ptp(log.ranges(), axis=0) if frame.has_lags else np.empty(0)
-        self.settled = np.zeros(size, dtype=bool) if log.known is None else (log.known[0] == log.known[1]).all(axis=0)
-        self.given = np.where(self.settled, 0.0 if log.known is None else log.known[0], np.zeros((outputs, size)))
-        self.target = log.Y1 - self.given[:, :-1] @ np.vstack(self._signals) if self.settled.any() else log.Y1
-        shown = [n + m] * log.affine + np.flatnonzero(~self.settled[:-1]).tolist()
-        order = list(range(size, size + len(log.departures))) + shown
-        theta = np.vstack([log.departures, np.ones((int(log.affine), T)), log.X0, log.U0])
+        self._shift = np.abs([*frame.x, *frame.u, 0.0])[:, None]  # the operating point, whose size sets the round-off
+        self._take_out_known_columns(log)
+        fit = self._fit_independent_rows(log)
+        self.Z, self._weights = fit.Z, fit.weights
+        misfit = np.abs(fit.residual * fit.weights).max(axis=1)
+        relative = misfit / nonzero(self._term_sizes(fit))
+        self.exact = (
+            self.spare
+            and bool(relative.max() <= _EXACT)
+            and not may_be_luck(log, self.theta[len(self.hidden) :], self.free)
+        )
+        self.exact_fit = fit if self.exact else None  # other data need other weights, so their memory is freed
+        self._slack = 4 * misfit * (relative <= _SLACK)
+        self.resolutions = [record.resolutions(infer=not self.exact) for record in log.records]
+        rounded = np.array([[any(step) for step in steps] for steps in self.resolutions]).any(axis=0)
+        self.rounded = np.take(rounded, frame.sources)
+
+    def _take_out_known_columns(self, log: Log) -> None:
+        """Set `settled`, `given` and `target`."""
+        size = log.frame.layout.size
+        self.settled = np.zeros(size, dtype=bool)
+        self.given = np.zeros((len(log.Y1), size))
+        self.target = log.Y1
+        if log.known is None:
+            return
+        lower, upper = log.known
+        self.settled = (lower == upper).all(axis=0)
         if self.settled.any():
-            theta = theta[np.append(np.ones(len(theta) - n - m, dtype=bool), ~self.settled[:-1])]
-        self._shift = np.abs([*frame.x, *frame.u, 0.0])[:, None]
+            self.given[:, self.settled] = lower[:, self.settled]
+            self.target = log.Y1 - self.given[:, :-1] @ np.vstack(self._signals)
+
+    def _fit_independent_rows(self, log: Log) -> Fit:
+        """Sort the regressors into `hidden`, `free` and `ties`, and fit `target` to the first two, which are `theta`.
+
+        A regressor is tied if earlier ones determine it. So the departures come first, then the constant, and the
+        inputs last, since a law can follow a tied input. Departures are numbered on from the entries of [x; u; 1].
+        """
+        size, outputs = log.frame.layout.size, len(log.Y1)
+        constant = [size - 1] if log.affine else []
+        shown = constant + np.flatnonzero(~self.settled[:-1]).tolist()
+        order = list(range(size, size + len(log.departures))) + shown
+        signals = [log.X0, log.U0] if not self.settled.any() else [np.vstack(self._signals)[~self.settled[:-1]]]
+        theta = np.vstack([log.departures, np.ones((len(constant), log.X0.shape[1])), *signals])
         magnitudes = np.maximum(np.abs(log.X0[:outputs]), np.abs(log.Y1)) + self._shift[:outputs]
         weights = sample_weights(magnitudes, len(order))
         factors = factorised(theta, weights)
@@ -60,24 +93,18 @@ class Regression:
         tied = {tie.signal for tie in ties}
         self.ties = [Tie(tie.signal, tie.coefficients[:size]) for tie in ties if tie.signal < size]
         self.confounded = any(tie.coefficients[size:].any() for tie in ties if tie.signal < size)
-        self.needed, self.free = len(shown), [signal for signal in shown if signal not in tied]
+        self.needed = len(shown)
+        self.free = [signal for signal in shown if signal not in tied]
         self.hidden = [signal - size for signal in order if signal >= size and signal not in tied]
         self.theta = theta[[signal not in tied for signal in order]] if tied else theta
         self.spare = not order or _distinct_columns(self.theta, len(self.theta) + 1)
+        return Fit(self.theta, self.target, weights, () if tied else factors)
 
-        fit = Fit(self.theta, self.target, weights, () if tied else factors)
-        misfit = np.abs(fit.residual * weights).max(axis=1)
-        sizes = np.abs(log.Y1 * weights).max(axis=1) + self._shift[:outputs, 0]
-        sizes += np.abs(fit.Z) @ (fit.sizes + np.append(np.zeros(len(self.hidden)), self._shift[self.free, 0]))
-        relative = misfit / nonzero(sizes)
-        fits = self.spare and bool(relative.max() <= _EXACT)
-        self.exact = fits and not may_be_luck(log, self.theta[len(self.hidden) :], self.free)
-        self.Z, self._weights = fit.Z, weights
-        self.exact_fit = fit if self.exact else None  # other data need other weights, so their memory is freed
-        self._slack = 4 * misfit * (relative <= _SLACK)
-        self.resolutions = [record.resolutions(infer=not self.exact) for record in log.records]
-        rounded = np.array([[any(step) for step in steps] for steps in self.resolutions]).any(axis=0)
-        self.rounded = np.take(rounded, frame.sources)
+    def _term_sizes(self, fit: Fit) -> Array:
+        """For each output, the sum of the sizes of the terms in its equation, in physical units."""
+        own = np.abs(self._Y1 * fit.weights).max(axis=1) + self._shift[: len(self._Y1), 0]
+        shifts = np.append(np.zeros(len(self.hidden)), self._shift[self.free, 0])
+        return np.asarray(own + np.abs(fit.Z) @ (fit.sizes + shifts))
 
     def signal_errors(self, rounding: bool = True) -> tuple[Array, Array]:
         """Bounds on the error of each entry of [X0; U0; 1] and of the next outputs: arithmetic, and `rounding` too."""

@@ -5,13 +5,13 @@ import numpy as np
 from .._arrays import Array, nonzero
 from .._display import listed
 from ..sets import Convex, Polyhedron, box, extent, is_bounded
-from .plants import Plants
+from .plant_set import PlantSet
 
 FAR = 1000  # an open side is closed at this many times the signal's typical size
 _TOUCHES = 0.999  # of such a side's distance
 
 
-def state_sizes(plants: Plants, X: Polyhedron, U: Polyhedron | None) -> Array:
+def state_sizes(plants: PlantSet, X: Polyhedron, U: Polyhedron | None) -> Array:
     """A typical size for each state: its limit; or without one, what the other limits let it reach in n steps."""
     sizes = np.where(np.isfinite(X.bounds), np.abs(X.bounds), 0.0).max(axis=0)
     inputs = np.zeros(plants.m) if U is None else np.where(np.isfinite(extent(U)), extent(U), 0.0)
@@ -24,13 +24,13 @@ def state_sizes(plants: Plants, X: Polyhedron, U: Polyhedron | None) -> Array:
     return nonzero(sizes)
 
 
-def input_scale(plants: Plants, S: Polyhedron) -> Array:
+def input_scale(plants: PlantSet, S: Polyhedron) -> Array:
     """For each input, the size that moves the state across S in one step; 0 if it has no effect."""
     effect = np.abs(S.A @ plants.significant()[:, plants.layout.u]).max(axis=0)
     return (effect > 0) / nonzero(effect)
 
 
-def closed(X: Polyhedron, plants: Plants, U: Polyhedron | None) -> Polyhedron:
+def closed(X: Polyhedron, plants: PlantSet, U: Polyhedron | None) -> Polyhedron:
     """``{A x <= 1}`` with its open sides closed far away, in each state's own units."""
     if is_bounded(X):
         return X

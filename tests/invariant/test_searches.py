@@ -7,7 +7,7 @@ import cvx_invariance as ci
 from benchmarks import plants
 from benchmarks.plants import K_BEST, PAPER, lqr, mass_chain
 from cvx_invariance.invariant import recursion
-from cvx_invariance.uncertainty import worst
+from cvx_invariance.uncertainty import plant_set
 from tests.oracles import redundant_rows, true_level
 
 X, U = ci.box([10, 10]), ci.box(2)
@@ -47,7 +47,7 @@ def test_a_maximal_set_by_hand():
 @pytest.mark.parametrize("affordable", [True, False])
 def test_a_maximal_set_from_noisy_data(monkeypatch, affordable):
     if not affordable:
-        monkeypatch.setattr(worst, "_AFFORDABLE", 2)
+        monkeypatch.setattr(plant_set, "_AFFORDABLE", 2)
     r = ci.maximal_set(ci.Data(*plants.closed_loop_experiment(200, 0.1)), K_BEST, X, U, D=0.1)
     assert_sound(r, PAPER.model, X, U, 1, 0.1)
     assert 0.95 < r.S.volume / ci.maximal_set(PAPER.model, K_BEST, X, U, D=0.1).S.volume <= 1

@@ -18,10 +18,11 @@ def drawn(ax, label):
 
 def test_each_plot_uses_the_axes_that_it_is_given(monkeypatch):
     monkeypatch.setattr(plt, "show", pytest.fail)
-    subjects = {"plot_data": DATA, "plot_polyhedron": PAPER.S}
+    plants = ci.consistent_plants(PAPER.data(noise=0.1), 0.1)
+    subjects = {"plot_data": [DATA], "plot_polyhedron": [PAPER.S], "plot_plants": [plants, [(0, 0), (0, 1)]]}
     for name in set(plotting.__all__) - {"plot_run"}:
         ax = plt.subplots()[1]
-        assert getattr(plotting, name)(subjects.get(name, R), ax=ax) is ax
+        assert getattr(plotting, name)(*subjects.get(name, [R]), ax=ax) is ax
         assert ax.lines and ax.get_xlabel() and ax.get_ylabel()
     assert R.plot(ax=ax) is ax
     pair = plt.subplots(2)[1]

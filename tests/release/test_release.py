@@ -1,6 +1,7 @@
 """What is released keeps working.
 
 Commit cb44e7b wrote `surface.json`. Commits 4f69a1e, 11792d7 and cb44e7b wrote the results of versions 1, 2 and 3.
+Those of version 4 are from the present format.
 """
 
 import importlib
@@ -25,8 +26,12 @@ OBJECTS = instances()
 
 
 def assert_accepts(function, released):
-    """Old arguments keep their place, kind and default. New ones are optional, and keywords or last."""
-    now = arguments(function)
+    """Old arguments keep their place, kind and default. New ones are optional, and keywords or last.
+
+    One that had to be given may have gained a default.
+    """
+    required = {name: default for name, _, default in released if "_empty" in default}
+    now = [[name, kind, required.get(name, default)] for name, kind, default in arguments(function)]
     assert [each for each in now if each in released] == released
     added = [each for each in now if each not in released]
     assert all("_empty" not in default for _, _, default in added)
@@ -121,4 +126,4 @@ def test_a_stored_version_1_result_opens():
 def test_version_1_has_no_history_and_no_doubts():
     r = ci.Result.from_json((HERE / "v1_affine.json").read_text())
     assert (r.past, r.every, r.doubts, r.band) == ((0, 0), 1, (), None)
-    assert r.controller()(11) == approx([-11.5], abs=1e-6) and json.loads(r.to_json())["version"] == 3
+    assert r.controller()(11) == approx([-11.5], abs=1e-6) and json.loads(r.to_json())["version"] == 4

@@ -60,7 +60,6 @@ def test_what_takes_no_ellipsoid_says_so():
         lambda: X & E,
         lambda: E - X,
         lambda: ci.find_set(model, E),
-        lambda: ci.find_set(model, X, D=E),
         lambda: ci.ControlInvariance(model, E),
         lambda: ci.ModelBased(model.A, model.B, E),
         lambda: ci.EllipsoidalInvariance(model, E),

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 import cvx_invariance as ci
 from benchmarks import heaters, lagging
-from cvx_invariance.certify import details_of
+from cvx_invariance.parts import parts_of
 
 X, U = ci.box(75, 85), ci.box(0, 100)
 
@@ -39,7 +39,7 @@ def test_the_oven_is_held_from_a_cold_start(designed):
 
 def test_the_printed_calls_reproduce_it_and_so_does_another_run(designed):
     names = {"ci": ci, "data": oven()}
-    exec(dict(details_of(designed).remarks)["calls"], names)
+    exec(dict(parts_of(designed).account.remarks)["calls"], names)
     for again in (names["r"], ci.design(oven(), X, U)):
         assert_array_equal(again.K, designed.K)
         assert_array_equal(again.S.A, designed.S.A)
@@ -117,7 +117,7 @@ def test_a_history_that_nobody_asked_for_never_raises():
 
 
 def test_the_account_of_a_failed_search_is_short():
-    tried = dict(details_of(ci.design(oven(samples=400), ci.box(79.9, 80.1), U, memory=0)).remarks)["tried"]
+    tried = dict(parts_of(ci.design(oven(samples=400), ci.box(79.9, 80.1), U, memory=0)).account.remarks)["tried"]
     assert 1 <= len(tried.splitlines()) <= 3
 
 

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import cvx_invariance as ci
 from benchmarks import plants
-from cvx_invariance.uncertainty import allowed_plants, spread_over, worst
+from cvx_invariance.uncertainty import allowed_plants, plant_set
 from tests.oracles import noisy_case, worst_level
 
 
@@ -17,7 +17,7 @@ def test_the_spread_is_that_of_the_worst_plant_at_the_worst_corner(unit):
     K, lower, upper = np.random.default_rng(0).normal(size=(len(U0), 4)), -np.ones(4), np.array([0.2, 1, 2, 3])
     fitted = allowed_plants(ci.Data(U0, unit * X0, unit * X1), ci.box(np.full(4, 0.01 * unit)))
     law = np.column_stack([K / unit, np.zeros(len(K))])
-    found = spread_over(fitted, law, (unit * lower, unit * upper)) / unit
+    found = fitted.spread_over(law, (unit * lower, unit * upper)) / unit
     theta, centre = np.vstack([X0, U0]).T, fitted.closed_loop(law, fitted.envelope.Z)[:, :-1]
     for row, after in enumerate(X1):
         fit = np.vstack([theta, -theta]), np.append(after, -after) + 0.01
@@ -31,7 +31,7 @@ def test_the_spread_is_that_of_the_worst_plant_at_the_worst_corner(unit):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_check_without_vertices_is_never_below_brute_force(monkeypatch, seed):
-    monkeypatch.setattr(worst, "_AFFORDABLE", 0)
+    monkeypatch.setattr(plant_set, "_AFFORDABLE", 0)
     case = noisy_case(seed, affine=False)
     data, D = ci.Data(*case._run()), ci.Polyhedron.from_vertices(case.noise)
     r = ci.verify(data, case.K, case.S, D=D)
@@ -42,7 +42,7 @@ def test_a_check_without_vertices_is_never_below_brute_force(monkeypatch, seed):
 def test_the_corners_are_tighter_than_the_box(monkeypatch):
     # x⁺ = u + d with |d| ≤ 0.1, and two samples that leave a + b and a - b each within 0.1 of the truth.
     # Under u = 0.5 x the closed loop 0.75 (a + b) + 0.25 (a - b) is at most 0.6, where a box allows 0.65.
-    monkeypatch.setattr(worst, "_AFFORDABLE", 0)
+    monkeypatch.setattr(plant_set, "_AFFORDABLE", 0)
     data = ci.Data([[1, -1]], [[1, 1]], [[1, -1]], resolution=0)
     r = ci.verify(data, [[0.5]], ci.box([1]), D=0.1)
     assert (r.method, r.lam) == ("box", approx(0.6 + 0.1, abs=1e-6))

@@ -1,22 +1,33 @@
 """The law that interpolates an input for each vertex of a set."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from .._arrays import Array, Indices
+from .._arrays import TINY, Array, Indices, assign, matrix, vector
+from ..evidence import Frame
+from ..sets import Convex
 from ..sets.hull import checked_boundary
+from .document import Document
+from .law import Law
+
+_SOLID = 1e-14  # the determinant of unit vectors to a simplex's corners, below which it has no volume
 
 
-class VertexLaw:
+class VertexLaw(Law):
     """The vertex control law of Gutman and Cwikel (1986), for a polytope with the origin inside.
 
     A state is g times a convex combination of the `vertices` of one simplex on the boundary. Its input is g times the
     same combination of their `inputs`, plus 1 - g times the input at the origin, `centre_input`.
     """
 
+    vertices: Array
+    inputs: Array
+    centre_input: Array
+
     def __init__(self, vertices: Array, inputs: Array, centre_input: Array) -> None:
-        self.vertices, self.inputs, self.centre_input = vertices, inputs, centre_input
+        assign(self, vertices=vertices + 0.0, inputs=inputs + 0.0, centre_input=centre_input + 0.0)
 
     @cached_property
     def _boundary(self) -> tuple[Indices, Array, Array]:
@@ -24,9 +35,9 @@ class VertexLaw:
         scale = np.abs(self.vertices).max(axis=0)
         even, sizes, axes = np.linalg.svd(self.vertices / scale, full_matrices=False)
         simplices, facets = checked_boundary(even)
-        to_even = axes / np.maximum(sizes, 1e-300)[:, None] / scale
+        to_even = axes / np.maximum(sizes, TINY)[:, None] / scale
         corners = even[simplices].swapaxes(1, 2)
-        solid = np.abs(np.linalg.det(corners / np.linalg.norm(corners, axis=1, keepdims=True))) > 1e-14
+        solid = np.abs(np.linalg.det(corners / np.linalg.norm(corners, axis=1, keepdims=True))) > _SOLID
         return simplices[solid], np.linalg.inv(corners[solid]) @ to_even, facets @ to_even
 
     @property
@@ -42,7 +53,6 @@ class VertexLaw:
         return simplices[best], np.maximum(weights[best], 0.0)
 
     def __call__(self, states: Array) -> Array:
-        """A row of inputs for each row of states."""
         found = (weights @ (self.inputs[chosen] - self.centre_input) for chosen, weights in map(self.weights, states))
         return np.reshape(list(found), (len(states), len(self.centre_input))) + self.centre_input
 
@@ -51,10 +61,31 @@ class VertexLaw:
         states = np.vstack([self.vertices, np.zeros(self.vertices.shape[1])])
         return np.column_stack([states, np.vstack([self.inputs, self.centre_input]), np.ones(len(states))])
 
+    def about(self, centre: Array, middle: Array | float = 0.0) -> Self:
+        return type(self)(self.vertices - centre, self.inputs - middle, self.centre_input - middle)
 
-Law = Array | VertexLaw
+    def closed_loop(self, Z: Array) -> Array:
+        signals = self.signals()
+        states = np.delete(signals, np.s_[len(Z) : -1], axis=1)
+        return np.asarray(np.linalg.lstsq(states, signals @ Z.T)[0].T)
 
+    def signal_sizes(self, S: Convex) -> Array:
+        return np.asarray(np.abs(self.signals()).max(axis=0))
 
-def applied(law: Law, states: Array) -> Array:
-    """A row of inputs for each row of states, under a vertex law or under [K k0]."""
-    return law(states) if isinstance(law, VertexLaw) else states @ law[:, :-1].T + law[:, -1]
+    def outermost(self, S: Convex, pulls: Array) -> Array:
+        return self.vertices
+
+    def describe(self, frame: Frame, sizes: Array) -> list[tuple[str, str]]:
+        return [("law", f"It interpolates an input for each of {len(self.vertices):,} vertices of S.")]
+
+    def stored(self) -> dict[str, object]:
+        return {"vertices": self.vertices, "vertex_inputs": self.inputs, "centre_input": self.centre_input}
+
+    @classmethod
+    def from_stored(cls, document: Document, n: int, m: int) -> Self | None:
+        vertices = document.rows("vertices", n)
+        if vertices is None:
+            return None
+        inputs = document.optional("vertex_inputs", matrix, (len(vertices), m))
+        centre_input = document.optional("centre_input", vector, m)
+        return None if inputs is None or centre_input is None else cls(vertices, inputs, centre_input)

@@ -1,0 +1,109 @@
+"""What every control law does, and the linear one."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Self
+
+import numpy as np
+
+from .._arrays import Array, Frozen, assign, matrix, vector
+from ..evidence import Frame
+from ..sets import Convex, extreme_points
+from ..uncertainty import reach, signal_map
+from .document import Document
+from .printing import history_text, law_text
+
+
+class Law(Frozen, ABC):
+    """A map from states to inputs. Both are measured from some point, which `about` moves.
+
+    Attributes
+    ----------
+    noun : str
+        What sentences call it.
+    linear : bool
+        Whether it is ``u = K x + k0`` everywhere. Any other law is clipped to U outside its set.
+    """
+
+    noun: ClassVar[str] = "law"
+    linear: ClassVar[bool] = False
+
+    @abstractmethod
+    def __call__(self, states: Array) -> Array:
+        """A row of inputs for each row of states."""
+
+    @abstractmethod
+    def about(self, centre: Array, middle: Array | float = 0.0) -> Self:
+        """The same law, for states that are measured from `centre`, and inputs from `middle`."""
+
+    @abstractmethod
+    def closed_loop(self, Z: Array) -> Array:
+        """[M c] such that the plant Z = [A B c] takes x to ``M x + c``: exactly, or as nearly as a linear map can."""
+
+    @abstractmethod
+    def signal_sizes(self, S: Convex) -> Array:
+        """The largest magnitude of each entry of [x; u; 1] on its set."""
+
+    @abstractmethod
+    def outermost(self, S: Convex, pulls: Array) -> Array:
+        """Points of S among whose successors are the furthest along some directions. `pulls` are those times M."""
+
+    @abstractmethod
+    def describe(self, frame: Frame, sizes: Array) -> list[tuple[str, str]]:
+        """Its rows in a printed result, in physical units. `sizes` are those of its set."""
+
+    @abstractmethod
+    def stored(self) -> dict[str, object]:
+        """Its keys in the result JSON."""
+
+    @classmethod
+    @abstractmethod
+    def from_stored(cls, document: Document, n: int, m: int) -> Self | None:
+        """The law in a stored result, if it is of this kind."""
+
+
+class Gain(Law):
+    """The law ``u = K x + k0``, as the `matrix` [K k0]."""
+
+    noun, linear = "gain", True
+    matrix: Array
+
+    def __init__(self, matrix: Array) -> None:
+        assign(self, matrix=matrix + 0.0)
+
+    @property
+    def K(self) -> Array:
+        return self.matrix[:, :-1]
+
+    @property
+    def k0(self) -> Array:
+        return self.matrix[:, -1]
+
+    def __call__(self, states: Array) -> Array:
+        return np.asarray(states @ self.K.T + self.k0)
+
+    def about(self, centre: Array, middle: Array | float = 0.0) -> Self:
+        return type(self)(np.column_stack([self.K, self.k0 + self.K @ centre - middle]))
+
+    def closed_loop(self, Z: Array) -> Array:
+        return np.asarray(Z @ signal_map(self.matrix))
+
+    def signal_sizes(self, S: Convex) -> Array:
+        rows = signal_map(self.matrix)
+        return np.maximum(reach(S, rows), reach(S, -rows))
+
+    def outermost(self, S: Convex, pulls: Array) -> Array:
+        return extreme_points(S, pulls)
+
+    def describe(self, frame: Frame, sizes: Array) -> list[tuple[str, str]]:
+        rows = [("law", law_text(self.matrix, frame, sizes))]
+        if any(frame.past):
+            rows.append(("history", history_text(frame)))
+        return rows
+
+    def stored(self) -> dict[str, object]:
+        return {"K": self.K, "k0": self.k0}
+
+    @classmethod
+    def from_stored(cls, document: Document, n: int, m: int) -> Self | None:
+        K, k0 = document.optional("K", matrix, (m, n)), document.optional("k0", vector, m)
+        return None if K is None or k0 is None else cls(np.column_stack([K, k0]))

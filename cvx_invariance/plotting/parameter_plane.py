@@ -1,0 +1,86 @@
+"""The plants that fit, in the plane of two of their entries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._arrays import nonzero
+from ..errors import InputError
+from ..evidence import Model, System, matrix_of
+from ..uncertainty import Plants, allowed_plants
+from ..uncertainty.plants import entry_label, matrix_in
+from .canvas import BLOCKING, axes, legend, plain
+from .outlines import circle
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_plants(
+    plants: Plants,
+    entries: Sequence[tuple[int, int]],
+    *,
+    truth: Model | System | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the values that two entries of [A B c] can take together, and the centre.
+
+    Parameters
+    ----------
+    plants : Plants
+    entries : two pairs (row, column)
+        Positions in [A B c], from 0.
+    truth : Model or discrete system, optional
+        A plant to mark, in the same coordinates.
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> paper = ci.examples.paper()
+    >>> plants = ci.consistent_plants(paper.data(T=60, noise=0.1), D=0.1)
+    >>> ci.plotting.plot_plants(plants, [(0, 0), (0, 1)], truth=paper.model).get_xlabel()
+    'A[0, 0]: x1 on x1'
+    """
+    if not isinstance(plants, Plants):
+        raise InputError(f"plants must come from ci.consistent_plants, not be {type(plants).__name__}.")
+    allowed, (rows, columns) = allowed_plants(plants, plants.D), _as_entries(entries, plants)
+    widths = np.ptp(plants.bounds, axis=0)[rows, columns]
+    directions = circle() / nonzero(np.where(np.isfinite(widths), widths, 1.0))
+    weights = np.zeros((len(directions), *allowed.Z.shape))
+    weights[:, rows, columns] = directions
+    outline = allowed.furthest(weights)[:, rows, columns]
+    centre = matrix_of(plants.centre)[rows, columns]
+    marked = None if truth is None else matrix_in(plants, truth, "truth")[rows, columns]
+    ax = axes(ax)
+    (line,) = ax.plot(*np.vstack([outline, outline[:1]]).T, label=allowed.wording.title)
+    ax.fill(*outline.T, color=line.get_color(), alpha=0.2, lw=0)
+    ax.plot(*centre, "+", color=line.get_color(), ms=9)
+    if marked is not None:
+        ax.plot(*marked, "*", color=BLOCKING, ms=10, label="true plant")
+    frame = allowed.frame
+    across, up = (
+        plain(f"{entry_label(plants, row, column)}: {frame.signals[column]} on {frame.states[row]}")
+        for row, column in zip(rows, columns, strict=True)
+    )
+    ax.set(xlabel=across, ylabel=up)
+    ax.locator_params(nbins=6)
+    legend(ax)
+    return ax
+
+
+def _as_entries(entries: Sequence[tuple[int, int]], plants: Plants) -> tuple[list[int], list[int]]:
+    """The two rows, and the two columns."""
+    shape = plants.bounds[0].shape
+    try:
+        first, second = (int(np.ravel_multi_index(tuple(entry), shape)) for entry in entries)
+    except (TypeError, ValueError):
+        first = second = 0
+    if first == second:
+        raise InputError(
+            f"entries must be two different pairs (row, column) within the shape {shape}, not {entries!r}."
+        )
+    rows, columns = np.unravel_index([first, second], shape)
+    return rows.tolist(), columns.tolist()

@@ -1,0 +1,84 @@
+"""A result as the plots see it."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+from ..evidence import Data
+from ..parts import Answer, Certificate, ClosedLoop, Law, parts_of
+
+_HUGE = 1e100  # at which a diverging run is clipped
+
+
+class View:
+    """Any result. Its set, its law and its closed loop measure the state from the physical point `x`."""
+
+    def __init__(self, result: Answer) -> None:
+        self.result, self.parts = result, parts_of(result)
+        self.frame, self.X = self.parts.setting.frame, self.parts.setting.X
+        self.x = self.parts.centre + self.frame.x
+
+    @property
+    def data(self) -> Data | None:
+        """The log, unless the result was stored."""
+        return None if self.parts.plants is None else self.parts.plants.data
+
+    @property
+    def band(self) -> Array | None:
+        """The physical band; or, without a law, the narrowest that was found."""
+        return self.parts.account.narrowest if self.result.band is None else np.array(self.result.band)
+
+    @property
+    def limits(self) -> Array:
+        """The physical lower and upper limits on y and then u. Without an X, the bounds of S stand for it."""
+        frame, U, endless = self.frame, self.result.U, np.array([[-np.inf], [np.inf]])
+        within = self.X or (self.parts.certificate and self.parts.certificate.S)
+        states = np.array(within.bounds) if within else endless
+        inputs = np.array(U.bounds) if U else endless
+        return np.hstack([(states + frame.x)[:, frame.layout.y], inputs + frame.u])
+
+
+class Design(View):
+    """A result that has a set and a closed loop. Without a law of its own, its level is inf."""
+
+    def __init__(self, result: Answer) -> None:
+        super().__init__(result)
+        self.certificate = cast("Certificate", self.parts.certificate)
+        self.loop = cast("ClosedLoop", self.parts.closed_loop)
+        self.S, self.levels = self.certificate.centred, cast("Array", self.certificate.levels)
+        self.law = self.parts.centred_law
+        self.lam = np.inf if result.lam is None else result.lam
+
+    def inputs(self, states: Array) -> Array:
+        """The physical inputs at states that lie along the last axis."""
+        flat = cast("Law", self.law)(states.reshape(-1, self.S.dim))
+        return flat.reshape(*states.shape[:-1], -1) + self.frame.u
+
+    def step(self, states: Array, plant: Array | None = None) -> Array:
+        """The undisturbed successor of each row of states, for the result's plant or a physical [A B c]."""
+        x, u = np.zeros(len(self.x)), np.zeros(len(self.frame.u))  # from which that plant measures
+        if plant is None:
+            plant, x, u = self.loop.plant, np.array(self.frame.x), np.array(self.frame.u)
+        if plant is None or self.law is None:
+            after = states @ self.loop.matrix[:, :-1].T + self.loop.matrix[:, -1]
+        else:
+            signals = np.column_stack([states + self.x - x, self.inputs(states) - u, np.ones(len(states))])
+            after = signals @ plant.T + x - self.x
+        return np.asarray(np.clip(after, -_HUGE, _HUGE))
+
+
+def as_designs(results: Sequence[Answer], *, with_law: bool = True) -> list[Design]:
+    """The results, provided that each has something to draw."""
+    if not results or not all(isinstance(result, Answer) for result in results):
+        raise InputError("Give one or more results, as solve, verify and find_set return them.")
+    for result in results:
+        parts = parts_of(result)
+        if parts.certificate is None or parts.closed_loop is None or (with_law and parts.law is None):
+            raise InputError(f"This result has no gain to draw. {result.reason}")
+    designs = list(map(Design, results))
+    if any(design.S.dim != designs[0].S.dim for design in designs):
+        raise InputError("The results must have the same number of states.")
+    return designs
