@@ -13,6 +13,7 @@ from .problems import (
     MinLambda,
     ModelBased,
     NominalContractivity,
+    PolytopicInvariance,
     RobustInvariance,
     compare,
 )
@@ -21,6 +22,7 @@ from .runtime import SafetyFilter
 from .sets import Ellipsoid, Polyhedron, box
 from .tuning import design
 from .uncertainty import Plants, consistent_plants
+from .uncertainty.forward import reachable_sets
 
 __version__ = "0.2.0"
 __all__ = [
@@ -39,6 +41,7 @@ __all__ = [
     "NominalContractivity",
     "Plants",
     "Polyhedron",
+    "PolytopicInvariance",
     "Result",
     "RobustInvariance",
     "SafetyFilter",
@@ -59,6 +62,7 @@ __all__ = [
     "minimal_set",
     "noise_bound",
     "plotting",
+    "reachable_sets",
     "read_log",
     "read_matrices",
     "validate",

@@ -19,7 +19,14 @@ EPS = float(np.finfo(float).eps)
 TOLERANCE = 1e-6  # by which a certified level or input use may exceed its goal
 ROUND_OFF = 1e-12  # relative: what a few thousand operations can lose, with room to spare
 TINY = 1e-300  # stands in for 0 where that would be divided by, or have its logarithm taken
+_SHORT = 8  # entries of a list that are looked at for its kind
 LARGEST = 1e150  # products of two values must not overflow
+
+
+def holds_an_expression(value: object) -> bool:
+    """Whether `value` is a CVXPY expression, or a short list with one."""
+    items = value[:_SHORT] if isinstance(value, list | tuple) else [value]
+    return any(hasattr(type(item), "is_dcp") for item in items)
 
 
 def unconverted(value: object, name: str) -> Cells:

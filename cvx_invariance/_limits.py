@@ -14,9 +14,13 @@ SAMPLES = 10_000_000
 VALUES = 200_000_000  # in one array or one experiment
 PAIRS = 10_000_000  # facets times vertices, for the exact method
 COEFFICIENTS = 50_000_000  # in one linear program
-STEPS = 1_000  # of a controllable set
+STEPS = 1_000  # of controllable and reachable sets
 ANY_LAW = 4  # states, for a control invariant set
 LIFTED = 6  # states and inputs together, where a set is found by listing vertices in both
+TEMPLATE_STATES = 8
+TEMPLATE_NORMALS = 2_000
+TEMPLATE_VERTICES = 10_000
+TEMPLATE_SIMPLICES = 2_000_000  # those vertices times (n - 1)!
 ELLIPSOID = 60  # states, where an ellipsoid is found or checked
 FILE_BYTES = 2 * 1024**3
 

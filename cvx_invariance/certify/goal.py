@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import TOLERANCE, Array, number
 from ..errors import InputError
 from ..uncertainty import PlantSet
+from ..uncertainty.ties import departed
 
-_TIE = 1e-9  # of its terms: how far a law may depart from a tie, as round-off does
 EACH_FACET = 400  # pairs of a facet and a vertex up to which every facet's level is exact, and not only the largest
 
 
@@ -95,11 +95,9 @@ def untested(plants: PlantSet, signals: Array) -> str:
     """Why the evidence says nothing of the vectors [x; u; 1] that the columns of `signals` span; empty if it does."""
     if plants.obstacle:
         return plants.obstacle
-    for tie in plants.ties:
-        departure = np.abs(signals[tie.signal] - tie.coefficients @ signals).sum()
-        if not departure <= _TIE * (np.abs(tie.coefficients) @ np.abs(signals)).sum():
-            return (
-                f"The data are not informative for this gain: in them {tie.describe(plants.frame.signals)}, "
-                "and they say nothing of a gain that does otherwise."
-            )
+    if tie := departed(plants.ties, signals):
+        return (
+            f"The data are not informative for this gain: in them {tie.describe(plants.frame.signals)}, "
+            "and they say nothing of a gain that does otherwise."
+        )
     return ""

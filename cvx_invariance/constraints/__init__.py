@@ -7,6 +7,7 @@ pass it to `verify`.
 
 from .containment import admissible, admissible_inputs, contractive, maps_into
 from .ellipsoids import admissible_on_ellipsoid, ellipsoid_within, invariant_ellipsoid
+from .every_plant import for_every_plant
 from .parametrisation import closed_loop, explored, parametrises
 from .robust import control_invariant, robust_box, robust_exact, robust_paper
 
@@ -19,6 +20,7 @@ __all__ = [
     "control_invariant",
     "ellipsoid_within",
     "explored",
+    "for_every_plant",
     "invariant_ellipsoid",
     "maps_into",
     "parametrises",

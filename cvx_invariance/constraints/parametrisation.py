@@ -7,11 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
-from ..errors import InputError
+from ..errors import InputError, NoisyDataError
 from ..evidence import Data, PlantLike, as_data, as_noise, as_plant, log_of
 from ..sets import NoiseLike
 from ..uncertainty import PlantSet, allowed_plants, signal_map
 from .expressions import Operand, labelled, named
+
+_MANY_LOOPS = (
+    "closed_loop needs one plant, but noisy data allow many. Use robust_exact(law, plants, S, D, level), or "
+    "for_every_plant; in a Method, those are task.plants, task.S and task.D."
+)
 
 
 def as_plants(plant: PlantLike | PlantSet, D: NoiseLike | None = None) -> PlantSet:
@@ -38,14 +43,20 @@ def closed_loop(law: Operand, plant: PlantLike | PlantSet) -> cp.Expression:
     """The expression ``A + B K``, or ``[A + B K, c + B k0]``, for a model or for exact data.
 
     For data, ``[A B] = X1 [X0; U0]†``. That is the ``X1 G`` of Theorem 2 in Bisoffi, De Persis and Tesi, with G
-    restricted to the row space of [X0; U0]. It ignores rounding, so pass the gain to `verify`.
+    restricted to the row space of [X0; U0]. It holds only for gains that the data have `explored`, so add those
+    constraints. It ignores rounding, so pass the gain to `verify`.
 
     Examples
     --------
     >>> ci.constraints.closed_loop(np.array([[-1.5]]), ci.Model(2, 1)).value
     array([[0.5]])
     """
-    plants = as_plants(plant)
+    try:
+        plants = as_plants(plant)
+    except NoisyDataError as error:
+        raise NoisyDataError(_MANY_LOOPS) from error
+    if plants.has_unlisted_noise:
+        raise NoisyDataError(_MANY_LOOPS)
     if len(plants.listed) > 1:
         raise InputError("A family has a closed loop for each of its models. Pass one of them, or use robust_exact.")
     return loop_of(plants.listed[0], law, plants)

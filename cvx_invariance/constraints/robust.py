@@ -5,17 +5,16 @@ from __future__ import annotations
 import cvxpy as cp
 import numpy as np
 
-from .._arrays import Array, Indices, nonzero
+from .._arrays import nonzero
 from ..errors import InputError
 from ..evidence import Data, PlantLike, as_data, frame_of
 from ..sets import NoiseLike, Polyhedron, SetLike, as_disturbance, as_target, extent, support
 from ..uncertainty import PlantSet
-from ..uncertainty.scales import input_scale
+from ..uncertainty.scales import input_scale, law_units, signal_sizes
 from .containment import contractive, maps_into, room_left
-from .expressions import Level, Operand, Pairs, as_map, corners, labelled, named, paired, per_row, require_size
-from .parametrisation import as_plants, loop_of, signals
-
-Cuts = tuple[Indices, Indices, Array]
+from .every_plant import Cuts, for_every_plant, for_some_plants, on_ties
+from .expressions import Level, Operand, Pairs, as_map, corners, labelled, named, per_row, require_size
+from .parametrisation import as_plants, explored, loop_of, signals
 
 
 def robust_paper(G: Operand, data: Data, S: SetLike, D: NoiseLike, lam: Level) -> list[cp.Constraint]:
@@ -51,14 +50,13 @@ def robust_exact(
     """Require ``S Z [s; K s + k0; 1] + h_D(S) <= lam`` at each vertex s, for every Z = [A B c] that fits the data.
 
     Those plants are the feasible parameter set of set-membership identification (Milanese and Vicino, 1991), and h_D
-    is the support function of D. By convexity this is necessary and sufficient. The plants form polytopes
-    ``{A y <= b}``, and each maximum over one is replaced by its dual: ``max c y = min b μ`` over ``μ >= 0`` with
-    ``A' μ = c``.
+    is the support function of D. It is `for_every_plant` at the vertices, and by convexity it is necessary and
+    sufficient.
 
     Parameters
     ----------
     law : expression, shape (m, n) or (m, n + 1)
-    data : Data, Model or Family
+    data : Data, Model, Family or Plants
     S : set
     D : set, half-widths or None
         None is for data that are only rounded.
@@ -76,7 +74,10 @@ def robust_exact(
     """
     plants, (law, S) = as_plants(data, D), as_map(law, "law", S)
     signals(law, plants)
-    return _for_every_plant(law, corners(S, law.shape[1]), plants, S, lam, at)
+    x, weights = S.vertices.T, corners(S, law.shape[1])
+    if at is not None:
+        return for_some_plants(plants, S.A, x, law, lam, at, weights)
+    return for_every_plant(plants, S.A, named(x, "vertices"), law @ named(weights, "vertices"), per_row(lam))
 
 
 def control_invariant(
@@ -103,45 +104,13 @@ def control_invariant(
     0.6
     """
     plants = as_plants(plant, D)
-    S, ties, layout = as_target(S, "S", plants.n), plants.tie_rows, plants.layout
+    S = as_target(S, "S", plants.n)
     if np.shape(inputs) != (shape := (len(S.vertices), plants.m)):
         raise InputError(f"inputs must have shape {shape}, a row per vertex, but its shape is {np.shape(inputs)}.")
-    rules = _for_every_plant(cp.transpose(inputs), None, plants, S, lam, at)
-    if plants.ties:
-        fixed = ties[:, layout.without_u] @ corners(S, plants.n + 1)
-        sizes = nonzero(np.abs(fixed).max(axis=1, keepdims=True))
-        rules += labelled("explored", [ties[:, layout.u] / sizes @ inputs.T + fixed / sizes == 0])
-    return rules
-
-
-def _for_every_plant(
-    law: cp.Expression, weights: Array | None, plants: PlantSet, S: Polyhedron, lam: Level, at: Cuts | None
-) -> list[cp.Constraint]:
-    """``S Z [s; u; 1] + h_D(S) <= lam``, where the vertices' inputs are the columns of ``law @ weights``, or of law."""
-    layout, states, pushes, proof = plants.layout, S.vertices, plants.disturbance(S.A)[:, None], []
-    fixed = np.column_stack([states, np.zeros((len(states), plants.m)), np.ones(len(states))]).T
-
-    def reached(Z: Array) -> cp.Expression:
-        return named(S.A @ Z @ fixed + pushes, "S A vertices + h_D") + named(S.A @ Z[:, layout.u], "S B") @ inputs
-
-    if at is not None:
-        facets, vertices, rows = at
-        free = named((rows * fixed.T[vertices]).sum(axis=1) + pushes[facets, 0], "S A s + h_D")
-        worst = free + paired(rows[:, layout.u], law, vertices if weights is None else weights[:, vertices])
-        return labelled("contractive", [worst <= per_row(lam, (facets, vertices))])
-    inputs = law if weights is None else law @ named(weights, "vertices")
-    form, maxima = plants.dual_form(S.A), []
-    require_size(len(states) * (len(form.anchors) * S.A.size + sum(each.A.size for each in form.maxima)))
-    for A, b, objective in form.maxima:
-        size = float(np.abs(objective @ np.abs(fixed)).max()) or 1.0
-        multipliers = cp.Variable((len(b), len(states)), nonneg=True, name="mu")
-        slope = named(objective @ fixed / size, "c") + named(objective[:, layout.u] / size, "c_u") @ inputs
-        proof.append(named(A.T, "fits.T") @ multipliers == slope)
-        maxima.append(named(size * b, "room") @ multipliers)
-    levels = [reached(Z) for Z in form.anchors]
-    if maxima:
-        levels = [level + named(form.shares, "|S|") @ cp.vstack(maxima) for level in levels]
-    return labelled("worst plant", proof) + labelled("contractive", [level <= per_row(lam) for level in levels])
+    x, u = S.vertices.T, cp.transpose(inputs)
+    if at is None:
+        return for_every_plant(plants, S.A, named(x, "vertices"), u, per_row(lam))
+    return for_some_plants(plants, S.A, x, u, lam, at) + on_ties(plants, x, u, signal_sizes(plants, S, None))
 
 
 def robust_box(
@@ -151,7 +120,7 @@ def robust_box(
 
     ``Ẑ ± Δ`` is a box around the plants that fit the data: the parameter uncertainty intervals of set-membership
     identification (Milanese and Vicino, 1991). It acts as one more disturbance, so this is sufficient only, and needs
-    no vertices. D may be None for data that are only rounded.
+    no vertices. Inputs that moved together in the data still must. D may be None for data that are only rounded.
 
     Examples
     --------
@@ -172,7 +141,12 @@ def robust_box(
         lifted = named(E, "E") + named(F, "F") @ law
         peaks = maps_into(lifted, S, named(np.vstack([axes, -axes]), "axes"), cp.hstack([r, r]))
         room = room - named(box.push(S.A, np.eye(len(sizes))[:, moved] * typical), "|S| Δ") @ r
-    return labelled("peaks", peaks) + contractive(loop_of(box.Z, law, plants), S, room)
+    units = law_units(plants, signal_sizes(plants, S, None))[:, : law.shape[1]]
+    return [
+        *labelled("peaks", peaks),
+        *contractive(loop_of(box.Z, law, plants), S, room),
+        *explored(law, plants, units=units),
+    ]
 
 
 def for_each_member(

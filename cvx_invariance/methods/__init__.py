@@ -1,6 +1,6 @@
 """The formulations, a file for each. Importing one here is all that it takes to build it in."""
 
-from . import box, dual, exact, lmi, paper, vertex, vertex_inputs  # noqa: F401
+from . import box, configured, dual, exact, lmi, paper, vertex, vertex_inputs  # noqa: F401
 from .formulation import Formulation, Source, Unknown, chosen, names_for
 from .task import Task
 from .users import Method, UsersFormulation

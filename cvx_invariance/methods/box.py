@@ -28,7 +28,6 @@ class Box(Formulation):
         """The level holds for every plant in the box."""
         task, law = self.task, self.law
         return [
-            *constraints.explored(law, task.plants, units=task.units),
             *constraints.robust_box(law, task.plants, task.S, task.D, level),
             *constraints.admissible(law, task.S, task.U, use),
         ]

@@ -31,6 +31,7 @@ class Unknown(Enum):
 
     GAIN = "gain", "find_set (--find-set)"
     LAW = "law", "control_invariant_set"
+    POLYTOPE = "polytope", ""
     ELLIPSOID = "ellipsoid", ""
 
     def __init__(self, noun: str, search: str) -> None:
@@ -115,6 +116,10 @@ class Formulation:
     def value(self) -> Law:
         """The law [K k0] that the variables hold."""
         return Gain(self.task.completed(self.law.value))
+
+    def bounds(self, level: Array) -> Array:
+        """What the working set's inequalities are bounded by, at this value of the level."""
+        return level
 
     def signals(self) -> Array:
         """A row [s; u; 1] for each vertex s, under that law."""

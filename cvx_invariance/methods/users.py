@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
+
 import cvxpy as cp
 
 from .. import constraints
 from ..constraints.expressions import as_constraints
 from ..errors import InputError
-from ..uncertainty import WorkingSet
+from ..uncertainty import Plants, WorkingSet
 from .formulation import Formulation
 from .task import Task
 
@@ -23,8 +25,7 @@ class Method:
     >>> class Plain(ci.Method):
     ...     def constraints(self, task, law, level, use):
     ...         c = ci.constraints
-    ...         loop = c.closed_loop(law, task.plant)
-    ...         return c.contractive(loop, task.S, level) + c.admissible(law, task.S, task.U, use)
+    ...         return c.robust_exact(law, task.plants, task.S, task.D, level) + c.admissible(law, task.S, task.U, use)
     >>> round(ci.ModelBased(2, 1, ci.box(1), ci.box(1.5), method=Plain()).solve().lam, 4)
     0.5
     """
@@ -42,8 +43,8 @@ class Method:
         Parameters
         ----------
         task
-            Has the evidence as `task.plant`, and `task.S`, `task.U` and `task.D`, ready for the factories. With no
-            input limits, `task.U` is a cube. `task.D` may be None.
+            Has the evidence as `task.plant`, the `Plants` that it allows as `task.plants`, and `task.S`, `task.U` and
+            `task.D`, ready for the factories. With no input limits, `task.U` is a cube. `task.D` may be None.
         law : cvxpy.Expression
             K, or [K k0] for a plant with a constant term.
         level, use : cvxpy.Expression
@@ -61,5 +62,7 @@ class UsersFormulation(Formulation):
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """The user's, and that inputs which moved together in the data still do."""
-        own = as_constraints(self._method.constraints(self.task, self.law, level, use), f"{self.name}.constraints()")
+        shown = copy.copy(self.task)
+        vars(shown).update(plants=Plants(self.task.plants), uncertain=self.task.uncertain)
+        own = as_constraints(self._method.constraints(shown, self.law, level, use), f"{self.name}.constraints()")
         return own + constraints.explored(self.law, self.task.plants, units=self.task.units)

@@ -7,6 +7,7 @@ from .logged import plot_data
 from .loops import plot_run
 from .parameter_plane import plot_plants
 from .planes import plot_image, plot_polyhedron, plot_sets
+from .reach_tube import plot_reachable_sets
 from .series import plot_inputs, plot_lyapunov
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "plot_lyapunov",
     "plot_plants",
     "plot_polyhedron",
+    "plot_reachable_sets",
     "plot_run",
     "plot_sets",
 ]

@@ -66,7 +66,8 @@ def plot_plants(
         for row, column in zip(rows, columns, strict=True)
     )
     ax.set(xlabel=across, ylabel=up)
-    ax.locator_params(nbins=6)
+    ax.locator_params(nbins=5)
+    ax.ticklabel_format(useOffset=False)
     legend(ax)
     return ax
 

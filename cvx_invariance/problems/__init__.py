@@ -3,6 +3,7 @@
 from .classes import ControlInvariance, MinLambda, ModelBased, NominalContractivity, RobustInvariance
 from .comparison import compare
 from .ellipsoidal import EllipsoidalInvariance
+from .polytopic import PolytopicInvariance
 
 __all__ = [
     "ControlInvariance",
@@ -10,6 +11,7 @@ __all__ = [
     "MinLambda",
     "ModelBased",
     "NominalContractivity",
+    "PolytopicInvariance",
     "RobustInvariance",
     "compare",
 ]

@@ -66,9 +66,7 @@ def _row(problem: Problem, name: str) -> list[object]:
             solver.require_semidefinite()
         except InputError as error:
             return ["unsuited", *[None] * len(_FIGURES), str(error)]
-    fresh = object.__new__(type(problem))
-    Problem.__init__(fresh, *problem._arguments)
-    found = fresh._solve(solver, None, None, [])
+    found = problem._fresh()._solve(solver, None, None, [])
     size = np.linalg.slogdet(found.S.Q)[1] if isinstance(found.S, Ellipsoid) else None
     times = solver.compile_seconds, solver.solve_seconds, found.seconds
     return [found.status, found.lam, found.input_use, found.best_lam, size, *times, "" if found else found.reason]

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import cvxpy as cp
 import numpy as np
@@ -66,7 +66,9 @@ class Problem:
         self._form = self._formulation(method)
         self._program = Program(self._form, given=lam is not None)
         self._program.lam.value = self._given
-        given = target + self._asked.centre if self._asked.centre.any() else target
+        given = self._asked.X
+        if given is None:
+            given = target + self._asked.centre if self._asked.centre.any() else target
         self._arguments = evidence, given, self._asked.limits, self._task.D, lam, method
         self.method = self._form.name
         self.solved: cp.Problem | None = None
@@ -95,6 +97,24 @@ class Problem:
     def _set(self) -> Polyhedron | None:
         """The set that a result is about; None if it is to be found within X."""
         return self._task.S if self._asked.X is None else None
+
+    @property
+    def _facets(self) -> int:
+        return len(self._task.S.A)
+
+    def _further_state(self) -> dict[str, object]:
+        """The attributes that a subclass sets before `Problem.__init__`."""
+        return {}
+
+    def _fresh(self) -> Self:
+        """The same problem, with nothing solved or compiled."""
+        made = object.__new__(type(self))
+        made._rebuild(self._arguments, self._further_state())
+        return made
+
+    def _rebuild(self, arguments: tuple[Any, ...], further: dict[str, object]) -> None:
+        vars(self).update(further)
+        Problem.__init__(self, *arguments)
 
     @property
     def K(self) -> cp.Expression | None:
@@ -193,17 +213,18 @@ class Problem:
 
     def __repr__(self) -> str:
         task = self._task
-        sizes = counted(task.plants.n, "state"), counted(task.plants.m, "input"), counted(len(task.S.A), "facet")
+        sizes = counted(task.plants.n, "state"), counted(task.plants.m, "input"), counted(self._facets, "facet")
         level = "" if self._given is None else f", lam={self._given:g}"
         return f"<{type(self).__name__}: {', '.join(sizes)}{level}, method={self.method!r}>"
 
     def __getstate__(self) -> tuple[Any, ...]:
         # Solvers' models cannot be pickled, and CVXPY's variables would clash with those of another process.
-        return self._arguments, [each.value for each in (*self._form.variables, self.lam)]
+        return self._arguments, self._further_state(), [each.value for each in (*self._form.variables, self.lam)]
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        Problem.__init__(self, *state[0])
-        for each, value in zip((*self._form.variables, self.lam), state[1], strict=True):
+        arguments, further, values = state
+        self._rebuild(arguments, further)
+        for each, value in zip((*self._form.variables, self.lam), values, strict=True):
             each.save_value(value)
 
     def _question(self, lam: float | None) -> Question:

@@ -93,7 +93,8 @@ class Program:
                     continue
                 if status == cp.INFEASIBLE or working is None:
                     return problem
-                if not working.grow(self.form.signals(), self._levels.value, 0.0 if use_is_a_cost else budget):
+                bounds = self.form.bounds(self._levels.value)
+                if not working.grow(self.form.signals(), bounds, 0.0 if use_is_a_cost else budget):
                     return problem
                 bar.update()
         raise SolveError(f"The cutting planes did not settle in {_ROUNDS} rounds.")

@@ -9,7 +9,7 @@ from .._arrays import assign, real
 from .._display import counted, listed
 from ..errors import InputError
 from .ellipsoid import Ellipsoid
-from .forms import SetLike, as_geometry, is_set_like
+from .forms import SetLike, as_geometry, is_set_like, require_numbers
 from .polyhedron import Polyhedron, box, polyhedron_of
 from .queries import Convex, extent, is_bounded, is_box, is_empty, support
 
@@ -78,6 +78,7 @@ def as_disturbance(value: NoiseLike, dim: int) -> Convex:
         if value.dim != dim:
             raise InputError(f"D has {counted(value.dim, 'dimension')}, but the plant calls for {dim}.")
         return value
+    require_numbers(value, "D")
     if not is_set_like(value):
         widths = real(value, "D")
         if widths.ndim > 1:

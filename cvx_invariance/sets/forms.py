@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import Array, Cells, real, unconverted, vector
+from .._arrays import Array, Cells, holds_an_expression, real, unconverted, vector
 from ..errors import InputError
 from .geometry import Geometry
 from .quadric import Quadric
@@ -49,6 +49,15 @@ def is_ellipsoid(value: object) -> bool:
     return isinstance(getattr(value, "_geometry", None), Quadric)
 
 
+def require_numbers(value: object, name: str) -> None:
+    """Refuse a CVXPY expression as a part of a set."""
+    if holds_an_expression(value):
+        raise InputError(
+            f"{name} holds a CVXPY expression, but a set must be numbers. To make a set an unknown, state its vertices "
+            "and offsets with ci.constraints.for_every_plant, or use ci.PolytopicInvariance."
+        )
+
+
 def _is_pair(value: object) -> bool:
     return isinstance(value, tuple | list) and len(value) == 2 and unconverted(value[0], "A").ndim == 2
 
@@ -64,6 +73,8 @@ def is_set_like(value: object) -> bool:
 
 def as_facets(A: ArrayLike, b: ArrayLike) -> tuple[Array, Array]:
     """A and b as checked arrays."""
+    require_numbers(A, "A")
+    require_numbers(b, "b")
     shape = unconverted(A, "A").shape
     if len(shape) != 2 or not shape[1]:
         raise InputError(f"A must be a matrix with a row per facet, but its shape is {shape}.")
@@ -99,6 +110,7 @@ def as_geometry(value: SetLike, name: str) -> Geometry:
             f"{name} must be a polyhedron here, not an Ellipsoid. ci.box(*E.bounds) encloses an ellipsoid E. "
             "An ellipsoid serves as D, and as S in verify."
         )
+    require_numbers(value, name)
     try:
         return Geometry(*as_facets(*_parts(value)))
     except InputError as error:

@@ -207,7 +207,10 @@ class BlockPlants(PlantSet):
         if not self.free:  # the user knows the plant
             return super().dual_form(H)
         terms, shares = Split.of(H[:, : self.outputs], self.blocks)
-        maxima = [Maximum(*block.inequalities(), block.whitened(left, self.regressors.T).T) for block, left in terms]
+        sizes, maxima = self.logged_sizes, []
+        for block, left in terms:
+            objective = block.whitened(left, self.regressors.T).T
+            maxima.append(Maximum(*block.inequalities(), objective, float((np.abs(objective) @ sizes).max()) or 1.0))
         return DualForm(self.anchors, maxima, shares)
 
     def spread_over(self, law: Array, bounds: tuple[Array, Array]) -> Array:

@@ -15,6 +15,7 @@ from .ties import Tie
 from .worst import WorstCase, WorstListed
 
 NEGLIGIBLE = 3e-7  # of a level. So little is added as it is, without an LP, and stays within the checker's tolerance
+_EARLY = 1000  # samples that show how large a signal is
 _AFFORDABLE = 60_000  # LPs in one sweep over the vertices, were none skipped
 
 
@@ -86,11 +87,15 @@ class Remainder(NamedTuple):
 
 
 class Maximum(NamedTuple):
-    """The largest ``y @ objective @ v`` over the polytope ``{A y <= b}``, as a function of v = [x; u; 1]."""
+    """The largest ``y @ objective @ v`` over the polytope ``{A y <= b}``, as a function of v = [x; u; 1].
+
+    `unit` is its size at signals like the logged ones.
+    """
 
     A: Array
     b: Array
     objective: Array
+    unit: float
 
 
 class DualForm(NamedTuple):
@@ -292,6 +297,14 @@ class PlantSet(ABC):
         """What a guarantee for them rests on, beside the bound on the disturbance."""
 
     # What acts on them, and their coordinates.
+
+    @property
+    def logged_sizes(self) -> Array:
+        """The size of each entry of [x; u; 1] early in the data; 1 without any."""
+        if self.data is None:
+            return np.ones(self.layout.size)
+        signals = np.vstack([self.data.X0[:, :_EARLY], self.data.U0[:, :_EARLY]])
+        return np.append(np.abs(signals).max(axis=1), 1.0)
 
     @property
     def tie_rows(self) -> Array:

@@ -30,6 +30,26 @@ def input_scale(plants: PlantSet, S: Polyhedron) -> Array:
     return (effect > 0) / nonzero(effect)
 
 
+def signal_sizes(plants: PlantSet, S: Polyhedron, U: Polyhedron | None) -> Array:
+    """Typical sizes of [x; u; 1]. An input's is what moves the state across S, or what U allows, if that is less."""
+    useful = input_scale(plants, S)
+    allowed = np.zeros(plants.m) if U is None else np.abs(U.A).max(axis=0, initial=0.0)
+    inverse = np.maximum((useful > 0) / nonzero(useful), allowed)
+    logged = inverse if plants.data is None else plants.logged_sizes[plants.layout.u]
+    sizes = np.concatenate(
+        [state_sizes(plants, S, U), np.where(inverse > 0, 1 / nonzero(inverse), nonzero(logged)), [1.0]]
+    )
+    if not plants.obstacle:
+        for tie in plants.ties:
+            sizes[tie.signal] = np.abs(tie.coefficients) @ sizes or sizes[tie.signal]
+    return sizes
+
+
+def law_units(plants: PlantSet, sizes: Array) -> Array:
+    """A typical size for each entry of [K k0], from those of [x; u; 1]."""
+    return np.asarray(sizes[plants.layout.u, None] / sizes[plants.layout.without_u])
+
+
 def closed(X: Polyhedron, plants: PlantSet, U: Polyhedron | None) -> Polyhedron:
     """``{A x <= 1}`` with its open sides closed far away, in each state's own units."""
     if is_bounded(X):

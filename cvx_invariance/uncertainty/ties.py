@@ -9,6 +9,7 @@ from .._arrays import Array, nonzero
 from .._display import combination, listed
 
 _TIED = 1e-12
+_KEPT = 1e-9  # of its terms: how far a law may depart from a tie, as round-off does
 
 
 class Tie(NamedTuple):
@@ -50,3 +51,12 @@ def find_ties(R: Array, scale: Array, order: list[int], size: int) -> tuple[list
         coefficients[np.take(order, free).astype(int)] = shares * (np.abs(shares) > _TIED) * scale[row] / scale[free]
         ties.append(Tie(signal, coefficients))
     return ties, np.inf if ties else float(singular[0] / max(least, 1e-300))
+
+
+def departed(ties: list[Tie], signals: Array) -> Tie | None:
+    """A tie that some vector [x; u; 1] in the span of the columns of `signals` does not keep."""
+    for tie in ties:
+        departure = np.abs(signals[tie.signal] - tie.coefficients @ signals).sum()
+        if not departure <= _KEPT * (np.abs(tie.coefficients) @ np.abs(signals)).sum():
+            return tie
+    return None

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import LARGEST, Array, Indices
 from ..sets import Polyhedron
+from ..sets.configuration import Configuration
 from .plant_set import PlantSet, lifted
 from .worst import FEW, Cuts, WorstListed, worst_pairs
 
@@ -27,7 +28,9 @@ class WorkingSet:
         For each cut: its facet of U, and its vertex.
     """
 
-    def __init__(self, plants: PlantSet, S: Polyhedron, U: Polyhedron | None, robust: bool, batch: int) -> None:
+    def __init__(
+        self, plants: PlantSet, S: Polyhedron | Configuration, U: Polyhedron | None, robust: bool, batch: int
+    ) -> None:
         self._plants, self._S, self._batch = plants, S, batch
         self._each_vertex = _EACH_VERTEX if U is None else 0
         self._U = np.empty((0, plants.m)) if U is None else U.A

@@ -1,0 +1,52 @@
+"""From a solver's polytope, with an input at each vertex, to a checked result."""
+
+import numpy as np
+
+from .._arrays import Array, Indices
+from ..sets import Polyhedron, as_limits, box, extent, support
+from ..sets.elimination import needed_rows
+from ..uncertainty.centres import centre_of
+from .checker import check
+from .question import Question
+from .result import Result
+from .vertex_check import with_centre
+
+_FLAT = 1e-6  # of X's width: a set that is no wider is a solver's way of saying none
+_FLAT_REASON = (
+    "The optimum is flat: the set has no interior, so there is nothing to certify. Try another template or objective, "
+    "or a level nearer 1."
+)
+_EDGE_REASON = "The optimum has its centre on its boundary, so it has no level. Try lam=1, or another template."
+
+
+def judged_points(question: Question, F: Array, q: Array, signals: Array, X: Polyhedron) -> Result:
+    """The result for ``{F x <= q}`` within X, where `signals` has a row [x; u; 1] for each vertex.
+
+    All are in the question's coordinates. Vertices may have merged. At level 1 the centre is chosen here.
+    """
+    plants, sizes = question.plants, extent(X)
+    points, inputs = signals[:, plants.layout.z], signals[:, plants.layout.u]
+    q = np.maximum(q, (F @ points.T).max(axis=1))
+    if np.linalg.matrix_rank((points - points.mean(axis=0)) / sizes, _FLAT * np.sqrt(len(points))) < plants.n:
+        return question.unanswered("unverified", _FLAT_REASON, None)
+    centre = np.zeros(plants.n)
+    if question.goal.aim == 1:
+        U = box(np.full(plants.m, np.inf)) if question.U is None else question.U
+        centre = centre_of(plants, Polyhedron(F, q), U)
+    room = q - F @ centre
+    if not (room > _FLAT * (q - (F @ points.T).min(axis=1))).all():
+        return question.unanswered("unverified", _EDGE_REASON, None)
+
+    S = as_limits(Polyhedron(*needed_rows(F, room)), "S", None)
+    beyond = max(float((support(S, X.A) / (X.b - X.A @ centre)).max()), 1.0)  # a solver may pass X by its tolerance
+    S = Polyhedron(S.A * beyond, S.b)
+    question = question.about(question.centre + centre, question.middle)
+    law = with_centre(question.plants, S, question.U, inputs[_nearest((points - centre) / sizes, S.vertices / sizes)])
+    return question.judged(law, S, check(question.plants, law, S, question.U))
+
+
+def _nearest(points: Array, wanted: Array) -> Indices:
+    """The index of the nearest point to each of those."""
+    from scipy.spatial import KDTree
+
+    return np.asarray(KDTree(points).query(wanted)[1])

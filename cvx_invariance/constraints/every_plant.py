@@ -1,0 +1,146 @@
+"""One step of every allowed plant: the factory that the others for noisy data are made of."""
+
+from __future__ import annotations
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, Indices, nonzero, real
+from ..errors import InputError
+from ..evidence import PlantLike
+from ..uncertainty import PlantSet
+from .expressions import Level, Operand, labelled, named, paired, per_row, require_size
+from .parametrisation import as_plants
+
+Cuts = tuple[Indices, Indices, Array]
+
+
+def for_every_plant(
+    plants: PlantLike | PlantSet, H: ArrayLike, x: Operand | ArrayLike, u: Operand | ArrayLike, h: Level | ArrayLike
+) -> list[cp.Constraint]:
+    """Require ``H (A x + B u + c + d) <= h`` for every allowed plant and every d in their D. It is exact.
+
+    For a model or a family, that is one inequality for each member. The plants that fit data form polytopes
+    ``{F y <= g}``, and each maximum over one is replaced by its dual: ``max c y = min g μ`` over ``μ >= 0`` with
+    ``F' μ = c``. Only the samples that touch a polytope count, so a long log gives no larger a program. Signals that
+    moved together in the data must do so at each point, since the data say nothing of any other.
+
+    Parameters
+    ----------
+    plants : Plants
+        From `consistent_plants`. A model, a family or noise-free data stand for their plants with no D.
+    H : array_like, shape (rows, n)
+        Constant.
+    x, u : affine expressions, shapes (n, points) and (m, points)
+        A column for each point; one point may be a vector. They may hold parameters.
+    h : affine expression, shape (rows, points)
+        One column, or one number, stands for all.
+
+    Examples
+    --------
+    The largest u that keeps the next state below 1, from x = 1, where a = 2 ± 0.1, b = 1 ± 0.1 and d is within ±0.1:
+
+    >>> plants = ci.consistent_plants(ci.Data(U0=[[0, 1]], X0=[[1, 0]], X1=[[2, 1]], resolution=0), D=0.1)
+    >>> u = cp.Variable(1)
+    >>> rows = ci.constraints.for_every_plant(plants, [[1]], [1], u, 1)
+    >>> print(round(cp.Problem(cp.Maximize(u[0]), rows).solve("HIGHS"), 4))
+    -1.3333
+    """
+    plants = as_plants(plants)
+    H, x, u = _as_normals(H, plants.n), _as_columns(x, "x", plants.n), _as_columns(u, "u", plants.m)
+    if x.shape[1] != u.shape[1]:
+        raise InputError(f"x and u must have a column for each point, but they have {x.shape[1]} and {u.shape[1]}.")
+    h, form = _as_bounds(h, len(H), x.shape[1]), plants.dual_form(H)
+    coefficients = len(form.anchors) * H.size + sum(each.A.size for each in form.maxima)
+    require_size(x.shape[1] * coefficients, "Use fewer points, or fewer rows of H.")
+
+    proof, maxima = [], []
+    for F, g, objective, unit in form.maxima:
+        multipliers = cp.Variable((len(g), x.shape[1]), nonneg=True, name="mu")
+        proof.append(named(F.T, "fits.T") @ multipliers == _times(objective / unit, "c", x, u))
+        maxima.append(named(unit * g, "room") @ multipliers)
+    pushes = np.outer(plants.disturbance(H), np.eye(plants.layout.size)[-1])
+    reached = [_times(H @ Z + pushes, "H Z", x, u) for Z in form.anchors]
+    if maxima:
+        reached = [each + named(form.shares, "|H|") @ cp.vstack(maxima) for each in reached]
+    return [
+        *labelled("worst plant", proof),
+        *labelled("contractive", [each <= h for each in reached]),
+        *on_ties(plants, x, u, plants.logged_sizes),
+    ]
+
+
+def for_some_plants(
+    plants: PlantSet, H: Array, x: Operand, u: cp.Expression, h: Level, at: Cuts, weights: Array | None = None
+) -> list[cp.Constraint]:
+    """The same for some cuts only: the index i of a row of H, that of a point, and the row ``H[i] Z`` of a plant.
+
+    The inputs are the columns of ``u @ weights``, or of u.
+    """
+    layout, (facets, points, rows) = plants.layout, at
+    fixed = rows[:, -1] + plants.disturbance(H)[facets]
+    reached = paired(rows[:, layout.u], u, points if weights is None else weights[:, points])
+    if isinstance(x, cp.Expression):
+        reached += paired(rows[:, layout.z], x, points)
+    else:
+        fixed += (rows[:, layout.z] * x.T[points]).sum(axis=1)
+    return labelled("contractive", [named(fixed, "S A s + h_D") + reached <= per_row(h, (facets, points))])
+
+
+def on_ties(plants: PlantSet, x: Operand, u: Operand, sizes: Array) -> list[cp.Constraint]:
+    """Require that signals which moved together in the data do so at each point. `sizes` are those of [x; u; 1]."""
+    if not plants.ties:
+        return []
+    ties = plants.tie_rows / nonzero(np.abs(plants.tie_rows) @ sizes)[:, None]
+    return labelled("explored", [_times(ties, "ties", x, u) == 0])
+
+
+def _times(M: Array, name: str, x: Operand, u: Operand) -> cp.Expression:
+    """``M [x; u; 1]``."""
+    on_x, on_u, constant = np.split(M, [x.shape[0], M.shape[1] - 1], axis=1)
+    product = named(on_x, f"({name})_x") @ x + named(on_u, f"({name})_u") @ u
+    return product + named(constant, f"({name})_1") if constant.any() else product
+
+
+def _as_normals(H: ArrayLike, n: int) -> Array:
+    if isinstance(H, cp.Expression):
+        if H.variables() or H.parameters():
+            raise InputError(
+                "H must be constant: times the unknown plant, it would be a product of unknowns. "
+                "Fix the normals, and let h be the unknown."
+            )
+        H = H.value
+    normals = np.atleast_2d(real(H, "H"))
+    if normals.ndim != 2 or normals.shape[1] != n or not len(normals):
+        raise InputError(f"H must have shape (rows, {n}), but its shape is {normals.shape}.")
+    return normals
+
+
+def _as_affine(value: object, name: str) -> cp.Expression:
+    expression = value if isinstance(value, cp.Expression) else named(real(value, name), name)
+    if not expression.is_affine():
+        raise InputError(
+            f"{name} must be affine in the unknowns, but it has a product of unknowns or another nonlinear term. "
+            "Fix one factor; in place of an unknown gain times unknown states, give each point an input of its own."
+        )
+    return expression
+
+
+def _as_columns(value: object, name: str, size: int) -> cp.Expression:
+    """Points as columns. For one signal, a vector has an entry for each point."""
+    given = _as_affine(value, name)
+    if given.ndim < 2 and size in (1, given.size):
+        return cp.reshape(given, (size, given.size // size), order="F")
+    if given.ndim != 2 or given.shape[0] != size or not given.size:
+        raise InputError(f"{name} must have shape ({size}, points), but its shape is {given.shape}.")
+    return given
+
+
+def _as_bounds(h: object, rows: int, points: int) -> cp.Expression:
+    given = _as_affine(h, "h")
+    if given.shape == (rows,):
+        return given[:, None]
+    if given.shape not in ((), (1,), (1, 1), (rows, 1), (1, points), (rows, points)):
+        raise InputError(f"h must have shape ({rows},) or ({rows}, {points}), but its shape is {given.shape}.")
+    return given

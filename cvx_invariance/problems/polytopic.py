@@ -1,0 +1,164 @@
+"""The problem class whose set is a polytope with unknown offsets."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import cast
+
+import cvxpy as cp
+import numpy as np
+
+from .. import _limits
+from .._arrays import Array, whole
+from ..certify import Question, Result
+from ..errors import InputError
+from ..evidence import Evidence, PlantLike, as_noise, as_plant, as_state_set, frame_of
+from ..methods import Method, Source, Unknown
+from ..methods.configured import Configured
+from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_polyhedron, as_room, box, is_bounded
+from ..sets.configuration import Configuration, spread_normals
+from ..uncertainty import allowed_plants
+from ..uncertainty.centres import as_any_limits, bounded_limits, holds_origin, middle_of, resting_centre
+from .problem import Problem
+from .program import Program, is_infeasible
+from .solvers import Solver
+
+
+class PolytopicInvariance(Problem):
+    """A robust control invariant polytope within X, with an input for each vertex, from one linear program.
+
+    The set is ``{F x <= q}``. A template fixes the normals F and how the facets meet, which makes each vertex linear in
+    the offsets q (Villanueva, Müller and Houska; for data, Mejari, Mulagaleti and Bemporad, arXiv:2309.06998). It
+    maximises the sum of the offsets, where X's bounding box is a cube and the normals have length 1. With
+    ``objective=cp.Minimize(cp.sum(p.offsets))`` it finds a tube. "infeasible" speaks of this template only.
+
+    Parameters
+    ----------
+    plant : Data, Model, Family, Plants or discrete system
+    X, U : set
+        The limits. They need an interior, but need not hold the origin. With a history, X may be on the outputs.
+    template : int or set
+        So many evenly spread normals, or a bounded set whose shape to follow.
+    D : set or half-widths, optional
+    lam : float
+        From 0 to 1. Below 1, the set contracts about the origin, or about a steady state if X does not hold that.
+    method : {"auto", "exact"}
+
+    Examples
+    --------
+    For ``x⁺ = 2 x + u`` with u from -1 to 3, the maximal set is from -3 to 1.
+
+    >>> result = ci.PolytopicInvariance(ci.Model(2, 1), ci.box(10), ci.box(-1, 3)).solve()
+    >>> np.ravel(result.S.bounds).round(4)
+    array([-3.,  1.])
+    """
+
+    _unknown, _evidence = Unknown.POLYTOPE, Source.ANY
+    _form: Configured
+
+    def __init__(
+        self,
+        plant: PlantLike,
+        X: SetLike,
+        U: SetLike | None = None,
+        *,
+        template: int | SetLike = 32,
+        D: NoiseLike | None = None,
+        lam: float = 1.0,
+        method: str = "auto",
+    ) -> None:
+        if lam is None:
+            raise InputError("lam must be a number: the level is given, and the set is the unknown.")
+        evidence = as_plant(plant)
+        _limits.require(evidence.n, _limits.TEMPLATE_STATES, "states for a template", "find_set takes more.")
+        self._template = _as_template(template, evidence.n)
+        super().__init__(evidence, X, U, D, lam, method)
+
+    @property
+    def normals(self) -> Array:
+        """F, shape (facets, n): the template's normals without redundant ones, in the user's units."""
+        return self._form.shape.A
+
+    @property
+    def offsets(self) -> cp.Expression:
+        """The unknown q of ``S = {normals x <= q}``, shape (facets,)."""
+        return _shifted(self._form.q, self.normals @ self._asked.centre)
+
+    @property
+    def vertices(self) -> cp.Expression:
+        """The vertices, which are linear in the offsets, shape (count, n). Some may merge."""
+        return _shifted(self._form.x.T, self._asked.centre[None])
+
+    @property
+    def inputs(self) -> cp.Expression:
+        """The unknown input for each row of `vertices`, shape (count, m)."""
+        return _shifted(self._form.u.T, self._asked.middle[None])
+
+    @property
+    def _facets(self) -> int:
+        return len(self.normals)
+
+    def _further_state(self) -> dict[str, object]:
+        return {"_template": self._template}
+
+    def _posed(
+        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
+    ) -> tuple[Question, Polyhedron]:
+        """X may be open, and is no set to be kept."""
+        limits = None if U is None else as_any_limits(U, "U", evidence.m)
+        X = as_any_limits(as_state_set(S, "X", frame_of(evidence), limits), "X", None)
+        question = Question(allowed_plants(evidence, as_noise(D, evidence)), limits, None, "", 0.0)
+        question.X, plants = X, question.plants
+        inputs = box(np.full(evidence.m, np.inf)) if limits is None else limits
+        within, closed_inputs = bounded_limits(plants, X, inputs)
+        centre = middle_of(X)
+        if not (holds_origin(X) or plants.obstacle):
+            centre = resting_centre(plants, within, closed_inputs)
+        return question.about(centre, middle_of(inputs)), as_limits(within - centre, "X", None)
+
+    def _formulation(self, method: str | Method) -> Configured:
+        sizes, template = np.ptp(self._task.S.bounds, axis=0) / 2, self._template
+        if isinstance(template, int):
+            normals = spread_normals(template, len(sizes)) / sizes
+            template = Polyhedron(normals, np.ones(len(normals)))
+        return Configured(self._task, Configuration(template, sizes))
+
+    def _attempt(self, question: Question, program: Program, solver: Solver, lam: float, budget: float) -> Result:
+        """One program, with no tie-break."""
+        solved = program.run(solver, lam, budget)
+        self.solved = self.solved or solved
+        if not is_infeasible(solved):
+            return self._form.judged(question)
+        claim = "is invariant" if question.goal.aim == 1 else f"contracts at level {question.goal.aim:.6g}"
+        with program.restoring(solved):
+            cause = self._cause(program, solver, lam, budget)
+        reason = f"No set of this template within X {claim} for {question.plants.wording.at_once}. {cause}"
+        return question.unanswered("infeasible", reason, None)
+
+    def _cause(self, program: Program, solver: Solver, lam: float, budget: float) -> str:
+        """The demand without which there is a set, in words."""
+        others = "Another template may work; control_invariant_set needs none."
+        if program.constraints and not is_infeasible(program.with_terms(None, []).run(solver, lam, budget)):
+            return "Your constraints are the cause."
+        plain = program.with_terms(None, program.constraints)
+        if budget < np.inf and not is_infeasible(plain.run(solver, lam, np.inf)):
+            return f"The input limit is the cause; without it there is one. {others}"
+        return others
+
+
+def _shifted(expression: cp.Expression, shift: Array) -> cp.Expression:
+    return expression + shift if shift.any() else expression
+
+
+def _as_template(template: int | SetLike, n: int) -> int | Polyhedron:
+    """A number of normals, or a set about a point inside it."""
+    if isinstance(template, Integral | float):
+        count = whole(template, "template", n + 1)
+        _limits.require(count, _limits.TEMPLATE_NORMALS, "normals in template")
+        return count
+    given = as_polyhedron(cast("SetLike", template), "template", n)
+    _limits.require(len(given.A), _limits.TEMPLATE_NORMALS, "normals in template")
+    if not is_bounded(given):
+        raise InputError("template is unbounded: its normals must point all around. Add more of them.")
+    given = as_room(given, "template", n)
+    return as_limits(given - middle_of(given), "template", n)
