@@ -21,6 +21,8 @@ def without_rounding_allowance():
 def run(seed):
     """One seed in twenty is a history, one a minimal set, and so on."""
     if search := {
+        12: searches.forward,
+        13: searches.template,
         14: searches.ellipsoid,
         15: searches.ellipsoid,
         16: searches.any_law,
@@ -54,6 +56,8 @@ def summary(table):
         "histories, by `find_set`": table.evidence == "history",
         "minimal sets": table.evidence == "minimal",
         "any law: an input for each vertex": table.evidence == "any_law",
+        "`PolytopicInvariance`": table.evidence == "template",
+        "forward sets": table.evidence == "forward",
         "ellipsoids, by Clarabel and SCS": table.evidence == "ellipsoid",
         "misleading logs": table.evidence == "misleading",
     }

@@ -1,5 +1,6 @@
-"""Random cases in which the library finds the set: histories, minimal sets, any law, ellipsoids and misleading logs."""
+"""Random cases in which the library finds the set."""
 
+import cvxpy as cp
 import numpy as np
 import scipy.linalg
 import scipy.signal
@@ -115,14 +116,11 @@ def misleading(seed):
 
 
 def any_law(seed):
-    """`ControlInvariance` on the case's set, or `control_invariant_set` within it, at times with shifted limits.
-
-    The law is judged by what `control` gives at the set's vertices, which SciPy lists, and at points between them.
-    """
+    """`ControlInvariance` on the case's set, or `control_invariant_set` within it, at times with shifted limits."""
     options, random = draw(seed), np.random.default_rng([seed, 6])
     search = random.random() < 0.4
     case = Case(seed, **options | {"n": min(options["n"], 2 if search else 4), "method": "auto"})
-    (S, U, D), n, goal = case.sets(), case.options["n"], GIVEN_LEVEL if options["goal"] == "given" else 1.0
+    (S, U, D), goal = case.sets(), GIVEN_LEVEL if options["goal"] == "given" else 1.0
     limits, ends = case.U, np.ones(len(case.U))
     if search and random.integers(3) == 0:  # the first input cannot be negative
         ends[case.options["m"]] = 0.0
@@ -134,8 +132,14 @@ def any_law(seed):
             result = ci.ControlInvariance(case.evidence(), S, U, D=D, lam=goal % 1 or None).solve(options["solver"])
     except ci.NoisyDataError as error:
         return Outcome("noisy", False, False, str(error))
+    return _judged_law(case, result, goal, ends, random)
+
+
+def _judged_law(case, result, goal, ends, random):
+    """Judge a vertex law by what `control` gives at the set's vertices, which SciPy lists, and between them."""
     if not result:
         return Outcome(result.status, False, False, result.reason)
+    limits, n = case.U, case.options["n"]
     rows = result.S.A * case.x_unit
     centre = result.vertices.mean(axis=0) / case.x_unit if (result.S.b != 1).any() else np.zeros(n)
     rows /= (result.S.b - rows @ centre)[:, None]
@@ -147,6 +151,47 @@ def any_law(seed):
     within = (u @ limits.T <= ends + 1e-6).all() and (corners @ case.S.T).max() <= 1 + 1e-6
     promised = 1.0 if centre.any() else min(result.lam, goal)  # about another point, only invariance carries over
     return Outcome(result.status, bool(level > promised + 1e-6 or not within), False, result.reason)
+
+
+def template(seed):
+    """`PolytopicInvariance` within the case's set: the largest set or a tube, by a number of normals or by that set."""
+    options, random = draw(seed), np.random.default_rng([seed, 8])
+    case = Case(seed, **options | {"n": min(options["n"], 3), "method": "auto"})
+    (X, U, D), goal = case.sets(), GIVEN_LEVEL if options["goal"] == "given" else 1.0
+    shape = X if random.integers(3) == 0 else int(random.integers(6, 20))
+    try:
+        problem = ci.PolytopicInvariance(case.evidence(), X, U, D=D, lam=goal, template=shape)
+    except ci.NoisyDataError as error:
+        return Outcome("noisy", False, False, str(error))
+    tube = D is not None and random.integers(3) == 0
+    result = problem.solve(options["solver"], objective=cp.Minimize(cp.sum(problem.offsets)) if tube else None)
+    return _judged_law(case, result, goal, np.ones(len(case.U)), random)
+
+
+def forward(seed):
+    """`reachable_sets` from the case's set, under its gain plus any input in U. It is false if a bound is passed.
+
+    For a fixed plant, the furthest state along a direction is a sum of maxima over the sets' points.
+    """
+    options = draw(seed)
+    case = Case(seed, **options | {"method": "auto", "solver": "HIGHS"})
+    (start, U, D), n, free = case.sets(), options["n"], options["experiment"] != "feedback"
+    K = case.K * case.u_unit[:, None] / case.x_unit
+    try:
+        sets = ci.reachable_sets(case.evidence(), start, U if free else None, K=K, D=D, steps=5)
+    except ci.NoisyDataError as error:
+        return Outcome("noisy", False, False, str(error))
+    except ci.InputError as error:
+        return Outcome("infeasible", False, False, str(error))
+    broken, inputs = False, free * corners_of(case.U)
+    for Z in case.plants:
+        pulls, pushed = sets[0].A * case.x_unit, 0.0
+        slack = 1e-6 * np.abs(pulls).sum(axis=1)
+        for reached in sets:
+            pushed += (pulls @ Z[:, n:-1] @ inputs.T).max(axis=1) + (pulls @ (case.noise + Z[:, -1]).T).max(axis=1)
+            pulls = pulls @ (Z[:, :n] + Z[:, n:-1] @ case.K)
+            broken |= bool(((pulls @ case.points.T).max(axis=1) + pushed > reached.b + slack).any())
+    return Outcome("certified", broken, False, "")
 
 
 def ellipsoid(seed):

@@ -8,6 +8,8 @@ from .conftest import ROOT
 
 GALLERY = ROOT / "gallery"
 KNOWN = {
+    "backward": "ours 29.903, the textbook recursion 29.903",
+    "forward": "ours 0.2915, the zonotope 0.2915",
     "paper": "ours [0.379, -0.692], published [0.379, -0.692]",
     "minimal_set": "ours [1.299, 2.597], the series [1.299, 2.597]",
     "family": "ours 55.538, the textbook recursion 55.538",

@@ -55,6 +55,12 @@ def test_no_false_certificate_from_a_search(search):
     assert not any(each.broken for each in outcomes) and sum(each.status == "certified" for each in outcomes) >= 7
 
 
+@pytest.mark.parametrize("search", [searches.template, searches.forward])
+def test_no_false_set_among_thin_and_rich_data(search):
+    outcomes = [search(number) for number in range(12)]
+    assert not any(each.broken for each in outcomes) and sum(each.status == "certified" for each in outcomes) >= 6
+
+
 def test_ordinary_cases_are_not_refused():
     ordinary = {"length": 100, "experiment": "scattered", "method": "auto", "solver": "HIGHS", "n": 3}
     outcomes = [Case(number, **(draw(number) | ordinary)).outcome() for number in range(40)]
