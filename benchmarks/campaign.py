@@ -11,6 +11,7 @@ from cvx_invariance.evidence.rounding import Resolution
 from . import searches
 from .cases import THIN, Case, draw
 from .common import RESULTS, in_parallel, machine, print_table
+from .scheduled import scheduled
 
 
 def without_rounding_allowance():
@@ -21,6 +22,8 @@ def without_rounding_allowance():
 def run(seed):
     """One seed in twenty is a history, one a minimal set, and so on."""
     if search := {
+        10: scheduled,
+        11: scheduled,
         12: searches.forward,
         13: searches.template,
         14: searches.ellipsoid,
@@ -57,6 +60,7 @@ def summary(table):
         "minimal sets": table.evidence == "minimal",
         "any law: an input for each vertex": table.evidence == "any_law",
         "`PolytopicInvariance`": table.evidence == "template",
+        "scheduled plants": table.evidence == "scheduled",
         "forward sets": table.evidence == "forward",
         "ellipsoids, by Clarabel and SCS": table.evidence == "ellipsoid",
         "misleading logs": table.evidence == "misleading",

@@ -100,6 +100,21 @@ def tube_family():
     return ci.Family([ci.Model([[a, 0.15], [0.1, 1]], [0.1, b]) for a in (0.9, 1.1) for b in (1.0, 1.2)])
 
 
+def sheared(size):
+    """[A B] = [1 0.5 0; p 1 1], with p within ±size."""
+    return ci.Scheduled(ci.Model([[1, 0.5], [0, 1]], [0, 1]), [[[0, 0], [1, 0]]], ci.box(size))
+
+
+def scheduled_samples(plant, T, X, U, noise, seed=0):
+    """Samples from all over X, U and P, with uniform noise."""
+    random = np.random.default_rng(seed)
+    x, u, p = (random.uniform(*each.bounds, (T, each.dim)).T for each in (X, U, plant.P))
+    v = np.vstack([x, u, np.ones(T)])
+    following = plant.model.A @ x + plant.model.B @ u + np.einsum("it,ijk,kt->jt", p, plant.slopes, v)
+    following += np.reshape(noise, (-1, 1)) * random.uniform(-1, 1, x.shape)
+    return ci.Data(u, x, following, schedule=p).scheduled_within(plant.P, inputs=plant.slopes[:, :, plant.n : -1].any())
+
+
 def any_law_examples():
     """For each: the plant, X, U, D, and a volume of a control invariant set that the tests require."""
     h, held = 0.25, np.array([0.25**3 / 6, 0.25**2 / 2, 0.25])

@@ -34,11 +34,11 @@ def volume(S, rays=200_000):
 
 
 def set_row(n):
-    model = plants.cube_plant(n, max(n // 2, 1), level=1.3)[0]
+    model = plants.cube_plant(n, max(n // 2, 1), level=2)[0]
     question = model, ci.box(np.ones(n)), ci.box(np.ones(model.m))
     linear, found = timed(lambda: ci.find_set(*question, D=_NOISE, lam=1))
     cells = [linear, timed(lambda: ci.control_invariant_set(*question, D=_NOISE))[0]]
-    for shape in (2 * n, 32, found.S if found else None):
+    for shape in (2 * n, 4 * n, found.S if found else None):
         solve = lambda shape=shape: ci.PolytopicInvariance(*question, D=_NOISE, template=shape).solve()  # noqa: E731
         cells.append("" if shape is None else timed(solve)[0])
     return n, *cells
@@ -56,6 +56,6 @@ def forward_rows():
 
 if __name__ == "__main__":
     print(machine(), end="\n\n")
-    header = "states", "`find_set`", "`control_invariant_set`", "a box", "32 normals", "the set of `find_set`"
+    header = "states", "`find_set`", "`control_invariant_set`", "a box", "4n normals", "the set of `find_set`"
     print_table(header, map(set_row, range(2, 9)))
     print_table(("from", "time", "mean half-width at step 50"), forward_rows())

@@ -4,7 +4,7 @@ from . import constraints, examples, plotting
 from .advice import diagnose, excitation, hankel, is_persistently_exciting, noise_bound, validate
 from .certify import Result, verify
 from .errors import InputError, LimitError, NoisyDataError
-from .evidence import Data, Family, Model
+from .evidence import Data, Family, Model, Scheduled
 from .invariant import control_invariant_set, controllable_set, find_set, maximal_set, minimal_set
 from .methods import Method
 from .problems import (
@@ -45,6 +45,7 @@ __all__ = [
     "Result",
     "RobustInvariance",
     "SafetyFilter",
+    "Scheduled",
     "box",
     "compare",
     "consistent_plants",

@@ -8,6 +8,8 @@ DEPARTURES = 400  # regressors that held=False adds
 MEMBERS = 10_000  # of a family
 PARAMETERS = 8  # of a family that data cut
 DRAWS = 100_000  # of sampled plants
+SCHEDULE = 4  # scheduling signals
+CORNERS = 64  # vertices of their set
 FACETS = 20_000
 VERTICES = 100_000
 SAMPLES = 10_000_000

@@ -8,6 +8,7 @@ from .conftest import ROOT
 
 GALLERY = ROOT / "gallery"
 KNOWN = {
+    "pendulum": "the true pendulum stays in the set: True",
     "backward": "ours 29.903, the textbook recursion 29.903",
     "forward": "ours 0.2915, the zonotope 0.2915",
     "paper": "ours [0.379, -0.692], published [0.379, -0.692]",

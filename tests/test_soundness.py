@@ -11,6 +11,7 @@ from benchmarks import searches
 from benchmarks.campaign import without_rounding_allowance
 from benchmarks.cases import CHOICES, Case, draw, rounded
 from benchmarks.plants import K_BEST, PAPER, A, B, cube_plant, feedback_run, scattered_samples
+from benchmarks.scheduled import scheduled
 
 from .oracles import true_level
 
@@ -55,7 +56,7 @@ def test_no_false_certificate_from_a_search(search):
     assert not any(each.broken for each in outcomes) and sum(each.status == "certified" for each in outcomes) >= 7
 
 
-@pytest.mark.parametrize("search", [searches.template, searches.forward])
+@pytest.mark.parametrize("search", [searches.template, searches.forward, scheduled])
 def test_no_false_set_among_thin_and_rich_data(search):
     outcomes = [search(number) for number in range(12)]
     assert not any(each.broken for each in outcomes) and sum(each.status == "certified" for each in outcomes) >= 6

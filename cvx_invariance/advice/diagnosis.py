@@ -13,8 +13,10 @@ from ..evidence import frame_of, log_of, revised
 from ..evidence.data import Data, as_data
 from ..uncertainty import FittedPlants, regression_of
 from ..uncertainty.residuals import LeastNoise, least_noise
+from ..uncertainty.scheduled import ScheduledPlants, regressed
 from .dynamics import hidden_dynamics
 from .excitation import excites
+from .scheduling import schedule_findings
 from .service import drift, untested
 from .switches import direct_term
 from .wild import bad_rows
@@ -56,13 +58,14 @@ def diagnose(data: Data) -> Diagnosis:
     >>> ci.diagnose(ci.Model(0.5, 1).simulate([0, 0, 0], x0=1)).informative  # the input never moved
     False
     """
-    regression, frame = regression_of(as_data(data)), frame_of(data)
+    given, data = data, regressed(as_data(data))
+    regression, frame = regression_of(data), frame_of(data)
     plants, noise = FittedPlants(data), least_noise(data)
     rank, needed = len(regression.free), regression.needed
     quiet = not noise.bound.any() or (not plants.obstacle and not plants.misfits())
     constant, missing = _constant_term(data, plants, noise, quiet)
     hidden = None if quiet else hidden_dynamics(data)
-    direct = None if quiet else direct_term(data)
+    direct = None if quiet or data is not given else direct_term(data)
     wild = "" if quiet else bad_rows(data) or ("" if missing or hidden or direct else _glitches(data, noise))
     conditioning = f"; condition number {regression.condition:.3g} after scaling" if rank == needed else ""
     held = f" (windows of {frame.every}{' with the input held' if frame.held else ''})" if frame.every > 1 else ""
@@ -70,7 +73,7 @@ def diagnose(data: Data) -> Diagnosis:
     rows = [
         ("samples", f"{data.T:,}{held}; {needed} are needed, and more to see noise"),
         ("rank", f"{rank} of {needed}{conditioning}"),
-        ("excitation", _excitation(data)),
+        ("excitation", _excitation(given)),
         ("not explored", unexplored),
         ("resolution", regression.describe_resolution()),
         ("constant term", constant),
@@ -78,7 +81,8 @@ def diagnose(data: Data) -> Diagnosis:
     ]
     if not quiet:
         rows.append(("set by samples", _decisive(data, noise)))
-    rows += filter(None, [hidden, direct, untested(data), None if quiet else drift(data)])
+    rows += filter(None, [hidden, direct, untested(data) if data is given else None, None if quiet else drift(data)])
+    rows += schedule_findings(data)
     if wild:
         rows.append(("possible glitch", wild))
     if frame.has_lags:
@@ -88,14 +92,9 @@ def diagnose(data: Data) -> Diagnosis:
     if left_out := log_of(data).describe_left_out():
         rows.append(("left out", left_out))
     rows += [("note", note) for note in data.notes]
-    rows.append(
-        (
-            "next",
-            "Deal with the direct term first."
-            if direct
-            else _advice(data, plants, quiet, missing, bool(wild), bool(hidden)),
-        )
-    )
+    obstacle = "" if data is given else ScheduledPlants(given, plants).obstacle
+    advice = obstacle or _advice(data, plants, quiet, missing, bool(wild), bool(hidden))
+    rows.append(("next", "Deal with the direct term first." if direct else advice))
     informative = rank == needed and not plants.obstacle
     return Diagnosis(informative, rank, regression.exact, read_only(noise.bound), tuple(rows))
 

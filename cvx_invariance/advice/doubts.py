@@ -10,6 +10,7 @@ from ..sets import Convex, Polyhedron
 from ..uncertainty import regression_of
 from .dynamics import hidden_dynamics
 from .noise import USUAL_RISK, EstimatedBound
+from .scheduling import schedule_findings
 from .service import drift, untested
 from .switches import direct_term, two_levels, unseen_switches
 from .wild import dropped_kicks
@@ -20,7 +21,8 @@ _BEYOND = 0.5  # of the range that the data cover
 def doubts_about(data: Data, D: Convex | None, S: Convex | None, U: Polyhedron | None) -> tuple[str, ...]:
     """Each doubt with its evidence and the next step. Without a set S there is no law to doubt."""
     found = [
-        direct_term(data) or hidden_dynamics(data) or unseen_switches(data) or untested(data),
+        hidden_dynamics(data) if log_of(data).source else _unmodelled(data),
+        *schedule_findings(data),
         drift(data),
         dropped_kicks(data),
         *dict.fromkeys(record.doubt for record in log_of(data).records),
@@ -30,6 +32,11 @@ def doubts_about(data: Data, D: Convex | None, S: Convex | None, U: Polyhedron |
         beyond_the_log(data, S, U),
     ]
     return tuple(str(doubt) for doubt in found if doubt)
+
+
+def _unmodelled(data: Data) -> object:
+    """The first doubt about the dynamics. All but one take the inputs as chosen, which the products with p are not."""
+    return direct_term(data) or hidden_dynamics(data) or unseen_switches(data) or untested(data)
 
 
 def lucky_fit(rounded: Data, level: float, claimed: float) -> str:

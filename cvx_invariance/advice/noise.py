@@ -13,6 +13,7 @@ from ..evidence import Data, as_data, log_of, revised
 from ..sets import Polyhedron, box
 from ..uncertainty import fitting_plants, regression_of
 from ..uncertainty.residuals import least_noise
+from ..uncertainty.scheduled import regressed
 
 USUAL_RISK = 0.01
 
@@ -105,7 +106,8 @@ def estimated_bound(
     margin = number(margin, "margin")
     if margin < 1:
         raise InputError(f"margin must be at least 1, not {margin:g}: no plant fits within a smaller bound.")
-    bound, _, residual = least_noise(as_data(data))
+    data = regressed(as_data(data))
+    bound, _, residual = least_noise(data)
     estimate = _estimate(data, margin, bound)
     if log_of(data).known is not None:  # wrong knowledge must not pass for noise
         unaided = revised(data, known=None)

@@ -9,11 +9,12 @@ import numpy as np
 from .._arrays import ROUND_OFF
 from .._display import Rows, Tabular, counted, listed
 from ..errors import InputError
-from ..evidence import frame_of, log_of
+from ..evidence import frame_of, recorded
 from ..evidence.data import Data, as_data, in_frame
 from ..evidence.frame import common_frame
 from ..sets import NoiseLike, as_disturbance
 from ..uncertainty import fitting_plants
+from ..uncertainty.scheduled import regressed
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,10 +63,10 @@ def validate(data: Data, D: NoiseLike, fresh: Data) -> Validation:
     """
     data, fresh = as_data(data), as_data(fresh, "fresh")
     common_frame(frame_of(data), frame_of(fresh), "fresh")
-    plants = fitting_plants(data, as_disturbance(D, len(frame_of(data).outputs)))
+    plants = fitting_plants(regressed(data), as_disturbance(D, len(frame_of(data).outputs)))
     if plants.obstacle:
         raise InputError(f"data cannot be validated. {plants.obstacle}")
-    moved = in_frame(fresh, plants.frame, plants.affine, "fresh")
+    moved = regressed(in_frame(fresh, frame_of(data), plants.affine, "fresh"))
     signals = np.vstack([moved.X0, moved.U0, np.ones(moved.T)])
     theta, residual, error = plants.further_samples(moved)
     unexplained = np.zeros(fresh.T, dtype=bool)
@@ -75,4 +76,4 @@ def validate(data: Data, D: NoiseLike, fresh: Data) -> Validation:
         size = np.abs(tie.coefficients) @ np.abs(signals)
         unexplained &= np.abs(signals[tie.signal] - tie.coefficients @ signals) <= 10 * ROUND_OFF * size
     found = np.flatnonzero(unexplained).tolist()
-    return Validation(tuple(found), fresh.T, listed([*map(log_of(fresh).place, found[:8]), *found[8:]]))
+    return Validation(tuple(found), fresh.T, listed([*map(recorded(fresh).place, found[:8]), *found[8:]]))

@@ -5,7 +5,7 @@ from .checker import check, refusal_of
 from .goal import Bound, Check, Goal, as_level
 from .question import Question, as_question
 from .result import SEARCHES, Result, gain_of
-from .verdict import as_law, verify, verify_again
+from .verdict import as_gains, as_law, verify, verify_again
 
 __all__ = [
     "SEARCHES",
@@ -15,6 +15,7 @@ __all__ = [
     "Goal",
     "Question",
     "Result",
+    "as_gains",
     "as_law",
     "as_level",
     "as_question",

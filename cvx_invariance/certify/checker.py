@@ -5,12 +5,17 @@ from typing import cast
 import numpy as np
 
 from .._arrays import EPS, Array
-from ..parts import Gain, Law, VertexLaw
+from ..parts import Gain, Law, VertexLaw, each_case
 from ..sets import Convex, Ellipsoid, Polyhedron, extent
 from ..uncertainty import PlantSet, lifted, reach, signal_map
 from .ellipsoid_check import check_ellipsoid
 from .goal import EACH_FACET, Bound, Check, by_anchors, untested
 from .vertex_check import check_vertex_law
+
+_NO_MIX = (
+    "A law for each vertex of P proves nothing here: their mix is sound only for a scheduled plant with that P, in "
+    "which p does not move B."
+)
 
 
 def check(
@@ -28,6 +33,11 @@ def check(
     The check is exact if the vertices of S are affordable, or given, unless `by_box` asks for the quicker bound.
     It takes nothing from the search for the law. A vertex law's input use is measured from `middle`, if given.
     """
+    if law.needs_p:
+        if len(plants.cases) != len(law.cases):
+            return Check.refused(len(cast("Polyhedron", S).A), 0.0, _NO_MIX)
+        found = [check(*case, S, U, vertices=vertices, by_box=by_box, middle=middle) for case in each_case(plants, law)]
+        return Check.worst_of(found)
     if isinstance(law, VertexLaw):
         return check_vertex_law(plants, law, cast("Polyhedron", S), U, np.zeros(plants.m) if middle is None else middle)
     gain = cast("Gain", law).matrix

@@ -39,6 +39,13 @@ class Check(NamedTuple):
         """For a law of which the evidence says nothing."""
         return cls(np.full(facets, np.inf), input_use, Bound.ONE_PLANT, refusal)
 
+    @classmethod
+    def worst_of(cls, checks: list["Check"]) -> "Check":
+        """For a mix of laws, from the check of each."""
+        how = Bound.BOX if any(each.how is Bound.BOX for each in checks) else Bound.EXACT
+        levels, use = np.max([each.levels for each in checks], axis=0), max(each.input_use for each in checks)
+        return cls(levels, use, how, next((each.refusal for each in checks if each.refusal), ""))
+
     @property
     def level(self) -> float:
         """The level of the gain."""

@@ -6,7 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..evidence import Data, Family, Frame, Model, PlantLike, as_plant, data_from, frame_of, log_of, matrix_of
+from ..evidence import (
+    Data,
+    Evidence,
+    Family,
+    Frame,
+    Model,
+    PlantLike,
+    Scheduled,
+    as_plant,
+    data_from,
+    frame_of,
+    log_of,
+    matrix_of,
+    recorded,
+)
+from ..evidence.data import in_frame
 from ..evidence.log import Row
 from ..sets import Convex
 from ..uncertainty import PlantSet, allowed_plants
@@ -15,18 +30,47 @@ from ..uncertainty import PlantSet, allowed_plants
 def plants_in(frame: Frame, plant: PlantLike, D: Convex | None, affine: bool, left_out: Sequence[Row]) -> PlantSet:
     """The plants that `plant` and D allow, at the frame's step, history and operating point. `Plants` keep their D."""
     evidence = as_plant(plant)
+    if frame.schedule or frame_of(evidence).schedule:
+        return _scheduled_in(evidence, frame, D, affine, left_out)
     if isinstance(evidence, Data):
         return allowed_plants(_data_in(evidence, frame, affine, left_out), D)
     if isinstance(evidence, Model | Family):
         plants = allowed_plants(_models_in(evidence, frame), D)
         plants.outputs = len(frame.outputs)
         return plants
+    return _own_plants(evidence, frame)
+
+
+def _own_plants(evidence: Evidence, frame: Frame) -> PlantSet:
+    """`Plants`, provided that they are in this frame."""
     own = frame_of(evidence)
     if own.layout.size != frame.layout.size or own.layout.n != frame.layout.n:
         raise _mismatch((evidence.n, evidence.m), (frame.layout.n, len(frame.u)))
     if (own.every, own.past, own.memory, own.point) != (frame.every, frame.past, frame.memory, frame.point):
         raise InputError("These Plants have another step, history or operating point than the result. Pass the data.")
-    return allowed_plants(evidence, evidence.D)
+    return allowed_plants(evidence, None)
+
+
+def _scheduled_in(
+    evidence: Evidence, frame: Frame, D: Convex | None, affine: bool, left_out: Sequence[Row]
+) -> PlantSet:
+    """Data take the result's P. Any other plant must have it."""
+    own, wanted = frame_of(evidence).schedule, frame.schedule
+    if own is None or wanted is None:
+        which = "plant is scheduled, but the result" if own else "result is for a scheduled plant, but this one"
+        raise InputError(f"The {which} is not. Pass the plant that it was made for.")
+    if (evidence.n, evidence.m) != (frame.layout.n, len(frame.u)):
+        raise _mismatch((evidence.n, evidence.m), (frame.layout.n, len(frame.u)))
+    if isinstance(evidence, Data):
+        log = recorded(in_frame(evidence, frame, affine, "plant"))
+        rows = log.samples_of(left_out, strict=False) if all(each.origin for each in log.records) else []
+        return allowed_plants(data_from(log.recut(log.frame, rows).scheduled(wanted)), D)
+    if own.corners != wanted.corners:
+        raise InputError(f"The plant has another P than the result, whose P is {wanted.describe()}.")
+    if not isinstance(evidence, Scheduled):
+        return _own_plants(evidence, frame)
+    plants = allowed_plants(evidence, D)
+    return plants.around(np.array(frame.x), np.array(frame.u)) if any(frame.point) else plants
 
 
 def _mismatch(sizes: tuple[int, int], wanted: tuple[int, int]) -> InputError:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays import Array, Indices
+from ..parts import mixed
 from ..sets import Polyhedron, as_limits, box, extent, support
 from ..sets.elimination import needed_rows
 from ..uncertainty.centres import centre_of
@@ -20,12 +21,12 @@ _EDGE_REASON = "The optimum has its centre on its boundary, so it has no level. 
 
 
 def judged_points(question: Question, F: Array, q: Array, signals: Array, X: Polyhedron) -> Result:
-    """The result for ``{F x <= q}`` within X, where `signals` has a row [x; u; 1] for each vertex.
+    """The result for ``{F x <= q}`` within X, where `signals` has a row [x; u; 1] for each case and vertex.
 
     All are in the question's coordinates. Vertices may have merged. At level 1 the centre is chosen here.
     """
     plants, sizes = question.plants, extent(X)
-    points, inputs = signals[:, plants.layout.z], signals[:, plants.layout.u]
+    points, inputs = signals[0, :, plants.layout.z], signals[:, :, plants.layout.u]
     q = np.maximum(q, (F @ points.T).max(axis=1))
     if np.linalg.matrix_rank((points - points.mean(axis=0)) / sizes, _FLAT * np.sqrt(len(points))) < plants.n:
         return question.unanswered("unverified", _FLAT_REASON, None)
@@ -41,7 +42,8 @@ def judged_points(question: Question, F: Array, q: Array, signals: Array, X: Pol
     beyond = max(float((support(S, X.A) / (X.b - X.A @ centre)).max()), 1.0)  # a solver may pass X by its tolerance
     S = Polyhedron(S.A * beyond, S.b)
     question = question.about(question.centre + centre, question.middle)
-    law = with_centre(question.plants, S, question.U, inputs[_nearest((points - centre) / sizes, S.vertices / sizes)])
+    inputs = inputs[:, _nearest((points - centre) / sizes, S.vertices / sizes)]
+    law = mixed([with_centre(case, S, question.U, u) for case, u in zip(question.plants.cases, inputs, strict=True)])
     return question.judged(law, S, check(question.plants, law, S, question.U))
 
 

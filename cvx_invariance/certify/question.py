@@ -65,7 +65,7 @@ class Question:
             certificate = certificate_for(S, None)
         return Result(
             status=status,
-            reason=reason,
+            reason=f"{reason} {plants.wording.caveat}".strip(),
             U=self.limits,
             D=plants.D,
             best_lam=np.inf if best_lam is None and status == "infeasible" else best_lam,
@@ -88,7 +88,7 @@ class Question:
         def drawn(plants: PlantSet) -> Array:
             return plants.member if found.how is Bound.EXACT else plants.Z
 
-        decides = bool(result) and law.linear and found.how is Bound.ONE_PLANT
+        decides = bool(result) and law.linear and found.how is Bound.ONE_PLANT and not self.plants.frame.schedule
         loop = ClosedLoop(
             law.closed_loop(drawn(self.plants)), None if law.linear else drawn(self.given_plants), decides
         )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 # The methods whose set was found, and not given.
 SEARCHES = ("find_set", "maximal_set", "minimal_set", "control_invariant_set")
+Kind = TypeVar("Kind", bound=Law)
 
 
 class Result(Answer, Tabular):
@@ -52,7 +53,10 @@ class Result(Answer, Tabular):
     k0 : ndarray, shape (m,), or None
         The law is ``u = K x + k0``. Both are None if no gain was found, or the law is not linear.
     vertices, inputs : ndarray, shapes (count, n) and (count, m), or None
-        For a law that is not linear: the vertices of S, and the input at each.
+        For a law that is not linear: the vertices of S, and the input at each. A scheduled one has such inputs
+        for each of the `corners`.
+    gains, corners : ndarray, shapes (count, m, n + 1) and (count, signals), or None
+        For a scheduled gain: [K k0] at each vertex of P, and those vertices. K and k0 are then None.
     outer : Polyhedron or None
         From `control_invariant_set`: a set that holds every control invariant set within X.
     S, U, D : Polyhedron or None
@@ -108,13 +112,30 @@ class Result(Answer, Tabular):
 
     @property
     def vertices(self) -> Array | None:
-        law = parts_of(self).law
-        return law.vertices if isinstance(law, VertexLaw) else None
+        laws = self._laws_of_kind(VertexLaw)
+        return laws[0].vertices if laws else None
 
     @property
     def inputs(self) -> Array | None:
+        laws = self._laws_of_kind(VertexLaw)
+        if len(laws) > 1:
+            return read_only(np.array([law.inputs for law in laws]))
+        return laws[0].inputs if laws else None
+
+    @property
+    def gains(self) -> Array | None:
+        laws = self._laws_of_kind(Gain)
+        return read_only(np.array([law.matrix for law in laws])) if len(laws) > 1 else None
+
+    @property
+    def corners(self) -> Array | None:
+        schedule = parts_of(self).setting.frame.schedule
+        return None if schedule is None else np.array(schedule.corners)
+
+    def _laws_of_kind(self, kind: type[Kind]) -> list[Kind]:
+        """The law, or its part for each vertex of P, if it is of this kind."""
         law = parts_of(self).law
-        return law.inputs if isinstance(law, VertexLaw) else None
+        return [each for each in (law.cases if law else ()) if isinstance(each, kind)]
 
     @property
     def S(self) -> Convex | None:
@@ -207,14 +228,16 @@ class Result(Answer, Tabular):
             return None
         return None if parts.setting.frame.w or regression_of(data).settled.any() else data
 
-    def control(self, x: ArrayLike) -> Array:
+    def control(self, x: ArrayLike, *, p: ArrayLike | None = None) -> Array:
         """The input, shape (m,), for the state x, shape (n,); or a row of inputs for each row of states.
 
-        A law that is not linear is clipped to U, which matters only outside S.
+        A law that is not linear is clipped to U, which matters only outside S. A scheduled law needs the measured `p`.
         """
         parts, (x0, u0) = parts_of(self), self.operating_point
         law, _ = self._law_and_certificate()
         states, layout = points(x, "x", len(x0))
+        if (weights := Loop.weights_of(parts.setting.frame, law, p)[0]) is not None:
+            law = law.at(weights)
         inputs = law(states - (parts.centre + x0)) + u0
         if not law.linear:
             inputs = np.reshape(list(map(self._limited, inputs)), inputs.shape)
@@ -258,6 +281,8 @@ class Result(Answer, Tabular):
         >>> "int pump_step(pump_state *s, const double y[1], double u[1]);" in source
         True
         """
+        if parts_of(self).setting.frame.schedule:
+            raise InputError("to_c is not for scheduled plants. Run the law by controller(), or read it from gains.")
         notes = [f"Doubt: {doubt}" for doubt in self.doubts] + [f"Assumed: {text}" for text in self.assumptions]
         return c_source(Loop.certified(self), name, [f"Step: {step_text(parts_of(self).setting.frame)}", *notes])
 

@@ -14,14 +14,15 @@ from ..evidence import Frame
 from ..evidence.frame import Expected
 from ..evidence.lags import as_memory
 from ..evidence.log import Row
+from ..evidence.schedule import Schedule
 from ..evidence.windows import as_past
-from ..parts import Account, Answer, Certificate, ClosedLoop, Gain, Parts, Setting, VertexLaw
+from ..parts import Account, Answer, Certificate, ClosedLoop, Gain, Parts, ScheduledLaw, Setting, VertexLaw
 from ..parts.document import Document, plain
 from ..sets import Convex, Polyhedron
 
 FORMAT, VERSION = "cvx_invariance.Result", 4
 STORED_G = 100_000  # entries; past this, G is left out
-_LAWS = VertexLaw, Gain
+_LAWS = ScheduledLaw, VertexLaw, Gain
 _FIGURES = ("lam", "input_use", "best_lam")
 _FIRST_KEYS = (
     *("format", "version", "status", "reason", "method", "solver", "seconds", "assumptions", *_FIGURES),
@@ -46,7 +47,7 @@ _ADDED: dict[int, dict[str, object]] = {
         **dict.fromkeys(["affine", "vertices", "vertex_inputs", "centre_input", "middle", "plant", "outer", "proof"]),
         **{"wait": None, "narrowest": None, "memory": 0, "disturbances": [], "expected": None, "left_out": []},
     },
-    4: {},  # D may be an ellipsoid
+    4: {"schedule": None, "laws": None},  # and D may be an ellipsoid
 }
 _KEYS = {
     version: (*_FIRST_KEYS, *(key for since, added in _ADDED.items() if since <= version for key in added))
@@ -71,6 +72,8 @@ def dumps(result: Answer, parts: Parts) -> str:
     values["operating_point"] = {"x": frame.x, "u": frame.u}
     if frame.disturbances:
         values["expected"] = {key: getattr(frame.expected, key) for key in ("lower", "upper", "pace")}
+    if frame.schedule:
+        values["schedule"] = frame.schedule._asdict()
     if isinstance(D, EstimatedBound):
         values["estimate"] = D.estimate._asdict()
     for part in (parts.law, parts.certificate, parts.closed_loop):
@@ -127,6 +130,14 @@ def _row(value: object) -> Row:
     return whole(value, "left_out", 0)
 
 
+def _schedule(given: Document) -> Schedule:
+    names, corners = given.each("names", str), given.each("corners", list)
+    if not (names and corners):
+        raise InputError('"schedule" lacks its signals or its vertices.')
+    rows = matrix(corners, "schedule.corners", (len(corners), len(names))).tolist()
+    return Schedule(names, tuple(map(tuple, rows)), given.typed("inputs", bool))
+
+
 def _frame(document: Document) -> Frame:
     states, inputs, measured = (document.each(key, str) for key in ("states", "inputs", "disturbances"))
     p, q = as_past(document.each("past", int))
@@ -154,6 +165,8 @@ def _frame(document: Document) -> Frame:
         )
         expected = Expected(lower, upper, pace, frame.every)
         frame = replace(frame, disturbances=measured, w=tuple(x[-len(measured) :]), stated=expected, expected=expected)
+    if document["schedule"] is not None:
+        frame = replace(frame, schedule=_schedule(document.part("schedule")))
     if not outputs or frame.states != states:
         raise InputError('"states" and "past" do not agree.')
     return frame

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
-from ..parts import Gain, Law
+from ..parts import Gain, Law, each_case
 from ..sets import Convex, Ellipsoid, extent
 from ..uncertainty import PlantSet
 from ..uncertainty.impulse import settled_box
@@ -31,7 +31,8 @@ def _settled_gauge(plants: PlantSet, law: Law, S: Convex, levels: Array) -> floa
         pushes = plants.disturbance(S.A)
     else:
         origin = np.zeros((1, plants.n))
-        pushes = levels_at(plants, S, np.hstack([origin, law(origin), [[1.0]]]))[0]
+        at_origin = ((case, np.hstack([origin, own(origin), [[1.0]]])) for case, own in each_case(plants, law))
+        pushes = np.max([levels_at(case, S, signals)[0] for case, signals in at_origin], axis=0)
     own = levels - pushes
     if (own >= 1).any():
         return level

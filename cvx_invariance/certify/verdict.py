@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import Array, matrix, vector
+from .._arrays import Array, matrix, real, vector
 from ..errors import InputError, NumericalError
-from ..evidence import Evidence, PlantLike, as_plant, as_state_limits, frame_of
-from ..parts import Certificate, Gain, Law, parts_of
+from ..evidence import Evidence, PlantLike, as_plant, as_state_limits, frame_of, unscheduled
+from ..parts import Certificate, Gain, Law, mixed, parts_of
 from ..sets import Convex, Ellipsoid, NoiseLike, SetLike, as_limits, as_target
 from ..uncertainty import allowed_plants
 from .checker import check
@@ -24,6 +24,22 @@ from .result import Result
 def as_law(K: ArrayLike, k0: ArrayLike | None, n: int, m: int) -> Array:
     """The arguments K and k0 as the law [K k0]."""
     return np.column_stack([matrix(K, "K", (m, n)), np.zeros(m) if k0 is None else vector(k0, "k0", m)])
+
+
+def as_gains(K: ArrayLike, k0: ArrayLike | None, evidence: Evidence) -> Array:
+    """The same as a stack: of one law, or for a scheduled plant of one for each vertex of P."""
+    n, m, schedule = evidence.n, evidence.m, frame_of(evidence).schedule
+    if schedule is None or (gains := real(K, "K")).size == m * n:
+        return as_law(K, k0, n, m)[None]
+    count = len(schedule.corners)
+    if gains.shape == (count, m, n + 1) and k0 is None:
+        return gains
+    if gains.shape not in ((count, m, n), (count * m, n)) and (gains.ndim, gains.size, m * n) != (1, count, 1):
+        raise InputError(
+            f"K must have shape {m, n}, or {count, m, n} for a gain at each vertex of P, but it has {gains.shape}."
+        )
+    offsets = np.zeros(count * m) if k0 is None else vector(np.ravel(real(k0, "k0")), "k0", count * m)
+    return np.column_stack([gains.reshape(-1, n), offsets]).reshape(count, m, n + 1)
 
 
 def verify_again(evidence: Evidence, saved: Result, D: Convex | None, lam: float | None) -> Result:
@@ -53,7 +69,8 @@ def verify(
     ----------
     plant : Data, Model, Family, Plants or discrete system
     K : array_like, shape (m, n)
-        The law is ``u = K x + k0``. Mind the sign: LQR routines return -K.
+        The law is ``u = K x + k0``. Mind the sign: LQR routines return -K. A scheduled plant also takes a gain for
+        each vertex of P, shape (vertices, m, n), or a result's `gains`.
     S, U : set
         The state set, which may be an `Ellipsoid`, and the input limits. With a history, S may be on the outputs, as
         for `find_set`.
@@ -69,9 +86,10 @@ def verify(
     ('certified', 0.75, 0.25)
     """
     evidence = as_plant(plant)
-    law = Gain(as_law(K, k0, evidence.n, evidence.m))
+    law = mixed([Gain(each) for each in as_gains(K, k0, evidence)])
     U = None if U is None else as_limits(U, "U", evidence.m)
     if isinstance(S, Ellipsoid):
+        unscheduled(evidence, "An ellipsoid")
         if S.dim != evidence.n or not S.volume:
             raise InputError(
                 f"An Ellipsoid S must have an interior in all {evidence.n} states, but it has {S.dim} dimensions."

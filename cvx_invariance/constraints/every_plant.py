@@ -29,7 +29,8 @@ def for_every_plant(
     Parameters
     ----------
     plants : Plants
-        From `consistent_plants`. A model, a family or noise-free data stand for their plants with no D.
+        From `consistent_plants`. A model, a family or noise-free data stand for their plants with no D. Scheduled
+        plants count at every p in P, with this one input.
     H : array_like, shape (rows, n)
         Constant.
     x, u : affine expressions, shapes (n, points) and (m, points)
@@ -51,24 +52,24 @@ def for_every_plant(
     H, x, u = _as_normals(H, plants.n), _as_columns(x, "x", plants.n), _as_columns(u, "u", plants.m)
     if x.shape[1] != u.shape[1]:
         raise InputError(f"x and u must have a column for each point, but they have {x.shape[1]} and {u.shape[1]}.")
-    h, form = _as_bounds(h, len(H), x.shape[1]), plants.dual_form(H)
-    coefficients = len(form.anchors) * H.size + sum(each.A.size for each in form.maxima)
+    h, forms = _as_bounds(h, len(H), x.shape[1]), plants.dual_forms(H)
+    coefficients = sum(len(form.anchors) * H.size + sum(each.A.size for each in form.maxima) for form in forms)
     require_size(x.shape[1] * coefficients, "Use fewer points, or fewer rows of H.")
 
-    proof, maxima = [], []
-    for F, g, objective, unit in form.maxima:
-        multipliers = cp.Variable((len(g), x.shape[1]), nonneg=True, name="mu")
-        proof.append(named(F.T, "fits.T") @ multipliers == _times(objective / unit, "c", x, u))
-        maxima.append(named(unit * g, "room") @ multipliers)
-    pushes = np.outer(plants.disturbance(H), np.eye(plants.layout.size)[-1])
-    reached = [_times(H @ Z + pushes, "H Z", x, u) for Z in form.anchors]
-    if maxima:
-        reached = [each + named(form.shares, "|H|") @ cp.vstack(maxima) for each in reached]
-    return [
-        *labelled("worst plant", proof),
-        *labelled("contractive", [each <= h for each in reached]),
-        *on_ties(plants, x, u, plants.logged_sizes),
-    ]
+    pushes, rules = np.outer(plants.disturbance(H), np.eye(plants.layout.size)[-1]), []
+    for form in forms:
+        maxima = []
+        for F, g, objective, unit in form.maxima:
+            multipliers = cp.Variable((len(g), x.shape[1]), nonneg=True, name="mu")
+            rules += labelled(
+                "worst plant", [named(F.T, "fits.T") @ multipliers == _times(objective / unit, "c", x, u)]
+            )
+            maxima.append(named(unit * g, "room") @ multipliers)
+        reached = [_times(H @ Z + pushes, "H Z", x, u) for Z in form.anchors]
+        if maxima:
+            reached = [each + named(form.shares, "|H|") @ cp.vstack(maxima) for each in reached]
+        rules += labelled("contractive", [each <= h for each in reached])
+    return rules + on_ties(plants, x, u, plants.logged_sizes)
 
 
 def for_some_plants(

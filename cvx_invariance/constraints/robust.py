@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import nonzero
 from ..errors import InputError
-from ..evidence import Data, PlantLike, as_data, frame_of
+from ..evidence import Data, PlantLike, as_data, frame_of, unscheduled
 from ..sets import NoiseLike, Polyhedron, SetLike, as_disturbance, as_target, extent, support
 from ..uncertainty import PlantSet
 from ..uncertainty.scales import input_scale, law_units, signal_sizes
@@ -33,6 +33,7 @@ def robust_paper(G: Operand, data: Data, S: SetLike, D: NoiseLike, lam: Level) -
     0.5
     """
     data, (G, S) = as_data(data), as_map(G, "G", S)
+    unscheduled(data, "The paper's method")
     D, V = as_disturbance(D, len(frame_of(data).outputs)), named(corners(S, G.shape[1]), "vertices")
     require_size(V.size * data.T * 2 + 4 * len(S.A) * V.size * data.n)
     along, against = support(D, S.A[:, : D.dim])[:, None], support(D, -S.A[:, : D.dim])[:, None]

@@ -1,6 +1,6 @@
 """What the user has: a model, a family of models, or data. Nothing here solves anything."""
 
-from .data import Data, as_data, data_from, log_of, revised
+from .data import Data, as_data, data_from, log_of, recorded, revised
 from .family import Family
 from .frame import Frame
 from .log import Log
@@ -15,7 +15,9 @@ from .plant import (
     as_state_limits,
     as_state_set,
     frame_of,
+    unscheduled,
 )
+from .scheduled_model import Scheduled
 
 __all__ = [
     "Data",
@@ -26,6 +28,7 @@ __all__ = [
     "Log",
     "Model",
     "PlantLike",
+    "Scheduled",
     "System",
     "as_data",
     "as_data_or_plants",
@@ -39,5 +42,7 @@ __all__ = [
     "log_of",
     "matrix_of",
     "model_of",
+    "recorded",
     "revised",
+    "unscheduled",
 ]

@@ -22,6 +22,7 @@ from .log import Log, Row
 from .record import Record, in_sequence
 from .responses import Response, response_runs
 from .rounding import ResolutionLike
+from .schedule import Schedule, as_schedule, common_schedule, refused
 from .windows import Past, Run, Windows, stepped
 
 
@@ -33,6 +34,8 @@ class Data(Frozen, Tabular):
     U0 : array_like, shape (m, T)
     X0, X1 : array_like, shape (n, T)
         A DataFrame, or states with more rows than columns, are read with samples down the rows.
+    schedule : array_like, shape (count, T), optional
+        Up to 4 measured signals p with which the plant's matrices move. See `scheduled_within`.
     affine : bool
         Whether the plant may have a constant term c.
     resolution : float or pair, optional
@@ -62,7 +65,14 @@ class Data(Frozen, Tabular):
     _log: Log
 
     def __init__(
-        self, U0: ArrayLike, X0: ArrayLike, X1: ArrayLike, *, affine: bool = False, resolution: ResolutionLike = None
+        self,
+        U0: ArrayLike,
+        X0: ArrayLike,
+        X1: ArrayLike,
+        *,
+        schedule: ArrayLike | None = None,
+        affine: bool = False,
+        resolution: ResolutionLike = None,
     ) -> None:
         states, inputs = signals.states_and_inputs(X0, U0, ("X0", "U0"), 0)
         given, after = unconverted(X0, "X0"), unconverted(X1, "X1")
@@ -70,10 +80,14 @@ class Data(Frozen, Tabular):
             raise InputError(f"X0 and X1 must have one shape, but they have {given.shape} and {after.shape}.")
         if hasattr(X0, "columns") or given.shape != states.shape:
             after = after.T
-        n, m = len(states), len(inputs)
+        n, m, count = len(states), len(inputs), 0
+        if schedule is not None:
+            inputs, count = signals.with_measured(X0, inputs, schedule, "schedule", 0)
         windows = Windows(inputs, states, real(after, "X1").reshape(n, -1), *np.empty((2, 0, states.shape[1])))
         frame = Frame.at_origin(n, m, signals.names_of(X0), signals.names_of(U0))
-        _fill(self, Log.of([Record(windows, rounding.declared(resolution, n, m))], frame, affine))
+        record = Record(windows, rounding.declared(resolution, n, m, count))
+        moving = as_schedule(count, signals.names_of(schedule)) if count else None
+        _fill(self, Log.of([record], frame.with_inputs_for(moving), affine).scheduled(moving))
 
     @classmethod
     def from_trajectory(
@@ -82,6 +96,7 @@ class Data(Frozen, Tabular):
         u: ArrayLike | None = None,
         *,
         w: ArrayLike | None = None,
+        schedule: ArrayLike | None = None,
         every: int = 1,
         past: Past = 0,
         memory: float = 0.0,
@@ -100,6 +115,8 @@ class Data(Frozen, Tabular):
         w : array_like, shape (count, N) or (count, N - 1), optional
             Measured disturbances: signals that act on the plant and can be read, but not set. They and q earlier values
             of them end the state, so a law feeds them forward. See `expecting`.
+        schedule : array_like, shape (count, N) or (count, N - 1), optional
+            As for `Data`. It takes no `w`, history or longer step.
         every : int
             Make one step of this many samples, from every window, overlapping ones too. A gain is then for `every`
             times the sampling period.
@@ -131,19 +148,21 @@ class Data(Frozen, Tabular):
             names = signals.names_of(x), signals.names_of(u)
         n, m = map(len, runs[0])
         frame = stepped(Frame.at_origin(n, m, *names), every, past, held, memory)
+        moving = None
+        if schedule is not None:
+            runs, count = _with_measured(runs, schedule, "schedule")
+            moving = as_schedule(count, signals.names_of(schedule))
         if w is not None:
-            if len(runs) > 1:
-                raise InputError("w needs one run, but this response has several traces.")
-            (y, inputs), measured = runs[0], signals.states_and_inputs(runs[0][0], w, ("x", "w"), 1)[1]
-            count = min(inputs.shape[1], measured.shape[1])
-            runs = [(y, np.vstack([inputs[:, :count], measured[:, :count]]))]
-            frame = frame.measuring(len(measured), signals.names_of(w))
-        steps = rounding.declared(resolution, n, m, len(frame.w))
+            runs, count = _with_measured(runs, w, "w")
+            frame = frame.measuring(count, signals.names_of(w))
+        frame = frame.with_inputs_for(moving)
+        steps = rounding.declared(resolution, n, m, len(runs[0][1]) - m)
         records = [
             Record.of_run(Run(*run, np.ones(run[0].shape[1] - 1, dtype=bool)), frame, steps, doubt=doubt)
             for run in runs
         ]
-        return data_from(Log.of(in_sequence([[each] for each in records]), frame, affine).with_enough_windows())
+        log = Log.of(in_sequence([[each] for each in records]), frame, affine)
+        return data_from(log.with_enough_windows().scheduled(moving))
 
     @classmethod
     def join(cls, runs: Iterable[Data]) -> Data:
@@ -154,13 +173,15 @@ class Data(Frozen, Tabular):
         if len(parts) == 1:
             return parts[0]
         logs, frame = [part._log for part in parts], parts[0]._log.frame
+        schedule = common_schedule([log.schedule for log in logs])
         for index, log in enumerate(logs):
             frame = common_frame(frame, log.frame, f"runs[{index}]")
             if log.frame.point != frame.point:
                 raise InputError(f"runs[{index}] is around another operating point. Join first, then shift.")
         joined = Log.of(in_sequence([log.records for log in logs]), frame, any(log.affine for log in logs))
         notes = tuple(note for log in logs for note in log.notes)
-        return data_from(replace(joined, notes=notes, known=combined(frame, *(log.known for log in logs))))
+        known = combined(frame, *(log.known for log in logs))
+        return data_from(replace(joined, notes=notes, known=known, schedule=schedule))
 
     def around(self, x: ArrayLike, u: ArrayLike) -> Data:
         """The deviations from the outputs x, shape (outputs,), and the inputs u, shape (m,). The result is affine.
@@ -174,8 +195,9 @@ class Data(Frozen, Tabular):
         array([[0., 1.]])
         """
         log = self._log
-        frame = log.frame.moved(vector(x, "x", len(log.frame.outputs)), vector(u, "u", self.m))
-        return data_from(replace(Log.of(log.records, frame, True), notes=log.notes, known=log.known))
+        inputs = np.pad(vector(u, "u", self.m), (0, len(log.U0) - self.m))  # p stays in physical units
+        moved = Log.of(log.records, log.frame.moved(vector(x, "x", len(log.frame.outputs)), inputs), True)
+        return data_from(replace(moved, notes=log.notes, known=log.known, schedule=log.schedule))
 
     def resampled(self, *, every: int = 1, past: Past = 0, memory: float = 0.0, held: bool = True) -> Data:
         """The same log at another step or history. The arguments are those of `from_trajectory`.
@@ -184,11 +206,13 @@ class Data(Frozen, Tabular):
         """
         log = self._log
         frame = stepped(log.frame, every, past, held, memory)
+        if log.schedule and frame.cut != log.frame.cut:
+            raise refused("A history or a longer step")
         if log.known is not None and replace(frame, held=log.frame.held).cut != log.frame.cut:
             raise InputError(
                 "What is known of [A B] holds for one step and history. Resample first, then call knowing."
             )
-        return data_from(log.recut(frame))
+        return data_from(log.recut(frame).scheduled(log.schedule))
 
     def knowing(self, lower: ArrayLike, upper: ArrayLike | None = None) -> Data:
         """The same data, for only those plants whose [A B] is within bounds.
@@ -199,7 +223,7 @@ class Data(Frozen, Tabular):
             NaN where there is no bound. Without `upper`, the entries of `lower` are exact. With a history, the
             outputs' rows alone will do.
         """
-        log = self._log
+        log = log_of(self, "knowing")
         return revised(self, known=combined(log.frame, log.known, as_bounds(lower, upper, log.frame)))
 
     def expecting(self, W: SetLike | None = None, *, pace: ArrayLike | None = None) -> Data:
@@ -214,11 +238,29 @@ class Data(Frozen, Tabular):
         pace : float or array_like, shape (count,), optional
             The most that each changes within one step of these data. A longer step allows that for each such part.
         """
-        log = self._log
+        log = log_of(self, "expecting")
         frame = replace(log.frame, stated=as_expected(W, pace, log.frame))
         frame = replace(frame, expected=expected_in(frame, log.records))
         frame = frame.moved(np.zeros(1), np.zeros(1)) if log.affine else frame
         return data_from(replace(Log.of(log.records, frame, log.affine), notes=log.notes, known=log.known))
+
+    def scheduled_within(self, P: SetLike | None = None, *, inputs: bool = False) -> Data:
+        """The same data, for ``[A B c] = Z₀ + Σ pᵢ Zᵢ`` with a measured p that may jump anywhere in P.
+
+        Parameters
+        ----------
+        P : set, optional
+            In physical units, with up to 64 vertices. By default it is the box of the logged values.
+        inputs : bool
+            Whether p moves B too. A law then cannot use p, though the filter can.
+        """
+        schedule = self._log.schedule
+        if schedule is None:
+            raise InputError("These data have no scheduling signals. Pass schedule= where you make or read them.")
+        if not isinstance(inputs, bool | np.bool_):
+            raise InputError(f"inputs must be True or False, not {inputs!r}.")
+        schedule = Schedule(schedule.names, (), bool(inputs))
+        return revised(self, schedule=schedule if P is None else schedule.within(P))
 
     def without(self, rows: Iterable[Row]) -> Data:
         """The same log without some rows, such as wild readings. No window touches one.
@@ -236,7 +278,7 @@ class Data(Frozen, Tabular):
             raise InputError(f"rows must be a list of row numbers, not {rows!r}.")
         if any(record.origin is None for record in log.records):
             raise InputError("Data that were given as matrices have no rows. Leave out those columns of U0, X0 and X1.")
-        return data_from(log.recut(log.frame, log.samples_of(rows)))
+        return data_from(log.recut(log.frame, log.samples_of(rows)).scheduled(log.schedule))
 
     @property
     def memory(self) -> float:
@@ -274,7 +316,7 @@ class Data(Frozen, Tabular):
     @property
     def input_names(self) -> tuple[str, ...]:
         """The inputs' names; otherwise u1, u2, ...."""
-        return self._log.frame.inputs
+        return self._log.own_frame.inputs
 
     def __getstate__(self) -> dict[str, object]:
         return {"_log": self._log}
@@ -289,7 +331,9 @@ class Data(Frozen, Tabular):
         ranges = zip(frame.names, *self._log.ranges(), strict=True)
         rows = abridged([(name, f"{least:.6g} to {most:.6g}") for name, least, most in ranges], 12)
         if any(frame.y + frame.u):
-            rows.append(("around", f"x = {numbers(frame.y, 6)}, u = {numbers(frame.u, 6)}"))
+            rows.append(("around", f"x = {numbers(frame.y, 6)}, u = {numbers(frame.u[: self.m], 6)}"))
+        if schedule := self._log.own_frame.schedule:
+            rows.append(("scheduled", f"{schedule.describe()}; p {'moves' if schedule.inputs else 'does not move'} B"))
         if frame.every > 1:
             rows.append(("step", frame.describe_step() + ("" if frame.held else ", over which the input may move")))
         if frame.has_history:
@@ -314,7 +358,8 @@ class Data(Frozen, Tabular):
 
 
 def _fill(data: Data, log: Log) -> None:
-    assign(data, _log=log, U0=log.U0, X0=log.X0, X1=log.X1, affine=log.affine, notes=log.notes)
+    U0 = log.U0 if log.schedule is None else log.U0[: -len(log.schedule.names)]
+    assign(data, _log=log, U0=U0, X0=log.X0, X1=log.X1, affine=log.affine, notes=log.notes)
 
 
 def as_data(value: object, name: str = "data") -> Data:
@@ -325,8 +370,25 @@ def as_data(value: object, name: str = "data") -> Data:
     return value
 
 
-def log_of(data: Data) -> Log:
-    """What `data` holds."""
+def _with_measured(
+    runs: list[tuple[Array, Array]], values: ArrayLike, name: str
+) -> tuple[list[tuple[Array, Array]], int]:
+    """The one run, with further signals below its inputs; and how many those are."""
+    if len(runs) > 1:
+        raise InputError(f"{name} needs one run, but this response has several traces.")
+    inputs, count = signals.with_measured(*runs[0], values, name, 1)
+    return [(runs[0][0], inputs)], count
+
+
+def log_of(data: Data, what: str = "This call") -> Log:
+    """What `data` holds. Scheduled data are refused, since `what` would take their p for an input."""
+    if data._log.schedule is not None:
+        raise refused(what)
+    return data._log
+
+
+def recorded(data: Data) -> Log:
+    """What `data` holds, with any p as its last inputs."""
     return data._log
 
 
@@ -345,6 +407,11 @@ def revised(data: Data, **changes: Any) -> Data:
 def in_frame(data: Data, frame: Frame, affine: bool, name: str) -> Data:
     """A further run at the step, history and operating point of `frame`, with a constant term if `affine`."""
     log = data._log
+    if (log.schedule is None) != (frame.schedule is None):
+        raise InputError(f"{name} {'has no' if frame.schedule else 'has a'} schedule, unlike the other data.")
+    if frame.schedule:
+        plain = in_frame(data_from(replace(log, schedule=None)), frame.with_inputs_for(frame.schedule), affine, name)
+        return revised(plain, schedule=frame.schedule)
     common_frame(stepped(frame, **log.frame.cut), log.frame, name)
     if log.frame.cut != frame.cut:
         log = data.resampled(**frame.cut)._log

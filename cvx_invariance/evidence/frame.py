@@ -11,6 +11,7 @@ from .._arrays import Array, Indices
 from .._display import interval
 from ..errors import InputError
 from .positions import Layout
+from .schedule import Schedule, refused
 
 
 class Expected(NamedTuple):
@@ -44,6 +45,7 @@ class Frame:
     w: tuple[float, ...] = ()
     stated: Expected = Expected()  # noqa: RUF009, it is immutable
     expected: Expected = Expected()  # noqa: RUF009
+    schedule: Schedule | None = None
 
     @classmethod
     def at_origin(cls, n: int, m: int, outputs: Iterable[str] = (), inputs: Iterable[str] = ()) -> "Frame":
@@ -53,6 +55,16 @@ class Frame:
     def measuring(self, count: int, names: Iterable[str] = ()) -> "Frame":
         """The frame with so many measured disturbances, by default w1, w2, ...."""
         return replace(self, disturbances=tuple(names) or numbered("w", count), w=(0.0,) * count)
+
+    def with_inputs_for(self, schedule: Schedule | None) -> "Frame":
+        """The frame of a log that records these scheduling signals as its last inputs."""
+        if schedule is None:
+            return self
+        if self.has_history or self.every > 1:
+            raise refused("A history, a longer step or a measured disturbance")
+        return replace(
+            self, inputs=self.inputs + schedule.names, u=self.u + (0.0,) * len(schedule.names), schedule=None
+        )
 
     @cached_property
     def layout(self) -> Layout:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from .. import _limits
 from .._arrays import Array, whole
 from .._display import counted, listed
 from ..errors import InputError
+from ..sets import box
 from .expecting import expected_in
 from .frame import Frame
 from .record import Record
+from .schedule import Schedule
 from .windows import NoWindowError, Windows, departure_count, too_short
 
 Row = int | tuple[int, int]
@@ -21,7 +24,8 @@ Row = int | tuple[int, int]
 class Log:
     """Windows of one or more runs, as deviations from the frame's operating point, and their records.
 
-    `known` holds lower and upper bounds on the outputs' rows of [A B c], infinite where there is none.
+    `known` holds lower and upper bounds on the outputs' rows of [A B c], infinite where there is none. With a
+    `schedule`, the last inputs are p. A log whose last inputs are the products with p has that one as its `source`.
     """
 
     U0: Array
@@ -33,6 +37,8 @@ class Log:
     records: tuple[Record, ...]
     notes: tuple[str, ...] = ()
     known: tuple[Array, Array] | None = None
+    schedule: Schedule | None = None
+    source: "Log | None" = None
 
     @classmethod
     def of(cls, records: Sequence[Record], frame: Frame, affine: bool) -> "Log":
@@ -57,6 +63,20 @@ class Log:
     def Y1(self) -> Array:
         """The rows of X1 that the plant decides."""
         return self.X1[: len(self.frame.outputs)]
+
+    @cached_property
+    def own_frame(self) -> Frame:
+        """The frame as the plant has it, in which p is no input."""
+        if self.schedule is None:
+            return self.frame
+        m, schedule = len(self.U0) - len(self.schedule.names), self.schedule
+        if not schedule.corners:
+            schedule = schedule.within(box(self.U0[m:].min(axis=1), self.U0[m:].max(axis=1)))
+        return replace(self.frame, inputs=self.frame.inputs[:m], u=self.frame.u[:m], schedule=schedule)
+
+    def scheduled(self, schedule: Schedule | None) -> "Log":
+        """The log whose last inputs are these scheduling signals."""
+        return self if schedule is None else replace(self, schedule=schedule)
 
     @property
     def runs(self) -> int:

@@ -8,10 +8,12 @@ import scipy.linalg
 from .._arrays import nonzero
 from ..errors import InputError
 from ..sets import Convex, NoiseLike, Polyhedron, SetLike, as_disturbance, as_limits, as_polyhedron, box
-from .data import Data, as_data, log_of
+from .data import Data, as_data, recorded
 from .family import Family
 from .frame import Frame
 from .model import Model, System, as_model
+from .schedule import refused
+from .scheduled_model import Scheduled
 
 
 class Inferred:
@@ -23,17 +25,18 @@ class Inferred:
     _frame: Frame
 
 
-Evidence: TypeAlias = Data | Model | Family | Inferred
+Evidence: TypeAlias = Data | Model | Family | Scheduled | Inferred
 PlantLike: TypeAlias = Evidence | System
 
 
 def as_plant(value: PlantLike) -> Evidence:
-    """`Data`, a `Model`, a `Family`, `Plants` or a discrete system."""
-    if isinstance(value, Data | Model | Family | Inferred):
+    """`Data`, a `Model`, a `Family`, a `Scheduled` plant, `Plants` or a discrete system."""
+    if isinstance(value, Data | Model | Family | Scheduled | Inferred):
         return value
     if not hasattr(value, "dt"):
         raise InputError(
-            f"plant must be Data, a Model, a Family, Plants or a discrete system, not {type(value).__name__}."
+            f"plant must be Data, a Model, a Family, Scheduled, Plants or a discrete system, "
+            f"not {type(value).__name__}."
         )
     return as_model(value, "plant")
 
@@ -46,8 +49,15 @@ def as_data_or_plants(value: Data | Inferred) -> Evidence:
 def frame_of(evidence: Evidence) -> Frame:
     """The names, the operating point and the step of the evidence."""
     if isinstance(evidence, Data):
-        return log_of(evidence).frame
+        return recorded(evidence).own_frame
     return (evidence.models[0] if isinstance(evidence, Family) else evidence)._frame
+
+
+def unscheduled(evidence: Evidence, what: str) -> Evidence:
+    """The evidence, provided that it is of a plant that `what` takes."""
+    if frame_of(evidence).schedule:
+        raise refused(what)
+    return evidence
 
 
 def as_state_set(value: SetLike, name: str, frame: Frame, U: Polyhedron | None) -> Polyhedron:

@@ -46,7 +46,7 @@ class Resolution(NamedTuple):
 def declared(resolution: ResolutionLike, n: int, m: int, measured: int = 0) -> tuple[Resolution | None, ...]:
     """The user's `resolution`, for each state, input and measured disturbance. None is left to be inferred.
 
-    One step for all signals holds for the measured disturbances too.
+    One step for all signals holds for the `measured` ones too, which may also be scheduling signals.
     """
     several = isinstance(resolution, tuple | list) or getattr(resolution, "ndim", 0) > 0
     pair = cast("Sequence[ArrayLike | None]", resolution if several else (resolution, resolution))

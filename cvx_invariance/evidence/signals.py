@@ -45,6 +45,13 @@ def as_signals(value: ArrayLike, name: str, count: int | None = None) -> Array:
     return _converted(layouts[0], name, _limits.INPUTS, "signals")
 
 
+def with_measured(x: ArrayLike, inputs: Array, measured: ArrayLike, name: str, shorter: int) -> tuple[Array, int]:
+    """The inputs above further signals that go with the states x, and how many those are."""
+    further = states_and_inputs(x, measured, ("x" if shorter else "X0", name), shorter)[1]
+    count = min(inputs.shape[1], further.shape[1])
+    return np.vstack([inputs[:, :count], further[:, :count]]), len(further)
+
+
 def states_and_inputs(x: ArrayLike, u: ArrayLike, names: tuple[str, str], shorter: int) -> tuple[Array, Array]:
     """States and inputs with samples in columns. The inputs may have up to `shorter` samples fewer."""
     readings = _layouts(x, names[0])

@@ -23,7 +23,7 @@ from ..uncertainty import allowed_plants
 from ..uncertainty.centres import bounded_limits, centre_of, inside, resting_centre
 from .cutting import NoSetError
 from .find import found_set
-from .predecessors import Predecessors
+from .predecessors import predecessors
 from .shrinking import End, Shrinking, facets_around, log_volume_of
 
 _HAIR = 1e-8  # of the level: enough to keep round-off from carrying the state over the edge
@@ -89,7 +89,7 @@ class _Search:
         self._closed = not (is_bounded(X) and is_bounded(U))
         self._X, self._U = bounded_limits(plants, X, U)
         self._middle = np.zeros(plants.m) if (U.b > 0).all() else inside(self._U)
-        self._pre, self._start = Predecessors(plants, self._X, self._U), self._X.vertices
+        self._pre, self._start = predecessors(plants, self._X, self._U), self._X.vertices
         self._centre = None
         if self._lam < 1:
             self._centre = np.zeros(plants.n) if (X.b > 0).all() else resting_centre(plants, self._X, self._U)

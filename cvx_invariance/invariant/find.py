@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Array
 from ..certify import Question, Result, check
 from ..errors import LimitError, NumericalError
-from ..evidence import PlantLike
+from ..evidence import PlantLike, as_plant, unscheduled
 from ..problems.laws_for_sets import gain_for
 from ..problems.solvers import SolveError
 from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
@@ -75,7 +75,7 @@ def find_set(
     >>> result.S.bounds[1].round(1)
     array([2.])
     """
-    question, limits = as_search(plant, X, U, D, lam, "find_set")
+    question, limits = as_search(unscheduled(as_plant(plant), "find_set"), X, U, D, lam, "find_set")
     try:
         return found_set(question, limits, tight)
     except NoSetError as failure:

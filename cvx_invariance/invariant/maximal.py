@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._display import counted
-from ..certify import Goal, Question, Result, as_law, as_level, as_question, check, refusal_of
+from ..certify import Goal, Question, Result, as_gains, as_level, as_question, check, refusal_of
 from ..errors import NumericalError
 from ..evidence import PlantLike, as_plant, as_state_limits, frame_of
-from ..parts import Gain
+from ..parts import Gain, mixed
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, box, extent
 from ..uncertainty import PlantSet
 from ..uncertainty.impulse import EIGENVALUE, spectral_radius
@@ -24,6 +24,7 @@ from .recursion import Cover, Found, Recursion
 from .widening import widened
 
 _NEAR_MISS = 1e-3  # of a level: an excess that lost digits can explain
+_OFFSET = "The offset k0 alone uses up the input limits."
 _TINY = 0.05  # of the room in X, as a geometric mean over the limited axes
 
 
@@ -46,7 +47,7 @@ def maximal_set(
     ----------
     plant : Data, Model, Family, Plants or discrete system
     K : array_like, shape (m, n)
-        Mind the sign: LQR routines return -K.
+        Mind the sign: LQR routines return -K. A scheduled plant also takes one for each vertex of P, as `verify` does.
     X, U : set
         The limits, with the origin inside. Either may be unbounded. With a history, X may be on the outputs: it then
         binds each earlier output too, and U binds each earlier input.
@@ -67,8 +68,30 @@ def maximal_set(
     array([2.])
     """
     evidence = as_plant(plant)
-    law = as_law(K, k0, evidence.n, evidence.m)
+    gains = as_gains(K, k0, evidence)
     question, limits = as_search(evidence, X, U, D, lam, "maximal_set")
+    return (
+        _for_one_gain(question, gains[0], limits) if len(gains) == 1 else _for_scheduled_gains(question, gains, limits)
+    )
+
+
+def _for_scheduled_gains(question: Question, gains: Array, X: Polyhedron) -> Result:
+    """The set of their closed loops under no input, within the states at which every gain keeps to U."""
+    plants, law = question.plants, mixed([Gain(each) for each in gains])
+    if reason := check(plants, law, box(np.ones(plants.n)), None, by_box=True).refusal:
+        return question.unanswered("infeasible", reason, None)
+    inputs = np.empty((0, plants.n + 1)) if question.U is None else (question.U.A @ gains).reshape(-1, plants.n + 1)
+    if (inputs[:, -1] >= 1).any():
+        return question.unanswered("infeasible", _OFFSET, None)
+    rows = np.vstack([X.A, inputs[:, :-1] / (1 - inputs[:, -1:])])
+    loops = Question(plants.under(gains), None, question.goal.lam, question.method, question.start)
+    found = _for_one_gain(loops, np.zeros(gains.shape[1:]), Polyhedron(rows, np.ones(len(rows))))
+    if found.S is None:
+        return question.unanswered(found.status, found.reason, None, found.best_lam)
+    return question.judged(law, found.S, check(plants, law, found.S, question.U))
+
+
+def _for_one_gain(question: Question, law: Array, limits: Polyhedron) -> Result:
     level = question.goal.aim
     if reason := refusal(question.plants, law):
         return question.unanswered("infeasible", reason, None)
@@ -191,7 +214,7 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
         reason = f"The set is unbounded along {failure.detail}: no limit in X or U ever reaches there. Add one."
         return question.unanswered("unverified", reason, None)
     if failure.cause is Stop.OFFSET:
-        return question.unanswered("infeasible", "The offset k0 alone uses up the input limits.", None)
+        return question.unanswered("infeasible", _OFFSET, None)
     if radius > 1 + EIGENVALUE:
         reason = (
             f"The closed loop is unstable: its spectral radius is {radius:.6g}, so no bounded set is invariant. "

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._arrays import ROUND_OFF, Array, nonzero, number
 from ..certify import Question, Result, as_law, as_question
 from ..errors import InputError
-from ..evidence import PlantLike, as_plant
+from ..evidence import PlantLike, as_plant, unscheduled
 from ..parts import Gain, with_parts
 from ..sets import NoiseLike, Polyhedron, as_limits, support
 from ..uncertainty import PlantSet
@@ -62,7 +62,7 @@ def minimal_set(
     >>> ci.minimal_set(ci.Model(2, 1), K=-1.5, D=1).S.bounds[1].round(1)
     array([2.])
     """
-    evidence, share = as_plant(plant), number(tol, "tol")
+    evidence, share = unscheduled(as_plant(plant), "minimal_set"), number(tol, "tol")
     if not 1e-6 <= share <= 1:
         raise InputError(f"tol must be from 1e-6 to 1, not {share:g}.")
     law, question = as_law(K, k0, evidence.n, evidence.m), as_question(evidence, None, D, 1.0, "minimal_set")

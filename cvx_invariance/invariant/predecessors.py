@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import and_
+
 import numpy as np
 
 from .. import _limits
@@ -79,6 +82,38 @@ class Predecessors:
         raise NumericalError("The cuts with the worst plants did not settle.")
 
 
+class PredecessorsByCase(Predecessors):
+    """For a law that may use p: the states that each vertex of P has an input for."""
+
+    def __init__(self, plants: PlantSet, X: Polyhedron, U: Polyhedron) -> None:
+        self._parts = [Predecessors(case, X, U) for case in plants.cases]
+        self.uncertain = any(part.uncertain for part in self._parts)
+
+    def of_listed_plants(self, target: Polyhedron) -> Polyhedron:
+        """The intersection of theirs."""
+        return reduce(and_, (part.of_listed_plants(target) for part in self._parts))
+
+    def at_rest(self) -> Polyhedron:
+        """The intersection of theirs."""
+        return reduce(and_, (part.at_rest() for part in self._parts))
+
+    def corners(self, H: Array, h: Array, slack: Array | float) -> Array | None:
+        """The vertices of the intersection of their hulls."""
+        hulls = []
+        for part in self._parts:
+            points = part.corners(H, h, slack)
+            if points is None or not len(points):
+                return points
+            hulls.append(Polyhedron.from_vertices(points))
+        A, b = np.vstack([hull.A for hull in hulls]), np.concatenate([hull.b for hull in hulls])
+        return solid_vertices(A, b, hulls[0].bounds)
+
+
+def predecessors(plants: PlantSet, X: Polyhedron, U: Polyhedron) -> Predecessors:
+    """Pre within X and U, under every law that these plants allow."""
+    return (Predecessors if len(plants.cases) == 1 else PredecessorsByCase)(plants, X, U)
+
+
 def controllable_set(
     plant: PlantLike, target: SetLike, X: SetLike, U: SetLike, *, D: NoiseLike | None = None, steps: int = 1
 ) -> Polyhedron:
@@ -118,7 +153,7 @@ def controllable_set(
         raise InputError(plants.obstacle)
     require_a_point(limits, "X")
     require_a_point(inputs, "U")
-    pre, S = Predecessors(plants, limits, inputs), as_state_set(target, "target", frame, inputs) & limits
+    pre, S = predecessors(plants, limits, inputs), as_state_set(target, "target", frame, inputs) & limits
     if pre.uncertain and not (is_bounded(limits) and is_bounded(inputs)):
         raise InputError("For noisy or rounded data, X and U must be bounded: the uncertainty grows without end.")
     with progress("Stepping back", count, "step") as bar:

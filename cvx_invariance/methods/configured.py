@@ -1,6 +1,7 @@
 """The method of `PolytopicInvariance`: the offsets of a polytope, and an input for each of its vertices."""
 
 from dataclasses import replace
+from typing import cast
 
 import cvxpy as cp
 import numpy as np
@@ -14,6 +15,7 @@ from ..constraints.expressions import labelled, named, scaled_variable
 from ..sets.configuration import Configuration
 from ..uncertainty import WorkingSet
 from ..uncertainty.scales import cut_off_remark
+from ..uncertainty.working_set import WorkingSets
 from ..uncertainty.worst import FEW
 from .formulation import Formulation, Source, Unknown
 from .task import Task
@@ -22,7 +24,8 @@ from .task import Task
 class Configured(Formulation):
     """For any evidence. It is exact among the sets ``{F x <= q}`` whose facets meet as the template's do.
 
-    The task's S is X, and its origin is the centre. `x` and `u` have a column for each vertex.
+    The task's S is X, and its origin is the centre. `x` has a column for each vertex, and so do the `inputs`, of
+    which each of the plants' cases has its own.
     """
 
     name, unknown, serves = "exact", Unknown.POLYTOPE, (Source.ANY,)
@@ -33,38 +36,43 @@ class Configured(Formulation):
         _limits.require(self._pairs, _limits.PAIRS, "pairs of a facet and a vertex", "Use fewer normals.")
         self.q = cp.Variable(len(shape.A), name="offsets")
         self.x = cp.reshape(named(shape.to_vertices, "F_I⁻¹") @ self.q, (plants.n, count), order="F")
-        inputs, self.u = scaled_variable(np.tile(task.sizes[plants.layout.u, None], count), "inputs")
-        self.variables, self.objective = [self.q, inputs], cp.Maximize(cp.sum(self.q))
+        units = np.tile(task.sizes[plants.layout.u, None], count)
+        variables, self.inputs = zip(*(scaled_variable(units, "inputs") for _ in plants.cases), strict=True)
+        self.variables, self.objective = [self.q, *variables], cp.Maximize(cp.sum(self.q))
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """Each vertex x stays one and lies in X, its input u lies in U, and F (Z [x; u; 1] + d) <= level q."""
-        task, F, q, x, u = self.task, self.shape.A, self.q, self.x, self.u
-        if working:
-            steps = for_some_plants(task.plants, F, x, u, level * q, working.levels)
-            steps += on_ties(task.plants, x, u, task.sizes)
-        else:
-            steps = constraints.for_every_plant(task.plants, F, x, u, level * q)
-        return [
+        task, F, q, x = self.task, self.shape.A, self.q, self.x
+        rules = [
             *labelled("configuration", [named(self.shape.edges, "edges") @ q >= 0]),
             *labelled("centre", [(1 - level) * q >= 0]),
             *labelled("state limits", [named(task.S.A, "X") @ x <= 1]),
-            *constraints.admissible_inputs(u.T, task.U, use),
-            *steps,
         ]
+        parts = cast("WorkingSets", working).parts if working else [None] * len(self.inputs)
+        for plants, u, part in zip(task.plants.cases, self.inputs, parts, strict=True):
+            rules += constraints.admissible_inputs(u.T, task.U, use)
+            if part:
+                rules += for_some_plants(plants, F, x, u, level * q, part.levels) + on_ties(plants, x, u, task.sizes)
+            else:
+                rules += constraints.for_every_plant(plants, F, x, u, level * q)
+        return rules
 
     def working_set(self) -> WorkingSet | None:
         """The facets and plants that were worst at each vertex, unless there are few in all."""
-        task = self.task
-        large = task.uncertain or self._pairs > FEW
-        return WorkingSet(task.plants, self.shape, None, task.uncertain, len(self.shape.vertices)) if large else None
+        task, shape = self.task, self.shape
+        if not task.uncertain and self._pairs <= FEW:
+            return None
+        parts = [WorkingSet(case, shape, None, task.uncertain, len(shape.vertices)) for case in task.plants.cases]
+        return cast("WorkingSet", WorkingSets([*parts]))
 
     def bounds(self, level: Array) -> Array:
         """The level times the offsets."""
         return np.asarray(level * self.q.value)
 
     def signals(self) -> Array:
-        """A row [x; u; 1] for each vertex."""
-        return self.task.plants.tied(np.vstack([self.x.value, self.u.value, np.ones(self.x.shape[1])]).T)
+        """For each case, a row [x; u; 1] for each vertex."""
+        x = self.x.value
+        return np.array([self.task.plants.tied(np.vstack([x, u.value, np.ones(x.shape[1])]).T) for u in self.inputs])
 
     def judged(self, question: Question) -> Result:
         """The checked result for the set and the inputs that the variables hold."""

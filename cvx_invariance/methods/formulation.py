@@ -61,6 +61,7 @@ class Formulation:
     name, rank, unknown, restriction = "", 0, Unknown.GAIN, ""
     serves: ClassVar[tuple[Source, ...]] = ()
     lists_vertices = False  # if so, the checker is given them, however many they are
+    by_user = False
     K: cp.Expression | None = None
     k0: cp.Expression | None = None
     G: cp.Variable | None = None
@@ -145,11 +146,11 @@ def names_for(unknown: Unknown, evidence: Source) -> list[str]:
     return ["auto", *(kind.name for kind in _BUILT_IN if kind.unknown == unknown and evidence in kind.serves)]
 
 
-def chosen(name: str, task: Task, unknown: Unknown = Unknown.GAIN) -> Formulation:
+def named_kind(name: str, task: Task, unknown: Unknown) -> type[Formulation]:
     """The formulation with this name, or the one that "auto" picks."""
     kinds = sorted((kind for kind in _BUILT_IN if kind.unknown == unknown), key=lambda kind: kind.rank)
     if name == "auto":
         kind = next(kind for kind in kinds if kind.suits(task))
     else:
         kind = next(kind for kind in kinds if kind.name == name)
-    return kind.in_force(task)(task)
+    return kind.in_force(task)

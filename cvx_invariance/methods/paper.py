@@ -7,7 +7,7 @@ from ..certify import Question, Result
 from ..constraints.expressions import named, require_size
 from ..constraints.robust import for_each_member
 from ..errors import InputError
-from ..evidence import Data
+from ..evidence import Data, unscheduled
 from ..parts import parts_of, with_parts
 from ..uncertainty import WorkingSet
 from .formulation import Formulation, Source
@@ -23,6 +23,8 @@ class Paper(Formulation):
         data, columns = task.plant, task.units.shape[1]
         if task.plants.frame.disturbances:
             raise InputError('The paper has no measured disturbances. Use the method "exact" or "box".')
+        if isinstance(data, Data):
+            unscheduled(data, 'The method "paper"')
         samples = data.T if isinstance(data, Data) else 1
         require_size(samples * (columns + 1) * (len(task.S.A) + len(task.S.vertices) * len(task.U.A)))
         super().__init__(task)

@@ -31,9 +31,9 @@ class Task:
         A typical size for each entry of the law, which is K, or [K k0] with a constant term.
     """
 
-    def __init__(self, plants: PlantSet, S: Polyhedron, U: Polyhedron | None) -> None:
+    def __init__(self, plants: PlantSet, S: Polyhedron, U: Polyhedron | None, sizes: Array | None = None) -> None:
         self.plants, self.plant, self.S, self.D, self.limits = plants, plants.evidence, S, plants.D, U
-        self.sizes = signal_sizes(plants, S, U)
+        self.sizes = signal_sizes(plants, S, U) if sizes is None else sizes
         inputs = self.sizes[plants.layout.u]
         self.peak, self.budget = (float(inputs.max()), np.inf) if U is None else (1.0, 1.0)
         self.U = Polyhedron(box(np.ones(plants.m)).A / self.peak, np.ones(2 * plants.m)) if U is None else U

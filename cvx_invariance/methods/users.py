@@ -56,6 +56,8 @@ class Method:
 class UsersFormulation(Formulation):
     """A `Method` as the solve sees it."""
 
+    by_user = True
+
     def __init__(self, task: Task, method: Method) -> None:
         super().__init__(task)
         self._method, self.name, self.restriction = method, str(method.name), f"the method {method.name}"

@@ -4,6 +4,7 @@ from .answer import Account, Answer, Parts, Setting, parts_of, plants_for, with_
 from .certificate import Certificate, certificate_for
 from .closed_loop import ClosedLoop
 from .law import Gain, Law
+from .scheduled_law import ScheduledLaw, each_case, mixed
 from .vertex_law import VertexLaw
 
 __all__ = [
@@ -14,9 +15,12 @@ __all__ = [
     "Gain",
     "Law",
     "Parts",
+    "ScheduledLaw",
     "Setting",
     "VertexLaw",
     "certificate_for",
+    "each_case",
+    "mixed",
     "parts_of",
     "plants_for",
     "with_parts",

@@ -69,4 +69,8 @@ def plain(value: object) -> object:
         return {"A": value.A.tolist(), "b": value.b.tolist()}
     if isinstance(value, np.ndarray):
         return value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(plain, value))
     return "inf" if value == np.inf else value

@@ -22,10 +22,22 @@ class Law(Frozen, ABC):
         What sentences call it.
     linear : bool
         Whether it is ``u = K x + k0`` everywhere. Any other law is clipped to U outside its set.
+    needs_p : bool
+        Whether it uses a measured scheduling signal.
     """
 
     noun: ClassVar[str] = "law"
     linear: ClassVar[bool] = False
+    needs_p: ClassVar[bool] = False
+
+    @property
+    def cases(self) -> tuple["Law", ...]:
+        """Its law for each vertex of P, if it `needs_p`; otherwise itself."""
+        return (self,)
+
+    def at(self, weights: Array) -> Self:
+        """The law at this mix of the vertices of P."""
+        return self
 
     @abstractmethod
     def __call__(self, states: Array) -> Array:

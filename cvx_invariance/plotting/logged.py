@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import LARGEST, Array
 from ..errors import InputError
-from ..evidence import Data, as_data, log_of
+from ..evidence import Data, as_data, recorded
 from .canvas import BLOCKING, COLOURS, Panels, axes, axis_name, draw_limits, legend, panels, plain, time_axis
 from .view import View
 
@@ -26,9 +26,11 @@ def _series(data: Data) -> tuple[Array, Array, Array]:
 
     The values are NaN at a gap. Runs follow each other.
     """
-    log, parts, first = log_of(data), [], 0.0
+    log, parts, first = recorded(data), [], 0.0
     if any(record.origin is None for record in log.records):
-        values = np.vstack([log.X0[: len(log.Y1)], log.U0]) + np.array(log.frame.point)[: len(log.Y1) + data.m, None]
+        values = (
+            np.vstack([log.X0[: len(log.Y1)], log.U0]) + np.array(log.frame.point)[: len(log.Y1) + len(log.U0), None]
+        )
         return np.arange(float(data.T)), values, np.full(values.shape, np.nan)
     for record in log.records:
         run, count = record.trajectory[0], len(record.trajectory[0].linked) + 1
@@ -45,7 +47,7 @@ def _series(data: Data) -> tuple[Array, Array, Array]:
 
 def draw_signals(ax: Axes, data: Data, signals: Sequence[int], labels: Sequence[str | None]) -> None:
     """Draw some of y, u and w against the log's time, and mark the readings that were left out."""
-    (places, values, dropped), frame = _series(data), log_of(data).frame
+    (places, values, dropped), frame = _series(data), recorded(data).frame
     times = places * time_axis(ax, frame, np.nanmax(places), "sample")
     for k, label, colour in zip(signals, labels, cycle(COLOURS[1::-1] + COLOURS[2:])):
         style = "default" if k not in range(len(frame.y), len(frame.y + frame.u)) else "steps-post"
@@ -68,7 +70,7 @@ def plot_data(data: Data, *, ax: Axes | Sequence[Axes] | Panels | None = None) -
     >>> inputs.get_ylabel()
     'u1'
     """
-    frame = log_of(as_data(data)).frame
+    frame = recorded(as_data(data)).frame
     given = panels(2, 1, (6.5, 4.6), sharex=True) if ax is None else ax
     pair = [axes(each) for each in np.ravel(np.array(given, dtype=object))]
     if len(pair) not in (1, 2):

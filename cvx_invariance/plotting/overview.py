@@ -11,7 +11,7 @@ from .canvas import BLOCKING, Panels, axes, panels, plain
 from .logged import log_against_limits
 from .loops import plot_run, settling_time
 from .planes import plot_image, plot_sets
-from .series import plot_inputs, plot_lyapunov
+from .series import law_against_schedule, plot_inputs, plot_lyapunov
 from .view import View, as_designs
 
 if TYPE_CHECKING:
@@ -52,9 +52,14 @@ def _certified(result: Answer, view: View, ax: "Axes | None") -> Panels:
         plot_sets(result, steps=steps, ax=grid[0])
         plot_image(result, ax=grid[1])
         plot_inputs(result, steps=steps, ax=grid[2])
-        plot_lyapunov(result, steps=steps, ax=grid[3])
+        if view.parts.law is not None and view.parts.law.needs_p:
+            law_against_schedule(result, grid[3])
+        else:
+            plot_lyapunov(result, steps=steps, ax=grid[3])
     if ax is None:
         use = "" if result.U is None else f", input use {result.input_use:.3g}"
+        if schedule := view.frame.schedule:
+            use += plain(f"; runs at {schedule.describe_corner(np.mean(schedule.corners, axis=0).round(12))}")
         grid[0].figure.suptitle(f"Certified{', with doubts' if result.doubts else ''}: level {result.lam:.4g}{use}")
     return grid
 

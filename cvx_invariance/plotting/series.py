@@ -1,16 +1,17 @@
-"""Pictures against time."""
+"""Pictures against time, or against the scheduling signal."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..parts import Answer
-from .canvas import BLOCKING, COLOURS, GUIDE, axes, axis_name, legend, plain, time_axis
+from ..evidence.schedule import Schedule
+from ..parts import Answer, Law
+from .canvas import BLOCKING, COLOURS, GUIDE, axes, axis_name, draw_limits, legend, plain, time_axis
 from .outlines import PlantToDraw, contracts_to_a_point, labelled, runs
 from .view import as_designs
 
@@ -91,3 +92,16 @@ def plot_lyapunov(
     ax.set_ylabel("V(x), the gauge of S")
     legend(ax)
     return ax
+
+
+def law_against_schedule(result: Answer, ax: Axes) -> None:
+    """The first input at some corners of S, as p crosses P along its first signal."""
+    design = as_designs([result])[0]
+    schedule, law = cast("Schedule", design.frame.schedule), cast("Law", design.law)
+    corners, states = np.array(schedule.corners), runs(design, None, None, 1)[:, 0]
+    path = np.linspace(corners[corners[:, 0].argmin()], corners[corners[:, 0].argmax()], 20)
+    inputs = np.array([law.at(schedule.weights(p)[0])(states)[:, 0] for p in path]) + design.frame.u[0]
+    ax.plot(path[:, 0], inputs, color=COLOURS[0], lw=1.1, label=["at corners of S"] * len(states))
+    draw_limits(ax, design.limits[:, len(design.frame.y)])
+    ax.set(xlabel=plain(schedule.names[0]), ylabel=plain(design.frame.inputs[0]))
+    legend(ax)

@@ -23,8 +23,9 @@ class View:
 
     @property
     def data(self) -> Data | None:
-        """The log, unless the result was stored."""
-        return None if self.parts.plants is None else self.parts.plants.data
+        """The log, unless the result was stored, or the log has the products with p among its inputs."""
+        data = None if self.parts.plants is None else self.parts.plants.data
+        return None if self.frame.schedule else data
 
     @property
     def band(self) -> Array | None:

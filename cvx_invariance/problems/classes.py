@@ -15,6 +15,7 @@ from ..evidence import (
     Family,
     Model,
     PlantLike,
+    Scheduled,
     System,
     as_data_or_plants,
     as_model,
@@ -164,14 +165,14 @@ class ModelBased(GainProblem):
         c: ArrayLike | None = None,
         method: str | Method = "auto",
     ) -> None:
-        if isinstance(A, Model | Family | Plants) or hasattr(A, "dt"):
+        if isinstance(A, Model | Family | Scheduled | Plants) or hasattr(A, "dt"):
             raise InputError(f"A is a {type(A).__name__}, not a matrix. Call ModelBased.from_system(plant, S, U).")
         super().__init__(Model(A, B, c), S, U, D, lam, method)
 
     @classmethod
     def from_system(
         cls,
-        sys: Model | Family | Plants | System,
+        sys: Model | Family | Scheduled | Plants | System,
         S: SetLike,
         U: SetLike | None = None,
         *,
@@ -182,10 +183,10 @@ class ModelBased(GainProblem):
     ) -> ModelBased:
         """The problem for a `Model`, a `Family`, `Plants`, or a discrete system of python-control or SciPy."""
         made = object.__new__(cls)
-        if isinstance(sys, Family | Plants) and c is None:
+        if isinstance(sys, Family | Scheduled | Plants) and c is None:
             plant: Evidence = sys
-        elif isinstance(sys, Plants):
-            raise InputError("Plants have their own constant term; leave c out.")
+        elif isinstance(sys, Scheduled | Plants):
+            raise InputError(f"A plant that is given as {type(sys).__name__} has its own constant term; leave c out.")
         elif isinstance(sys, Family):
             plant = Family(as_model(each, "sys", c) for each in sys.models)
         else:
@@ -255,6 +256,9 @@ class ControlInvariance(Problem):
 
     @property
     def inputs(self) -> cp.Expression:
-        """The unknown: an input for each row of `vertices`, shape (count, m), in the user's units."""
-        middle = self._asked.middle
+        """The unknown: an input for each row of `vertices`, shape (count, m), in the user's units.
+
+        For a scheduled law, those for the vertices of P lie side by side.
+        """
+        middle = np.tile(self._asked.middle, len(self._task.plants.cases))
         return self._form.law + middle[None] if middle.any() else self._form.law

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..certify import Question, Result, as_question
 from ..errors import InputError
-from ..evidence import Evidence, PlantLike, as_plant, as_state_limits, frame_of
+from ..evidence import Evidence, PlantLike, as_plant, as_state_limits, frame_of, unscheduled
 from ..methods import Source, Unknown
 from ..methods.lmi import Nominal
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits
@@ -67,7 +67,7 @@ class EllipsoidalInvariance(Problem):
     ) -> None:
         if lam is None:
             raise InputError("lam must be a number: the level is given, and the volume is maximised.")
-        super().__init__(as_plant(plant), X, U, D, lam, method)
+        super().__init__(unscheduled(as_plant(plant), "EllipsoidalInvariance"), X, U, D, lam, method)
 
     @property
     def Q(self) -> cp.Expression:

@@ -12,7 +12,7 @@ from .._arrays import TOLERANCE, Array
 from .._display import listed, without_residue
 from ..certify import Question, Result
 from ..errors import LimitError, NumericalError
-from ..methods import Formulation, Task, UsersFormulation, chosen
+from ..methods import Formulation, Task, Unknown, chosen
 from ..parts import Law
 from ..sets import extent, support
 from ..uncertainty import PlantSet, regression_of
@@ -30,6 +30,7 @@ class Cause(Enum):
     METHOD = auto()
     INPUT_LIMIT = auto()
     TIES = auto()
+    SCHEDULE = auto()
     SPREAD = auto()
     DISTURBANCE = auto()
     SHAPE = auto()
@@ -57,8 +58,10 @@ def infeasible(question: Question, program: Program, solver: Solver, level: floa
         subject = "facets of S are" if len(blocking) > 1 else "facet of S is"
         sentences.append(f"The blocking {subject} {listed(blocking, 6)}.")
     if cause is not Cause.METHOD and _another_set_may_help(question, program, solver):
-        sentences.append(f"Another set within the same limits may work: try {form.unknown.search}.")
-    return replace(result, reason=" ".join(sentences), seconds=time.perf_counter() - question.start)
+        search = (Unknown.LAW if task.plants.frame.schedule else form.unknown).search
+        sentences.append(f"Another set within the same limits may work: try {search}.")
+    sentences.append(question.plants.wording.caveat)
+    return replace(result, reason=" ".join(filter(None, sentences)), seconds=time.perf_counter() - question.start)
 
 
 def _another_set_may_help(question: Question, program: Program, solver: Solver) -> bool:
@@ -111,7 +114,7 @@ def _cause(question: Question, program: Program, solver: Solver, law: Law | None
 
     if program.constraints and met(level := program.with_terms(None, []).least_level(solver, task.budget)):
         return Cause.CONSTRAINTS, level
-    if isinstance(form, UsersFormulation) and met(level := least_level(plants)):
+    if form.by_user and met(level := least_level(plants)):
         return Cause.METHOD, level
     if task.limits is not None and met(level := program.least_level(solver, np.inf)):
         return Cause.INPUT_LIMIT, level
@@ -119,7 +122,8 @@ def _cause(question: Question, program: Program, solver: Solver, law: Law | None
         return Cause.TIES, np.inf
     differ = (task.uncertain and law is not None) or len(plants.listed) > 1
     if differ and met(level := least_level(ListedPlants.one_of(plants, plants.acting))):
-        return Cause.SPREAD, level
+        for_p = plants.frame.schedule and not met(least_level(plants.identified()))
+        return Cause.SCHEDULE if for_p else Cause.SPREAD, level
     if plants.acting is not None and met(level := least_level(ListedPlants.one_of(plants, None))):
         return Cause.DISTURBANCE, level
     return Cause.SHAPE, np.inf
@@ -142,6 +146,8 @@ def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) ->
             return f"The input limit is the cause; without it the level is {level:.4g}. {ties}".strip()
         case Cause.TIES:
             return ties
+        case Cause.SCHEDULE:
+            return f"The range of p is the cause; in the middle of P, one plant would allow {level:.4g}."
         case Cause.SPREAD if task.uncertain and law is not None:
             other = "" if form.name == "exact" else ' The method "exact" is less conservative.'
             return (

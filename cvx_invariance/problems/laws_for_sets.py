@@ -1,11 +1,9 @@
 """What the set searches ask of the formulations: a law for one set, with no explanation."""
 
-from typing import cast
-
 import cvxpy as cp
 
 from ..methods import Task, Unknown, chosen
-from ..parts import Law, VertexLaw
+from ..parts import Law
 from ..sets import Polyhedron
 from ..uncertainty import PlantSet
 from .program import Program, is_infeasible
@@ -24,11 +22,11 @@ def gain_for(plants: PlantSet, S: Polyhedron, U: Polyhedron | None, lam: float) 
     return first if is_infeasible(program.run(solver, None, budget, level + _LEEWAY)) else form.value()
 
 
-def fastest_law(plants: PlantSet, S: Polyhedron, U: Polyhedron) -> VertexLaw:
+def fastest_law(plants: PlantSet, S: Polyhedron, U: Polyhedron) -> Law:
     """The law of `ControlInvariance`, with each vertex at its own least level."""
     form = chosen("auto", Task(plants, S, U), Unknown.LAW)
     levels = cp.Variable((1, len(S.vertices)), nonneg=True, name="levels")
     program = Program(form).with_terms(cp.Minimize(cp.sum(levels)), [], levels)
     if is_infeasible(program.run(Solver("HIGHS", {}), None, 1.0)):
         raise SolveError("The data tie the inputs to values outside U.")
-    return cast("VertexLaw", form.value())
+    return form.value()

@@ -91,8 +91,8 @@ class PolytopicInvariance(Problem):
 
     @property
     def inputs(self) -> cp.Expression:
-        """The unknown input for each row of `vertices`, shape (count, m)."""
-        return _shifted(self._form.u.T, self._asked.middle[None])
+        """The unknown input for each row of `vertices`, shape (count, m); or one for each vertex of P, side by side."""
+        return cp.hstack([_shifted(u.T, self._asked.middle[None]) for u in self._form.inputs])
 
     @property
     def _facets(self) -> int:

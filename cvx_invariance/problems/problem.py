@@ -19,7 +19,7 @@ from ..constraints.containment import dual_size, unfolded
 from ..constraints.expressions import as_constraints, require_size
 from ..errors import InputError, NumericalError
 from ..evidence import Evidence, as_noise, as_state_limits, frame_of
-from ..methods import Formulation, Method, Source, Task, Unknown, UsersFormulation, chosen, names_for
+from ..methods import Formulation, Method, Source, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_target
 from .infeasibility import infeasible
 from .program import Objective, Program, is_infeasible, remembered
@@ -118,7 +118,10 @@ class Problem:
 
     @property
     def K(self) -> cp.Expression | None:
-        """The gain of the law ``u = K x + k0``, shape (m, n), in the user's units; None if it is not the unknown."""
+        """The gain of the law ``u = K x + k0``, shape (m, n), in the user's units; None if it is not the unknown.
+
+        For a scheduled law, the gains for the vertices of P lie one below another, and so do their offsets.
+        """
         return self._form.K
 
     @property
@@ -283,7 +286,7 @@ class Problem:
             self.solved = fastest
             return self._tie_break(question, plain, solver, None, budget)
         # K = 0 has some level unless something forbids it, so "infeasible" is then the solver's mistake.
-        forbidden = plain.constraints or self._task.plants.ties or isinstance(self._form, UsersFormulation)
+        forbidden = plain.constraints or self._task.plants.ties or self._form.by_user
         if not solver.accurate or (best == np.inf and not forbidden):
             raise SolveError(f"{solver.name} did not find the least level accurately.")
         self.solved = self.solved or fastest
@@ -324,7 +327,9 @@ class GainProblem(Problem):
         return as_noise(D, evidence) is not None or bool(frame_of(evidence).w)
 
     def _formulation(self, method: str | Method) -> Formulation:
-        return UsersFormulation(self._task, method) if isinstance(method, Method) else super()._formulation(method)
+        if isinstance(method, Method):
+            return for_each_case(self._task, lambda task: UsersFormulation(task, method))
+        return super()._formulation(method)
 
 
 def as_kept_set(S: Polyhedron, evidence: Evidence) -> Polyhedron:

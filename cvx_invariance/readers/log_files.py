@@ -14,9 +14,10 @@ from .. import _limits
 from .._arrays import LARGEST, Array, Indices, Mask
 from .._display import counted, listed
 from ..errors import InputError
-from ..evidence import Data, Frame, Log, data_from, log_of, revised
+from ..evidence import Data, Frame, Log, data_from, recorded, revised
 from ..evidence.record import Record, in_sequence
 from ..evidence.rounding import ResolutionLike, declared
+from ..evidence.schedule import as_schedule
 from ..evidence.windows import NoWindowError, Past, Run, stepped
 from .arrays import array_table
 from .clock import Clock, read_clock
@@ -35,6 +36,7 @@ def read_log(
     inputs: Column | Iterable[Column],
     *,
     disturbances: Column | Iterable[Column] = (),
+    schedule: Column | Iterable[Column] = (),
     time: str | int | None = None,
     every: int = 1,
     past: Past = 0,
@@ -58,6 +60,8 @@ def read_log(
         signals.
     disturbances : list of str or int, optional
         Measured disturbances: columns that act on the plant and can be read in service, but not set.
+    schedule : list of str or int, optional
+        Columns with which the plant's matrices move, as for `Data`.
     time : str or int, optional
         A column of numbers or timestamps. Without it, gaps cannot be seen.
     every, past, memory, held, affine, resolution
@@ -74,7 +78,8 @@ def read_log(
     """
     paths = _several(path, "path")
     measured = [] if disturbances is None else _several(disturbances, "disturbances", least=0)
-    wanted = _several(states, "states"), _several(inputs, "inputs"), measured, [] if time is None else [time]
+    moving = [] if schedule is None else _several(schedule, "schedule", least=0)
+    wanted = _several(states, "states"), _several(inputs, "inputs"), measured, moving, [] if time is None else [time]
     steps = stepped(Frame.at_origin(0, 0), every, past, held, memory)
     runs, unusable = [], []
     periods: dict[str, float] = {}
@@ -88,14 +93,14 @@ def read_log(
             records.append(())
             continue
         runs.append(run)
-        records.append(log_of(run).records)
+        records.append(recorded(run).records)
         periods |= {os.fspath(each): clock.period} if clock else {}
     if not runs:
         raise InputError(unusable[0])
     if periods and max(periods.values()) > 1.05 * min(periods.values()):
         found = listed(f"{period:.4g} in {name}" for name, period in periods.items())
         raise InputError(f"The runs have different sampling periods: {found}.")
-    data = data_from(log_of(Data.join(runs)).with_enough_windows())
+    data = data_from(recorded(Data.join(runs)).with_enough_windows())
     notes = (*data.notes, *(f"{text} The file was left out." for text in unusable))
     data = revised(data, notes=notes, records=tuple(in_sequence(records)))
     with ONE_READER:
@@ -139,8 +144,8 @@ def _has(table: Table, wanted: Wanted) -> bool:
 def _run(
     table: Table, wanted: Wanted, steps: Frame, affine: bool, resolution: ResolutionLike
 ) -> tuple[Data, Clock | None]:
-    (states, set_by_law, measured, times), header = table.select(*wanted)
-    inputs = set_by_law + measured
+    (states, set_by_law, measured, moving, times), header = table.select(*wanted)
+    inputs = set_by_law + moving + measured
     used = states + inputs + times
     table = table.cut_to(used)
     names = {column: header[column] if column < len(header) and header[column] else "" for column in used}
@@ -164,14 +169,16 @@ def _run(
     linked = has_x[:-1] & has_u[:-1] & has_x[1:] & (clock.regular if clock else True)
     labels = [
         [names[k] for k in columns] if all(names[k] for k in columns) else []
-        for columns in (states, set_by_law, measured)
+        for columns in (states, set_by_law, measured, moving)
     ]
     frame = stepped(Frame.at_origin(len(x), len(set_by_law), *labels[:2]), **steps.cut).measuring(
         len(measured), labels[2]
     )
+    schedule = as_schedule(len(moving), tuple(labels[3])) if moving else None
+    frame = frame.with_inputs_for(schedule)
     if clock:
         frame = replace(frame, period=clock.period, clock=clock.unit or unit_of(names[times[0]]))
-    resolutions = declared(resolution, len(x), len(set_by_law), len(measured))
+    resolutions = declared(resolution, len(x), len(set_by_law), len(moving + measured))
     elapsed = np.append(0.0, np.where(clock.steps > 0, clock.steps, clock.period).cumsum()) if clock else None
     try:
         record = Record.of_run(
@@ -186,7 +193,7 @@ def _run(
         raise NoWindowError(f"{table.name}: {error}") from error
     notes = _notes(table, ~(has_x & np.append(has_u[:-1], True)), clock)
     notes += tuple(f"{table.name}, column {names[k] or k!r}: {_UNCALCULATED}" for k in used if k in table.uncalculated)
-    return data_from(replace(Log.of([record], frame, affine), notes=notes)), clock
+    return data_from(replace(Log.of([record], frame, affine), notes=notes, schedule=schedule)), clock
 
 
 def _complete(values: Array) -> Mask:

@@ -30,7 +30,7 @@ class Controller:
     def inside(self) -> bool:
         """Whether the guarantee held at the last call.
 
-        That takes a history that is full or has settled, a state in S, and any w within its range and pace.
+        That takes a history that is full or has settled, a state in S, any w within its range and pace, and any p in P.
         """
         return self._loop.inside
 
@@ -46,10 +46,11 @@ class Controller:
         """
         self._loop.reset(y, u, w)
 
-    def __call__(self, y: ArrayLike, w: ArrayLike | None = None) -> Array:
-        """The input, shape (m,), for the measured outputs y and disturbances w. All are in physical units."""
-        z, inside = self._loop.observe(y, w)
-        return self._loop.advance(z, inside, self._loop.lawful(z))
+    def __call__(self, y: ArrayLike, w: ArrayLike | None = None, *, p: ArrayLike | None = None) -> Array:
+        """The input, shape (m,), for the measured outputs y, disturbances w and schedule p. All are physical."""
+        loop = self._loop
+        (z, inside), (weights, in_P) = loop.observe(y, w), loop.weights_of(loop.frame, loop.law, p)
+        return loop.advance(z, inside and in_P, loop.lawful(z, weights))
 
     def __repr__(self) -> str:
         return f"<Controller: {self._loop}>"

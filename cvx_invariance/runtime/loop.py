@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._arrays import EPS, LARGEST, ROUND_OFF, TOLERANCE, Array, points, vector
 from .._display import listed
 from ..errors import InputError
+from ..evidence import Frame
 from ..parts import Answer, Certificate, Law, parts_of
 from ..sets import is_box
 
@@ -90,6 +91,18 @@ class Loop:
             return z, False
         return z, bool(self.certificate.gauge(z - self.centre) <= 1 + TOLERANCE)
 
+    @staticmethod
+    def weights_of(frame: Frame, law: Law, p: ArrayLike | None) -> tuple[Array | None, bool]:
+        """The mix of the vertices of P that gives the measured p, if there is one; and False if p is outside P."""
+        if frame.schedule is None:
+            if p is not None:
+                raise InputError("This result is not for a scheduled plant, so it takes no p.")
+        elif p is not None:
+            return frame.schedule.weights(p)
+        elif law.needs_p:
+            raise InputError(f"This law is scheduled on {listed(frame.schedule.names)}: pass the measured value as p.")
+        return None, True
+
     def _as_expected(self, z: Array) -> bool:
         """Whether the measured disturbances keep to their range and pace."""
         if not len(self.w):
@@ -98,10 +111,11 @@ class Loop:
         change = 0.0 if self._last_w is None else np.abs(w - self._last_w)
         return bool(((lower <= w) & (w <= upper) & (change <= pace)).all())
 
-    def lawful(self, z: Array) -> Array:
-        """The law's physical input, within U."""
+    def lawful(self, z: Array, weights: Array | None = None) -> Array:
+        """The law's physical input, within U, at this mix of the vertices of P."""
+        law = self.law if weights is None else self.law.at(weights)
         with np.errstate(over="ignore", invalid="ignore"):
-            u = self.law((z - self.centre)[None])[0]
+            u = law((z - self.centre)[None])[0]
         if not (np.abs(u) <= LARGEST**2).all():
             raise InputError("The law's input overflows, so the plant cannot be following it. Call reset.")
         return self.limited(self.u + u)

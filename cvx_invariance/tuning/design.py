@@ -68,7 +68,7 @@ def design(
     >>> result.status, result.doubts
     ('certified', ())
     """
-    start, frame = time.perf_counter(), frame_of(as_data(data))
+    start, frame = time.perf_counter(), log_of(as_data(data), "design").frame
     limits = Limits(as_room(X, "X", len(frame.outputs)), as_room(U, "U", data.m))
     risk = as_risk(risk)
     if not isinstance(prefer, str) or prefer not in ("fast", "tight"):

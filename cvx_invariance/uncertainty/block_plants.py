@@ -203,15 +203,15 @@ class BlockPlants(PlantSet):
     def sweep_cost(self, facets: int) -> int:
         return 4 * facets if self.coupled else self.outputs
 
-    def dual_form(self, H: Array) -> DualForm:
+    def dual_forms(self, H: Array) -> list[DualForm]:
         if not self.free:  # the user knows the plant
-            return super().dual_form(H)
+            return super().dual_forms(H)
         terms, shares = Split.of(H[:, : self.outputs], self.blocks)
         sizes, maxima = self.logged_sizes, []
         for block, left in terms:
             objective = block.whitened(left, self.regressors.T).T
             maxima.append(Maximum(*block.inequalities(), objective, float((np.abs(objective) @ sizes).max()) or 1.0))
-        return DualForm(self.anchors, maxima, shares)
+        return [DualForm(self.anchors, maxima, shares)]
 
     def spread_over(self, law: Array, bounds: tuple[Array, Array]) -> Array:
         """That is convex in x, so the worst plants at the corners decide.

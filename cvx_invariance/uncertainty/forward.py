@@ -136,7 +136,8 @@ class Motion:
         """The bounds one step on, by the worst plant at each vertex; or inf. It may lower `differences`."""
         plants, inputs = self.plants, vertices_within(self._U, _POINTS)
         margin = _SOLID * np.abs(reached.A) @ nonzero(extent(reached))
-        states = vertices_within(Polyhedron(reached.A, reached.b + margin), _POINTS)
+        solid = Polyhedron(reached.A, reached.b + margin)
+        states = vertices_within(solid if plants.n in _FANS else box(*solid.bounds), _POINTS)
         if states is None or inputs is None or not 0 < len(states) * len(inputs) <= _POINTS:
             return np.full(len(reached.A), np.inf)
         pairs = np.hstack([states.repeat(len(inputs), axis=0), np.tile(inputs, (len(states), 1))])

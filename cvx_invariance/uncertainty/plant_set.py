@@ -9,7 +9,8 @@ import numpy as np
 
 from .. import _limits
 from .._arrays import Array, Indices
-from ..evidence import Data, Family, Model, frame_of
+from ..errors import InputError
+from ..evidence import Data, Family, Model, Scheduled, frame_of
 from ..sets import Convex, Polyhedron, extent, support, vertices_within
 from .ties import Tie
 from .worst import WorstCase, WorstListed
@@ -113,6 +114,7 @@ class Wording(NamedTuple):
     every: str  # after "holds for"
     at_once: str  # the same, for one set that must serve them all
     spread: str = ""  # what makes them differ, if anything does
+    caveat: str = ""  # a sentence that every verdict about them ends with
 
 
 class PlantSet(ABC):
@@ -137,13 +139,32 @@ class PlantSet(ABC):
     rough: Envelope
     data: Data | None = None
 
-    def __init__(self, evidence: Data | Model | Family, D: Convex | None, affine: bool) -> None:
+    def __init__(self, evidence: Data | Model | Family | Scheduled, D: Convex | None, affine: bool) -> None:
         self.evidence, self.D, self.affine = evidence, D, affine
         self.frame = frame_of(evidence)
         self.layout = self.frame.layout
         self.n, self.m, self.outputs = evidence.n, evidence.m, len(self.frame.outputs)
         self.ties: list[Tie] = []
         self.obstacle = ""
+
+    # Parts of it, where a measured p tells which plants are acting.
+
+    @property
+    def cases(self) -> list["PlantSet"]:
+        """Sets that may each have a law of their own: one for each vertex of P, if those laws can be mixed."""
+        return [self]
+
+    def at(self, weights: Array) -> "PlantSet":
+        """Those at this mix of the vertices of P."""
+        return self
+
+    def under(self, gains: Array) -> "PlantSet":
+        """The closed loops of the `cases` under a law [K k0] for each, as plants whose input is added to the law's."""
+        raise NotImplementedError
+
+    def identified(self) -> "PlantSet":
+        """Those at every p, were one allowed plant known to be the true one."""
+        raise NotImplementedError
 
     # Single plants.
 
@@ -238,9 +259,9 @@ class PlantSet(ABC):
         """A search for the largest ``H (Z - relative_to) v + offsets``. It shares no state with another one."""
         return WorstListed(self.members - relative_to, H, offsets)
 
-    def dual_form(self, H: Array) -> DualForm:
-        """The largest ``H Z v``, in the form that a linear program over v needs."""
-        return DualForm(self.listed, [], np.empty((len(H), 0)))
+    def dual_forms(self, H: Array) -> list[DualForm]:
+        """The largest ``H Z v`` as a linear program over v needs it: it is the largest of these."""
+        return [DualForm(self.listed, [], np.empty((len(H), 0)))]
 
     def sweep_cost(self, facets: int) -> int:
         """The LPs that it takes to find the worst plants at one vertex of a set."""
@@ -264,6 +285,10 @@ class PlantSet(ABC):
     @abstractmethod
     def contains(self, Z: Array) -> bool:
         """Whether this plant is allowed."""
+
+    def contains_scheduled(self, plant: Scheduled) -> bool:
+        """The same for a scheduled plant."""
+        raise InputError("model is scheduled, but these plants are not.")
 
     @abstractmethod
     def sample(self, count: int, random: np.random.Generator) -> Array:
@@ -370,4 +395,7 @@ class PlantSet(ABC):
     def _move(self, shift: Array) -> None:
         self.extremes = [Extremes(rows, self._moved(plants, shift, rows)) for rows, plants in self.extremes]
         self.rough = Envelope(self._moved(self.Z, shift), self.rough.radius, self.rough.axes @ shift)
+        self._move_ties(shift)
+
+    def _move_ties(self, shift: Array) -> None:
         self.ties = [Tie(signal, row @ shift - shift[signal, -1] * shift[-1]) for signal, row in self.ties]

@@ -19,13 +19,16 @@ from ..evidence import (
     Inferred,
     Model,
     PlantLike,
+    Scheduled,
     System,
     as_data,
     as_model,
     as_noise,
     as_plant,
+    frame_of,
     matrix_of,
     model_of,
+    unscheduled,
 )
 from ..evidence.data import in_frame
 from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron
@@ -33,6 +36,7 @@ from .assumptions import describe
 from .fitted import fitting_plants
 from .listed import ListedPlants
 from .plant_set import PlantSet
+from .scheduled import scheduled_plants
 
 _SHOWN = 12  # entries of [A B c] that are printed
 
@@ -42,7 +46,8 @@ class Plants(Inferred, Frozen, Tabular):
 
     It is in the coordinates of its evidence: deviations from the operating point, and z if there is a history. It
     brings its D along, and a call that is given another D refuses. Where the data never moved a signal on its own, the
-    set is unbounded; what needs a bounded one then raises `InputError`.
+    set is unbounded; what needs a bounded one then raises `InputError`. Those of scheduled evidence are the
+    models at every p in P, and `contains` takes a `Scheduled` plant.
 
     Attributes
     ----------
@@ -77,8 +82,10 @@ class Plants(Inferred, Frozen, Tabular):
         """A plant deep inside the set. The least-squares fit often lies outside."""
         return self._model(self._set.centre())
 
-    def contains(self, model: Model | System) -> bool:
+    def contains(self, model: Model | Scheduled | System) -> bool:
         """Whether this plant is allowed."""
+        if isinstance(model, Scheduled):
+            return self._set.contains_scheduled(model)
         return self._set.contains(matrix_in(self, model, "model"))
 
     def sample(self, count: int, seed: Seed = None) -> list[Model]:
@@ -160,7 +167,7 @@ def consistent_plants(
         return Plants(allowed_plants(evidence, noise))
     if not isinstance(within, Family | Model):
         raise InputError(f"within must be a Family, not {type(within).__name__}.")
-    data = as_data(evidence, "With within, plant")
+    data = as_data(unscheduled(evidence, "within"), "With within, plant")
     if (within.n, within.m) != (data.n, data.m):
         raise InputError(f"within has (states, inputs) = {within.n, within.m}, but the data have {data.n, data.m}.")
     return Plants(ListedPlants.of(within, noise).updated(data))
@@ -170,7 +177,11 @@ def allowed_plants(evidence: Evidence, D: Convex | None) -> PlantSet:
     """The plants that `evidence` allows, with the D that `as_noise` gave. Raises `NoisyDataError` if there are none."""
     if isinstance(evidence, Inferred):
         return cast("Plants", evidence)._set
-    return fitting_plants(evidence, D) if isinstance(evidence, Data) else ListedPlants.of(evidence, D)
+    if isinstance(evidence, Model | Family):
+        return ListedPlants.of(evidence, D)
+    if isinstance(evidence, Scheduled) or frame_of(evidence).schedule:
+        return scheduled_plants(evidence, D)
+    return fitting_plants(evidence, D)
 
 
 def matrix_in(plants: Plants, model: Model | System, name: str) -> Array:

@@ -89,3 +89,20 @@ def _joined(cuts: tuple[Any, ...], more: list[Any]) -> tuple[Any, ...]:
     both = [np.concatenate(pair) for pair in zip(cuts, more, strict=True)]
     first = np.sort(np.unique(np.column_stack(both), axis=0, return_index=True)[1])
     return tuple(part[first] for part in both)
+
+
+class WorkingSets:
+    """One working set, or none, for each of the plants' `cases`. Their signals come as a stack."""
+
+    def __init__(self, parts: list[WorkingSet | None]) -> None:
+        self.parts = parts
+
+    @property
+    def size(self) -> int:
+        """How many cuts they hold."""
+        return sum(part.size for part in self.parts if part)
+
+    def grow(self, signals: Array, level: Array | float, budget: float) -> bool:
+        """Let each grow. Returns whether any did."""
+        grown = [part.grow(own, level, budget) for part, own in zip(self.parts, signals, strict=True) if part]
+        return any(grown)

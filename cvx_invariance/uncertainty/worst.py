@@ -1,6 +1,7 @@
 """The worst plant for each facet and point, and the cuts that it gives."""
 
 from abc import ABC, abstractmethod
+from functools import reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -147,3 +148,38 @@ def worst_pairs(rows: Array, V: Array, bounds: Array) -> Cuts:
     near = np.array([largest(V @ row, _NEAR_POINTS) for row in rows[few]])
     chosen, points = np.append(many, few.repeat(near.shape[1])), np.append(worst[many], near)
     return Cuts(chosen, points, rows[chosen], (rows[chosen] * V[points]).sum(axis=1) - bounds[chosen])
+
+
+class WorstScheduled(WorstCase):
+    """The worst over the vertices of P, from a search in the base for each."""
+
+    def __init__(self, searches: list[WorstCase], maps: Array) -> None:
+        self._searches, self._maps = searches, maps
+
+    def at(self, V: Array) -> Self:
+        for search, M in zip(self._searches, self._maps, strict=True):
+            search.at(V @ M.T)
+        return self
+
+    @property
+    def lower(self) -> Array:
+        return reduce(np.maximum, (search.lower for search in self._searches))
+
+    @property
+    def upper(self) -> Array:
+        return reduce(np.maximum, (search.upper for search in self._searches))
+
+    def rows(self, facets: Indices, points: Indices) -> Array:
+        worst = np.argmax([search.lower[facets, points] for search in self._searches], axis=0)
+        rows = np.empty((len(facets), self._maps.shape[2]))
+        for index in np.unique(worst).tolist():
+            own = worst == index
+            rows[own] = self._searches[index].rows(facets[own], points[own]) @ self._maps[index]
+        return rows
+
+    def exceed(self, bounds: Array, wanted: int) -> None:
+        for search in self._searches:
+            search.exceed(bounds, wanted)
+
+    def maxima(self, each_facet: bool) -> Array:
+        return reduce(np.maximum, (search.maxima(each_facet) for search in self._searches))

@@ -1,0 +1,70 @@
+"""What a log says against the way in which it was scheduled."""
+
+from typing import cast
+
+import numpy as np
+
+from .._arrays import ROUND_OFF, nonzero
+from .._display import interval, listed
+from ..evidence import Data, Log, log_of
+from ..evidence.schedule import Schedule
+from ..uncertainty import regression_of
+from .finding import Finding
+from .lag_table import regressors, spread_evenly
+from .least_squares import LeastSquares
+
+_BEYOND = 0.5  # of the range that the data cover
+_CHANCE = 1e-4  # that noise alone makes p seem to move B
+_WINDOWS = 20_000
+
+
+def schedule_findings(data: Data) -> list[Finding]:
+    """For data whose last inputs are the products with p; none for any other."""
+    source = log_of(data).source
+    if source is None:
+        return []
+    return [finding for finding in (_beyond_the_log(source), _moves_B(data, source)) if finding]
+
+
+def _beyond_the_log(source: Log) -> Finding | None:
+    schedule = cast("Schedule", source.own_frame.schedule)
+    p, corners = source.U0[-len(schedule.names) :], np.array(schedule.corners)
+    found = []
+    for name, logged, stated in zip(schedule.names, p, corners.T, strict=True):
+        if max(logged.min() - stated.min(), stated.max() - logged.max()) > _BEYOND * np.ptp(logged):
+            ranges = interval(stated.min(), stated.max()), interval(logged.min(), logged.max())
+            found.append(f"{name} is allowed {ranges[0]}, and was logged from {ranges[1]}")
+    if not found:
+        return None
+    return Finding(
+        "schedule beyond the log",
+        f"{'; '.join(found)}. The guarantee assumes that the plant is affine in p there too. Log those values of p, "
+        "or narrow P.",
+    )
+
+
+def _moves_B(data: Data, source: Log) -> Finding | None:
+    """An F test of the products of p with the inputs."""
+    from scipy.special import fdtrc
+
+    log, schedule = log_of(data), cast("Schedule", source.own_frame.schedule)
+    if schedule.inputs or regression_of(data).exact:
+        return None
+    windows = np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
+    u, p = np.split(source.U0[:, windows], [-len(schedule.names)])
+    theta = np.vstack([regressors(log, windows), p])
+    plain = LeastSquares(theta, log.Y1[:, windows])
+    moved = LeastSquares(np.vstack([theta, (p[:, None] * u).reshape(-1, len(windows))]), log.Y1[:, windows])
+    added = plain.free - moved.free
+    if added < 1 or moved.free < 2:
+        return None
+    noisy = plain.spread > ROUND_OFF * np.abs(log.Y1).max(axis=1)
+    ratios = (plain.squares - moved.squares) / added / nonzero(moved.squares / moved.free)
+    affected = np.flatnonzero(noisy & (fdtrc(added, moved.free, np.maximum(ratios, 0.0)) < _CHANCE))
+    if not affected.size:
+        return None
+    return Finding(
+        "input gain",
+        f"the effect of the inputs on {listed(log.frame.outputs[k] for k in affected)} changes with p, which a "
+        "scheduled law assumes that it does not. Pass inputs=True to scheduled_within.",
+    )

@@ -1,0 +1,130 @@
+"""Known plants whose matrices move with a measured signal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _limits
+from .._arrays import LARGEST, Array, Frozen, assign, real, vector
+from .._display import Rows, Tabular, abridged, combination, counted
+from ..errors import InputError
+from ..sets import Polyhedron, SetLike, as_polyhedron
+from .data import Data, data_from
+from .frame import Frame
+from .log import Log
+from .model import Model, System, as_model, matrix_of
+from .record import Record
+from .rounding import declared
+from .schedule import Schedule, as_schedule
+from .signals import as_signals
+from .windows import Run
+
+
+class Scheduled(Frozen, Tabular):
+    """The known plant ``[A B c] = model + Σ pᵢ slopes[i]``, where p is measured and may jump anywhere in P.
+
+    This is a linear parameter-varying (LPV) plant. A law may use p unless p moves B.
+
+    Parameters
+    ----------
+    model : Model or discrete system
+    slopes : list of Model or array_like
+        One for each of up to 4 signals. A matrix is A, [A B] or [A B c].
+    P : set
+        It must be bounded, with up to 64 vertices. Gains for them come in the order of ``P.vertices``.
+
+    Attributes
+    ----------
+    model : Model
+    slopes : ndarray, shape (count, n, n + m + 1)
+    P : Polyhedron
+    n, m : int
+        The numbers of states and inputs.
+
+    Examples
+    --------
+    For ``x⁺ = p x + u`` with p from 1 to 3, the law ``u = -p x`` has level 0.
+
+    >>> plant = ci.Scheduled(ci.Model(0, 1), [1], ci.box(1, 3))
+    >>> result = ci.ModelBased.from_system(plant, ci.box(1)).solve()
+    >>> result.control(0.5, p=2).round(4)
+    array([-1.])
+    """
+
+    model: Model
+    slopes: Array
+    P: Polyhedron
+    n: int
+    m: int
+    _affine: bool
+    _frame: Frame
+
+    def __init__(self, model: Model | System, slopes: Iterable[Model | ArrayLike], P: SetLike) -> None:
+        base = as_model(model, "model")
+        given = list(islice(slopes, _limits.SCHEDULE + 1)) if isinstance(slopes, Iterable) else []
+        if not given:
+            raise InputError("slopes must be a list with a Model or a matrix for each scheduling signal.")
+        schedule, within = as_schedule(len(given)), as_polyhedron(P, "P", None)
+        found = np.array([_as_slope(each, f"slopes[{index}]", base.n, base.m) for index, each in enumerate(given)])
+        schedule = schedule.within(within)._replace(inputs=bool(found[:, :, base.n : -1].any()))
+        assign(self, model=base, slopes=found, P=within, n=base.n, m=base.m)
+        assign(self, _affine=base.c is not None or bool(found[:, :, -1].any()))
+        assign(self, _frame=replace(base._frame, schedule=schedule))
+
+    def simulate(self, u: ArrayLike, x0: ArrayLike, p: ArrayLike, d: ArrayLike | None = None) -> Data:
+        """The `Data` of a run from x0, under u, shape (m, T), p, shape (count, T), and d, shape (n, T)."""
+        schedule = cast("Schedule", self._frame.schedule)
+        inputs, signals = as_signals(u, "u", self.m), as_signals(p, "p", len(self.slopes))
+        T = inputs.shape[1]
+        _limits.require(T * (2 * self.n + self.m), _limits.VALUES, "values in the experiment")
+        pushes = np.zeros((self.n, T)) if d is None else as_signals(d, "d", self.n)
+        for name, values in (("p", signals), ("d", pushes)):
+            if values.shape[1] != T:
+                raise InputError(f"{name} has {counted(values.shape[1], 'sample')}, but u has {T}.")
+        x, Z = np.vstack([vector(x0, "x0", self.n), pushes.T]), matrix_of(self.model)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for t in range(T):
+                v = np.concatenate([x[t], inputs[:, t], [1.0]])
+                x[t + 1] += Z @ v + signals[:, t] @ (self.slopes @ v)
+        if not (np.abs(x) < LARGEST).all():
+            raise InputError(f"The states overflow within {T:,} steps. Shorten u, or stabilise the plant.")
+        frame, run = (
+            self._frame.with_inputs_for(schedule),
+            Run(x.T.copy(), np.vstack([inputs, signals]), np.ones(T, bool)),
+        )
+        record = Record.of_run(run, frame, declared(0, self.n, self.m, len(signals)))
+        return data_from(Log.of([record], frame, self._affine).scheduled(schedule))
+
+    def _table(self) -> tuple[str, Rows]:
+        schedule, names = cast("Schedule", self._frame.schedule), (*self._frame.signals[:-1], "")
+        rows = []
+        for index, row in enumerate(matrix_of(self.model)[:9]):
+            moving = zip(schedule.names, self.slopes[:, index], strict=True)
+            terms = [f"{signal} ({combination(slope, names)})" for signal, slope in moving if slope.any()]
+            rows.append((f"{names[index]}+", " + ".join([combination(row, names), *terms])))
+        title = f"Scheduled: {counted(self.n, 'state')}, {counted(self.m, 'input')}"
+        return title, [*abridged(rows, 8), ("P", schedule.describe())]
+
+
+def _as_slope(value: Model | ArrayLike, name: str, n: int, m: int) -> Array:
+    """[A B c], with zeros for what is left out."""
+    slope = matrix_of(value) if isinstance(value, Model) else np.atleast_2d(real(value, name))
+    wrong_model = isinstance(value, Model) and value.m != m
+    if wrong_model or slope.shape not in ((n, n), (n, n + m), (n, n + m + 1)):
+        raise InputError(
+            f"{name} must be A, [A B] or [A B c] for (states, inputs) = {n, m}, not of shape {slope.shape}."
+        )
+    return np.pad(slope, ((0, 0), (0, n + m + 1 - slope.shape[1])))
+
+
+def lifted_model(plant: Scheduled, schedule: Schedule) -> Model:
+    """The model whose further inputs are the products of p with x, u and 1."""
+    Z = matrix_of(plant.model)
+    columns = [plant.slopes[signal, :, entry] for signal, entry in schedule.products(plant.n, plant.m, plant._affine)]
+    return Model(plant.model.A, np.column_stack([plant.model.B, *columns]), Z[:, -1] if plant._affine else None)

@@ -1,0 +1,64 @@
+"""A formulation for each vertex of P, all on one set: the program of a scheduled law."""
+
+from collections.abc import Callable
+from typing import cast
+
+import cvxpy as cp
+import numpy as np
+
+from .._arrays import Array
+from ..parts import Law, mixed
+from ..uncertainty.working_set import WorkingSet, WorkingSets
+from .formulation import Formulation, Unknown, named_kind
+from .task import Task
+
+
+class ByCase(Formulation):
+    """The `forms` share the level and the input use. Their gains are stacked, and their inputs lie side by side."""
+
+    def __init__(self, task: Task, forms: list[Formulation]) -> None:
+        self.task, self._forms, first = task, forms, forms[0]
+        for trait in ("name", "unknown", "restriction", "by_user", "lists_vertices"):
+            setattr(self, trait, getattr(first, trait))
+        self.variables = [variable for form in forms for variable in form.variables]
+        if first.K is None:
+            self.law = cp.hstack([form.law for form in forms])
+        else:
+            self.law = cp.vstack([form.law for form in forms])
+            self.K, self.k0 = cp.vstack([form.K for form in forms]), cp.hstack([form.k0 for form in forms])
+
+    def working_set(self) -> WorkingSet | None:
+        """Theirs, if any has one."""
+        parts = [form.working_set() for form in self._forms]
+        return cast("WorkingSet", WorkingSets(parts)) if any(parts) else None
+
+    def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
+        """Those of each."""
+        parts = cast("WorkingSets", working).parts if working else [None] * len(self._forms)
+        return [
+            rule for form, part in zip(self._forms, parts, strict=True) for rule in form.constraints(level, use, part)
+        ]
+
+    def size(self) -> cp.Expression:
+        """The sum of theirs."""
+        return cp.sum(cp.hstack([form.size() for form in self._forms]))
+
+    def value(self) -> Law:
+        """The mix of their laws."""
+        return mixed([form.value() for form in self._forms])
+
+    def signals(self) -> Array:
+        """A stack of theirs."""
+        return np.array([form.signals() for form in self._forms])
+
+
+def for_each_case(task: Task, make: Callable[[Task], Formulation]) -> Formulation:
+    """The formulation that `make` gives, for each of the plants' cases if they have several."""
+    if len(task.plants.cases) == 1:
+        return make(task)
+    return ByCase(task, [make(Task(case, task.S, task.limits, task.sizes)) for case in task.plants.cases])
+
+
+def chosen(name: str, task: Task, unknown: Unknown = Unknown.GAIN) -> Formulation:
+    """The formulation with this name, or the one that "auto" picks."""
+    return for_each_case(task, named_kind(name, task, unknown))
