@@ -1,5 +1,7 @@
 """Plants with one sensor and hidden states, their logs, and an operator who tries to break a certificate."""
 
+import warnings
+
 import numpy as np
 import scipy.signal
 
@@ -32,7 +34,7 @@ class Plant:
     """
 
     def __init__(self, seed, direct=0.0, gaussian=False):
-        self.direct, self.gaussian = direct, gaussian
+        self.direct, self.gaussian, self.curve = direct, gaussian, 0.0
         random = self.random = np.random.default_rng([seed, 2])
         self.kind, (a, b, c) = KINDS[seed % len(KINDS)], random.uniform([10, 2, 2], [40, 10, 8])
         speed, damping = random.uniform([0.1, 0.15], [0.4, 0.6])
@@ -59,7 +61,7 @@ class Plant:
 
     def apply(self, u):
         self.u = u
-        self.queue.append(u + self.load + self.actuator * self.noise())
+        self.queue.append(u + self.curve * u**2 + self.load + self.actuator * self.noise())
         self.x = self.A @ self.x + self.B * self.queue.pop(0)
 
     def wander(self):
@@ -106,7 +108,8 @@ class Plant:
         `loads` has the load at each sample. With a `delay`, the filter reads it so many samples before it acts.
         """
         self.rest()
-        guard, worst, sample = ci.SafetyFilter(data, result), 0.0, 0
+        with warnings.catch_warnings(action="ignore"):  # a break counts as silent even where the filter has a doubt
+            guard, worst, sample = ci.SafetyFilter(data, result), 0.0, 0
         guard.reset(0, 0)
         for wish in wishes(steps, result.every, self.random):
             y = self.measure()

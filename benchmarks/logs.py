@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import cvx_invariance as ci
+from cvx_invariance.advice.wild import without_outliers
 
 from . import heaters
 from .common import machine, print_table, seconds
@@ -42,13 +43,22 @@ def measured(folder):
     motor = ci.read_log(folder / "measured/motor.mat", "cigan.Y(2).Data", "cigan.Y(3).Data", time="cigan.X.Data")
     for name, data in (("building, with its outdoor temperature", building), ("motor", motor)):
         yield name, data, *(ci.box(each.min(), each.max()) for each in (data.X0[0], data.U0))
+    rotation = ci.read_log(folder / "measured/motor_rotation.csv", 2, 1, time=0)
+    yield "motor with a curved gain", rotation, ci.box(1.8, 2.4), ci.box(0, 7)
+    for file, X in (("experiment.csv", ci.box([34, 28], [54, 48])), ("closed_loop.csv", ci.box([45, 38], [65, 58]))):
+        data = ci.read_log(folder / "board" / file, ["T1", "T2"], ["Q1", "Q2"], time="t")
+        yield f"board, `{file}`", without_outliers(data, 0.01), X, POWERS
 
 
 def cells(r):
     if not r:
-        return "no law", seconds(r.seconds)
+        return f"no law{f'; nearest {describe(r.nearest)}' if r.nearest else ''}", seconds(r.seconds)
+    return describe(r), seconds(r.seconds)
+
+
+def describe(r):
     band, memory = ", ".join(f"±{half:.2g}" for half in (r.band[1] - r.band[0]) / 2), f", {r.memory:g}" * bool(r.memory)
-    return f"{band} at {r.every}, {r.past}{memory}{'; doubted' * bool(r.doubts)}", seconds(r.seconds)
+    return f"{band} at {r.every}, {r.past}{memory}{'; doubted' * bool(r.doubts)}"
 
 
 def row(name, data, X, U):

@@ -17,6 +17,8 @@ UNLOGGED = {
     'an on/off log, `"tight"`': (unlogged.on_off, "tight"),
     "drift": (unlogged.drift, "fast"),
     "a smooth disturbance": (unlogged.smooth, "fast"),
+    "a log under a running PI": (unlogged.under_pi, "fast"),
+    "a curved gain": (unlogged.curved, "fast"),
 }
 
 

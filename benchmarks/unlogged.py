@@ -13,6 +13,17 @@ def on_off(plant):
     return ci.Data.from_trajectory(y.round(3), u), lambda result: {}
 
 
+def under_pi(plant):
+    """A running controller moves the input at every sample."""
+    return ci.Data.from_trajectory(*plant.log_under_pi(int(plant.random.integers(600, 2401)))), lambda result: {}
+
+
+def curved(plant):
+    """The input acts as u + c u², with c up to ±0.4."""
+    plant.curve = plant.random.choice([-1, 1]) * plant.random.uniform(0.05, 0.4)
+    return ci.Data.from_trajectory(*plant.log()), lambda result: {}
+
+
 def drift(plant):
     """A load that nobody measures rises or falls steadily, by 0.03 to 0.3 over the log, and goes on."""
     samples = int(plant.random.integers(600, 2401))

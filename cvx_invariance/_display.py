@@ -13,6 +13,18 @@ if TYPE_CHECKING:
 Rows = Sequence[tuple[str, str]]
 _RESIDUE = 1e-13
 PROGRESS_DELAY = 1.0  # seconds; quick work shows no bar
+SECONDS = {  # in each unit that a time column may name
+    "us": 1e-6,
+    "µs": 1e-6,
+    "ms": 1e-3,
+    "s": 1,
+    "sec": 1,
+    "seconds": 1,
+    "min": 60,
+    "minutes": 60,
+    "h": 3600,
+    "hours": 3600,
+}
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

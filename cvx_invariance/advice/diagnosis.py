@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._arrays import Array, read_only
 from .._display import Rows, Tabular, counted, listed, numbers
-from ..errors import LimitError
+from ..errors import LimitError, NumericalError
 from ..evidence import frame_of, log_of, revised
 from ..evidence.data import Data, as_data
 from ..uncertainty import FittedPlants, regression_of
@@ -16,6 +17,7 @@ from ..uncertainty.residuals import LeastNoise, least_noise
 from ..uncertainty.scheduled import ScheduledPlants, regressed
 from .dynamics import hidden_dynamics
 from .excitation import excites
+from .misfit import curved_gain
 from .scheduling import schedule_findings
 from .service import drift, untested
 from .switches import direct_term
@@ -62,7 +64,7 @@ def diagnose(data: Data) -> Diagnosis:
     regression, frame = regression_of(data), frame_of(data)
     plants, noise = FittedPlants(data), least_noise(data)
     rank, needed = len(regression.free), regression.needed
-    quiet = not noise.bound.any() or (not plants.obstacle and not plants.misfits())
+    quiet = not noise.bound.any() or _rounding_explains(plants)
     constant, missing = _constant_term(data, plants, noise, quiet)
     hidden = None if quiet else hidden_dynamics(data)
     direct = None if quiet or data is not given else direct_term(data)
@@ -83,6 +85,7 @@ def diagnose(data: Data) -> Diagnosis:
         rows.append(("set by samples", _decisive(data, noise)))
     rows += filter(None, [hidden, direct, untested(data) if data is given else None, None if quiet else drift(data)])
     rows += schedule_findings(data)
+    rows += filter(None, [None if quiet else curved_gain(data)])
     if wild:
         rows.append(("possible glitch", wild))
     if frame.has_lags:
@@ -97,6 +100,12 @@ def diagnose(data: Data) -> Diagnosis:
     rows.append(("next", "Deal with the direct term first." if direct else advice))
     informative = rank == needed and not plants.obstacle
     return Diagnosis(informative, rank, regression.exact, read_only(noise.bound), tuple(rows))
+
+
+def _rounding_explains(plants: FittedPlants) -> bool:
+    with suppress(NumericalError):  # rows of exact zeros among noisy ones leave no room at all
+        return not plants.obstacle and not plants.misfits()
+    return False
 
 
 def _glitches(data: Data, noise: LeastNoise) -> str:

@@ -9,7 +9,7 @@ from ..evidence.expecting import as_logged
 from ..sets import Convex, Polyhedron
 from ..uncertainty import regression_of
 from .dynamics import hidden_dynamics
-from .noise import USUAL_RISK, EstimatedBound
+from .noise import USUAL_RISK, EstimatedBound, heavy_tail
 from .scheduling import schedule_findings
 from .service import drift, untested
 from .switches import direct_term, two_levels, unseen_switches
@@ -19,7 +19,10 @@ _BEYOND = 0.5  # of the range that the data cover
 
 
 def doubts_about(data: Data, D: Convex | None, S: Convex | None, U: Polyhedron | None) -> tuple[str, ...]:
-    """Each doubt with its evidence and the next step. Without a set S there is no law to doubt."""
+    """Each doubt with its evidence and the next step. Without a set S there is no law to doubt.
+
+    U holds the inputs that the law uses.
+    """
     found = [
         hidden_dynamics(data) if log_of(data).source else _unmodelled(data),
         *schedule_findings(data),
@@ -27,6 +30,7 @@ def doubts_about(data: Data, D: Convex | None, S: Convex | None, U: Polyhedron |
         dropped_kicks(data),
         *dict.fromkeys(record.doubt for record in log_of(data).records),
         thin_estimate(D),
+        S and heavy_tail(data, D),
         unlogged_disturbances(data),
         S and two_levels(data),
         beyond_the_log(data, S, U),

@@ -10,12 +10,18 @@ from .._arrays import Array, assign, number
 from .._display import counted
 from ..errors import InputError
 from ..evidence import Data, as_data, log_of, revised
-from ..sets import Polyhedron, box
+from ..sets import Convex, Polyhedron, box
 from ..uncertainty import fitting_plants, regression_of
 from ..uncertainty.residuals import least_noise
 from ..uncertainty.scheduled import regressed
+from .least_squares import LeastSquares
 
 USUAL_RISK = 0.01
+_TAIL_WINDOWS = 100  # that it takes to see a tail
+_SEVERAL = 5  # residuals; one wild reading makes two or three
+_HEAVY = 1.5  # times what Gaussian noise gives; Student's t with 5 degrees of freedom gives about that
+_ROUNDINGS = 4  # times the rounding error, below which residuals show the sensor's steps, and no tail
+_SAME_MARGIN = 1.05
 
 
 class Estimate(NamedTuple):
@@ -123,7 +129,40 @@ def estimated_bound(
                 f"none to spare for {counted(estimate.coefficients, 'coefficient')}. Log more, or lower every or past."
             )
     if tail and bound.any():
-        sizes = -np.sort(-np.abs(residual[bound > 0]))[:, : max(data.T // 20, 8)]
-        reach = sizes[:, 0] + (sizes.mean(axis=1) - sizes[:, -1]) * -np.log(USUAL_RISK if risk is None else risk)
-        estimate = estimate._replace(margin=max(estimate.margin, float((reach / bound[bound > 0]).max())))
+        needed = tail_margin(residual, bound, USUAL_RISK if risk is None else risk)
+        estimate = estimate._replace(margin=max(estimate.margin, needed))
     return remembering(box(estimate.margin * bound), estimate)
+
+
+def tail_margin(residual: Array, least: Array, risk: float) -> float:
+    """The margin on the `least` bound that reaches to where the residuals' tail is `risk` times as frequent."""
+    sizes = -np.sort(-np.abs(residual[least > 0]))[:, : max(residual.shape[1] // 20, 8)]
+    reach = sizes[:, 0] + (sizes.mean(axis=1) - sizes[:, -1]) * -np.log(risk)
+    return float((reach / least[least > 0]).max())
+
+
+def margins_doubt(margin: float, needed: float) -> str:
+    """The doubt about a bound whose margin is below that of the residuals' tail."""
+    return (
+        f"Heavy tail: the noise bound has a margin of {margin:.3g}, and the residuals' tail asks for {needed:.3g}. A "
+        "larger disturbance than any logged one is then likely, and would break this guarantee. Remove its cause, or "
+        "state a D that covers it."
+    )
+
+
+def heavy_tail(data: Data, D: Convex | None) -> str:
+    """That doubt, where several residuals lie much further out than Gaussian noise would put them; or empty."""
+    from scipy.special import ndtri
+
+    if not isinstance(D, EstimatedBound) or D.estimate.windows < _TAIL_WINDOWS or not D.bounds[1].any():
+        return ""
+    regression, count = regression_of(data), max(_SEVERAL, data.T // 200)
+    residual = LeastSquares(regression.theta, regression.target).residual
+    sizes = np.sort(np.abs(residual))
+    gaussian = sizes[:, 3 * data.T // 4] * ndtri(1 - count / data.T / 2) / ndtri(7 / 8)
+    rounding = _ROUNDINGS * regression.errors()[1].max(axis=1)
+    if not (sizes[:, -count] > np.maximum(_HEAVY * gaussian, rounding)).any():
+        return ""
+    margin = D.estimate.margin
+    needed = tail_margin(residual, D.bounds[1] / margin, USUAL_RISK)
+    return margins_doubt(margin, needed) if needed > _SAME_MARGIN * margin else ""

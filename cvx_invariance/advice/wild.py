@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..evidence import Data, data_from, log_of
 from .spikes import Cause, spikes
 
+_AFTER = 4  # samples that show how a jump goes on
 _PADDING = 10  # rows
 
 
@@ -41,7 +42,11 @@ def _padded_rows(signals: Array, outputs: int) -> int:
     if count < _PADDING:
         return 0
     moves = np.abs(np.diff(signals[:outputs, count - 1 :]))
-    jumps = any(row[0] > 3 * np.quantile(row[row > 0], 0.75) for row in moves if row.any())
+    # A plant that starts from rest goes on moving as fast; padding is met by one jump.
+    usual = (
+        max(np.quantile(row[row > 0], 0.75), row[1:_AFTER].max(initial=0.0)) if row.any() else 0.0 for row in moves
+    )
+    jumps = any(row[0] > 3 * move for row, move in zip(moves, usual, strict=True))
     return count if jumps else 0
 
 
@@ -101,7 +106,20 @@ def without_outliers(data: Data, outliers: float) -> Data:
 
 
 def bad_rows(data: Data) -> str:
-    """Sentences that name the padding, or else the wild readings; empty if there are none."""
+    """Sentences that name the padding, or else the wild readings, with the next step; empty if there are none."""
+    evidence, count = describe_bad_rows(data)
+    if not count:
+        return ""
+    if padding(data):
+        return f"{evidence} Cut those rows off, or pass outliers=1 to design."
+    return (
+        f"{evidence} They were kept, and they set the noise bound for all; if they are wrong, blank them in the log, "
+        f"or pass outliers={count} to design."
+    )
+
+
+def describe_bad_rows(data: Data) -> tuple[str, int]:
+    """The sentence that names them, and the value of `outliers` that leaves them out; 0 if there are none."""
     log = log_of(data)
 
     def name(run: int, sample: int) -> str:
@@ -109,14 +127,7 @@ def bad_rows(data: Data) -> str:
 
     if stretches := padding(data):
         where = listed((f"from {name(run, first)} to {name(run, last)}" for run, first, last in stretches), 3)
-        return (
-            f"Every signal has one and the same value {where}, as in a logger's unused buffer. Cut those rows off, or "
-            "pass outliers=1 to design."
-        )
-    if wild := sorted(wild_readings(data)):
-        return (
-            f"A few readings are far off those before and after them, at {listed(name(*row) for row in wild)}. "
-            "They were kept, and they set the noise bound for all; if they are wrong, blank them in the log, or pass "
-            f"outliers={len(wild)} to design."
-        )
-    return ""
+        return f"Every signal has one and the same value {where}, as in a logger's unused buffer.", 1
+    wild = sorted(wild_readings(data))
+    where = listed(name(*row) for row in wild) if wild else ""
+    return f"A few readings are far off those before and after them, at {where}.", len(wild)

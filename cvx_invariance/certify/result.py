@@ -20,7 +20,7 @@ from ..parts import Answer, Certificate, Gain, Law, Parts, VertexLaw, parts_of
 from ..parts.printing import band_text, step_text
 from ..plotting.overview import overview
 from ..runtime import Controller, Loop, c_source
-from ..sets import Convex, Ellipsoid, Polyhedron, extent
+from ..sets import Convex, Ellipsoid, Polyhedron, box, extent
 from ..sets.lp import SupportLP
 from ..uncertainty import FittedPlants, PlantSet, regression_of, signal_map
 from ..uncertainty.chance_fit import as_rounded
@@ -69,6 +69,9 @@ class Result(Answer, Tabular):
         The least level that the method can reach, if it was computed. It always is when infeasible.
     blocking : tuple of int
         For an infeasible result, the rows of ``S.A`` whose level stays too high.
+    nearest : Result or None
+        For a `design` without a law: a certified result for the narrowest wider X that was found, about the same
+        middle and with the same U.
     left_out : tuple
         The rows of the log that were left out, as `Data.without` takes them.
     reason : str
@@ -143,6 +146,10 @@ class Result(Answer, Tabular):
         return None if certificate is None else certificate.S
 
     @property
+    def nearest(self) -> Result | None:
+        return cast("Result | None", parts_of(self).account.nearest)
+
+    @property
     def every(self) -> int:
         """How many logged samples make one step."""
         return parts_of(self).setting.frame.every
@@ -163,7 +170,8 @@ class Result(Answer, Tabular):
         plants = parts_of(self).plants
         if plants is None or plants.data is None:
             return parts_of(self).account.doubts
-        found = doubts_about(plants.data, self.D, self.S, self.U)
+        found = (*parts_of(self).account.doubts, *doubts_about(plants.data, self.D, self.S, self._inputs_used()))
+        found = tuple(dict.fromkeys(found))
         if self and regression_of(plants.data).exact and (rounded := as_rounded(plants.data)):
             level, claimed = np.inf, cast("float", self.lam)
             with suppress(NumericalError):
@@ -171,6 +179,14 @@ class Result(Answer, Tabular):
             if level > claimed + TOLERANCE:
                 return (*found, lucky_fit(rounded, level, claimed))
         return found
+
+    def _inputs_used(self) -> Polyhedron | None:
+        """A box around the law's inputs on S; or U, if there is no law."""
+        law = parts_of(self).law
+        if law is None or self.S is None or self.U is None:
+            return self.U
+        ends = np.clip(law.input_bounds(self.S), *self.U.bounds)
+        return box(*ends)
 
     @property
     def band(self) -> tuple[Array, Array] | None:
@@ -293,7 +309,7 @@ class Result(Answer, Tabular):
     @classmethod
     def from_json(cls, text: str | bytes) -> Result:
         """The result that `to_json` wrote, in this or any earlier release."""
-        return cls(**storage.loads(text))
+        return storage.loads(text, cls)
 
     def _law_and_certificate(self) -> tuple[Law, Certificate]:
         """The law about the certificate's centre, and the certificate."""

@@ -16,7 +16,20 @@ from ..evidence.lags import as_memory
 from ..evidence.log import Row
 from ..evidence.schedule import Schedule
 from ..evidence.windows import as_past
-from ..parts import Account, Answer, Certificate, ClosedLoop, Gain, Parts, ScheduledLaw, Setting, VertexLaw
+from ..parts import (
+    Account,
+    Answer,
+    Certificate,
+    ClosedLoop,
+    Gain,
+    Parts,
+    ScheduledLaw,
+    Setting,
+    VertexLaw,
+    parts_of,
+    with_parts,
+)
+from ..parts.answer import Kind
 from ..parts.document import Document, plain
 from ..sets import Convex, Polyhedron
 
@@ -47,7 +60,7 @@ _ADDED: dict[int, dict[str, object]] = {
         **dict.fromkeys(["affine", "vertices", "vertex_inputs", "centre_input", "middle", "plant", "outer", "proof"]),
         **{"wait": None, "narrowest": None, "memory": 0, "disturbances": [], "expected": None, "left_out": []},
     },
-    4: {"schedule": None, "laws": None},  # and D may be an ellipsoid
+    4: {"schedule": None, "laws": None, "terms": None, "nearest": None},  # and D may be an ellipsoid
 }
 _KEYS = {
     version: (*_FIRST_KEYS, *(key for since, added in _ADDED.items() if since <= version for key in added))
@@ -67,11 +80,13 @@ def dumps(result: Answer, parts: Parts) -> str:
     frame, D = parts.setting.frame, result.D
     values = vars(result) | {"format": FORMAT, "version": VERSION, "one_plant": False}
     values |= parts.setting._asdict() | parts.account._asdict()
-    values |= {key: getattr(frame, key) for key in ("states", "inputs", "every", "past", "held", "memory")}
+    values |= {key: getattr(frame, key) for key in ("states", "inputs", "every", "past", "held", "memory", "terms")}
     values |= {key: getattr(frame, key) for key in ("period", "clock", "disturbances")}
     values["operating_point"] = {"x": frame.x, "u": frame.u}
     if frame.disturbances:
         values["expected"] = {key: getattr(frame.expected, key) for key in ("lower", "upper", "pace")}
+    if parts.account.nearest is not None:
+        values["nearest"] = json.loads(parts.account.nearest.to_json())
     if frame.schedule:
         values["schedule"] = frame.schedule._asdict()
     if isinstance(D, EstimatedBound):
@@ -84,8 +99,8 @@ def dumps(result: Answer, parts: Parts) -> str:
     return "{\n" + ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in document.items()) + "\n}\n"
 
 
-def loads(text: str | bytes) -> dict[str, Any]:
-    """The fields of the `Result` in `text`."""
+def loads(text: str | bytes, kind: type[Kind]) -> Kind:
+    """The result in `text`, as this kind."""
     if not isinstance(text, str | bytes):
         raise InputError(f"text must be the JSON itself, as str or bytes, not {type(text).__name__}.")
     try:
@@ -104,12 +119,16 @@ def loads(text: str | bytes) -> dict[str, Any]:
         missing = [key for key in (*_KEYS[document["version"]], "checksum") if key not in document]
         if missing:
             raise InputError(f'"{missing[0]}" is missing.')
-        fields = _fields(_migrated(document))
+        migrated = _migrated(document)
+        result = kind(**_fields(migrated))
+        if migrated.typed("nearest", dict | None) is not None:
+            nearest = loads(json.dumps(migrated["nearest"]), kind)
+            result = with_parts(result, account=parts_of(result).account._replace(nearest=nearest))
         if document["checksum"] != _checksum(document):
             raise InputError("its values do not match its checksum. To check an edited gain, use ci.verify.")
     except (InputError, RecursionError) as error:
         raise InputError(f"The result JSON is damaged: {error}") from error
-    return fields
+    return result
 
 
 def _migrated(stored: dict[str, Any]) -> Document:
@@ -156,6 +175,7 @@ def _frame(document: Document) -> Frame:
         period=document.optional("period", number),
         clock=document.typed("clock", str),
         memory=as_memory(document["memory"]),
+        terms=document.optional("terms", whole),
     )
     if measured and outputs:
         given = document.part("expected")

@@ -32,6 +32,7 @@ _CHOSEN = (
     "method",
     "solver",
     "unheld",
+    "terms",
     "any_law",
     "ellipsoid",
 )  # by --auto
@@ -58,8 +59,8 @@ def design(arguments: Namespace, console: Console) -> bool:
         raise InputError(f"{searches[0]} picks its own method and solver; leave out --method and --solver.")
     if arguments.auto:
         return _automatic(arguments, console)
-    if arguments.prefer:
-        raise InputError("--prefer guides --auto; add that flag.")
+    if arguments.prefer or arguments.nearest:
+        raise InputError(f"{'--prefer guides' if arguments.prefer else '--nearest goes with'} --auto; add that flag.")
     data, X, U = _around(arguments, load(arguments))
     X = cast("Polyhedron", X)  # the flag is required
     (D, caveats), lam, method = disturbance(arguments, data), arguments.lam, arguments.method or "auto"
@@ -87,6 +88,7 @@ def _automatic(arguments: Namespace, console: Console) -> bool:
     chosen = ["--" + name.replace("_", "-") for name in _CHOSEN if _is_given(getattr(arguments, name))]
     if chosen:
         raise InputError(f"--auto makes that choice itself; leave out {listed(chosen)}.")
+    check_targets(arguments.nearest, arguments.plot, [*arguments.files, *filter(None, [arguments.json])])
     data = load(Namespace(**vars(arguments) | {"every": None, "past": None, "memory": None, "outliers": None}))
     frame = frame_of(data)
     X = box(*each(arguments.state_limits, len(frame.outputs), "--state-limits", "state").T)
@@ -98,7 +100,10 @@ def _automatic(arguments: Namespace, console: Console) -> bool:
     result = tuning.design(
         data, X, U, prefer=arguments.prefer or "fast", outliers=arguments.outliers or 0, risk=risk, **pinned
     )
-    return _report(arguments, console, data, result, [])
+    passed = _report(arguments, console, data, result, [])
+    if arguments.nearest and result.nearest is not None:
+        write_all({arguments.nearest: result.nearest.to_json().encode()})
+    return passed
 
 
 def verify(arguments: Namespace, console: Console) -> bool:
@@ -136,7 +141,7 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
         arguments.disturbances = arguments.disturbances or frame.disturbances
         arguments.disturbance_limits = arguments.disturbance_limits or list(zip(*frame.expected[:2], strict=True))
         arguments.pace = arguments.pace or list(frame.expected.pace)
-    arguments.memory = frame.memory
+    arguments.memory, arguments.terms = frame.memory, frame.terms
     arguments.past, arguments.unheld = list(frame.past), arguments.unheld or not frame.held
     if frame.outputs != numbered("x", len(frame.y)) or (len(arguments.files) != 3 and _is_text(arguments.files[0])):
         arguments.states, arguments.inputs = (arguments.states or frame.outputs, arguments.inputs or frame.inputs)

@@ -14,7 +14,7 @@ from .demo import demo
 from .output import Console
 
 # The library's messages name its own arguments; here they must name the flags.
-_AS_FLAGS = (
+_AS_FLAGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"D=ci\.noise_bound\(data\) adds a margin to it(, for RobustInvariance)?", "--noise auto adds a margin to it"),
     (r"RobustInvariance and D=noise_bound\(data\) \(the command ('.*?')\)", r"\1"),
     (r"MinLambda or NominalContractivity \(the command ('.*?')\)", r"\1"),
@@ -28,8 +28,10 @@ _AS_FLAGS = (
     (r"\bprefer=\"(\w+)\"", r"--prefer \1"),
     (r"Read them with disturbances=, or pass w=", "Name them with --disturbances"),
     (r"(pace=0) to expecting", r"\1"),
+    (r"\b(period|time|on_change)=(?![\w'\"])", lambda found: "--" + found[1].replace("_", "-")),
+    (r": r\.nearest\.", "; --nearest FILE saves it."),
     (r"\bheld=False", "--unheld"),
-    (r"\b(every|lam|resolution|sheet|memory|outliers|pace)=(?=[\d.])", r"--\1 "),
+    (r"\b(every|lam|resolution|sheet|memory|outliers|pace|terms)=(?=[\d.])", r"--\1 "),
 )
 
 
@@ -63,6 +65,13 @@ def _add_log(parser: argparse.ArgumentParser) -> None:
         help="their largest change in a step; with --auto, in a sample",
     )
     add("--time", metavar="COLUMN", help="so that gaps are seen")
+    add("--period", metavar="TIME", help="put the signals on an even clock: a number in the time's unit, or as 10min")
+    add(
+        "--on-change",
+        nargs="+",
+        metavar="COLUMN",
+        help="with --period: signals that were logged only when they changed",
+    )
     add("--every", type=int, metavar="K", help="make one step of K samples, over which the input was held")
     add("--past", nargs="+", type=int, metavar="STEPS", help="earlier outputs and earlier inputs to keep in the state")
     add(
@@ -79,6 +88,7 @@ def _add_log(parser: argparse.ArgumentParser) -> None:
     )
     add("--without", nargs="+", metavar="ROW", help="leave out these lines of the log; with several logs, as RUN:LINE")
     add("--unheld", action="store_true", help="also use the steps over which the input moved")
+    add("--terms", type=int, metavar="K", help="with --unheld: keep only K Legendre terms of those moves")
     add("--affine", action="store_true", help="allow a constant term (an operating point other than 0 does too)")
     add("--resolution", nargs="+", type=float, metavar="STEP", help="one step, or two (states, inputs); 0 is exact")
     add("--sheet", help="the sheet of a workbook")
@@ -128,6 +138,9 @@ def _parser() -> argparse.ArgumentParser:
     designing.add_argument("--auto", action="store_true", help="choose the point, step, history and noise bound too")
     designing.add_argument(
         "--prefer", choices=("fast", "tight"), help="with --auto: the shortest step, or the narrowest band"
+    )
+    designing.add_argument(
+        "--nearest", metavar="FILE", help="with --auto: without a law, save the one for wider limits"
     )
     designing.add_argument("--find-set", action="store_true", help="search for a set within the state limits")
     designing.add_argument("--any-law", action="store_true", help="search for the largest set that any law can keep")

@@ -45,6 +45,7 @@ def _read(arguments: Namespace) -> Data:
     }
     if arguments.states and arguments.inputs:
         options |= {"time": arguments.time, "sheet": arguments.sheet, "disturbances": arguments.disturbances or ()}
+        options |= {"period": arguments.period, "on_change": arguments.on_change or ()}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             every = 1 if arguments.every is None else arguments.every
@@ -53,10 +54,15 @@ def _read(arguments: Namespace) -> Data:
                 "held": not arguments.unheld,
                 "memory": arguments.memory or 0.0,
             }
-            return read_log(arguments.files, arguments.states, arguments.inputs, every=every, **options)
+            if arguments.terms is None:
+                return read_log(arguments.files, arguments.states, arguments.inputs, every=every, **options)
+            cut = {key: options.pop(key) for key in ("past", "held", "memory")}
+            data = read_log(arguments.files, arguments.states, arguments.inputs, **options)
+            return data.resampled(every=every, terms=arguments.terms, **cut)
     packed = len(arguments.files) == 1 and arguments.files[0].lower().endswith((".mat", ".npz"))
     for_a_log = arguments.states or arguments.inputs or arguments.time or arguments.every not in (None, 1)
     for_a_log = for_a_log or arguments.unheld or any(arguments.past or ()) or arguments.memory or arguments.disturbances
+    for_a_log = for_a_log or arguments.period or arguments.on_change or arguments.terms
     if for_a_log or not (packed or len(arguments.files) == 3):
         raise InputError("A log needs both --states and --inputs. Without them, give U0, X0 and X1.")
     return read_matrices(*arguments.files, **options)

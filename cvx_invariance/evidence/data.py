@@ -199,13 +199,18 @@ class Data(Frozen, Tabular):
         moved = Log.of(log.records, log.frame.moved(vector(x, "x", len(log.frame.outputs)), inputs), True)
         return data_from(replace(moved, notes=log.notes, known=log.known, schedule=log.schedule))
 
-    def resampled(self, *, every: int = 1, past: Past = 0, memory: float = 0.0, held: bool = True) -> Data:
+    def resampled(
+        self, *, every: int = 1, past: Past = 0, memory: float = 0.0, held: bool = True, terms: int | None = None
+    ) -> Data:
         """The same log at another step or history. The arguments are those of `from_trajectory`.
 
         `every` counts logged samples, whatever the step of these data is. The operating point is kept.
+
+        With ``held=False``, `terms` keeps only so many Legendre terms of each input's moves within a step, beside its
+        mean. That makes long steps affordable for inputs that move at every sample. What they miss counts as noise.
         """
         log = self._log
-        frame = stepped(log.frame, every, past, held, memory)
+        frame = stepped(log.frame, every, past, held, memory, terms)
         if log.schedule and frame.cut != log.frame.cut:
             raise refused("A history or a longer step")
         if log.known is not None and replace(frame, held=log.frame.held).cut != log.frame.cut:

@@ -29,6 +29,7 @@ class Frame:
 
     `period` is the time from one logged sample to the next, in the units of `clock`. `stated` is what the user expects
     of the measured disturbances. `expected` is that for this step, with what was logged where nothing was stated.
+    `terms` is how many Legendre terms stand for an input's moves within a step; None keeps them all.
     """
 
     outputs: tuple[str, ...]
@@ -46,6 +47,7 @@ class Frame:
     stated: Expected = Expected()  # noqa: RUF009, it is immutable
     expected: Expected = Expected()  # noqa: RUF009
     schedule: Schedule | None = None
+    terms: int | None = None
 
     @classmethod
     def at_origin(cls, n: int, m: int, outputs: Iterable[str] = (), inputs: Iterable[str] = ()) -> "Frame":
@@ -120,9 +122,8 @@ class Frame:
     @property
     def cut(self) -> dict[str, Any]:
         """The arguments of `Data.resampled` that give this step and history."""
-        return {"every": self.every, "past": self.past, "held": self.held} | (
-            {"memory": self.memory} if self.memory else {}
-        )
+        cut = {"every": self.every, "past": self.past, "held": self.held}
+        return cut | {key: value for key, value in (("memory", self.memory), ("terms", self.terms)) if value}
 
     def describe_cut(self) -> str:
         """The same as text."""
@@ -170,7 +171,7 @@ def common_frame(frame: Frame, other: Frame, name: str) -> Frame:
         raise InputError(f"{name} has {len(other.w)} measured disturbances, but the other data have {len(frame.w)}.")
     if frame.stated != other.stated and Expected() not in (frame.stated, other.stated):
         raise InputError(f"{name} expects other disturbances than the other data. Join first, then call expecting.")
-    for key in ("every", "past", "held", "memory"):
+    for key in ("every", "past", "held", "memory", "terms"):
         if getattr(frame, key) != getattr(other, key):
             raise InputError(
                 f"{name} has {key}={getattr(other, key)}, but the other data have {key}={getattr(frame, key)}."

@@ -23,7 +23,7 @@ class Record:
     windows start; matrices have none. A sample's place is `source`, such as "log.csv, line", and its entry in `lines`;
     `times` count from the first sample. `jitters` is how far each input may move within a window that counts as held.
     `left_out` are samples that the user dropped, and `all_links` the run's links before that. `doubt` is what the
-    source of the values leaves open.
+    source of the values leaves open, and `resampling` how they were put on an even clock.
     `number` is the run's place among the `runs` that the user joined, of which some may be too short to be kept.
     """
 
@@ -37,6 +37,7 @@ class Record:
     left_out: tuple[int, ...] = ()
     all_links: Mask | None = None
     doubt: str = ""
+    resampling: str = ""
     number: int = 0
     runs: int = 1
 
@@ -63,7 +64,9 @@ class Record:
             dropped = np.isin(np.arange(len(run.linked) + 1), without)
             run = run._replace(linked=run.linked & ~dropped[:-1] & ~dropped[1:])
         left_out = tuple(sorted({*self.left_out, *without}))
-        kept = {name: getattr(self, name) for name in ("source", "lines", "times", "doubt", "number", "runs")}
+        kept = {
+            name: getattr(self, name) for name in ("source", "lines", "times", "doubt", "resampling", "number", "runs")
+        }
         return Record.of_run(run, frame, self.declared, left_out=left_out, all_links=all_links, **kept)
 
     def with_left_out(self) -> Run:

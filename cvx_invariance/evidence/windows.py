@@ -59,24 +59,31 @@ def as_past(past: Past) -> tuple[int, int]:
     return p, q
 
 
-def stepped(frame: Frame, every: int, past: Past, held: bool, memory: float = 0.0) -> Frame:
-    """`frame` with the arguments `every`, `past`, `held` and `memory`."""
+def stepped(frame: Frame, every: int, past: Past, held: bool, memory: float = 0.0, terms: int | None = None) -> Frame:
+    """`frame` with these arguments of `Data.resampled`."""
     if not isinstance(held, bool | np.bool_):
         raise InputError(f"held must be True or False, not {held!r}.")
     every = whole(every, "every")
-    return replace(frame, every=every, past=as_past(past), held=bool(held) or every == 1, memory=as_memory(memory))
+    if terms is not None and held and every > 1:
+        raise InputError("terms describe an input that moves within a step, so they need held=False.")
+    if terms is not None and whole(terms, "terms") >= every - 1:
+        terms = None
+    held = bool(held) or every == 1
+    return replace(frame, every=every, past=as_past(past), held=held, memory=as_memory(memory), terms=terms)
 
 
 def departure_count(frame: Frame) -> int:
     """How many further regressors what moves within a step brings. An input's last departure follows from the rest."""
-    return (frame.every - 1) * (frame.past[1] + 1) * (len(frame.inputs) * (not frame.held) + len(frame.disturbances))
+    of_inputs = 0 if frame.held else len(frame.inputs) * (frame.terms or frame.every - 1)
+    return (frame.past[1] + 1) * (of_inputs + (frame.every - 1) * len(frame.disturbances))
 
 
 def departure_entries(frame: Frame) -> list[tuple[int, int]]:
     """For each of those regressors: its signal, counting y, u and then w, and how many steps ago."""
     first, w = len(frame.outputs), len(frame.outputs) + len(frame.inputs)
-    groups, lags = (range(w if frame.held else first, w), range(w, len(frame.names))), range(frame.past[1] + 1)
-    return [(signal, lag) for group in groups for lag in lags for signal in group for _ in range(frame.every - 1)]
+    inputs = range(w if frame.held else first, w), frame.terms or frame.every - 1
+    groups, lags = (inputs, (range(w, len(frame.names)), frame.every - 1)), range(frame.past[1] + 1)
+    return [(signal, lag) for group, count in groups for lag in lags for signal in group for _ in range(count)]
 
 
 def too_short(frame: Frame, affine: bool, have: str) -> InputError:
@@ -150,7 +157,9 @@ def cut(run: Run, starts: Indices, frame: Frame) -> Windows:
     inputs, departures = with_earlier(u if every == 1 else step_means(u, every), q), [np.empty((0, count))]
     # The changes from sample to sample span the departures from the mean, and are exactly 0 where nothing moved.
     for signals, from_first in ((u[: 0 if frame.held else None], False), (w, True)) if every > 1 else ():
-        if len(signals):
+        if len(signals) and frame.terms and not from_first:
+            departures += with_earlier(_legendre_terms(signals, every, frame.terms), q)
+        elif len(signals):
             samples = sliding_window_view(signals, every, axis=1)
             with np.errstate(invalid="ignore", over="ignore"):  # a missing value may be infinite
                 moves = samples[:, :, 1:] - (samples[:, :, :1] if from_first else samples[:, :, :-1])
@@ -161,6 +170,17 @@ def cut(run: Run, starts: Indices, frame: Frame) -> Windows:
     return Windows(
         inputs[0], np.vstack(states) if states[1:] else states[0], at(run.y, -1), np.vstack(departures), after
     )
+
+
+def _legendre_terms(signals: Array, every: int, terms: int) -> Array:
+    """For each signal and each step of `every` samples, its first terms after the mean.
+
+    Each weighs the samples by 2 in all, as a change does. A sum of changes is exactly 0 for a held input.
+    """
+    weights = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, every), terms))[0].T[1:]
+    on_changes = -np.cumsum(2 * weights / np.abs(weights).sum(axis=1, keepdims=True), axis=1)[:, :-1]
+    with np.errstate(invalid="ignore", over="ignore"):  # a missing value may be infinite
+        return np.array([np.correlate(changes, row) for changes in np.diff(signals) for row in on_changes])
 
 
 def chained(windows: Windows) -> tuple[Run, Indices]:

@@ -10,12 +10,13 @@ from .._display import interval, listed
 from ..uncertainty.impulse import spectral_radius
 from .cutting import NoSetError, Stop
 from .laws import Laws, descend
-from .peaks import Excursion, deviations, feedback, limit_rows
+from .peaks import Excursion, deciding, deviations, feedback, limit_rows
 
 ROOM = 1.1  # times a band: limits within which a set can be built around it
 _LOOP_GAIN = 0.92  # of the uncertainty; past it the band is taken for endless
 _SHARPNESS = 24  # of the smooth maximum over the limits
 _INPUT_SHARE = 0.8  # of their limits, that the inputs may take in a tight band; the rest makes room for a set
+_HOPELESS = np.log(8)  # a cost after one descent, from which further starts do not reach the limits
 _STEP = 1e-6
 _WORK = 6e9  # multiplications in one search
 
@@ -63,6 +64,11 @@ def _smooth_log_max(uses: Array) -> Array:
     return np.asarray(np.log(most) + np.log(((uses / most[:, None]) ** _SHARPNESS).sum(axis=1)) / _SHARPNESS)
 
 
+def _score(horizon: tuple[float, int, Array]) -> float:
+    """The least cost of the starts at a horizon, plus what its length costs in time."""
+    return float(horizon[0] + 0.15 * np.log2(horizon[1]))
+
+
 class BandSearch:
     """Minimises the largest share of a limit that the closed loop can reach from the operating point.
 
@@ -79,22 +85,29 @@ class BandSearch:
         self._rows = deviations(plants, laws.Z) if uncertain and not plants.is_one else None
         self._steps = 64
 
-    def _figures(self, laws: Array, H: Array) -> tuple[Array, Array, Array]:
-        """For each scaled law: the ends of the band along H, and a penalty that is 0 where those hold."""
+    def _figures(self, laws: Array, H: Array, nudged: bool = False) -> tuple[Array, Array, Array]:
+        """For each scaled law: the ends of the band along H, and a penalty that is 0 where those hold.
+
+        If the laws are `nudged` copies of the first, the plants that are worst for that one serve for all.
+        """
         excursion = Excursion(
             self._laws.plants, self._laws.Z, laws * self._laws.units, max(self._laws.lam, 1e-3), self._steps
         )
         high, low, gains = excursion.along(H)
-        penalty = self._steps * np.log(np.maximum(excursion.radii * 100 ** (1 / self._steps), 1.0))
+        penalty = self._slowness(excursion.radii)
         if self._rows is None:
             return low, high, penalty
-        sizes, G = feedback(excursion, self._rows)
+        sizes, G = feedback(excursion, deciding(excursion, self._rows) if nudged else self._rows)
         excess = np.maximum(np.abs(np.linalg.eigvals(G)).max(axis=1) / _LOOP_GAIN, 1.0)
         w = np.linalg.solve(np.eye(G.shape[1]) - G / excess[:, None, None], sizes[:, :, None])
         return low - (gains @ w)[:, :, 0], high + (gains @ w)[:, :, 0], penalty + 10 * np.log(excess)
 
-    def _costs(self, laws: Array) -> Array:
-        _, uses, penalty = self._figures(laws, self._limits)
+    def _slowness(self, radii: Array) -> Array:
+        """The penalty for closed loops that do not settle within the horizon."""
+        return np.asarray(self._steps * np.log(np.maximum(radii * 100 ** (1 / self._steps), 1.0)))
+
+    def _costs(self, laws: Array, nudged: bool = False) -> Array:
+        _, uses, penalty = self._figures(laws, self._limits, nudged)
         if self._of_outputs is None or not self._of_outputs.any():
             return np.asarray(_smooth_log_max(uses) + penalty)
         excess = _smooth_log_max(uses[:, ~self._of_outputs]) - np.log(_INPUT_SHARE)
@@ -105,44 +118,51 @@ class BandSearch:
         nudges = _STEP * np.concatenate([0 * law[None], moves])
 
         def cost(point: Array) -> tuple[float, Array]:
-            costs = self._costs(law + np.tensordot(point, moves, 1) + nudges)
+            costs = self._costs(law + np.tensordot(point, moves, 1) + nudges, nudged=True)
             return float(costs[0]), (costs[1:] - costs[0]) / _STEP
 
         point, value, _ = descend(cost, len(moves), evaluations, 5e-3, enough)
         return value, law + np.tensordot(point, moves, 1)
 
-    def narrowest(self, enough: float = 0.0) -> Band:
-        """The best band found from LQR starts. The search ends early once its use is below `enough`."""
+    def narrowest(self, enough: float = 0.0, descents: int = 3) -> Band:
+        """The best band found by so many `descents` from LQR starts. They end once its use is below `enough`."""
         laws, plants, found = self._laws, self._laws.plants, list[tuple[float, int, Array]]()
         starts, target = np.array([*laws.starts(0.001), *laws.starts(0.04)]), np.log(enough) if enough else -np.inf
         rows = len(self._limits) + plants.n + (0 if self._rows is None else self._rows[:, :, 0].size)
         each_step = (plants.outputs + 1) * rows * (plants.n + plants.m + 20)  # multiplications, for one law
+        radii = np.array([self._radius(start) for start in starts]) / max(laws.lam, 1e-3)
+        least = -np.inf  # of any start's cost at a longer horizon, which can only lower the penalty for slowness
         for steps in (64, 128, 256, 1024, 4096):  # a longer horizon admits slower loops
             if found and len(starts) * steps * each_step > _WORK / 3:
                 break
+            if found and _score((least, steps, starts)) >= min(map(_score, found)):
+                break
             self._steps = steps
             costs = self._costs(starts)
+            least = float((costs - self._slowness(radii)).min())
             found.append((costs.min(), self._steps, starts[np.argsort(costs)]))
             if len(found) > 1 and found[-1][0] > found[-2][0] - 0.2 and self._band(found[-1][2][0]).use < np.inf:
                 break
-        cost, self._steps, starts = min(found, key=lambda each: each[0] + 0.15 * np.log2(each[1]))
+        cost, self._steps, starts = min(found, key=_score)
         work = (len(laws.moves) + 1) * self._steps * each_step
         if 4 * work > _WORK:
             return self._band(starts[0])._replace(hurried=True)
         evaluations, best = int(np.clip(_WORK / work / 3, 4, 40 + 8 * len(laws.moves))), (cost, starts[0])
-        for index in range(3) if 12 * work <= _WORK else (0,):
-            if best[0] < target:
+        for index in range(descents if 12 * work <= _WORK else 1):
+            if best[0] < target or (enough and index and best[0] > _HOPELESS):
                 break
             start = best[1] if index == 2 else starts[3 * index]
             best = min(best, self._descend(start, evaluations, target), key=lambda pair: pair[0])
         return self._band(best[1])
 
+    def _radius(self, law: Array) -> float:
+        return spectral_radius(self._laws.plants.closed_loop(law * self._laws.units, self._laws.Z))
+
     def _band(self, law: Array) -> Band:
         count, size = self._limits.shape
         low, high, penalty = (each[0] for each in self._figures(law[None], np.vstack([self._limits, np.eye(size)])))
         use = float(high[:count].max()) if penalty < 0.3 else np.inf
-        radius = spectral_radius(self._laws.plants.closed_loop(law * self._laws.units, self._laws.Z))
-        hurried = radius > self._laws.lam * 0.003 ** (1 / self._steps)
+        hurried = self._radius(law) > self._laws.lam * 0.003 ** (1 / self._steps)
         return Band(law * self._laws.units, use, low[count:], high[count:], float(penalty), hurried)
 
 

@@ -1,5 +1,6 @@
 """How far a closed loop strays from the operating point, by its impulse response."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._arrays import Array
 from ..sets import Polyhedron, is_box, vertices_within
 from ..uncertainty import PlantSet, signal_map
 from ..uncertainty.impulse import responses
+from ..uncertainty.listed import ListedPlants
 
 UNSEEN = 1.15  # allows for the plants that are not among the extreme ones found
 
@@ -59,6 +61,12 @@ class Excursion:
         path = np.cumsum(found[..., -1], axis=2) - found[..., -1]
         self._path = signals[:, :, :n] @ (path if path.any() else path[:, :, :1]) + signals[:, :, n:]
 
+    def first(self) -> "Excursion":
+        """That of the first law alone."""
+        made = copy.copy(self)
+        made._impulses, made._path = self._impulses[:1], self._path[:1]
+        return made
+
     def along(self, H: Array) -> Peaks:
         """The peaks of each row of H times [x; u; 1]."""
         path, impulses = H @ self._path, (H @ self._impulses).reshape(len(self._path), len(H), len(self._half), -1)
@@ -84,8 +92,25 @@ def deviations(plants: PlantSet, Z: Array, most: int = 120) -> Array:
     return rows
 
 
+def extreme_plants(plants: PlantSet) -> PlantSet:
+    """The hull of some extreme plants. It needs no LP, and gives estimates that prove nothing."""
+    rows = deviations(plants, plants.member)
+    members = np.tile(plants.member, (rows.shape[1], 1, 1))
+    members[:, : plants.outputs] += rows.swapaxes(0, 1)
+    made = ListedPlants(plants.evidence, members, plants.D, plants.affine)
+    made.acting = plants.acting
+    return made
+
+
 def feedback(excursion: Excursion, rows: Array) -> tuple[Array, Array]:
     """For each law, b and G: the `deviations` act as a disturbance within ``b + G w`` if w is added to D."""
     peaks, shape = excursion.along(rows.reshape(-1, rows.shape[2])), (-1, *rows.shape[:2])
     sizes, gains = peaks.size.reshape(shape).max(axis=2), peaks.gains.reshape(*shape, len(rows)).max(axis=2)
     return UNSEEN * sizes, UNSEEN * gains
+
+
+def deciding(excursion: Excursion, rows: Array) -> Array:
+    """Those `deviations` that set b and G for the first law. They alone give the slopes there."""
+    peaks, outputs = excursion.first().along(rows.reshape(-1, rows.shape[2])), len(rows)
+    figures = np.column_stack([peaks.size[0], peaks.gains[0]]).reshape(outputs, rows.shape[1], -1)
+    return np.asarray(rows[np.arange(outputs)[:, None], figures.argmax(axis=1)])

@@ -49,13 +49,17 @@ class Account(NamedTuple):
     narrowest : ndarray or None
         For a `design` without a law: the physical ends of the narrowest band that it found.
     doubts, band
-        Those of a stored result, which has no plants to work them out from.
+        Those of a stored result, which has no plants to work them out from. Any other has here only the doubts that
+        its data alone do not give.
+    nearest : Result or None
+        For a `design` without a law: the certified result for wider limits.
     """
 
     remarks: tuple[tuple[str, str], ...] = ()
     narrowest: Array | None = None
     doubts: tuple[str, ...] = ()
     band: Array | None = None
+    nearest: "Answer | None" = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -112,6 +116,9 @@ class Answer(Frozen):
 
     @property
     def band(self) -> tuple[Array, Array] | None:
+        raise NotImplementedError
+
+    def to_json(self) -> str:
         raise NotImplementedError
 
     def _checked_plants(self, plant: PlantLike) -> PlantSet:

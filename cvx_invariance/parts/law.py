@@ -56,6 +56,10 @@ class Law(Frozen, ABC):
         """The largest magnitude of each entry of [x; u; 1] on its set."""
 
     @abstractmethod
+    def input_bounds(self, S: Convex) -> Array:
+        """The least and the largest value of each input on its set, shape (2, m)."""
+
+    @abstractmethod
     def outermost(self, S: Convex, pulls: Array) -> Array:
         """Points of S among whose successors are the furthest along some directions. `pulls` are those times M."""
 
@@ -102,6 +106,9 @@ class Gain(Law):
     def signal_sizes(self, S: Convex) -> Array:
         rows = signal_map(self.matrix)
         return np.maximum(reach(S, rows), reach(S, -rows))
+
+    def input_bounds(self, S: Convex) -> Array:
+        return np.array([-reach(S, -self.matrix), reach(S, self.matrix)])
 
     def outermost(self, S: Convex, pulls: Array) -> Array:
         return extreme_points(S, pulls)

@@ -5,25 +5,13 @@ import math
 import numpy as np
 
 from .._arrays import Array
-from .._display import counted
+from .._display import SECONDS, counted
 from ..evidence import Frame
 
 _SHOWN = 120  # coefficients
 _DIGITS = 9  # of the input's swing on S; the checker's tolerance is a thousand times coarser
 _WIDTH = 90
 _BANDS = 6  # outputs
-_SECONDS = {
-    "us": 1e-6,
-    "µs": 1e-6,
-    "ms": 1e-3,
-    "s": 1,
-    "sec": 1,
-    "seconds": 1,
-    "min": 60,
-    "minutes": 60,
-    "h": 3600,
-    "hours": 3600,
-}
 
 
 def law_text(law: Array, frame: Frame, sizes: Array) -> str:
@@ -78,7 +66,7 @@ def step_text(frame: Frame) -> str:
     """How often to apply the law."""
     text = counted(frame.every, "sample")
     if frame.period is not None:
-        time, seconds = frame.every * frame.period, _SECONDS.get(frame.clock.lower())
+        time, seconds = frame.every * frame.period, SECONDS.get(frame.clock.lower())
         text = f"{time * seconds:.6g} s ({text})" if seconds else f"{time:.6g} {frame.clock or 'time units'} ({text})"
     return f"{text}: measure, apply the law, and hold the input."
 

@@ -53,6 +53,10 @@ class ScheduledLaw(Law):
     def signal_sizes(self, S: Convex) -> Array:
         return np.asarray(np.max([law.signal_sizes(S) for law in self.laws], axis=0))
 
+    def input_bounds(self, S: Convex) -> Array:
+        ends = np.concatenate([law.input_bounds(S) for law in self.laws])
+        return np.array([ends.min(axis=0), ends.max(axis=0)])
+
     def outermost(self, S: Convex, pulls: Array) -> Array:
         return self.laws[0].outermost(S, pulls)
 

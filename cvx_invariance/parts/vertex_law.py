@@ -72,6 +72,10 @@ class VertexLaw(Law):
     def signal_sizes(self, S: Convex) -> Array:
         return np.asarray(np.abs(self.signals()).max(axis=0))
 
+    def input_bounds(self, S: Convex) -> Array:
+        inputs = np.vstack([self.inputs, self.centre_input])
+        return np.array([inputs.min(axis=0), inputs.max(axis=0)])
+
     def outermost(self, S: Convex, pulls: Array) -> Array:
         return self.vertices
 

@@ -11,8 +11,10 @@ from ..errors import InputError
 COMMENT = ("#", "%", "//", "!")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 MARKS = ("-", "--", "---", "?", ".", "na", "none", "missing", "#DIV/0!", "#VALUE!")  # missing, and unknown to pandas
+_SWITCH = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 _MISSING = re.compile(
-    r"|[-+]?(nan|inf|infinity)|n/?a|n\.a\.|<na>|nat|null|none|missing|[-–—?.]|--+|#(n/a|div/0!|value!|num!|ref!|nv)",
+    r"|[-+]?(nan|inf|infinity)|n/?a|n\.a\.|<na>|nat|null|none|missing|unavailable|unknown"
+    r"|[-–—?.]|--+|#(n/a|div/0!|value!|num!|ref!|nv)",
     re.IGNORECASE,
 )
 
@@ -33,8 +35,13 @@ def is_missing(text: str) -> bool:
 
 
 def is_text(text: str) -> bool:
-    """Whether tidy text is neither a number nor missing."""
-    return not (is_number(text) or is_missing(text))
+    """Whether tidy text is neither a number, nor a switch's state, nor missing."""
+    return not (is_number(text) or is_missing(text) or text.lower() in _SWITCH)
+
+
+def is_outage(cell: object) -> bool:
+    """Whether a cell says that its signal was lost, which ends the hold of its last value."""
+    return isinstance(cell, str) and tidy(cell).lower() in ("unavailable", "unknown")
 
 
 def to_numbers(cells: Sequence[object], decimal: str, place: Callable[[int], str]) -> Array:
@@ -46,6 +53,8 @@ def to_numbers(cells: Sequence[object], decimal: str, place: Callable[[int], str
             values[index] = cell
         elif is_number(text := tidy(cell)) and other not in text:
             values[index] = float(text.replace(",", ".").lower().replace("d", "e"))
+        elif text.lower() in _SWITCH:
+            values[index] = _SWITCH[text.lower()]
         elif re.fullmatch(r"[-+]?\d[\d.,' \u00a0\u202f]*\d", text):
             raise InputError(
                 f"{place(index)}: {text!r} is ambiguous, since the file's decimal mark is {decimal!r}. "

@@ -14,6 +14,7 @@ from .cells import is_missing, is_number, tidy
 from .table import Table
 
 _JITTER = 0.5  # a step may differ from the period by less than this share of it
+UNEVEN = "To put such a log on an even clock, pass period=; and on_change= for outputs logged only when they change."
 _DAY = 86_400
 _TWO_FIELDS = re.compile(r"\d+:\d\d([.,]\d+)?")
 # As in hh:mm, [h]:mm, hhmm, (hours), mm:ss or min:sec. A lone m may be anything.
@@ -36,7 +37,7 @@ class Clock(NamedTuple):
 
 def read_clock(table: Table, column: int, name: str) -> Clock:
     """The clock of a column of numbers or timestamps."""
-    times, unit, assumed = _times(table, column, name)
+    times, unit, assumed = times_of(table, column, name)
     steps = np.diff(times)
     period, regular = _regular(steps)
     if regular.all():
@@ -46,7 +47,7 @@ def read_clock(table: Table, column: int, name: str) -> Clock:
     known = np.isfinite(steps)
     if not period > 0 or (known.sum() > 10 and regular[known].mean() < 0.6):
         row = int((~regular).argmax()) + 1 if len(steps) else 0
-        raise InputError(f"{table.place(row)}: the time does not advance in even steps, as the samples must.")
+        raise InputError(f"{table.place(row)}: the time does not advance in even steps, as the samples must. {UNEVEN}")
     return Clock(period, steps, regular, unit, assumed)
 
 
@@ -76,7 +77,7 @@ def _rounded_rate(times: Array, steps: Array, period: float, regular: Mask) -> f
     return float(mean) if best.fun <= mean / 4 else 0.0
 
 
-def _times(table: Table, column: int, name: str) -> tuple[Array, str, str]:
+def times_of(table: Table, column: int, name: str) -> tuple[Array, str, str]:
     """The times, their unit, and what had to be assumed."""
     cells = table.columns[column]
     if cells.dtype.kind in "Mm":

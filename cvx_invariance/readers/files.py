@@ -22,6 +22,20 @@ PathLike: TypeAlias = str | os.PathLike[str]
 # The parsers' warnings are silenced by swapping the process's filters, which two threads at once would leave changed.
 ONE_READER = threading.RLock()
 _PIECE = 2**19
+WAY_IN = "Read it with pandas, and pass the DataFrame in place of the path."
+_JSON = re.compile(rb'(\xef\xbb\xbf)?[\s\[]*\{\s*"')
+_OTHER_FORMATS = {
+    b"\x89HDF": "an HDF5 file",
+    b"CDF\x01": "a NetCDF file",
+    b"CDF\x02": "a NetCDF file",
+    b"SQLite format 3": "an SQLite database",
+    b"TDSm": "a TDMS file",
+    b"MDF     ": "an MDF file",
+    b"\x1f\x8b": "a gzip archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
+    b"<?xml": "an XML file",
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,7 +47,7 @@ _MARKS = (
 class File:
     """A local file: its name as the user gave it, its first bytes, and its kind.
 
-    The kind is "text", "excel", "mat" or "numpy".
+    The kind is "text", "json", "excel", "mat", "numpy", "parquet" or "feather".
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -89,7 +103,12 @@ class File:
             return "mat"
         if name.lower().endswith(".npz"):
             raise InputError(f"{name}: this is no .npz archive. Pickles are never loaded.")
-        return "text"
+        if head.startswith((b"PAR1", b"ARROW1", b"FEA1")) and b"\0" in head:
+            return "parquet" if head.startswith(b"PAR1") else "feather"
+        for start, known in _OTHER_FORMATS.items():
+            if head.startswith(start):
+                raise InputError(f"{name}: this is {known}, which is not read. {WAY_IN}")
+        return "json" if _JSON.match(head) else "text"
 
 
 def has_comment_mark(text: bytes) -> bool:
@@ -129,7 +148,7 @@ def as_utf8(name: str, content: bytes) -> bytes:
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
     if b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
-        raise InputError(f"{name}, line {line}: binary data; this is neither text nor a known format.")
+        raise InputError(f"{name}, line {line}: binary data; this is neither text nor a known format. {WAY_IN}")
     if b"\r" in content and re.search(rb"\r(?!\n)", content):
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content

@@ -24,7 +24,8 @@ class Table:
     `headers` are the rows that may name them, the likeliest first. `lines` numbers the rows as the file does.
     `groups` are names that stand for several columns. `damaged` marks rows that cannot be trusted. `hollow`
     are the lines among the data that held only separators. `uncalculated` are the columns with formulas that have no
-    value. Only a file of arrays has columns of several lengths, until `cut_to` picks some.
+    value. Only a file of arrays has columns of several lengths, until `cut_to` picks some. `clock` is the column that
+    is known to hold the time, if there is one.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Table:
     damaged: Mask | bool = False
     hollow: list[int] = field(default_factory=list)
     uncalculated: set[int] = field(default_factory=set)
+    clock: int | None = None
 
     def cut_to(self, used: list[int]) -> "Table":
         """The table with the rows of these columns. One that is a sample short, as inputs may be, gets a blank."""
@@ -75,6 +77,14 @@ class Table:
             except InputError as error:
                 errors.append(error)
         raise errors[0]
+
+    def has(self, *wanted: Sequence[Column]) -> bool:
+        """Whether it has all these columns."""
+        try:
+            self.select(*wanted)
+        except InputError:
+            return False
+        return True
 
     def _find(self, key: Column, header: list[str]) -> list[int]:
         if isinstance(key, str):

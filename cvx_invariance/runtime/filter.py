@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from contextlib import suppress
 
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, vector
+from ..advice.doubts import beyond_the_log
 from ..errors import InputError, NumericalError
 from ..evidence import PlantLike
 from ..parts import Answer, plants_for
@@ -46,6 +48,15 @@ class SafetyFilter:
         plants = self._plants = plants_for(result, plant)
         self._safe_inputs = SafeInputs(plants, loop)
         self._safe_inputs.warm_up()
+        self._result = result
+        self._own_doubt = "" if plants.data is None else beyond_the_log(plants.data, None, result.U)
+        if self._own_doubt:
+            warnings.warn(f"The filter may use all of U. {self._own_doubt}", stacklevel=2)
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Those of the result; and one more if U reaches well beyond the log, since the filter may use all of it."""
+        return tuple(dict.fromkeys(filter(None, [*self._result.doubts, self._own_doubt])))
 
     @property
     def inside(self) -> bool:

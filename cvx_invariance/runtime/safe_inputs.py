@@ -67,12 +67,11 @@ class SafeInputs:
 
     def _violated(self, v: Array) -> Array:
         """A row for each facet that some plant exceeds from v = [z; u; 1], for the worst one."""
-        plants, count = self._plants, len(self._H)
+        plants = self._plants
         if (self._H @ (plants.Z @ v) + plants.remainder(self._H, np.abs(v)).push <= self._room).all():
             return np.empty((0, len(v)))
-        cuts = self._worst.cuts(v[None], np.zeros(count), wanted=count, keep=count)
-        proven = self._worst.upper[cuts.facets, 0]
-        rows = cuts.rows[proven > 0]
+        proven, rows = self._worst.at_one_point(v)
+        rows = rows[proven > 0]
         rows[:, -1] += proven[proven > 0] - rows @ v  # through the proven value
         return rows
 

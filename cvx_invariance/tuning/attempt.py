@@ -9,6 +9,7 @@ from ..certify import Question, Result
 from ..evidence import Data
 from ..invariant.band_search import ROOM, TooWideError
 from ..uncertainty import FittedPlants
+from .candidates import Pins
 
 
 class Settings(NamedTuple):
@@ -16,6 +17,8 @@ class Settings(NamedTuple):
 
     risk: float
     start: float
+    steps: list[int]
+    pins: Pins
     tight: bool = False
     without: str = ""
 

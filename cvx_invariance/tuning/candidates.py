@@ -22,6 +22,7 @@ _FEWEST = 12  # separate steps in a log, for a step to be worth a try
 _DEPARTURES = 48  # regressors that a moving input may add
 _VALUES = 10_000_000  # in those regressors, over all windows
 _KEPT = 0.6  # of all windows: if that many hold their input, the others are not needed
+_RESTLESS = 0.25  # of the samples: inputs that change at more are never held for a long step
 _MUCH_BETTER = 1.15  # times the share of a history that suffices, for a longer one to be tried too
 _FITTED = 5000  # windows
 _PASTS = (0, 0), (0, 1), (0, 2), (0, 3), (1, 1), (1, 2)
@@ -59,20 +60,32 @@ def cut_log(data: Data, every: int, past: tuple[int, int], memory: float = 0.0) 
     samples = log_of(data).samples()
     departures = departure_count(stepped(frame_of(data), every, past, False, memory))
     affordable = departures <= min(_DEPARTURES, _VALUES // samples)
+    terms = None if affordable else _affordable_terms(data, every, past)
     try:
         held = resampled()
     except NoWindowError as error:
-        if affordable:
-            return resampled(held=False)
+        if affordable or terms:
+            return resampled(held=False, terms=terms)
         history = f", with past={past}" if any(past) else ""
         raise NoWindowError(
             f"The log has too few stretches in which the input is held for every={every} samples{history}. "
             "Lower every, or log an experiment that holds it longer."
         ) from error
-    if affordable and (held.T < _KEPT * samples or regression_of(held).ties):
+    if (affordable or terms) and (held.T < _KEPT * samples or regression_of(held).ties):
         with suppress(InputError):
-            return resampled(held=False)
+            return resampled(held=False, terms=terms)
     return held
+
+
+def _affordable_terms(data: Data, every: int, past: tuple[int, int]) -> int | None:
+    """For inputs that move at most samples, as under a running controller: the Legendre terms that may stand in."""
+    log = log_of(data)
+    run = log.records[0].trajectory[0]
+    inputs = run.u[: data.m, np.flatnonzero(run.linked)]
+    if (np.diff(inputs) != 0).any(axis=0).sum() < _RESTLESS * inputs.shape[1]:
+        return None
+    most = min(_DEPARTURES, _VALUES // log.samples())
+    return next((k for k in (3, 2) if departure_count(stepped(log.frame, every, past, False, 0.0, k)) <= most), None)
 
 
 def candidates(data: Data, every: int, pins: Pins) -> Iterable[Candidate]:
@@ -137,6 +150,8 @@ def with_memory(data: Data, every: int, pins: Pins) -> Iterator[Data]:
     for past, memory in product(pasts, memories):
         if memory and not any(past) and pins.memory is None:
             continue  # without a history, memory changes nothing
+        if stepped(frame_of(data), every, past, True).layout.n > _LONGEST:
+            continue
         with suppress(InputError):
             log = log_of(cut_log(data, every, past, memory))
             scored.append((_score(log), log.frame))
@@ -151,7 +166,7 @@ def _score(log: Log) -> float:
     windows = np.arange(count)[spread_evenly(count, _FITTED)]
     theta = regressors(log, windows)
     spare = count / log.frame.every - len(theta)
-    if spare < 2 * len(theta) or 3 * count < log.samples() or len(log.X0) > _LONGEST:
+    if spare < 2 * len(theta) or 3 * count < log.samples():
         return np.inf
     residual = np.log(LeastSquares(theta, log.Y1[:, windows]).spread + TINY).mean()
     # Each regressor widens the set of plants, and the margin of the noise bound.

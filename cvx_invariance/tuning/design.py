@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from .._arrays import Array, whole
-from ..advice.noise import as_risk
+from .._arrays import TINY, Array, whole
+from ..advice.noise import EstimatedBound, as_risk, estimated_bound, heavy_tail, margins_doubt
 from ..advice.wild import bad_rows, padding, without_outliers
 from ..certify import Result
 from ..errors import InputError
@@ -16,13 +18,18 @@ from ..evidence import Data, as_data, as_state_set, frame_of, log_of
 from ..evidence.lags import as_memory
 from ..evidence.windows import Past, as_past
 from ..parts import Account, parts_of, with_parts
-from ..sets import SetLike, as_room
+from ..sets import Polyhedron, SetLike, as_room
+from ..uncertainty import PlantSet
 from .account import call_without, describe_failures
 from .attempt import Attempt, Settings
 from .candidates import Pins, step_lengths
-from .remedies import explained
+from .linear_range import in_a_linear_range
+from .remedies import explained, nearest
 from .step_design import Limits
 from .trials import Trials
+
+_PLAINLY_TIGHT = 0.4  # of X: "fast" takes the first law that fits, so it is not tried against a narrower band
+_NARROWER = 0.97  # of the tight band: what "fast" must reach to be taken instead
 
 
 def design(
@@ -42,6 +49,9 @@ def design(
     It chooses the operating point, the step, the history, `held`, the noise bound and the level, and then calls
     `find_set`. The printed result says what it chose, and which calls reproduce it. Every run gives the same answer.
 
+    If the plant is linear only near X, the law may rest on those rows of the log, with narrower limits. If there is no
+    law, `nearest` has one for wider limits on the outputs.
+
     Parameters
     ----------
     data : Data
@@ -51,7 +61,8 @@ def design(
     prefer : {"fast", "tight"}
         "fast" takes the shortest step that is certified without doubts, and uses memory only if nothing else is.
         "tight" looks over step, history and memory for the narrowest `band` (ultimate bound). Its noise bound follows
-        the residuals' tail, and its set keeps twice that bound clear of X.
+        the residuals' tail, and its set keeps twice that bound clear of X. If that gives no law or a wider band, the
+        result is that of "fast", with a doubt about its smaller margin.
     outliers : int or float
         It may leave out so many wild readings, or this share of the rows, and then a logger's padding too. A jump that
         the next samples follow is never left out. The result lists the rows as `left_out`.
@@ -79,13 +90,62 @@ def design(
     dropped = sorted(set(log_of(kept).left_out()) - set(log_of(data).left_out()))
     if pins.memory is None and padding(kept):  # the wait for the lags could hide its edge
         pins = pins._replace(memory=0.0)
-    settings = Settings(risk, start, prefer == "tight", call_without(dropped))
-    trials = Trials(kept, limits, settings, pins)
-    if settings.tight:
-        trials.tightest(steps)
-    else:
-        trials.shortest(steps)
-    return replace(_answer(trials, kept, limits, settings), seconds=time.perf_counter() - start)
+    settings = Settings(risk, start, steps, pins, prefer == "tight", call_without(dropped))
+    with threadpool_limits(1, "blas"):  # the matrices are so small that threads only get in each other's way
+        result = _tight(kept, limits, settings) if settings.tight else _fast(kept, limits, settings)
+    return replace(result, seconds=time.perf_counter() - start)
+
+
+def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
+    """The law with the shortest step; or one for a narrower range; or else the account of the failure."""
+    trials = Trials(log, limits, settings)
+    trials.shortest(settings.steps)
+    best = trials.best
+    if best.result:
+        shorter = [failure for failure in trials.failures if failure.every < best.result.every]
+        return _answer(best, limits, ("shorter steps", describe_failures(shorter)), bad_rows(log))
+    if narrower := in_a_linear_range(log, limits, settings):
+        return _answer(narrower, limits)
+    wider = trials.best_small and nearest(log, trials.best_small, limits, settings)
+    result = replace(
+        best.result, reason=explained(log, best, limits, settings, wider), U=limits.U - frame_of(best.data).u
+    )
+    result = _answer(best._replace(result=result), limits, ("tried", describe_failures(trials.failures)))
+    if wider is None:
+        return result
+    found = _answer(wider.attempt, Limits(wider.X, limits.U), wild=bad_rows(log))
+    return with_parts(result, account=parts_of(result).account._replace(nearest=found))
+
+
+def _tight(log: Data, limits: Limits, settings: Settings) -> Result:
+    """The narrowest band for a bound that follows the residuals' tail; or that of "fast", if it is narrower."""
+    trials = Trials(log, limits, settings)
+    trials.tightest(settings.steps)
+    tight = _answer(trials.best, limits, wild=bad_rows(log)) if trials.certified else None
+    if tight and _share_of(limits.X, tight) < _PLAINLY_TIGHT:
+        return tight
+    plain = _fast(log, limits, settings._replace(tight=False))
+    if tight and not (plain and _share_of(limits.X, plain) < _NARROWER * _share_of(limits.X, tight)):
+        return tight
+    return _with_both_margins(plain, settings.risk) if plain else plain
+
+
+def _share_of(X: Polyhedron, result: Result) -> float:
+    """The largest share of an output's limits that its band takes."""
+    widths = np.ptp(X.bounds, axis=0)
+    return float((np.ptp(cast("Array", result.band), axis=0) / np.where(np.isfinite(widths), widths, TINY)).max())
+
+
+def _with_both_margins(plain: Result, risk: float) -> Result:
+    """A result of "fast" that stands in for "tight", with the doubt about its smaller margin."""
+    data, D = cast("Data", cast("PlantSet", parts_of(plain).plants).data), cast("EstimatedBound", plain.D)
+    margin, needed = D.estimate.margin, estimated_bound(data, risk=risk, tail=True).estimate.margin
+    doubt = heavy_tail(data, D) or (margins_doubt(margin, needed) if needed > margin else "")
+    remark = "prefer", 'This is the result of "fast": with the margin and the clearance of "tight", none was narrower.'
+    account = parts_of(plain).account
+    return with_parts(
+        plain, account=account._replace(doubts=(doubt,) if doubt else (), remarks=(remark, *account.remarks))
+    )
 
 
 def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:
@@ -99,20 +159,13 @@ def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:
     return [frame.every]
 
 
-def _answer(trials: Trials, log: Data, limits: Limits, settings: Settings) -> Result:
-    """The certified result, or else the closest one, with the account of the others."""
-    best = trials.best
-    result, frame = best.result, frame_of(best.data)
+def _answer(found: Attempt, limits: Limits, others: tuple[str, str] = ("", ""), wild: str = "") -> Result:
+    """An attempt's result, with X, the account of the `others`, and any `wild` rows."""
+    result, frame = found.result, frame_of(found.data)
     own = parts_of(result).account.remarks
-    choice, calls = own[:1], own[1:]
-    if result:
-        shorter = [failure for failure in trials.failures if failure.every < result.every and not settings.tight]
-        remarks = [("wild rows", bad_rows(log)), *choice, ("shorter steps", describe_failures(shorter)), *calls]
-    else:
-        remarks = [*choice, ("tried", describe_failures(trials.failures)), *calls]
-        result = replace(result, reason=explained(best, limits, settings), U=limits.U - frame.u)
+    remarks = [("wild rows", wild), *own[:1], others, *own[1:]]
     X = as_state_set(limits.X - frame.y, "X", frame, limits.U - frame.u)
-    account = Account(tuple((label, text) for label, text in remarks if text), _narrowest(best))
+    account = Account(tuple((label, text) for label, text in remarks if text), _narrowest(found))
     return with_parts(result, setting=parts_of(result).setting._replace(X=X), account=account)
 
 

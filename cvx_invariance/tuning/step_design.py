@@ -17,6 +17,7 @@ from ..invariant.cutting import NoSetError, Stop
 from ..invariant.find import found_set
 from ..invariant.laws import Laws
 from ..invariant.maximal import as_search
+from ..invariant.peaks import extreme_plants
 from ..parts import Account, with_parts
 from ..sets import Polyhedron, box, is_box, support
 from ..sets.duality import box_support
@@ -70,8 +71,8 @@ def attempt(data: Data, limits: Limits, settings: Settings) -> Attempt:
     return best
 
 
-def tight_band(data: Data, limits: Limits, settings: Settings) -> float:
-    """The share of X that the narrowest band for these data takes, without building its set; inf if there is none."""
+def tight_band(data: Data, limits: Limits, settings: Settings, proven: bool) -> float:
+    """The share of X that the narrowest band for these data takes, `proven` or else estimated; inf if there is none."""
     with suppress(InputError, NumericalError, np.linalg.LinAlgError):
         point = steady_point(data, *limits)
         if point is None:
@@ -80,8 +81,9 @@ def tight_band(data: Data, limits: Limits, settings: Settings) -> float:
         if search.question.plants.obstacle:
             return np.inf
         laws = search.laws()
-        band = BandSearch(laws, tight=True).narrowest()
-        if band.use < 1 and (ends := settled_box(laws.plants, band.law, laws.x)):
+        band = BandSearch(laws, tight=True).narrowest(descents=3 if proven else 1)
+        plants = laws.plants if proven else extreme_plants(laws.plants)
+        if band.use < 1 and (ends := settled_box(plants, band.law, laws.x)):
             return _use(limits.X, point.y, np.array(ends))
     return np.inf
 

@@ -39,6 +39,12 @@ def of_data(data: Data) -> list[str]:
     """What any plants from these data rest on."""
     log = log_of(data)
     found = [f"Resolution of the recorded values: {regression_of(data).describe_resolution()}."]
+    found += dict.fromkeys(record.resampling for record in log.records if record.resampling)
+    if log.frame.terms is not None:
+        found.append(
+            f"Of an input's moves within a step, the fit kept {counted(log.frame.terms, 'Legendre term')}. What they "
+            "miss counts as noise, and must lie within D."
+        )
     if (every := log.frame.every) > 1:
         found.append(
             f"One step is {every} times the sampling period: update the input every {every} samples and hold it. "

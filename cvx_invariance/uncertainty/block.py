@@ -203,7 +203,7 @@ class Block:
         """
         violating: list[int] = []
         chosen = [np.empty(0, dtype=np.intp)]
-        batch = max(1, _TABLE // rows)
+        batch = max(1, _TABLE // max(rows, 1))
         for start in range(0, len(points), batch):
             if len(violating) >= enough:
                 violating += range(start, len(points))

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from .._display import counted
-from ..evidence import Data, Family, Model, matrix_of, model_of
+from ..evidence import Data, Family, Model, Scheduled, matrix_of, model_of
 from ..sets import Convex, Polyhedron
 from .assumptions import equation, of_data
 from .parameters import Parameters
@@ -16,7 +16,9 @@ _ON_THE_HULL = 1e-8  # of an entry's size: how far outside a plant still counts 
 class ListedPlants(PlantSet):
     """The hull of a stack of plants. The worst is always one of those."""
 
-    def __init__(self, evidence: Data | Model | Family, members: Array, D: Convex | None, affine: bool) -> None:
+    def __init__(
+        self, evidence: Data | Model | Family | Scheduled, members: Array, D: Convex | None, affine: bool
+    ) -> None:
         super().__init__(evidence, D, affine)
         self._members = members
         Z = members.mean(axis=0)

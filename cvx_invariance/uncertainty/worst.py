@@ -59,6 +59,11 @@ class WorstCase(ABC):
     def maxima(self, each_facet: bool) -> Array:
         """An upper bound for each facet. The largest is exact; with `each_facet`, all are."""
 
+    def at_one_point(self, v: Array) -> tuple[Array, Array]:
+        """For each facet, the exact bound at v, and the row ``H Z`` of a plant that reaches it."""
+        bounds = self.at(v[None]).maxima(each_facet=True)
+        return bounds, self.rows(np.arange(len(bounds)), np.zeros(len(bounds), dtype=np.intp))
+
     def cuts(
         self, V: Array, bounds: Array, wanted: int, *, keep: int = 0, each_point: int = 0, scale: Array | float = 1.0
     ) -> Cuts:

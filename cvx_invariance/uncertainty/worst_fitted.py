@@ -69,6 +69,19 @@ class WorstFitted(WorstCase):
             self._raise_lower(j, 0)
         return self
 
+    def at_one_point(self, v: Array) -> tuple[Array, Array]:
+        """With one LP for each term there is nothing to save, so this keeps no table."""
+        bounds, deviations = np.empty(len(self._terms)), np.empty((len(self._terms), len(self._regressors)))
+        for block in self._pools:
+            own = [j for j, (owner, _) in enumerate(self._terms) if owner is block]
+            lefts = np.array([self._terms[j][1] for j in own])
+            bounds[own], worst = block.maximize(
+                np.array([block.whitened(left, self._regressors @ v) for left in lefts])
+            )
+            deviations[own] = (lefts[:, None] @ worst)[:, 0]
+        rows = self._rows + self._weights @ deviations @ self._regressors
+        return self._rows @ v + self._offsets + self._weights @ bounds, rows
+
     def _raise_lower(self, term: int, first: int) -> None:
         """Try the pool's plants, from `first` on, at every point."""
         block, left = self._terms[term]

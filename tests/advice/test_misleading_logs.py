@@ -81,7 +81,8 @@ def test_a_doubt_quotes_the_logged_range_and_not_the_means_of_steps():
     u = np.tile([1.0, -1.0, 0.5, 0.25, -0.75], 40) * np.random.default_rng(0).uniform(0.5, 1, 200)
     u[:2] = 1, -1
     data = ci.Data.from_trajectory(scipy.signal.lfilter([0, 0.5], [1, -0.5], u), u, every=4, held=False)
-    assert "u1 is allowed -9 to 9, and was logged from -1 to 1" in ci.MinLambda(data, X, ci.box(9)).solve().doubts[-1]
+    with pytest.warns(UserWarning, match="u1 is allowed -9 to 9, and was logged from -1 to 1"):
+        ci.SafetyFilter(data, ci.MinLambda(data, X, ci.box(9)).solve())
 
 
 @pytest.mark.parametrize("seed", range(10))

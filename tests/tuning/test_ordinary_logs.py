@@ -11,6 +11,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks import lagging
+from cvx_invariance.parts import parts_of
 
 X, U = ci.box(75, 85), ci.box(0, 100)
 LOG = ci.examples.Oven().log()
@@ -105,17 +106,24 @@ def test_the_width_that_is_advised_matches_its_range_and_helps():
     assert ci.design(OVEN, ci.box(low, high), ci.box(*map(float, inputs.groups())) if inputs else U, every=4)
 
 
-def test_a_linear_range_is_advised_only_where_it_helps():
+def test_a_linear_range_is_certified_only_where_it_helps():
     random = np.random.default_rng(0)
     u = np.repeat(random.uniform(-1, 1, 300), 8)
     y = scipy.signal.lfilter([0, 0.3], [1, -0.7], np.where(u > 0.1, 0.1, u)) + random.uniform(-0.003, 0.003, 2400)
     data = ci.Data.from_trajectory(y, u)
-    reason = ci.design(data, ci.box(-0.6, -0.4), ci.box(1), every=1).reason
-    low, high = map(float, re.search(r"more linear with u1 from (\S+) to (\S+),", reason).groups())
-    again = low + (high - low) * (u + 1) / 2
-    y = scipy.signal.lfilter([0, 0.3], [1, -0.7], np.minimum(again, 0.1)) + random.uniform(-0.003, 0.003, 2400)
-    assert ci.design(ci.Data.from_trajectory(y, again), ci.box(-0.6, -0.4), ci.box(low, high), every=1)
-    assert "more linear" not in ci.design(data, ci.box(0.02, 0.08), ci.box(0.2, 1), every=1).reason
+    r = ci.design(data, ci.box(-0.6, -0.4), ci.box(1), every=1)
+    assert r and not r.doubts and "rests on the rows with u1 from" in r.reason
+    guard, x, reached = ci.SafetyFilter(data, r), -0.5, []
+    guard.reset(x, x)
+    for wanted in np.repeat([1, -1], 30):
+        x = 0.7 * x + 0.3 * min(guard(x + random.uniform(-0.003, 0.003), wanted)[0], 0.1)
+        reached.append(x)
+    assert -0.6 <= min(reached) < -0.55 and -0.45 < max(reached) <= -0.4
+    names = {"ci": ci, "data": data}
+    exec(dict(parts_of(r).account.remarks)["calls"], names)
+    assert names["r"].K == approx(r.K)
+    refused = ci.design(data, ci.box(0.02, 0.08), ci.box(0.2, 1), every=1)
+    assert not refused and "Curved gain" in refused.reason and "curved gain" in repr(ci.diagnose(data))
 
 
 def test_a_longer_log_helps_where_it_is_advised():
