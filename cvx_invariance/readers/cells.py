@@ -34,9 +34,14 @@ def is_missing(text: str) -> bool:
     return _MISSING.fullmatch(text) is not None
 
 
+def is_value(text: str) -> bool:
+    """Whether tidy text is a number, or a switch's state."""
+    return is_number(text) or text.lower() in _SWITCH
+
+
 def is_text(text: str) -> bool:
-    """Whether tidy text is neither a number, nor a switch's state, nor missing."""
-    return not (is_number(text) or is_missing(text) or text.lower() in _SWITCH)
+    """Whether tidy text is neither a value nor missing."""
+    return not (is_value(text) or is_missing(text))
 
 
 def is_outage(cell: object) -> bool:

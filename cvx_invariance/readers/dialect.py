@@ -4,7 +4,7 @@ import csv
 import re
 
 from ..errors import InputError
-from .cells import COMMENT, is_missing, is_number, is_text, tidy
+from .cells import COMMENT, is_missing, is_number, is_text, is_value, tidy
 from .layout import HEAD, TableLayout, find_layout, trimmed
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -101,7 +101,7 @@ def _has_header(head: list[str], separator: str, row: list[str]) -> bool:
 
 
 def _score(lines: list[str], separator: str) -> float:
-    """The share of cells that are numbers, if the lines are split at this separator."""
+    """The share of cells that are values, if the lines are split at this separator."""
     rows = [[cell.replace("\u00a0", "") for cell in split(line, separator) if not is_missing(cell)] for line in lines]
-    shares = [sum(map(is_number, row)) / len(row) * (1.0 if len(row) > 1 else 0.01) for row in rows if row]
+    shares = [sum(map(is_value, row)) / len(row) * (1.0 if len(row) > 1 else 0.01) for row in rows if row]
     return sum(share for share in shares if separator != " " or not 0.01 < share < 0.5)

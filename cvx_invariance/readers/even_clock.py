@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _limits
 from .._arrays import LARGEST, Array, Indices, number
-from .._display import SECONDS, listed
+from .._display import SECONDS, counted, listed
 from ..errors import InputError
 from ..evidence.rounding import Resolution, inferred
 from .cells import is_number, is_outage
@@ -69,9 +69,11 @@ def on_even_clock(
     columns[time] = step * np.arange(count)
     made = replace(table, columns=columns, lines=np.arange(count), unit="sample", damaged=False, hollow=[])
     kept = f" {listed(names[k] or k for k in held)} kept the last logged value." if held else ""
+    untimed = len(table.lines) - len(known)
+    skipped = f" Left out for want of a time: {counted(untimed, 'row')}." if untimed else ""
     account = (
         f"The log was put on an even clock of {step:g} {unit}. Each input counts as its mean over a period.{kept} "
-        "Other signals took the nearest reading, or were interpolated; what that misses counts as noise."
+        f"Other signals took the nearest reading, or were interpolated; what that misses counts as noise.{skipped}"
     )
     return Resampled(made, resolutions, f"{account} {assumed.capitalize()}".strip(), label)
 

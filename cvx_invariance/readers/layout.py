@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from ..errors import InputError
-from .cells import COMMENT, is_number, is_text
+from .cells import COMMENT, is_number, is_text, is_value
 
 HEAD = 400  # lines that are looked at
 _SETTINGS = 10  # lines with numbers that may stand above a header
@@ -55,7 +55,7 @@ def is_comment(row: list[str]) -> bool:
 
 def find_layout(name: str, rows: list[list[str]], names_in: NameReader) -> TableLayout:
     """The layout of a table that starts with `rows`. ``names_in(row, width)`` reads a row as that many names."""
-    filled = [trimmed(row) for row in rows if any(map(is_number, row)) and not is_comment(row)]
+    filled = [trimmed(row) for row in rows if any(map(is_value, row)) and not is_comment(row)]
     if not filled:
         raise InputError(f"{name}: no rows of numbers were found in the first {HEAD:,} lines.")
     typical = filled[len(filled) // 2 :][-100:]
@@ -77,7 +77,7 @@ def find_layout(name: str, rows: list[list[str]], names_in: NameReader) -> Table
 
 def _numeric_columns(typical: list[list[str]], width: int) -> list[int]:
     """The columns in which these rows have numbers at least as often as text."""
-    numbers = Counter(column for row in typical for column, cell in enumerate(row) if is_number(cell))
+    numbers = Counter(column for row in typical for column, cell in enumerate(row) if is_value(cell))
     texts = Counter(column for row in typical for column, cell in enumerate(row) if is_text(cell))
     found = [column for column, count in numbers.items() if count >= texts[column] and column < width]
     return sorted(found) or [min(numbers)]
@@ -103,7 +103,7 @@ class _Head:
 
     def _is_data(self, index: int) -> bool:
         cells = self._cells(index)
-        numbers = sum(map(is_number, cells))
+        numbers = sum(map(is_value, cells))
         return numbers > 0 and (2 * numbers > len(cells) or not any(map(is_text, cells)))
 
     def _is_clean_data(self, index: int) -> bool:

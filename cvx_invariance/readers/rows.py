@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Cells, Indices
 from ..errors import InputError
-from .cells import is_number, is_text
+from .cells import is_text, is_value
 from .layout import TableLayout, is_comment, trimmed
 from .table import Table
 
@@ -58,7 +58,7 @@ def screened(
     kept[blank] = False
     for row in odd[::-1].tolist():
         line = cells(row)
-        words = any(map(is_text, line)) and not any(map(is_number, line))
+        words = any(map(is_text, line)) and not any(map(is_value, line))
         if not any(line) or is_comment(line) or (words and row == at_end and len(trimmed(line)) < layout.width):
             kept[row] = False
             if len(line) > 1 and not any(line) and row < at_end:

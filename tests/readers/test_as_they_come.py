@@ -161,3 +161,22 @@ def test_the_flags(tmp_path, capsys):
     signals = ["--states", "sensor.room", "--inputs", "switch.heater", "--on-change", "sensor.room"]
     main(["inspect", str(saved(tmp_path, HOME)), *signals, "--period", "10min"])
     assert "Data: 4 samples" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("order", [1, -1])
+def test_long_form_whose_switches_fill_half_the_file(order, separator, tmp_path):
+    stamps = pd.date_range("2026-01-05 08:00", periods=500, freq="min").astype(str)
+    heat = [("sensor.heat", f"{20 + k % 7}.5", stamp) for k, stamp in enumerate(stamps)]
+    relay = [("switch.relay", "on" if k % 3 else "off", stamp) for k, stamp in enumerate(stamps)]
+    first, second = [heat, relay][::order]
+    lines = [separator.join(row) for row in [("entity_id", "state", "last_changed"), *first, *second]]
+    data = ci.read_log(saved(tmp_path, "\n".join(lines)), "sensor.heat", "switch.relay")
+    assert_allclose(data.X0[0], 20.5 + np.arange(499) % 7)
+    assert_allclose(data.U0[0], np.arange(499) % 3 > 0)
+
+
+def test_rows_without_a_time_are_counted():
+    frame = pd.DataFrame({"t": [0, 1, np.nan, 2, 3, 4], "y": [1, 2, 9, 3, 5, 4], "u": [0, 1, 9, 1, 0, 1]})
+    with pytest.warns(UserWarning, match="for want of a time: 1 row"):
+        assert_allclose(ci.read_log(frame, "y", "u", time="t", period=1).X0, [[1, 2, 3, 5]])
