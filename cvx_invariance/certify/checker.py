@@ -49,7 +49,8 @@ def check(
 def _check_gain(
     plants: PlantSet, law: Array, S: Polyhedron, U: Polyhedron | None, vertices: Array | None, by_box: bool
 ) -> Check:
-    use = 0.0 if U is None else float(reach(S, U.A @ law).max(initial=0.0))
+    inputs = plants.input_rows(U) @ signal_map(law)
+    use = float(reach(S, inputs).max(initial=0.0)) if len(inputs) else 0.0
     if refusal := refusal_of(plants, law, S):
         return Check.refused(len(S.A), use, refusal)
     pushes = plants.disturbance(S.A) + _round_off(plants, law, S)

@@ -29,6 +29,8 @@ from ..uncertainty import PlantSet, allowed_plants
 
 def plants_in(frame: Frame, plant: PlantLike, D: Convex | None, affine: bool, left_out: Sequence[Row]) -> PlantSet:
     """The plants that `plant` and D allow, at the frame's step, history and operating point. `Plants` keep their D."""
+    if frame.rate:
+        return plants_in(frame.without_rate, plant, D, affine, left_out).with_rate(frame.rate.limits)
     evidence = as_plant(plant)
     if frame.schedule or frame_of(evidence).schedule:
         return _scheduled_in(evidence, frame, D, affine, left_out)

@@ -113,7 +113,8 @@ class Question:
         words.append(f"for {self.plants.wording.every}")
         if found.how is Bound.BOX:
             words.append("(by the box bound)")
-        return " ".join(words) + ("." if self.U is None else ", within the input limits.")
+        kept = [name for name, given in (("the input limits", self.U), ("the rate", self.plants.frame.rate)) if given]
+        return " ".join(words) + (f", within {' and '.join(kept)}." if kept else ".")
 
     def _refutation(self, law: Law, S: Convex, found: Check, miss: str, fault: str) -> str:
         lead = f"The {law.noun} fails" if miss == "infeasible" else f"The checker refuted the {law.noun}"
@@ -135,8 +136,15 @@ class Question:
         return plants.wait(np.ptp(np.vstack(ends), axis=0))
 
 
-def as_question(evidence: Evidence, U: SetLike | None, D: NoiseLike | None, lam: float | None, method: str) -> Question:
+def as_question(
+    evidence: Evidence,
+    U: SetLike | None,
+    D: NoiseLike | None,
+    lam: float | None,
+    method: str,
+    rate: tuple[float, ...] | None = None,
+) -> Question:
     """The arguments that `verify`, the problems and the searches for a set share."""
     start = time.perf_counter()
     limits = None if U is None else as_limits(U, "U", evidence.m)
-    return Question(allowed_plants(evidence, as_noise(D, evidence)), limits, lam, method, start)
+    return Question(allowed_plants(evidence, as_noise(D, evidence)).with_rate(rate), limits, lam, method, start)

@@ -17,7 +17,7 @@ from ..advice.doubts import doubts_about, lucky_fit
 from ..errors import InputError, NumericalError
 from ..evidence import Data, PlantLike
 from ..parts import Answer, Certificate, Gain, Law, Parts, VertexLaw, parts_of
-from ..parts.printing import band_text, step_text
+from ..parts.printing import band_text, rate_text, step_text
 from ..plotting.overview import overview
 from ..runtime import Controller, Loop, c_source
 from ..sets import Convex, Ellipsoid, Polyhedron, box, extent
@@ -63,8 +63,8 @@ class Result(Answer, Tabular):
         What the answer is about; S and D may be an `Ellipsoid`. S and U are scaled so that b is 1, unless they do
         not hold the operating point well inside. With a history, S and K are in z, and D is on the outputs.
     lam, input_use : float or None
-        The checker's figures for the law: the level (contraction factor λ) and the input use. That is 0 if there is no
-        U.
+        The checker's figures for the law: the level (contraction factor λ) and the input use. That is the larger of
+        the uses of U and of the `rate`, and 0 without either.
     best_lam : float or None
         The least level that the method can reach, if it was computed. It always is when infeasible.
     blocking : tuple of int
@@ -164,6 +164,12 @@ class Result(Answer, Tabular):
         """How much of its own value each lag in the state keeps in a step; 0 for a plain history."""
         return parts_of(self).setting.frame.memory
 
+    @property
+    def rate(self) -> Array | None:
+        """The largest change of each input from one step to the next, shape (m,); None if there is no such limit."""
+        limits = parts_of(self).setting.frame.rate_limits
+        return None if limits is None else np.array(limits)
+
     @cached_property
     def doubts(self) -> tuple[str, ...]:
         """What the data say against the assumptions, each with the next step. Doubts do not change `status`."""
@@ -175,7 +181,7 @@ class Result(Answer, Tabular):
         if self and regression_of(plants.data).exact and (rounded := as_rounded(plants.data)):
             level, claimed = np.inf, cast("float", self.lam)
             with suppress(NumericalError):
-                level = self._checked_on(plants.with_data(rounded)).level
+                level = self._checked_on(plants.with_data(rounded).with_rate(plants.frame.rate_limits)).level
             if level > claimed + TOLERANCE:
                 return (*found, lucky_fit(rounded, level, claimed))
         return found
@@ -242,7 +248,8 @@ class Result(Answer, Tabular):
         data = None if parts.plants is None else parts.plants.data
         if data is None or parts.closed_loop is None or not parts.closed_loop.decides or parts.centre.any():
             return None
-        return None if parts.setting.frame.w or regression_of(data).settled.any() else data
+        frame = parts.setting.frame
+        return None if frame.w or frame.rate or regression_of(data).settled.any() else data
 
     def control(self, x: ArrayLike, *, p: ArrayLike | None = None) -> Array:
         """The input, shape (m,), for the state x, shape (n,); or a row of inputs for each row of states.
@@ -321,7 +328,7 @@ class Result(Answer, Tabular):
     @cached_property
     def _limited(self) -> Callable[[Array], Array]:
         """What holds a physical input within U. It reads no history, so one loop serves every call."""
-        return Loop(self).limited
+        return Loop(self).within_U
 
     def _centred(self, plants: PlantSet) -> PlantSet:
         """The plants, for states that are measured from the point that the levels refer to."""
@@ -357,11 +364,13 @@ class Result(Answer, Tabular):
             if frame.has_history or frame.every > 1 or frame.period:
                 rows.append(("step", step_text(frame)))
             rows += parts.law.describe(frame, extent(parts.certificate.S))
+        if frame.rate:
+            rows.append(("rate", rate_text(frame)))
         if self:
             rows.append(("reason", self.reason))
         figures = {
             "level": self.lam,
-            "input use": self.input_use if self.U else None,
+            "input use": self.input_use if self.U or frame.rate else None,
             "best level": None if self else self.best_lam,
         }
         rows += [(label, f"{value:.6g}") for label, value in figures.items() if value is not None]

@@ -14,6 +14,7 @@ from ..evidence import Frame
 from ..evidence.frame import Expected
 from ..evidence.lags import as_memory
 from ..evidence.log import Row
+from ..evidence.rate import as_rate
 from ..evidence.schedule import Schedule
 from ..evidence.windows import as_past
 from ..parts import (
@@ -60,7 +61,7 @@ _ADDED: dict[int, dict[str, object]] = {
         **dict.fromkeys(["affine", "vertices", "vertex_inputs", "centre_input", "middle", "plant", "outer", "proof"]),
         **{"wait": None, "narrowest": None, "memory": 0, "disturbances": [], "expected": None, "left_out": []},
     },
-    4: {"schedule": None, "laws": None, "terms": None, "nearest": None},  # and D may be an ellipsoid
+    4: {"schedule": None, "laws": None, "terms": None, "nearest": None, "rate": None},  # and D may be an ellipsoid
 }
 _KEYS = {
     version: (*_FIRST_KEYS, *(key for since, added in _ADDED.items() if since <= version for key in added))
@@ -89,6 +90,8 @@ def dumps(result: Answer, parts: Parts) -> str:
         values["nearest"] = json.loads(parts.account.nearest.to_json())
     if frame.schedule:
         values["schedule"] = frame.schedule._asdict()
+    if frame.rate:
+        values["rate"] = frame.rate._asdict()
     if isinstance(D, EstimatedBound):
         values["estimate"] = D.estimate._asdict()
     for part in (parts.law, parts.certificate, parts.closed_loop):
@@ -157,6 +160,12 @@ def _schedule(given: Document) -> Schedule:
     return Schedule(names, tuple(map(tuple, rows)), given.typed("inputs", bool))
 
 
+def _with_rate(frame: Frame, given: Document) -> Frame:
+    if given.typed("appended", bool):
+        frame = replace(frame, past=(frame.past[0], 0))
+    return frame.with_rate(as_rate(given.typed("limits", list), len(frame.inputs)))
+
+
 def _frame(document: Document) -> Frame:
     states, inputs, measured = (document.each(key, str) for key in ("states", "inputs", "disturbances"))
     p, q = as_past(document.each("past", int))
@@ -187,6 +196,8 @@ def _frame(document: Document) -> Frame:
         frame = replace(frame, disturbances=measured, w=tuple(x[-len(measured) :]), stated=expected, expected=expected)
     if document["schedule"] is not None:
         frame = replace(frame, schedule=_schedule(document.part("schedule")))
+    if document["rate"] is not None:
+        frame = _with_rate(frame, document.part("rate"))
     if not outputs or frame.states != states:
         raise InputError('"states" and "past" do not agree.')
     return frame

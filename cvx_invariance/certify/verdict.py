@@ -46,7 +46,8 @@ def verify_again(evidence: Evidence, saved: Result, D: Convex | None, lam: float
     """Check the set and the law of a saved result against evidence in its coordinates."""
     parts, level = parts_of(saved), 1.0 if lam is None else as_level(lam)
     middle = np.zeros(evidence.m) if parts.setting.middle is None else parts.setting.middle
-    question = Question(allowed_plants(evidence, D), saved.U, level, "verify", time.perf_counter())
+    plants = allowed_plants(evidence, D).with_rate(parts.setting.frame.rate_limits)
+    question = Question(plants, saved.U, level, "verify", time.perf_counter())
     question = question.about(parts.centre, middle)
     question.X = parts.setting.X
     law, S = cast("Law", parts.law).about(parts.centre, middle), cast("Certificate", parts.certificate).centred

@@ -27,7 +27,7 @@ def check_vertex_law(plants: PlantSet, law: VertexLaw, S: Polyhedron, U: Polyhed
     """By convexity the vertices and the origin decide, once it is proven that the vertices span S."""
     signals = law.signals()
     limits = np.empty((0, plants.m)) if U is None else U.A / (U.b - U.A @ middle)[:, None]
-    uses = (signals[:, plants.layout.u] - middle) @ limits.T
+    uses = np.hstack([(signals[:, plants.layout.u] - middle) @ limits.T, signals @ plants.rate_rows.T])
     refusal = untested(plants, signals.T / len(signals))
     beyond = max(float(support(S, law.facets).max()) - 1, 0.0)  # S lies in the hull, stretched by this share
     if not max(beyond, (law.vertices @ S.A.T).max() - 1) <= TOLERANCE:
@@ -45,7 +45,8 @@ def with_centre(plants: PlantSet, S: Polyhedron, U: Polyhedron | None, inputs: A
     layout, rows = plants.layout, S.A @ plants.significant()
     law = VertexLaw(S.vertices, inputs, np.zeros(plants.m))
     push = rows[:, -1] + plants.disturbance_middle(S.A)
-    if not push.any() and not plants.tie_rows[:, -1].any() and (plants.acting is None or is_symmetric(S)):
+    offsets = push.any() or plants.tie_rows[:, -1].any() or plants.rate_rows[:, -1].any()
+    if not offsets and (plants.acting is None or is_symmetric(S)):
         return law
     chosen, weights = law.weights(-S.vertices[0])
     safe = (inputs[0] + weights @ inputs[chosen]) / (1 + weights.sum())  # these vertices average to the origin
@@ -54,7 +55,7 @@ def with_centre(plants: PlantSet, S: Polyhedron, U: Polyhedron | None, inputs: A
     for share in (1.0, 0.7, 0.4, 0.1):
         signals[-1, layout.u] = safe + share * (-np.linalg.lstsq(rows[:, layout.u], push)[0] - safe)
         centre = plants.tied(signals[-1:])
-        allowed = U is None or (U.A @ centre[0, layout.u] <= 1 + ROUND_OFF).all()
+        allowed = (plants.input_rows(U) @ centre[0] <= 1 + ROUND_OFF).all()
         if allowed and levels_at(plants, S, centre)[0].max() <= level:
             return VertexLaw(S.vertices, inputs, centre[0, layout.u])
     return VertexLaw(S.vertices, inputs, safe)

@@ -66,6 +66,8 @@ def as_state_set(value: SetLike, name: str, frame: Frame, U: Polyhedron | None) 
     given = as_polyhedron(value, name, None if frame.has_history else n)
     if given.dim not in (outputs, n):
         raise InputError(f"{name} has {given.dim} dimensions; give it on the {outputs} outputs, or on all {n} states.")
+    if given.dim == n and frame.rate and U is not None:  # from a last input outside U, the next may not reach U
+        return given & Polyhedron(U.A @ np.eye(n)[frame.layout.last_u], U.b)
     if given.dim == n:
         return given
     U = box(np.full(len(frame.inputs), np.inf)) if U is None else U

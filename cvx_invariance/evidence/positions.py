@@ -41,6 +41,11 @@ class Layout(NamedTuple):
         return slice(self.earlier_y.stop, self.earlier_y.stop + self.inputs * self.past[1])
 
     @property
+    def last_u(self) -> slice:
+        """The latest of those."""
+        return slice(self.earlier_u.start, self.earlier_u.start + self.inputs * (self.past[1] > 0))
+
+    @property
     def w(self) -> slice:
         """The present measured disturbances."""
         return slice(self.earlier_u.stop, self.earlier_u.stop + self.disturbances)

@@ -33,6 +33,10 @@ class Resolution(NamedTuple):
             bound = np.maximum(bound, 0.5 * 10.0 ** (_exponents(np.abs(values)) + 1 - self.digits))
         return bound + self.relative * np.maximum(np.abs(values), _LEAST_SINGLE) if self.relative else bound
 
+    def shows_in(self, values: Array) -> bool:
+        """Whether any of these values keeps to its step, if it has one."""
+        return not self.step or bool(_on_grid(np.abs(values) / self.step, 2 * _SINGLE).any())
+
     def __str__(self) -> str:
         parts = (
             f"steps of {self.step:g}",

@@ -10,7 +10,7 @@ from .._display import interval, listed
 from ..uncertainty.impulse import spectral_radius
 from .cutting import NoSetError, Stop
 from .laws import Laws, descend
-from .peaks import Excursion, deciding, deviations, feedback, limit_rows
+from .peaks import Excursion, deciding, deviations, feedback
 
 ROOM = 1.1  # times a band: limits within which a set can be built around it
 _LOOP_GAIN = 0.92  # of the uncertainty; past it the band is taken for endless
@@ -79,7 +79,7 @@ class BandSearch:
 
     def __init__(self, laws: Laws, uncertain: bool = True, tight: bool = False) -> None:
         self._laws, plants = laws, laws.plants
-        limits, layout = limit_rows(laws.X, laws.U, plants.m), plants.layout
+        limits, layout = laws.limits, plants.layout
         self._limits = limits[limits[:, np.r_[: layout.w.start, layout.u]].any(axis=1)]  # no law moves w
         self._of_outputs = self._limits[:, : layout.earlier_y.stop].any(axis=1) if tight else None
         self._rows = deviations(plants, laws.Z) if uncertain and not plants.is_one else None

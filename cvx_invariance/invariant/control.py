@@ -9,6 +9,7 @@ from itertools import islice
 from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._arrays import Array, number
@@ -16,6 +17,7 @@ from .._display import progress
 from ..certify import TOLERANCE, Question, Result, as_level, check
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike, as_noise, as_plant, as_state_set, frame_of
+from ..evidence.rate import as_rate
 from ..problems.laws_for_sets import fastest_law
 from ..problems.solvers import SolveError
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
@@ -23,6 +25,7 @@ from ..uncertainty import allowed_plants
 from ..uncertainty.centres import bounded_limits, centre_of, inside, resting_centre
 from .cutting import NoSetError
 from .find import found_set
+from .maximal import blaming_the_rate, on_own_state
 from .predecessors import predecessors
 from .shrinking import End, Shrinking, facets_around, log_volume_of
 
@@ -33,7 +36,14 @@ _FAILURES = (NumericalError, SolveError, LimitError, np.linalg.LinAlgError)
 
 
 def control_invariant_set(
-    plant: PlantLike, X: SetLike, U: SetLike, *, D: NoiseLike | None = None, lam: float = 1.0, tol: float = 0.003
+    plant: PlantLike,
+    X: SetLike,
+    U: SetLike,
+    *,
+    D: NoiseLike | None = None,
+    lam: float = 1.0,
+    tol: float = 0.003,
+    rate: ArrayLike | None = None,
 ) -> Result:
     """Nearly the maximal robust control invariant set within X, with a law that keeps it.
 
@@ -50,6 +60,8 @@ def control_invariant_set(
         From 0 to 1. Below 1, the set contracts about the origin, or about a steady state if X does not hold that.
     tol : float
         From 1e-5 to 0.3. The search asks for a level that is lower by this share, which makes it end.
+    rate : float or array_like, shape (m,), optional
+        As for `find_set`. The last input counts among the states.
 
     Returns
     -------
@@ -69,16 +81,22 @@ def control_invariant_set(
     if not 1e-5 <= share <= 0.3:
         raise InputError(f"tol must be from 1e-5 to 0.3, not {share:g}.")
     advice = "find_set takes more, with a linear law."
-    _limits.require(evidence.n, _limits.ANY_LAW, "states for a control invariant set", advice)
-    _limits.require(evidence.n + evidence.m, _limits.LIFTED, "states and inputs together", advice)
+    frame = frame_of(evidence).with_rate(as_rate(rate, evidence.m))
+    _limits.require(frame.layout.n, _limits.ANY_LAW, "states for a control invariant set", advice)
+    _limits.require(frame.layout.n + evidence.m, _limits.LIFTED, "states and inputs together", advice)
     inputs = as_room(U, "U", evidence.m)
-    limits = as_room(as_state_set(X, "X", frame_of(evidence), inputs), "X", None)
+    limits = as_room(as_state_set(X, "X", frame, inputs), "X", None)
     inputs, limits = (as_limits(each, "", None) if (each.b > 0).all() else each for each in (inputs, limits))
-    question = Question(allowed_plants(evidence, as_noise(D, evidence)), inputs, level, "control_invariant_set", start)
+    plants = allowed_plants(evidence, as_noise(D, evidence)).with_rate(frame.rate_limits)
+    question = Question(plants, inputs, level, "control_invariant_set", start)
     question.X = limits
     if question.plants.obstacle:
         return question.unanswered("infeasible", question.plants.obstacle, None)
-    return replace(_Search(question, limits, inputs, share).result(), seconds=time.perf_counter() - start)
+    result = blaming_the_rate(
+        _Search(question, limits, inputs, share).result(),
+        lambda: control_invariant_set(plant, on_own_state(limits, frame), U, D=D, lam=lam, tol=tol),
+    )
+    return replace(result, seconds=time.perf_counter() - start)
 
 
 class _Search:
@@ -233,7 +251,8 @@ class _Search:
             reason = "No set was found, but X or U is unbounded and was cut off. Bound them for a proof."
             return question.unanswered("unverified", reason, None)
         claim = "is invariant" if lam == 1 else f"contracts at level {lam:.6g}"
-        reason = f"No set within X {claim} for {plants.wording.at_once}, under any law with inputs in U."
+        reason = f"No set within X {claim} for {plants.wording.at_once}, under any law with inputs in U"
+        reason += " that keep to the rate." if plants.frame.rate else "."
         if self._pre.uncertain:
             reason += " That says nothing against a controller that goes on learning; a longer log may help too."
         if lam < 1:

@@ -8,6 +8,7 @@ from functools import cache, partial
 from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from ..certify import Question, Result, check
@@ -22,7 +23,17 @@ from ..uncertainty.scales import closed, cut_off_remark
 from .band_search import ROOM, BandSearch, TooWideError
 from .cutting import NoSetError, Stop, without_redundancy
 from .laws import Laws
-from .maximal import as_no_set, as_search, backing_off, gentler_levels, largest, too_large, with_size_remark
+from .maximal import (
+    as_no_set,
+    as_search,
+    backing_off,
+    blaming_the_rate,
+    gentler_levels,
+    largest,
+    on_own_state,
+    too_large,
+    with_size_remark,
+)
 from .recursion import Found, Recursion
 from .volume import directions, log_volume
 from .volume_search import VolumeSearch
@@ -42,6 +53,7 @@ def find_set(
     D: NoiseLike | None = None,
     lam: float = 0.99,
     tight: bool = False,
+    rate: ArrayLike | None = None,
 ) -> Result:
     """A large set within X, and an admissible gain that gives it level at most `lam`.
 
@@ -61,6 +73,9 @@ def find_set(
         From 0 to 1. A plant that is sampled fast needs a level near 1.
     tight : bool
         Under a disturbance, look for the gain that holds the outputs in the narrowest `band`, and give its set.
+    rate : float or array_like, shape (m,), optional
+        The largest change of each input from one step to the next. The state then holds the last input, so S and K are
+        in z, with ``past[1]`` at least 1. It does not go with memory.
 
     Returns
     -------
@@ -75,11 +90,13 @@ def find_set(
     >>> result.S.bounds[1].round(1)
     array([2.])
     """
-    question, limits = as_search(unscheduled(as_plant(plant), "find_set"), X, U, D, lam, "find_set")
+    question, limits = as_search(unscheduled(as_plant(plant), "find_set"), X, U, D, lam, "find_set", rate)
     try:
-        return found_set(question, limits, tight)
+        result = found_set(question, limits, tight)
     except NoSetError as failure:
-        return _explained(question, closed(limits, question.plants, question.U), failure)
+        result = _explained(question, closed(limits, question.plants, question.U), failure)
+    frame = question.plants.frame
+    return blaming_the_rate(result, lambda: find_set(plant, on_own_state(limits, frame), U, D=D, lam=lam))
 
 
 def found_set(question: Question, limits: Polyhedron, tight: bool = False) -> Result:
@@ -107,7 +124,7 @@ def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
     if whole := _whole(question, plants, X):
         return whole
     even = all(each is None or is_symmetric(each) for each in (X, U, D))
-    if plants.affine or even or plants.frame.has_history:
+    if plants.affine or even or plants.frame.without_rate.has_history:
         return _searched(question, plants, X, lam)
     offset = plants.with_offset()
     if whole := _whole(question, offset, X):
@@ -126,7 +143,9 @@ def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
 
 
 def _whole(question: Question, plants: PlantSet, X: Polyhedron) -> Result | None:
-    """The result for S = X, if some gain meets the goal there."""
+    """The result for S = X, if some gain meets the goal there. The formulations for a gain know of no rate."""
+    if plants.frame.rate:
+        return None
     with suppress(SolveError, LimitError, NumericalError):
         S = without_redundancy(X)
         if (law := gain_for(plants, S, question.U, question.goal.aim)) is not None:
@@ -140,7 +159,7 @@ def _searched(question: Question, plants: PlantSet, X: Polyhedron, lam: float) -
         raise NoSetError(Stop.TOO_SLOW)
     if plants.acting is None or not extent(plants.acting).any():
         return _by_volume(question, laws)
-    if not plants.frame.has_history:
+    if not plants.frame.without_rate.has_history:
         band = BandSearch(laws, uncertain=False).narrowest(enough=1.0)
         if _HOPELESS * (4 if band.hurried else 1) < band.use < np.inf:
             raise TooWideError(band if plants.is_one else BandSearch(laws).narrowest(), laws)

@@ -9,6 +9,7 @@ import scipy.linalg
 from .._arrays import Array, nonzero
 from ..sets import Polyhedron, extent
 from ..uncertainty import PlantSet, signal_map
+from ..uncertainty.impulse import regulator
 from ..uncertainty.scales import input_scale
 
 _INPUT_WEIGHTS = (1e-2, 1.0, 1e2, 1e4)
@@ -33,6 +34,11 @@ class Laws:
         """[A c] and B of a plant, or of a stack of them."""
         layout, Z = self.plants.layout, Z / self.x[:, None] * np.concatenate([self.x, self.u, [1.0]])
         return Z[..., layout.without_u], Z[..., layout.u]
+
+    @property
+    def limits(self) -> Array:
+        """Rows on [x; u; 1], in the user's units, that must stay below 1: those of X, and then those on the inputs."""
+        return np.vstack([np.pad(self.X.A, ((0, 0), (0, self.plants.m + 1))), self.plants.input_rows(self.U)])
 
     def nearest(self, law: Array) -> Array:
         """The nearest law that keeps the ties."""
@@ -72,10 +78,11 @@ class Laws:
         offset = np.linalg.lstsq(B, -self._drift[:, -1], rcond=None)[0]
         offset /= max(1.0, 1.25 * np.abs(offset).max())
         level = max(self.lam * (1 - 2 * margin), self.fixed_mode() * (1 + 1e-6), 1e-3)
+        changes = self.plants.rate_rows[:m, :-1] * np.append(self.x, self.u)
+        inputs = np.vstack([np.eye(m, n + m, n), changes])
         for weight in _INPUT_WEIGHTS:
             with suppress(np.linalg.LinAlgError, ValueError):
-                P = scipy.linalg.solve_discrete_are(A / level, B / level, np.eye(n), weight * np.eye(m))
-                gain = -np.linalg.solve(weight * level**2 * np.eye(m) + B.T @ P @ B, B.T @ P @ A)
+                gain = regulator(A / level, B / level, np.vstack([np.eye(n, n + m), np.sqrt(weight) * inputs]))
                 yield self.nearest(np.column_stack([gain, offset]))
         yield self.nearest(np.column_stack([np.zeros((m, n)), offset]))
 

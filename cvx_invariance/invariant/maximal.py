@@ -14,7 +14,8 @@ from .._arrays import Array
 from .._display import counted
 from ..certify import Goal, Question, Result, as_gains, as_level, as_question, check, refusal_of
 from ..errors import NumericalError
-from ..evidence import PlantLike, as_plant, as_state_limits, frame_of
+from ..evidence import Frame, PlantLike, as_plant, as_state_limits, frame_of
+from ..evidence.rate import as_rate, rate_verdict
 from ..parts import Gain, mixed
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, box, extent
 from ..uncertainty import PlantSet
@@ -167,13 +168,20 @@ def checked(question: Question, law: Array, found: Found, lam: float, remark: st
 
 
 def as_search(
-    plant: PlantLike, X: SetLike, U: SetLike | None, D: NoiseLike | None, lam: float, name: str
+    plant: PlantLike,
+    X: SetLike,
+    U: SetLike | None,
+    D: NoiseLike | None,
+    lam: float,
+    name: str,
+    rate: ArrayLike | None = None,
 ) -> tuple[Question, Polyhedron]:
     """The arguments that `maximal_set` and `find_set` share: the question, and X in the state."""
     evidence, level = as_plant(plant), as_level(lam)
     inputs = None if U is None else as_limits(U, "U", evidence.m)
-    limits = as_state_limits(X, "X", frame_of(evidence), inputs)
-    question = as_question(evidence, inputs, D, level, name)
+    frame = frame_of(evidence).with_rate(as_rate(rate, evidence.m))
+    limits = as_state_limits(X, "X", frame, inputs)
+    question = as_question(evidence, inputs, D, level, name, frame.rate_limits)
     question.X = limits
     return question, limits
 
@@ -197,6 +205,21 @@ def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
     if lam < 1:
         remarks.append(f"A level nearer 1 allows a larger set: try lam={1 - (1 - lam) / 10:.12g}.")
     return replace(result, reason=" ".join(remarks))
+
+
+def blaming_the_rate(result: Result, without_it: Callable[[], object]) -> Result:
+    """`result`; and if it has a rate but no law, with a sentence on whether a search `without_it` finds one."""
+    if result or result.rate is None:
+        return result
+    return replace(result, reason=f"{result.reason} {rate_verdict(bool(without_it()))}")
+
+
+def on_own_state(X: Polyhedron, frame: Frame) -> Polyhedron:
+    """Limits in a frame with a rate, in the state of the evidence itself."""
+    entries, own = frame.layout.entries, frame.without_rate.layout
+    kept = [entries.index(entry) for entry in own.entries[own.z]]
+    unrelated = ~np.delete(X.A, kept, axis=1).any(axis=1)
+    return Polyhedron(X.A[unrelated][:, kept], X.b[unrelated])
 
 
 def gentler_levels(lam: float) -> list[float]:

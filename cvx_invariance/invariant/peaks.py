@@ -4,10 +4,9 @@ import copy
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from .._arrays import Array
-from ..sets import Polyhedron, is_box, vertices_within
+from ..sets import is_box, vertices_within
 from ..uncertainty import PlantSet, signal_map
 from ..uncertainty.impulse import responses
 from ..uncertainty.listed import ListedPlants
@@ -76,11 +75,6 @@ class Excursion:
             high, low = high + pushes.max(axis=2).sum(axis=2), low + pushes.min(axis=2).sum(axis=2)
         gains = np.abs(impulses, out=impulses).sum(axis=3)
         return Peaks(high + gains @ self._half, low - gains @ self._half, gains[:, :, : self._outputs])
-
-
-def limit_rows(X: Polyhedron, U: Polyhedron | None, m: int) -> Array:
-    """The limits as rows on [x; u; 1] that must stay below 1."""
-    return np.asarray(scipy.linalg.block_diag(X.A, np.empty((0, m)) if U is None else U.A, np.empty((0, 1))))
 
 
 def deviations(plants: PlantSet, Z: Array, most: int = 120) -> Array:

@@ -31,8 +31,8 @@ class Predecessors:
         self._plants, layout, tied = plants, plants.layout, [tie.signal for tie in plants.ties]
         free = [k for k in range(layout.size) if k not in tied]
         self._signals = plants.tied(np.eye(layout.size)[free]).T  # takes [x; v; 1] to [x; u; 1]
-        self._limits = np.vstack([X.A @ self._signals[layout.z], U.A @ self._signals[layout.u]])
-        self._limits[:, -1] -= np.concatenate([X.b, U.b])
+        self._limits = np.vstack([X.A @ self._signals[layout.z], plants.input_rows(U) @ self._signals])
+        self._limits[:, -1] -= np.concatenate([X.b, U.b, np.ones(len(plants.rate_rows))])
         self._bounds = np.hstack([X.bounds, U.bounds])[:, free[:-1]]
         sizes = np.concatenate([extent(X), extent(U), [1.0]])
         sizes = np.where(np.isfinite(sizes), sizes, 1.0)

@@ -11,7 +11,7 @@ from .._arrays import TOLERANCE, Array
 from .._display import listed, progress
 from ..sets import Convex, Polyhedron, extent, is_bounded
 from ..sets.structure import is_mirrored
-from ..uncertainty import PlantSet, lifted
+from ..uncertainty import PlantSet, lifted, signal_map
 from ..uncertainty.impulse import EIGENVALUE, spectral_radius
 from ..uncertainty.plant_set import Remainder
 from .cutting import NoSetError, Outer, Stop, pulled_back
@@ -46,7 +46,7 @@ class Recursion:
 
     def __init__(self, plants: PlantSet, law: Array, X: Polyhedron, U: Polyhedron | None, lam: float) -> None:
         self.plants, self.law, self.lam = plants, law, lam
-        inputs = np.empty((0, plants.n + 1)) if U is None else U.A @ law
+        inputs = plants.input_rows(U) @ signal_map(law)
         if (inputs[:, -1] >= 1).any():
             raise NoSetError(Stop.OFFSET)
         self._loops = plants.closed_loop(law, plants.members)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays import Array, Indices
+from ..uncertainty import signal_map
 
 _DIRECTIONS = 2048
 _HORIZON = 4096
@@ -33,15 +34,15 @@ class VolumeCost:
     """Minus the log volume of the set that a law keeps, for a stack of plants ``x⁺ = drift [x; 1] + B u + d``.
 
     The facets are the limits pushed through the closed loop, and the volume is the mean of the distance to
-    them, to the power n, along fixed directions. `X` has a column for the constant; `U` acts on the law.
+    them, to the power n, along fixed directions. The `limits` are rows on [x; u; 1].
     d ranges over the hull of `corners` plus a box of half-widths `spread`. A closed loop slower than
     ``lam (1 - margin)`` is penalised.
     """
 
-    def __init__(self, drift: Array, B: Array, X: Array, U: Array, corners: Array, lam: float, mirrored: bool) -> None:
-        self._drift, self._B, self._X, self._U, self._corners = drift, B, X, U, corners
+    def __init__(self, drift: Array, B: Array, limits: Array, corners: Array, lam: float, mirrored: bool) -> None:
+        self._drift, self._B, self._limits, self._corners = drift, B, limits, corners
         self._lam, self._mirrored, self._n = max(lam, 1e-3), mirrored, B.shape[1]
-        self._per_step = len(B) * (len(X) + len(U))
+        self._per_step = len(B) * len(limits)
         self._sphere = directions(self._n)
         self._rays, self._stretch = self._sphere, np.eye(self._n)
         self.spread, self.margin = np.zeros(self._n), max((1 - lam) / 10, 1 / _HORIZON)
@@ -51,7 +52,7 @@ class VolumeCost:
         n, loops = self._n, self._drift + self._B @ law
         radius = np.abs(np.linalg.eigvals(loops[:, :, :n])).max()
         level = max(self._lam, radius / (1 - self.margin))
-        limits = np.vstack([self._X, self._U @ law])
+        limits = self._limits @ signal_map(law)
         rows, power = np.repeat(limits[None, :, :n], len(loops), axis=0), loops[:, :, :n] / level
         while rows.shape[1] < len(limits) * (horizon or _HORIZON) and (horizon or np.abs(power).max() > 1e-4):
             rows, power = np.concatenate([rows, rows @ power], axis=1), power @ power
@@ -73,7 +74,7 @@ class VolumeCost:
     def _gauges(self, rows: Array) -> tuple[Array, Indices, Array]:
         """The gauge along each ray, the row that sets it, and that row's sign."""
         lengths = np.linalg.norm(rows @ self._stretch, axis=1)
-        early = self._rays @ rows[: len(self._X) + len(self._U)].T
+        early = self._rays @ rows[: len(self._limits)].T
         alive = np.flatnonzero(lengths >= (np.abs(early) if self._mirrored else early).max(axis=1).min())
         kind = np.float32 if self._n > 10 and lengths.max() < 1e30 else np.float64  # it only picks the row
         values = self._rays.astype(kind) @ rows[alive].T.astype(kind)

@@ -21,17 +21,17 @@ class VolumeSearch:
 
     def __init__(self, laws: Laws) -> None:
         self._laws, plants, n = laws, laws.plants, laws.plants.n
-        limits = np.empty((0, plants.m)) if laws.U is None else laws.U.A
+        limits = laws.limits * np.concatenate([laws.x, laws.u, [1.0]])
         corners, half = (each @ np.eye(n)[plants.pushed] / laws.x for each in corners_and_box(plants))
-        mirrored = not plants.affine and all(is_mirrored(rows) for rows in (laws.X.A, limits, corners) if rows.any())
-        states, limits = (rows[fold(rows)[0]] if mirrored and len(rows) else rows for rows in (laws.X.A, limits))
-        states = np.column_stack([states * laws.x, np.zeros(len(states))])
+        mirrored = not plants.affine and all(is_mirrored(rows) for rows in (limits, corners) if rows.any())
+        if mirrored:
+            limits = limits[fold(limits)[0]]
         self._each_member = 1 < len(plants.listed) <= _MEMBERS
         Z = plants.members if self._each_member else laws.Z[None]
-        self._cost = VolumeCost(*laws.scaled(Z), states, limits * laws.u, corners, laws.lam, mirrored)
+        self._cost = VolumeCost(*laws.scaled(Z), limits, corners, laws.lam, mirrored)
         self._cost.spread = self._spread = half[0]
         self._margin = self._cost.margin
-        work = max(len(laws.moves), 1) * (len(states) + len(limits)) * n * n * len(Z)
+        work = max(len(laws.moves), 1) * len(limits) * n * n * len(Z)
         self._evaluations = int(np.clip(_WORK / work, 3, 30 + 10 * len(laws.moves)))
         self._passes = 3 if work < _WORK / 3 else 1
 

@@ -6,7 +6,7 @@ import numpy as np
 from .. import _limits, constraints
 from .._arrays import Array
 from ..certify.vertex_check import with_centre
-from ..constraints.expressions import named, scaled_variable
+from ..constraints.expressions import labelled, named, scaled_variable
 from ..parts import VertexLaw
 from ..uncertainty import WorkingSet
 from ..uncertainty.worst import FEW
@@ -46,7 +46,16 @@ class VertexInputs(Formulation):
                 self.law, task.plants, task.S, task.D, level, at=working.levels if working else None
             ),
             *constraints.admissible_inputs(self.law, task.U, use),
+            *self._within_the_rate(use),
         ]
+
+    def _within_the_rate(self, use: cp.Expression) -> list[cp.Constraint]:
+        """|u - the last input in s| <= use rate, at each vertex s."""
+        rows, layout = self.task.plants.rate_rows, self.task.plants.layout
+        if not len(rows):
+            return []
+        from_state = rows[:, layout.z] @ self.task.S.vertices.T + rows[:, -1:]
+        return labelled("rate", [rows[:, layout.u] @ self.law.T + from_state <= use])
 
     def size(self) -> cp.Expression:
         """The sum of the inputs' magnitudes."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._arrays import Array
-from .._display import SECONDS, counted
+from .._display import SECONDS, counted, listed
 from ..evidence import Frame
 
 _SHOWN = 120  # coefficients
@@ -71,6 +71,14 @@ def step_text(frame: Frame) -> str:
     return f"{text}: measure, apply the law, and hold the input."
 
 
+def rate_text(frame: Frame) -> str:
+    """How far each input may change."""
+    pairs = zip(frame.inputs, frame.rate_limits or (), strict=True)
+    return (
+        f"From one step to the next, {listed(f'{name} changes by at most {_in_full(most)}' for name, most in pairs)}."
+    )
+
+
 def history_text(frame: Frame) -> str:
     """How to read the earlier values in a law with a history."""
     entries = zip(frame.states, frame.layout.entries, strict=False)
@@ -81,4 +89,4 @@ def history_text(frame: Frame) -> str:
             f"After each step, {name} becomes {frame.memory:g} of itself plus {1 - frame.memory:.12g} of {signal}. "
             "Each further lag follows the one before it likewise."
         )
-    return f"{meaning} Clip the input to its limits."
+    return f"{meaning} Clip the input to its limits{', and then to its rate' if frame.rate else ''}."

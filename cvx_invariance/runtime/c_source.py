@@ -208,3 +208,6 @@ def c_source(loop: Loop, name: str, notes: Sequence[str]) -> str:
         largest=repr(LARGEST),
         finite=repr(LARGEST**2),
     )
+
+
+def filter_source(): ...

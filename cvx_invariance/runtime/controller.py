@@ -11,8 +11,10 @@ from .loop import Loop
 class Controller:
     """What `Result.controller` returns. Call it once per step, as ``u = law(y)`` or ``law(y, w)``, and apply u.
 
-    The input never leaves U. Until the history is full, the first measurement stands in for the earlier outputs,
-    and the operating point for the earlier inputs. A bad measurement raises, and leaves the history as it was.
+    The input never leaves U, and keeps to any rate. Until the history is full, the first measurement stands in
+    for the earlier outputs, and the operating point for the earlier inputs. A bad measurement raises, and leaves the
+    history as it was. A law with a rate must be told the last input by `reset`; if that is outside U, the input moves
+    towards U at the rate.
 
     Examples
     --------

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import warnings
 from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -12,8 +14,32 @@ from ..advice.doubts import beyond_the_log
 from ..errors import InputError, NumericalError
 from ..evidence import PlantLike
 from ..parts import Answer, plants_for
+from ..sets import Polyhedron
+from ..uncertainty import PlantSet
+from .c_source import filter_source
 from .loop import Loop
+from .rest import set_points_of
 from .safe_inputs import SafeInputs
+from .surprise import is_impossible
+from .tracking import Tracker
+
+
+class _Measured(NamedTuple):
+    """The state at one call, whether the guarantee holds, and for a scheduled plant the mix of the vertices of P."""
+
+    z: Array
+    inside: bool
+    in_P: bool
+    weights: Array | None
+    safe: SafeInputs
+
+
+class _Transition(NamedTuple):
+    """One step in service: the plants that it may have been, its [z; u; 1], and the outputs after it."""
+
+    plants: PlantSet
+    step: Array
+    y: Array
 
 
 class SafetyFilter:
@@ -21,8 +47,8 @@ class SafetyFilter:
 
     Call it once per step, as ``u = guard(y, wanted)`` or ``guard(y, wanted, w)``, and apply u. A safe input passes
     unchanged. If no safe input can be computed, the certified law gives one. Outside S, and until the history is full,
-    it applies the law within U. It is a safety filter with a horizon of one step (Wabersich and Zeilinger,
-    https://arxiv.org/abs/1812.05506).
+    it applies the law within U and any rate. It is a safety filter with a horizon of one step (Wabersich and
+    Zeilinger, https://arxiv.org/abs/1812.05506).
 
     Parameters
     ----------
@@ -49,9 +75,15 @@ class SafetyFilter:
         self._safe_inputs = SafeInputs(plants, loop)
         self._safe_inputs.warm_up()
         self._result = result
+        self._forget()
         self._own_doubt = "" if plants.data is None else beyond_the_log(plants.data, None, result.U)
         if self._own_doubt:
             warnings.warn(f"The filter may use all of U. {self._own_doubt}", stacklevel=2)
+
+    def _forget(self) -> None:
+        self._bias: Array | None = None  # until `track` is called
+        self._last_plants: PlantSet | None = None  # those that acted in the last step, unless p was outside P
+        self._seen: _Transition | None = None
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -63,24 +95,109 @@ class SafetyFilter:
         """Whether, at the last call, the guarantee held, as for `Controller.inside`, so that the wish was heard."""
         return self._loop.inside
 
+    @property
+    def surprised(self) -> bool:
+        """Whether the last measurement lay outside all that the allowed plants and D could give: an assumption failed.
+
+        It allows for readings that are rounded as the log was. It is false until the history is full, and tells of the
+        last step alone.
+        """
+        return self._seen is not None and is_impossible(*self._seen)
+
+    @cached_property
+    def set_points(self) -> Polyhedron:
+        """The physical outputs at which the central plant can rest with an input that the filter passes.
+
+        Measured disturbances and p are taken in the middle of their ranges. It is flat if there are fewer inputs than
+        outputs, and it may be empty.
+        """
+        return set_points_of(self._plants, self._loop)
+
     def reset(self, y: ArrayLike | None = None, u: ArrayLike | None = None, *, w: ArrayLike | None = None) -> None:
-        """Forget the history, or replace it, as `Controller.reset` does."""
+        """Forget the history, or replace it, as `Controller.reset` does. `track` forgets its estimate too."""
         self._loop.reset(y, u, w)
+        self._forget()
 
     def __call__(
         self, y: ArrayLike, wanted: ArrayLike, w: ArrayLike | None = None, *, p: ArrayLike | None = None
     ) -> Array:
         """The input nearest to `wanted`, shape (m,), that is safe for the measured y, w and p. All are physical."""
+        asked = vector(wanted, "wanted", len(self._loop.u))
+        return self._step(self._measure(y, w, p), asked)
+
+    def track(
+        self, y: ArrayLike, set_point: ArrayLike, w: ArrayLike | None = None, *, p: ArrayLike | None = None
+    ) -> Array:
+        """A safe input, shape (m,), that takes the outputs to `set_point` without offset. Call it once per step.
+
+        A set point out of reach ends at the nearest one within it. The limits are certified, since the filter has the
+        last word. That the outputs settle is only tested.
+
+        Examples
+        --------
+        >>> plant, x = ci.Model(0.5, 1), 0.0
+        >>> guard = ci.SafetyFilter(plant, ci.find_set(plant, ci.box(1), ci.box(2), D=0.1))
+        >>> for _ in range(100):
+        ...     x = 0.5 * x + guard.track(x, set_point=0.7)[0] + 0.05
+        >>> print(round(x, 4))
+        0.7
+        """
         loop = self._loop
-        asked, (z, inside) = vector(wanted, "wanted", len(loop.u)), loop.observe(y, w)
-        weights, in_P = loop.weights_of(loop.frame, loop.law, p)
-        if inside and in_P:
+        target, now = vector(set_point, "set_point", len(loop.y)) - loop.y, self._measure(y, w, p)
+        tracker = self._tracker if now.weights is None else Tracker(now.safe)
+        bias = tracker.rest.middle if self._bias is None else self._bias
+        if loop.last_step is not None and self._last_plants is not None:
+            error = now.z[: len(target)] - self._last_plants.member[: len(target)] @ loop.last_step
+            bias = bias + tracker.learning * (error - bias)
+        wanted = None
+        with suppress(NumericalError):
+            wanted = loop.u + tracker.wanted(now.z, target, bias) if now.inside else None
+        u = self._step(now, wanted)
+        self._bias = bias
+        return u
+
+    def to_c(self, name: str = "guard") -> str:
+        """The filter and `track` as one C99 file, which has no solver, needs no library and allocates nothing.
+
+        A table of inequalities stands in for the search over the plants, so it may pass a little less. Every
+        identifier starts with `name`, and the comment at its top explains the calls.
+
+        Examples
+        --------
+        >>> plant = ci.Model(1, 1)
+        >>> source = ci.SafetyFilter(plant, ci.find_set(plant, ci.box(1), ci.box(2))).to_c()
+        >>> "int guard_step(guard_state *s, const double y[1], const double wanted[1], double u[1]);" in source
+        True
+        """
+        if self._loop.frame.schedule:
+            raise InputError("to_c is not for scheduled plants. Run the filter in Python.")
+        return filter_source(self._tracker, name, self.doubts, self._result.assumptions)
+
+    @cached_property
+    def _tracker(self) -> Tracker:
+        return Tracker(self._safe_inputs)
+
+    def _measure(self, y: ArrayLike, w: ArrayLike | None, p: ArrayLike | None) -> _Measured:
+        loop = self._loop
+        (z, inside), (weights, in_P) = loop.observe(y, w), loop.weights_of(loop.frame, loop.law, p)
+        safe = self._safe_inputs if weights is None else SafeInputs(self._plants.at(weights), loop)
+        return _Measured(z, inside and in_P, in_P, weights, safe)
+
+    def _step(self, now: _Measured, wanted: Array | None) -> Array:
+        """Apply the safe input nearest to the physical `wanted`; or the law's, if there is none."""
+        loop, u = self._loop, None
+        if now.inside and wanted is not None:
             with suppress(NumericalError):
-                inputs = self._safe_inputs if weights is None else SafeInputs(self._plants.at(weights), loop)
-                wish = asked - loop.u
-                safe = inputs.nearest(z, wish)
-                return loop.advance(z, True, loop.limited(asked if safe is wish else loop.u + safe))
-        return loop.advance(z, inside and in_P, loop.lawful(z, weights))
+                wish = wanted - loop.u
+                safe = now.safe.nearest_input(now.z, wish)
+                u = loop.limited(wanted if safe is wish else loop.u + safe)
+        if u is None:
+            u = loop.lawful(now.z, now.weights)
+        self._seen = None
+        if loop.last_step is not None and self._last_plants is not None:
+            self._seen = _Transition(self._last_plants, loop.last_step, now.z[: len(loop.y)])
+        self._last_plants = now.safe.plants if now.in_P else None
+        return loop.advance(now.z, now.inside, u)
 
     def __repr__(self) -> str:
         return f"<SafetyFilter: {self._loop}>"

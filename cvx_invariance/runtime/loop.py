@@ -23,6 +23,11 @@ class Loop:
 
     The law measures the state from `centre`, and `middle` lies inside U. Those two points, U and the law's inputs are
     deviations from the operating point.
+
+    Attributes
+    ----------
+    last_step : ndarray or None
+        [z; u; 1] at the last call, if the history was right then.
     """
 
     def __init__(self, result: Answer) -> None:
@@ -36,6 +41,7 @@ class Loop:
         self.waits = [wait if wait and depth else depth for depth in frame.past]
         lower, upper = np.full((2, len(self.u)), [[-np.inf], [np.inf]]) if U is None else U.bounds
         self.ends = _inwards(self.u, lower, 1.0), _inwards(self.u, upper, -1.0)
+        self.rate = None if frame.rate is None else np.array(frame.rate.limits)
         blur = _W_BLUR * np.abs(frame.expected[:2]).max(axis=0)
         self.w_limits = frame.W[0] - blur, frame.W[1] + blur, np.array(frame.expected.pace) + blur
         self.reset(None, None, None)
@@ -60,16 +66,18 @@ class Loop:
             (u, "u", self.u, layout.earlier_u, q),
             (w, "w", self.w, layout.earlier_w, q),
         )
-        rested, last = False, None
+        rested, latest = False, dict[str, Array]()
         for (values, name, point, part, depth), wait in zip(parts, [*self.waits, self.waits[1]], strict=True):
             if values is not None:
                 rows, shape = points(values, name, len(point))
                 z[part] = _earlier(rows - point, name, depth if shape != "one" else 0, depth, self.frame.memory)
                 missing, rested = max(missing, 0 if shape == "one" else wait - len(rows)), rested or shape == "one"
-                last = rows[-1] - point if name == "w" else None
+                latest[name] = rows[-1]
             elif len(point) and not (name == "w" and rested):  # at rest, w was what it is at the next call
                 missing = max(missing, wait)
-        self._z, self._missing, self._last_w, self.inside = z, missing, last, False
+        self._z, self._missing, self.inside = z, missing, False
+        self._last_u, self._last_w = latest.get("u"), latest["w"] - self.w if "w" in latest else None
+        self.last_step: Array | None = None
         self._fresh = y is None, w is None
 
     def _measured(self, w: ArrayLike | None) -> Array:
@@ -121,6 +129,18 @@ class Loop:
         return self.limited(self.u + u)
 
     def limited(self, u: Array) -> Array:
+        """A physical input, within U and the rate. From a last input outside U, it moves towards U at the rate."""
+        u, last = self.within_U(u), self._last_u
+        if self.rate is None:
+            return u
+        if last is None:
+            raise InputError("This law has a rate, so it must know the last input. Call reset(u=...) first.")
+        if self.U is not None and not is_box(self.U):  # clipping each input by itself could leave U
+            use = (np.abs(u - last) / self.rate).max()
+            u = u if use <= 1 else last + (u - last) / use
+        return np.clip(u, _at_rate(last, -self.rate), _at_rate(last, self.rate))
+
+    def within_U(self, u: Array) -> Array:
         """A physical input, clipped to a box U, or else drawn towards its middle."""
         if self.U is not None and not is_box(self.U):
             middle = self.u + self.middle
@@ -130,9 +150,11 @@ class Loop:
 
     def advance(self, z: Array, inside: bool, u: Array) -> Array:
         """Record that the physical input u is applied at z, and return it."""
+        signals = np.concatenate([z, u - self.u, [1.0]])
+        self.last_step, self._last_u = None if self._missing else signals, u.copy()
         # What w did unexpectedly stays in the history for a while.
         self._missing = max(self._missing - 1, 0 if self._as_expected(z) else self.waits[1] - 1, 0)
-        self._z[len(self.y) :] = self.shifts @ np.concatenate([z, u - self.u, [1.0]])
+        self._z[len(self.y) :] = self.shifts @ signals
         self.inside, self._fresh, self._last_w = inside, (False, False), z[self.frame.layout.w]
         return u
 
@@ -158,6 +180,12 @@ def _inwards(point: Array, limits: Array, side: float) -> Array:
         meant = 0.0 if abs(end) <= error else float(f"{end:.10g}")
         found.append(meant if abs(meant - end) <= error else end + side * error)
     return np.array(found)
+
+
+def _at_rate(last: Array, change: Array) -> Array:
+    """``last + change``; or a hair less far, where round-off would make the change larger."""
+    end = last + change
+    return np.where(np.abs(end - last) > np.abs(change), end - np.sign(change) * EPS * np.abs(end), end)
 
 
 def _earlier(rows: Array, name: str, needed: int, depth: int, memory: float) -> Array:

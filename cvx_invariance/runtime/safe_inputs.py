@@ -1,73 +1,91 @@
-"""The inputs that keep the next state in S for some plants, and the nearest of them."""
+"""The pairs of a state and an input from which the next state lies in S, and the nearest of them."""
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import null_space
 
 from .._arrays import ROUND_OFF, Array
 from ..errors import NumericalError
 from ..uncertainty import PlantSet
 from .loop import Loop
 
-_MARGIN = 1e-8  # of a facet's distance: a changed input stays this far inside, so that round-off cannot take it out
+MARGIN = 1e-8  # of a facet's distance: a changed input stays this far inside, so that round-off cannot take it out
 _ROUNDS = 50
 _IRRELEVANT = 1e9  # times the largest violation: an inequality with more room only costs digits
 
 
 class SafeInputs:
-    """For the set and the limits of a loop. States and inputs are deviations from the operating point."""
+    """For some plants, and the set and the limits of a loop. It speaks of v = [z; u; 1], from the operating point.
+
+    Attributes
+    ----------
+    H, room : ndarray
+        v is safe if ``H Z v <= room`` for every plant Z.
+    uncertain : ndarray
+        Which of those facets the listed plants do not settle.
+    rows, limits, states : ndarray
+        Rows that must not be positive on v: those of the listed plants that depend on u; those of U and the rate; and
+        those of S.
+    moves : ndarray
+        Orthonormal columns: the changes of v that the ties of the data leave to u.
+    """
 
     def __init__(self, plants: PlantSet, loop: Loop) -> None:
-        self._plants, self._loop = plants, loop
-        layout, U = plants.layout, loop.U
-        H = loop.certificate.rows
-        room = 1 + H @ loop.centre - plants.disturbance(H)
-        # A row times [z; u; 1] must not be positive. The input cannot change those that are left out.
-        rows = (H @ plants.members - np.outer(room, np.eye(layout.size)[-1])).reshape(-1, layout.size)
-        self._rows = rows[rows[:, layout.u].any(axis=1)]
-        self._inputs_allowed = np.empty((0, plants.m)), np.empty(0)
+        self.plants, self.loop, layout = plants, loop, plants.layout
+        axes, U, H = np.eye(layout.size), loop.U, loop.certificate.rows
+        self.H, self.room = H, 1 + H @ loop.centre - plants.disturbance(H)
+        self.states = H @ axes[layout.z] - np.outer(1 + H @ loop.centre, axes[-1])
+        rows = (H @ plants.members - np.outer(self.room, axes[-1])).reshape(-1, layout.size)
+        self.rows = rows[rows[:, layout.u].any(axis=1)]
+        self.limits = plants.rate_rows - axes[-1]
         if U is not None:
             distances = U.b - U.A @ loop.middle
-            self._inputs_allowed = U.A / distances[:, None], U.b / distances
-        self._free = scipy.linalg.null_space(plants.tie_rows[:, layout.u]) if plants.ties else np.eye(plants.m)
-        uncertain = (np.abs(H) @ plants.unlisted.radius).any(axis=1)  # the facets that `_rows` do not settle
-        self._H, self._room = H[uncertain], room[uncertain]
-        if uncertain.any():
+            self.limits = np.vstack(
+                [(U.A @ axes[layout.u] - np.outer(U.b, axes[-1])) / distances[:, None], self.limits]
+            )
+        self.moves = axes[:, layout.u] @ null_space(plants.tie_rows[:, layout.u]) if plants.ties else axes[:, layout.u]
+        self.uncertain = (np.abs(H) @ plants.unlisted.radius).any(axis=1)
+        self._H, self._room = H[self.uncertain], self.room[self.uncertain]
+        if self.uncertain.any():
             self._worst = plants.worst_case(self._H, -self._room)
 
     def warm_up(self) -> None:
         """Search once now, so that the first call is no slower than the others."""
-        loop = self._loop
-        self._violated(np.concatenate([loop.centre, loop.lawful(loop.centre) - loop.u, [1.0]]))
+        self.violated(np.concatenate([self.loop.centre, self.loop.middle, [1.0]]))
 
-    def nearest(self, z: Array, wanted: Array) -> Array:
-        """The nearest safe input, by cutting planes. It differs from the law's only where the data have no ties."""
-        rows, (U, ends), layout = self._rows, self._inputs_allowed, self._plants.layout
-        u = wanted
-        if self._plants.ties:
-            lawful = self._loop.lawful(z) - self._loop.u
-            tied = lawful + self._free @ self._free.T @ (wanted - lawful)
-            u = wanted = wanted if np.abs(tied - wanted).max() <= ROUND_OFF * np.abs(wanted).max() else tied
+    def nearest_input(self, z: Array, wanted: Array) -> Array:
+        """The nearest safe input, or `wanted` itself. It differs from the law's only where the data have no ties."""
+        layout, wish = self.plants.layout, np.concatenate([z, wanted, [1.0]])
+        if self.plants.ties:
+            lawful = np.concatenate([z, self.loop.lawful(z) - self.loop.u, [1.0]])
+            tied = lawful + self.moves @ self.moves.T @ (wish - lawful)
+            if np.abs(tied - wish).max() > ROUND_OFF * np.abs(wanted).max():
+                wish, wanted = tied, tied[layout.u]
+        safe = self.nearest(wish, self.moves, self.limits)
+        return wanted if safe is wish else safe[layout.u]
+
+    def nearest(self, wish: Array, moves: Array, limits: Array) -> Array:
+        """The safe ``wish + moves t`` within `limits` that has the shortest t, by cutting planes."""
+        rows, v = self.rows, wish
         for round_ in range(_ROUNDS):
-            v = np.concatenate([z, u, [1.0]])
-            if (rows @ v <= 0).all() and (U @ u <= ends + ROUND_OFF).all():
-                cuts = self._violated(v)
+            if (rows @ v <= 0).all() and (limits @ v <= ROUND_OFF).all():
+                cuts = self.violated(v)
                 if not len(cuts):
-                    return u
+                    return v
                 rows = np.vstack([rows, cuts])
             elif round_:
                 break
-            G = np.vstack([rows[:, layout.u], U])
-            h = np.concatenate([-_MARGIN - rows[:, layout.z] @ z - rows[:, -1], ends])
-            u = wanted
+            G = np.vstack([rows, limits])
+            G[: len(rows), -1] += MARGIN
+            v = wish
             for _ in range(2):  # the second pass recovers what a distant wish loses to round-off
-                u = u + self._free @ shortest(G @ self._free, h - G @ u)
-                if (G @ u <= h + ROUND_OFF / 10).all():
+                v = v + moves @ shortest(G @ moves, -G @ v)
+                if (G @ v <= ROUND_OFF / 10).all():
                     break
         raise NumericalError("No safe input was found.")
 
-    def _violated(self, v: Array) -> Array:
-        """A row for each facet that some plant exceeds from v = [z; u; 1], for the worst one."""
-        plants = self._plants
+    def violated(self, v: Array) -> Array:
+        """A row for each facet that some plant exceeds from v, for the worst one."""
+        plants = self.plants
         if (self._H @ (plants.Z @ v) + plants.remainder(self._H, np.abs(v)).push <= self._room).all():
             return np.empty((0, len(v)))
         proven, rows = self._worst.at_one_point(v)

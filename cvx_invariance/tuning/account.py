@@ -69,12 +69,13 @@ def calls_for(frame: Frame, y: Array, u: Array, X: Polyhedron, U: Polyhedron, la
     """Python source that repeats an attempt on the log in `frame`, around the physical point (y, u)."""
     tail, tight = (", tail=True", ", tight=True") if settings.tight else ("", "")
     noise = f"ci.noise_bound(steps, risk={settings.risk!r}{tail})"
+    rate = f", rate={list(settings.rate)}" if settings.rate else ""
     lines = [
         f"steps = data{settings.without}.resampled({frame.describe_cut()})",
         f"steps = steps.around({(y - frame.y).tolist()}, {(u - frame.u).tolist()})",
         f"y_limits = {_set_source(X)} - {y.tolist()}",
         f"u_limits = {_set_source(U)} - {u.tolist()}",
-        f"r = ci.find_set(steps, y_limits, u_limits, D={noise}, lam={lam}{tight})",
+        f"r = ci.find_set(steps, y_limits, u_limits, D={noise}, lam={lam}{tight}{rate})",
     ]
     return "\n".join(lines)
 

@@ -21,6 +21,7 @@ class Settings(NamedTuple):
     pins: Pins
     tight: bool = False
     without: str = ""
+    rate: tuple[float, ...] | None = None
 
 
 class Fault(Enum):

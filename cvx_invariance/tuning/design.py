@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from .._arrays import TINY, Array, whole
@@ -16,6 +17,7 @@ from ..certify import Result
 from ..errors import InputError
 from ..evidence import Data, as_data, as_state_set, frame_of, log_of
 from ..evidence.lags import as_memory
+from ..evidence.rate import NO_MEMORY, as_rate
 from ..evidence.windows import Past, as_past
 from ..parts import Account, parts_of, with_parts
 from ..sets import Polyhedron, SetLike, as_room
@@ -43,6 +45,7 @@ def design(
     past: Past | None = None,
     memory: float | None = None,
     risk: float = 0.01,
+    rate: ArrayLike | None = None,
 ) -> Result:
     """From a raw log, a certified law that keeps the outputs in X with inputs in U; or what would help.
 
@@ -70,6 +73,8 @@ def design(
         Pin the step, the history or the memory, as for `Data.from_trajectory`.
     risk : float
         As for `noise_bound`.
+    rate : float or array_like, shape (m,), optional
+        The largest change of each input from one call of the law to the next, whatever the step. It rules out memory.
 
     Examples
     --------
@@ -88,9 +93,12 @@ def design(
     steps = _steps(data, every, pins)
     kept = without_outliers(data, outliers)
     dropped = sorted(set(log_of(kept).left_out()) - set(log_of(data).left_out()))
-    if pins.memory is None and padding(kept):  # the wait for the lags could hide its edge
+    rates = as_rate(rate, data.m)
+    if rates and (pins.memory or (log_of(data).known is not None and frame.memory)):
+        raise InputError(NO_MEMORY)
+    if pins.memory is None and (rates or padding(kept)):  # the wait for the lags could hide the padding's edge
         pins = pins._replace(memory=0.0)
-    settings = Settings(risk, start, steps, pins, prefer == "tight", call_without(dropped))
+    settings = Settings(risk, start, steps, pins, prefer == "tight", call_without(dropped), rates)
     with threadpool_limits(1, "blas"):  # the matrices are so small that threads only get in each other's way
         result = _tight(kept, limits, settings) if settings.tight else _fast(kept, limits, settings)
     return replace(result, seconds=time.perf_counter() - start)
@@ -161,7 +169,7 @@ def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:
 
 def _answer(found: Attempt, limits: Limits, others: tuple[str, str] = ("", ""), wild: str = "") -> Result:
     """An attempt's result, with X, the account of the `others`, and any `wild` rows."""
-    result, frame = found.result, frame_of(found.data)
+    result, frame = found.result, parts_of(found.result).setting.frame
     own = parts_of(result).account.remarks
     remarks = [("wild rows", wild), *own[:1], others, *own[1:]]
     X = as_state_set(limits.X - frame.y, "X", frame, limits.U - frame.u)

@@ -12,6 +12,7 @@ from ..advice.switches import direct_term
 from ..advice.wild import bad_rows, describe_bad_rows, without_outliers
 from ..errors import InputError, NumericalError
 from ..evidence import Data, frame_of, log_of
+from ..evidence.rate import rate_verdict
 from ..sets import Polyhedron, box, is_box
 from .attempt import Attempt, Fault, Settings
 from .step_design import Limits, attempt
@@ -70,7 +71,7 @@ def explained(log: Data, best: Attempt, limits: Limits, settings: Settings, wide
     sentences: list[object] = ["No law was found." if fault and best.fault is Fault.NO_REST else best.result.reason]
     if best.too_wide:
         sentences += [dull_inputs(data), best.too_wide.describe()]
-    sentences += [wider and wider.describe(), fault, curved_gain(data)]
+    sentences += [_about_the_rate(log, limits, settings), wider and wider.describe(), fault, curved_gain(data)]
     if best.too_wide and log_of(data).frame.disturbances:
         sentences.append(
             "The law must also cope with any move of the measured disturbances within their range: expect a narrower "
@@ -79,6 +80,15 @@ def explained(log: Data, best: Attempt, limits: Limits, settings: Settings, wide
     if isinstance(D, EstimatedBound) and D.estimate.margin > _HIGH_MARGIN and not settings.tight:
         sentences.append(f"A longer log would lower the noise bound's margin from {D.estimate.margin:.2g} to 1.25.")
     return " ".join(str(sentence) for sentence in sentences if sentence)
+
+
+def _about_the_rate(log: Data, limits: Limits, settings: Settings) -> str:
+    """Whether there is a law without the rate; empty if none was given."""
+    if settings.rate is None:
+        return ""
+    trials = Trials(log, limits, settings._replace(rate=None))
+    trials.plain(settings.steps)
+    return rate_verdict(trials.certified)
 
 
 def _without_bad_rows(log: Data, best: Attempt, limits: Limits, settings: Settings) -> str:

@@ -107,7 +107,7 @@ def _roomier_point(data: Data, limits: Limits, failed: Attempt) -> Point | None:
     """An operating point around which the band of a `failed` attempt would fit, if there is one."""
     if failed.too_wide is None or failed.use == np.inf:
         return None
-    layout, band = frame_of(failed.data).layout, failed.too_wide.band
+    layout, band = failed.too_wide.laws.plants.layout, failed.too_wide.band
     ends = np.array([band.lower, band.upper])
     outputs, inputs = ends[:, layout.y], ends[:, layout.u]
     point = steady_point(data, *limits, needs=np.abs(np.hstack([outputs, inputs])).max(axis=0))
@@ -179,7 +179,7 @@ class _Search(NamedTuple):
         if settings.tight:
             clearance = np.minimum(_CLEAR * support(D, X.A), _MOST_CLEAR * (X.b - X.A @ point.y))
             X = Polyhedron(X.A, X.b - clearance)
-        question, in_z = as_search(data, X - point.y, U - point.u, D, _LEVEL, "find_set")
+        question, in_z = as_search(data, X - point.y, U - point.u, D, _LEVEL, "find_set", settings.rate)
         question.start = settings.start
         return cls(data, question, in_z, X, D.estimate)
 
@@ -215,5 +215,5 @@ class _Search(NamedTuple):
         if plants.disturbance_extent.any():
             laws = self.laws()
             band = BandSearch(laws).narrowest(enough=1.0)
-            if band.use > (ROOM if plants.frame.has_history else _NEAR):
+            if band.use > (ROOM if plants.frame.without_rate.has_history else _NEAR):
                 raise TooWideError(band, laws)

@@ -18,8 +18,8 @@ def assumptions(plants: PlantSet) -> list[str]:
 def equation(plants: PlantSet) -> str:
     """The plant's equation, and what shows its state."""
     terms = (" + c" if plants.affine else "") + ("" if plants.D is None else " + d")
-    if plants.frame.has_history:
-        return f"y+ = A z + B u{terms}, and the history z = [{', '.join(plants.frame.states)}] shows all its state"
+    if (frame := plants.frame.without_rate).has_history:
+        return f"y+ = A z + B u{terms}, and the history z = [{', '.join(frame.states)}] shows all its state"
     return f"x+ = A x + B u{terms}, and every state is measured"
 
 

@@ -8,7 +8,7 @@ import scipy.linalg
 
 from .._arrays import Array, Indices, Mask, nonzero
 from .._display import counted, progress
-from ..evidence import Data, log_of
+from ..evidence import Data, Frame, log_of
 from ..evidence.lags import remainder, steps_until
 from ..evidence.rounding import FLOOR
 from ..sets import Convex, Polyhedron, box, is_box
@@ -316,6 +316,13 @@ class BlockPlants(PlantSet):
         if self.rounding_is_noise and self.regression.rounded.any():
             found.append("The estimated noise bound covers the rounding too.")
         return found
+
+    def _embed(self, frame: Frame, places: list[int]) -> None:
+        super()._embed(frame, places)
+        self.regressors = self.regressors @ np.eye(frame.layout.size)[places]
+        self.free = [places[signal] for signal in self.free]
+        for name in ("member", "envelope", "whitened_envelope"):
+            vars(self).pop(name, None)
 
     def _move(self, shift: Array) -> None:
         Z, radius, axes = self.envelope

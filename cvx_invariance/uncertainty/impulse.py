@@ -1,6 +1,7 @@
 """Impulse responses of a closed loop, and bounds on where it settles."""
 
 import numpy as np
+import scipy.linalg
 
 from .._arrays import Array
 from ..sets import Polyhedron, vertices_within
@@ -14,6 +15,14 @@ _FEW, _CORNERS = 7, 3000  # states, and vertices, up to which a polytope around 
 def spectral_radius(loop: Array) -> float:
     """That of the linear part of a closed loop [M c]."""
     return float(np.abs(np.linalg.eigvals(loop[:, : len(loop)])).max())
+
+
+def regulator(A: Array, B: Array, costs: Array) -> Array:
+    """The gain K of the linear-quadratic regulator ``u = K x``, for the cost ``|costs [x; u]|²`` in each step."""
+    on_x, on_u = np.split(costs, [len(A)], axis=1)
+    R, cross = on_u.T @ on_u, on_x.T @ on_u
+    P = scipy.linalg.solve_discrete_are(A, B, on_x.T @ on_x, R, s=cross)
+    return np.asarray(-np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + cross.T))
 
 
 def responses(F: Array, columns: Array, steps: int) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from .._display import counted
-from ..evidence import Data, Family, Model, Scheduled, matrix_of, model_of
+from ..evidence import Data, Family, Frame, Model, Scheduled, matrix_of, model_of
 from ..sets import Convex, Polyhedron
 from .assumptions import equation, of_data
 from .parameters import Parameters
@@ -103,6 +103,11 @@ class ListedPlants(PlantSet):
 
     def updated(self, fresh: Data) -> PlantSet:
         return CutFamily.fitting(Parameters.spanning(self._members), fresh, self.D, self.affine)
+
+    def _embed(self, frame: Frame, places: list[int]) -> None:
+        super()._embed(frame, places)
+        picked = np.eye(frame.layout.size)[places]
+        self._members = np.array([self._embedded(Z, frame, picked) for Z in self._members])
 
     def _move(self, shift: Array) -> None:
         super()._move(shift)

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _limits
 from .._arrays import Array, Indices
 from ..errors import InputError
-from ..evidence import Data, Family, Model, Scheduled, frame_of
+from ..evidence import Data, Family, Frame, Model, Scheduled, frame_of
 from ..sets import Convex, Polyhedron, extent, support, vertices_within
 from .ties import Tie
 from .worst import WorstCase, WorstListed
@@ -134,6 +134,8 @@ class PlantSet(ABC):
         How many rows D acts on. The others only shift a history.
     obstacle : str
         Why the data can certify no gain at all; empty if they may.
+    rate_rows : ndarray
+        Rows on [x; u; 1] that are at most 1 if u keeps to the frame's rate; none if it has no rate.
     """
 
     rough: Envelope
@@ -146,6 +148,7 @@ class PlantSet(ABC):
         self.n, self.m, self.outputs = evidence.n, evidence.m, len(self.frame.outputs)
         self.ties: list[Tie] = []
         self.obstacle = ""
+        self.rate_rows = np.empty((0, self.layout.size))
 
     # Parts of it, where a measured p tells which plants are acting.
 
@@ -323,7 +326,7 @@ class PlantSet(ABC):
 
     # What acts on them, and their coordinates.
 
-    @property
+    @cached_property
     def logged_sizes(self) -> Array:
         """The size of each entry of [x; u; 1] early in the data; 1 without any."""
         if self.data is None:
@@ -375,6 +378,40 @@ class PlantSet(ABC):
         """[A + B K, c + B k0] of the plant Z, by default the central one, under the law [K k0]."""
         return np.asarray((self.Z if Z is None else Z) @ signal_map(law))
 
+    def input_rows(self, U: Polyhedron | None) -> Array:
+        """Rows on [x; u; 1] whose largest value is the input use: of U, and of any rate."""
+        if U is None:
+            return self.rate_rows
+        return np.vstack([U.A @ np.eye(self.layout.size)[self.layout.u], self.rate_rows])
+
+    def with_rate(self, limits: tuple[float, ...] | None) -> Self:
+        """The same plants, for laws whose inputs change by at most these `limits` in a step."""
+        if limits is None:
+            return self
+        made, frame = copy.copy(self), self.frame.with_rate(limits)
+        layout, entries = frame.layout, self.layout.entries
+        if layout != self.layout:
+            made._embed(frame, [*map(layout.entries.index, entries), layout.size - 1])
+        made.frame, made.layout, made.n = frame, layout, layout.n
+        axes = np.eye(layout.size)
+        changes = (axes[layout.u] - axes[layout.last_u]) / np.array(limits)[:, None]
+        made.rate_rows = np.vstack([changes, -changes])
+        return made
+
+    def _embed(self, frame: Frame, places: list[int]) -> None:
+        """Go over to a frame with more history, on which nothing depends. It has the present [x; u; 1] at `places`."""
+        picked, outputs = np.eye(frame.layout.size)[places], self.outputs
+        present = [self.layout.entries.index((signal, 0)) for signal in frame.sources.tolist()]
+        self.logged_sizes = np.append(self.logged_sizes[present], 1.0)
+        self.acting = self.acting  # it is worked out for the history of the evidence
+        self.extremes = [Extremes(rows[:outputs], plants[:, :outputs] @ picked) for rows, plants in self.extremes]
+        radius = np.pad(self.rough.radius, ((0, frame.layout.n - self.n), (0, 0))) @ picked
+        self.rough = Envelope(self._embedded(self.Z, frame, picked), radius, np.eye(frame.layout.size))
+        self.ties = [Tie(places[signal], row @ picked) for signal, row in self.ties]
+
+    def _embedded(self, Z: Array, frame: Frame, picked: Array) -> Array:
+        return np.vstack([Z[: self.outputs] @ picked, frame.shifts()])
+
     def with_offset(self) -> Self:
         """The same plants, for laws that may have an offset k0."""
         made = copy.copy(self)
@@ -395,6 +432,7 @@ class PlantSet(ABC):
     def _move(self, shift: Array) -> None:
         self.extremes = [Extremes(rows, self._moved(plants, shift, rows)) for rows, plants in self.extremes]
         self.rough = Envelope(self._moved(self.Z, shift), self.rough.radius, self.rough.axes @ shift)
+        self.rate_rows = self.rate_rows @ shift
         self._move_ties(shift)
 
     def _move_ties(self, shift: Array) -> None:

@@ -127,7 +127,7 @@ class ScheduledPlants(PlantSet):
     def extremes(self) -> list[Extremes]:
         return [Extremes(rows, self._mapped(plants, rows)) for rows, plants in self._base.extremes]
 
-    @property
+    @cached_property
     def logged_sizes(self) -> Array:
         return self._base.logged_sizes[self._own]
 
