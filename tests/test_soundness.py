@@ -8,7 +8,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks import searches
-from benchmarks.campaign import without_rounding_allowance
+from benchmarks.campaign import run, without_rounding_allowance
 from benchmarks.cases import CHOICES, Case, draw, rounded
 from benchmarks.plants import K_BEST, PAPER, A, B, cube_plant, feedback_run, scattered_samples
 from benchmarks.scheduled import scheduled
@@ -27,11 +27,11 @@ def no_false_certificate(examples, **narrowed):
         st.integers(0, 2**31),
         st.fixed_dictionaries({name: st.sampled_from(values) for name, values in (CHOICES | narrowed).items()}),
     )
-    def run(number, options):
+    def check(number, options):
         outcome = Case(number, **options).outcome()
         assert not outcome.broken, "false certificate"
 
-    run()
+    check()
 
 
 SHORT_AND_ROUNDED = {"length": [0, 1], "rounding": [2, 3, "4 digits"], "noise": ["none"], "solver": ["HIGHS"]}
@@ -211,3 +211,9 @@ def test_data_in_which_nothing_moves():
     assert "x1 never moves" in ci.RobustInvariance(data, S, U, D=0.1).solve().reason
     assert ci.diagnose(data).rank == 0
     assert not ci.find_set(data, S) and not ci.maximal_set(data, K_BEST, S)
+
+
+@pytest.mark.parametrize("number", [1249, 9053], ids=["knowledge implies every sample", "vertices all but coincide"])
+def test_rare_cases_of_the_campaign(number):
+    outcome = run(number)
+    assert outcome["status"] == "certified" and not outcome["broken"]

@@ -13,6 +13,7 @@ from .document import Document
 from .law import Law
 
 _SOLID = 1e-14  # the determinant of unit vectors to a simplex's corners, below which it has no volume
+_FAITHFUL = 1e-9  # of a level: by so much the weights may miss the state
 
 
 class VertexLaw(Law):
@@ -47,10 +48,20 @@ class VertexLaw(Law):
 
     def weights(self, state: Array) -> tuple[Indices, Array]:
         """Vertices, and weights that are not negative and sum to the gauge, whose combination is the state."""
-        simplices, inverses, _ = self._boundary
-        weights = inverses @ state
-        best = weights.min(axis=1).argmax()
-        return simplices[best], np.maximum(weights[best], 0.0)
+        from scipy.optimize import nnls
+
+        simplices, inverses, facets = self._boundary
+        found = inverses @ state
+        best = found.min(axis=1).argmax()
+        chosen, weights = simplices[best], np.maximum(found[best], 0.0)
+        gauge = (facets @ state).max()
+        if not np.abs(facets @ (weights @ self.vertices[chosen] - state)).max() > _FAITHFUL * gauge:
+            return chosen, weights
+        # Vertices that all but coincide make slivers, whose inverses have few digits.
+        scale = np.abs(self.vertices).max(axis=0)
+        equations = np.vstack([(self.vertices / scale).T, np.ones(len(self.vertices))])
+        weights = gauge * nnls(equations, np.append(state / scale / gauge, 1.0))[0]
+        return np.flatnonzero(weights), weights[weights > 0]
 
     def __call__(self, states: Array) -> Array:
         found = (weights @ (self.inputs[chosen] - self.centre_input) for chosen, weights in map(self.weights, states))

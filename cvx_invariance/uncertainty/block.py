@@ -209,7 +209,7 @@ class Block:
                 violating += range(start, len(points))
                 break
             excess = excess_at(points[start : start + batch])
-            found = np.flatnonzero(excess.max(axis=1) > self._widening + 3 * TOLERANCE)
+            found = np.flatnonzero(excess.max(axis=1, initial=-np.inf) > self._widening + 3 * TOLERANCE)
             if found.size:
                 violating += (start + found).tolist()
                 chosen += [excess[found].argmax(axis=1), largest(excess.max(axis=0), 4 * self._dim)]
