@@ -19,7 +19,7 @@ from ..evidence import Data, PlantLike
 from ..parts import Answer, Certificate, Gain, Law, Parts, VertexLaw, parts_of
 from ..parts.printing import band_text, rate_text, step_text
 from ..plotting.overview import overview
-from ..runtime import Controller, Loop, c_source
+from ..runtime import Controller, Loop, law_source
 from ..sets import Convex, Ellipsoid, Polyhedron, box, extent
 from ..sets.lp import SupportLP
 from ..uncertainty import FittedPlants, PlantSet, regression_of, signal_map
@@ -306,8 +306,7 @@ class Result(Answer, Tabular):
         """
         if parts_of(self).setting.frame.schedule:
             raise InputError("to_c is not for scheduled plants. Run the law by controller(), or read it from gains.")
-        notes = [f"Doubt: {doubt}" for doubt in self.doubts] + [f"Assumed: {text}" for text in self.assumptions]
-        return c_source(Loop.certified(self), name, [f"Step: {step_text(parts_of(self).setting.frame)}", *notes])
+        return law_source(self, name)
 
     def to_json(self) -> str:
         """The result as versioned JSON. It holds no samples."""

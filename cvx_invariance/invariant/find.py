@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from ..certify import Question, Result, check
-from ..errors import LimitError, NumericalError
+from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike, as_plant, unscheduled
 from ..problems.laws_for_sets import gain_for
 from ..problems.solvers import SolveError
@@ -37,6 +37,7 @@ from .maximal import (
 from .recursion import Found, Recursion
 from .volume import directions, log_volume
 from .volume_search import VolumeSearch
+from .wide import widest
 from .widening import Widening, widened
 
 _HOPELESS = 1.25  # times the limits: if one plant needs a band this wide, no search for volume is made
@@ -53,6 +54,7 @@ def find_set(
     D: NoiseLike | None = None,
     lam: float = 0.99,
     tight: bool = False,
+    wide: bool = False,
     rate: ArrayLike | None = None,
 ) -> Result:
     """A large set within X, and an admissible gain that gives it level at most `lam`.
@@ -73,6 +75,8 @@ def find_set(
         From 0 to 1. A plant that is sampled fast needs a level near 1.
     tight : bool
         Under a disturbance, look for the gain that holds the outputs in the narrowest `band`, and give its set.
+    wide : bool
+        Look for the gain in whose set the outputs can rest over the widest range: `SafetyFilter.set_points`.
     rate : float or array_like, shape (m,), optional
         The largest change of each input from one step to the next. The state then holds the last input, so S and K are
         in z, with ``past[1]`` at least 1. It does not go with memory.
@@ -90,22 +94,26 @@ def find_set(
     >>> result.S.bounds[1].round(1)
     array([2.])
     """
+    if tight and wide:
+        raise InputError("tight and wide look for different sets; give one of them.")
     question, limits = as_search(unscheduled(as_plant(plant), "find_set"), X, U, D, lam, "find_set", rate)
     try:
-        result = found_set(question, limits, tight)
+        result = found_set(question, limits, tight, wide)
     except NoSetError as failure:
         result = _explained(question, closed(limits, question.plants, question.U), failure)
     frame = question.plants.frame
     return blaming_the_rate(result, lambda: find_set(plant, on_own_state(limits, frame), U, D=D, lam=lam))
 
 
-def found_set(question: Question, limits: Polyhedron, tight: bool = False) -> Result:
+def found_set(question: Question, limits: Polyhedron, tight: bool = False, wide: bool = False) -> Result:
     """The result of `find_set`, but for a search without success, which raises `NoSetError`."""
     if question.plants.obstacle:
         return question.unanswered("infeasible", question.plants.obstacle, None)
     try:
         within, level = closed(limits, question.plants, question.U), question.goal.aim
-        if tight and question.plants.disturbance_extent.any():
+        if wide:
+            result = widest(question, Laws(question.plants, within, question.U, level))
+        elif tight and question.plants.disturbance_extent.any():
             result = _by_band(question, Laws(question.plants, within, question.U, level), tight=True)
         else:
             result = with_size_remark(_largest_found(question, within, level), limits, level)

@@ -1,8 +1,9 @@
 """What runs beside the plant: the controller, the safety filter and the C source. Nothing here uses CVXPY."""
 
-from .c_source import c_source
+from .c_source import law_source
 from .controller import Controller
 from .filter import SafetyFilter
 from .loop import Loop
+from .rest import rest_bounds
 
-__all__ = ["Controller", "Loop", "SafetyFilter", "c_source"]
+__all__ = ["Controller", "Loop", "SafetyFilter", "law_source", "rest_bounds"]

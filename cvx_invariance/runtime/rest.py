@@ -73,6 +73,12 @@ class RestPoints:
         wish = self.solution @ np.concatenate([set_point / max(distance, 1.0), bias, w, [1.0]])
         return self._safe.nearest(wish, self._moves, self._limits)
 
+    def bounds(self) -> Array:
+        """The least and the largest value of each output among the safe ones without a bias. It lists no vertices."""
+        outputs, w = len(self.middle), self._safe.loop.frame.W.mean(axis=0)
+        far = np.sqrt(_FAR) * self.sizes[:outputs].max() * np.eye(outputs)
+        return np.array([[self.nearest(sign * far[k], self.middle, w)[k] for k in range(outputs)] for sign in (-1, 1)])
+
     def outputs(self) -> Polyhedron:
         """The outputs of all safe ones, without a bias, and with w in the middle of its range."""
         safe, frame, outputs = self._safe, self._safe.loop.frame, len(self.middle)
@@ -98,6 +104,14 @@ def set_points_of(plants: PlantSet, loop: Loop) -> Polyhedron:
     if schedule := loop.frame.schedule:
         plants = plants.at(np.full(len(schedule.corners), 1 / len(schedule.corners)))
     return RestPoints(SafeInputs(plants, loop)).outputs() + loop.y
+
+
+def rest_bounds(plants: PlantSet, loop: Loop) -> Array | None:
+    """The physical bounds of those set points, for plants that are not scheduled; None if there are none."""
+    try:
+        return np.asarray(RestPoints(SafeInputs(plants, loop)).bounds() + loop.y)
+    except NumericalError:
+        return None
 
 
 def _corners(rows: Array, base: Array, moves: Array) -> Array:

@@ -28,7 +28,6 @@ class Tracker:
 
     def __init__(self, safe: SafeInputs) -> None:
         self.safe, self.rest = safe, RestPoints(safe)
-        self.predictor = safe.plants.member[: safe.plants.outputs]
 
     @cached_property
     def gain(self) -> Array:

@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._display import listed
+from .._display import interval, listed
 from ..advice.noise import Estimate
 from ..evidence import Frame
 from ..evidence.log import Row
 from ..sets import Polyhedron, is_box
-from .attempt import Fault, Settings
+from .attempt import Fault, Prefer, Settings
 
 _LINES = 3  # on the steps that failed
+_NARROW = 0.7  # of X: set points that span less are worth a pointer
 _AS_RANGE = 5  # rows in a stretch from which it is written as a range
 
 
@@ -49,10 +50,21 @@ def describe_choice(frame: Frame, y: Array, u: Array, lam: float) -> str:
     return f"{frame.describe_cut()}; around {point}; level {lam}"
 
 
+def describe_set_points(frame: Frame, ends: Array | None, share: float, settings: Settings) -> str:
+    """Where the outputs can rest behind the filter, which is this `share` of X."""
+    text = "Behind the filter, the plant can rest nowhere."
+    if ends is not None:
+        ranges = listed(f"{name} from {interval(*own)}" for name, own in zip(frame.outputs, ends.T, strict=True))
+        text = f"Behind the filter, the plant can rest with {ranges}."
+    if share < _NARROW and settings.prefer is not Prefer.WIDE:
+        text += f' That is {100 * share:.0f} % of X; prefer="wide" looks for more.'
+    return text
+
+
 def describe_estimate(estimate: Estimate, settings: Settings) -> str:
     """How far the noise bound can be trusted."""
     text = f"That bound is an estimate: {estimate.margin:.3g} times the least one that fits."
-    if not settings.tight:
+    if not settings.cautious:
         return (
             f"{text} Uniform noise exceeds it with a chance of at most {100 * settings.risk:.3g} %; Gaussian noise "
             "has no bound."
@@ -67,7 +79,7 @@ def describe_estimate(estimate: Estimate, settings: Settings) -> str:
 
 def calls_for(frame: Frame, y: Array, u: Array, X: Polyhedron, U: Polyhedron, lam: float, settings: Settings) -> str:
     """Python source that repeats an attempt on the log in `frame`, around the physical point (y, u)."""
-    tail, tight = (", tail=True", ", tight=True") if settings.tight else ("", "")
+    tail, aim = (", tail=True", f", {settings.prefer}=True") if settings.cautious else ("", "")
     noise = f"ci.noise_bound(steps, risk={settings.risk!r}{tail})"
     rate = f", rate={list(settings.rate)}" if settings.rate else ""
     lines = [
@@ -75,7 +87,7 @@ def calls_for(frame: Frame, y: Array, u: Array, X: Polyhedron, U: Polyhedron, la
         f"steps = steps.around({(y - frame.y).tolist()}, {(u - frame.u).tolist()})",
         f"y_limits = {_set_source(X)} - {y.tolist()}",
         f"u_limits = {_set_source(U)} - {u.tolist()}",
-        f"r = ci.find_set(steps, y_limits, u_limits, D={noise}, lam={lam}{tight}{rate})",
+        f"r = ci.find_set(steps, y_limits, u_limits, D={noise}, lam={lam}{aim}{rate})",
     ]
     return "\n".join(lines)
 

@@ -1,6 +1,6 @@
 """What one attempt of `design` is given, and how it can end."""
 
-from enum import Enum
+from enum import Enum, StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,14 @@ from ..uncertainty import FittedPlants
 from .candidates import Pins
 
 
+class Prefer(StrEnum):
+    """What `design` looks for: the shortest step, the narrowest band, or the widest range of set points."""
+
+    FAST = "fast"
+    TIGHT = "tight"
+    WIDE = "wide"
+
+
 class Settings(NamedTuple):
     """What all attempts of one call share. `without` is the call that drops its outliers, if it has any."""
 
@@ -19,9 +27,14 @@ class Settings(NamedTuple):
     start: float
     steps: list[int]
     pins: Pins
-    tight: bool = False
+    prefer: Prefer = Prefer.FAST
     without: str = ""
     rate: tuple[float, ...] | None = None
+
+    @property
+    def cautious(self) -> bool:
+        """Whether the noise bound follows the residuals' tail, and the set keeps clear of X."""
+        return self.prefer is not Prefer.FAST
 
 
 class Fault(Enum):
@@ -39,7 +52,10 @@ class Fault(Enum):
 
 
 class Attempt(NamedTuple):
-    """The result for one cut of the log, what failed, and the share of the limits that its band needs."""
+    """The result for one cut of the log, what failed, and the share of the limits that its band needs.
+
+    With a law for wide set points, `use` is the share of X that is none.
+    """
 
     data: Data
     result: Result

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from .._arrays import TINY, Array, whole
+from .._arrays import Array, whole
 from ..advice.noise import EstimatedBound, as_risk, estimated_bound, heavy_tail, margins_doubt
 from ..advice.wild import bad_rows, padding, without_outliers
 from ..certify import Result
@@ -20,18 +20,20 @@ from ..evidence.lags import as_memory
 from ..evidence.rate import NO_MEMORY, as_rate
 from ..evidence.windows import Past, as_past
 from ..parts import Account, parts_of, with_parts
-from ..sets import Polyhedron, SetLike, as_room
+from ..sets import SetLike, as_room
 from ..uncertainty import PlantSet
-from .account import call_without, describe_failures
-from .attempt import Attempt, Settings
+from .account import call_without, describe_failures, describe_set_points
+from .attempt import Attempt, Prefer, Settings
 from .candidates import Pins, step_lengths
 from .linear_range import in_a_linear_range
 from .remedies import explained, nearest
+from .shares import loss, rest_share, set_point_bounds
 from .step_design import Limits
 from .trials import Trials
 
-_PLAINLY_TIGHT = 0.4  # of X: "fast" takes the first law that fits, so it is not tried against a narrower band
-_NARROWER = 0.97  # of the tight band: what "fast" must reach to be taken instead
+# "fast" takes the first law that fits, so it is not tried against a loss below these shares of X.
+_PLAINLY_GOOD = {Prefer.TIGHT: 0.4, Prefer.WIDE: 0.25}
+_BETTER = 0.97  # of the cautious result's loss: what "fast" must reach to be taken instead
 
 
 def design(
@@ -61,11 +63,12 @@ def design(
         The log as it was read. With `knowing`, its step and history stay as they are.
     X, U : set
         The limits on the outputs and the inputs, in physical units. They need not hold the origin.
-    prefer : {"fast", "tight"}
+    prefer : {"fast", "tight", "wide"}
         "fast" takes the shortest step that is certified without doubts, and uses memory only if nothing else is.
         "tight" looks over step, history and memory for the narrowest `band` (ultimate bound). Its noise bound follows
         the residuals' tail, and its set keeps twice that bound clear of X. If that gives no law or a wider band, the
-        result is that of "fast", with a doubt about its smaller margin.
+        result is that of "fast", with a doubt about its smaller margin. "wide" is as cautious, and looks for the set in
+        which the plant can rest over the widest range: take it for a `SafetyFilter`, and for set points that change.
     outliers : int or float
         It may leave out so many wild readings, or this share of the rows, and then a logger's padding too. A jump that
         the next samples follow is never left out. The result lists the rows as `left_out`.
@@ -87,8 +90,8 @@ def design(
     start, frame = time.perf_counter(), log_of(as_data(data), "design").frame
     limits = Limits(as_room(X, "X", len(frame.outputs)), as_room(U, "U", data.m))
     risk = as_risk(risk)
-    if not isinstance(prefer, str) or prefer not in ("fast", "tight"):
-        raise InputError(f'prefer must be "fast" or "tight", not {prefer!r}.')
+    if not isinstance(prefer, str) or prefer not in list(Prefer):
+        raise InputError(f'prefer must be "fast", "tight" or "wide", not {prefer!r}.')
     pins = Pins(None if past is None else as_past(past), None if memory is None else as_memory(memory))
     steps = _steps(data, every, pins)
     kept = without_outliers(data, outliers)
@@ -98,9 +101,10 @@ def design(
         raise InputError(NO_MEMORY)
     if pins.memory is None and (rates or padding(kept)):  # the wait for the lags could hide the padding's edge
         pins = pins._replace(memory=0.0)
-    settings = Settings(risk, start, steps, pins, prefer == "tight", call_without(dropped), rates)
+    settings = Settings(risk, start, steps, pins, Prefer(prefer), call_without(dropped), rates)
     with threadpool_limits(1, "blas"):  # the matrices are so small that threads only get in each other's way
-        result = _tight(kept, limits, settings) if settings.tight else _fast(kept, limits, settings)
+        result = _cautious(kept, limits, settings) if settings.cautious else _fast(kept, limits, settings)
+        result = _with_set_points(result, limits, settings)
     return replace(result, seconds=time.perf_counter() - start)
 
 
@@ -125,35 +129,39 @@ def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
     return with_parts(result, account=parts_of(result).account._replace(nearest=found))
 
 
-def _tight(log: Data, limits: Limits, settings: Settings) -> Result:
-    """The narrowest band for a bound that follows the residuals' tail; or that of "fast", if it is narrower."""
-    trials = Trials(log, limits, settings)
-    trials.tightest(settings.steps)
-    tight = _answer(trials.best, limits, wild=bad_rows(log)) if trials.certified else None
-    if tight and _share_of(limits.X, tight) < _PLAINLY_TIGHT:
-        return tight
-    plain = _fast(log, limits, settings._replace(tight=False))
-    if tight and not (plain and _share_of(limits.X, plain) < _NARROWER * _share_of(limits.X, tight)):
-        return tight
-    return _with_both_margins(plain, settings.risk) if plain else plain
+def _cautious(log: Data, limits: Limits, settings: Settings) -> Result:
+    """The best law for a bound that follows the residuals' tail; or that of "fast", if it is plainly better."""
+    trials, prefer = Trials(log, limits, settings), settings.prefer
+    trials.best_of_all(settings.steps)
+    found = _answer(trials.best, limits, wild=bad_rows(log)) if trials.certified else None
+    if found and loss(prefer, limits.X, found) < _PLAINLY_GOOD[prefer]:
+        return found
+    plain = _fast(log, limits, settings._replace(prefer=Prefer.FAST))
+    if found and not (plain and loss(prefer, limits.X, plain) < _BETTER * loss(prefer, limits.X, found)):
+        return found
+    return _with_both_margins(plain, settings) if plain else plain
 
 
-def _share_of(X: Polyhedron, result: Result) -> float:
-    """The largest share of an output's limits that its band takes."""
-    widths = np.ptp(X.bounds, axis=0)
-    return float((np.ptp(cast("Array", result.band), axis=0) / np.where(np.isfinite(widths), widths, TINY)).max())
-
-
-def _with_both_margins(plain: Result, risk: float) -> Result:
-    """A result of "fast" that stands in for "tight", with the doubt about its smaller margin."""
+def _with_both_margins(plain: Result, settings: Settings) -> Result:
+    """A result of "fast" that stands in for a cautious one, with the doubt about its smaller margin."""
     data, D = cast("Data", cast("PlantSet", parts_of(plain).plants).data), cast("EstimatedBound", plain.D)
-    margin, needed = D.estimate.margin, estimated_bound(data, risk=risk, tail=True).estimate.margin
+    margin, needed = D.estimate.margin, estimated_bound(data, risk=settings.risk, tail=True).estimate.margin
     doubt = heavy_tail(data, D) or (margins_doubt(margin, needed) if needed > margin else "")
-    remark = "prefer", 'This is the result of "fast": with the margin and the clearance of "tight", none was narrower.'
+    better = "wider" if settings.prefer is Prefer.WIDE else "narrower"
+    text = f'This is the result of "fast": with the margin and the clearance of "{settings.prefer}", none was {better}.'
     account = parts_of(plain).account
     return with_parts(
-        plain, account=account._replace(doubts=(doubt,) if doubt else (), remarks=(remark, *account.remarks))
+        plain, account=account._replace(doubts=(doubt,) if doubt else (), remarks=(("prefer", text), *account.remarks))
     )
+
+
+def _with_set_points(result: Result, limits: Limits, settings: Settings) -> Result:
+    """The result, with a line on where the plant can rest behind the filter."""
+    if not result:
+        return result
+    parts, ends = parts_of(result), set_point_bounds(result)
+    text = describe_set_points(parts.setting.frame, ends, rest_share(limits.X, ends), settings)
+    return with_parts(result, account=parts.account._replace(remarks=(("set points", text), *parts.account.remarks)))
 
 
 def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:

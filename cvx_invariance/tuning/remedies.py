@@ -77,7 +77,7 @@ def explained(log: Data, best: Attempt, limits: Limits, settings: Settings, wide
             "The law must also cope with any move of the measured disturbances within their range: expect a narrower "
             "one if you can, and log whatever else acts on the plant, which now counts as noise."
         )
-    if isinstance(D, EstimatedBound) and D.estimate.margin > _HIGH_MARGIN and not settings.tight:
+    if isinstance(D, EstimatedBound) and D.estimate.margin > _HIGH_MARGIN and not settings.cautious:
         sentences.append(f"A longer log would lower the noise bound's margin from {D.estimate.margin:.2g} to 1.25.")
     return " ".join(str(sentence) for sentence in sentences if sentence)
 

@@ -25,12 +25,12 @@ from ..uncertainty import regression_of
 from ..uncertainty.impulse import settled_box
 from ..uncertainty.scales import closed
 from .account import calls_for, describe_choice, describe_estimate
-from .attempt import Attempt, Fault, Settings
+from .attempt import Attempt, Fault, Prefer, Settings
 from .operating_point import Point, steady_point
 
 _LEVEL, _GENTLER_LEVEL = 0.99, 0.999
 _NEAR = 1.3  # a band this much too wide may fit at the gentler level
-_CLEAR = 2  # times the noise bound: how far a tight set keeps from X
+_CLEAR = 2  # times the noise bound: how far a cautious set keeps from X
 _MOST_CLEAR = 0.2  # of the room in X, if that is less
 _ROOMIER = 0.95  # of the band's use: what another operating point must reach to be worth a search
 
@@ -146,10 +146,10 @@ def _at_point(data: Data, limits: Limits, point: Point, settings: Settings) -> A
     question, frame = search.question, frame_of(data)
     if question.plants.obstacle:
         return search.failed(Fault.NOT_INFORMATIVE, question.plants.obstacle)
-    found = search.run(settings.tight)
+    found = search.run(settings.prefer)
     if not found.result and (found.use < _NEAR or found.fault is Fault.SLOW_MODE):
         question.goal = Goal(_GENTLER_LEVEL, True)
-        found = search.run(settings.tight)
+        found = search.run(settings.prefer)
     lam = question.goal.aim
     result = replace(
         found.result, assumptions=(*found.result.assumptions, describe_estimate(search.estimate, settings))
@@ -172,11 +172,11 @@ class _Search(NamedTuple):
 
     @classmethod
     def posed(cls, data: Data, limits: Limits, point: Point, settings: Settings) -> "_Search":
-        """For a tight band it keeps clear of X, so that a step which exceeds the noise bound still stays inside."""
+        """If `cautious`, it keeps clear of X, so that a step which exceeds the noise bound still stays inside."""
         frame, (X, U) = frame_of(data), limits
         data = data.around(point.y - frame.y, point.u - frame.u)
-        D = estimated_bound(data, risk=settings.risk, tail=settings.tight)
-        if settings.tight:
+        D = estimated_bound(data, risk=settings.risk, tail=settings.cautious)
+        if settings.cautious:
             clearance = np.minimum(_CLEAR * support(D, X.A), _MOST_CLEAR * (X.b - X.A @ point.y))
             X = Polyhedron(X.A, X.b - clearance)
         question, in_z = as_search(data, X - point.y, U - point.u, D, _LEVEL, "find_set", settings.rate)
@@ -192,12 +192,12 @@ class _Search(NamedTuple):
         """The attempt that ends so."""
         return Attempt(self.data, self.question.unanswered(status, reason, None), fault)
 
-    def run(self, tight: bool) -> Attempt:
+    def run(self, prefer: Prefer) -> Attempt:
         """The attempt at the question's level."""
         try:
-            if not tight:
+            if prefer is Prefer.FAST:
                 self._refuse_if_too_wide()
-            result = found_set(self.question, self.X, tight)
+            result = found_set(self.question, self.X, prefer is Prefer.TIGHT, prefer is Prefer.WIDE)
         except TooWideError as failure:
             fault = Fault.TOO_WIDE if failure.band.use < np.inf else Fault.TOO_UNCERTAIN
             found = self.failed(fault, "No set was found within the limits.")

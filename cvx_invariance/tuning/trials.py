@@ -10,8 +10,9 @@ from .._display import progress
 from ..errors import InputError, NumericalError
 from ..evidence import Data, Frame, frame_of, log_of
 from .account import Failure
-from .attempt import Attempt, Fault, Settings
+from .attempt import Attempt, Fault, Prefer, Settings
 from .candidates import Candidate, candidates, with_memory
+from .shares import loss
 from .step_design import Limits, attempt, tight_band
 
 _SMALL = 30  # regressors; with more, a set that only just fits can take minutes to build
@@ -19,6 +20,8 @@ _FAR = 2.5  # times the limits
 _SCREENED, _FINALISTS = 5, 4  # for a tight band: histories at each step, and sets that are built
 _CLOSE = 1.15  # times the narrowest estimate: bands that are proven before one is picked
 _SHORTER = 0.05  # a band counts as wider by the step to this power, so that a near tie goes to the shorter step
+_DOUBLING = 0.004  # of X: what doubling the step must take off the band, for wide set points
+_WIDE_ENOUGH = 0.15  # of X: with no more of it out of reach, no further finalist is built
 _NARROWER = 0.97  # of the narrowest band: what a longer step must reach to count as a gain
 _LEAST_LONG_STEP = 8  # samples; bands may narrow again up to there, after steps that gained nothing
 
@@ -70,8 +73,11 @@ class Trials:
                     bar.update()
         self._try_frames(self._doubted)
 
-    def tightest(self, steps: list[int]) -> None:
-        """Estimate the band of the likeliest histories at each step, until longer steps stop paying; build the best."""
+    def best_of_all(self, steps: list[int]) -> None:
+        """Estimate the band of the likeliest histories at each step, until longer steps stop paying; build the best.
+
+        The band also tells how far from the limits the set points must keep.
+        """
         screened: list[tuple[float, Frame]] = []
         narrowest, idle = np.inf, 0
         with progress("Trying steps", len(steps), "step") as bar:
@@ -95,7 +101,10 @@ class Trials:
 
     def _band(self, cut: Data, proven: bool) -> float:
         """Its share of X, and a little more for a longer step."""
-        return float(tight_band(cut, self._limits, self._settings, proven) * frame_of(cut).every ** _SHORTER)
+        band, every = tight_band(cut, self._limits, self._settings, proven), frame_of(cut).every
+        if self._settings.prefer is Prefer.WIDE:
+            return float(band + _DOUBLING * np.log2(every))
+        return float(band * every**_SHORTER)
 
     def _bands_at(self, every: int) -> list[tuple[float, Frame]]:
         """The bands of the likeliest cuts at this step, for those that have one."""
@@ -138,7 +147,7 @@ class Trials:
 
     def _try_frames(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
-            if self.certified:
+            if self.certified and (self._settings.prefer is not Prefer.WIDE or self.best.use <= _WIDE_ENOUGH):
                 return
             self._try(self._log.resampled(**frame.cut))
 
@@ -147,6 +156,8 @@ class Trials:
             found = attempt(data, self._limits, self._settings)
         except NumericalError as error:
             found = Attempt.refused(data, Fault.NO_SET, f"The search failed: {error}", self._settings)
+        if found.result and self._settings.prefer is Prefer.WIDE:
+            found = found._replace(use=loss(Prefer.WIDE, self._limits.X, found.result))
         if self._best is None or found.rank < self._best.rank:
             self._best = found
         small = data.n + data.m + len(log_of(data).departures) <= _SMALL
