@@ -7,7 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-FLAGS = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Wmissing-prototypes -Werror -O2".split()
+FLAGS = (
+    "-std=c99",
+    "-O2",
+    "-pedantic",
+    "-Wall",
+    "-Wextra",
+    "-Wconversion",
+    "-Wshadow",
+    "-Wmissing-prototypes",
+    "-Werror",
+)
 COMPILER = shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")
 
 

@@ -82,7 +82,7 @@ def driven(plant, guard, result, start=0.0, steps=400):
 
 
 def in_c(plant, guard, result):
-    """In closed loop: the mean share of Python's interval that C passes, the most it adds, and the largest |y| / 0.5."""
+    """In closed loop: the mean share of Python's interval that C passes, the most it adds, and the worst output."""
     with tempfile.TemporaryDirectory() as folder:
         compiled = CompiledFilter(guard.to_c(), 1, folder)
     plant.rest()
@@ -128,7 +128,9 @@ def run(seed):
         row["share"], row["beyond"], row["worst in C"], compiled = in_c(plant, guard, wide)
         row["error in C"] = tracking_error(plant, compiled, wide, ends)
     if slow:
-        cold = driven(plant, ci.SafetyFilter(data, slow), slow, start=plant.random.uniform(-1.5, 1.5))
+        guard = ci.SafetyFilter(data, slow)
+        cold = driven(plant, guard, slow, start=plant.random.uniform(-1.5, 1.5))
+        row["error with rate"] = tracking_error(plant, guard, slow, np.ravel(guard.set_points.bounds))
         row |= {"worst with rate": cold[0], "change": cold[1], "doubted with rate": bool(slow.doubts)}
     return row
 
@@ -151,6 +153,7 @@ def summary(table):
     yield "C ever passed more", count(wide.beyond > 1e-9)
     yield f"`rate={RATE}` certifies", count(table.change.notna())
     yield "exceeded the rate, from a cold start", count(slow.change > RATE)
+    yield "`track` within 1 % of X, with the rate", count(slow["error with rate"] < 0.01)
     yield "left X with the rate", count(slow["worst with rate"] > 1)
 
 

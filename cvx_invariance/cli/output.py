@@ -4,14 +4,18 @@ import io
 import os
 import shutil
 import sys
+from argparse import Namespace
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._display import Tabular, table_of, text_table
+from ..certify import Result
 from ..errors import InputError
+from ..evidence import Data
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,3 +102,17 @@ def write_all(files: dict[str, bytes], replace: bool = True) -> None:
         for draft, _ in drafts.values():
             if os.path.lexists(draft):
                 draft.unlink()
+
+
+def report(arguments: Namespace, console: Console, data: Data, result: Result, caveats: list[str]) -> bool:
+    """Show the result, and write the files that were asked for. Returns whether it passes."""
+    result = replace(result, assumptions=(*result.assumptions, *caveats))
+    console.show(result, [("warning", text) for text in data.notes])
+    files = {} if arguments.json is None else {arguments.json: result.to_json().encode()}
+    if arguments.plot is not None:
+        files[arguments.plot] = rendered(result.plot, arguments.plot)
+    passed = bool(result) and not (arguments.strict and result.doubts)
+    if result and not passed:
+        say("With --strict, a certificate with doubts counts as none.")
+    write_all(files, replace=passed)
+    return passed

@@ -9,9 +9,10 @@ from collections.abc import Callable, Sequence
 
 from .. import __version__
 from ..errors import InputError, NumericalError
-from .commands import design, export, inspect, verify
+from .commands import design, inspect
 from .demo import demo
 from .output import Console
+from .saved import DefaultName, export, verify
 
 # The library's messages name its own arguments; here they must name the flags.
 _AS_FLAGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
@@ -30,6 +31,8 @@ _AS_FLAGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"(pace=0) to expecting", r"\1"),
     (r"\b(period|time|on_change)=(?![\w'\"])", lambda found: "--" + found[1].replace("_", "-")),
     (r": r\.nearest\.", "; --nearest FILE saves it."),
+    (r"\brate( must| has| needs)", r"--rate\1"),
+    (r"SafetyFilter\.to_c", "--filter"),
     (r"\bheld=False", "--unheld"),
     (r"\b(every|lam|resolution|sheet|memory|outliers|pace|terms)=(?=[\d.])", r"--\1 "),
 )
@@ -45,17 +48,22 @@ def _interval(text: str) -> tuple[float, float]:
     return low, high
 
 
+def _add_reading(add: Callable[..., object]) -> None:
+    """The flags that say how a log is read."""
+    add("--states", "--outputs", nargs="+", metavar="COLUMN", help="the measured signals: names, or positions from 0")
+    add("--inputs", nargs="+", metavar="COLUMN")
+    add("--disturbances", nargs="+", metavar="COLUMN", help="signals that act on the plant, and are read but not set")
+    add("--time", metavar="COLUMN", help="so that gaps are seen")
+    add("--period", metavar="TIME", help="put the signals on an even clock: a number in the time's unit, or as 10min")
+    add("--on-change", nargs="+", metavar="COLUMN", help="with --period: signals logged only when they changed")
+    add("--resolution", nargs="+", type=float, metavar="STEP", help="one step, or two (states, inputs); 0 is exact")
+    add("--sheet", help="the sheet of a workbook")
+
+
 def _add_log(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="logs; or, without --states, U0, X0 and X1")
     add = parser.add_argument_group("the log").add_argument
-    add("--states", "--outputs", nargs="+", metavar="COLUMN", help="the measured signals: names, or positions from 0")
-    add("--inputs", nargs="+", metavar="COLUMN")
-    add(
-        "--disturbances",
-        nargs="+",
-        metavar="COLUMN",
-        help="signals that act on the plant and are measured, but not set",
-    )
+    _add_reading(add)
     add("--disturbance-limits", nargs="+", type=_interval, metavar="LOW:HIGH", help="their range (default: as logged)")
     add(
         "--pace",
@@ -63,14 +71,6 @@ def _add_log(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="CHANGE",
         help="their largest change in a step; with --auto, in a sample",
-    )
-    add("--time", metavar="COLUMN", help="so that gaps are seen")
-    add("--period", metavar="TIME", help="put the signals on an even clock: a number in the time's unit, or as 10min")
-    add(
-        "--on-change",
-        nargs="+",
-        metavar="COLUMN",
-        help="with --period: signals that were logged only when they changed",
     )
     add("--every", type=int, metavar="K", help="make one step of K samples, over which the input was held")
     add("--past", nargs="+", type=int, metavar="STEPS", help="earlier outputs and earlier inputs to keep in the state")
@@ -90,8 +90,6 @@ def _add_log(parser: argparse.ArgumentParser) -> None:
     add("--unheld", action="store_true", help="also use the steps over which the input moved")
     add("--terms", type=int, metavar="K", help="with --unheld: keep only K Legendre terms of those moves")
     add("--affine", action="store_true", help="allow a constant term (an operating point other than 0 does too)")
-    add("--resolution", nargs="+", type=float, metavar="STEP", help="one step, or two (states, inputs); 0 is exact")
-    add("--sheet", help="the sheet of a workbook")
 
 
 def _add_question(parser: argparse.ArgumentParser, required: bool) -> None:
@@ -137,10 +135,19 @@ def _parser() -> argparse.ArgumentParser:
     _add_question(designing, required=True)
     designing.add_argument("--auto", action="store_true", help="choose the point, step, history and noise bound too")
     designing.add_argument(
-        "--prefer", choices=("fast", "tight"), help="with --auto: the shortest step, or the narrowest band"
+        "--prefer",
+        choices=("fast", "tight", "wide"),
+        help="with --auto: the shortest step, the narrowest band, or the widest range of set points",
     )
     designing.add_argument(
         "--nearest", metavar="FILE", help="with --auto: without a law, save the one for wider limits"
+    )
+    designing.add_argument(
+        "--rate",
+        nargs="+",
+        type=float,
+        metavar="CHANGE",
+        help="with --auto, --find-set or --any-law: the largest change of each input from one step to the next",
     )
     designing.add_argument("--find-set", action="store_true", help="search for a set within the state limits")
     designing.add_argument("--any-law", action="store_true", help="search for the largest set that any law can keep")
@@ -155,11 +162,16 @@ def _parser() -> argparse.ArgumentParser:
     _add_question(checking, required=False)
     checking.add_argument("--gain", nargs="+", required=True, help="a saved result, or K's entries row by row")
     checking.add_argument("--offset", nargs="+", type=float, metavar="K0", help="k0, for a gain given by entries")
-    exporting = command(export, "write a saved linear law as one C99 file")
+    exporting = command(export, "write a saved linear law, or its safety filter, as one C99 file")
     exporting.add_argument("result", metavar="FILE", help="a result that --json saved")
     exporting.add_argument("-o", "--output", metavar="FILE", help="the C file (default: standard output)")
-    exporting.add_argument("--name", default="law", help="what its identifiers start with (law)")
+    exporting.add_argument(
+        "--name", default=DefaultName("law"), help="what its identifiers start with (law; with --filter, guard)"
+    )
     exporting.add_argument("--strict", action="store_true", help="count a certificate with doubts as not certified")
+    add = exporting.add_argument_group("the safety filter; the log's columns are by default the result's").add_argument
+    add("--filter", dest="files", nargs="+", metavar="LOG", help="export the filter, for the log that gave the result")
+    _add_reading(add)
     return parser
 
 

@@ -125,3 +125,10 @@ def numbers(words: list[str], complaint: str) -> list[float]:
         return [float(part) for word in words for part in word.translate(str.maketrans("[],;", "    ")).split()]
     except ValueError:
         raise InputError(f"{complaint}, not {' '.join(words).strip()!r}.") from None
+
+
+def around_the_point(arguments: Namespace, data: Data) -> tuple[Data, Polyhedron | None, Polyhedron | None]:
+    """The data and the limits, as deviations from the operating point."""
+    x, X = point_and_limits(arguments.state_limits, arguments.state_point, frame_of(data).outputs, "state")
+    u, U = point_and_limits(arguments.input_limits, arguments.input_point, data.input_names, "input")
+    return data.around(x, u) if x.any() or u.any() else data, X, U

@@ -43,10 +43,10 @@ def axis_name(names: Sequence[str], several: str) -> str:
     return plain(", ".join(names)) if len(names) == 1 or sum(map(len, names)) <= 26 else several
 
 
-def legend(ax: "Axes") -> None:
-    """One entry per label, in a row above the axes, where it hides nothing."""
+def legend(ax: "Axes", only: str = "") -> None:
+    """One entry per label, or `only` for that one, in a row above the axes, where it hides nothing."""
     handles, labels = ax.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
+    entries = {label: handle for label, handle in zip(labels, handles, strict=True) if only in ("", label)}
     if entries:
         inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
         columns = len(entries) if sum(len(label) + 7 for label in entries) < 15 * inches else 2

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, points
+from .._arrays import Array, points, vector
 from ..errors import InputError
 from ..parts import Answer
 from ..runtime import Loop
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHOWN = 3  # outputs, and inputs, in one picture
+_SET_POINT: dict[str, Any] = {"color": "black", "linestyle": "dashed", "lw": 1.0}
+_STEPPED_IN: dict[str, Any] = {"color": COLOURS[2], "linestyle": "none", "marker": "x", "markersize": 5}
 
 
 def plot_run(
@@ -28,6 +30,8 @@ def plot_run(
     u: ArrayLike | None = None,
     *,
     w: ArrayLike | None = None,
+    set_point: ArrayLike | None = None,
+    stepped_in: ArrayLike | None = None,
     ax: Sequence[Axes] | Panels | None = None,
 ) -> Panels:
     """Draw the first three outputs and inputs against time, each within its limits, and return their axes.
@@ -42,6 +46,10 @@ def plot_run(
         disturbances at the corners of D.
     w : array_like, shape (steps, count), optional
         Its measured disturbances, which that line needs if the law takes any.
+    set_point : array_like, shape (outputs,) or (steps, outputs), optional
+        It is drawn in place of the band, which holds only under the law.
+    stepped_in : array_like of bool, shape (steps,), optional
+        `SafetyFilter.stepped_in` at each step. Those steps are marked on the inputs.
     ax : list of matplotlib.axes.Axes, optional
         One for each output, then one for each input. If there are fewer, the rest is left out.
 
@@ -54,6 +62,8 @@ def plot_run(
     frame, count = design.frame, len(design.frame.outputs)
     if (y is None) != (u is None):
         raise InputError("Give both y and u, or neither.")
+    if y is None and not (set_point is None and stepped_in is None):
+        raise InputError("set_point and stepped_in belong to a run of your own: give y and u.")
     start = None
     if y is None or u is None:
         (outputs, inputs), label = _simulated(design), "simulated, from the edge of S"
@@ -63,6 +73,9 @@ def plot_run(
             start = Loop(result).first_inside(
                 outputs[0], inputs[0], None if w is None else points(w, "w", len(frame.w))[0]
             )
+    targets = None if set_point is None else _at_each_step(set_point, count, outputs.shape[1])
+    marked = np.flatnonzero([] if stepped_in is None else vector(stepped_in, "stepped_in", inputs.shape[1]))
+    band = design.band if set_point is None and stepped_in is None else None
     shown, limits = [*range(count)[:_SHOWN], *range(count, count + len(frame.u))[:_SHOWN]], design.limits
     grid = (
         panels(len(shown), 1, (8.0, 1.4 + 1.9 * len(shown)), sharex=True)
@@ -84,12 +97,25 @@ def plot_run(
             drawstyle=style,
             label=[label] * len(values),
         )
-        draw_limits(each, limits[:, k], design.band[:, k] if k < count and design.band is not None else None)
+        draw_limits(each, limits[:, k], band[:, k] if k < count and band is not None else None)
+        if targets is not None and k < count:
+            each.step(step * np.arange(len(targets)), targets[:, k], where="post", label="set point", **_SET_POINT)
+        if marked.size and k >= count:
+            each.plot(step * marked, values[0, marked], label="filter stepped in", **_STEPPED_IN)
         if start is not None:
             each.axvline(step * start, color=GUIDE, linestyle="dotted", label="guarantee starts")
         each.set_ylabel(plain(frame.names[k]))
     legend(grid[0])
+    if marked.size and len(grid) > min(count, _SHOWN):
+        legend(grid[min(count, _SHOWN)], only="filter stepped in")
     return grid
+
+
+def _at_each_step(set_point: ArrayLike, outputs: int, steps: int) -> Array:
+    rows = points(set_point, "set_point", outputs)[0]
+    if len(rows) not in (1, steps):
+        raise InputError(f"set_point has {len(rows):,} steps, but y has {steps:,}.")
+    return np.broadcast_to(rows, (steps, outputs))
 
 
 def settling_time(design: Design) -> int:

@@ -204,7 +204,7 @@ static int ${law}_filter(${law}_state *s, ${law}_now *now, const double wanted[$
 [single]    v[$n] = -${law}_u0[0];
 [single]    move[$n] = 1.0;
 [single]    ${law}_cut(v, move, ends);
-[single][gain]    if (ends[0] <= ends[1]) u[0] = ${law}_clip(wish[0], ends); /* otherwise the certified law's input stands */
+[single][gain]    if (ends[0] <= ends[1]) u[0] = ${law}_clip(wish[0], ends); /* otherwise the law's input stands */
 [single][vertex]    u[0] = ${law}_clip(wish[0], ends); /* it is proven not to be empty */
 [several]    /* The rows cut the segment from the law's input to the wanted one. If none is left, u stands. */
 [several]    double ends[2] = {0.0, 1.0};

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, vector
@@ -84,6 +85,7 @@ class SafetyFilter:
         self._bias: Array | None = None  # until `track` is called
         self._last_plants: PlantSet | None = None  # those that acted in the last step, unless p was outside P
         self._seen: _Transition | None = None
+        self._stepped_in = False
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -94,6 +96,11 @@ class SafetyFilter:
     def inside(self) -> bool:
         """Whether, at the last call, the guarantee held, as for `Controller.inside`, so that the wish was heard."""
         return self._loop.inside
+
+    @property
+    def stepped_in(self) -> bool:
+        """Whether the last call gave another input than was wanted, by the caller or by the law of `track`."""
+        return self._stepped_in
 
     @property
     def surprised(self) -> bool:
@@ -193,7 +200,7 @@ class SafetyFilter:
                 u = loop.limited(wanted if safe is wish else loop.u + safe)
         if u is None:
             u = loop.lawful(now.z, now.weights)
-        self._seen = None
+        self._seen, self._stepped_in = None, wanted is None or not np.array_equal(u, wanted)
         if loop.last_step is not None and self._last_plants is not None:
             self._seen = _Transition(self._last_plants, loop.last_step, now.z[: len(loop.y)])
         self._last_plants = now.safe.plants if now.in_P else None

@@ -15,7 +15,7 @@ from .safe_inputs import SafeInputs
 _INPUT_COST = 0.3  # of the outputs', each in its typical size
 _CHANGE_COST = 0.1  # of a change at the full rate
 _HISTORY_COST = 1e-3  # of the rest of z, so that no mode goes unseen
-_LEARNING = 0.5  # of the closed loop's speed: a faster estimate would fight the law, and pass on more noise
+_LEARNING = 0.35  # of the closed loop's speed: a faster estimate would fight the law, and pass on more noise
 _SLOWEST, _FASTEST = 0.01, 0.2  # of a prediction error: what the bias takes on in one step
 
 

@@ -127,3 +127,13 @@ def test_a_design_without_a_law_draws_the_log(tmp_path):
     assert np.nanmax(drawn(top, "log")[0], axis=0).tolist() == [7195, log.iloc[:, 2].max()]
     assert_allclose([line[0, 1] for line in drawn(top, "limits") + drawn(bottom, "limits")], [79.8, 80.2, 0, 100])
     assert shaded(top)[0] < 79.8 and shaded(top)[1] > 80.2
+
+
+def test_a_run_shows_its_set_point_and_where_the_filter_stepped_in():
+    result = ci.verify(ci.Model(2, 1), K=-1.5, S=ci.box(1), U=ci.box(2))
+    run = {"y": [0, 0.5, 0.25], "u": [0.5, -0.75, -0.3]}
+    top, bottom = ci.plotting.plot_run(result, **run, set_point=[0.4, 0.4, 0.2], stepped_in=[False, True, False])
+    drawn = {line.get_label(): line.get_xydata().tolist() for line in [*top.lines, *bottom.lines]}
+    assert drawn["set point"] == [[0, 0.4], [1, 0.4], [2, 0.2]] and drawn["filter stepped in"] == [[1, -0.75]]
+    with pytest.raises(ci.InputError, match="set_point has 2 steps"):
+        ci.plotting.plot_run(result, **run, set_point=[1, 2])

@@ -1,42 +1,19 @@
 """The exported C, compiled and run beside the controller."""
 
-import ctypes
-import shutil
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import cvx_invariance as ci
+from benchmarks import compiled
 from benchmarks.plants import PAPER, cube_plant
 from cvx_invariance.cli import main
 
-FLAGS = [
-    "-std=c99",
-    "-pedantic",
-    "-Wall",
-    "-Wextra",
-    "-Wconversion",
-    "-Wshadow",
-    "-Wmissing-prototypes",
-    "-Werror",
-    "-O2",
-]
 NAMES = ["*/ int broken; /* ??/", "débit $law \\\n#include <x>", "int"]
-
-
-def compiled(source, folder):
-    compiler = shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")
-    if compiler is None:
-        pytest.skip("there is no C compiler (cc, gcc or clang) on the PATH")
-    (folder / "law.c").write_text(source, encoding="ascii")
-    built = subprocess.run(
-        [compiler, *FLAGS, "-shared", "-fPIC", "law.c", "-o", "law.so"], cwd=folder, capture_output=True
-    )
-    assert not built.returncode, built.stderr.decode()
-    return ctypes.CDLL(str(folder / "law.so"))
+pytestmark = pytest.mark.skipif(
+    compiled.COMPILER is None, reason="there is no C compiler (cc, gcc or clang) on the PATH"
+)
 
 
 def loaded(**cut):
@@ -65,7 +42,7 @@ def results():
 @pytest.mark.parametrize("kind", results())
 def test_it_matches_the_controller(kind, tmp_path):
     r, random = results()[kind](), np.random.default_rng(0)
-    library, law = compiled(ci.Result.from_json(r.to_json()).to_c("ctl"), tmp_path), r.controller()
+    library, law = compiled.library(ci.Result.from_json(r.to_json()).to_c("ctl"), tmp_path), r.controller()
     (x, u0), outputs, state = r.operating_point, len(r.band[0]), np.zeros(100)
     measured, middle, seen = kind in ("history", "memory"), np.mean(r.band, axis=0), []
 
@@ -116,7 +93,7 @@ def test_the_command(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize("signal", [0, 1])
 def test_a_rest_that_is_no_number_only_forgets_the_history(bad, signal, tmp_path):
     r = results()["history"]()
-    library, state, u, w = compiled(r.to_c("ctl"), tmp_path), np.zeros(100), np.zeros(1), np.array([5.0])
+    library, state, u, w = compiled.library(r.to_c("ctl"), tmp_path), np.zeros(100), np.zeros(1), np.array([5.0])
     rest = np.array([[20.0], [50.0]])
     rest[signal] = bad
     library.ctl_reset_at_rest(state.ctypes, rest[0].ctypes, rest[1].ctypes)
@@ -130,7 +107,7 @@ def test_an_input_that_overflows_never_comes_out(tmp_path):
     y = ci.Model([[0.5, -0.9], [0, 0]], [1, 1]).simulate(u, [0, 0]).X0[0]
     data = ci.Data.from_trajectory(y, u, past=(0, 1))
     r = ci.maximal_set(data, [0.7, -1.2], ci.box([1, 1]))
-    library, state, u, law = compiled(r.to_c("ctl"), tmp_path), np.zeros(100), np.zeros(1), r.controller()
+    library, state, u, law = compiled.library(r.to_c("ctl"), tmp_path), np.zeros(100), np.zeros(1), r.controller()
     library.ctl_reset(state.ctypes)
     codes = [library.ctl_step(state.ctypes, np.ones(1).ctypes, u.ctypes) for _ in range(5000)]
     assert codes[-1] == -1 and np.isfinite(u).all()

@@ -1,0 +1,135 @@
+"""``verify`` and ``export``: the commands that take a law."""
+
+import sys
+import warnings
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from .. import certify
+from ..certify import SEARCHES, TOLERANCE, Result, gain_of
+from ..errors import InputError
+from ..evidence import Frame, as_state_limits, data_from, frame_of, log_of
+from ..evidence.frame import numbered
+from ..parts import parts_of
+from ..readers.files import File
+from ..runtime import SafetyFilter
+from ..sets import Ellipsoid, Polyhedron
+from .output import Console, check_targets, report, say, write_all
+from .setting import around_the_point, disturbance, load, numbers, past_of
+
+
+class DefaultName(str):
+    """The value of --name if it is not given. The filter has another default than the law."""
+
+
+def verify(arguments: Namespace, console: Console) -> bool:
+    """Check a saved result, or a gain given by its entries."""
+    words = arguments.gain
+    is_saved = len(words) == 1 and (Path(words[0]).suffix.lower() == ".json" or Path(words[0]).is_file())
+    check_targets(arguments.json, arguments.plot, arguments.files)
+    if is_saved:
+        return _verify_saved(arguments, console, Result.from_json(File(words[0]).content))
+    if arguments.state_limits is None:
+        raise InputError("A gain given by its entries needs --state-limits.")
+    entries = numbers(words, "--gain takes a saved result or numbers")
+    data, S, U = around_the_point(arguments, load(arguments))
+    if len(entries) != data.m * data.n:
+        raise InputError(f"--gain has {len(entries)} entries, but K has {data.m} by {data.n}.")
+    D, caveats = disturbance(arguments, data)
+    K = np.reshape(entries, (data.m, data.n))
+    result = certify.verify(data, K, cast("Polyhedron", S), U, D=D, lam=arguments.lam, k0=arguments.offset)
+    return report(arguments, console, data, result, caveats)
+
+
+def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool:
+    """What the flags leave out is taken from the saved result."""
+    frame = parts_of(saved).setting.frame.without_rate
+    law = gain_of(saved) if saved.vertices is None else None
+    if arguments.state_point or arguments.input_point or arguments.offset:
+        raise InputError("A saved result has its own operating point and offset; leave those flags out.")
+    if arguments.every not in (None, frame.every):
+        raise InputError(f"The saved gain is for --every {frame.every}, not {arguments.every}.")
+    if past_of(arguments) not in (None, frame.past):
+        raise InputError(f"The saved gain is for --past {frame.past[0]} {frame.past[1]}.")
+    if arguments.memory not in (None, frame.memory):
+        raise InputError(f"The saved gain is for --memory {frame.memory:g}.")
+    if frame.disturbances:
+        arguments.disturbance_limits = arguments.disturbance_limits or list(zip(*frame.expected[:2], strict=True))
+        arguments.pace = arguments.pace or list(frame.expected.pace)
+    arguments.memory, arguments.terms = frame.memory, frame.terms
+    arguments.past, arguments.unheld = list(frame.past), arguments.unheld or not frame.held
+    _name_the_columns(arguments, frame)
+    arguments.every, arguments.affine = frame.every, arguments.affine or parts_of(saved).setting.affine
+    arguments.state_point, arguments.input_point = list(frame.y), list(frame.u)
+    data = load(arguments)
+    if (data.m, data.n) != (len(frame.u), len(frame.x)):
+        raise InputError(f"The saved gain is for {len(frame.x)} states and {len(frame.u)} inputs; the log differs.")
+    data, X, U = around_the_point(arguments, data)
+    if saved.left_out and not (arguments.without or arguments.outliers):  # in another log they only cost a few windows
+        data = data_from(log_of(data).recut(frame_of(data), log_of(data).samples_of(saved.left_out, strict=False)))
+    if frame.w != frame_of(data).w:
+        data = data_from(replace(log_of(data), affine=True).recut(replace(frame_of(data), w=frame.w)))
+    D, caveats = disturbance(arguments, data)
+    if D is None:
+        D, caveats = saved.D, ["That noise bound is the saved result's, and may be an estimate."] if saved.D else []
+    if law is None or saved.rate is not None:
+        if X or U:
+            kind = "that is not linear" if law is None else "with a rate"
+            raise InputError(f"A saved law {kind} holds for its own set and limits; leave the limits out.")
+        return report(arguments, console, data, certify.verify_again(data, saved, D, arguments.lam), caveats)
+    S = X or saved.S
+    if S is None:
+        raise InputError("The saved result has no set; give --state-limits.")
+    if X and (saved.method in SEARCHES or isinstance(saved.S, Ellipsoid)):  # X only encloses S
+        X = as_state_limits(X, "--state-limits", frame_of(data), U or saved.U)
+        if isinstance(saved.S, Ellipsoid):
+            S = Ellipsoid(saved.S.Q / max(np.max(saved.S.support(X.A), initial=1.0), 1.0) ** 2)
+        elif saved.S:
+            S = saved.S & X
+    invariant_only = saved and (saved.lam or 0.0) > 1 - TOLERANCE
+    lam = 1.0 if arguments.lam is None and invariant_only else arguments.lam
+    result = certify.verify(data, law[:, :-1], S, U or saved.U, D=D, lam=lam, k0=law[:, -1])
+    return report(arguments, console, data, result, caveats)
+
+
+def _name_the_columns(arguments: Namespace, frame: Frame) -> None:
+    """Where the flags name none, take the saved result's; unless the files are matrices."""
+    arguments.disturbances = arguments.disturbances or frame.disturbances
+    if frame.outputs != numbered("x", len(frame.y)) or (len(arguments.files) != 3 and _is_text(arguments.files[0])):
+        arguments.states, arguments.inputs = (arguments.states or frame.outputs, arguments.inputs or frame.inputs)
+
+
+def export(arguments: Namespace, console: Console) -> bool:
+    """Write a saved result's law, or its filter, as C. Doubts go to standard error, apart from the source."""
+    check_targets(arguments.output, None, [arguments.result, *(arguments.files or ())])
+    saved = Result.from_json(File(arguments.result).content)
+    exported = _filter_for(arguments, saved) if saved and arguments.files else saved
+    for doubt in exported.doubts:
+        print(f"cvx-invariance: doubt: {doubt}", file=sys.stderr)
+    if not saved or (arguments.strict and exported.doubts):
+        why = "has doubts, and --strict was given" if saved else f"is {saved.status}, not certified"
+        print(f"cvx-invariance: nothing was exported: the result {why}.", file=sys.stderr)
+        return False
+    source = exported.to_c() if isinstance(arguments.name, DefaultName) else exported.to_c(arguments.name)
+    if arguments.output is None:
+        say(source.rstrip())
+    else:
+        write_all({arguments.output: source.encode()})
+    return True
+
+
+def _filter_for(arguments: Namespace, saved: Result) -> SafetyFilter:
+    """The filter cuts the log as the result did, so the log is read as it is."""
+    _name_the_columns(arguments, parts_of(saved).setting.frame)
+    uncut = ("every", "past", "memory", "outliers", "without", "unheld", "terms", "disturbance_limits", "pace")
+    data = load(Namespace(**vars(arguments), **dict.fromkeys(uncut), affine=False))
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # it is printed among the doubts
+        return SafetyFilter(data, saved)
+
+
+def _is_text(name: str) -> bool:
+    return not name.lower().endswith((".mat", ".npz"))
