@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._arrays import TOLERANCE, Array
+from .._arrays import TOLERANCE, Array, Mask
 from ..errors import InputError, NumericalError
 from ..parts import VertexLaw
 from ..sets import Polyhedron, extent, is_bounded, support, vertices_within
@@ -43,7 +43,7 @@ class SafeTable:
         rows = np.column_stack([A / scale, -b])
         return rows[rows[:, safe.plants.layout.u].any(axis=1) | ~self._implied_by_S(rows)]
 
-    def _implied_by_S(self, rows: Array) -> Array:
+    def _implied_by_S(self, rows: Array) -> Mask:
         loop, layout = self._safe.loop, self._safe.plants.layout
         return np.asarray(support(loop.certificate.S, rows[:, layout.z]) + rows[:, -1] <= TOLERANCE)
 

@@ -133,13 +133,15 @@ def _cautious(log: Data, limits: Limits, settings: Settings) -> Result:
     """The best law for a bound that follows the residuals' tail; or that of "fast", if it is plainly better."""
     trials, prefer = Trials(log, limits, settings), settings.prefer
     trials.best_of_all(settings.steps)
-    found = _answer(trials.best, limits, wild=bad_rows(log)) if trials.certified else None
-    if found and loss(prefer, limits.X, found) < _PLAINLY_GOOD[prefer]:
-        return found
-    plain = _fast(log, limits, settings._replace(prefer=Prefer.FAST))
-    if found and not (plain and loss(prefer, limits.X, plain) < _BETTER * loss(prefer, limits.X, found)):
-        return found
-    return _with_both_margins(plain, settings) if plain else plain
+    if trials.loss >= _PLAINLY_GOOD[prefer]:
+        plain = _fast(log, limits, settings._replace(prefer=Prefer.FAST))
+        if plain:  # its cut has the shortest history, and so the least uncertainty far from the operating point
+            trials.try_frames([parts_of(plain).setting.frame.without_rate])
+        if plain and trials.loss >= _PLAINLY_GOOD[prefer] and loss(prefer, limits.X, plain) < _BETTER * trials.loss:
+            return _with_both_margins(plain, settings)
+        if not trials.certified:
+            return plain
+    return _answer(trials.best, limits, wild=bad_rows(log))
 
 
 def _with_both_margins(plain: Result, settings: Settings) -> Result:

@@ -56,6 +56,11 @@ class Trials:
         return self._best is not None and bool(self._best.result)
 
     @property
+    def loss(self) -> float:
+        """That of the best attempt, if it is certified; or else inf."""
+        return loss(self._settings.prefer, self._limits.X, self.best.result) if self.certified else np.inf
+
+    @property
     def found_a_band(self) -> bool:
         """Whether wider limits would do for some attempt."""
         return self._best is not None and self._best.widening < np.inf
@@ -71,7 +76,7 @@ class Trials:
                 for every in steps:
                     self._try_memory(every)
                     bar.update()
-        self._try_frames(self._doubted)
+        self.try_frames(self._doubted)
 
     def best_of_all(self, steps: list[int]) -> None:
         """Estimate the band of the likeliest histories at each step, until longer steps stop paying; build the best.
@@ -97,7 +102,7 @@ class Trials:
             finalists[: len(close)] = sorted(
                 close, key=lambda frame: self._band(self._log.resampled(**frame.cut), True)
             )
-        self._try_frames(finalists)
+        self.try_frames(finalists)
 
     def _band(self, cut: Data, proven: bool) -> float:
         """Its share of X, and a little more for a longer step."""
@@ -145,11 +150,12 @@ class Trials:
             if self.certified:
                 return
 
-    def _try_frames(self, frames: Iterable[Frame]) -> None:
+    def try_frames(self, frames: Iterable[Frame]) -> None:
+        """Try the log in each of these frames, until one is certified, and for wide set points is wide enough."""
         for frame in frames:
             if self.certified and (self._settings.prefer is not Prefer.WIDE or self.best.use <= _WIDE_ENOUGH):
                 return
-            self._try(self._log.resampled(**frame.cut))
+            self._try(self._log if self._fixed_cut else self._log.resampled(**frame.cut))
 
     def _try(self, data: Data) -> None:
         try:
