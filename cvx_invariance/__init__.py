@@ -24,7 +24,7 @@ from .tuning import design
 from .uncertainty import Plants, consistent_plants
 from .uncertainty.forward import reachable_sets
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ControlInvariance",
     "Data",

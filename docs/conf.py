@@ -11,7 +11,7 @@ import cvx_invariance
 
 ROOT = Path(__file__).parent.parent
 CONTENTS = {
-    "Using it": ["docs/questions", "docs/design", "docs/guide", "docs/tubes", "docs/files"],
+    "Using it": ["docs/questions", "docs/design", "docs/running", "docs/guide", "docs/tubes", "docs/files"],
     "Examples": ["docs/gallery", "notebooks/*"],
     "How it works": ["docs/mathematics", "docs/guarantees", "docs/benchmarks", "docs/comparison"],
     "Look-up": ["docs/reference", "docs/glossary", "docs/limits"],

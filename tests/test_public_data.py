@@ -139,3 +139,16 @@ def test_the_building_gets_a_useful_reason(public):
     data = ci.read_log(public / "measured/building.csv", "Ti", "Ph", disturbances="Ta", time=0)
     r = ci.design(data, ci.box(15, 21), ci.box(0, 157), every=1)
     assert not r and "times as wide" in r.reason and "whatever else acts on the plant" in r.reason
+
+
+def test_the_board_under_its_own_controller_certifies_at_a_long_step(public):
+    data = ci.read_log(public / "board/closed_loop.csv", ["T1", "T2"], ["Q1", "Q2"], time="t")
+    r = ci.design(data, ci.box([45, 38], [65, 58]), ci.box([0, 0], [100, 100]), every=48, outliers=0.01)
+    assert r and "terms=" in str(r)
+
+
+def test_the_motor_with_a_curved_gain_certifies_on_a_narrower_range(public):
+    data = ci.read_log(public / "measured/motor_rotation.csv", 2, 1, time=0)
+    r = ci.design(data, ci.box(1.8, 2.4), ci.box(0, 7), every=128)
+    low, high = np.ravel(r.U.bounds) + r.operating_point[1]
+    assert r and r.left_out and 0 < low < high < 7 and "rests on the rows" in r.reason

@@ -28,18 +28,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Source: TypeAlias = "PathLike | pd.DataFrame"
+Columns: TypeAlias = Column | Iterable[Column]
 
 
 def read_log(
     path: Source | Iterable[Source],
-    states: Column | Iterable[Column],
-    inputs: Column | Iterable[Column],
+    states: Columns,
+    inputs: Columns,
     *,
-    disturbances: Column | Iterable[Column] = (),
-    schedule: Column | Iterable[Column] = (),
+    disturbances: Columns = (),
+    schedule: Columns = (),
     time: str | int | None = None,
     period: Period | None = None,
-    on_change: Column | Iterable[Column] = (),
+    on_change: Columns = (),
     every: int = 1,
     past: Past = 0,
     memory: float = 0.0,

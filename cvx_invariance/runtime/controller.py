@@ -44,7 +44,7 @@ class Controller:
         y, u, w : array_like, optional
             The outputs, inputs and measured disturbances at which the plant has rested; or a row for each earlier step,
             the oldest first, up to the step before the next call. With memory, only a true rest, or enough rows, skips
-            the wait for the lags.
+            the wait for the lags. With a rate, one u without y is just the last input.
         """
         self._loop.reset(y, u, w)
 

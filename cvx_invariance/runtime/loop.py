@@ -66,12 +66,14 @@ class Loop:
             (u, "u", self.u, layout.earlier_u, q),
             (w, "w", self.w, layout.earlier_w, q),
         )
+        only_the_last_input = self.rate is not None and y is None  # a rate asks for it, so it does not speak of a rest
         rested, latest = False, dict[str, Array]()
         for (values, name, point, part, depth), wait in zip(parts, [*self.waits, self.waits[1]], strict=True):
             if values is not None:
                 rows, shape = points(values, name, len(point))
                 z[part] = _earlier(rows - point, name, depth if shape != "one" else 0, depth, self.frame.memory)
-                missing, rested = max(missing, 0 if shape == "one" else wait - len(rows)), rested or shape == "one"
+                at_rest = shape == "one" and not (name == "u" and only_the_last_input)
+                missing, rested = max(missing, 0 if at_rest else wait - len(rows)), rested or at_rest
                 latest[name] = rows[-1]
             elif len(point) and not (name == "w" and rested):  # at rest, w was what it is at the next call
                 missing = max(missing, wait)

@@ -23,7 +23,7 @@ class Tracker:
     """A linear-quadratic regulator about the safe rest point that is nearest to the set point.
 
     A constant bias on the outputs stands for whatever the central plant misses. It is estimated from the inputs that
-    were applied, so nothing winds up (Muske and Badgwell, 2002). All are deviations from the operating point.
+    were applied, so nothing winds up (Maeder and Morari, 2007). All are deviations from the operating point.
     """
 
     def __init__(self, safe: SafeInputs) -> None:

@@ -14,7 +14,7 @@ from ..evidence import Data, data_from, log_of
 from ..sets import as_room, box
 from .account import call_without
 from .attempt import Attempt, Settings
-from .candidates import cut_log
+from .candidates import cut_log, step_lengths
 from .step_design import Limits
 from .trials import Trials
 
@@ -35,7 +35,7 @@ def in_a_linear_range(log: Data, limits: Limits, settings: Settings) -> Attempt 
             continue
         with suppress(InputError, NumericalError):
             kept, narrower = _rows_within(ends, log), as_room(limits.U & box(*ends), "U", None)
-            if not any(_is_more_linear(kept, log, every) for every in settings.steps[::_PROBED]):
+            if not any(_is_more_linear(kept, log, every) for every in step_lengths(log)[::_PROBED]):
                 continue
             rows = sorted(set(log_of(kept).left_out()) - set(log_of(log).left_out()))
             own = settings._replace(without=settings.without + call_without(rows))

@@ -148,3 +148,10 @@ def test_the_commands(tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out.count("changes by at most 10") == 2
     assert main(f"{design} --rate 10".split()) == 2 and main(f"{design} --auto --rate 0".split()) == 2
     assert "--rate must be positive" in capsys.readouterr().err
+
+
+def test_the_last_input_alone_does_not_claim_a_rest():
+    law = ci.design(oven()[0], ci.box(50, 90), ci.box(0, 100), every=12, past=(0, 2), rate=20).controller()
+    for given, seen in (({"u": 42}, [False, True]), ({"y": 70, "u": 42}, [True, True])):
+        law.reset(**given)
+        assert [(law(70), law.inside)[1] for _ in range(2)] == seen
