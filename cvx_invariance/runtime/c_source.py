@@ -92,6 +92,7 @@ def filter_source(tracker: Tracker, name: str, doubts: Sequence[str], assumption
         "G": G if len(G) else -np.eye(plants.layout.size)[-1:],  # C has no empty arrays
         "plant": plants.member[: plants.outputs],
         "first_bias": rest.middle,
+        "y_size": rest.sizes[plants.layout.y],
         "anchor": anchor,
         "rest": rest.solution,
         "tracking": tracker.gain,

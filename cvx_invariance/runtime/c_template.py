@@ -228,8 +228,10 @@ ${w_argument}double u[$m])
     double given[$given], towards[$outputs], rest[$size], move[$size], x[$n], wanted[$m];
     double ends[2] = {-$largest, $largest};
     if (!${law}_observe(s, y, ${w_value}&now)) return -1;
-    for (int i = 0; i < $outputs && s->predicts; i++)
-        s->bias[i] += $learning * (now.v[i] - s->predicted[i] - s->bias[i]);
+    for (int i = 0; i < $outputs && s->predicts; i++) {
+        const double most[2] = {-${law}_y_size[i], ${law}_y_size[i]}; /* so that a wild reading is soon forgotten */
+        s->bias[i] += $learning * ${law}_clip(now.v[i] - s->predicted[i] - s->bias[i], most);
+    }
 
     /* The rest points for this bias, on the line from the middle of the set points to the one that is asked for. */
     for (int i = 0; i < $outputs; i++) {

@@ -155,7 +155,7 @@ class SafetyFilter:
         bias = tracker.rest.middle if self._bias is None else self._bias
         if loop.last_step is not None and self._last_plants is not None:
             error = now.z[: len(target)] - self._last_plants.member[: len(target)] @ loop.last_step
-            bias = bias + tracker.learning * (error - bias)
+            bias = tracker.learnt(bias, error)
         wanted = None
         with suppress(NumericalError):
             wanted = loop.u + tracker.wanted(now.z, target, bias) if now.inside else None

@@ -6,7 +6,7 @@ import scipy.linalg
 from .. import _limits
 from .._arrays import TOLERANCE, Array, nonzero
 from ..errors import NumericalError
-from ..sets import Polyhedron, extent, is_empty
+from ..sets import Polyhedron, box, extent, is_bounded, is_empty
 from ..uncertainty import PlantSet
 from .loop import Loop
 from .safe_inputs import SafeInputs
@@ -118,5 +118,7 @@ def _corners(rows: Array, base: Array, moves: Array) -> Array:
     """The vertices of the ``base + moves t`` on which no row is positive."""
     if not moves.shape[1]:
         return base[None] if (rows @ base <= TOLERANCE).all() else np.empty((0, len(base)))
+    reach = box(np.full(moves.shape[1], _FAR))  # without U, spare inputs may cancel each other without end
     region = Polyhedron(rows @ moves, -rows @ base)
+    region = region if is_bounded(region) else region & reach
     return np.empty((0, len(base))) if is_empty(region) else base + region.vertices @ moves.T

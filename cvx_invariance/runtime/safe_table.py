@@ -30,7 +30,8 @@ class SafeTable:
         self._safe, self._sizes, loop = safe, sizes, safe.loop
         self._own = np.empty((0, len(sizes)))  # the vertex law's [z; u; 1]
         if isinstance(loop.law, VertexLaw):
-            self._own = loop.law.about(-loop.centre).signals()
+            self._own = loop.law.signals()
+            self._own[:, safe.plants.layout.z] += loop.centre
         self._limits = self._backed_off(safe.limits, 0.0)
 
     def rows(self) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
+from ..parts import Gain
 from ..uncertainty import signal_map
 from ..uncertainty.impulse import regulator, spectral_radius
 from .rest import RestPoints
@@ -45,6 +46,9 @@ class Tracker:
         with suppress(np.linalg.LinAlgError, ValueError):
             loop = np.vstack([np.eye(plants.n), regulator(A, B, costs)])
             return np.asarray(signals[layout.u] @ loop / sizes[layout.z])
+        law = self.safe.loop.law  # a mode that no input moves is on the edge of stability
+        if isinstance(law, Gain):
+            return law.K
         raise InputError("No gain steadies the central plant, so it cannot follow a set point.")
 
     @cached_property
@@ -52,6 +56,11 @@ class Tracker:
         """The share of each prediction error that the bias takes on."""
         loop = self.safe.plants.member @ signal_map(np.pad(self.gain, ((0, 0), (0, 1))))
         return float(np.clip(_LEARNING * (1 - spectral_radius(loop)), _SLOWEST, _FASTEST))
+
+    def learnt(self, bias: Array, error: Array) -> Array:
+        """The bias after this prediction error. It is cut to the size of S, so a wild reading is soon forgotten."""
+        most = self.rest.sizes[: len(bias)]
+        return np.asarray(bias + self.learning * np.clip(error - bias, -most, most))
 
     def wanted(self, z: Array, set_point: Array, bias: Array) -> Array:
         """The input to ask of the filter. Raises `NumericalError` if the plant can rest nowhere with this bias."""

@@ -198,3 +198,23 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert main(["export", "r.json", "--filter", "oven.csv", "-o", "oven.csv"]) == 2
     assert main(["export", "r.json", "--filter", "oven.csv", "--name", "law"]) == 0
     assert "int law_track(" in capsys.readouterr().out
+
+
+def test_a_vertex_law_with_a_rate_away_from_the_origin(tmp_path):
+    plant = ci.Model(1.2, 1)
+    result = ci.control_invariant_set(plant, ci.box(1, 5), ci.box(-2, 0), D=0.01, rate=0.3)
+    compiled, x, seen = CompiledFilter(ci.SafetyFilter(plant, result).to_c(), 1, tmp_path), 3.0, []
+    compiled.reset(u=-0.6)
+    for side in np.repeat([1, -1, 1], 60):
+        x = 1.2 * x + compiled(x, 9 * side)[0] + 0.01 * side
+        seen.append(x)
+        assert compiled.inside == 1
+    assert [min(seen), max(seen)] == approx([1, 5], abs=1e-4)
+
+
+def test_a_mode_that_no_input_moves_does_not_stop_the_export(tmp_path):
+    plant = ci.Model([[1, 0], [0, 0.5]], [0, 1])
+    result = ci.verify(plant, [0, 0], ci.box([1, 1]), ci.box(2), lam=1)
+    compiled = CompiledFilter(ci.SafetyFilter(plant, result).to_c(), 1, tmp_path)
+    compiled.reset()
+    assert compiled([0.3, 1], 2) == approx([0.5], abs=1e-6)

@@ -213,3 +213,29 @@ def test_nothing_surprises_until_the_lags_have_settled():
     guard(70, 41.7)
     guard(75, 41.7)
     assert guard.surprised
+
+
+def test_spare_inputs_without_limits():
+    plant = ci.Model(0.5, [[1, 2]])
+    guard = ci.SafetyFilter(plant, ci.find_set(plant, ci.box(1), D=0.1))
+    assert_allclose(np.ravel(guard.set_points.bounds), [-0.9, 0.9], atol=1e-6)
+
+
+def test_a_set_away_from_the_origin():
+    plant = ci.Model(0.5, 1)
+    guard = ci.SafetyFilter(plant, ci.control_invariant_set(plant, ci.box(4, 6), ci.box(0, 10), D=0.1))
+    assert_allclose(np.ravel(guard.set_points.bounds), [4.1, 5.9], atol=1e-6)
+    x = 5.0
+    for _ in range(100):
+        x = 0.5 * x + guard.track(x, 4.5)[0] - 0.05
+    assert x == approx(4.5, abs=1e-6)
+
+
+def test_track_soon_forgets_a_wild_reading():
+    guard = scalar()
+    guard.track(0, 0.5)
+    guard.track(1e30, 0.5)
+    x = 0.0
+    for _ in range(100):
+        x = 0.5 * x + guard.track(x, 0.5)[0]
+    assert x == approx(0.5, abs=1e-6)
