@@ -77,7 +77,13 @@ def run(seed):
 def summary(name, part):
     clean, broke = part[part.certified & ~part.doubted], part[part.worst > 1]
     counts = len(part), part.certified.sum(), f"{len(clean)} ({len(clean) / len(part):.1%})", len(broke)
-    return name, *counts, (~broke.warned).sum(), f"{clean.every.median():g}", f"{part.seconds.max():.2g} s"
+    return (
+        name,
+        *counts,
+        (~broke.warned).sum(),
+        f"{clean.every.median():g}" if len(clean) else "",
+        f"{part.seconds.max():.2g} s",
+    )
 
 
 def main():
