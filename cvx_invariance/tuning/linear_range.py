@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import Array
 from .._display import counted, interval, listed
 from ..advice.misfit import fits_far_better, input_ranges_near
+from ..advice.wild import padding
 from ..certify import Result
 from ..errors import InputError, NumericalError
 from ..evidence import Data, data_from, log_of
@@ -28,6 +29,8 @@ def in_a_linear_range(log: Data, limits: Limits, settings: Settings) -> Attempt 
     Rows are picked by their inputs alone. Picking by the outputs would drop just those with a large disturbance.
     """
     if log_of(log).known is not None or any(record.origin is None for record in log_of(log).records):
+        return None
+    if padding(log):  # the rest would fit far better, though the plant is linear
         return None
     for widening in _WIDENINGS:
         ends = input_ranges_near(log, limits.X, widening)

@@ -16,6 +16,7 @@ from .shares import loss
 from .step_design import Limits, attempt, tight_band
 
 _SMALL = 30  # regressors; with more, a set that only just fits can take minutes to build
+_FEW_ENTRIES, _EACH_FURTHER = 4, 1.05  # of z; and how much narrower its band must be for each further one
 _FAR = 2.5  # times the limits
 _SCREENED, _FINALISTS = 5, 4  # for a tight band: histories at each step, and sets that are built
 _CLOSE = 1.15  # times the narrowest estimate: bands that are proven before one is picked
@@ -167,9 +168,14 @@ class Trials:
         if self._best is None or found.rank < self._best.rank:
             self._best = found
         small = data.n + data.m + len(log_of(data).departures) <= _SMALL
-        if small and (self.best_small is None or found.rank < self.best_small.rank):
+        if small and (self.best_small is None or _cost_of_a_set(found) < _cost_of_a_set(self.best_small)):
             self.best_small = found
         every = frame_of(data).every
         self._uses[every] = min(found.use, self._uses.get(every, np.inf))
         if found.fault:
             self.failures.append(Failure(every, found.fault, found.widening))
+
+
+def _cost_of_a_set(found: Attempt) -> tuple[float, tuple[bool, float, int, float]]:
+    """Orders attempts by their band. A long history must gain more, since its set has far more vertices."""
+    return found.use * _EACH_FURTHER ** max(found.data.n - _FEW_ENTRIES, 0), found.rank

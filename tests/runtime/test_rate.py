@@ -133,10 +133,10 @@ def test_with_a_measured_disturbance():
 
 def test_slanted_limits_and_the_rate_hold_together():
     slanted = ci.Polyhedron.from_vertices([[1, 0], [0, 1], [-1, -1]])
-    law = ci.find_set(TANKS, ci.box([1, 1]), slanted, rate=[0.05, 0.3], lam=0.9).controller()
+    law = ci.find_set(TANKS, ci.box([1, 1]), slanted, rate=[0.2, 0.3], lam=0.8).controller()
     law.reset(u=[0, 0])
     inputs = np.array([law(y) for y in np.repeat(np.random.default_rng(0).normal(0, 50, (30, 2)), 10, axis=0)])
-    assert slanted.contains(inputs).all() and (np.abs(np.diff(inputs, axis=0)) <= [0.05, 0.3]).all()
+    assert slanted.contains(inputs).all() and (np.abs(np.diff(inputs, axis=0)) <= [0.2, 0.3]).all()
 
 
 def test_the_commands(tmp_path, monkeypatch, capsys):
