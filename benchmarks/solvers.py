@@ -94,7 +94,7 @@ def draw(table, folder):
 
     colours = dict(zip(table.solver.unique(), plt.rcParams["axes.prop_cycle"].by_key()["color"] * 3, strict=False))
     for name, methods in METHODS.items():
-        figure, grid = plt.subplots(3, 3, figsize=(10, 7.5), sharey=True, layout="constrained")
+        figure, grid = plt.subplots(3, len(SIZES), figsize=(10, 7.5), sharey=True, layout="constrained")
         for ax, (method, axis) in zip(grid.flat, product(methods, SIZES), strict=True):
             part = table[(table.problem == name) & (table.method == method) & (table.axis == axis)]
             for solver, line in part.groupby("solver"):

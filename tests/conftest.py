@@ -10,6 +10,11 @@ ROOT = Path(__file__).parent.parent
 SOLVERS = ["HIGHS", "CLARABEL", "SCS", "SCIPY"]
 
 
+def pytest_collection_modifyitems(items):
+    """The files at the top hold the longest tests. Run last, they would leave the other cores idle."""
+    items.sort(key=lambda item: item.path.parent != ROOT / "tests")
+
+
 @pytest.fixture(scope="session")
 def public():
     folder = ROOT.parent / "shared" / "data"

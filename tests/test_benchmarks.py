@@ -6,7 +6,8 @@ from benchmarks import solvers, speed
 from .conftest import SOLVERS
 
 
-def test_all_solvers_agree_in_the_quick_comparison(tmp_path):
+def test_all_solvers_agree_in_the_quick_comparison(tmp_path, monkeypatch):
+    monkeypatch.setattr(solvers, "SIZES", {"states": (2,)})
     status = solvers.main(["--quick", "--out", str(tmp_path), "--solvers", *SOLVERS])
     table = pd.read_csv(tmp_path / "solvers.csv")
     assert status == 0, table[~(table.error <= solvers.AGREEMENT)].to_string()

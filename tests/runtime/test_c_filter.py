@@ -33,9 +33,9 @@ CASES = {
     "noisy data": (NOISY, 0.1, ci.find_set, X, U, {}),
     "a vertex law": (PAPER.model, 0.1, ci.control_invariant_set, X, U, {}),
     "a vertex law from data": (NOISY, 0.1, ci.control_invariant_set, X, ci.box(-1, 2), {}),
-    "a rate": (PAPER.model, 0.1, ci.find_set, X, U, {"rate": 1, "lam": 0.95}),
+    "a rate": (PAPER.model, 0.1, ci.find_set, X, U, {"rate": 1, "lam": 0.85}),
     "two inputs": (TANK_LOG, 0.05, ci.find_set, ci.box([1, 1]), ci.box([2, 2]), {}),
-    "slanted, with a rate": (TANKS, 0.02, ci.find_set, ci.box([1, 1]), SLANTED, {"rate": [0.3, 0.2], "lam": 0.9}),
+    "slanted, with a rate": (TANKS, 0.02, ci.find_set, ci.box([1, 1]), SLANTED, {"rate": [0.3, 0.2], "tight": True}),
 }
 
 

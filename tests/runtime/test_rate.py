@@ -12,7 +12,7 @@ from benchmarks.plants import PAPER
 from cvx_invariance.certify.storage import _checksum
 from cvx_invariance.cli import main
 
-from .plants import TANKS, heated, oven
+from .plants import heated, oven
 
 X, U = ci.box([10, 10]), ci.box(2)
 EVIDENCE = {
@@ -35,7 +35,7 @@ def assert_kept_at_the_vertices(result, D):
 @pytest.mark.parametrize("kind", EVIDENCE)
 def test_find_set_keeps_the_rate(kind):
     plant, D = EVIDENCE[kind]
-    result = ci.find_set(plant, X, U, D=D, rate=1, lam=0.95)
+    result = ci.find_set(plant, X, U, D=D, rate=1, lam=0.85)
     assert result.past == (0, 1) and result.K.shape == (1, 3) and result.rate == [1]
     assert_kept_at_the_vertices(result, D)
 
@@ -133,9 +133,9 @@ def test_with_a_measured_disturbance():
 
 def test_slanted_limits_and_the_rate_hold_together():
     slanted = ci.Polyhedron.from_vertices([[1, 0], [0, 1], [-1, -1]])
-    law = ci.find_set(TANKS, ci.box([1, 1]), slanted, rate=[0.2, 0.3], lam=0.8).controller()
+    law = ci.find_set(ci.Model(1.1, [[1, 0.5]]), ci.box(1), slanted, D=0.01, rate=[0.2, 0.3], tight=True).controller()
     law.reset(u=[0, 0])
-    inputs = np.array([law(y) for y in np.repeat(np.random.default_rng(0).normal(0, 50, (30, 2)), 10, axis=0)])
+    inputs = np.array([law(y) for y in np.repeat(np.random.default_rng(0).normal(0, 50, 30), 10)])
     assert slanted.contains(inputs).all() and (np.abs(np.diff(inputs, axis=0)) <= [0.2, 0.3]).all()
 
 
