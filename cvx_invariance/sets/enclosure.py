@@ -13,6 +13,7 @@ from .lp import SupportLP, WarmLP, axis_scale
 
 _PASSES = 8  # each one gains up to nine digits of scale
 _FLAT = 1e-13  # a width, relative to the widest, that may be residue
+_FINEST = 1e-5  # of a coordinate: at a finer scale, rounding alone could empty the set
 _FAR = 1e9  # scaled offsets from here on only disturb an LP
 
 
@@ -120,9 +121,10 @@ def _zoomed(A: Array, b: Array, first: Array) -> Enclosure | None:
             return None
         lower, upper = origin + scale * found[0], origin + scale * found[1]
         half, middle = (upper - lower) / 2, (upper + lower) / 2
-        widest = (half / first).max()
-        lengths = np.where(half / first > _FLAT * widest, half, (widest or 1.0) * first)
-        lengths = np.maximum(lengths, 1e-5 * np.abs(middle))  # below that, rounding alone could empty the set
+        furthest = (np.abs(middle) / first).max()  # a single point has only residue for a width
+        widest = max((half / first).max(), _FINEST * furthest)
+        lengths = np.where(half / first > _FLAT * max(widest, furthest), half, (widest or 1.0) * first)
+        lengths = np.maximum(lengths, _FINEST * np.abs(middle))
         settled = bool(
             (np.abs(np.log10(lengths / scale)) < 3).all() and (np.abs(middle - origin) < 1e3 * lengths).all()
         )

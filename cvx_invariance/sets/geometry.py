@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import _limits
-from .._arrays import Array, read_only
+from .._arrays import ROUND_OFF, Array, read_only
 from ..errors import InputError, LimitError
 from . import hull
 from .enclosure import EmptyError, Enclosure, enclosure_of, open_support
@@ -127,6 +127,8 @@ class Geometry:
                 found = self.slabs.vertices() if self.slabs.vertex_count() <= limit else None
             else:
                 found, checked = hull.vertices_of(self.A, self.b, self.bounds, limit)
+                if found is not None and not self.b.all():  # a facet through the origin has no room for round-off
+                    found = np.where(np.abs(found) > ROUND_OFF * self.extent, found, 0.0)
                 if not checked:  # a flat set's are shown, but supports do not rest on them
                     return found
             self.vertices, self._more_than = (None, limit) if found is None else (read_only(found), -1)

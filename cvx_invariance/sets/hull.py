@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import EPS, Array, Indices, nonzero
+from .._arrays import EPS, ROUND_OFF, Array, Indices, Mask, nonzero
 from ..errors import NumericalError
 from .duality import dual_bounds
 from .lp import SupportLP, WarmLP
@@ -106,14 +106,14 @@ def vertices_of(A: Array, b: Array, bounds: tuple[Array, Array], limit: int) -> 
 
     The flag tells whether they were checked against the facets. They always are if b is 1; a flat set's are not.
     """
-    lower, upper = bounds
+    lower, upper = bounds = _without_residue(A, b, bounds)
     middle, half = (upper + lower) / 2, (upper - lower) / 2
     if len(middle) == 1:
         return np.unique([lower, upper], axis=0), True
-    seen = (np.abs(A) * half > 1e-13 * (np.abs(A) @ np.abs(middle))[:, None]).any(axis=0)  # more than round-off in b
-    half, solid = np.where(seen, half, 0.0), bool((b == 1).all())
-    if not half.all():
-        return _within(A, b, middle, np.diag(half)[:, half > 0], limit), False
+    seen = np.abs(A) * half > 1e-13 * (np.abs(A) @ np.abs(middle))[:, None]  # more than round-off in b
+    if not seen.any(axis=0).all():
+        return _with_fixed_axes(A, b, bounds, seen, limit), False
+    solid = bool((b == 1).all())
     A, b = _unit_rows(A * half, b - A @ middle)
     centre = -middle / half
     if not (solid and (b - A @ centre).min() > 1e-3):  # otherwise the origin is deep enough inside
@@ -148,13 +148,48 @@ def solid_vertices(A: Array, b: Array, bounds: tuple[Array, Array]) -> Array | N
     return np.asarray(middle + half * (centre + checked_hull(polar)[0] @ stretch.T))
 
 
+def _without_residue(A: Array, b: Array, bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The bounds, with 0 along each axis on which they are only round-off.
+
+    Rows with b = 0 have no scale of their own. So an axis that is not 0 must count in some row beside its offset, or
+    beside another such axis.
+    """
+    terms, real = np.abs(A) * np.abs(bounds).max(axis=0), np.zeros(A.shape[1], dtype=bool)
+    offsets = np.where(np.abs(b) > ROUND_OFF * terms.sum(axis=1), np.abs(b), 0.0)
+    while not real.all():
+        sizes = (offsets + terms @ real)[:, None]
+        further = ((sizes > 0) & (terms > ROUND_OFF * sizes)).any(axis=0) & ~real
+        if not further.any():
+            break
+        real |= further
+    return bounds[0] * real, bounds[1] * real
+
+
+def _with_fixed_axes(A: Array, b: Array, bounds: tuple[Array, Array], seen: Mask, limit: int) -> Array | None:
+    """The vertices of a set that has no width along the axes whose entries of A are never `seen`."""
+    middle, rows, wide = np.mean(bounds, axis=0), seen.any(axis=1), seen.any(axis=0)
+    if not wide.any():
+        return np.asarray(middle[None])
+    lower, upper = bounds[0][wide], bounds[1][wide]
+    # Without the rows that are only round-off it might be unbounded, so a loose box goes around it.
+    axes, width = np.eye(len(lower)), upper - lower
+    room = np.concatenate([(b - A[:, ~wide] @ middle[~wide])[rows], upper + width, width - lower])
+    found = vertices_of(np.vstack([A[np.ix_(rows, wide)], axes, -axes]), room, (lower, upper), limit)[0]
+    if found is None:
+        return None
+    vertices = np.tile(middle, (len(found), 1))
+    vertices[:, wide] = found
+    return vertices
+
+
 def _within(A: Array, b: Array, point: Array, basis: Array, limit: int) -> Array | None:
-    """The vertices of a flat set that lies in ``point + span(basis)``."""
+    """The vertices of a flat set of unit rows that holds `point`, and lies in ``point + span(basis)``."""
     if not basis.shape[1]:
         return point[None]
     rows = A @ basis
-    crossing = np.abs(rows).max(axis=1) > 1e-9 * np.abs(A) @ np.abs(basis).max(axis=1)
-    rows, room = rows[crossing], np.maximum(b - A @ point, 0.0)[crossing]  # round-off must not empty it
+    crossing = np.abs(rows).max(axis=1) > 1e-9
+    rows, room = rows[crossing], (b - A @ point)[crossing]
+    room[room < ROUND_OFF] = 0.0  # round-off must neither empty the set, nor give it a width
     lp, axes = SupportLP(rows, room, np.ones(basis.shape[1])), np.eye(basis.shape[1])
     found = vertices_of(rows, room, (-lp(-axes), lp(axes)), limit)[0]
     return None if found is None else point + found @ basis.T

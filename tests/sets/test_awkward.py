@@ -1,5 +1,7 @@
 """Flat, far and unbounded sets, and operands that look like something else."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import polytope
@@ -70,3 +72,32 @@ def test_a_finite_support_needs_a_proof():
 def test_the_whole_space_is_not_empty_as_a_polytope():
     whole = ci.box([np.inf, np.inf]).to_polytope()
     assert not polytope.is_empty(whole) and [1e9, -3] in whole
+
+
+def test_a_corner_of_a_flat_box():
+    corner = ci.box([0, 0, 0, 0], [0, 1, 1, 1]) & ci.Polyhedron([[0, 1, 1, 1]], [1])
+    assert sorted(corner.vertices.round(12).tolist()) == [[0, 0, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0], [0, 1, 0, 0]]
+
+
+def vertices_by_brute_force(A, b):
+    """Each point in which as many facets meet as there are axes, if it lies in the set."""
+    bases = [list(rows) for rows in combinations(range(len(A)), A.shape[1])]
+    points = np.array([np.linalg.solve(A[rows], b[rows]) for rows in bases if abs(np.linalg.det(A[rows])) > 0.5])
+    return np.unique(points[(points @ A.T <= b + 1e-9).all(axis=1)].round(8) + 0.0, axis=0)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_flat_set_has_the_vertices_of_brute_force_and_holds_them(seed):
+    random = np.random.default_rng(seed)
+    n = random.integers(2, 5)
+    lower = random.integers(-1, 1, n)
+    upper = lower + random.integers(0, 3, n)
+    point = lower + (upper - lower) * random.choice([0, 0.25, 0.5, 1], n)
+    cuts, planes = random.integers(-2, 3, (2, n)), random.integers(-1, 2, (random.integers(3), n))
+    A = np.vstack([np.eye(n), -np.eye(n), cuts, planes, -planes])
+    b = np.r_[upper, -lower, cuts @ point + random.choice([0, 0.5], 2), planes @ point, -planes @ point]
+    units = 2.0 ** random.integers(-12, 13, n)
+    P, expected = ci.Polyhedron(A / units, b), vertices_by_brute_force(A, b)
+    assert len(P.vertices) == len(expected)
+    assert np.abs(P.vertices[:, None] / units - expected).max(axis=2).min(axis=0).max() < 1e-7
+    assert P.contains(P.vertices).all()
