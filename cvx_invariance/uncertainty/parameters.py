@@ -36,7 +36,8 @@ class Parameters:
     @classmethod
     def spanning(cls, members: Array) -> "Parameters":
         """The hull of a stack of plants."""
-        origin, sizes = members.mean(axis=0), nonzero(np.abs(members).max(axis=0))
+        varies = np.ptp(members, axis=0) > 0  # any other entry must keep its value to the last bit
+        origin, sizes = np.where(varies, members.mean(axis=0), members[0]), nonzero(np.abs(members).max(axis=0))
         spread = ((members - origin) / sizes).reshape(len(members), -1)
         left, lengths, axes = np.linalg.svd(spread, full_matrices=False)
         count = int((lengths > _SPANNED * np.sqrt(len(members))).sum())
@@ -46,7 +47,7 @@ class Parameters:
         corners = left[:, :count] / reach
         directions = (axes[:count] * (lengths[:count] * reach)[:, None]).reshape(count, *origin.shape) * sizes
         A = checked_hull(corners)[0] if count else np.empty((0, 0))
-        return cls(origin, directions, A, np.full(len(A), 1 + _ROOM), corners, len(A))
+        return cls(origin, directions * varies, A, np.full(len(A), 1 + _ROOM), corners, len(A))
 
     def plants(self) -> Array:
         """A stack of those at the corners."""

@@ -264,3 +264,16 @@ def test_the_picture_is_the_shadow_of_the_set(case):
     plants, G, g = case
     outline = ci.plotting.plot_plants(plants, [(0, 0), (1, 2)], truth=PAPER.model).lines[0].get_xydata()
     assert (outline @ [1, -2]).max() == approx(largest([1, 0, 0, 0, 0, -2], G, g), abs=2e-4)
+
+
+def test_what_all_models_of_a_family_share_is_kept_exactly():
+    def spring(stiffness, damping, gain):
+        return ci.Model([[1, 0.1, 0], [-stiffness, 1 - damping, 0.1 * stiffness], [0, 0, 0.7]], [0, 0, gain])
+
+    true, random = spring(0.25, 0.1, 0.4), np.random.default_rng(1)
+    data = true.simulate(random.uniform(-1, 1, (1, 30)), x0=[1, 0, 0], d=random.uniform(-0.01, 0.01, (3, 30)))
+    family = ci.Family([spring(k, c, b) for k in (0.1, 0.3) for c in (0.05, 0.2) for b in (0.3, 0.6)])
+    plants = ci.consistent_plants(data, 0.01, within=family)
+    assert plants.contains(true)
+    assert plants.contains(plants.centre)
+    assert [end[0].tolist() for end in plants.bounds] == [[1, 0.1, 0, 0]] * 2
