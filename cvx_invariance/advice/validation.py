@@ -66,7 +66,7 @@ def validate(data: Data, D: NoiseLike, fresh: Data) -> Validation:
     plants = fitting_plants(regressed(data), as_disturbance(D, len(frame_of(data).outputs)))
     if plants.obstacle:
         raise InputError(f"data cannot be validated. {plants.obstacle}")
-    moved = regressed(in_frame(fresh, frame_of(data), plants.affine, "fresh"))
+    moved = regressed(in_frame(fresh, frame_of(data), plants.affine, "fresh"), like=data)
     signals = np.vstack([moved.X0, moved.U0, np.ones(moved.T)])
     theta, residual, error = plants.further_samples(moved)
     unexplained = np.zeros(fresh.T, dtype=bool)

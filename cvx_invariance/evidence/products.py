@@ -13,9 +13,16 @@ from .rounding import Resolution
 from .schedule import Schedule
 
 
-def with_products(log: Log, infer: bool) -> Data:
-    """The regression behind a scheduled log. Without `infer`, a value of undeclared resolution counts as exact.
+def middle_of_p(log: Log) -> Array:
+    """The middle of the logged p. Far from 0, p times x would all but repeat x, and rounding would hide the rest."""
+    p = log.U0[len(log.own_frame.u) :]
+    return np.asarray(p.min(axis=1) / 2 + p.max(axis=1) / 2)
 
+
+def with_products(log: Log, infer: bool, middle: Array) -> Data:
+    """The regression behind a scheduled log, with p measured from `middle`.
+
+    Without `infer`, a value of undeclared resolution counts as exact.
     Only the fit may see them: no law can set those inputs.
     """
     frame, schedule = log.own_frame, cast("Schedule", log.own_frame.schedule)
@@ -31,7 +38,8 @@ def with_products(log: Log, infer: bool) -> Data:
         values = np.where(run.linked, np.vstack([run.y[:, :count], run.u[:, :count]]), 0.0)
         steps = record.resolutions(infer)
         errors = np.array([step.error(row[starts]) for step, row in zip(steps, values, strict=True)])
-        v, p = np.vstack([values[: n + m] - np.array(frame.point)[:, None], np.ones(count)]), values[n + m :]
+        v = np.vstack([values[: n + m] - np.array(frame.point)[:, None], np.ones(count)])
+        p = values[n + m :] - middle[:, None]
         v_errors, p_errors = np.vstack([errors[: n + m], np.zeros(len(starts))]), errors[n + m :]
         blurs = [_blur(p[k, starts], p_errors[k], v[entry, starts], v_errors[entry]) for k, entry in pairs]
         inputs = np.vstack([values[n : n + m], *(p[signal] * v[entry] for signal, entry in pairs)])

@@ -10,7 +10,7 @@ from .._arrays import Array, Indices, forget_caches
 from .._display import listed
 from ..errors import InputError, NoisyDataError
 from ..evidence import Data, Log, Scheduled, frame_of, log_of, matrix_of, recorded, revised
-from ..evidence.products import with_products
+from ..evidence.products import middle_of_p, with_products
 from ..evidence.schedule import Schedule, refused
 from ..evidence.scheduled_model import lifted_model
 from ..sets import Convex, Polyhedron
@@ -24,13 +24,17 @@ from .ties import Tie
 from .worst import WorstCase, WorstScheduled
 
 
-def regressed(data: Data) -> Data:
-    """The data as the fit sees them: themselves, or with the products of p as further inputs."""
+def regressed(data: Data, like: Data | None = None) -> Data:
+    """The data as the fit sees them: themselves, or with the products of p as further inputs.
+
+    p is measured from the middle of its logged range: in these data, or in those that they must be `like`.
+    """
     log = recorded(data)
     if log.schedule is None:
         return data
-    exact = with_products(log, infer=False)
-    return exact if regression_of(exact).exact else with_products(log, infer=True)
+    middle = middle_of_p(recorded(like or data))
+    exact = with_products(log, False, middle)
+    return exact if regression_of(exact).exact else with_products(log, True, middle)
 
 
 class ScheduledPlants(PlantSet):
@@ -44,7 +48,8 @@ class ScheduledPlants(PlantSet):
         super().__init__(evidence, base.D, base.affine)
         schedule = cast("Schedule", self.frame.schedule)
         self._base, self._schedule, self.data = base, schedule, base.data
-        size, corners = self.layout.size, np.array(schedule.corners)
+        self._middle = middle_of_p(recorded(evidence)) if isinstance(evidence, Data) else np.zeros(len(schedule.names))
+        size, corners = self.layout.size, np.array(schedule.corners) - self._middle
         self._own = [*range(size - 1), base.layout.size - 1]  # the places of [x; u; 1] among the base's signals
         self._maps = np.zeros((len(corners), base.layout.size, size))
         self._maps[:, self._own] = np.eye(size)
@@ -224,7 +229,7 @@ class ScheduledPlants(PlantSet):
         for signal, entry in self._schedule.products(self.n, self.m, self._base.affine):
             columns.append(plant.slopes[signal, :, entry])
             left[signal, :, entry] = 0.0
-        Z = matrix_of(plant.model)
+        Z = matrix_of(plant.model) + np.tensordot(self._middle, plant.slopes, 1)
         return not left.any() and self._base.contains(np.column_stack([Z[:, :-1], *columns, Z[:, -1]]))
 
     def sample(self, count: int, random: np.random.Generator) -> Array:
@@ -248,7 +253,7 @@ class ScheduledPlants(PlantSet):
         return scheduled_plants(Data.join([revised(self.evidence, schedule=self._schedule), fresh]), self.D)
 
     def with_data(self, data: Data) -> PlantSet:
-        rounded = with_products(cast("Log", log_of(data).source), infer=True)
+        rounded = with_products(cast("Log", log_of(data).source), True, self._middle)
         base = self._base.with_data(as_rounded(rounded) or rounded)
         return ScheduledPlants(cast("Data", self.evidence), base)
 

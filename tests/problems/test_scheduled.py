@@ -152,3 +152,27 @@ def test_the_filter_refuses_another_plant(other):
 def test_the_range_of_p_is_not_blamed_on_the_data():
     data = scheduled_samples(GAIN, 200, ci.box(1), ci.box(1), 0.001)
     assert "The range of p is the cause" in ci.RobustInvariance(data, ci.box(1), D=0.001).solve().reason
+
+
+def rounded_run(zero, seed=0, span=5):
+    """x+ = (0.8 + 0.03 p) x + 0.5 u + d, with p logged on a scale whose 0 lies elsewhere."""
+    x, u, p, d = np.random.default_rng(seed).uniform(-1, 1, (4, 1, 200)) * np.reshape([1, 1, span, 0.01], (4, 1, 1))
+    following = (0.8 + 0.03 * p) * x + 0.5 * u + d
+    return ci.Data(u.round(2), x.round(2), following.round(2), schedule=(p + zero).round(2))
+
+
+@pytest.mark.parametrize("zero", [0, 293, -1e5])
+def test_the_zero_of_the_schedule_does_not_matter(zero):
+    P = ci.box(zero - 5, zero + 5)
+    data = rounded_run(zero).scheduled_within(P)
+    # At p = 5 the best gain within |u| <= 1 leaves 0.95 - 0.5, and d adds 0.01. The rest is the data's uncertainty.
+    assert 0.46 < ci.RobustInvariance(data, ci.box(1), ci.box(1), D=0.01).solve().lam < 0.49
+    plants = ci.consistent_plants(data, 0.01)
+    assert plants.contains(ci.Scheduled(ci.Model(0.8 - 0.03 * zero, 0.5), [[[0.03]]], P))
+    assert not plants.contains(ci.Scheduled(ci.Model(0.9 - 0.03 * zero, 0.5), [[[0.03]]], P))
+
+
+def test_a_fresh_run_is_validated_about_the_same_middle_of_p():
+    x, u, p = np.random.default_rng(1).uniform([[-1], [-1], [3]], [[1], [1], [5]], (3, 50))
+    fresh = ci.Data([u], [x], [(0.8 + 0.03 * p) * x + 0.5 * u], schedule=p + 293)
+    assert ci.validate(rounded_run(293), 0.01, fresh)
