@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -43,6 +43,8 @@ def compare(problem: Problem, solvers: Iterable[str] | None = None) -> pd.DataFr
         raise InputError(f"problem must be one of the problem classes, not {type(problem).__name__}.")
     if solvers is not None and not isinstance(solvers, Iterable):
         raise InputError(f"solvers must be a list of names, not {solvers!r}.")
+    if isinstance(solvers, Mapping) and any(solvers.values()):
+        raise InputError("compare takes solvers by name, without options. For those, call problem.solve(name, ...).")
     ellipsoid = isinstance(problem, EllipsoidalInvariance)
     able = [name for name in installed() if not ellipsoid or has_semidefinite_cones(name)]
     names = list(able if solvers is None else [solvers] if isinstance(solvers, str) else solvers)

@@ -25,6 +25,7 @@ _SEMIDEFINITE: dict[str, dict[str, object]] = {"SCS": {"eps_abs": 1e-6, "eps_rel
 _SMALL = 30  # variables below which HiGHS's presolve costs more than it saves
 _LARGE = 2000  # variables from which HiGHS is faster by interior point than by simplex
 _SLIGHT = 1e-6
+_OF_THE_PROBLEM = ("data", "plant", "A", "B", "S", "X", "U", "D", "method", "template")
 
 # Each solver's own name for `time_limit`, with the dictionary that holds it, if any.
 _TIME_LIMITS = {
@@ -71,6 +72,17 @@ def installed() -> tuple[str, ...]:
     return tuple(cp.installed_solvers())
 
 
+def _refuse_the_problems_arguments(options: dict[str, object]) -> None:
+    """They would reach the solver as options, and it would be blamed."""
+    for name, value in options.items():
+        of_cvxpy = name == "method" and value in list(cp.Problem.REGISTERED_SOLVE_METHODS)
+        if name in _OF_THE_PROBLEM and value is not None and not of_cvxpy:
+            raise InputError(
+                f"solve takes no {name}: it is part of the problem, so make a new one with {name}=. Of a problem's "
+                "arguments, only lam can change from one solve to the next."
+            )
+
+
 class Solver:
     """A solver with its options, and the time spent in it so far."""
 
@@ -80,6 +92,7 @@ class Solver:
             known = isinstance(name, str) and name.upper() in cp.settings.SOLVERS
             fault = "is not installed" if known else "is unknown"
             raise InputError(f"solver {name!r} {fault}. Installed: {listed(installed(), 30)}.")
+        _refuse_the_problems_arguments(options)
         self.name, self._options = name.upper(), options
         self._semidefinite = False
         self.compile_seconds = self.solve_seconds = 0.0
@@ -120,6 +133,9 @@ class Solver:
             self._refuse_if_late(start)
             said = "" if "Try another" in str(error) else f" {error}"
             raise SolveError(f"{self.name} failed on this program.{said}") from error
+        except cp.error.ParameterError as error:
+            unset = listed(repr(each.name()) for each in problem.parameters() if each.value is None)
+            raise InputError(f"The parameter {unset} has no value. Set its .value, and solve again.") from error
         except MemoryError:
             raise
         except Exception as error:  # Clarabel raises this very class for a bad option

@@ -148,3 +148,24 @@ def test_the_tie_break_of_a_large_program_finds_the_least_input_use():
     A, B = np.diag([0.9] + [1.2] * 33), np.eye(34)[:, 1:]
     r = ci.ModelBased(A, B, ci.box([1] * 34), ci.box([1] * 33)).solve()
     assert (r.lam, r.input_use) == approx((0.9, 0.3), abs=1e-6)
+
+
+@pytest.mark.parametrize("argument", [{"D": 0.2}, {"U": ci.box(3)}, {"method": "paper"}])
+def test_an_argument_of_the_problem_is_not_blamed_on_the_solver(argument):
+    with pytest.raises(ci.InputError, match=f"solve takes no {next(iter(argument))}: it is part of the problem"):
+        ci.ModelBased(2, 1, ci.box(1), ci.box(1.5)).solve(**argument)
+
+
+@pytest.mark.parametrize("kind", [ci.ModelBased.from_system, ci.EllipsoidalInvariance])
+def test_a_parameter_without_a_value_is_named(kind):
+    p, most = kind(ci.Model(2, 1), ci.box(1), ci.box(1.5)), cp.Parameter(name="most")
+    terms = [(p.K if p.K is not None else p.Y) <= most]
+    with pytest.raises(ci.InputError, match="The parameter 'most' has no value"):
+        p.solve(constraints=terms)
+    most.value = 0
+    assert p.solve(constraints=terms)
+
+
+def test_compare_does_not_drop_options():
+    with pytest.raises(ci.InputError, match="without options"):
+        ci.compare(ci.ModelBased(2, 1, ci.box(1), ci.box(1.5)), {"SCS": {"max_iters": 2}})
