@@ -93,6 +93,7 @@ def extreme_plants(plants: PlantSet) -> PlantSet:
     members[:, : plants.outputs] += rows.swapaxes(0, 1)
     made = ListedPlants(plants.evidence, members, plants.D, plants.affine)
     made.acting = plants.acting
+    made.frame, made.layout, made.n = plants.frame, plants.layout, plants.n  # a rate may have lengthened z
     return made
 
 

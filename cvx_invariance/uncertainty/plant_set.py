@@ -404,7 +404,8 @@ class PlantSet(ABC):
         present = [self.layout.entries.index((signal, 0)) for signal in frame.sources.tolist()]
         self.logged_sizes = np.append(self.logged_sizes[present], 1.0)
         self.acting = self.acting  # it is worked out for the history of the evidence
-        self.extremes = [Extremes(rows[:outputs], plants[:, :outputs] @ picked) for rows, plants in self.extremes]
+        if not self.obstacle:  # otherwise the plants are unbounded
+            self.extremes = [Extremes(rows[:outputs], plants[:, :outputs] @ picked) for rows, plants in self.extremes]
         radius = np.pad(self.rough.radius, ((0, frame.layout.n - self.n), (0, 0))) @ picked
         self.rough = Envelope(self._embedded(self.Z, frame, picked), radius, np.eye(frame.layout.size))
         self.ties = [Tie(places[signal], row @ picked) for signal, row in self.ties]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
+from scipy.signal import lfilter
 
 import cvx_invariance as ci
 from benchmarks.plants import PAPER
@@ -155,3 +156,24 @@ def test_the_last_input_alone_does_not_claim_a_rest():
     for given, seen in (({"u": 42}, [False, True]), ({"y": 70, "u": 42}, [True, True])):
         law.reset(**given)
         assert [(law(70), law.inside)[1] for _ in range(2)] == seen
+
+
+def test_wide_set_points_with_a_rate_that_lengthens_the_state():
+    random = np.random.default_rng(1)
+    u = np.repeat(random.uniform(-1, 1, (2, 60)), 5, axis=1)
+    y = lfilter([0, 1], [1, -0.8], 0.2 * u + random.uniform(-0.005, 0.005, u.shape))
+    data = ci.Data.from_trajectory(y, u)
+    result = ci.design(data, ci.box([0.5, 0.5]), ci.box([1, 1]), prefer="wide", rate=0.5, every=1, past=0)
+    guard, x, last = ci.SafetyFilter(data, result), np.zeros(2), np.zeros(2)
+    guard.reset(x, last)
+    for side in np.repeat([1, -1], 25):
+        applied = guard(x, [side, -side])
+        assert np.abs(applied - last).max() <= 0.5
+        x, last = 0.8 * x + 0.2 * applied + 0.005 * np.array([side, -side]), applied
+        assert np.abs(x).max() <= 0.5
+
+
+@pytest.mark.parametrize("search", [ci.find_set, ci.control_invariant_set])
+def test_a_rate_on_data_that_show_nothing(search):
+    still = ci.Data(np.zeros((1, 10)), np.zeros((2, 10)), np.zeros((2, 10)))
+    assert "not informative" in search(still, ci.box([1, 1]), ci.box(1), rate=0.3).reason
