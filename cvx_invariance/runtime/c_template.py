@@ -10,13 +10,23 @@ TEMPLATE = """\
  * number, it returns -1 and changes nothing. Include this file in one source file, or copy the declarations below
  * into a header.
 [filter] *
-[filter] * ${law}_step changes the wanted input as far as it must. ${law}_track takes its place to follow a set point
-[filter] * without offset. While they return 0, or if the wish is no finite number, a linear law acts instead.
+[filter] * ${law}_step changes the wanted input as far as it must. ${law}_track takes its place to follow a set point.
+[filter][single] * It estimates a constant disturbance, so as to leave no offset. That it settles is tested, not proven.
+[filter][several] * With several inputs it may keep an offset, since it stops on a line and not at the nearest point.
+[filter] * While they return 0, or if the wish is no finite number, a linear law acts instead.
 [rate] *
 [rate] * u never changes by more than its rate. Until a reset has given a finite last input, every step returns -1.
  *
 $notes
  */
+
+#if defined(__FAST_MATH__) || defined(_M_FP_FAST) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "This file must tell NaN from a number. Compile it without -ffast-math, -Ofast, -ffinite-math-only or /fp:fast."
+#endif
+/* The certificate does not hold in single precision: not where double is short, as on an AVR, and not where constants
+ * are, as with -fsingle-precision-constant. */
+typedef char ${law}_needs_a_double_of_64_bits[sizeof(double) == sizeof(unsigned long long) ? 1 : -1];
+typedef char ${law}_needs_constants_of_64_bits[sizeof 1.0 == sizeof(double) ? 1 : -1];
 
 $positions
 
@@ -49,9 +59,16 @@ typedef struct {
     int expected, inside;
 } ${law}_now;
 
+/* Whether no value is NaN, or larger than this in magnitude. It compares their bits without the sign, where NaN is the
+ * largest, because some compilers drop a test for NaN and have no macro that says so. */
 static int ${law}_within(const double *values, int count, double largest)
 {
-    for (int i = 0; i < count; i++) if (!(values[i] >= -largest && values[i] <= largest)) return 0; /* NaN fails too */
+    union { double number; unsigned long long bits; } value, limit;
+    limit.number = largest;
+    for (int i = 0; i < count; i++) {
+        value.number = values[i];
+        if ((value.bits & 0x7fffffffffffffffULL) > limit.bits) return 0;
+    }
     return 1;
 }
 
@@ -234,10 +251,11 @@ ${w_argument}double u[$m])
     }
 
     /* The rest points for this bias, on the line from the middle of the set points to the one that is asked for. */
+    const int heard = ${law}_within(set_point, $outputs, $largest);
     for (int i = 0; i < $outputs; i++) {
         given[i] = ${law}_anchor[i];
         given[$outputs + i] = s->bias[i];
-        towards[i] = set_point[i] - ${law}_y0[i] - ${law}_anchor[i];
+        towards[i] = heard ? set_point[i] - ${law}_y0[i] - ${law}_anchor[i] : 0.0;
     }
 [w]    for (int i = 0; i < $r; i++) given[2 * $outputs + i] = now.v[$u_end + i];
     given[$given - 1] = 1.0;
@@ -254,7 +272,7 @@ ${w_argument}double u[$m])
     for (int i = 0; i < $size; i++) rest[i] += ${law}_clip(1.0, ends) * move[i];
 
     for (int i = 0; i < $n; i++) x[i] = now.v[i] - rest[i];
-    const int reachable = ends[0] <= ends[1] && ${law}_within(set_point, $outputs, $largest);
+    const int reachable = heard && ends[0] <= ends[1];
     for (int i = 0; i < $m; i++) {
         const double tracking = rest[$n + i] + ${law}_dot(${law}_tracking[i], x, $n);
         wanted[i] = ${law}_u0[i] + (reachable ? tracking : now.v[$n + i]);

@@ -12,7 +12,7 @@ from ..sets.elimination import needed_rows
 from .safe_inputs import MARGIN, SafeInputs
 
 _HAIR = 1e-9  # of a level: what a vertex law's own inputs are left, so that round-off cannot close their interval
-_DEPTH = 0.003  # of an input's size: how much too deep a cut goes at first, so that the cuts end
+_DEPTH = 0.003  # of what the inputs can do: how much too deep a cut goes at first, so that the cuts end
 _ROUNDS = 25
 _ROWS = 200  # cuts that may be added before they go twice as deep
 _VERTICES, _PAIRS = 400_000, 40_000_000  # of one round; and those times the facets of S
@@ -92,13 +92,15 @@ class SafeTable:
         """
         safe, plants, sizes = self._safe, self._safe.plants, self._sizes
         worst = plants.worst_case(safe.H[safe.uncertain], -safe.room[safe.uncertain])
+        H = safe.H[safe.uncertain]
+        widths = np.abs(1 - (plants.disturbance(H) + plants.disturbance(-H)) / 2)  # of a level: what D leaves
         bound = -2 * MARGIN
         if len(self._own):
             bound = max(bound, worst.at(self._own).maxima(each_facet=False).max() + 4 * _HAIR)
         rows, added = self._backed_off(safe.rows, 3 * MARGIN), 0
         for _ in range(_ROUNDS):
             vertices = vertices_within(self._region(rows), min(_VERTICES, _PAIRS // len(safe.H)))
-            if vertices is None or bound > 2 * TOLERANCE:
+            if vertices is None or not len(vertices) or bound > 2 * TOLERANCE:
                 return None
             points = np.column_stack([vertices, np.ones(len(vertices))]) * sizes
             cuts = worst.cuts(points, np.full(safe.uncertain.sum(), bound), _CANDIDATES, each_point=1)
@@ -106,8 +108,10 @@ class SafeTable:
             if not cuts.violated:
                 return rows if worst.upper.max() <= bound + MARGIN else None
             fresh, at = cuts.rows[:_CANDIDATES], points[cuts.points[:_CANDIDATES]]
-            fresh[:, -1] -= safe.room[safe.uncertain][cuts.facets[:_CANDIDATES]]
-            effects = np.abs(fresh[:, plants.layout.u]) @ sizes[plants.layout.u]
+            facets = cuts.facets[:_CANDIDATES]
+            fresh[:, -1] -= safe.room[safe.uncertain][facets]
+            # Inputs that could cross S many times over are used only as far as S has room.
+            effects = np.minimum(np.abs(fresh[:, plants.layout.u]) @ sizes[plants.layout.u], widths[facets])
             fresh = self._backed_off(fresh, np.maximum(_DEPTH * 2 ** (added / _ROWS) * effects, 3 * MARGIN))
             fresh = _few_that_cut_all(fresh, at)
             rows, added = np.vstack([rows, fresh]), added + len(fresh)

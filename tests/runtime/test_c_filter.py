@@ -218,3 +218,22 @@ def test_a_mode_that_no_input_moves_does_not_stop_the_export(tmp_path):
     compiled = CompiledFilter(ci.SafetyFilter(plant, result).to_c(), 1, tmp_path)
     compiled.reset()
     assert compiled([0.3, 1], 2) == approx([0.5], abs=1e-6)
+
+
+@pytest.mark.parametrize("most", [10, 100, 10_000])
+def test_inputs_that_could_cross_S_many_times_lose_nothing(most, tmp_path):
+    random = np.random.default_rng(1)
+    data = ci.Model(0.9, 1).simulate(random.uniform(-most, most, (1, 100)), 0, random.uniform(-0.04, 0.04, (1, 100)))
+    guard = ci.SafetyFilter(data, ci.find_set(data, ci.box(0.1), ci.box(most), D=0.04))
+    compiled = CompiledFilter(guard.to_c(), 1, tmp_path)
+    compiled.reset()
+    for x in (-0.1, 0, 0.05):  # the true plant allows |0.9 x + u| <= 0.06
+        assert 0.059 < 0.9 * x + compiled(x, most)[0] <= 0.06
+        assert 0.059 < -0.9 * x - compiled(x, -most)[0] <= 0.06
+
+
+@pytest.mark.parametrize(("kind", "promised"), [("a model", True), ("two inputs", False)])
+def test_only_one_input_is_promised_no_offset(kind, promised):
+    comment = ci.SafetyFilter(*case(kind)).to_c().split("*/")[0]
+    assert ("leave no offset" in comment) == promised
+    assert ("may keep an offset" in comment) != promised
