@@ -34,7 +34,7 @@ from ..parts.answer import Kind
 from ..parts.document import Document, plain
 from ..sets import Convex, Polyhedron
 
-FORMAT, VERSION = "cvx_invariance.Result", 4
+FORMAT, VERSION = "cvx_invariance.Result", 5
 STORED_G = 100_000  # entries; past this, G is left out
 _LAWS = ScheduledLaw, VertexLaw, Gain
 _FIGURES = ("lam", "input_use", "best_lam")
@@ -62,6 +62,7 @@ _ADDED: dict[int, dict[str, object]] = {
         **{"wait": None, "narrowest": None, "memory": 0, "disturbances": [], "expected": None, "left_out": []},
     },
     4: {"schedule": None, "laws": None, "terms": None, "nearest": None, "rate": None},  # and D may be an ellipsoid
+    5: {"columns": []},
 }
 _KEYS = {
     version: (*_FIRST_KEYS, *(key for since, added in _ADDED.items() if since <= version for key in added))
@@ -82,7 +83,7 @@ def dumps(result: Answer, parts: Parts) -> str:
     values = vars(result) | {"format": FORMAT, "version": VERSION, "one_plant": False}
     values |= parts.setting._asdict() | parts.account._asdict()
     values |= {key: getattr(frame, key) for key in ("states", "inputs", "every", "past", "held", "memory", "terms")}
-    values |= {key: getattr(frame, key) for key in ("period", "clock", "disturbances")}
+    values |= {key: getattr(frame, key) for key in ("period", "clock", "disturbances", "columns")}
     values["operating_point"] = {"x": frame.x, "u": frame.u}
     if frame.disturbances:
         values["expected"] = {key: getattr(frame.expected, key) for key in ("lower", "upper", "pace")}
@@ -185,6 +186,7 @@ def _frame(document: Document) -> Frame:
         clock=document.typed("clock", str),
         memory=as_memory(document["memory"]),
         terms=document.optional("terms", whole),
+        columns=tuple(whole(each, "columns", 0) for each in document.typed("columns", list)),
     )
     if measured and outputs:
         given = document.part("expected")
@@ -200,6 +202,8 @@ def _frame(document: Document) -> Frame:
         frame = _with_rate(frame, document.part("rate"))
     if not outputs or frame.states != states:
         raise InputError('"states" and "past" do not agree.')
+    if len(frame.columns) not in (0, len(frame.names)):
+        raise InputError('"columns" must have a position for each signal, or none.')
     return frame
 
 

@@ -98,9 +98,12 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
 
 def _name_the_columns(arguments: Namespace, frame: Frame) -> None:
     """Where the flags name none, take the saved result's; unless the files are matrices."""
-    arguments.disturbances = arguments.disturbances or frame.disturbances
-    if frame.outputs != numbered("x", len(frame.y)) or (len(arguments.files) != 3 and _is_text(arguments.files[0])):
-        arguments.states, arguments.inputs = (arguments.states or frame.outputs, arguments.inputs or frame.inputs)
+    columns, outputs, first_w = frame.columns or frame.names, len(frame.y), len(frame.y + frame.u)
+    arguments.disturbances = arguments.disturbances or columns[first_w:]
+    named = frame.outputs != numbered("x", outputs)
+    if named or (len(arguments.files) != 3 and _is_text(arguments.files[0])):
+        arguments.states = arguments.states or columns[:outputs]
+        arguments.inputs = arguments.inputs or columns[outputs:first_w]
 
 
 def export(arguments: Namespace, console: Console) -> bool:

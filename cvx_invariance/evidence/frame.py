@@ -31,7 +31,8 @@ class Frame:
     `period` is the time from one logged sample to the next, in the units of `clock`. `stated` is what the user expects
     of the measured disturbances. `expected` is that for this step, with what was logged where nothing was stated.
     `terms` is how many Legendre terms stand for an input's moves within a step; None keeps them all.
-    Only the frame of a result, or of the plants behind it, has a `rate`.
+    Only the frame of a result, or of the plants behind it, has a `rate`. `columns` are the positions of y, u and w in a
+    file that did not name them all.
     """
 
     outputs: tuple[str, ...]
@@ -51,6 +52,7 @@ class Frame:
     schedule: Schedule | None = None
     terms: int | None = None
     rate: Rate | None = None
+    columns: tuple[int, ...] = ()
 
     @classmethod
     def at_origin(cls, n: int, m: int, outputs: Iterable[str] = (), inputs: Iterable[str] = ()) -> "Frame":

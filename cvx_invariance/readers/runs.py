@@ -80,6 +80,8 @@ def run_of(
     )
     schedule = as_schedule(len(moving), tuple(labels[3])) if moving else None
     frame = frame.with_inputs_for(schedule)
+    if not all(names[k] for k in states + inputs):
+        frame = replace(frame, columns=tuple(states + set_by_law + measured))
     if clock:
         frame = replace(frame, period=clock.period, clock=clock.unit or unit_of(names[times[0]]))
     sparse = period is None and min(has_x.mean(), has_u.mean()) <= 1 - _SPARSE

@@ -164,3 +164,19 @@ def test_strict_counts_a_doubt_as_a_failure(run):
     task = f"design {OVEN} --state-limits 55:105 --input-limits 0:100 --noise auto --every 12"
     assert "Try --past 1 1" in run(task, 0) and "Hidden dynamics" in run(f"{task} --strict", 1)
     assert "hidden dynamics" in run(f"inspect {OVEN} --every 12 --affine", 0)
+
+
+@pytest.mark.parametrize("header", ["", ",level,\n"])
+def test_a_saved_result_remembers_columns_that_have_no_name(header, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random, rows, y = np.random.default_rng(1), [], 0.0
+    for k, u in enumerate(np.repeat(random.integers(0, 11, 60), 5)):
+        rows.append(f"{u},{y:.4f},{k}\n")
+        y = 0.7 * y + 0.3 * u + random.uniform(-0.02, 0.02)
+    (tmp_path / "bare.txt").write_text(header + "".join(rows))
+    lines = [
+        "design bare.txt --outputs 1 --inputs 0 --state-limits 3:7 --input-limits 0:10 --auto --json law.json",
+        "verify bare.txt --gain law.json",
+        "export law.json --filter bare.txt -o guard.c",
+    ]
+    assert [main(line.split()) for line in lines] == [0, 0, 0]

@@ -126,4 +126,4 @@ def test_a_stored_version_1_result_opens():
 def test_version_1_has_no_history_and_no_doubts():
     r = ci.Result.from_json((HERE / "v1_affine.json").read_text())
     assert (r.past, r.every, r.doubts, r.band) == ((0, 0), 1, (), None)
-    assert r.controller()(11) == approx([-11.5], abs=1e-6) and json.loads(r.to_json())["version"] == 4
+    assert r.controller()(11) == approx([-11.5], abs=1e-6) and json.loads(r.to_json())["version"] == 5
