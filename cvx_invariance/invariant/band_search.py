@@ -151,7 +151,7 @@ class BandSearch:
         for index in range(descents if 12 * work <= _WORK else 1):
             if best[0] < target or (enough and index and best[0] > _HOPELESS):
                 break
-            start = best[1] if index == 2 else starts[3 * index]
+            start = best[1] if index == 2 else starts[min(3 * index, len(starts) - 1)]  # an LQR start may have failed
             best = min(best, self._descend(start, evaluations, target), key=lambda pair: pair[0])
         return self._band(best[1])
 

@@ -31,7 +31,8 @@ def widest(question: Question, laws: Laws) -> Result:
         band = BandSearch(laws, tight=True).narrowest()
         if band.use >= ROOM:
             raise TooWideError(band, laws)
-        ladder = [band.law, *(share * band.law + (1 - share) * ladder[-2] for share in (0.5, 0.25)), *ladder]
+        gentle = ladder[max(len(ladder) - 2, 0)]  # the last LQR gain; or no feedback, if every one failed
+        ladder = [band.law, *(share * band.law + (1 - share) * gentle for share in (0.5, 0.25)), *ladder]
     with suppress(NoSetError), as_no_set():
         ladder += VolumeSearch(laws).proposals(3)
 

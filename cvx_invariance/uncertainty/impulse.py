@@ -21,7 +21,7 @@ def regulator(A: Array, B: Array, costs: Array) -> Array:
     """The gain K of the linear-quadratic regulator ``u = K x``, for the cost ``|costs [x; u]|²`` in each step."""
     on_x, on_u = np.split(costs, [len(A)], axis=1)
     R, cross = on_u.T @ on_u, on_x.T @ on_u
-    P = scipy.linalg.solve_discrete_are(A, B, on_x.T @ on_x, R, s=cross)
+    P = scipy.linalg.solve_discrete_are(A, B, on_x.T @ on_x, R, None, cross)  # SciPy before 1.16.3 takes s= for e
     return np.asarray(-np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + cross.T))
 
 
