@@ -8,7 +8,6 @@ from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from .._arrays import Array, whole
 from ..advice.noise import EstimatedBound, as_risk, estimated_bound, heavy_tail, margins_doubt
@@ -26,9 +25,11 @@ from .account import call_without, describe_failures, describe_set_points
 from .attempt import Attempt, Prefer, Settings
 from .candidates import Pins, step_lengths
 from .linear_range import in_a_linear_range
-from .remedies import explained, nearest
+from .nearest import nearest
+from .remedies import explained
 from .shares import loss, rest_share, set_point_bounds
 from .step_design import Limits
+from .threads import one_blas_thread
 from .trials import Trials
 
 # "fast" takes the first law that fits, so it is not tried against a loss below these shares of X.
@@ -102,7 +103,7 @@ def design(
     if pins.memory is None and (rates or padding(kept)):  # the wait for the lags could hide the padding's edge
         pins = pins._replace(memory=0.0)
     settings = Settings(risk, start, steps, pins, Prefer(prefer), call_without(dropped), rates)
-    with threadpool_limits(1, "blas"):  # the matrices are so small that threads only get in each other's way
+    with one_blas_thread():  # the matrices are so small that threads only get in each other's way
         result = _cautious(kept, limits, settings) if settings.cautious else _fast(kept, limits, settings)
         result = _with_set_points(result, limits, settings)
     return replace(result, seconds=time.perf_counter() - start)
@@ -118,7 +119,7 @@ def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
         return _answer(best, limits, ("shorter steps", describe_failures(shorter)), bad_rows(log))
     if narrower := in_a_linear_range(log, limits, settings):
         return _answer(narrower, limits)
-    wider = trials.best_small and nearest(log, trials.best_small, limits, settings)
+    wider = nearest(log, trials, limits, settings)
     result = replace(
         best.result, reason=explained(log, best, limits, settings, wider), U=limits.U - frame_of(best.data).u
     )

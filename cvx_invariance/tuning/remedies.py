@@ -1,66 +1,18 @@
 """What would help a `design` that found no law. Each remedy is tried before it is named."""
 
-from contextlib import suppress
-from typing import NamedTuple
-
-import numpy as np
-
-from .._display import interval, listed
 from ..advice.misfit import curved_gain, dull_inputs
 from ..advice.noise import EstimatedBound
 from ..advice.switches import direct_term
 from ..advice.wild import bad_rows, describe_bad_rows, without_outliers
 from ..errors import InputError, NumericalError
-from ..evidence import Data, frame_of, log_of
+from ..evidence import Data, log_of
 from ..evidence.rate import rate_verdict
-from ..sets import Polyhedron, box, is_box
 from .attempt import Attempt, Fault, Settings
-from .step_design import Limits, attempt
+from .nearest import Nearest
+from .step_design import Limits
 from .trials import Trials
 
 _HIGH_MARGIN = 1.3
-_WIDER = (1.03, 1.12, 1.3, 2, 4, 16)  # times the narrowest band: the limits that are tried, in turn
-_WITHOUT_A_BAND = (1.3, 2, 4, 16)  # times X
-
-
-class Nearest(NamedTuple):
-    """A certified attempt for the limits X, which are so many times as wide as those that were asked for."""
-
-    attempt: Attempt
-    X: Polyhedron
-    factor: float
-
-    def describe(self) -> str:
-        """Those limits."""
-        frame = frame_of(self.attempt.data)
-        ranges = listed(
-            f"{name} from {interval(low, high)}" for name, low, high in zip(frame.outputs, *self.X.bounds, strict=True)
-        )
-        doubts = ", with doubts" if self.attempt.result.doubts else ""
-        return f"With X {self.factor:.3g} times as wide, {ranges}, there is a law{doubts}: r.nearest."
-
-
-def nearest(log: Data, best: Attempt, limits: Limits, settings: Settings) -> Nearest | None:
-    """The narrowest wider X, about the same middle, for which the `best` attempt's cut of the log is certified."""
-    if best.use < np.inf:
-        factors = [max(best.use, 1.0) * factor for factor in _WIDER]
-    elif best.fault in (Fault.NO_REST, Fault.NO_SET):
-        factors = list(_WITHOUT_A_BAND)
-    else:
-        return None  # the plants differ too much, at any scale
-    X, frame = limits.X, frame_of(best.data)
-    lower, upper = X.bounds
-    middle = np.where(np.isfinite(upper - lower), np.nan_to_num(lower) / 2 + np.nan_to_num(upper) / 2, frame.y)
-    if not (X.A @ middle < X.b).all():
-        return None
-    cut = log if log_of(log).known is not None else log.resampled(**frame.cut)
-    for factor in (float(f"{each:.3g}") for each in factors):
-        wider = Polyhedron(X.A, X.b + (factor - 1) * (X.b - X.A @ middle))
-        wider = box(*wider.bounds) if is_box(wider) else wider
-        with suppress(InputError, NumericalError):
-            if (found := attempt(cut, Limits(wider, limits.U), settings)).result:
-                return Nearest(found, wider, factor)
-    return None
 
 
 def explained(log: Data, best: Attempt, limits: Limits, settings: Settings, wider: Nearest | None) -> str:

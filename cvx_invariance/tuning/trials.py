@@ -1,6 +1,6 @@
 """The attempts of one call of `design`, and the order in which they are made."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import cast
 
@@ -9,6 +9,7 @@ import numpy as np
 from .._display import progress
 from ..errors import InputError, NumericalError
 from ..evidence import Data, Frame, frame_of, log_of
+from ..invariant.band_search import ROOM
 from .account import Failure
 from .attempt import Attempt, Fault, Prefer, Settings
 from .candidates import Candidate, candidates, with_memory
@@ -31,19 +32,24 @@ class Trials:
     """The best attempt so far, the failures, and the candidates that were put aside for their hidden dynamics.
 
     It keeps no other cut of the log, since each is as large as the log, but `best_small`: the best of those with few
-    regressors.
+    regressors. `bands` has the share of the limits that each cut's narrowest band takes, where that is too much. A cut
+    is skipped if `foreseen` says so of it beforehand.
     """
 
-    def __init__(self, log: Data, limits: Limits, settings: Settings) -> None:
+    def __init__(
+        self, log: Data, limits: Limits, settings: Settings, foreseen: Callable[[Data], float] = lambda cut: 0.0
+    ) -> None:
         self._log = log
         self._limits = limits
         self._settings = settings
+        self._foreseen = foreseen
         self._pins = settings.pins
         self._fixed_cut = log_of(log).known is not None  # what is known holds for one step and history
         self._best: Attempt | None = None
         self._uses: dict[int, float] = {}  # of the narrowest band at each step
         self._doubted: list[Frame] = []
         self.failures: list[Failure] = []
+        self.bands: dict[Frame, float] = {}
         self.best_small: Attempt | None = None
 
     @property
@@ -159,6 +165,12 @@ class Trials:
             self._try(self._log if self._fixed_cut else self._log.resampled(**frame.cut))
 
     def _try(self, data: Data) -> None:
+        every, use = frame_of(data).every, self._foreseen(data)
+        if use <= ROOM:
+            use = self._attempted(data).use
+        self._uses[every] = min(use, self._uses.get(every, np.inf))
+
+    def _attempted(self, data: Data) -> Attempt:
         try:
             found = attempt(data, self._limits, self._settings)
         except NumericalError as error:
@@ -167,13 +179,18 @@ class Trials:
             found = found._replace(use=loss(Prefer.WIDE, self._limits.X, found.result))
         if self._best is None or found.rank < self._best.rank:
             self._best = found
-        small = data.n + data.m + len(log_of(data).departures) <= _SMALL
-        if small and (self.best_small is None or _cost_of_a_set(found) < _cost_of_a_set(self.best_small)):
+        if is_small(data) and (self.best_small is None or _cost_of_a_set(found) < _cost_of_a_set(self.best_small)):
             self.best_small = found
-        every = frame_of(data).every
-        self._uses[every] = min(found.use, self._uses.get(every, np.inf))
+        if found.too_wide:
+            self.bands[frame_of(data)] = found.use
         if found.fault:
-            self.failures.append(Failure(every, found.fault, found.widening))
+            self.failures.append(Failure(frame_of(data).every, found.fault, found.widening))
+        return found
+
+
+def is_small(cut: Data) -> bool:
+    """Whether it has so few regressors that even a set which only just fits is soon built."""
+    return cut.n + cut.m + len(log_of(cut).departures) <= _SMALL
 
 
 def _cost_of_a_set(found: Attempt) -> tuple[float, tuple[bool, float, int, float]]:

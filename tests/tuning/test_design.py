@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from scipy.signal import lfilter
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cvx_invariance as ci
 from benchmarks import heaters, lagging
 from cvx_invariance.parts import parts_of
+from cvx_invariance.tuning.threads import one_blas_thread
 
 X, U = ci.box(75, 85), ci.box(0, 100)
 
@@ -123,3 +125,33 @@ def test_the_account_of_a_failed_search_is_short():
 
 def test_a_limit_of_zero_prints_as_zero():
     assert " 0 to 100" in repr(ci.box(0.1 + 0.2, 100.3) - 0.3)
+
+
+def first_order_log():
+    random = np.random.default_rng(0)
+    u = np.repeat(random.uniform(-1, 1, 40), 5)
+    return ci.Data.from_trajectory(lfilter([0, 0.2], [1, -0.8], u) + random.uniform(-0.005, 0.005, 200), u)
+
+
+@pytest.mark.parametrize("prefer", ["fast", "tight", "wide"])
+def test_a_riccati_solver_that_fails_only_costs_starts(prefer, monkeypatch):
+    def fail(*arguments):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr("scipy.linalg.solve_discrete_are", fail)
+    assert ci.design(first_order_log(), ci.box(0.5), ci.box(1), prefer=prefer, every=1, past=(0, 1), memory=0)
+
+
+def test_calls_that_overlap_leave_blas_its_threads():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    first, second = one_blas_thread(), one_blas_thread()
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert threads() <= {1}
+        second.__exit__(None, None, None)
+        assert threads() == before
