@@ -32,6 +32,7 @@ def factorised(theta: Array, weights: Array) -> tuple[Array, Array, Array]:
     sizes = nonzero(np.maximum(scaled.max(axis=1), -scaled.min(axis=1)))
     scaled /= sizes[:, None]
     Q, R = scipy.linalg.qr(scaled.T, overwrite_a=True, mode="economic", check_finite=False)
+    Q[~theta.any(axis=0)] = 0.0  # a sample at rest may have no error at all, and residue here would be divided by that
     return Q, R, sizes
 
 

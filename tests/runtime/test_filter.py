@@ -102,3 +102,10 @@ def test_wrong_requests():
             ci.SafetyFilter(plant, result)
     with pytest.raises(ci.InputError, match="wanted"):
         ci.SafetyFilter(SCALAR, HALVING)(0, np.nan)
+
+
+def test_exact_data_that_start_at_rest():
+    u = np.repeat([0, 0, *np.random.default_rng(0).uniform(-1, 1, 30)], 4)
+    data = ci.Model(0.9, 0.1).simulate(u, x0=0)
+    guard = ci.SafetyFilter(data, ci.verify(data, -1, ci.box(0.05), ci.box(1)))
+    assert guard(0.05, wanted=1) == approx([0.05], abs=1e-6)  # 0.9 * 0.05 + 0.1 u <= 0.05
