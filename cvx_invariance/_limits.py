@@ -24,6 +24,7 @@ TEMPLATE_NORMALS = 2_000
 TEMPLATE_VERTICES = 10_000
 TEMPLATE_SIMPLICES = 2_000_000  # those vertices times (n - 1)!
 ELLIPSOID = 60  # states, where an ellipsoid is found or checked
+TAGS = 100_000  # in a log in long form
 FILE_BYTES = 2 * 1024**3
 
 

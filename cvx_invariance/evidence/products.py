@@ -45,7 +45,12 @@ def with_products(log: Log, infer: bool, middle: Array) -> Data:
         inputs = np.vstack([values[n : n + m], *(p[signal] * v[entry] for signal, entry in pairs)])
         own = record.declared[: n + m]
         made = Record.of_run(run._replace(u=inputs), lifted, (*own, *blurs))
-        records.append(replace(record, windows=made.windows, declared=made.declared, origin=made.origin, jitters=None))
+        offsets = record.offsets and (*record.offsets[: n + m], *(record.offsets[n + m + k] for k, _ in pairs))
+        records.append(
+            replace(
+                record, windows=made.windows, declared=made.declared, origin=made.origin, jitters=None, offsets=offsets
+            )
+        )
     return data_from(replace(Log.of(records, lifted, log.affine), notes=log.notes, source=log))
 
 

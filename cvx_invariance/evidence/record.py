@@ -23,7 +23,8 @@ class Record:
     windows start; matrices have none. A sample's place is `source`, such as "log.csv, line", and its entry in `lines`;
     `times` count from the first sample. `jitters` is how far each input may move within a window that counts as held.
     `left_out` are samples that the user dropped, and `all_links` the run's links before that. `doubt` is what the
-    source of the values leaves open, and `resampling` how they were put on an even clock.
+    source of the values leaves open, and `resampling` how they were put on an even clock. `offsets` are how far each
+    signal was always logged from the ticks of that clock, as a share of its period.
     `number` is the run's place among the `runs` that the user joined, of which some may be too short to be kept.
     """
 
@@ -38,6 +39,7 @@ class Record:
     all_links: Mask | None = None
     doubt: str = ""
     resampling: str = ""
+    offsets: tuple[float, ...] = ()
     number: int = 0
     runs: int = 1
 
@@ -64,9 +66,8 @@ class Record:
             dropped = np.isin(np.arange(len(run.linked) + 1), without)
             run = run._replace(linked=run.linked & ~dropped[:-1] & ~dropped[1:])
         left_out = tuple(sorted({*self.left_out, *without}))
-        kept = {
-            name: getattr(self, name) for name in ("source", "lines", "times", "doubt", "resampling", "number", "runs")
-        }
+        names = "source", "lines", "times", "doubt", "resampling", "offsets", "number", "runs"
+        kept = {name: getattr(self, name) for name in names}
         return Record.of_run(run, frame, self.declared, left_out=left_out, all_links=all_links, **kept)
 
     def with_left_out(self) -> Run:

@@ -12,9 +12,15 @@ COMMENT = ("#", "%", "//", "!")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 MARKS = ("-", "--", "---", "?", ".", "na", "none", "missing", "#DIV/0!", "#VALUE!")  # missing, and unknown to pandas
 _SWITCH = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+# What home automation and historians write in place of a value while a signal is lost.
+_OUTAGE = re.compile(
+    r"unavailable|unknown|i/o timeout|bad( input| quality)?|(comm|calc) fail(ed)?|no (data|result|sample)|not connect"
+    r"|shutdown|intf shut|scan off|pt created|configure|arc off-line|out of serv(ice)?|(over|under) range",
+    re.IGNORECASE,
+)
 _MISSING = re.compile(
-    r"|[-+]?(nan|inf|infinity)|n/?a|n\.a\.|<na>|nat|null|none|missing|unavailable|unknown"
-    r"|[-–—?.]|--+|#(n/a|div/0!|value!|num!|ref!|nv)",
+    r"|[-+]?(nan|inf|infinity)|n/?a|n\.a\.|<na>|nat|null|none|missing"
+    r"|[-–—?.]|--+|#(n/a|div/0!|value!|num!|ref!|nv)|" + _OUTAGE.pattern,
     re.IGNORECASE,
 )
 
@@ -46,7 +52,7 @@ def is_text(text: str) -> bool:
 
 def is_outage(cell: object) -> bool:
     """Whether a cell says that its signal was lost, which ends the hold of its last value."""
-    return isinstance(cell, str) and tidy(cell).lower() in ("unavailable", "unknown")
+    return isinstance(cell, str) and _OUTAGE.fullmatch(tidy(cell)) is not None
 
 
 def to_numbers(cells: Sequence[object], decimal: str, place: Callable[[int], str]) -> Array:

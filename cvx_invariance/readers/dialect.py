@@ -8,6 +8,7 @@ from .cells import COMMENT, is_missing, is_number, is_text, is_value, tidy
 from .layout import HEAD, TableLayout, find_layout, trimmed
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_LONG_FORM = 3  # cells in a row: the time, the tag and the value
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -71,10 +72,14 @@ class Dialect:
 def _separator(sample: list[str], head: list[str]) -> str:
     """The separator that makes most numbers of a `sample` of the lines in a file's `head`.
 
-    White space also makes numbers of the parts of a cell such as "12 Jan 2026" or "10 s". So it yields to tabs
-    where they leave no more of the cells as text, unless a header names those very parts.
+    Commas and white space also make numbers of the parts of a cell, such as "20,5" or "12 Jan 2026". So they yield to
+    a separator that is rarer within cells, if that gives a table with a header. White space also yields to tabs where
+    they leave no more of the cells as text, unless a header names those very parts.
     """
     best = max(_SEPARATORS, key=lambda separator: _score(sample, separator))
+    for separator in _SEPARATORS[: _SEPARATORS.index(best) if _score(sample, best) else -1]:
+        if sample and _gives_a_table(sample, head, separator):
+            return separator
     if best != " ":
         return best
     tabbed = [split(line, "\t") for line in sample]
@@ -84,6 +89,19 @@ def _separator(sample: list[str], head: list[str]) -> str:
     if _has_header(head, " ", _typical(spaced)) and not _has_header(head, "\t", _typical(tabbed)):
         return " "
     return "\t"
+
+
+def _gives_a_table(sample: list[str], head: list[str], separator: str) -> bool:
+    """Whether the lines have three cells or more, which no other separator is left around, and a header for them."""
+    row = trimmed(_typical([split(line, separator) for line in sample]))
+    if len(row) < _LONG_FORM or any(cell != cell.strip("".join(_SEPARATORS)) for cell in row):
+        return False
+    lines = (trimmed(split(line, separator)) for line in head if not line.lstrip().startswith(COMMENT))
+    return any(len(names) >= len(row) and all(map(_is_a_name, names[1:])) for names in lines)
+
+
+def _is_a_name(cell: str) -> bool:
+    return not is_value(cell) and re.match(r"[^\W\d]", cell) is not None
 
 
 def _typical(rows: list[list[str]]) -> list[str]:

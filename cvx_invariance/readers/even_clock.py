@@ -1,5 +1,6 @@
 """Signals with uneven or separate clocks, put on one even clock."""
 
+import re
 from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple, TypeAlias
@@ -7,128 +8,164 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .. import _limits
-from .._arrays import LARGEST, Array, Indices, number
+from .._arrays import LARGEST, Array, Cells, Indices, number
 from .._display import SECONDS, counted, listed
 from ..errors import InputError
 from ..evidence.rounding import Resolution, inferred
 from .cells import is_number, is_outage
-from .clock import times_of
+from .order import clashes, refuse_a_restart, two_values
 from .table import Table, unit_of
+from .ticks import BLUR, LAST, MEAN, NEAREST, Rule, phase_of
+from .times import regular_steps, times_of
 
 Period: TypeAlias = float | str | timedelta
-_BLUR = 1e-9  # of the period: times that differ by less are the same
-_BRIDGED = 2  # periods between two readings, across which an output is interpolated
+_OFTEN = 0.1  # of a signal's values: so many clashes are no slip of the logger
+
+
+class Roles(NamedTuple):
+    """The columns of the outputs, of the inputs, and of the signals that were logged only when they changed."""
+
+    outputs: list[int]
+    inputs: list[int]
+    held: list[int]
+
+    def rule(self, column: int) -> Rule:
+        """The one for this column."""
+        if column in self.inputs:
+            return MEAN
+        return LAST if column in self.held else NEAREST
 
 
 class Resampled(NamedTuple):
-    """The table on the even clock, the resolution of each column's raw readings, what was done, and the time's name."""
+    """The table on the even clock, what was done, and the time's name.
+
+    For each column, it has the resolution of the raw readings, and how far those always were from the ticks.
+    """
 
     table: Table
-    resolutions: dict[int, Resolution]
     account: str
     time: str
+    resolutions: dict[int, Resolution]
+    offsets: dict[int, float]
 
 
-def on_even_clock(
-    table: Table, names: dict[int, str], time: int, period: Period, inputs: list[int], held: list[int]
-) -> Resampled:
-    """The columns `names`, of which `inputs` count as their means, and those in `held` keep their last value."""
-    times, unit, assumed = times_of(table, time, names[time])
-    label = f"time ({unit})" if unit else names[time]
+class _Signal(NamedTuple):
+    """The places, in order of time, at which a column has a value or an outage; and those values, NaN for an outage."""
+
+    places: Indices
+    values: Array
+
+
+def on_even_clock(table: Table, names: dict[int, str], time: int, period: Period, roles: Roles) -> Resampled:
+    """The columns `names` at ticks `period` apart. Those fall on the outputs' readings, as they do in service."""
+    times, unit, assumed, _ = times_of(table, time, names[time], bridged=True)
+    label = time_label(names[time], unit)
     unit = unit_of(label)
-    step, known = _as_step(period, unit), np.flatnonzero(np.isfinite(times))
+    step, known = as_step(period, unit), np.flatnonzero(np.isfinite(times))
     if len(known) < 2:
         raise InputError(f"{table.name}: the time column holds fewer than two times.")
+    refuse_a_restart(table, [time], known, times[known], step)
     order = known[np.argsort(times[known], kind="stable")]
-    _refuse_a_restart(table, times[known], known, step)
     with np.errstate(over="ignore"):
+        blur = _spacing(table.columns[time], np.abs(times[known]).max()) / step
         times = (times[order] - times[order[0]]) / step
-    _limits.require(
-        min(times[-1], LARGEST), _limits.SAMPLES, f"samples in {table.name} at this period", "Take a longer one."
-    )
-    times = np.where(np.abs(times - times.round()) < _BLUR * (1 + times), times.round(), times)
-    count = int(times[-1]) + 1
-    _limits.require(count * len(names), _limits.VALUES, f"values in {table.name} at this period", "Take a longer one.")
-    if count < 2:
-        raise InputError(
-            f"{table.name}: period={period!r} is longer than the log, which spans {times[-1] * step:g} {unit}."
-        )
+    span, advice = min(times[-1], LARGEST), "Take a longer one."
+    _limits.require(span, _limits.SAMPLES, f"samples in {table.name} at this period", advice)
+    _limits.require((int(span) + 1) * len(names), _limits.VALUES, f"values in {table.name} at this period", advice)
 
-    columns, resolutions = list(table.columns), {}
-    for column in names.keys() - {time}:
-        values, cells = table.numbers(column)[order], table.columns[column][order]
-        read = np.abs(values) < LARGEST
-        if not read.any():
-            raise InputError(f"{table.name}: column {names[column] or column!r} holds no numbers.")
-        resolutions[column] = inferred(values[read], is_input=column in inputs)
-        logged = read | (np.array([is_outage(cell) for cell in cells]) if cells.dtype.kind == "O" else False)
-        rule = _last if column in held else _nearest
-        if column in inputs:
-            rule = _mean
-        columns[column] = rule(times[logged], np.where(read, values, np.nan)[logged], np.arange(float(count)))
-    columns[time] = step * np.arange(count)
-    made = replace(table, columns=columns, lines=np.arange(count), unit="sample", damaged=False, hollow=[])
-    kept = f" {listed(names[k] or k for k in held)} kept the last logged value." if held else ""
+    signals = {column: _signal(table, order, column, names[column]) for column in names if column != time}
+    notes = [
+        _clashes(table, time, order, times, names[column] or str(column), each) for column, each in signals.items()
+    ]
+    times = _snapped(times, blur)
+    shift = phase_of([times[signals[column].places] for column in roles.outputs], np.arange(span + 1))
+    times = _snapped(times - shift, blur)
+    ticks = np.arange(np.floor(times[-1]) + 1)
+    if len(ticks) < 2:
+        raise InputError(f"{table.name}: period={period!r} is longer than the log, which spans {span * step:g} {unit}.")
+
+    columns, resolutions, offsets = list(table.columns), {}, {}
+    for column, (places, values) in signals.items():
+        resolutions[column] = inferred(values[np.isfinite(values)], is_input=column in roles.inputs)
+        columns[column] = roles.rule(column).values(times[places], values, ticks)
+        offsets[column] = roles.rule(column).offset(times[places], values, ticks)
+    columns[time] = step * ticks
+    made = replace(table, columns=columns, lines=np.arange(len(ticks)), unit="sample", damaged=False, hollow=[])
+    made.notes += tuple(filter(None, notes))
+    moved = f" Its ticks fall on the outputs' readings, from {shift * step:.6g} {unit} after the first row." * bool(
+        shift
+    )
+    kept = f" {listed(names[k] or k for k in roles.held)} kept the last logged value." if roles.held else ""
     untimed = len(table.lines) - len(known)
     skipped = f" Left out for want of a time: {counted(untimed, 'row')}." if untimed else ""
     account = (
-        f"The log was put on an even clock of {step:g} {unit}. Each input counts as its mean over a period.{kept} "
-        f"Other signals took the nearest reading, or were interpolated; what that misses counts as noise.{skipped}"
+        f"The log was put on an even clock of {step:g} {unit}.{moved} Each input counts as its mean over a period."
+        f"{kept} Other signals took the nearest reading, or were interpolated; what that misses counts as noise."
+        f"{skipped}"
     )
-    return Resampled(made, resolutions, f"{account} {assumed.capitalize()}".strip(), label)
+    return Resampled(made, f"{account} {assumed.capitalize()}".strip(), label, resolutions, offsets)
 
 
-def _as_step(period: Period, unit: str) -> float:
+def time_label(name: str, unit: str) -> str:
+    """What the time column is called once it holds numbers in this unit."""
+    return f"time ({unit})" if unit else name
+
+
+def as_step(period: Period, unit: str) -> float:
     """The argument `period`, in the time column's unit."""
     import pandas as pd
 
-    if isinstance(period, str) and is_number(period.strip()):
-        period = float(period.replace(",", "."))
+    given = period
+    if isinstance(period, str):
+        if re.search(r"(?<!\d)[1-9]\d{0,2},\d{3}(?!\d)|\d +\d", period):  # pandas would join the digits
+            raise InputError(f"period={given!r} is ambiguous. Write it with a decimal point, and no thousands marks.")
+        period = period.replace(",", ".") if re.search(r"\d,\d|^\s*,", period) else period
+        period = float(period) if is_number(period.strip()) else period
     if isinstance(period, str | timedelta | np.timedelta64):
         try:
             seconds = pd.Timedelta(period).total_seconds()
         except (ValueError, OverflowError) as error:
-            raise InputError(f'period must be a number or a duration such as "10min", not {period!r}.') from error
+            raise InputError(f'period must be a number or a duration such as "10min", not {given!r}.') from error
         if unit.lower() not in SECONDS:
-            raise InputError(f"The time column has no known unit, so period must be a number in it, not {period!r}.")
+            raise InputError(f"The time column has no known unit, so period must be a number in it, not {given!r}.")
         step = seconds / SECONDS[unit.lower()]
     else:
         step = number(period, "period")
     if not step > 0:
-        raise InputError(f"period must be above 0, not {period!r}.")
+        raise InputError(f"period must be above 0, not {given!r}.")
     return step
 
 
-def _refuse_a_restart(table: Table, times: Array, rows: Indices, step: float) -> None:
-    """Sorting would interleave two runs. Rows that are only a little out of order, or all in reverse, are fine."""
-    if times[-1] < times[0] and (np.diff(times) <= 0).all():
-        return
-    back = np.flatnonzero(np.maximum.accumulate(times) - times > _BRIDGED * step)
-    if back.size:
-        raise InputError(
-            f"{table.place(rows[back[0]])}: the time goes back. Sort the rows, or split the log there into two runs."
-        )
+def _spacing(cells: Cells, largest: float) -> float:
+    """What the difference of two times may have lost, as with tenths of seconds since 1970."""
+    return 2 * float(np.spacing(np.float32(largest) if cells.dtype == np.float32 else largest))
 
 
-def _last(times: Array, values: Array, at: Array) -> Array:
-    """The last value up to each of these times; NaN before the first."""
-    return np.append(np.nan, values)[np.searchsorted(times, at, side="right")]
+def _snapped(times: Array, blur: float) -> Array:
+    """The times, with those that are a tick but for round-off put exactly on it."""
+    return np.where(np.abs(times - times.round()) < blur + BLUR * (1 + np.abs(times)), times.round(), times)
 
 
-def _mean(times: Array, values: Array, at: Array) -> Array:
-    """The mean over the period from each of these times, as the value at its start plus a share of each change."""
-    means, inside = _last(times, values, at), (times % 1 > 0) & (times < len(at))
-    changes = np.diff(values, prepend=np.nan)
-    np.add.at(means, times[inside].astype(int), (changes * (1 - times % 1))[inside])
-    return means
+def _signal(table: Table, order: Indices, column: int, name: str) -> _Signal:
+    values, cells = table.numbers(column)[order], table.columns[column][order]
+    read = np.abs(values) < LARGEST
+    if not read.any():
+        raise InputError(f"{table.name}: column {name or column!r} holds no numbers.")
+    logged = read.copy()
+    if cells.dtype.kind == "O":
+        logged[~read] = list(map(is_outage, cells[~read]))
+    return _Signal(np.flatnonzero(logged), np.where(read, values, np.nan)[logged])
 
 
-def _nearest(times: Array, values: Array, at: Array) -> Array:
-    """The nearest reading within half a period; or else the line between two that are close enough; or else NaN."""
-    times, values = np.concatenate([[-LARGEST], times, [LARGEST]]), np.concatenate([[np.nan], values, [np.nan]])
-    after = np.searchsorted(times, at, side="right")
-    since, until = at - times[after - 1], times[after] - at
-    line = values[after - 1] + (values[after] - values[after - 1]) * since / (since + until)
-    nearest = np.where(since <= until, values[after - 1], values[after])
-    bridged = np.where(since + until <= _BRIDGED + _BLUR, line, np.nan)
-    return np.where(np.minimum(since, until) <= 0.5 + _BLUR, nearest, bridged)
+def _clashes(table: Table, time: int, order: Indices, times: Array, name: str, signal: _Signal) -> str:
+    """A note on the times that have two values. Raises if that is the rule, and the times are too coarse to help."""
+    own = times[signal.places]
+    rows = order[signal.places[clashes(own, signal.values)]]
+    if not rows.size:
+        return ""
+    if len(rows) > _OFTEN * len(own) and not regular_steps(np.diff(np.unique(own)))[0] < 0.5:
+        raise two_values(table, [time], rows[0], name)
+    return (
+        f"{name} has a second value for the same time in {table.unit} {listed(table.lines[rows], 6)}. The later row "
+        "counts. If two sensors share that name, keep the rows of one."
+    )

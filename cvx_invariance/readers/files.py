@@ -142,7 +142,7 @@ def as_utf8(name: str, content: bytes) -> bytes:
             raise InputError(f"{name}: this is neither text nor a known format ({error.args[-1]}).") from error
     elif not content.isascii():
         try:
-            content.decode()
+            content = content[: codecs.utf_8_decode(content, "strict", False)[1]]  # a logger may stop within a letter
         except UnicodeError:  # a legacy code page; which one matters only for the names
             content = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace").encode()
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")

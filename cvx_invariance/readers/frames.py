@@ -11,11 +11,13 @@ from .. import _limits
 from .._arrays import Cells
 from ..errors import InputError
 from .files import WAY_IN, File, as_utf8, parsing
-from .table import Table
+from .table import FRAME, Table
+from .times import regular_steps
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d|$)")
 _NOT_SPACE = re.compile(r"\S")
 
 
@@ -24,7 +26,7 @@ def is_frame(value: object) -> bool:
     return hasattr(value, "columns") and hasattr(value, "iloc")
 
 
-def frame_table(frame: "pd.DataFrame", name: str = "the DataFrame") -> Table:
+def frame_table(frame: "pd.DataFrame", name: str = FRAME) -> Table:
     """Its columns; and after them its index, if that has a name or holds times."""
     import pandas as pd
 
@@ -34,14 +36,33 @@ def frame_table(frame: "pd.DataFrame", name: str = "the DataFrame") -> Table:
     clock = None
     for level, label in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
-        timed = isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex)
+        values = values.to_timestamp() if isinstance(values, pd.PeriodIndex) else values
+        timed = _holds_times(values)
         if timed or (label is not None and str(label) not in header):
             clock = len(columns) if timed else clock
             header.append("index" if label is None or str(label) in header else str(label))
             columns.append(_cells(values.to_series()))
     if not columns:
         raise InputError(f"{name}: it has no columns.")
-    return Table(name, columns, [header], np.arange(len(frame)), unit="row", clock=clock)
+    return Table(name, columns, [header], np.arange(len(frame)), unit="row", clock=clock, skips=_skips(frame.index))
+
+
+def _holds_times(index: "pd.Index[Any]") -> bool:
+    """Whether it has timestamps, durations or dates: as pandas' own types, as Python's, or as ISO 8601 text."""
+    from pandas.api.types import infer_dtype
+
+    kind = infer_dtype(index)
+    if kind == "string":
+        return all(_ISO_DATE.match(text) for text in index.dropna())
+    return kind in ("datetime64", "datetime", "date", "timedelta64", "timedelta", "time")
+
+
+def _skips(index: "pd.Index[Any]") -> list[int]:
+    """The rows before which an index of numbers has no usual step, as where rows were dropped."""
+    if index.dtype.kind not in "iuf":
+        return []
+    period, regular = regular_steps(np.diff(index.to_numpy(dtype=float, na_value=np.nan)))
+    return list(np.flatnonzero(~regular) + 1) if period > 0 else []
 
 
 def _cells(column: "pd.Series[Any]") -> Cells:
@@ -81,7 +102,8 @@ def json_table(file: File) -> Table:
     import pandas as pd
 
     text = as_utf8(file.name, file.content).decode()
-    records = _records(_documents(file.name, text))
+    documents, cut_off = _documents(file.name, text)
+    records = _records(documents)
     if records is None:
         raise InputError(f"{file.name}: this JSON is no list of records with a field for each signal. {WAY_IN}")
     _limits.require(len(records), _limits.SAMPLES + 1, f"records in {file.name}")
@@ -89,19 +111,23 @@ def json_table(file: File) -> Table:
     with parsing(file, "JSON records"):
         table = frame_table(pd.json_normalize(records), file.name)
     table.lines, table.unit = table.lines + 1, "record"
+    table.notes = ("its last line is cut off, and was left out.",) if cut_off else ()
     return table
 
 
-def _documents(name: str, text: str) -> list[Any]:
-    """Each JSON value in the text."""
+def _documents(name: str, text: str) -> tuple[list[Any], bool]:
+    """Each JSON value in the text; and whether a last line of JSON Lines follows that a logger did not finish."""
     decoder, found, position = json.JSONDecoder(), [], 0
     try:
         while start := _NOT_SPACE.search(text, position):
             value, position = decoder.raw_decode(text, start.start())
             found.append(value)
     except (ValueError, RecursionError) as error:
+        rest = text[position:].strip()
+        if found and rest.startswith("{") and "\n" not in rest:
+            return found, True
         raise InputError(f"{name}: cannot be read as JSON ({error}).") from error
-    return found
+    return found, False
 
 
 def _records(documents: list[Any]) -> list[dict[str, Any]] | None:

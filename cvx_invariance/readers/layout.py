@@ -7,10 +7,13 @@ from typing import NamedTuple, TypeAlias
 
 from ..errors import InputError
 from .cells import COMMENT, is_number, is_text, is_value
+from .table import bare
 
 HEAD = 400  # lines that are looked at
 _SETTINGS = 10  # lines with numbers that may stand above a header
 _ABOVE = 30  # lines above the data among which the header may be
+TAG = re.compile(r"tag[ _]?(name|id)?|entity[ _]?id|name|sensor|signal|variable|channel|point|topic|_field")
+VALUE = re.compile(r"_?value|val|reading")
 _UNIT = re.compile(
     r"|[\[({].*[\])}]|[-%1]|°.?|deg ?\w*|[mµunk]?(s|m|g|V|A|W|N|Pa|Hz|K|bar|l|L)|C|F|h|min|sec\w*|rad|rpm|Nm|pct"
     r"|percent|units?|\w+/\w+\^?\d?"
@@ -55,6 +58,8 @@ def is_comment(row: list[str]) -> bool:
 
 def find_layout(name: str, rows: list[list[str]], names_in: NameReader) -> TableLayout:
     """The layout of a table that starts with `rows`. ``names_in(row, width)`` reads a row as that many names."""
+    if layout := _of_long_form(rows):
+        return layout
     filled = [trimmed(row) for row in rows if any(map(is_value, row)) and not is_comment(row)]
     if not filled:
         raise InputError(f"{name}: no rows of numbers were found in the first {HEAD:,} lines.")
@@ -73,6 +78,21 @@ def find_layout(name: str, rows: list[list[str]], names_in: NameReader) -> Table
         return TableLayout(start, head.numeric, max(width, len(headers[0])), headers, None)
     misfit = Misfit(above[0] + 1, len(trimmed(rows[above[0]])), width) if above else None
     return TableLayout(start, head.numeric, width, headers, misfit)
+
+
+def _of_long_form(rows: list[list[str]]) -> TableLayout | None:
+    """The layout below a header that names a tag and a value. There, rows may differ in length, and values be words."""
+    for index, row in enumerate(rows[:_ABOVE]):
+        names = trimmed(row)
+        tags = [column for column, name in enumerate(names) if TAG.fullmatch(bare(name))]
+        values = [column for column, name in enumerate(names) if VALUE.fullmatch(bare(name)) or bare(name) == "state"]
+        if len(names) < 3 or not tags or not values or is_comment(row) or any(map(is_number, names)):
+            continue
+        below = (k for k in range(index + 1, len(rows)) if re.search(r"(?<![\w^])\d", " ".join(rows[k])))
+        start = next((k for k in below if not is_comment(rows[k])), None)  # past any row of units
+        if start is not None and len(rows[start]) > max(tags[0], values[0]) and is_text(rows[start][tags[0]]):
+            return TableLayout(start, values[:1], len(names), [names], None)
+    return None
 
 
 def _numeric_columns(typical: list[list[str]], width: int) -> list[int]:

@@ -21,6 +21,7 @@ from .frames import arrow_table, frame_table, is_frame, json_table
 from .long_form import widened
 from .runs import Wanted, run_of
 from .table import Column, Table
+from .tags import tag_columns, tagged_rows
 from .text import text_table
 from .workbooks import sheet_tables
 
@@ -103,7 +104,7 @@ def read_log(
     for each in paths:
         try:
             with ONE_READER:
-                table, columns = _table(each, wanted, sheet)
+                table, columns = _table(each, wanted, sheet, period)
                 run, clock = run_of(table, columns, steps, period, affine, resolution)
         except NoWindowError as error:
             unusable.append(str(error))
@@ -135,18 +136,21 @@ def _several(value: object, name: str, least: int = 1) -> list[Any]:
     return items
 
 
-def _table(path: Source, wanted: Wanted, sheet: str | None) -> tuple[Table, Wanted]:
+def _table(path: Source, wanted: Wanted, sheet: str | None, period: Period | None) -> tuple[Table, Wanted]:
     """The table of a log, with a column for each signal; and what to look for in it."""
     table = (
         frame_table(cast("pd.DataFrame", path))
         if is_frame(path)
         else _file_table(File(cast("PathLike", path)), wanted, sheet)
     )
-    if not table.has(*wanted):
-        tags = [*wanted.states, *wanted.inputs, *wanted.disturbances, *wanted.schedule]
-        if wide := widened(table, tags, wanted.time):
-            return wide, wanted._replace(time=[])
+    if not table.has(*wanted) and (tagged := tagged_rows(table, wanted.signals)):
+        return widened(table, tagged, wanted.time, period), wanted._replace(time=[])
     return table, wanted
+
+
+def _fits(table: Table, wanted: Wanted) -> bool:
+    """Whether it has these columns, or any of them as a tag."""
+    return table.has(*wanted) or bool(tag_columns(table, wanted.signals))
 
 
 def _file_table(file: File, wanted: Wanted, sheet: str | None) -> Table:
@@ -155,7 +159,7 @@ def _file_table(file: File, wanted: Wanted, sheet: str | None) -> Table:
             return json_table(file)
         except InputError:
             with suppress(InputError):  # a text log may start with a line of JSON
-                if (table := text_table(file)).has(*wanted):
+                if _fits(table := text_table(file), wanted):
                     return table
             raise
     if file.kind != "excel":
@@ -166,6 +170,7 @@ def _file_table(file: File, wanted: Wanted, sheet: str | None) -> Table:
             raise InputError(f"{file.name}: there is no sheet {sheet!r} with data, only {listed(map(repr, tables))}.")
         return tables[sheet]
     fitting = [title for title, table in tables.items() if table.has(*wanted)]
+    fitting = fitting or [title for title, table in tables.items() if _fits(table, wanted)]
     if len(fitting) > 1:
         raise InputError(
             f"{file.name}: the sheets {listed(map(repr, fitting))} have these columns. Pick one by sheet=."

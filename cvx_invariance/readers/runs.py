@@ -15,7 +15,7 @@ from ..evidence.rounding import ResolutionLike, declared
 from ..evidence.schedule import as_schedule
 from ..evidence.windows import NoWindowError, Run, stepped
 from .clock import UNEVEN, Clock, read_clock
-from .even_clock import Period, on_even_clock
+from .even_clock import Period, Roles, on_even_clock
 from .table import Column, Table, unit_of
 
 _UNCALCULATED = "It has formulas that were never calculated. Open the workbook in a spreadsheet program, and save it."
@@ -32,6 +32,11 @@ class Wanted(NamedTuple):
     schedule: list[Column]
     on_change: list[Column]
     time: list[Column]
+
+    @property
+    def signals(self) -> list[Column]:
+        """Those that are read as signals."""
+        return [*self.states, *self.inputs, *self.disturbances, *self.schedule]
 
 
 def run_of(
@@ -50,14 +55,18 @@ def run_of(
             raise InputError(f"{table.name}: column {names[column] or column!r} is asked for twice.")
     _limits.require(len(states), _limits.STATES, "states")
     _limits.require(len(inputs), _limits.INPUTS, "inputs")
-    resolutions, resampling = declared(resolution, len(states), len(set_by_law), len(moving + measured)), ""
+    resolutions = declared(resolution, len(states), len(set_by_law), len(moving + measured))
+    resampling, offsets = "", tuple[float, ...]()
     if not set(held) <= set(states + inputs):
         raise InputError(f"{table.name}: on_change must name columns that are read as signals.")
     if period is not None:
         if not times:
             raise InputError(f"{table.name}: period needs the time of each row. Name that column by time=.")
-        table, raw, resampling, names[times[0]] = on_even_clock(table, names, times[0], period, set_by_law, held)
-        resolutions = tuple(given or raw[column] for given, column in zip(resolutions, states + inputs, strict=True))
+        even = on_even_clock(table, names, times[0], period, Roles(states, set_by_law, held))
+        table, resampling, names[times[0]] = even.table, even.account, even.time
+        offsets = tuple(even.offsets[column] for column in states + inputs)
+        raw = (even.resolutions[column] for column in states + inputs)
+        resolutions = tuple(given or found for given, found in zip(resolutions, raw, strict=True))
     _limits.require(len(table.lines), _limits.SAMPLES + 1, f"samples in {table.name}")
     if len(table.lines) < 2:
         raise NoWindowError(f"{table.name}: it has {counted(len(table.lines), 'row')} of data, and a sample takes two.")
@@ -96,11 +105,12 @@ def run_of(
             lines=table.lines,
             times=elapsed,
             resampling=resampling,
+            offsets=offsets,
         )
     except NoWindowError as error:
         raise NoWindowError(f"{table.name}: {error}{hint}") from error
     notes = _notes(table, ~(has_x & np.append(has_u[:-1], True)), clock)
-    notes += tuple(f"{table.name}: {text.strip()}" for text in (resampling, hint) if text)
+    notes += tuple(f"{table.name}: {text.strip()}" for text in (*table.notes, resampling, hint) if text)
     notes += tuple(f"{table.name}, column {names[k] or k!r}: {_UNCALCULATED}" for k in used if k in table.uncalculated)
     return data_from(replace(Log.of([record], frame, affine), notes=notes, schedule=schedule)), clock
 
@@ -130,6 +140,11 @@ def _notes(table: Table, missing: Mask, clock: Clock | None) -> tuple[str, ...]:
         notes.append(
             f"{table.name}, {table.unit} {listed(table.hollow, 6)}: every cell is empty, so it was skipped as blank. "
             "If it stands for a lost sample, name the time column."
+        )
+    if table.skips and not clock:
+        notes.append(
+            f"{where(np.array(table.skips))}: the index jumps, but the rows were taken to follow each other. If "
+            'samples are lost there, pass df.rename_axis("row") and time="row"; if not, df.reset_index(drop=True).'
         )
     if missing.any():
         notes.append(f"{where(np.flatnonzero(missing))}: a value is missing. The run is broken there.")

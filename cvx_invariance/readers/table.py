@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import TypeAlias
@@ -15,6 +15,7 @@ from ..errors import InputError
 from .cells import to_numbers
 
 Column: TypeAlias = str | int
+FRAME = "the DataFrame"  # what messages call a table that came from no file
 
 
 @dataclass
@@ -25,7 +26,8 @@ class Table:
     `groups` are names that stand for several columns. `damaged` marks rows that cannot be trusted. `hollow`
     are the lines among the data that held only separators. `uncalculated` are the columns with formulas that have no
     value. Only a file of arrays has columns of several lengths, until `cut_to` picks some. `clock` is the column that
-    is known to hold the time, if there is one.
+    is known to hold the time, if there is one. `skips` are the rows before which a DataFrame's index jumps. `notes` say
+    what reading the file left out or assumed.
     """
 
     name: str
@@ -40,6 +42,8 @@ class Table:
     hollow: list[int] = field(default_factory=list)
     uncalculated: set[int] = field(default_factory=set)
     clock: int | None = None
+    skips: list[int] = field(default_factory=list)
+    notes: tuple[str, ...] = ()
 
     def cut_to(self, used: list[int]) -> "Table":
         """The table with the rows of these columns. One that is a sample short, as inputs may be, gets a blank."""
@@ -59,10 +63,21 @@ class Table:
         """The file and line of a row."""
         return f"{self.name}, {self.unit} {self.lines[row]}"
 
+    def unsettled(self, text: str, row: int | None = None) -> InputError:
+        """The refusal of a log that allows two readings. Its `text` settles them by a line of pandas, on df."""
+        about_df = (
+            "" if self.name == FRAME else " Here df is the file as pandas reads it; it goes in place of the path."
+        )
+        return InputError(f"{self.name if row is None else self.place(row)}: {text}{about_df}")
+
+    def label(self, column: int) -> str:
+        """A column's name in quotes, or else its position."""
+        header = self.headers[0] if self.headers else []
+        return repr(header[column]) if column < len(header) else str(column)
+
     def numbers(self, column: int) -> Array:
         """A column as numbers, NaN where one is missing."""
-        cells, header = self.columns[column], self.headers[0] if self.headers else []
-        label = repr(header[column]) if column < len(header) else column
+        cells, label = self.columns[column], self.label(column)
         if cells.dtype.kind not in "biuf":
             cells = to_numbers(cells.tolist(), self.decimal, lambda row: f"{self.place(row)}, column {label}")
         values = np.asarray(cells, dtype=float)
@@ -90,13 +105,12 @@ class Table:
         if isinstance(key, str):
             names = [*header[: len(self.columns)], *self.groups]
             meanings = [[column] for column in range(len(names) - len(self.groups))] + list(self.groups.values())
-            for same in (str, _plain, _bare):
-                found = [index for index, name in enumerate(names) if name and _matches(name, key, same)]
-                if len(found) == 1:
-                    return meanings[found[0]]
-                if found:
-                    options = listed(f"{names[index]!r} (position {meanings[index][0]})" for index in found)
-                    raise InputError(f"{self.name}: column {key!r} is ambiguous: it may be {options}.")
+            found = next(filter(None, matches(names, key)), [])
+            if len(found) == 1:
+                return meanings[found[0]]
+            if found:
+                options = listed(f"{names[index]!r} (position {meanings[index][0]})" for index in found)
+                raise InputError(f"{self.name}: column {key!r} is ambiguous: it may be {options}.")
             if not key.strip().isdecimal():
                 raise InputError(f"{self.name}: there is no column {key!r}. {self._existing(header)}")
         elif isinstance(key, bool) or not isinstance(key, Integral):
@@ -113,18 +127,26 @@ class Table:
         return f"It has {positions}: {listed((repr(name) for name in header if name), 40)}.{hint}"
 
 
-def _plain(name: str) -> str:
+def matches(names: Sequence[str], key: str) -> Iterator[list[int]]:
+    """The positions of the names that are `key`: exactly; but for case and spacing; and but for a unit too."""
+    for same in (str, plain, bare):
+        yield [index for index, name in enumerate(names) if name and _matches(name, key, same)]
+
+
+def plain(name: str) -> str:
+    """A name in lower case, with single spaces."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().split())
 
 
-def _bare(name: str) -> str:
-    return re.sub(r"\s*(\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\})$", "", _plain(name))
+def bare(name: str) -> str:
+    """A name in lower case, without a unit in brackets."""
+    return re.sub(r"\s*(\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\})$", "", plain(name))
 
 
 def _matches(name: str, key: str, same: Callable[[str], str]) -> bool:
     """Whether they are equal, once `same` has simplified them. Two different units are never equal."""
-    if same is _bare:
-        return _bare(name) == _plain(key) or _plain(name) == _bare(key)
+    if same is bare:
+        return bare(name) == plain(key) or plain(name) == bare(key)
     return bool(same(name) == same(key))
 
 

@@ -17,6 +17,7 @@ from .cells import MARKS, tidy, to_numbers
 from .dialect import Dialect, split
 from .files import File, as_utf8, has_comment_mark, plain_ending
 from .layout import Misfit, is_comment, trimmed
+from .quotes import on_one_line
 from .rows import screened, too_long
 from .table import Table
 
@@ -27,9 +28,9 @@ _COMMENT_LINE = re.compile(rb"\n(?:#(?![A-Za-z/0]+(?:[!,;|\s]|$))|%|//|!)[^\n]*"
 
 def text_table(file: File) -> Table:
     """The columns of a log."""
-    content = cache(lambda: as_utf8(file.name, file.content))
+    content = cache(lambda: on_one_line(as_utf8(file.name, file.content)))
     large = file.size > _EXACT_BYTES and b"\0" not in file.head
-    dialect = Dialect(file.name, as_utf8(file.name, file.first_lines()) if large else content())
+    dialect = Dialect(file.name, on_one_line(as_utf8(file.name, file.first_lines())) if large else content())
     layout = dialect.layout
     _limits.require(layout.width, _MOST_COLUMNS, f"columns in {file.name}", "A log has a row per sample.")
     if file.size / dialect.line_length > _limits.SAMPLES / 2:
