@@ -21,6 +21,7 @@ from .misfit import curved_gain
 from .scheduling import schedule_findings
 from .service import drift, untested
 from .switches import direct_term
+from .timing import off_the_ticks
 from .wild import bad_rows
 
 _GLITCH = 8  # times the median residual: over five standard deviations of Gaussian noise
@@ -84,7 +85,7 @@ def diagnose(data: Data) -> Diagnosis:
     if not quiet:
         rows.append(("set by samples", _decisive(data, noise)))
     rows += filter(None, [hidden, direct, untested(data) if data is given else None, None if quiet else drift(data)])
-    rows += schedule_findings(data)
+    rows += filter(None, [off_the_ticks(data), *schedule_findings(data)])
     rows += filter(None, [None if quiet else curved_gain(data)])
     if wild:
         rows.append(("possible glitch", wild))

@@ -13,24 +13,26 @@ from .noise import USUAL_RISK, EstimatedBound, heavy_tail
 from .scheduling import schedule_findings
 from .service import drift, untested
 from .switches import direct_term, two_levels, unseen_switches
+from .timing import off_the_ticks
 from .wild import dropped_kicks
 
 _BEYOND = 0.5  # of the range that the data cover
 
 
-def doubts_about(data: Data, D: Convex | None, S: Convex | None, U: Polyhedron | None) -> tuple[str, ...]:
+def doubts_about(data: Data, D: Convex | None, S: Convex | None, U: Polyhedron | None, calls: str) -> tuple[str, ...]:
     """Each doubt with its evidence and the next step. Without a set S there is no law to doubt.
 
-    U holds the inputs that the law uses.
+    U holds the inputs that the law uses. `calls` are those that repeat a result of `design`.
     """
     found = [
         hidden_dynamics(data) if log_of(data).source else _unmodelled(data),
         *schedule_findings(data),
-        drift(data),
+        off_the_ticks(data),
+        drift(data, D, calls),
         dropped_kicks(data),
         *dict.fromkeys(record.doubt for record in log_of(data).records),
         thin_estimate(D),
-        S and heavy_tail(data, D),
+        S and heavy_tail(data, D, calls),
         unlogged_disturbances(data),
         S and two_levels(data),
         beyond_the_log(data, S, U),

@@ -9,5 +9,9 @@ class Finding(NamedTuple):
     topic: str
     text: str
 
+    def is_like(self, doubt: str) -> bool:
+        """Whether that doubt has the same topic."""
+        return doubt.lower().startswith(f"{self.topic}:")
+
     def __str__(self) -> str:
         return f"{self.topic.capitalize()}: {self.text}"

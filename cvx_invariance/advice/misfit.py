@@ -64,7 +64,9 @@ def curved_gain(data: Data) -> Finding | None:
     return Finding(
         "curved gain",
         f"the effect of {name} is not proportional to it; a curve leaves {100 * share:.0f} % of the residual. "
-        "Keep to a narrower range of it, or log a function of it to which the plant is linear.",
+        f"Log {name} only near the values that hold the outputs where you want them, or leave out the other rows with "
+        "data.without. A narrower U alone does not help, since the fit takes every row. Or log a function of it to "
+        "which the plant is linear.",
     )
 
 

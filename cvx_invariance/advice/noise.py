@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, assign, number
-from .._display import counted
+from .._display import counted, numbers
 from ..errors import InputError
 from ..evidence import Data, as_data, log_of, revised
 from ..sets import Convex, Polyhedron, box
@@ -141,16 +142,26 @@ def tail_margin(residual: Array, least: Array, risk: float) -> float:
     return float((reach / least[least > 0]).max())
 
 
-def margins_doubt(margin: float, needed: float) -> str:
+def stating(bound: Array, calls: str = "") -> str:
+    """How to state a D with these half-widths. `calls` are those that repeat a result of `design`, which takes no D."""
+    argument = f"D={numbers(1.005 * bound, 3)}"  # so that three digits still cover it
+    if not calls:
+        return f"state {argument}."
+    call = re.sub(r"D=ci\.noise_bound\(.*?\)", argument, calls.splitlines()[-1])
+    return f"state a wider D. design takes none, so run the calls that the printed result ends with, the last as {call}"
+
+
+def margins_doubt(D: EstimatedBound, needed: float, calls: str = "") -> str:
     """The doubt about a bound whose margin is below that of the residuals' tail."""
+    margin = D.estimate.margin
     return (
         f"Heavy tail: the noise bound has a margin of {margin:.3g}, and the residuals' tail asks for {needed:.3g}. A "
         "larger disturbance than any logged one is then likely, and would break this guarantee. Remove its cause, or "
-        "state a D that covers it."
+        + stating(D.bounds[1] * needed / margin, calls)
     )
 
 
-def heavy_tail(data: Data, D: Convex | None) -> str:
+def heavy_tail(data: Data, D: Convex | None, calls: str = "") -> str:
     """That doubt, where several residuals lie much further out than Gaussian noise would put them; or empty."""
     from scipy.special import ndtri
 
@@ -165,4 +176,4 @@ def heavy_tail(data: Data, D: Convex | None) -> str:
         return ""
     margin = D.estimate.margin
     needed = tail_margin(residual, D.bounds[1] / margin, USUAL_RISK)
-    return margins_doubt(margin, needed) if needed > _SAME_MARGIN * margin else ""
+    return margins_doubt(D, needed, calls) if needed > _SAME_MARGIN * margin else ""

@@ -12,10 +12,12 @@ import numpy as np
 from .._arrays import Array, nonzero
 from .._display import listed
 from ..evidence import Data, Log, log_of
+from ..sets import Convex, box
 from ..uncertainty import regression_of
 from .finding import Finding
 from .lag_table import LagTable, regressors, spread_evenly
 from .least_squares import LeastSquares
+from .noise import EstimatedBound, stating
 
 _WINDOWS = 20_000  # that are fitted
 _STATES = 20  # past which no rival is fitted
@@ -138,8 +140,8 @@ def untested(data: Data) -> Finding | None:
     )
 
 
-def drift(data: Data) -> Finding | None:
-    """The doubt about residuals that rise or fall with time."""
+def drift(data: Data, D: Convex | None = None, calls: str = "") -> Finding | None:
+    """The doubt about residuals that rise or fall with time. `calls` repeat a result of `design`."""
     log = log_of(data)
     windows = np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
     theta = regressors(log, windows)
@@ -156,9 +158,14 @@ def drift(data: Data) -> Finding | None:
     k = int((np.abs(slopes) / nonzero(errors)).argmax())
     if abs(slopes[k]) <= _TREND * errors[k]:
         return None
+    needed = np.abs(outputs).max(axis=1) + np.abs(slopes)
+    covered = D is not None and not isinstance(D, EstimatedBound) and box(needed) <= D
+    if isinstance(D, EstimatedBound):
+        needed = np.maximum(needed, D.bounds[1] + np.abs(slopes))
+    advice = "D covers as much again." if covered else f"To cover as much again, {stating(needed, calls)}"
     return Finding(
         "drift",
         f"what the fit leaves of {log.frame.outputs[k]} {'rises' if slopes[k] > 0 else 'falls'} by "
         f"{abs(slopes[k]):.2g} over the log. If that goes on, it will pass the noise bound, and the plant may break "
-        "this guarantee. Log its cause as a measured disturbance, or state a D that covers it.",
+        f"this guarantee. Log its cause as a measured disturbance. {advice}",
     )

@@ -20,6 +20,7 @@ from ..parts import Answer, Certificate, Gain, Law, Parts, VertexLaw, parts_of
 from ..parts.printing import band_text, rate_text, step_text
 from ..plotting.overview import overview
 from ..runtime import Controller, Loop, law_source
+from ..runtime.in_service import doubts_about_the_law
 from ..sets import Convex, Ellipsoid, Polyhedron, box, extent
 from ..sets.lp import SupportLP
 from ..uncertainty import FittedPlants, PlantSet, regression_of, signal_map
@@ -173,11 +174,12 @@ class Result(Answer, Tabular):
     @cached_property
     def doubts(self) -> tuple[str, ...]:
         """What the data say against the assumptions, each with the next step. Doubts do not change `status`."""
-        plants = parts_of(self).plants
+        plants, account = parts_of(self).plants, parts_of(self).account
         if plants is None or plants.data is None:
-            return parts_of(self).account.doubts
-        found = (*parts_of(self).account.doubts, *doubts_about(plants.data, self.D, self.S, self._inputs_used()))
-        found = tuple(dict.fromkeys(found))
+            return account.doubts
+        of_the_log = doubts_about(plants.data, self.D, self.S, self._inputs_used(), account.calls)
+        of_the_law = doubts_about_the_law(plants, self) if self else ()
+        found = tuple(dict.fromkeys([*account.doubts, *of_the_log, *of_the_law]))
         if self and regression_of(plants.data).exact and (rounded := as_rounded(plants.data)):
             level, claimed = np.inf, cast("float", self.lam)
             with suppress(NumericalError):

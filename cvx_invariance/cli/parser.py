@@ -17,6 +17,16 @@ from .saved import DefaultName, export, verify
 # The library's messages name its own arguments; here they must name the flags.
 _AS_FLAGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"D=ci\.noise_bound\(data\) adds a margin to it(, for RobustInvariance)?", "--noise auto adds a margin to it"),
+    (
+        r"state a wider D\. design takes none.*?D=\[(.*?)\].*?\)",
+        lambda found: f"pass the choices of --auto yourself, with --find-set --noise {found[1].replace(',', '')}.",
+    ),
+    (r"\bstate D=\[(.*?)\]", lambda found: f"pass --noise {found[1].replace(',', '')}"),
+    (
+        r"rate=\[?([-+\d.e, ]+)\]? to design, find_set or control_invariant_set",
+        lambda found: f"--rate {found[1].replace(',', '')} with --auto, --find-set or --any-law",
+    ),
+    (r"with data\.without", "with --without"),
     (r"RobustInvariance and D=noise_bound\(data\) \(the command ('.*?')\)", r"\1"),
     (r"MinLambda or NominalContractivity \(the command ('.*?')\)", r"\1"),
     (r"affine=True(, or data\.around\(x, u\) at the operating point)?", "--affine"),

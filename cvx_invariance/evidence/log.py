@@ -117,6 +117,21 @@ class Log:
             ends.append([[values.min() for values in signals], [values.max() for values in signals]])
         return np.array([np.min(ends, axis=(0, 1)), np.max(ends, axis=(0, 1))])
 
+    def largest_changes(self) -> Array:
+        """The most that each output, input and measured disturbance changed from one sample to the next.
+
+        Matrices whose columns seldom follow each other are separate experiments, so their ranges count as changes.
+        """
+        changes = []
+        for record in self.records:
+            run, starts = record.trajectory
+            at = np.flatnonzero(run.linked[:-1] & run.linked[1:])
+            if record.origin is None and 2 * len(at) < len(starts) - 1:
+                changes.append([np.ptp(values[starts]) for values in (*run.y, *run.u)])
+            else:
+                changes.append([np.abs(values[at + 1] - values[at]).max(initial=0.0) for values in (*run.y, *run.u)])
+        return np.asarray(np.max(changes, axis=0))
+
     def separate_windows(self) -> int:
         """How many of the steps can be picked so that none overlaps another."""
         count = 0

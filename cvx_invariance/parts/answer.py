@@ -61,6 +61,11 @@ class Account(NamedTuple):
     band: Array | None = None
     nearest: "Answer | None" = None
 
+    @property
+    def calls(self) -> str:
+        """The Python source that repeats a result of `design`; empty for any other."""
+        return dict(self.remarks).get("calls", "")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Parts:

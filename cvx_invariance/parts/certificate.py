@@ -57,6 +57,11 @@ class Certificate(ABC):
             np.hypot.reduce(np.abs(values), axis=-1) if self.squared else values.max(axis=-1, initial=0.0)
         )
 
+    def rise(self, half_widths: Array) -> Array:
+        """The most that a further disturbance within these half-widths of the first states adds to each level."""
+        pushes = np.abs(self.rows[:, : len(half_widths)]) @ half_widths
+        return np.atleast_1d(np.linalg.norm(pushes) if self.squared else pushes)
+
     @abstractmethod
     def describe(self) -> str:
         """The set in a few words."""

@@ -60,6 +60,10 @@ class Law(Frozen, ABC):
         """The least and the largest value of each input on its set, shape (2, m)."""
 
     @abstractmethod
+    def reach(self, S: Convex, rows: Array) -> Array:
+        """The largest value of each row times [x; u; 1] on its set."""
+
+    @abstractmethod
     def outermost(self, S: Convex, pulls: Array) -> Array:
         """Points of S among whose successors are the furthest along some directions. `pulls` are those times M."""
 
@@ -109,6 +113,9 @@ class Gain(Law):
 
     def input_bounds(self, S: Convex) -> Array:
         return np.array([-reach(S, -self.matrix), reach(S, self.matrix)])
+
+    def reach(self, S: Convex, rows: Array) -> Array:
+        return reach(S, rows @ signal_map(self.matrix))
 
     def outermost(self, S: Convex, pulls: Array) -> Array:
         return extreme_points(S, pulls)

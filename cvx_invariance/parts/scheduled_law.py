@@ -57,6 +57,9 @@ class ScheduledLaw(Law):
         ends = np.concatenate([law.input_bounds(S) for law in self.laws])
         return np.array([ends.min(axis=0), ends.max(axis=0)])
 
+    def reach(self, S: Convex, rows: Array) -> Array:
+        return np.asarray(np.max([law.reach(S, rows) for law in self.laws], axis=0))
+
     def outermost(self, S: Convex, pulls: Array) -> Array:
         return self.laws[0].outermost(S, pulls)
 

@@ -87,6 +87,9 @@ class VertexLaw(Law):
         inputs = np.vstack([self.inputs, self.centre_input])
         return np.array([inputs.min(axis=0), inputs.max(axis=0)])
 
+    def reach(self, S: Convex, rows: Array) -> Array:
+        return np.asarray((self.signals() @ rows.T).max(axis=0))
+
     def outermost(self, S: Convex, pulls: Array) -> Array:
         return self.vertices
 

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, vector
-from ..advice.doubts import beyond_the_log
 from ..errors import InputError, NumericalError
 from ..evidence import PlantLike
 from ..parts import Answer, plants_for
 from ..sets import Polyhedron
 from ..uncertainty import PlantSet
 from .c_source import filter_source
+from .in_service import doubts_about_the_filter
 from .loop import Loop
 from .rest import set_points_of
 from .safe_inputs import SafeInputs
@@ -77,9 +77,9 @@ class SafetyFilter:
         self._safe_inputs.warm_up()
         self._result = result
         self._forget()
-        self._own_doubt = "" if plants.data is None else beyond_the_log(plants.data, None, result.U)
-        if self._own_doubt:
-            warnings.warn(f"The filter may use all of U. {self._own_doubt}", stacklevel=2)
+        self._own_doubts = doubts_about_the_filter(self._safe_inputs, result)
+        if self._own_doubts:
+            warnings.warn(f"The filter may use all of U. {' '.join(self._own_doubts)}", stacklevel=2)
 
     def _forget(self) -> None:
         self._bias: Array | None = None  # until `track` is called
@@ -89,8 +89,8 @@ class SafetyFilter:
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        """Those of the result; and one more if U reaches well beyond the log, since the filter may use all of it."""
-        return tuple(dict.fromkeys(filter(None, [*self._result.doubts, self._own_doubt])))
+        """Those of the result, and its own: it may use all of U, jump across it, and ride the edge of S."""
+        return tuple(dict.fromkeys([*self._result.doubts, *self._own_doubts]))
 
     @property
     def inside(self) -> bool:

@@ -149,10 +149,10 @@ def _with_both_margins(plain: Result, settings: Settings) -> Result:
     """A result of "fast" that stands in for a cautious one, with the doubt about its smaller margin."""
     data, D = cast("Data", cast("PlantSet", parts_of(plain).plants).data), cast("EstimatedBound", plain.D)
     margin, needed = D.estimate.margin, estimated_bound(data, risk=settings.risk, tail=True).estimate.margin
-    doubt = heavy_tail(data, D) or (margins_doubt(margin, needed) if needed > margin else "")
+    account = parts_of(plain).account
+    doubt = heavy_tail(data, D, account.calls) or (margins_doubt(D, needed, account.calls) if needed > margin else "")
     better = "wider" if settings.prefer is Prefer.WIDE else "narrower"
     text = f'This is the result of "fast": with the margin and the clearance of "{settings.prefer}", none was {better}.'
-    account = parts_of(plain).account
     return with_parts(
         plain, account=account._replace(doubts=(doubt,) if doubt else (), remarks=(("prefer", text), *account.remarks))
     )

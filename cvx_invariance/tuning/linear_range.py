@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import counted, interval, listed
+from ..advice.jumps import is_about_jumps
 from ..advice.misfit import fits_far_better, input_ranges_near
 from ..advice.wild import padding
 from ..certify import Result
@@ -26,6 +27,7 @@ _PROBED = 4  # every so many steps of the ladder are looked at for a better fit
 def in_a_linear_range(log: Data, limits: Limits, settings: Settings) -> Attempt | None:
     """An attempt that is certified without doubts, on the rows whose inputs keep to a range, and with U cut to it.
 
+    Jumps beyond the logged ones do not count, since they say nothing of the range.
     Rows are picked by their inputs alone. Picking by the outputs would drop just those with a large disturbance.
     """
     if log_of(log).known is not None or any(record.origin is None for record in log_of(log).records):
@@ -44,7 +46,7 @@ def in_a_linear_range(log: Data, limits: Limits, settings: Settings) -> Attempt 
             own = settings._replace(without=settings.without + call_without(rows))
             trials = Trials(kept, Limits(limits.X, narrower), own)
             trials.plain(settings.steps)
-            if trials.certified and not trials.best.result.doubts:
+            if trials.certified and all(map(is_about_jumps, trials.best.result.doubts)):
                 return trials.best._replace(result=_with_its_range(trials.best.result, log, ends, len(rows)))
     return None
 

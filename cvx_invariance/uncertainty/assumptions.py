@@ -39,6 +39,9 @@ def of_data(data: Data) -> list[str]:
     """What any plants from these data rest on."""
     log = log_of(data)
     found = [f"Resolution of the recorded values: {regression_of(data).describe_resolution()}."]
+    rounded, layout = regression_of(data).rounded, log.frame.layout
+    if rounded[layout.y].any() or rounded[layout.w].any():
+        found.append("In service the readings are exact: their rounding counts only as far as D covers it.")
     found += dict.fromkeys(record.resampling for record in log.records if record.resampling)
     if log.frame.terms is not None:
         found.append(

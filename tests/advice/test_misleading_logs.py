@@ -68,7 +68,9 @@ def test_a_fit_by_luck_keeps_its_answer_with_a_doubt():
     assert r.lam == approx(0.8) and "resolution=0 " in r.doubts[1] and "resolution=0.01 " in r.doubts[1]
     assert solved(resolution=0) and solved(resolution=0).doubts == r.doubts[:1] and not solved(resolution=0.01)
     honest = solved(0.95, resolution=0.01)
-    assert 1 + 0.0197 * honest.K[0, 0] <= honest.lam and honest.doubts == r.doubts[:1]
+    assert 1 + 0.0197 * honest.K[0, 0] <= honest.lam
+    assert honest.doubts[0] == r.doubts[0]
+    assert [doubt.partition(":")[0] for doubt in honest.doubts[1:]] == ["Rounded readings"]
     assert "only at about -1 and 1. The law needs the values in between" in r.doubts[0]
 
 

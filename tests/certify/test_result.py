@@ -45,7 +45,7 @@ def test_json_and_pickle_lose_nothing(name):
         ({"status": "fine"}, "no status"),
         ({"S": {"A": [[1]], "b": [1]}}, "S.A"),
         ({"assumptions": "none"}, "assumptions"),
-        ({"version": 5}, "upgrade"),
+        ({"version": 6}, "upgrade"),
         ({"format": "other"}, "not a result"),
     ],
 )

@@ -212,7 +212,7 @@ def test_a_controllable_set_from_data_holds_for_the_true_plant():
 def test_json_and_plots():
     r = ci.control_invariant_set(CCTMPC, X, U, D=D)
     again, points = ci.Result.from_json(r.to_json()), np.array(list(itertools.product([-4, 0.5, 9], [-1, 2])))
-    assert json.loads(r.to_json())["version"] == 4 and again.to_json() == r.to_json()
+    assert json.loads(r.to_json())["version"] == 5 and again.to_json() == r.to_json()
     assert_array_equal(again.control(points), r.control(points))
     assert {"X", "outer bound", "S"} <= set(again.plot()[0].get_legend_handles_labels()[1])
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -131,3 +132,23 @@ def test_legendre_terms_show_the_held_plant():
     assert (plant.A[0, 0], plant.B[0, 0]) == approx((0.98**64, 1 - 0.98**64), abs=1e-3)
     r = ci.design(data, ci.box(0.3), ci.box(1), every=64)
     assert r and "terms=3" in repr(ci.Result.from_json(r.to_json())) and ci.SafetyFilter(data, r)(0, 0) == approx([0])
+
+
+def test_nearest_is_within_a_quarter_of_the_least_width_where_U_holds_the_closest_cut_back():
+    random, u = np.random.default_rng(0), np.repeat(np.random.default_rng(0).choice([0, 0, 1, 2, 3, 6], 90), 10) / 10
+    y = 150 + lfilter([0, 1], [1, -0.99], 7 * u - 1.3 + random.normal(0, 0.3, 900))
+    data = ci.Data.from_trajectory(y.round(1), u)
+
+    def designed(half):
+        return ci.design(data, ci.box(100 - half, 100 + half), U, past=(0, 1), every=4)
+
+    half = 3 * float(re.search(r"With X ([\d.]+) times", designed(3).reason)[1])
+    assert not designed(half / 1.25)
+
+
+def test_nearest_has_the_doubt_about_limits_beyond_the_log():
+    u = 0.5 + np.repeat(np.random.default_rng(1).uniform(-0.01, 0.01, 100), 20)
+    y = 0.5 + lfilter([0, 1], [1, -0.9], 0.1 * (u - 0.5) + np.random.default_rng(0).uniform(-0.002, 0.002, 2000))
+    refused = ci.design(ci.Data.from_trajectory(y, u), ci.box(0.499, 0.501), U, every=1, past=0)
+    assert "there is a law, with doubts" in refused.reason
+    assert any("well beyond" in doubt for doubt in refused.nearest.doubts)

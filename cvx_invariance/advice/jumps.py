@@ -1,0 +1,49 @@
+"""Changes of an input that are far larger than any in the log."""
+
+import numpy as np
+
+from .._arrays import TOLERANCE, Array
+from .._display import numbers
+from ..evidence import Data, log_of
+from .finding import Finding
+
+_TOPIC = "untested jumps"
+_LARGER = 3  # times the largest logged change
+
+
+def jump_limits(data: Data, inputs: int) -> Array:
+    """For each of the first `inputs`, the largest change that raises no doubt.
+
+    It is inf for one that never changed within a run: the doubt about untested dynamics covers that.
+    """
+    logged = _logged(data, inputs)
+    return np.where(logged > 0, _LARGER * logged * (1 + TOLERANCE), np.inf)
+
+
+def _logged(data: Data, inputs: int) -> Array:
+    log = log_of(data)
+    return log.largest_changes()[len(log.Y1) :][:inputs]
+
+
+def untested_jumps(data: Data, jumps: Array, subject: str) -> Finding | None:
+    """The doubt about a law or a filter, the `subject`, that may change the inputs by so much from step to step."""
+    log, logged, excess = log_of(data), _logged(data, len(jumps)), jumps > jump_limits(data, len(jumps))
+    if not excess.any():
+        return None
+    k = int(excess.argmax())
+    size = f"by {jumps[k]:.3g}" if np.isfinite(jumps[k]) else "by any amount"
+    advice = "Log larger jumps"
+    if log.source is None:  # a scheduled plant takes no rate
+        rates = np.where(logged > 0, logged, logged.max())
+        rate = f"{rates[0]:.3g}" if len(rates) == 1 else numbers(rates, 3)
+        advice += f", or pass rate={rate} to design, find_set or control_invariant_set"
+    return Finding(
+        _TOPIC,
+        f"{subject} may change {log.frame.inputs[k]} {size} at once, and the largest logged change is {logged[k]:.3g}. "
+        f"An actuator with a slew limit would fall behind, and the plant may then break this guarantee. {advice}.",
+    )
+
+
+def is_about_jumps(doubt: str) -> bool:
+    """Whether it is that doubt."""
+    return Finding(_TOPIC, "").is_like(doubt)

@@ -1,0 +1,42 @@
+"""Signals that were logged between the ticks of the even clock, and always by about as much."""
+
+import numpy as np
+
+from .._arrays import nonzero
+from ..evidence import Data, log_of
+from ..uncertainty import regression_of
+from .finding import Finding
+
+_SLACK = 0.2  # of the largest residual: about what the margin of an estimated noise bound leaves
+
+
+def off_the_ticks(data: Data) -> Finding | None:
+    """The doubt about such a signal, if the offset could change the next outputs by more than noise hides.
+
+    In service the law reads the outputs and sets the inputs at one instant. Any other timing in the log is a delay or a
+    lead, which a history fits well, and which the plant does not have.
+    """
+    log = log_of(data)
+    if not any(any(record.offsets) for record in log.records):
+        return None
+    offsets = np.max([record.offsets for record in log.records if record.offsets], axis=0)
+    frame, regression = log.frame, regression_of(data)
+    errors, inputs = offsets * log.largest_changes(), len(log.Y1) + np.arange(len(log.U0))
+    # A mean over the period keeps a change's area, and misplaces only its centre, within one sample of the step.
+    errors[inputs] *= (1 - offsets[inputs]) / 2 / frame.every
+    on_entries = np.zeros((len(log.Y1), frame.layout.size))
+    on_entries[:, regression.free] = regression.Z[:, len(regression.hidden) :]
+    weights = np.abs(on_entries + regression.given)[:, :-1] @ np.eye(len(errors))[frame.sources]
+    residual = np.abs(regression.target - regression.Z @ regression.theta).max(axis=1, keepdims=True)
+    shares = weights * errors / nonzero(residual)
+    if shares.sum(axis=1).max() <= _SLACK:
+        return None
+    signal = int(shares.max(axis=0).argmax())
+    name, time = frame.names[signal], f"{offsets[signal] * (frame.period or 1.0):.3g} {frame.clock}"
+    what = f"{name} always changed" if signal in inputs else f"{name} was always read"
+    return Finding(
+        "offset clocks",
+        f"{what} at least {time} from the ticks of the even clock, which follow the outputs' readings. The fit takes "
+        "that for the plant's own delay, so the plant may break this guarantee under a law that reads and acts at one "
+        "instant. Log every signal at the instants when the inputs are set.",
+    )
