@@ -40,6 +40,9 @@ def instances():
         "ControlInvariance": ci.ControlInvariance(paper.model, paper.S, paper.U),
         "EllipsoidalInvariance": ci.EllipsoidalInvariance(paper.model, paper.S, paper.U),
         "ModelBased": ci.ModelBased.from_system(paper.model, paper.S, paper.U),
+        "Plants": ci.consistent_plants(data),
+        "Scheduled": ci.Scheduled(ci.Model(0.5, 1), [[[0.1]]], ci.box(1)),
+        "PolytopicInvariance": ci.PolytopicInvariance(paper.model, paper.S, paper.U),
     }
 
 

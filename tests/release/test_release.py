@@ -1,7 +1,7 @@
 """What is released keeps working.
 
-Commit cb44e7b wrote `surface.json`. Commits 4f69a1e, 11792d7 and cb44e7b wrote the results of versions 1, 2 and 3.
-Those of version 4 are from the present format.
+Commit 738eccd wrote `surface.json`. Commits 4f69a1e, 11792d7, cb44e7b and 738eccd wrote the results of versions 1 to 4.
+Those of version 5 are from the present format.
 """
 
 import importlib
@@ -88,6 +88,12 @@ def test_flags(command):
         ("design paper.npz --state-limits -1:1 --input-limits -2:2 --ellipsoid", 0),
         ("design paper.npz --state-limits -1:1 --input-limits -2:2 --any-law", 0),
         ("design paper.npz --state-limits -1:1 --any-law", 2),
+        ("design paper.npz --state-limits -1:1 --input-limits -2:2 --rate 1", 2),
+        ("design paper.npz --state-limits -1:1 --input-limits -2:2 --prefer wide", 2),
+        (f"export {shlex.quote(str(HERE / 'v4_wide.json'))}", 0),
+        (f"export {shlex.quote(str(HERE / 'v4_nearest.json'))}", 1),
+        (f"export {shlex.quote(str(HERE / 'v4_scheduled.json'))}", 2),
+        (f"export {shlex.quote(str(HERE / 'v1_certified.json'))} --filter paper.npz", 0),
         (f"export {shlex.quote(str(HERE / 'v3_room.json'))}", 0),
         (f"export {shlex.quote(str(HERE / 'v1_infeasible.json'))}", 1),
         (f"export {shlex.quote(str(HERE / 'v3_any_law.json'))}", 2),
@@ -101,14 +107,23 @@ def test_exit_statuses(line, status, tmp_path, monkeypatch):
     assert main(shlex.split(line)) == status
 
 
+def assert_holds(again, stored):
+    """Every stored value is there again, in a result within the result too."""
+    for key in stored.keys() - {"version", "checksum"}:
+        if key == "nearest" and stored[key]:
+            assert_holds(again[key], stored[key])
+        else:
+            assert again[key] == stored[key], key
+
+
 @pytest.mark.parametrize("path", sorted(HERE.glob("v*.json")), ids=lambda path: path.stem)
 def test_stored_results_open_whole(path):
     stored, r = json.loads(path.read_text()), ci.Result.from_json(path.read_text())
     again = json.loads(r.to_json())
-    assert all(again[key] == value for key, value in stored.items() if key not in ("version", "checksum"))
+    assert_holds(again, stored)
     for name in ("status", "reason", "method", "K", "k0", "lam", "input_use", "best_lam", "blocking", "assumptions"):
-        assert_array_equal(getattr(r, name), stored[name])
-    for key, value in stored["S"].items():
+        assert_array_equal(getattr(r, name), np.inf if stored[name] == "inf" else stored[name])
+    for key, value in (stored["S"] or {}).items():
         assert_array_equal(getattr(r.S, key), value)
     assert r.status in repr(r) and len(r.plot())
     assert stored["version"] < again["version"] or stored["checksum"] == again["checksum"]
