@@ -30,11 +30,15 @@ def worst_level(data, K, S, D):
 
 
 def redundant_rows(S):
+    """Those that miss the set of the others by more than the searches promise."""
+    exactly = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
     def reach(index):
-        found = linprog(-S[index], np.delete(S, index, axis=0), np.ones(len(S) - 1), bounds=(None, None))
+        others = np.delete(S, index, axis=0)
+        found = linprog(-S[index], others, np.ones(len(others)), bounds=(None, None), options=exactly)
         return -found.fun if found.status == 0 else np.inf
 
-    return [index for index in range(len(S)) if reach(index) <= 1 - 1e-9]
+    return [index for index in range(len(S)) if reach(index) <= 1 - 1e-7]
 
 
 def noisy_case(seed, **changes):

@@ -114,7 +114,10 @@ class Outer:
         return newest
 
     def pruned(self) -> Polyhedron:
-        """The set without its redundant rows."""
+        """The set without its redundant rows. One that misses it by less than `_TOUCHES` may stay.
+
+        The LPs cannot tell such a row from one that just cuts, and dropping that would enlarge the set.
+        """
         copies = 1 + self.mirrored
         reached = self._at_once(self.rows, copies * np.arange(len(self.rows)))
         # Rows that only touch the set may stand in for each other, so those are dropped one at a time.

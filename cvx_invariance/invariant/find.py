@@ -84,7 +84,7 @@ def find_set(
     Returns
     -------
     Result
-        With `S`, free of redundant facets, and `K`; or with the reason why none was found.
+        With `S` and `K`; or with the reason why none was found. Each facet touches S, to a relative 1e-7.
 
     Examples
     --------

@@ -60,7 +60,7 @@ def maximal_set(
     Returns
     -------
     Result
-        With the set as `S`, free of redundant facets; or with the reason why there is none.
+        With the set as `S`; or with the reason why there is none. Each facet touches S, to a relative 1e-7.
 
     Examples
     --------
