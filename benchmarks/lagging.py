@@ -30,11 +30,11 @@ class Plant:
     """A plant of steady gain 1, sampled at 1, with uniform noise on its sensor and its input.
 
     With a `direct` term, the sensor also sees that share of the input which is in force when it is read.
-    `gaussian` noise has the same variance. `load` adds to the input.
+    `gaussian` noise has the same variance. `load` adds to the input, and the valve moves by at most `slew` in a sample.
     """
 
     def __init__(self, seed, direct=0.0, gaussian=False):
-        self.direct, self.gaussian, self.curve = direct, gaussian, 0.0
+        self.direct, self.gaussian, self.curve, self.slew = direct, gaussian, 0.0, np.inf
         random = self.random = np.random.default_rng([seed, 2])
         self.kind, (a, b, c) = KINDS[seed % len(KINDS)], random.uniform([10, 2, 2], [40, 10, 8])
         speed, damping = random.uniform([0.1, 0.15], [0.4, 0.6])
@@ -52,6 +52,7 @@ class Plant:
 
     def rest(self):
         self.x, self.queue, self.u, self.load = np.zeros(len(self.A)), [0.0] * self.delay, 0.0, 0.0
+        self.valve = 0.0
 
     def noise(self):
         return self.random.normal() / 3**0.5 if self.gaussian else 2 * self.random.random() - 1
@@ -61,7 +62,8 @@ class Plant:
 
     def apply(self, u):
         self.u = u
-        self.queue.append(u + self.curve * u**2 + self.load + self.actuator * self.noise())
+        self.valve = min(max(u, self.valve - self.slew), self.valve + self.slew)
+        self.queue.append(self.valve + self.curve * self.valve**2 + self.load + self.actuator * self.noise())
         self.x = self.A @ self.x + self.B * self.queue.pop(0)
 
     def wander(self):
@@ -102,21 +104,22 @@ class Plant:
             self.apply(u)
         return np.transpose(rows)
 
-    def worst_through_filter(self, data, result, steps=600, loads=None, delay=None):
+    def worst_through_filter(self, data, result, steps=600, loads=None, delay=None, period=1):
         """The largest |y| / 0.5 a step after the filter was `inside`, while an operator drives it to both ends.
 
-        `loads` has the load at each sample. With a `delay`, the filter reads it so many samples before it acts.
+        `loads` has the load at each sample. With a `delay`, the filter reads it so many samples before it acts. The
+        log's samples are `period` of the plant's apart.
         """
         self.rest()
         with warnings.catch_warnings(action="ignore"):  # a break counts as silent even where the filter has a doubt
             guard, worst, sample = ci.SafetyFilter(data, result), 0.0, 0
         guard.reset(0, 0)
-        for wish in wishes(steps, result.every, self.random):
+        for wish in wishes(steps, result.every * period, self.random):
             y = self.measure()
             if guard.inside:
                 worst = max(worst, abs(y) / 0.5)
             u = float(guard(y, wish, None if delay is None else loads[sample + delay])[0])
-            for _ in range(result.every):
+            for _ in range(result.every * period):
                 self.load = 0.0 if loads is None else loads[sample]
                 self.apply(u)
                 sample += 1

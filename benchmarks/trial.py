@@ -1,6 +1,8 @@
 """The closed-loop trial: certificates from one noisy log, against the plant that made it."""
 
 import argparse
+import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -22,11 +24,16 @@ UNLOGGED = {
 }
 
 
-def judged(plant, result, worst, **labels):
-    """Every on/off log is doubted for its two levels. These plants are linear, so that doubt excuses no break."""
-    heeded = [doubt for doubt in result.doubts if "values in between" not in doubt]
+OFFSET, VALVE, RATE = "offset clocks", "a slew-limited valve", "that valve, with the rate that the doubt names"
+
+
+def judged(plant, result, worst, doubts=None, **labels):
+    """These plants are linear, so the doubt about two levels excuses no break; that about jumps, only a valve's."""
+    doubts = result.doubts if doubts is None else doubts
+    idle = ["values in between"] + ["Untested jumps"] * (plant.slew == np.inf)
+    heeded = [doubt for doubt in doubts if not any(words in doubt for words in idle)]
     hidden = any(doubt.startswith("Hidden") for doubt in result.doubts)
-    figures = {"certified": bool(result), "doubted": bool(result.doubts), "warned": bool(heeded), "hidden": hidden}
+    figures = {"certified": bool(result), "doubted": bool(doubts), "warned": bool(heeded), "hidden": hidden}
     cut = {"kind": plant.kind, "every": result.every, "past": result.past}
     return labels | figures | cut | {"worst": worst, "seconds": result.seconds}
 
@@ -43,6 +50,31 @@ def not_as_logged(seed):
     result = ci.design(data, X, U, prefer=prefer)
     worst = plant.worst_through_filter(data, result, unlogged.STEPS, **service(result)) if result else 0.0
     return judged(plant, result, worst, seed=seed, call=trait)
+
+
+def on_offset_clocks(seed):
+    plant = Plant(seed)
+    data, service = unlogged.offset_clocks(plant)
+    result = ci.design(data, X, U)
+    worst = plant.worst_through_filter(data, result, 300, **service(result)) if result else 0.0
+    return [judged(plant, result, worst, seed=seed, call=OFFSET)]
+
+
+def behind_a_valve(seed):
+    """A first design, and a second with the rate that its doubt, or the filter's, names."""
+    plant, rows, rate = Plant(seed), [], None
+    data, _ = unlogged.slow_valve(plant)
+    for call in (VALVE, RATE):
+        result = ci.design(data, X, U, rate=rate)
+        with warnings.catch_warnings(action="ignore"):
+            doubts = ci.SafetyFilter(data, result).doubts if result else ()
+        worst = plant.worst_through_filter(data, result) if result else 0.0
+        rows.append(judged(plant, result, worst, doubts, seed=seed, call=call))
+        named = re.search(r"rate=([\d.]+)", " ".join(doubts))
+        if not named:
+            break
+        rate = float(named[1])
+    return rows
 
 
 def awkward(seed):
@@ -71,6 +103,8 @@ def run(seed):
         rows.append(awkward(seed))
     if seed % 3 == 1:
         rows.append(not_as_logged(seed))
+    if seed % 3 == 2:
+        rows += behind_a_valve(seed) if seed % 6 == 2 else on_offset_clocks(seed)
     return rows
 
 
@@ -99,7 +133,7 @@ def main():
     designed, plain = table[table.call == "design"], table[table.call == "plain"]
     parts = {"`design`": designed} | {f"`design`, {kind}": designed[designed.kind == kind] for kind in KINDS}
     parts["no history, `every` of 2, 4 and 8"] = plain
-    parts |= {f"`design`, {trait}": table[table.call == trait] for trait in (*TRAITS, *UNLOGGED)}
+    parts |= {f"`design`, {trait}": table[table.call == trait] for trait in (*TRAITS, *UNLOGGED, OFFSET, VALVE, RATE)}
     print(machine(), end="\n\n")
     header = "call", "runs", "certified", "without doubts", "broke", "broke without a doubt", "median step", "slowest"
     print_table(header, (summary(name, part) for name, part in parts.items()))

@@ -1,6 +1,9 @@
 """Logs that leave out what a safety filter then does to the plant. Each gives the data, and the filter's service."""
 
+import warnings
+
 import numpy as np
+import pandas as pd
 
 import cvx_invariance as ci
 
@@ -46,3 +49,41 @@ def smooth(plant):
         return {"loads": np.clip(0.95 * pace * zigzag, -0.25, 0.25), "delay": delay}
 
     return data, service
+
+
+def offset_clocks(plant):
+    """A historian's log, every 4 to 10 samples. The sensor is read on one clock, and the input set on another.
+
+    Either may come first. Every other log has a reading only where it changed.
+    """
+    random = plant.random
+    period, on_change = int(random.integers(4, 11)), bool(random.integers(2))
+    reads, sets = random.choice(period, 2, replace=False)
+    rows, u, last = [], None, None
+    for time in range(period * int(random.integers(600, 1501))):
+        if time % period == reads:
+            y = round(plant.measure(), 2 if on_change else 4)
+            if y != last or not on_change:
+                rows.append((time, "y", y))
+            last = y
+        if time % period == sets and (u is None or random.random() < 0.15):
+            u = random.uniform(-1, 1)
+            rows.append((time, "u", u))
+        plant.apply(u or 0.0)
+    with warnings.catch_warnings(action="ignore"):
+        log = pd.DataFrame(rows, columns=["time", "tag", "value"])
+        data = ci.read_log(log, "y", "u", period=period, on_change=["y"] * on_change)
+    return data, lambda result: {"period": period}
+
+
+def slow_valve(plant):
+    """The valve travels 2.5 to 30 % of its range in a sample, and no logged step is larger than that."""
+    random = plant.random
+    plant.slew = 0.05 * 12 ** random.random()
+    walk = np.cumsum(plant.slew * random.uniform(-0.3, 1, 200))
+    u = np.repeat(np.abs((walk + 3) % 4 - 2) - 1, random.integers(3, 16, 200))
+    y = []
+    for value in u:
+        y.append(plant.measure())
+        plant.apply(value)
+    return ci.Data.from_trajectory(y, u), lambda result: {}
