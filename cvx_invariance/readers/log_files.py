@@ -54,6 +54,7 @@ def read_log(
 
     It has a row for each sample; or for each time, tag and value, and then the columns asked for are tags.
     A missing value or a gap in time breaks the run there. That is reported in a warning, and in `Data.notes`.
+    A log that allows two readings is refused, with the line of pandas that settles it.
 
     Parameters
     ----------
@@ -70,9 +71,10 @@ def read_log(
     time : str or int, optional
         A column of numbers or timestamps. Without it, gaps cannot be seen. A DataFrame's index of times serves too.
     period : float or duration, optional
-        Put the signals on an even clock: a number in the time column's unit, or a duration such as "10min". An input
-        keeps its last value, and counts as its mean over each period. Any other signal takes the nearest reading within
-        half a period, or is interpolated between readings at most two periods apart; otherwise the run breaks.
+        Put the signals on an even clock: a number in the time column's unit, or a duration such as "10min". The
+        ticks fall on the outputs' readings, if those keep to a phase. An input keeps its last value, and counts as its
+        mean over each period. Any other signal takes the nearest reading within half a period, or is interpolated
+        between readings at most two periods apart; otherwise the run breaks.
     on_change : list of str or int, optional
         With `period`: signals that were logged only when they changed. They keep their last value instead.
     every, past, memory, held, affine, resolution

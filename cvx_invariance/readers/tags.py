@@ -163,10 +163,11 @@ def refuse_mixed_quality(table: Table, tagged: Tagged, time: int, value: int, re
         for tag, rows in tagged.rows.items():
             rows = rows[read[rows]]
             marks, of_row = _distinct(table.columns[column][rows])
-            if len(marks) < 2:
+            if len(set(map(plain, marks))) < 2:
                 continue
             usual = np.bincount(of_row).argmax()
-            raise _mixed_quality(table, tagged, tag, column, value, rows[of_row == usual][0], rows[of_row != usual][0])
+            odd = np.array([plain(mark) != plain(marks[usual]) for mark in marks])[of_row]
+            raise _mixed_quality(table, tagged, tag, column, value, rows[of_row == usual][0], rows[odd][0])
 
 
 def _mixed_quality(table: Table, tagged: Tagged, tag: str, column: int, value: int, usual: int, odd: int) -> InputError:

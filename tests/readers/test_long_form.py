@@ -201,3 +201,7 @@ def test_damage_further_up_is_still_refused(tmp_path):
     text = io.StringIO()
     long().to_json(text, orient="records", lines=True, date_format="iso")
     assert "cannot be read as JSON" in refusal(saved(tmp_path, text.getvalue().replace("}", "", 3)))
+
+
+def test_a_mark_in_capitals_is_the_same_mark():
+    assert_right(read(long().assign(Quality=["GOOD", *["Good"] * (2 * COUNT - 1)])))
