@@ -10,8 +10,12 @@ ROOT = Path(__file__).parent.parent
 SOLVERS = ["HIGHS", "CLARABEL", "SCS", "SCIPY"]
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """The files at the top hold the longest tests. Run last, they would leave the other cores idle."""
+    for item in items:
+        if "public" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.parent != ROOT / "tests")
 
 

@@ -6,6 +6,7 @@ from benchmarks import solvers, speed
 from .conftest import SOLVERS
 
 
+@pytest.mark.slow
 def test_all_solvers_agree_in_the_quick_comparison(tmp_path, monkeypatch):
     monkeypatch.setattr(solvers, "SIZES", {"states": (2,)})
     status = solvers.main(["--quick", "--out", str(tmp_path), "--solvers", *SOLVERS])
@@ -20,6 +21,7 @@ def test_a_case_that_overruns_is_stopped():
 
 
 @pytest.mark.parametrize("case", [speed.paper_example, speed.many_facets, speed.noisy])
+@pytest.mark.slow
 def test_the_baselines_solve_the_same_problem(case):
     ours, theirs, *comparable = case()
     assert (comparable[0] if comparable else ours)() == pytest.approx(theirs(), abs=1e-6)

@@ -20,6 +20,7 @@ KNOWN = {
 
 
 @pytest.mark.parametrize("script", sorted(GALLERY.glob("[!_]*.py")), ids=lambda script: script.stem)
+@pytest.mark.slow
 def test_script(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(GALLERY)

@@ -37,6 +37,7 @@ def no_false_certificate(examples, **narrowed):
 SHORT_AND_ROUNDED = {"length": [0, 1], "rounding": [2, 3, "4 digits"], "noise": ["none"], "solver": ["HIGHS"]}
 
 
+@pytest.mark.slow
 def test_no_false_certificate():
     no_false_certificate(120, length=[0, 1, 3, 20, 60])
 
@@ -57,11 +58,13 @@ def test_no_false_certificate_from_a_search(search):
 
 
 @pytest.mark.parametrize("search", [searches.template, searches.forward, scheduled])
+@pytest.mark.slow
 def test_no_false_set_among_thin_and_rich_data(search):
     outcomes = [search(number) for number in range(12)]
     assert not any(each.broken for each in outcomes) and sum(each.status == "certified" for each in outcomes) >= 6
 
 
+@pytest.mark.slow
 def test_ordinary_cases_are_not_refused():
     ordinary = {"length": 100, "experiment": "scattered", "method": "auto", "solver": "HIGHS", "n": 3}
     outcomes = [Case(number, **(draw(number) | ordinary)).outcome() for number in range(40)]

@@ -25,6 +25,7 @@ _SEMIDEFINITE: dict[str, dict[str, object]] = {"SCS": {"eps_abs": 1e-6, "eps_rel
 _SMALL = 30  # variables below which HiGHS's presolve costs more than it saves
 _LARGE = 2000  # variables from which HiGHS is faster by interior point than by simplex
 _SLIGHT = 1e-6
+_PIVOTS = 200  # for each variable and constraint. A few are usual, but on a degenerate program HiGHS can cycle for ever
 _OF_THE_PROBLEM = ("data", "plant", "A", "B", "S", "X", "U", "D", "method", "template")
 
 # Each solver's own name for `time_limit`, with the dictionary that holds it, if any.
@@ -181,7 +182,10 @@ class Solver:
         defaults = {} if "eps" in own else (_SEMIDEFINITE if self._semidefinite else _DEFAULTS).get(self.name, {})
         settings = {key: value for key, value in defaults.items() if key not in nested} | own
         if self.name == "HIGHS":
-            tuned = {"presolve": "off"} if _size(problem) < _SMALL else {}
+            rows = sum(constraint.size for constraint in problem.constraints)
+            tuned: dict[str, object] = {"simplex_iteration_limit": min(_PIVOTS * (_size(problem) + rows), 2**31 - 1)}
+            if _size(problem) < _SMALL:
+                tuned["presolve"] = "off"
             if self._by_interior_point(problem):
                 tuned["solver"] = "ipm"
             settings["highs_options"] = {key: value for key, value in tuned.items() if key not in own} | nested

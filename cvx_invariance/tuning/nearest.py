@@ -51,7 +51,8 @@ def nearest(log: Data, failed: Trials, limits: Limits, settings: Settings) -> Ne
         return None
     search = _Widths(log, limits, middle, settings, failed.bands)
     found = next(filter(None, (search.law_at(factor, frame) for factor in factors)), None)
-    found = found or search.law_at(factors[-1], frame, gain=np.inf)
+    if found is None and best.use < np.inf:
+        found = search.law_at(factors[-1], frame, gain=np.inf)
     while found is not None and found.factor > _NARROWER:
         frame = frame_of(found.attempt.data)
         # A band takes less of wider limits in proportion; or less still, if the operating point gains room too.

@@ -74,6 +74,7 @@ def test_a_fit_by_luck_keeps_its_answer_with_a_doubt():
     assert "only at about -1 and 1. The law needs the values in between" in r.doubts[0]
 
 
+@pytest.mark.slow
 def test_no_silent_break_on_misleading_logs():
     outcomes = [searches.misleading(seed) for seed in range(40)]
     assert not any(each.broken for each in outcomes) and sum(each.status == "certified" for each in outcomes) > 15

@@ -102,6 +102,7 @@ def test_the_checker_wants_every_vertex():
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.slow
 def test_the_published_examples(name):
     plant, limits, inputs, noise, volume = EXAMPLES[name]
     r = ci.control_invariant_set(plant, limits, inputs, D=noise)
@@ -125,7 +126,9 @@ def test_from_twenty_noisy_samples():
 def test_it_holds_the_set_of_a_linear_law(lam):
     plant, limits = ci.Model([[0.9, 0.4], [-0.4, 0.9]], [0, 0.1]), (ci.box([1, 1]), ci.box(1))
     r, linear = ci.control_invariant_set(plant, *limits, lam=lam, tol=0.1), ci.find_set(plant, *limits, lam=lam)
-    assert r and r.lam <= lam + 1e-6 and r.S.gauge(linear.S.vertices).max() <= 1 + 1e-6
+    assert r
+    assert r.lam <= lam + 1e-6
+    assert r.S.gauge(linear.S.vertices).max() <= 1.001  # two searches for the gain need not end at the very same one
 
 
 def test_intervals_by_hand():

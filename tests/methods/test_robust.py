@@ -57,6 +57,7 @@ def test_a_d_that_is_too_small_names_the_least_bound():
     assert ci.RobustInvariance(data, S, U, D=ci.noise_bound(data, 1)).solve()
 
 
+@pytest.mark.slow
 def test_thirty_states_need_no_vertices():
     model = cube_plant(30, 3, level=0.6)[0]
     data, cube = ci.Data(*scattered_samples(model, 1000, 0.01)), ci.box(np.ones(30))
@@ -75,6 +76,7 @@ def test_uncertainty_is_blamed_when_the_best_fit_would_do():
     assert r.status == "infeasible" and "not informative enough" in r.reason and '"exact"' in r.reason
 
 
+@pytest.mark.slow
 def test_the_noise_tolerated():
     short = next(iter(noise.EXPERIMENTS.values()))
     medians = [np.median([noise.tolerated(short, how, seed, 7) for seed in range(5)]) for how in ("paper", "auto")]

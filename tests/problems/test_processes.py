@@ -48,6 +48,7 @@ def test_a_solved_problem_can_be_pickled(solver, method):
 @pytest.mark.parametrize(
     "start", [each for each in ("fork", "spawn") if each in multiprocessing.get_all_start_methods()]
 )
+@pytest.mark.slow
 def test_pools_after_a_solve(start, tmp_path):
     (tmp_path / "pool.py").write_text(POOL)
     assert subprocess.run([sys.executable, tmp_path / "pool.py", start], timeout=200).returncode == 0

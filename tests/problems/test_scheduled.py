@@ -83,6 +83,7 @@ def test_for_every_plant_covers_all_of_P():
 
 
 @pytest.mark.parametrize(("size", "area"), [(0.6, 44.38), (1, 19.28)])
+@pytest.mark.slow
 def test_the_sheared_plant(size, area):
     assert 0.98 * area < ci.control_invariant_set(sheared(size), X, U, D=0.05).S.volume < area + 0.01
 

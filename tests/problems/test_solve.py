@@ -169,3 +169,11 @@ def test_a_parameter_without_a_value_is_named(kind):
 def test_compare_does_not_drop_options():
     with pytest.raises(ci.InputError, match="without options"):
         ci.compare(ci.ModelBased(2, 1, ci.box(1), ci.box(1.5)), {"SCS": {"max_iters": 2}})
+
+
+def test_highs_cannot_cycle_for_ever(monkeypatch):
+    monkeypatch.setattr("cvx_invariance.problems.solvers._PIVOTS", 0)
+    paper = ci.examples.paper()
+    p = ci.MinLambda(paper.data(), paper.S, paper.U)
+    assert "ran out of time or iterations" in p.solve().reason
+    assert p.solve(simplex_iteration_limit=10_000)

@@ -102,6 +102,7 @@ def test_a_rate_does_not_go_with_memory_or_a_schedule():
 
 
 @pytest.mark.parametrize("wish", [None, 0, 100], ids=["the law", "off", "full power"])
+@pytest.mark.slow
 def test_from_a_cold_start_and_an_input_outside_U(wish):
     data, result = oven(rate=7.3, every=8, past=(1, 1), memory=0)
     result, plant, inputs = ci.Result.from_json(result.to_json()), ci.examples.Oven(2), [130.1]

@@ -26,6 +26,7 @@ DATA = ci.Data.from_trajectory(lag(STEPS), STEPS)
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_step_that_is_certified_when_pinned_is_found(seed):
     random = np.random.default_rng(seed)
     u = np.repeat(random.uniform(0, 1, 6), 60)
@@ -134,6 +135,7 @@ def test_legendre_terms_show_the_held_plant():
     assert r and "terms=3" in repr(ci.Result.from_json(r.to_json())) and ci.SafetyFilter(data, r)(0, 0) == approx([0])
 
 
+@pytest.mark.slow
 def test_nearest_is_within_a_quarter_of_the_least_width_where_U_holds_the_closest_cut_back():
     random, u = np.random.default_rng(0), np.repeat(np.random.default_rng(0).choice([0, 0, 1, 2, 3, 6], 90), 10) / 10
     y = 150 + lfilter([0, 1], [1, -0.99], 7 * u - 1.3 + random.normal(0, 0.3, 900))

@@ -97,6 +97,7 @@ def test_an_operator_cannot_break_it(seed):
 
 
 @pytest.mark.parametrize("automatic", [False, True])
+@pytest.mark.slow
 def test_the_tclab_simulator(automatic):
     data, band = ci.Data.from_trajectory(*heaters.two_hours()), ci.box([48, 38], [58, 48])
     if automatic:

@@ -78,6 +78,7 @@ def test_the_oven_within_far_wider_limits(limits):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_widening_a_limit_never_loses_a_certificate(seed):
     data, random = ci.Data.from_trajectory(*lagging.Plant(seed).log()), np.random.default_rng(seed)
     ends = np.array([-0.5, 0.5, -1, 1])
@@ -139,6 +140,7 @@ def test_a_step_that_the_log_cannot_pay_for_names_only_arguments_of_design(every
     assert "held=" not in str(caught.value)
 
 
+@pytest.mark.slow
 def test_a_long_log_takes_memory_in_proportion():
     log = ci.examples.Oven().log(60_000)
     data = ci.Data.from_trajectory(log.iloc[:, 2], log.iloc[:, 1])
@@ -158,6 +160,7 @@ def truck(trailers):
     )
 
 
+@pytest.mark.slow
 def test_a_stiff_plant_backs_off_until_the_checker_accepts():
     plant, limits = truck(7)
     r = ci.find_set(plant, limits, ci.box(1000))

@@ -31,6 +31,7 @@ def tight_oven():
     return data, ci.design(data, ci.box(75, 85), ci.box(0, 100), prefer="tight")
 
 
+@pytest.mark.slow
 def test_the_oven_is_promised_a_degree_and_holds_it():
     data, r = tight_oven()
     assert r and not r.doubts and r.band[0] > 79 and r.band[1] < 81
