@@ -26,7 +26,7 @@ def uncovered_rounding(plants: PlantSet, data: Data, S: Convex) -> Array:
         errors[signal] = max(each[signal].error(ends[:, entry]).max() for each in resolutions)
     if not errors.any() or isinstance(plants.D, EstimatedBound):
         return np.zeros(layout.outputs)
-    effects = np.abs(plants.members[:, layout.y, :-1]).max(axis=0)
+    effects = np.abs(plants.anchors[:, layout.y, :-1]).max(axis=0)
     push = errors[layout.y] + effects @ errors[frame.sources]
     return np.zeros(layout.outputs) if plants.D is not None and box(push) <= plants.D else np.asarray(push)
 

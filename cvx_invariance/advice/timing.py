@@ -21,7 +21,8 @@ def off_the_ticks(data: Data) -> Finding | None:
         return None
     offsets = np.max([record.offsets for record in log.records if record.offsets], axis=0)
     frame, regression = log.frame, regression_of(data)
-    errors, inputs = offsets * log.largest_changes(), len(log.Y1) + np.arange(len(log.U0))
+    errors = offsets * log.largest_changes()
+    inputs = len(log.Y1) + np.arange(len((log.source or log).own_frame.u))  # the products with p were read, not set
     # A mean over the period keeps a change's area, and misplaces only its centre, within one sample of the step.
     errors[inputs] *= (1 - offsets[inputs]) / 2 / frame.every
     on_entries = np.zeros((len(log.Y1), frame.layout.size))
@@ -32,11 +33,11 @@ def off_the_ticks(data: Data) -> Finding | None:
     if shares.sum(axis=1).max() <= _SLACK:
         return None
     signal = int(shares.max(axis=0).argmax())
-    name, time = frame.names[signal], f"{offsets[signal] * (frame.period or 1.0):.3g} {frame.clock}"
+    name = frame.names[signal]
     what = f"{name} always changed" if signal in inputs else f"{name} was always read"
     return Finding(
         "offset clocks",
-        f"{what} at least {time} from the ticks of the even clock, which follow the outputs' readings. The fit takes "
-        "that for the plant's own delay, so the plant may break this guarantee under a law that reads and acts at one "
-        "instant. Log every signal at the instants when the inputs are set.",
+        f"{what} at least {offsets[signal]:.2g} of a period from the ticks of the even clock, which follow the "
+        "outputs' readings. The fit takes that for the plant's own delay, so the plant may break this guarantee under "
+        "a law that reads and acts at one instant. Log every signal at the instants when the inputs are set.",
     )

@@ -92,9 +92,8 @@ def on_even_clock(table: Table, names: dict[int, str], time: int, period: Period
     columns[time] = step * ticks
     made = replace(table, columns=columns, lines=np.arange(len(ticks)), unit="sample", damaged=False, hollow=[])
     made.notes += tuple(filter(None, notes))
-    moved = f" Its ticks fall on the outputs' readings, from {shift * step:.6g} {unit} after the first row." * bool(
-        shift
-    )
+    start = f"{shift * step:.6g} {unit} after the first row"
+    moved = f" Its ticks fall on the outputs' readings, from {start}." if shift else ""
     kept = f" {listed(names[k] or k for k in roles.held)} kept the last logged value." if roles.held else ""
     untimed = len(table.lines) - len(known)
     skipped = f" Left out for want of a time: {counted(untimed, 'row')}." if untimed else ""

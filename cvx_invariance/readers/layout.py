@@ -12,8 +12,9 @@ from .table import bare
 HEAD = 400  # lines that are looked at
 _SETTINGS = 10  # lines with numbers that may stand above a header
 _ABOVE = 30  # lines above the data among which the header may be
-TAG = re.compile(r"tag[ _]?(name|id)?|entity[ _]?id|name|sensor|signal|variable|channel|point|topic|_field")
+_TAG = re.compile(r"tag[ _]?(name|id)?|entity[ _]?id|name|sensor|signal|variable|channel|point|topic|_field")
 VALUE = re.compile(r"_?value|val|reading")
+_TIMED = re.compile(r"time|date|^t$|^last_")
 _UNIT = re.compile(
     r"|[\[({].*[\])}]|[-%1]|°.?|deg ?\w*|[mµunk]?(s|m|g|V|A|W|N|Pa|Hz|K|bar|l|L)|C|F|h|min|sec\w*|rad|rpm|Nm|pct"
     r"|percent|units?|\w+/\w+\^?\d?"
@@ -81,12 +82,13 @@ def find_layout(name: str, rows: list[list[str]], names_in: NameReader) -> Table
 
 
 def _of_long_form(rows: list[list[str]]) -> TableLayout | None:
-    """The layout below a header that names a tag and a value. There, rows may differ in length, and values be words."""
+    """The layout below a header that names a time, a tag and a value. Rows may differ in length, and hold words."""
     for index, row in enumerate(rows[:_ABOVE]):
         names = trimmed(row)
-        tags = [column for column, name in enumerate(names) if TAG.fullmatch(bare(name))]
+        tags = [column for column, name in enumerate(names) if _TAG.fullmatch(bare(name))]
         values = [column for column, name in enumerate(names) if VALUE.fullmatch(bare(name)) or bare(name) == "state"]
-        if len(names) < 3 or not tags or not values or is_comment(row) or any(map(is_number, names)):
+        timed = any(_TIMED.search(bare(name)) for name in names)  # a table of settings has names and values too
+        if not (tags and values and timed) or is_comment(row) or any(map(is_number, names)):
             continue
         below = (k for k in range(index + 1, len(rows)) if re.search(r"(?<![\w^])\d", " ".join(rows[k])))
         start = next((k for k in below if not is_comment(rows[k])), None)  # past any row of units

@@ -44,7 +44,7 @@ def test_offset_clocks_give_no_false_delay_and_a_doubt(reads, sets, on_change):
         y = 0.98**10 * y + (1 - 0.98**10) * guard(y, wanted)[0]
         assert abs(y) < 0.405
     distance = min(abs(reads - sets), 10 - abs(reads - sets))
-    assert f"u always changed at least {distance} " in about("Offset clocks", result)
+    assert f"u always changed at least {distance / 10} of a period" in about("Offset clocks", result)
     assert "offset clocks" in repr(ci.diagnose(data))
 
 
@@ -57,7 +57,7 @@ def test_two_outputs_on_two_clocks_are_doubted():
     second = historian(3, 0).query("tag == 'y'").assign(tag="y2")
     second["value"] = lfilter([0.5], [1, -0.5], second.value)
     data = ci.read_log(pd.concat([historian(0, 0), second]), ["y", "y2"], "u", period=10)
-    assert "y2 was always read at least 3 " in repr(ci.diagnose(data)).replace("\n", " ")
+    assert "y2 was always read at least 0.3 of a period" in " ".join(repr(ci.diagnose(data)).split())
 
 
 def test_jitter_is_only_noise():

@@ -205,3 +205,8 @@ def test_damage_further_up_is_still_refused(tmp_path):
 
 def test_a_mark_in_capitals_is_the_same_mark():
     assert_right(read(long().assign(Quality=["GOOD", *["Good"] * (2 * COUNT - 1)])))
+
+
+def test_a_table_of_settings_above_a_wide_log_is_no_long_form(tmp_path):
+    wide = pd.DataFrame({"Time": range(COUNT), "Level": LEVEL, "Flow": FLOW}).to_csv(index=False)
+    assert_right(read(saved(tmp_path, f"Name,Value,Unit\nGain,3,V\nRate,2,Hz\n\n{wide}")))
