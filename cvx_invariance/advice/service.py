@@ -37,7 +37,7 @@ class Probing(NamedTuple):
     """How a rival fit, with more earlier values of one signal, differs when that signal moves as fast as it may.
 
     `missed` is the largest difference that the log shows for certain, as a multiple of its largest residual. `blind`
-    tells whether the log could not have shown one.
+    tells whether the log could not have shown one; or, without a history, shows one but cannot tell its size.
     """
 
     signal: str
@@ -77,11 +77,15 @@ def probings(data: Data) -> list[Probing]:
     points = [_probes(log, rival, signal, lags) for signal in range(count)]
     further = rival.leverage(np.hstack(points)) - own.leverage(np.hstack(points)[: len(theta)])
     found, blind = [], _BLIND_IF_EXACT if regression.exact else _BLIND
+    on_the_edge = not (regression.exact or any(frame.past))  # without a history, S can be all of X
     for name, point, leverage in zip(frame.names[len(target) :], points, np.split(further, count), strict=True):
         errors = np.sqrt(np.maximum(leverage, 0.0))
         differences = np.abs(rival.coefficients @ point - own.coefficients @ point[: len(theta)])
-        missed = (differences - _SURE * np.outer(rival.spread, errors)) / nonzero(largest)
-        found.append(Probing(name, float(missed.max()), bool(errors.max() > blind)))
+        standard_errors = np.outer(rival.spread, errors)
+        missed = (differences - _SURE * standard_errors) / nonzero(largest)
+        may_be_missed = (differences + standard_errors) / nonzero(largest)
+        undecided = on_the_edge and missed.max() <= _MISSED < may_be_missed[missed > 0].max(initial=0.0)
+        found.append(Probing(name, float(missed.max()), bool(errors.max() > blind or undecided)))
     return found
 
 
@@ -134,9 +138,9 @@ def untested(data: Data) -> Finding | None:
         advice = "Log a time when it moves roughly, or expect a slower pace."
     return Finding(
         "untested dynamics",
-        f"the log moves {listed(blind)} too smoothly or too regularly to show how earlier values act, as in a limit "
-        f"cycle or a few sines. In service it may move otherwise, and the plant may then break this guarantee. "
-        + advice,
+        f"the log moves {listed(blind)} too smoothly, too regularly or too seldom to show how earlier values act, as "
+        "in a limit cycle or a few sines. In service it may move otherwise, and the plant may then break this "
+        f"guarantee. {advice}",
     )
 
 

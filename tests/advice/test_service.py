@@ -77,3 +77,9 @@ def test_two_levels_are_a_doubt_even_if_they_jitter_and_take_a_sample_to_switch(
 def test_a_third_level_lifts_that_doubt():
     u = steps().round()
     assert doubts(ci.Data.from_trajectory(response(u), u)) == ()
+
+
+def test_a_lag_that_a_few_moves_show_but_cannot_size_is_a_doubt():
+    # Through the filter, this plant of second order left X under a law without a history.
+    data, _ = unlogged.under_pi(lagging.Plant(1132))
+    assert "Untested dynamics" in topics(data.resampled(every=3))
