@@ -122,8 +122,8 @@ def summary(name, part):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plants", type=int, default=300)
-    parser.add_argument("--first", type=int, default=600, help="the first seed; 0 to 599 and 10000 on served tuning")
+    parser.add_argument("--plants", type=int, default=240)
+    parser.add_argument("--first", type=int, default=1200, help="the first seed; those below, and from 10000, tuned it")
     arguments = parser.parse_args()
     table = pd.DataFrame(
         [row for rows in in_parallel(run, range(arguments.first, arguments.first + arguments.plants)) for row in rows]

@@ -47,9 +47,7 @@ def demo(arguments: Namespace, console: Console) -> bool:
     say("\nMany gains reach level 0.84. Ours is the smallest of those that use least input.\n")
     console.show(fastest)
     if fastest.doubts:
-        say(
-            "\nThe doubt: the paper logs |u| <= 1 but allows 7. Its plant is exactly linear, so here that does no harm."
-        )
+        say("\nThe doubts: the paper logs |u| <= 1 but allows 7. Its plant is exactly linear, so here they do no harm.")
     if arguments.plot is not None:
         files[arguments.plot] = rendered(fastest.plot, arguments.plot)
     write_all(files)
