@@ -11,7 +11,9 @@ import cvx_invariance
 
 ROOT = Path(__file__).parent.parent
 CONTENTS = {
-    "Using it": ["docs/questions", "docs/design", "docs/running", "docs/guide", "docs/tubes", "docs/files"],
+    "Using it": [
+        f"docs/{page}" for page in ("questions", "design", "running", "guide", "tubes", "combinations", "files")
+    ],
     "Examples": ["docs/gallery", "notebooks/*"],
     "How it works": ["docs/mathematics", "docs/guarantees", "docs/benchmarks", "docs/comparison"],
     "Look-up": ["docs/reference", "docs/glossary", "docs/limits"],

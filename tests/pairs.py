@@ -1,0 +1,83 @@
+"""One tiny plant, as each pair of features describes it, and what it takes for a result to hold on it.
+
+The plant is ``y+ = (0.5 + 0.1 p) y + u + 0.2 w + d``, where p and w are 0 unless a feature brings them in.
+"""
+
+from functools import cache
+
+import numpy as np
+
+import cvx_invariance as ci
+
+NOISE, RATE, SAMPLES = 0.02, 0.5, 150
+X, U = ci.box(2), ci.box(1)
+FAMILY = ci.Family([ci.Model(0.4, 0.9), ci.Model(0.6, 0.9), ci.Model(0.5, 1.2)])
+
+
+def step(y, u, w=0.0, p=0.0, d=0.0):
+    return (0.5 + 0.1 * p) * y + u + 0.2 * w + d
+
+
+def log_for(features, noise, seed=0):
+    random = np.random.default_rng(seed)
+    u, w, p, d = random.uniform(-1, 1, (4, SAMPLES))
+    w *= "measured" in features
+    p *= "schedule" in features
+    y = [0.0]
+    for t in range(SAMPLES):
+        y.append(step(y[t], u[t], w[t], p[t], noise * d[t]))
+    if "not informative" in features:  # the plant was left at rest, and only p and w moved
+        y, u = np.zeros(SAMPLES + 1), np.zeros(SAMPLES)
+    return ci.Data.from_trajectory(
+        y,
+        u,
+        w=w if "measured" in features else None,
+        schedule=p if "schedule" in features else None,
+        past=(0, 1) if features & {"history", "memory"} else 0,
+        memory=0.3 if "memory" in features else 0.0,
+    )
+
+
+@cache
+def plant_for(features, noise):
+    if {"model", "schedule"} <= features:
+        return ci.Scheduled(ci.Model(0.5, 1), [[[0.1]]], ci.box(1))
+    if "model" in features:
+        return ci.Model(0.5, 1)
+    if "family" in features:
+        return FAMILY
+    data = log_for(features, noise)
+    if "within" not in features:
+        return data
+    padded = [ci.Model(np.diag([each.A[0, 0], 0]), [each.B[0], [1]]) for each in FAMILY.models]
+    return ci.consistent_plants(data, noise or None, within=FAMILY if data.n == 1 else ci.Family(padded))
+
+
+def signals_at(features, t):
+    """w and p in service, as keywords. They jump about within their logged ranges."""
+    moving = {"w": 0.8 * np.sign(np.sin(t))} if "measured" in features else {}
+    return moving | ({"p": 0.9 * np.sign(np.cos(t))} if "schedule" in features else {})
+
+
+def assert_holds(result, features, noise):
+    """The plant keeps its limits under the law, and behind the filter while an operator pushes to both ends."""
+    assert result, result.reason
+    stored = ci.Result.from_json(result.to_json())
+    law = stored.controller()
+    assert_keeps_the_limits(law, lambda y, side, **more: law(y, **more), result, features, noise)
+    if not isinstance(result.S, ci.Ellipsoid):
+        guard = ci.SafetyFilter(plant_for(features, noise), stored)
+        assert_keeps_the_limits(guard, lambda y, side, **more: guard(y, 5 * side, **more), result, features, noise)
+
+
+def assert_keeps_the_limits(running, input_for, result, features, noise):
+    y = last = 0.0
+    running.reset(y, last)
+    for t in range(14):
+        side, more = 1 if t < 6 else -1, signals_at(features, t)
+        (u,) = input_for(y, side, **more)
+        assert running.inside
+        assert result.U is None or abs(u) <= 1
+        assert "rate" not in features or abs(u - last) <= RATE
+        y, last = step(y, u, d=side * noise, **more), u
+        assert abs(y) <= 2 * (1 + 1e-6)
