@@ -2,10 +2,10 @@
 
 from . import constraints, examples, plotting
 from .advice import diagnose, excitation, hankel, is_persistently_exciting, noise_bound, validate
-from .certify import Result, verify
 from .errors import InputError, LimitError, NoisyDataError
 from .evidence import Data, Family, Model, Scheduled
-from .invariant import control_invariant_set, controllable_set, find_set, maximal_set, minimal_set
+from .inference import Plants, consistent_plants
+from .invariant import control_invariant_set, controllable_set, find_set, maximal_set, minimal_set, reachable_sets
 from .methods import Method
 from .problems import (
     ControlInvariance,
@@ -18,11 +18,10 @@ from .problems import (
     compare,
 )
 from .readers import read_log, read_matrices
+from .results import Result, verify
 from .runtime import SafetyFilter
 from .sets import Ellipsoid, Polyhedron, box
 from .tuning import design
-from .uncertainty import Plants, consistent_plants
-from .uncertainty.forward import reachable_sets
 
 __version__ = "0.3.0"
 __all__ = [

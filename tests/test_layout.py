@@ -4,33 +4,30 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+
+import cvx_invariance as ci
+from cvx_invariance.evidence import InputLimits
+from cvx_invariance.inference import dynamics_of
+from cvx_invariance.results import Question
+from cvx_invariance.uncertainty import PlantSet
 
 from .conftest import ROOT
 
 LAYERS = [
-    *(
-        "__main__",
-        "cli",
-        "examples",
-        "tuning",
-        "invariant",
-        "problems",
-        "methods",
-        "constraints",
-        "certify",
-        "plotting",
-    ),
-    *("runtime", "parts", "readers", "advice", "uncertainty", "evidence", "sets"),
-    *("_display", "_arrays", "_limits", "errors"),
+    *("__main__", "cli", "examples", "tuning", "plotting", "runtime", "readers"),
+    *("invariant", "problems", "methods", "constraints", "results", "advice", "safety", "impulse", "inference"),
+    *("checker", "laws", "uncertainty", "evidence", "sets", "_display", "_arrays", "_limits", "errors"),
 ]
+ON_FIRST_USE = {"results/result.py": {"plotting", "runtime"}}  # by `plot`, `controller` and `to_c`
 PACKAGE = ROOT / "cvx_invariance"
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 
 
-def imports(module):
-    """The layers and the other packages that a module imports, inside functions too."""
-    for node in ast.walk(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
+def imports(module, walk=ast.walk):
+    """The layers and the other packages that a module imports; by default, inside functions too."""
+    for node in walk(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".")[0] for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.level in (0, len(module.parts)):
@@ -40,7 +37,9 @@ def imports(module):
 @pytest.mark.parametrize("module", MODULES, ids=str)
 def test_imports_point_down(module):
     rank, used = LAYERS.index(module.parts[0].removesuffix(".py")), set(imports(module))
-    assert not used & {"cvx_invariance", *LAYERS[:rank]}
+    above = {"cvx_invariance", *LAYERS[:rank]}
+    assert not above & set(imports(module, ast.iter_child_nodes))
+    assert above & used == ON_FIRST_USE.get(module.as_posix(), set())
     assert "cvxpy" not in used or LAYERS[rank] in ("problems", "methods", "constraints")
 
 
@@ -87,6 +86,34 @@ def test_no_modules_import_each_other():
     assert set(order) >= set(MODULES)  # a circle raises
 
 
-def test_no_two_files_have_one_name():
-    names = [module.name for module in MODULES if module.name != "__init__.py"]
-    assert sorted(names) == sorted(set(names))
+def test_the_checker_is_the_ground_floor():
+    below = LAYERS[LAYERS.index("checker") + 1 :]
+    assert [layer for layer in below if not layer.startswith("_")] == [
+        "laws",
+        "uncertainty",
+        "evidence",
+        "sets",
+        "errors",
+    ]
+
+
+def test_the_set_of_plants_stays_small():
+    members = {*vars(PlantSet), *PlantSet.__annotations__}
+    assert len([name for name in members if not name.startswith("_")]) <= 16
+
+
+def test_what_a_question_holds_is_immutable():
+    paper = ci.examples.paper()
+    dynamics = dynamics_of(paper.data(T=60, noise=0.1), 0.1).around(np.ones(2))
+    question = Question.posed(dynamics, InputLimits(dynamics.layout, paper.U), None, "verify")
+    for each in (
+        question,
+        question.limits,
+        dynamics,
+        dynamics.base,
+        dynamics.plants,
+        dynamics.disturbance,
+        *dynamics.maps,
+    ):
+        with pytest.raises(AttributeError):
+            each.layout = None

@@ -4,5 +4,3 @@ from .diagnosis import diagnose
 from .excitation import excitation, hankel, is_persistently_exciting
 from .noise import noise_bound
 from .validation import validate
-
-__all__ = ["diagnose", "excitation", "hankel", "is_persistently_exciting", "noise_bound", "validate"]

@@ -12,13 +12,14 @@ from .._display import Rows, Tabular, counted, listed, numbers
 from ..errors import LimitError, NumericalError
 from ..evidence import frame_of, log_of, revised
 from ..evidence.data import Data, as_data
-from ..uncertainty import FittedPlants, regression_of
-from ..uncertainty.residuals import LeastNoise, least_noise
-from ..uncertainty.scheduled import ScheduledPlants, regressed
+from ..inference import FittedPlants, regression_of
+from ..inference.obstacles import unknown_effect_of_p
+from ..inference.of_schedule import regressed
+from ..inference.residuals import LeastNoise, least_noise
 from .dynamics import hidden_dynamics
 from .excitation import excites
 from .misfit import curved_gain
-from .scheduling import schedule_findings
+from .scheduling import schedule_doubts
 from .service import drift, untested
 from .switches import direct_term
 from .timing import off_the_ticks
@@ -85,7 +86,7 @@ def diagnose(data: Data) -> Diagnosis:
     if not quiet:
         rows.append(("set by samples", _decisive(data, noise)))
     rows += filter(None, [hidden, direct, untested(data) if data is given else None, None if quiet else drift(data)])
-    rows += filter(None, [off_the_ticks(data), *schedule_findings(data)])
+    rows += filter(None, [off_the_ticks(data), *schedule_doubts(data)])
     rows += filter(None, [None if quiet else curved_gain(data)])
     if wild:
         rows.append(("possible glitch", wild))
@@ -96,8 +97,8 @@ def diagnose(data: Data) -> Diagnosis:
     if left_out := log_of(data).describe_left_out():
         rows.append(("left out", left_out))
     rows += [("note", note) for note in data.notes]
-    obstacle = "" if data is given else ScheduledPlants(given, plants).obstacle
-    advice = obstacle or _advice(data, plants, quiet, missing, bool(wild), bool(hidden))
+    obstacle = plants.obstacle if data is given else unknown_effect_of_p(given, data, plants.obstacle)
+    advice = str(obstacle or _advice(data, quiet, missing, bool(wild), bool(hidden)))
     rows.append(("next", "Deal with the direct term first." if direct else advice))
     informative = rank == needed and not plants.obstacle
     return Diagnosis(informative, rank, regression.exact, read_only(noise.bound), tuple(rows))
@@ -137,7 +138,7 @@ def _constant_term(data: Data, plants: FittedPlants, noise: LeastNoise, quiet: b
     if data.affine:
         if plants.obstacle:
             return "allowed for", False
-        c = plants.significant()[: plants.outputs, -1]
+        c = plants.hull.middle[plants.layout.y, -1]
         return f"allowed for; the best fit has c = {numbers(c)}", False
     if quiet:
         return "none seen", False
@@ -170,10 +171,8 @@ def _decisive(data: Data, noise: LeastNoise) -> str:
     return "\n".join(lines if len(lines) <= 6 else [*lines[:6], "..."])
 
 
-def _advice(data: Data, plants: FittedPlants, quiet: bool, missing: bool, glitch: bool, hidden: bool) -> str:
+def _advice(data: Data, quiet: bool, missing: bool, glitch: bool, hidden: bool) -> str:
     regression = regression_of(data)
-    if plants.obstacle:
-        return plants.obstacle
     if regression.needed > data.T:
         return f"Log at least {counted(regression.needed - data.T, 'more sample')}."
     if regression.ties:

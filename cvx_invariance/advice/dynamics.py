@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import Array, Indices, nonzero
 from ..errors import InputError
 from ..evidence import Data, Log, log_of, revised
-from ..uncertainty import regression_of
-from .finding import Finding
+from ..inference import regression_of
+from .doubt import Doubt
 from .lag_table import LagTable, regressors, spread_evenly
 from .least_squares import LeastSquares
 from .service import Probing, probings
@@ -143,7 +143,7 @@ def enough_history(data: Data) -> tuple[int, int] | None:
     return None
 
 
-def hidden_dynamics(data: Data) -> Finding | None:
+def hidden_dynamics(data: Data) -> Doubt | None:
     """The evidence of a history that is too short, and what to try."""
     found = _evidence(data)
     if found is None:
@@ -153,7 +153,7 @@ def hidden_dynamics(data: Data) -> Finding | None:
     else:
         advice = f"Try a longer step{', less memory' if data.memory else ''} or more history."
     subject = "history does" if any(data.past) else "logged signals do"
-    return Finding(
+    return Doubt(
         "hidden dynamics",
         f"{found}. The {subject} not show the whole state, so the plant may break this guarantee. {advice}",
     )

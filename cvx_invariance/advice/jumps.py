@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import TOLERANCE, Array
 from .._display import numbers
 from ..evidence import Data, log_of
-from .finding import Finding
+from .doubt import Doubt
 
 _TOPIC = "untested jumps"
 _LARGER = 3  # times the largest logged change
@@ -25,7 +25,7 @@ def _logged(data: Data, inputs: int) -> Array:
     return log.largest_changes()[len(log.Y1) :][:inputs]
 
 
-def untested_jumps(data: Data, jumps: Array, subject: str) -> Finding | None:
+def untested_jumps(data: Data, jumps: Array, subject: str) -> Doubt | None:
     """The doubt about a law or a filter, the `subject`, that may change the inputs by so much from step to step."""
     log, logged, excess = log_of(data), _logged(data, len(jumps)), jumps > jump_limits(data, len(jumps))
     if not excess.any():
@@ -37,7 +37,7 @@ def untested_jumps(data: Data, jumps: Array, subject: str) -> Finding | None:
         rates = np.where(logged > 0, logged, logged.max())
         rate = f"{rates[0]:.3g}" if len(rates) == 1 else numbers(rates, 3)
         advice += f", or pass rate={rate} to design, find_set or control_invariant_set"
-    return Finding(
+    return Doubt(
         _TOPIC,
         f"{subject} may change {log.frame.inputs[k]} {size} at once, and the largest logged change is {logged[k]:.3g}. "
         f"An actuator with a slew limit would fall behind, and the plant may then break this guarantee. {advice}.",
@@ -46,4 +46,4 @@ def untested_jumps(data: Data, jumps: Array, subject: str) -> Finding | None:
 
 def is_about_jumps(doubt: str) -> bool:
     """Whether it is that doubt."""
-    return Finding(_TOPIC, "").is_like(doubt)
+    return Doubt(_TOPIC, "").is_like(doubt)

@@ -5,9 +5,9 @@ import numpy as np
 from .._arrays import Array
 from .._display import listed
 from ..evidence import Data, log_of
+from ..inference import regression_of
 from ..sets import Polyhedron
-from ..uncertainty import regression_of
-from .finding import Finding
+from .doubt import Doubt
 from .lag_table import regressors, spread_evenly
 from .least_squares import LeastSquares
 
@@ -45,7 +45,7 @@ def fits_far_better(part: Data, whole: Data) -> bool:
     )
 
 
-def curved_gain(data: Data) -> Finding | None:
+def curved_gain(data: Data) -> Doubt | None:
     """The input whose square and cube explain much of what a linear plant leaves."""
     log = log_of(data)
     windows = np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
@@ -61,7 +61,7 @@ def curved_gain(data: Data) -> Finding | None:
     share, name = min(shares)
     if share > _CURVED:
         return None
-    return Finding(
+    return Doubt(
         "curved gain",
         f"the effect of {name} is not proportional to it; a curve leaves {100 * share:.0f} % of the residual. "
         f"Log {name} only near the values that hold the outputs where you want them, or leave out the other rows with "

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, assign, number
+from .._arrays import Array, number
 from .._display import counted, numbers
 from ..errors import InputError
 from ..evidence import Data, as_data, log_of, revised
+from ..inference import fitting_data, regression_of
+from ..inference.estimate import Estimate, EstimatedBound, remembering
+from ..inference.of_schedule import regressed
+from ..inference.residuals import least_noise
 from ..sets import Convex, Polyhedron, box
-from ..uncertainty import fitting_plants, regression_of
-from ..uncertainty.residuals import least_noise
-from ..uncertainty.scheduled import regressed
+from .doubt import Doubt
 from .least_squares import LeastSquares
 
 USUAL_RISK = 0.01
@@ -23,48 +24,6 @@ _SEVERAL = 5  # residuals; one wild reading makes two or three
 _HEAVY = 1.5  # times what Gaussian noise gives; Student's t with 5 degrees of freedom gives about that
 _ROUNDINGS = 4  # times the rounding error, below which residuals show the sensor's steps, and no tail
 _SAME_MARGIN = 1.05
-
-
-class Estimate(NamedTuple):
-    """How a noise bound was made: its margin, from how many separate windows, coefficients and noisy outputs."""
-
-    margin: float
-    windows: int
-    coefficients: int
-    outputs: int
-
-    @property
-    def exceedance(self) -> tuple[float, float]:
-        """The chance that one more window like them exceeds the least bound: its mean, and its 99 % quantile.
-
-        Whatever the noise's law, it is Beta(P + 1, N - P) at worst: the scenario bound of Campi and Garatti (2008).
-        """
-        from scipy.special import betaincinv
-
-        support, spare = self.coefficients + 1, self.windows - self.coefficients
-        return (support / (self.windows + 1), float(betaincinv(support, spare, 0.99))) if spare > 0 else (1.0, 1.0)
-
-    def margin_for(self, risk: float) -> float:
-        """The margin at which uniform noise exceeds the bound with this chance; inf with no window to spare."""
-        from scipy.special import betaincinv
-
-        spare = self.windows - self.coefficients
-        if not self.outputs:
-            return 1.0
-        return float(1 / betaincinv(spare, self.coefficients + 1, risk / self.outputs)) if spare > 0 else np.inf
-
-
-class EstimatedBound(Polyhedron):
-    """A box that remembers its `estimate`."""
-
-    estimate: Estimate
-
-
-def remembering(D: Polyhedron, estimate: Estimate) -> EstimatedBound:
-    """D with the record of how it was made."""
-    made = EstimatedBound(D.A, D.b)
-    assign(made, estimate=estimate)
-    return made
 
 
 def as_risk(risk: float) -> float:
@@ -121,7 +80,7 @@ def estimated_bound(
         least = least_noise(unaided).bound
         generous = 2 * _estimate(unaided, 1.0, least).margin_for(USUAL_RISK / 10)
         if generous < np.inf and (bound > generous * least).any():
-            fitting_plants(data, box(generous * least))
+            fitting_data(data, box(generous * least))
     if risk is not None:
         estimate = estimate._replace(margin=max(margin, estimate.margin_for(as_risk(risk))))
         if estimate.margin == np.inf:
@@ -151,29 +110,48 @@ def stating(bound: Array, calls: str = "") -> str:
     return f"state a wider D. design takes none, so run the calls that the printed result ends with, the last as {call}"
 
 
-def margins_doubt(D: EstimatedBound, needed: float, calls: str = "") -> str:
-    """The doubt about a bound whose margin is below that of the residuals' tail."""
-    margin = D.estimate.margin
-    return (
-        f"Heavy tail: the noise bound has a margin of {margin:.3g}, and the residuals' tail asks for {needed:.3g}. A "
-        "larger disturbance than any logged one is then likely, and would break this guarantee. Remove its cause, or "
-        + stating(D.bounds[1] * needed / margin, calls)
+def thin_estimate(D: Convex | None) -> Doubt | None:
+    """The doubt about a bound that was estimated from too few samples for its margin."""
+    if not isinstance(D, EstimatedBound):
+        return None
+    estimate, needed = D.estimate, D.estimate.margin_for(USUAL_RISK)
+    if estimate.margin >= needed * (1 - 1e-9):
+        return None
+    evidence = f"{counted(estimate.windows, 'separate window')} for {counted(estimate.coefficients, 'coefficient')}"
+    text = f"{evidence} cannot show noise at all. Log more."
+    if needed < np.inf:
+        text = (
+            f"with {evidence}, a risk of 1 % takes a margin of {needed:.3g}, and this one has {estimate.margin:.3g}. "
+            "Log more, or try noise_bound(data, risk=0.01)."
+        )
+    return Doubt("too few samples for an estimated noise bound", text)
+
+
+def small_margin(D: Convex | None, needed: float, calls: str) -> Doubt | None:
+    """The doubt about an estimated bound whose margin is below that of the residuals' tail."""
+    if not isinstance(D, EstimatedBound) or (margin := D.estimate.margin) >= needed:
+        return None
+    return Doubt(
+        "heavy tail",
+        f"the noise bound has a margin of {margin:.3g}, and the residuals' tail asks for {needed:.3g}. A larger "
+        "disturbance than any logged one is then likely, and would break this guarantee. Remove its cause, or "
+        + stating(D.bounds[1] * needed / margin, calls),
     )
 
 
-def heavy_tail(data: Data, D: Convex | None, calls: str = "") -> str:
-    """That doubt, where several residuals lie much further out than Gaussian noise would put them; or empty."""
+def heavy_tail(data: Data, D: Convex | None, calls: str) -> Doubt | None:
+    """That doubt, where several residuals lie much further out than Gaussian noise would put them."""
     from scipy.special import ndtri
 
     if not isinstance(D, EstimatedBound) or D.estimate.windows < _TAIL_WINDOWS or not D.bounds[1].any():
-        return ""
+        return None
     regression, count = regression_of(data), max(_SEVERAL, data.T // 200)
     residual = LeastSquares(regression.theta, regression.target).residual
     sizes = np.sort(np.abs(residual))
     gaussian = sizes[:, 3 * data.T // 4] * ndtri(1 - count / data.T / 2) / ndtri(7 / 8)
     rounding = _ROUNDINGS * regression.errors()[1].max(axis=1)
     if not (sizes[:, -count] > np.maximum(_HEAVY * gaussian, rounding)).any():
-        return ""
+        return None
     margin = D.estimate.margin
     needed = tail_margin(residual, D.bounds[1] / margin, USUAL_RISK)
-    return margins_doubt(D, needed, calls) if needed > _SAME_MARGIN * margin else ""
+    return small_margin(D, needed, calls) if needed > _SAME_MARGIN * margin else None

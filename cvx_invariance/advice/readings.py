@@ -1,43 +1,65 @@
-"""What the log's rounding does if the readings in service have it too."""
+"""What rounding may do: to the readings in service, and to a fit that seems exact."""
 
 import numpy as np
 
-from .._arrays import Array
-from ..evidence import Data
+from .._arrays import TOLERANCE, Array
+from .._display import numbers
+from ..evidence import Data, frame_of, log_of
+from ..inference import regression_of
 from ..sets import Convex, box
-from ..uncertainty import PlantSet, regression_of
-from .finding import Finding
-from .noise import EstimatedBound, stating
+from ..uncertainty import Dynamics
+from .doubt import Doubt
+from .noise import stating
 
 _LEVEL = 1.01
 _SPARE = 1.1  # a wider D lets more plants fit, and through those the rounding may do a little more
 
 
-def uncovered_rounding(plants: PlantSet, data: Data, S: Convex) -> Array:
+def uncovered_rounding(dynamics: Dynamics, data: Data, S: Convex) -> Array:
     """The disturbance ``ν₁ + |Z| ν₀`` that rounded readings in S add to each output; 0 if D stands for it.
 
     A bound that was estimated from the log has the rounding in it. A stated one that is as large may have.
     """
-    frame, layout, resolutions = plants.frame, plants.layout, regression_of(data).resolutions
+    frame, layout, D = dynamics.frame, dynamics.layout, dynamics.disturbance.D
     errors = np.zeros(len(frame.names))  # the law knows its own inputs exactly
     ends = np.array(S.bounds) + frame.x
     of_readings = zip(np.r_[layout.y, layout.w], np.r_[: layout.outputs, -layout.disturbances : 0], strict=True)
     for entry, signal in of_readings:
-        errors[signal] = max(each[signal].error(ends[:, entry]).max() for each in resolutions)
-    if not errors.any() or isinstance(plants.D, EstimatedBound):
+        errors[signal] = max(each[signal].error(ends[:, entry]).max() for each in regression_of(data).resolutions)
+    if not errors.any() or dynamics.disturbance.covers_rounding:
         return np.zeros(layout.outputs)
-    effects = np.abs(plants.anchors[:, layout.y, :-1]).max(axis=0)
+    effects = np.abs(dynamics.plants.hull.anchors[:, layout.y, :-1]).max(axis=0)
     push = errors[layout.y] + effects @ errors[frame.sources]
-    return np.zeros(layout.outputs) if plants.D is not None and box(push) <= plants.D else np.asarray(push)
+    return np.zeros(layout.outputs) if D is not None and box(push) <= D else np.asarray(push)
 
 
-def rounded_readings(push: Array, D: Convex | None, level: float, subject: str) -> Finding | None:
+def rounded_readings(push: Array, dynamics: Dynamics, level: float, subject: str) -> Doubt | None:
     """The doubt about a law or a filter, the `subject`, whose `level` includes the disturbance `push`."""
     if not (push.any() and level > _LEVEL):
         return None
+    D = dynamics.disturbance.D
     wider = _SPARE * push + (0.0 if D is None else np.abs(D.bounds).max(axis=0))
-    return Finding(
+    return Doubt(
         "rounded readings",
         f"the certificate takes the readings in service as exact. If they are rounded as the log's are, {subject} may "
         f"reach the level {level:.3g}, and so leave S. Use a finer sensor, or {stating(wider)}",
+    )
+
+
+def lucky_fit(rounded: Data, level: float, claimed: float) -> Doubt | None:
+    """The doubt about a level that rests on an exact fit, and would be `level` if the data were `rounded`."""
+    if not level > claimed + TOLERANCE:
+        return None
+    outputs = len(frame_of(rounded).outputs)
+    steps = np.max([record.grid() for record in log_of(rounded).records], axis=0)
+    steps[outputs:] *= regression_of(rounded).rounded[rounded.n :]
+    same = (steps[:outputs] == steps.max()).all()
+    step = f"{steps.max():g}" if same else f"({numbers(steps[:outputs])}, {numbers(steps[outputs:])})"
+    instead = (
+        f"the level could be {level:.4g}, not {claimed:.4g}" if level < np.inf else "they could not show any level"
+    )
+    return Doubt(
+        "",
+        f"The values have few digits, and were taken as exact since one plant fits them. Rounded values can do that by "
+        f"luck, and {instead}. Pass resolution=0 if they are exact, or resolution={step} if they were rounded.",
     )

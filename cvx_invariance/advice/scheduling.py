@@ -8,8 +8,8 @@ from .._arrays import ROUND_OFF, nonzero
 from .._display import interval, listed
 from ..evidence import Data, Log, log_of
 from ..evidence.schedule import Schedule
-from ..uncertainty import regression_of
-from .finding import Finding
+from ..inference import regression_of
+from .doubt import Doubt
 from .lag_table import regressors, spread_evenly
 from .least_squares import LeastSquares
 
@@ -18,15 +18,15 @@ _CHANCE = 1e-4  # that noise alone makes p seem to move B
 _WINDOWS = 20_000
 
 
-def schedule_findings(data: Data) -> list[Finding]:
+def schedule_doubts(data: Data) -> list[Doubt]:
     """For data whose last inputs are the products with p; none for any other."""
     source = log_of(data).source
     if source is None:
         return []
-    return [finding for finding in (_beyond_the_log(source), _moves_B(data, source)) if finding]
+    return list(filter(None, [_beyond_the_log(source), _moves_B(data, source)]))
 
 
-def _beyond_the_log(source: Log) -> Finding | None:
+def _beyond_the_log(source: Log) -> Doubt | None:
     schedule = cast("Schedule", source.own_frame.schedule)
     p, corners = source.U0[-len(schedule.names) :], np.array(schedule.corners)
     found = []
@@ -36,14 +36,14 @@ def _beyond_the_log(source: Log) -> Finding | None:
             found.append(f"{name} is allowed {ranges[0]}, and was logged from {ranges[1]}")
     if not found:
         return None
-    return Finding(
+    return Doubt(
         "schedule beyond the log",
         f"{'; '.join(found)}. The guarantee assumes that the plant is affine in p there too. Log those values of p, "
         "or narrow P.",
     )
 
 
-def _moves_B(data: Data, source: Log) -> Finding | None:
+def _moves_B(data: Data, source: Log) -> Doubt | None:
     """An F test of the products of p with the inputs."""
     from scipy.special import fdtrc
 
@@ -63,7 +63,7 @@ def _moves_B(data: Data, source: Log) -> Finding | None:
     affected = np.flatnonzero(noisy & (fdtrc(added, moved.free, np.maximum(ratios, 0.0)) < _CHANCE))
     if not affected.size:
         return None
-    return Finding(
+    return Doubt(
         "input gain",
         f"the effect of the inputs on {listed(log.frame.outputs[k] for k in affected)} changes with p, which a "
         "scheduled law assumes that it does not. Pass inputs=True to scheduled_within.",

@@ -12,12 +12,13 @@ import numpy as np
 from .._arrays import Array, nonzero
 from .._display import listed
 from ..evidence import Data, Log, log_of
+from ..inference import regression_of
+from ..inference.estimate import EstimatedBound
 from ..sets import Convex, box
-from ..uncertainty import regression_of
-from .finding import Finding
+from .doubt import Doubt
 from .lag_table import LagTable, regressors, spread_evenly
 from .least_squares import LeastSquares
-from .noise import EstimatedBound, stating
+from .noise import stating
 
 _WINDOWS = 20_000  # that are fitted
 _STATES = 20  # past which no rival is fitted
@@ -128,7 +129,7 @@ def _fastest_moves(log: Log, signal: int) -> Array:
     return np.array(values[1:])
 
 
-def untested(data: Data) -> Finding | None:
+def untested(data: Data) -> Doubt | None:
     """The doubt about signals that the log moved too smoothly, or too regularly, to show a delay or a lag."""
     blind = [probing.signal for probing in probings(data) if probing.blind]
     if not blind:
@@ -136,7 +137,7 @@ def untested(data: Data) -> Finding | None:
     advice = "Log steps of random length."
     if set(blind) <= set(log_of(data).frame.disturbances):
         advice = "Log a time when it moves roughly, or expect a slower pace."
-    return Finding(
+    return Doubt(
         "untested dynamics",
         f"the log moves {listed(blind)} too smoothly, too regularly or too seldom to show how earlier values act, as "
         "in a limit cycle or a few sines. In service it may move otherwise, and the plant may then break this "
@@ -144,7 +145,7 @@ def untested(data: Data) -> Finding | None:
     )
 
 
-def drift(data: Data, D: Convex | None = None, calls: str = "") -> Finding | None:
+def drift(data: Data, D: Convex | None = None, calls: str = "") -> Doubt | None:
     """The doubt about residuals that rise or fall with time. `calls` repeat a result of `design`."""
     log = log_of(data)
     windows = np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
@@ -167,7 +168,7 @@ def drift(data: Data, D: Convex | None = None, calls: str = "") -> Finding | Non
     if isinstance(D, EstimatedBound):
         needed = np.maximum(needed, D.bounds[1] + np.abs(slopes))
     advice = "D covers as much again." if covered else f"To cover as much again, {stating(needed, calls)}"
-    return Finding(
+    return Doubt(
         "drift",
         f"what the fit leaves of {log.frame.outputs[k]} {'rises' if slopes[k] > 0 else 'falls'} by "
         f"{abs(slopes[k]):.2g} over the log. If that goes on, it will pass the noise bound, and the plant may break "

@@ -6,8 +6,8 @@ from .._arrays import Array
 from .._display import listed
 from ..evidence import Data, Log, log_of
 from ..evidence.holds import streaks
-from ..uncertainty import regression_of
-from .finding import Finding
+from ..inference import regression_of
+from .doubt import Doubt
 from .lag_table import LagTable, regressors
 from .least_squares import LeastSquares
 from .wild import padding
@@ -38,7 +38,7 @@ def _changes_before(log: Log) -> Array:
     return np.asarray(table.inputs([depth + 1])[:m] - oldest[:, table.columns])
 
 
-def direct_term(data: Data) -> Finding | None:
+def direct_term(data: Data) -> Doubt | None:
     """The doubt about an output that jumps in the very row where an input does."""
     log = log_of(data)
     (moves, jumps), spans = _surprises(log), np.ptp(log.ranges(), axis=0)
@@ -51,7 +51,7 @@ def direct_term(data: Data) -> Finding | None:
         effects = np.median(jumps[:, large] / move[large], axis=1)
         noise = (jumps - np.outer(effects, move)).std(axis=1) + 1e-9 * spans[: len(jumps)]
         for k in np.flatnonzero((np.abs(effects) * size > 5 * noise) & (np.abs(effects) * span > 3 * noise)):
-            return Finding(
+            return Doubt(
                 "direct term",
                 f"{log.frame.outputs[k]} moves in the very row where {name} does, by {effects[k]:.3g} for "
                 "each unit, as behind a series resistance. A law that reads such an output can diverge. If the "
@@ -61,7 +61,7 @@ def direct_term(data: Data) -> Finding | None:
     return None
 
 
-def unseen_switches(data: Data) -> Finding | None:
+def unseen_switches(data: Data) -> Doubt | None:
     """The doubt about inputs whose changes no usable window holds. Samples that never follow each other have none."""
     log, regression = log_of(data), regression_of(data)
     if all(record.origin is None and streaks(record.trajectory[0].linked).max() < 2 for record in log.records):
@@ -72,7 +72,7 @@ def unseen_switches(data: Data) -> Finding | None:
     blind[[tie.signal - data.n for tie in regression.ties if tie.signal >= data.n]] = False  # the law does the same
     if not blind.any():
         return None
-    return Finding(
+    return Doubt(
         "untested dynamics",
         f"no usable window holds a sudden change of {listed(np.array(log.frame.inputs)[blind])}, so "
         "the data cannot speak against a delay, a lag or a direct term. The law makes such changes, and the plant may "
@@ -80,7 +80,7 @@ def unseen_switches(data: Data) -> Finding | None:
     )
 
 
-def two_levels(data: Data) -> str:
+def two_levels(data: Data) -> Doubt | None:
     """The doubt about an input that was logged only at two levels, or that only passed through what lies between."""
     log = log_of(data)
     table = LagTable.of_samples(log, 1)
@@ -90,8 +90,9 @@ def two_levels(data: Data) -> str:
         between = np.abs(values - (low + high) / 2) < _MIDDLE * (high - low) / 2
         stayed = (between[1:] & between[:-1]).any()
         if low < high and not stayed and between.mean() <= _PASSING:
-            return (
+            return Doubt(
+                "",
                 f"{name} was held only at about {low:.6g} and {high:.6g}. The law needs the values in between, and the "
-                "log cannot show that they act in proportion: a valve is often curved. Log some steps in between."
+                "log cannot show that they act in proportion: a valve is often curved. Log some steps in between.",
             )
-    return ""
+    return None

@@ -4,13 +4,13 @@ import numpy as np
 
 from .._arrays import nonzero
 from ..evidence import Data, log_of
-from ..uncertainty import regression_of
-from .finding import Finding
+from ..inference import regression_of
+from .doubt import Doubt
 
 _SLACK = 0.2  # of the largest residual: about what the margin of an estimated noise bound leaves
 
 
-def off_the_ticks(data: Data) -> Finding | None:
+def off_the_ticks(data: Data) -> Doubt | None:
     """The doubt about such a signal, if the offset could change the next outputs by more than noise hides.
 
     In service the law reads the outputs and sets the inputs at one instant. Any other timing in the log is a delay or a
@@ -35,7 +35,7 @@ def off_the_ticks(data: Data) -> Finding | None:
     signal = int(shares.max(axis=0).argmax())
     name = frame.names[signal]
     what = f"{name} always changed" if signal in inputs else f"{name} was always read"
-    return Finding(
+    return Doubt(
         "offset clocks",
         f"{what} at least {offsets[signal]:.2g} of a period from the ticks of the even clock, which follow the "
         "outputs' readings. The fit takes that for the plant's own delay, so the plant may break this guarantee under "

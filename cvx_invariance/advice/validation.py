@@ -12,9 +12,9 @@ from ..errors import InputError
 from ..evidence import frame_of, recorded
 from ..evidence.data import Data, as_data, in_frame
 from ..evidence.frame import common_frame
+from ..inference import fitting_data
+from ..inference.of_schedule import regressed
 from ..sets import NoiseLike, as_disturbance
-from ..uncertainty import fitting_plants
-from ..uncertainty.scheduled import regressed
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,16 +63,17 @@ def validate(data: Data, D: NoiseLike, fresh: Data) -> Validation:
     """
     data, fresh = as_data(data), as_data(fresh, "fresh")
     common_frame(frame_of(data), frame_of(fresh), "fresh")
-    plants = fitting_plants(regressed(data), as_disturbance(D, len(frame_of(data).outputs)))
-    if plants.obstacle:
-        raise InputError(f"data cannot be validated. {plants.obstacle}")
-    moved = regressed(in_frame(fresh, frame_of(data), plants.affine, "fresh"), like=data)
+    source = fitting_data(regressed(data), as_disturbance(D, len(frame_of(data).outputs)))
+    if source.obstacle:
+        raise InputError(f"data cannot be validated. {source.obstacle}")
+    plants = source.fitted
+    moved = regressed(in_frame(fresh, frame_of(data), data.affine, "fresh"), like=data)
     signals = np.vstack([moved.X0, moved.U0, np.ones(moved.T)])
     theta, residual, error = plants.further_samples(moved)
     unexplained = np.zeros(fresh.T, dtype=bool)
     for block in plants.blocks:
         unexplained[block.unexplained(theta, residual[block.rows], error[block.rows])] = True
-    for tie in plants.ties:  # away from a tie the data say nothing, so some plant explains anything
+    for tie in plants.ties.each:  # away from a tie the data say nothing, so some plant explains anything
         size = np.abs(tie.coefficients) @ np.abs(signals)
         unexplained &= np.abs(signals[tie.signal] - tie.coefficients @ signals) <= 10 * ROUND_OFF * size
     found = np.flatnonzero(unexplained).tolist()

@@ -8,6 +8,7 @@ from .._arrays import Array, number
 from .._display import listed
 from ..errors import InputError
 from ..evidence import Data, data_from, log_of
+from .doubt import Doubt
 from .spikes import Cause, spikes
 
 _AFTER = 4  # samples that show how a jump goes on
@@ -62,8 +63,8 @@ def wild_readings(data: Data) -> list[tuple[int, int]]:
     return sorted(sizes, key=lambda row: -sizes[row])
 
 
-def dropped_kicks(data: Data) -> str:
-    """The doubt about rows that were left out, though the plant may really have moved there; or empty."""
+def dropped_kicks(data: Data) -> Doubt | None:
+    """The doubt about rows that were left out, though the plant may really have moved there."""
     log = log_of(data)
     rows: dict[Cause, list[str]] = {cause: [] for cause in Cause}
     for record in log.records:
@@ -80,10 +81,11 @@ def dropped_kicks(data: Data) -> str:
             "from a real move"
         )
     else:
-        return ""
-    return (
-        f"Rows that were left out may be real kicks: {evidence}. The guarantee does not cover such a kick. Keep those "
-        "rows, unless you know that the sensor failed."
+        return None
+    return Doubt(
+        "rows that were left out may be real kicks",
+        f"{evidence}. The guarantee does not cover such a kick. Keep those rows, unless you know that the sensor "
+        "failed.",
     )
 
 

@@ -1,5 +1,3 @@
 """The command line."""
 
 from .parser import main
-
-__all__ = ["main"]

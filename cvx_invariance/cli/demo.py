@@ -5,9 +5,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from .. import examples
-from ..certify import Result, verify
 from ..errors import InputError
 from ..problems import MinLambda, ModelBased, NominalContractivity
+from ..results import Result, verify
 from .output import Console, check_targets, rendered, say, write_all
 
 _PUBLISHED_GAIN = [0.420, -0.610]

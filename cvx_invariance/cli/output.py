@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._display import Tabular, table_of, text_table
-from ..certify import Result
 from ..errors import InputError
 from ..evidence import Data
+from ..results import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

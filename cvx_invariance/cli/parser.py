@@ -41,7 +41,7 @@ _AS_FLAGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"(pace=0) to expecting", r"\1"),
     (r"\b(period|time|on_change)=(?![\w'\"])", lambda found: "--" + found[1].replace("_", "-")),
     (r": r\.nearest\.", "; --nearest FILE saves it."),
-    (r"\brate( must| has| needs)", r"--rate\1"),
+    (r"^rate( must be positive| has \d+ values?,| needs the last input)", r"--rate\1"),
     (r"SafetyFilter\.to_c", "--filter"),
     (r"\bheld=False", "--unheld"),
     (r"\b(every|lam|resolution|sheet|memory|outliers|pace|terms)=(?=[\d.])", r"--\1 "),

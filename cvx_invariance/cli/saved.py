@@ -9,13 +9,15 @@ from typing import cast
 
 import numpy as np
 
-from .. import certify
-from ..certify import SEARCHES, TOLERANCE, Result, gain_of
+from .. import results
+from .._arrays import TOLERANCE
 from ..errors import InputError
-from ..evidence import Frame, as_state_limits, data_from, frame_of, log_of
+from ..evidence import Frame, InputLimits, as_state_limits, data_from, frame_of, log_of
 from ..evidence.frame import numbered
-from ..parts import parts_of
 from ..readers.files import File
+from ..results import Result, gain_of, parts_of
+from ..results.result import SEARCHES
+from ..results.verify import verify_again
 from ..runtime import SafetyFilter
 from ..sets import Ellipsoid, Polyhedron
 from .output import Console, check_targets, report, say, write_all
@@ -41,13 +43,13 @@ def verify(arguments: Namespace, console: Console) -> bool:
         raise InputError(f"--gain has {len(entries)} entries, but K has {data.m} by {data.n}.")
     D, caveats = disturbance(arguments, data)
     K = np.reshape(entries, (data.m, data.n))
-    result = certify.verify(data, K, cast("Polyhedron", S), U, D=D, lam=arguments.lam, k0=arguments.offset)
+    result = results.verify(data, K, cast("Polyhedron", S), U, D=D, lam=arguments.lam, k0=arguments.offset)
     return report(arguments, console, data, result, caveats)
 
 
 def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool:
     """What the flags leave out is taken from the saved result."""
-    frame = parts_of(saved).setting.frame.without_rate
+    frame = parts_of(saved).setting.frame.as_logged
     law = gain_of(saved) if saved.vertices is None else None
     if arguments.state_point or arguments.input_point or arguments.offset:
         raise InputError("A saved result has its own operating point and offset; leave those flags out.")
@@ -80,19 +82,19 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
         if X or U:
             kind = "that is not linear" if law is None else "with a rate"
             raise InputError(f"A saved law {kind} holds for its own set and limits; leave the limits out.")
-        return report(arguments, console, data, certify.verify_again(data, saved, D, arguments.lam), caveats)
+        return report(arguments, console, data, verify_again(data, saved, D, arguments.lam), caveats)
     S = X or saved.S
     if S is None:
         raise InputError("The saved result has no set; give --state-limits.")
     if X and (saved.method in SEARCHES or isinstance(saved.S, Ellipsoid)):  # X only encloses S
-        X = as_state_limits(X, "--state-limits", frame_of(data), U or saved.U)
+        X = as_state_limits(X, "--state-limits", frame_of(data), InputLimits(frame.layout, U or saved.U))
         if isinstance(saved.S, Ellipsoid):
             S = Ellipsoid(saved.S.Q / max(np.max(saved.S.support(X.A), initial=1.0), 1.0) ** 2)
         elif saved.S:
             S = saved.S & X
     invariant_only = saved and (saved.lam or 0.0) > 1 - TOLERANCE
     lam = 1.0 if arguments.lam is None and invariant_only else arguments.lam
-    result = certify.verify(data, law[:, :-1], S, U or saved.U, D=D, lam=lam, k0=law[:, -1])
+    result = results.verify(data, law[:, :-1], S, U or saved.U, D=D, lam=lam, k0=law[:, -1])
     return report(arguments, console, data, result, caveats)
 
 

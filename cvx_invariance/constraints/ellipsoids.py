@@ -10,11 +10,11 @@ from .._arrays import Array, vector
 from ..errors import InputError
 from ..evidence import PlantLike
 from ..sets import NoiseLike, SetLike, as_limits
-from ..uncertainty import PlantSet
-from ..uncertainty.balls import leftover
+from ..uncertainty import Dynamics
+from ..uncertainty.dynamics import leftover
 from ..uncertainty.plant_set import NEGLIGIBLE, Ball
 from .expressions import Level, Operand, labelled, named
-from .parametrisation import as_plants
+from .parametrisation import as_dynamics
 
 
 def _scaled(Q: Operand, Y: Operand, units: ArrayLike | None) -> tuple[cp.Expression, cp.Expression, Array]:
@@ -29,16 +29,16 @@ def _scaled(Q: Operand, Y: Operand, units: ArrayLike | None) -> tuple[cp.Express
     return cp.multiply(named(on_Q, "unit"), Q), cp.multiply(named(on_Y, "unit"), Y), sizes
 
 
-def pushes_on(plants: PlantSet, k0: Array, sizes: Array, uncertain: bool, Z: Array | None = None) -> Array:
+def pushes_on(dynamics: Dynamics, k0: Array, sizes: Array, uncertain: bool, Z: Array | None = None) -> Array:
     """The half-widths ε of what moves the state from the origin, as shares of its `sizes`; 0 where negligible."""
-    pushes = leftover(plants, k0, None if uncertain else Z) / sizes
+    pushes = leftover(dynamics, k0, None if uncertain else Z) / sizes
     return np.where(pushes > 1e-3 * NEGLIGIBLE, pushes, 0.0)
 
 
 def invariant_ellipsoid(
     Q: Operand,
     Y: Operand,
-    plant: PlantLike | PlantSet,
+    plant: PlantLike | Dynamics,
     lam: Level,
     alpha: Level,
     *,
@@ -82,21 +82,18 @@ def invariant_ellipsoid(
     >>> print(round(cp.Problem(cp.Maximize(Y[0, 0]), rows).solve("CLARABEL"), 3))
     -1.5
     """
-    plants, (Q, Y, sizes) = as_plants(plant, D), _scaled(Q, Y, units)
+    dynamics, (Q, Y, sizes) = as_dynamics(plant, D), _scaled(Q, Y, units)
     if bound not in ("rows", "energy", None):
         raise InputError(f'bound must be "rows", "energy" or None, not {bound!r}.')
-    if Y.shape != (plants.m, plants.n):
-        raise InputError(f"Y must have shape {(plants.m, plants.n)}, but its shape is {Y.shape}.")
-    x, QY, offset = (
-        sizes[: plants.n],
-        cp.vstack([Q, Y]),
-        np.zeros(plants.m) if k0 is None else vector(k0, "k0", plants.m),
-    )
-    ball = plants.ball(bound) if bound else None
+    if Y.shape != (dynamics.m, dynamics.n):
+        raise InputError(f"Y must have shape {(dynamics.m, dynamics.n)}, but its shape is {Y.shape}.")
+    x, QY = sizes[: dynamics.n], cp.vstack([Q, Y])
+    offset = np.zeros(dynamics.m) if k0 is None else vector(k0, "k0", dynamics.m)
+    ball = dynamics.plants.ball(bound) if bound else None
     rules = []
-    for Z in plants.listed if ball is None else [ball.Z]:
+    for Z in dynamics.plants.hull.stated if ball is None else [ball.Z]:
         M, room = named(Z[:, :-1] * sizes / x[:, None], "[A B]") @ QY, lam * Q
-        if (eps := pushes_on(plants, offset, x, ball is not None, Z)).any():
+        if (eps := pushes_on(dynamics, offset, x, ball is not None, Z)).any():
             tau = cp.Variable(np.count_nonzero(eps), name="tau")  # in units of ε, which keeps it near 1
             room = room - cp.diag(named(np.diag(eps)[:, eps > 0], "eps") @ tau)
             shares = named(eps[eps > 0] / eps.sum(), "eps_share") @ cp.inv_pos(tau)
@@ -106,8 +103,8 @@ def invariant_ellipsoid(
             rules += labelled("contractive", [cp.bmat([[alpha * Q, M.T], [M, room]]) >> 0])
         else:
             rules += _with_petersen(alpha * Q, M, room, QY, ball, sizes)
-    if plants.ties:
-        ties = plants.tie_rows[:, :-1] * sizes
+    if dynamics.plants.ties:
+        ties = dynamics.plants.ties.rows[:, :-1] * sizes
         rules += labelled("explored", [named(ties / np.abs(ties).max(axis=1, keepdims=True), "ties") @ QY == 0])
     return rules
 

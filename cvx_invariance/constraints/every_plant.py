@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, Indices, nonzero, real
 from ..errors import InputError
 from ..evidence import PlantLike
-from ..uncertainty import PlantSet
+from ..uncertainty import Dynamics
+from ..uncertainty.ties import Ties
 from .expressions import Level, Operand, labelled, named, paired, per_row, require_size
-from .parametrisation import as_plants
+from .parametrisation import as_dynamics
 
 Cuts = tuple[Indices, Indices, Array]
 
 
 def for_every_plant(
-    plants: PlantLike | PlantSet, H: ArrayLike, x: Operand | ArrayLike, u: Operand | ArrayLike, h: Level | ArrayLike
+    plants: PlantLike | Dynamics, H: ArrayLike, x: Operand | ArrayLike, u: Operand | ArrayLike, h: Level | ArrayLike
 ) -> list[cp.Constraint]:
     """Require ``H (A x + B u + c + d) <= h`` for every allowed plant and every d in their D. It is exact.
 
@@ -48,39 +49,39 @@ def for_every_plant(
     >>> print(round(cp.Problem(cp.Maximize(u[0]), rows).solve("HIGHS"), 4))
     -1.3333
     """
-    plants = as_plants(plants)
-    H, x, u = _as_normals(H, plants.n), _as_columns(x, "x", plants.n), _as_columns(u, "u", plants.m)
+    dynamics = as_dynamics(plants)
+    H = _as_normals(H, dynamics.n)
+    x, u = _as_columns(x, "x", dynamics.n), _as_columns(u, "u", dynamics.m)
     if x.shape[1] != u.shape[1]:
         raise InputError(f"x and u must have a column for each point, but they have {x.shape[1]} and {u.shape[1]}.")
-    h, forms = _as_bounds(h, len(H), x.shape[1]), plants.dual_forms(H)
+    h, forms = _as_bounds(h, len(H), x.shape[1]), dynamics.plants.dual_forms(H)
     coefficients = sum(len(form.anchors) * H.size + sum(each.A.size for each in form.maxima) for form in forms)
     require_size(x.shape[1] * coefficients, "Use fewer points, or fewer rows of H.")
 
-    pushes, rules = np.outer(plants.disturbance(H), np.eye(plants.layout.size)[-1]), []
+    pushes, rules = np.outer(dynamics.disturbance.support(H), np.eye(dynamics.layout.size)[-1]), []
     for form in forms:
         maxima = []
         for F, g, objective, unit in form.maxima:
             multipliers = cp.Variable((len(g), x.shape[1]), nonneg=True, name="mu")
-            rules += labelled(
-                "worst plant", [named(F.T, "fits.T") @ multipliers == _times(objective / unit, "c", x, u)]
-            )
+            dual = named(F.T, "fits.T") @ multipliers == times_signals(objective / unit, "c", x, u)
+            rules += labelled("worst plant", [dual])
             maxima.append(named(unit * g, "room") @ multipliers)
-        reached = [_times(H @ Z + pushes, "H Z", x, u) for Z in form.anchors]
+        reached = [times_signals(H @ Z + pushes, "H Z", x, u) for Z in form.anchors]
         if maxima:
             reached = [each + named(form.shares, "|H|") @ cp.vstack(maxima) for each in reached]
         rules += labelled("contractive", [each <= h for each in reached])
-    return rules + on_ties(plants, x, u, plants.logged_sizes)
+    return rules + on_ties(dynamics.plants.ties, x, u, dynamics.plants.sizes)
 
 
 def for_some_plants(
-    plants: PlantSet, H: Array, x: Operand, u: cp.Expression, h: Level, at: Cuts, weights: Array | None = None
+    dynamics: Dynamics, H: Array, x: Operand, u: cp.Expression, h: Level, at: Cuts, weights: Array | None = None
 ) -> list[cp.Constraint]:
     """The same for some cuts only: the index i of a row of H, that of a point, and the row ``H[i] Z`` of a plant.
 
     The inputs are the columns of ``u @ weights``, or of u.
     """
-    layout, (facets, points, rows) = plants.layout, at
-    fixed = rows[:, -1] + plants.disturbance(H)[facets]
+    layout, (facets, points, rows) = dynamics.layout, at
+    fixed = rows[:, -1] + dynamics.disturbance.support(H)[facets]
     reached = paired(rows[:, layout.u], u, points if weights is None else weights[:, points])
     if isinstance(x, cp.Expression):
         reached += paired(rows[:, layout.z], x, points)
@@ -89,15 +90,15 @@ def for_some_plants(
     return labelled("contractive", [named(fixed, "S A s + h_D") + reached <= per_row(h, (facets, points))])
 
 
-def on_ties(plants: PlantSet, x: Operand, u: Operand, sizes: Array) -> list[cp.Constraint]:
+def on_ties(ties: Ties, x: Operand, u: Operand, sizes: Array) -> list[cp.Constraint]:
     """Require that signals which moved together in the data do so at each point. `sizes` are those of [x; u; 1]."""
-    if not plants.ties:
+    if not ties:
         return []
-    ties = plants.tie_rows / nonzero(np.abs(plants.tie_rows) @ sizes)[:, None]
-    return labelled("explored", [_times(ties, "ties", x, u) == 0])
+    rows = ties.rows / nonzero(np.abs(ties.rows) @ sizes)[:, None]
+    return labelled("explored", [times_signals(rows, "ties", x, u) == 0])
 
 
-def _times(M: Array, name: str, x: Operand, u: Operand) -> cp.Expression:
+def times_signals(M: Array, name: str, x: Operand, u: Operand) -> cp.Expression:
     """``M [x; u; 1]``."""
     on_x, on_u, constant = np.split(M, [x.shape[0], M.shape[1] - 1], axis=1)
     product = named(on_x, f"({name})_x") @ x + named(on_u, f"({name})_u") @ u

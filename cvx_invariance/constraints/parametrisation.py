@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from ..errors import InputError, NoisyDataError
-from ..evidence import Data, PlantLike, as_data, as_noise, as_plant, log_of
+from ..evidence import Data, Layout, PlantLike, as_data, as_plant, log_of
+from ..inference.plants import usable_dynamics
 from ..sets import NoiseLike
-from ..uncertainty import PlantSet, allowed_plants, signal_map
+from ..uncertainty import Dynamics, signal_map
 from .expressions import Operand, labelled, named
 
 _MANY_LOOPS = (
@@ -19,27 +20,21 @@ _MANY_LOOPS = (
 )
 
 
-def as_plants(plant: PlantLike | PlantSet, D: NoiseLike | None = None) -> PlantSet:
-    """The plants that a factory's arguments allow. The problems pass theirs, which are already worked out."""
-    if isinstance(plant, PlantSet):
-        return plant
-    evidence = as_plant(plant)
-    plants = allowed_plants(evidence, as_noise(D, evidence))
-    if plants.obstacle:
-        raise InputError(plants.obstacle)
-    return plants
+def as_dynamics(plant: PlantLike | Dynamics, D: NoiseLike | None = None) -> Dynamics:
+    """Those that a factory's arguments allow. The problems pass theirs, which are already worked out."""
+    return plant if isinstance(plant, Dynamics) else usable_dynamics(as_plant(plant), D)
 
 
-def signals(law: Operand, plants: PlantSet) -> tuple[Array, Array]:
+def signals(law: Operand, layout: Layout, affine: bool = False) -> tuple[Array, Array]:
     """E and F such that ``E + F law`` maps x, or [x; 1] if the law has an offset, to [x; u; 1]."""
-    n, m, shape = plants.n, plants.m, np.shape(law)
-    if shape != (m, n + 1) and (plants.affine or shape != (m, n)):
-        wanted = f"({m}, {n + 1}), for [K k0]" if plants.affine else f"({m}, {n})"
+    n, m, shape = layout.n, layout.inputs, np.shape(law)
+    if shape != (m, n + 1) and (affine or shape != (m, n)):
+        wanted = f"({m}, {n + 1}), for [K k0]" if affine else f"({m}, {n})"
         raise InputError(f"law must have shape {wanted}, but its shape is {shape}.")
-    return signal_map(np.zeros((m, n + 1)))[:, : shape[1]], np.eye(plants.layout.size)[:, plants.layout.u]
+    return signal_map(np.zeros((m, n + 1)))[:, : shape[1]], np.eye(layout.size)[:, layout.u]
 
 
-def closed_loop(law: Operand, plant: PlantLike | PlantSet) -> cp.Expression:
+def closed_loop(law: Operand, plant: PlantLike | Dynamics) -> cp.Expression:
     """The expression ``A + B K``, or ``[A + B K, c + B k0]``, for a model or for exact data.
 
     For data, ``[A B] = X1 [X0; U0]†``. That is the ``X1 G`` of Theorem 2 in Bisoffi, De Persis and Tesi, with G
@@ -52,24 +47,24 @@ def closed_loop(law: Operand, plant: PlantLike | PlantSet) -> cp.Expression:
     array([[0.5]])
     """
     try:
-        plants = as_plants(plant)
+        dynamics = as_dynamics(plant)
     except NoisyDataError as error:
         raise NoisyDataError(_MANY_LOOPS) from error
-    if plants.has_unlisted_noise:
+    if dynamics.plants.hull.noisy:
         raise NoisyDataError(_MANY_LOOPS)
-    if len(plants.listed) > 1:
+    if len(dynamics.plants.hull.stated) > 1:
         raise InputError("A family has a closed loop for each of its models. Pass one of them, or use robust_exact.")
-    return loop_of(plants.listed[0], law, plants)
+    return loop_of(dynamics.plants.hull.stated[0], law, dynamics)
 
 
-def loop_of(Z: Array, law: Operand, plants: PlantSet) -> cp.Expression:
+def loop_of(Z: Array, law: Operand, dynamics: Dynamics) -> cp.Expression:
     """The closed loop of one plant Z = [A B c]."""
-    E, F = signals(law, plants)
-    return named(Z @ E, "A" if E.shape[1] == plants.n else "[A c]") + named(Z @ F, "B") @ law
+    E, F = signals(law, dynamics.layout, dynamics.affine)
+    return named(Z @ E, "A" if E.shape[1] == dynamics.n else "[A c]") + named(Z @ F, "B") @ law
 
 
 def explored(
-    law: Operand, data: PlantLike | PlantSet, *, D: NoiseLike | None = None, units: ArrayLike = 1.0
+    law: Operand, data: PlantLike | Dynamics, *, D: NoiseLike | None = None, units: ArrayLike = 1.0
 ) -> list[cp.Constraint]:
     """Require [I; K] to lie in the range of [X0; U0]: inputs that moved together in the data still do.
 
@@ -83,13 +78,13 @@ def explored(
     >>> print(round(cp.Problem(cp.Minimize(K[0, 0]), ci.constraints.explored(K, data)).solve("HIGHS"), 4))
     -1.5
     """
-    plants = as_plants(data, D)
-    if not plants.ties:
+    dynamics = as_dynamics(data, D)
+    ties = dynamics.plants.ties
+    if not ties:
         return []
-    E, F = signals(law, plants)
-    sizes = np.broadcast_to(units, np.shape(law))[[tie.signal - plants.n for tie in plants.ties]]
-    ties = plants.tie_rows
-    return labelled("explored", [cp.multiply(1 / sizes, ties @ F @ law + ties @ E) == 0])
+    E, F = signals(law, dynamics.layout, dynamics.affine)
+    sizes = np.broadcast_to(units, np.shape(law))[np.array(ties.signals) - dynamics.n]
+    return labelled("explored", [cp.multiply(1 / sizes, ties.rows @ F @ law + ties.rows @ E) == 0])
 
 
 def parametrises(G: Operand, data: Data) -> list[cp.Constraint]:

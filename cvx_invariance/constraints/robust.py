@@ -9,12 +9,12 @@ from .._arrays import nonzero
 from ..errors import InputError
 from ..evidence import Data, PlantLike, as_data, frame_of, unscheduled
 from ..sets import NoiseLike, Polyhedron, SetLike, as_disturbance, as_target, extent, support
-from ..uncertainty import PlantSet
+from ..uncertainty import Dynamics
 from ..uncertainty.scales import input_scale, law_units, signal_sizes
 from .containment import contractive, maps_into, room_left
 from .every_plant import Cuts, for_every_plant, for_some_plants, on_ties
 from .expressions import Level, Operand, Pairs, as_map, corners, labelled, named, per_row, require_size
-from .parametrisation import as_plants, explored, loop_of, signals
+from .parametrisation import as_dynamics, explored, loop_of, signals
 
 
 def robust_paper(G: Operand, data: Data, S: SetLike, D: NoiseLike, lam: Level) -> list[cp.Constraint]:
@@ -46,7 +46,7 @@ def robust_paper(G: Operand, data: Data, S: SetLike, D: NoiseLike, lam: Level) -
 
 
 def robust_exact(
-    law: Operand, data: PlantLike | PlantSet, S: SetLike, D: NoiseLike | None, lam: Level, *, at: Cuts | None = None
+    law: Operand, data: PlantLike | Dynamics, S: SetLike, D: NoiseLike | None, lam: Level, *, at: Cuts | None = None
 ) -> list[cp.Constraint]:
     """Require ``S Z [s; K s + k0; 1] + h_D(S) <= lam`` at each vertex s, for every Z = [A B c] that fits the data.
 
@@ -73,16 +73,16 @@ def robust_exact(
     >>> print(round(cp.Problem(cp.Minimize(lam), rows).solve("HIGHS"), 4))
     0.4
     """
-    plants, (law, S) = as_plants(data, D), as_map(law, "law", S)
-    signals(law, plants)
+    dynamics, (law, S) = as_dynamics(data, D), as_map(law, "law", S)
+    signals(law, dynamics.layout, dynamics.affine)
     x, weights = S.vertices.T, corners(S, law.shape[1])
     if at is not None:
-        return for_some_plants(plants, S.A, x, law, lam, at, weights)
-    return for_every_plant(plants, S.A, named(x, "vertices"), law @ named(weights, "vertices"), per_row(lam))
+        return for_some_plants(dynamics, S.A, x, law, lam, at, weights)
+    return for_every_plant(dynamics, S.A, named(x, "vertices"), law @ named(weights, "vertices"), per_row(lam))
 
 
 def control_invariant(
-    inputs: Operand, plant: PlantLike | PlantSet, S: SetLike, D: NoiseLike | None, lam: Level, *, at: Cuts | None = None
+    inputs: Operand, plant: PlantLike | Dynamics, S: SetLike, D: NoiseLike | None, lam: Level, *, at: Cuts | None = None
 ) -> list[cp.Constraint]:
     """Require ``S Z [s; u; 1] + h_D(S) <= lam`` at each vertex s, for its own input u and every plant Z.
 
@@ -104,18 +104,20 @@ def control_invariant(
     >>> print(round(cp.Problem(cp.Minimize(lam), rows).solve("HIGHS"), 4))
     0.6
     """
-    plants = as_plants(plant, D)
-    S = as_target(S, "S", plants.n)
-    if np.shape(inputs) != (shape := (len(S.vertices), plants.m)):
+    dynamics = as_dynamics(plant, D)
+    S = as_target(S, "S", dynamics.n)
+    if np.shape(inputs) != (shape := (len(S.vertices), dynamics.m)):
         raise InputError(f"inputs must have shape {shape}, a row per vertex, but its shape is {np.shape(inputs)}.")
     x, u = S.vertices.T, cp.transpose(inputs)
     if at is None:
-        return for_every_plant(plants, S.A, named(x, "vertices"), u, per_row(lam))
-    return for_some_plants(plants, S.A, x, u, lam, at) + on_ties(plants, x, u, signal_sizes(plants, S, None))
+        return for_every_plant(dynamics, S.A, named(x, "vertices"), u, per_row(lam))
+    return for_some_plants(dynamics, S.A, x, u, lam, at) + on_ties(
+        dynamics.plants.ties, x, u, signal_sizes(dynamics, S, None)
+    )
 
 
 def robust_box(
-    law: Operand, data: PlantLike | PlantSet, S: SetLike, D: NoiseLike | None, lam: Level
+    law: Operand, data: PlantLike | Dynamics, S: SetLike, D: NoiseLike | None, lam: Level
 ) -> list[cp.Constraint]:
     """Require ``S Ẑ [x; u; 1] + |S| Δ r + h_D(S) <= lam`` on S, with ``r >= |[x; u; 1]|`` there.
 
@@ -131,28 +133,30 @@ def robust_box(
     >>> print(round(cp.Problem(cp.Minimize(lam), rows).solve("HIGHS"), 4))
     0.4
     """
-    plants, (law, S) = as_plants(data, D), as_map(law, "law", S)
-    (E, F), box = signals(law, plants), plants.envelope
-    moved = box.axes[:, plants.layout.u].any(axis=1)  # the entries of r that depend on the law
-    sizes = np.where(moved, 0.0, box.sizes(np.zeros((plants.m, plants.n + 1)), S))
-    room, peaks = room_left(lam, plants.disturbance(S.A) + box.push(S.A, sizes)), []
+    dynamics, (law, S) = as_dynamics(data, D), as_map(law, "law", S)
+    E, F = signals(law, dynamics.layout, dynamics.affine)
+    box = dynamics.plants.envelope
+    moved = box.axes[:, dynamics.layout.u].any(axis=1)  # the entries of r that depend on the law
+    sizes = np.where(moved, 0.0, box.sizes(np.zeros((dynamics.m, dynamics.n + 1)), S))
+    room, peaks = room_left(lam, dynamics.disturbance.support(S.A) + box.push(S.A, sizes)), []
     if moved.any():
-        typical = np.abs(box.axes[moved]) @ np.concatenate([extent(S), nonzero(input_scale(plants, S)), [1.0]])
+        typical = np.abs(box.axes[moved]) @ np.concatenate([extent(S), nonzero(input_scale(dynamics, S)), [1.0]])
         axes, r = box.axes[moved] / typical[:, None], cp.Variable(int(moved.sum()), name="r")
         lifted = named(E, "E") + named(F, "F") @ law
         peaks = maps_into(lifted, S, named(np.vstack([axes, -axes]), "axes"), cp.hstack([r, r]))
         room = room - named(box.push(S.A, np.eye(len(sizes))[:, moved] * typical), "|S| Δ") @ r
-    units = law_units(plants, signal_sizes(plants, S, None))[:, : law.shape[1]]
+    units = law_units(dynamics.layout, signal_sizes(dynamics, S, None))[:, : law.shape[1]]
     return [
         *labelled("peaks", peaks),
-        *contractive(loop_of(box.Z, law, plants), S, room),
-        *explored(law, plants, units=units),
+        *contractive(loop_of(box.Z, law, dynamics), S, room),
+        *explored(law, dynamics, units=units),
     ]
 
 
 def for_each_member(
-    law: Operand, plants: PlantSet, S: Polyhedron, lam: Level, form: str, at: Pairs | None = None
+    law: Operand, dynamics: Dynamics, S: Polyhedron, lam: Level, form: str, at: Pairs | None = None
 ) -> list[cp.Constraint]:
     """Require that S is `contractive` for each of the listed plants, and so for every plant in their hull."""
-    room = room_left(lam, plants.disturbance(S.A))
-    return [each for Z in plants.listed for each in contractive(loop_of(Z, law, plants), S, room, form=form, at=at)]
+    room = room_left(lam, dynamics.disturbance.support(S.A))
+    loops = (loop_of(Z, law, dynamics) for Z in dynamics.plants.hull.stated)
+    return [rule for loop in loops for rule in contractive(loop, S, room, form=form, at=at)]

@@ -1,48 +1,12 @@
-"""What the user has: a model, a family of models, or data. Nothing here solves anything."""
+"""What the user has: models or data, and the limits on the inputs. Nothing here solves anything."""
 
+from .arguments import PlantLike, as_plant, as_state_limits, as_state_set, unscheduled
+from .base import Evidence, frame_of
 from .data import Data, as_data, data_from, log_of, recorded, revised
 from .family import Family
 from .frame import Frame
+from .input_limits import InputLimits, as_input_limits
 from .log import Log
 from .model import Model, System, as_model, matrix_of, model_of
-from .plant import (
-    Evidence,
-    Inferred,
-    PlantLike,
-    as_data_or_plants,
-    as_noise,
-    as_plant,
-    as_state_limits,
-    as_state_set,
-    frame_of,
-    unscheduled,
-)
+from .positions import Layout
 from .scheduled_model import Scheduled
-
-__all__ = [
-    "Data",
-    "Evidence",
-    "Family",
-    "Frame",
-    "Inferred",
-    "Log",
-    "Model",
-    "PlantLike",
-    "Scheduled",
-    "System",
-    "as_data",
-    "as_data_or_plants",
-    "as_model",
-    "as_noise",
-    "as_plant",
-    "as_state_limits",
-    "as_state_set",
-    "data_from",
-    "frame_of",
-    "log_of",
-    "matrix_of",
-    "model_of",
-    "recorded",
-    "revised",
-    "unscheduled",
-]

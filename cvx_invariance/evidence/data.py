@@ -9,11 +9,12 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Frozen, assign, real, unconverted, vector
-from .._display import Rows, Tabular, abridged, counted, listed, numbers
+from .._arrays import Array, assign, real, unconverted, vector
+from .._display import Rows, abridged, counted, listed, numbers
 from ..errors import InputError
 from ..sets import SetLike
 from . import rounding, signals
+from .base import Evidence
 from .expecting import as_expected, expected_in
 from .frame import Frame, common_frame
 from .knowledge import as_bounds, combined
@@ -26,7 +27,7 @@ from .schedule import Schedule, as_schedule, common_schedule, refused
 from .windows import Past, Run, Windows, stepped
 
 
-class Data(Frozen, Tabular):
+class Data(Evidence):
     """Samples of a plant ``x⁺ = A x + B u + c + d``: column t of X1 follows column t of X0 and U0.
 
     Parameters
@@ -46,6 +47,8 @@ class Data(Frozen, Tabular):
     ----------
     U0, X0, X1 : ndarray
         Read-only, with samples in columns.
+    n, m : int
+        The numbers of states, with the history, and of inputs.
     affine : bool
     notes : tuple of str
         What a reader had to leave out: gaps and missing values.
@@ -296,16 +299,6 @@ class Data(Frozen, Tabular):
         return self._log.frame.past
 
     @property
-    def n(self) -> int:
-        """The number of states, with the history."""
-        return len(self.X0)
-
-    @property
-    def m(self) -> int:
-        """The number of inputs."""
-        return len(self.U0)
-
-    @property
     def T(self) -> int:
         """The number of samples."""
         return self.X0.shape[1]
@@ -364,7 +357,7 @@ class Data(Frozen, Tabular):
 
 def _fill(data: Data, log: Log) -> None:
     U0 = log.U0 if log.schedule is None else log.U0[: -len(log.schedule.names)]
-    assign(data, _log=log, U0=U0, X0=log.X0, X1=log.X1, affine=log.affine, notes=log.notes)
+    assign(data, _log=log, _frame=log.own_frame, U0=U0, X0=log.X0, X1=log.X1, affine=log.affine, notes=log.notes)
 
 
 def as_data(value: object, name: str = "data") -> Data:

@@ -6,13 +6,14 @@ from collections.abc import Iterable
 from itertools import islice
 
 from .. import _limits
-from .._arrays import Frozen, assign
-from .._display import Rows, Tabular, counted
+from .._arrays import assign
+from .._display import Rows, counted
 from ..errors import InputError
+from .base import Evidence
 from .model import Model, System, as_model
 
 
-class Family(Frozen, Tabular):
+class Family(Evidence):
     """Every plant in the convex hull of some models. The plant may even move within it from step to step.
 
     Parameters
@@ -34,8 +35,6 @@ class Family(Frozen, Tabular):
     """
 
     models: tuple[Model, ...]
-    n: int
-    m: int
 
     def __init__(self, models: Iterable[Model | System]) -> None:
         if not isinstance(models, Iterable) or hasattr(models, "dt"):
@@ -50,10 +49,8 @@ class Family(Frozen, Tabular):
                 raise InputError(
                     f"models[{index}] has (states, inputs) = {model.B.shape}, but models[0] has {found[0].B.shape}."
                 )
-        assign(self, models=found, n=found[0].n, m=found[0].m)
+        assign(self, models=found, _frame=found[0]._frame)
 
     def _table(self) -> tuple[str, Rows]:
-        return (
-            f"Family: {counted(len(self.models), 'model')}, {counted(self.n, 'state')}, {counted(self.m, 'input')}",
-            [],
-        )
+        sizes = counted(len(self.models), "model"), counted(self.n, "state"), counted(self.m, "input")
+        return f"Family: {', '.join(sizes)}", []

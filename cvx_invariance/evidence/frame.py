@@ -11,7 +11,6 @@ from .._arrays import Array, Indices
 from .._display import interval
 from ..errors import InputError
 from .positions import Layout
-from .rate import NO_MEMORY, Rate
 from .schedule import Schedule, refused
 
 
@@ -31,8 +30,8 @@ class Frame:
     `period` is the time from one logged sample to the next, in the units of `clock`. `stated` is what the user expects
     of the measured disturbances. `expected` is that for this step, with what was logged where nothing was stated.
     `terms` is how many Legendre terms stand for an input's moves within a step; None keeps them all.
-    Only the frame of a result, or of the plants behind it, has a `rate`. `columns` are the positions of y, u and w in a
-    file that did not name them all.
+    The last input is `appended` to z if only a rate needs it. `columns` are the positions of y, u and w in a file that
+    did not name them all.
     """
 
     outputs: tuple[str, ...]
@@ -51,7 +50,7 @@ class Frame:
     expected: Expected = Expected()  # noqa: RUF009
     schedule: Schedule | None = None
     terms: int | None = None
-    rate: Rate | None = None
+    appended: bool = False
     columns: tuple[int, ...] = ()
 
     @classmethod
@@ -73,29 +72,10 @@ class Frame:
             self, inputs=self.inputs + schedule.names, u=self.u + (0.0,) * len(schedule.names), schedule=None
         )
 
-    def with_rate(self, limits: tuple[float, ...] | None) -> "Frame":
-        """The frame of a law whose inputs change by at most these `limits` in a step. Its z holds the last input."""
-        if limits is None:
-            return self
-        if self.schedule:
-            raise refused("A rate")
-        if self.memory:
-            raise InputError(NO_MEMORY)
-        p, q = self.past
-        return replace(self, past=(p, max(q, 1)), rate=Rate(limits, not q))
-
     @property
-    def rate_limits(self) -> tuple[float, ...] | None:
-        """What `with_rate` was given."""
-        return None if self.rate is None else self.rate.limits
-
-    @property
-    def without_rate(self) -> "Frame":
+    def as_logged(self) -> "Frame":
         """The frame of the evidence itself."""
-        if self.rate is None:
-            return self
-        p, q = self.past
-        return replace(self, past=(p, q - self.rate.appended), rate=None)
+        return replace(self, past=(self.past[0], 0), appended=False) if self.appended else self
 
     @cached_property
     def layout(self) -> Layout:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import LARGEST, Array, Frozen, assign, matrix, real, unconverted, vector
-from .._display import Rows, Tabular, abridged, combination, counted
+from .._arrays import LARGEST, Array, assign, matrix, real, unconverted, vector
+from .._display import Rows, abridged, combination, counted
 from ..errors import InputError
+from .base import Evidence
 from .data import Data, data_from
 from .frame import Frame
 from .log import Log
@@ -20,7 +21,7 @@ from .signals import as_signals, names_of
 from .windows import Run
 
 
-class Model(Frozen, Tabular):
+class Model(Evidence):
     """The known plant ``x⁺ = A x + B u + c + d``.
 
     Parameters
@@ -46,9 +47,6 @@ class Model(Frozen, Tabular):
     A: Array
     B: Array
     c: Array | None
-    n: int
-    m: int
-    _frame: Frame
 
     def __init__(self, A: ArrayLike, B: ArrayLike, c: ArrayLike | None = None) -> None:
         square, wide = unconverted(A, "A").shape, unconverted(B, "B").shape
@@ -60,7 +58,7 @@ class Model(Frozen, Tabular):
         _limits.require(m, _limits.INPUTS, "inputs")
         if not m:
             raise InputError("B has no columns; the plant needs an input.")
-        assign(self, A=matrix(A, "A", (n, n)), B=matrix(B, "B", (n, m)), n=n, m=m)
+        assign(self, A=matrix(A, "A", (n, n)), B=matrix(B, "B", (n, m)))
         assign(self, c=None if c is None else vector(c, "c", n), _frame=Frame.at_origin(n, m))
 
     def simulate(self, u: ArrayLike, x0: ArrayLike, d: ArrayLike | None = None) -> Data:

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import LARGEST, Array, Frozen, assign, real, vector
-from .._display import Rows, Tabular, abridged, combination, counted
+from .._arrays import LARGEST, Array, assign, real, vector
+from .._display import Rows, abridged, combination, counted
 from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_polyhedron
+from .base import Evidence
 from .data import Data, data_from
-from .frame import Frame
 from .log import Log
 from .model import Model, System, as_model, matrix_of
 from .record import Record
@@ -26,7 +26,7 @@ from .signals import as_signals
 from .windows import Run
 
 
-class Scheduled(Frozen, Tabular):
+class Scheduled(Evidence):
     """The known plant ``[A B c] = model + Σ pᵢ slopes[i]``, where p is measured and may jump anywhere in P.
 
     This is a linear parameter-varying (LPV) plant. A law may use p unless p moves B.
@@ -60,10 +60,7 @@ class Scheduled(Frozen, Tabular):
     model: Model
     slopes: Array
     P: Polyhedron
-    n: int
-    m: int
     _affine: bool
-    _frame: Frame
 
     def __init__(self, model: Model | System, slopes: Iterable[Model | ArrayLike], P: SetLike) -> None:
         base = as_model(model, "model")
@@ -73,9 +70,8 @@ class Scheduled(Frozen, Tabular):
         schedule, within = as_schedule(len(given)), as_polyhedron(P, "P", None)
         found = np.array([_as_slope(each, f"slopes[{index}]", base.n, base.m) for index, each in enumerate(given)])
         schedule = schedule.within(within)._replace(inputs=bool(found[:, :, base.n : -1].any()))
-        assign(self, model=base, slopes=found, P=within, n=base.n, m=base.m)
+        assign(self, model=base, slopes=found, P=within, _frame=replace(base._frame, schedule=schedule))
         assign(self, _affine=base.c is not None or bool(found[:, :, -1].any()))
-        assign(self, _frame=replace(base._frame, schedule=schedule))
 
     def simulate(self, u: ArrayLike, x0: ArrayLike, p: ArrayLike, d: ArrayLike | None = None) -> Data:
         """The `Data` of a run from x0, under u, shape (m, T), p, shape (count, T), and d, shape (n, T)."""

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import interval, listed
-from ..uncertainty.impulse import spectral_radius
+from ..impulse.estimated import Excursion, deciding, deviations, feedback
+from ..impulse.loops import spectral_radius
+from ..uncertainty import signal_map
 from .cutting import NoSetError, Stop
-from .laws import Laws, descend
-from .peaks import Excursion, deciding, deviations, feedback
+from .gains import Laws, descend
 
 ROOM = 1.1  # times a band: limits within which a set can be built around it
 _LOOP_GAIN = 0.92  # of the uncertainty; past it the band is taken for endless
@@ -33,9 +34,10 @@ class Band(NamedTuple):
 
     def needs(self, laws: Laws) -> list[tuple[str, float, float, float]]:
         """For each output and input whose limits the band exceeds: its name, limits that hold it, and their ratio."""
-        frame, inputs = laws.plants.frame, np.full((2, len(laws.u)), [[-np.inf], [np.inf]])
-        given, at = np.hstack([laws.X.bounds, inputs if laws.U is None else laws.U.bounds]), frame.x + frame.u
-        low, high = np.minimum(given[0], ROOM * self.lower[:-1]), np.maximum(given[1], ROOM * self.upper[:-1])
+        frame = laws.dynamics.frame
+        given, at = np.hstack([laws.X.bounds, laws.limits.U_or_anything.bounds]), frame.x + frame.u
+        low = np.minimum(given[0], ROOM * self.lower[:-1])
+        high = np.maximum(given[1], ROOM * self.upper[:-1])
         shown = np.r_[frame.layout.y, frame.layout.u].tolist()
         return [
             (frame.signals[k], at[k] + low[k], at[k] + high[k], _ratio(low[k], high[k], *given[:, k]))
@@ -54,7 +56,9 @@ class Band(NamedTuple):
 
 def _ratio(low: float, high: float, lower: float, upper: float) -> float:
     """The width of one interval as a multiple of another's. If that is endless, its finite side stands for it."""
-    return (high - low) / (upper - lower) if upper - lower < np.inf else high / upper if upper < np.inf else low / lower
+    if np.isfinite(upper - lower):
+        return (high - low) / (upper - lower)
+    return high / upper if np.isfinite(upper) else low / lower
 
 
 def _smooth_log_max(uses: Array) -> Array:
@@ -78,11 +82,11 @@ class BandSearch:
     """
 
     def __init__(self, laws: Laws, uncertain: bool = True, tight: bool = False) -> None:
-        self._laws, plants = laws, laws.plants
-        limits, layout = laws.limits, plants.layout
+        self._laws = laws
+        limits, layout = laws.rows, laws.plants.layout
         self._limits = limits[limits[:, np.r_[: layout.w.start, layout.u]].any(axis=1)]  # no law moves w
         self._of_outputs = self._limits[:, : layout.earlier_y.stop].any(axis=1) if tight else None
-        self._rows = deviations(plants, laws.Z) if uncertain and not plants.is_one else None
+        self._rows = deviations(laws.plants, laws.Z) if uncertain and not laws.plants.hull.is_one else None
         self._steps = 64
 
     def _figures(self, laws: Array, H: Array, nudged: bool = False) -> tuple[Array, Array, Array]:
@@ -90,9 +94,8 @@ class BandSearch:
 
         If the laws are `nudged` copies of the first, the plants that are worst for that one serve for all.
         """
-        excursion = Excursion(
-            self._laws.plants, self._laws.Z, laws * self._laws.units, max(self._laws.lam, 1e-3), self._steps
-        )
+        space = self._laws
+        excursion = Excursion(space.dynamics, space.Z, laws * space.units, max(space.lam, 1e-3), self._steps)
         high, low, gains = excursion.along(H)
         penalty = self._slowness(excursion.radii)
         if self._rows is None:
@@ -126,10 +129,12 @@ class BandSearch:
 
     def narrowest(self, enough: float = 0.0, descents: int = 3) -> Band:
         """The best band found by so many `descents` from LQR starts. They end once its use is below `enough`."""
-        laws, plants, found = self._laws, self._laws.plants, list[tuple[float, int, Array]]()
-        starts, target = np.array([*laws.starts(0.001), *laws.starts(0.04)]), np.log(enough) if enough else -np.inf
-        rows = len(self._limits) + plants.n + (0 if self._rows is None else self._rows[:, :, 0].size)
-        each_step = (plants.outputs + 1) * rows * (plants.n + plants.m + 20)  # multiplications, for one law
+        laws, layout = self._laws, self._laws.plants.layout
+        found: list[tuple[float, int, Array]] = []
+        starts = np.array([*laws.starts(0.001), *laws.starts(0.04)])
+        target = np.log(enough) if enough else -np.inf
+        rows = len(self._limits) + layout.n + (0 if self._rows is None else self._rows[:, :, 0].size)
+        each_step = (layout.outputs + 1) * rows * (layout.n + layout.inputs + 20)  # multiplications, for one law
         radii = np.array([self._radius(start) for start in starts]) / max(laws.lam, 1e-3)
         least = -np.inf  # of any start's cost at a longer horizon, which can only lower the penalty for slowness
         for steps in (64, 128, 256, 1024, 4096):  # a longer horizon admits slower loops
@@ -156,7 +161,7 @@ class BandSearch:
         return self._band(best[1])
 
     def _radius(self, law: Array) -> float:
-        return spectral_radius(self._laws.plants.closed_loop(law * self._laws.units, self._laws.Z))
+        return spectral_radius(self._laws.Z @ signal_map(law * self._laws.units))
 
     def _band(self, law: Array) -> Band:
         count, size = self._limits.shape
@@ -180,15 +185,12 @@ class TooWideError(NoSetError):
 
     def describe(self) -> str:
         """How narrow a band could be held, or what limits it."""
-        plants = self.laws.plants
         if self.band.use < np.inf:
             return f"The narrowest band found {self.band.describe(self.laws)}."
-        if plants.is_one:
+        if self.laws.plants.hull.is_one:
             return ""
         alone = self.central_band
         text = "The plants differ so much that no gain was found to steady them all."
         if 1 < alone.use < np.inf:
             text += f" Even for the central one, the narrowest band {alone.describe(self.laws)}."
-        if plants.data is not None:
-            text += " Log longer or with larger steps, or use a longer step or less history."
-        return text
+        return f"{text} {self.laws.dynamics.source.wording.remedy}".strip()

@@ -12,20 +12,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import Array, number
+from .._arrays import TOLERANCE, Array, number
 from .._display import progress
-from ..certify import TOLERANCE, Question, Result, as_level, check
+from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError
-from ..evidence import PlantLike, as_noise, as_plant, as_state_set, frame_of
-from ..evidence.rate import as_rate
+from ..evidence import InputLimits, PlantLike, as_plant, as_state_set, frame_of
+from ..evidence.input_limits import as_rate, frame_for
 from ..problems.laws_for_sets import fastest_law
 from ..problems.solvers import SolveError
+from ..results import Question, Result, as_question, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
-from ..uncertainty import allowed_plants
 from ..uncertainty.centres import bounded_limits, centre_of, inside, resting_centre
 from .cutting import NoSetError
 from .find import found_set
-from .maximal import blaming_the_rate, on_own_state
+from .maximal import blaming_the_rate
 from .predecessors import predecessors
 from .shrinking import End, Shrinking, facets_around, log_volume_of
 
@@ -77,40 +77,45 @@ def control_invariant_set(
     >>> np.ravel(result.S.bounds).round(1)
     array([-3.,  1.])
     """
-    start, evidence, level, share = time.perf_counter(), as_plant(plant), as_level(lam), number(tol, "tol")
+    evidence, level, share = as_plant(plant), as_level(lam), number(tol, "tol")
     if not 1e-5 <= share <= 0.3:
         raise InputError(f"tol must be from 1e-5 to 0.3, not {share:g}.")
     advice = "find_set takes more, with a linear law."
-    frame = frame_of(evidence).with_rate(as_rate(rate, evidence.m))
+    rates = as_rate(rate, evidence.m)
+    frame = frame_for(rates, frame_of(evidence))
     _limits.require(frame.layout.n, _limits.ANY_LAW, "states for a control invariant set", advice)
     _limits.require(frame.layout.n + evidence.m, _limits.LIFTED, "states and inputs together", advice)
-    inputs = as_room(U, "U", evidence.m)
-    limits = as_room(as_state_set(X, "X", frame, inputs), "X", None)
-    inputs, limits = (as_limits(each, "", None) if (each.b > 0).all() else each for each in (inputs, limits))
-    plants = allowed_plants(evidence, as_noise(D, evidence)).with_rate(frame.rate_limits)
-    question = Question(plants, inputs, level, "control_invariant_set", start)
-    question.X = limits
-    if question.plants.obstacle:
-        return question.unanswered("infeasible", question.plants.obstacle, None)
-    result = blaming_the_rate(
-        _Search(question, limits, inputs, share).result(),
-        lambda: control_invariant_set(plant, on_own_state(limits, frame), U, D=D, lam=lam, tol=tol),
-    )
-    return replace(result, seconds=time.perf_counter() - start)
+    inputs = _scaled(as_room(U, "U", evidence.m))
+    limits = InputLimits(frame.layout, inputs, rates)
+    states = _scaled(as_room(as_state_set(X, "X", frame, limits), "X", None))
+    question = as_question(evidence, limits, D, level, "control_invariant_set", states)
+    if question.dynamics.obstacle:
+        return question.unanswered("infeasible", question.dynamics.obstacle)
+    result = blaming_the_rate(question, lambda asked: _Search(asked, states, inputs, share).result())
+    return replace(result, seconds=time.perf_counter() - question.start)
+
+
+def _scaled(limits: Polyhedron) -> Polyhedron:
+    """As ``{A x <= 1}``, if they hold the origin."""
+    return as_limits(limits, "", None) if (limits.b > 0).all() else limits
 
 
 class _Search:
     """The outer recursion, the inner one, and the set of a linear law, within limits that are closed if need be."""
 
     def __init__(self, question: Question, X: Polyhedron, U: Polyhedron, tol: float) -> None:
-        self._question, self._tol, self._lam, plants = question, tol, question.goal.aim, question.plants
+        dynamics = question.dynamics
+        self._question, self._tol, self._lam = question, tol, question.goal.aim
         self._closed = not (is_bounded(X) and is_bounded(U))
-        self._X, self._U = bounded_limits(plants, X, U)
-        self._middle = np.zeros(plants.m) if (U.b > 0).all() else inside(self._U)
-        self._pre, self._start = predecessors(plants, self._X, self._U), self._X.vertices
+        self._linear_within = X if (X.b > 0).all() and (U.b > 0).all() else None
+        self._X, self._U = bounded_limits(dynamics, X, U)
+        self._middle = np.zeros(dynamics.m) if (U.b > 0).all() else inside(self._U)
+        self._limits = replace(question.limits, U=self._U, middle=self._middle)
+        self._pre = predecessors(dynamics, self._X, self._limits)
+        self._start = self._X.vertices
         self._centre = None
         if self._lam < 1:
-            self._centre = np.zeros(plants.n) if (X.b > 0).all() else resting_centre(plants, self._X, self._U)
+            self._centre = np.zeros(dynamics.n) if (X.b > 0).all() else resting_centre(dynamics, self._X, self._U)
 
     def result(self) -> Result:
         outer, ended = self._outer(1.0, self._tol / 30)
@@ -126,9 +131,7 @@ class _Search:
             return self._none_found(outer, inner)
         S = cast("Polyhedron", found.S)
         if self._closed:
-            return replace(
-                found, reason=f"{found.reason} X or U is unbounded, so it was cut off, and has no outer bound."
-            )
+            return with_remark(found, "X or U is unbounded, so it was cut off, and has no outer bound.")
         share = np.exp(log_volume_of(S.vertices) - log_volume_of(outer))
         reason = (
             f"{found.reason} S has {100 * share:.4g} % of the volume of r.outer, which holds every control invariant "
@@ -197,9 +200,8 @@ class _Search:
 
     def _with_linear_set(self, found: Result | None) -> Result | None:
         """The hull of the set that was found and that of `find_set`, since a hull of invariant sets is invariant."""
-        question, X, U = self._question, cast("Polyhedron", self._question.X), cast("Polyhedron", self._question.U)
         with suppress(NoSetError, *_FAILURES):
-            if (X.b > 0).all() and (U.b > 0).all() and (linear := found_set(question, X)):
+            if self._linear_within and (linear := found_set(self._question, self._linear_within)):
                 S = cast("Polyhedron", linear.S)
                 if found is None:
                     return self._certified(S.vertices, TOLERANCE)
@@ -214,13 +216,13 @@ class _Search:
         """The result for the hull of these points, if some inputs at its vertices reach the level, but for `excess`."""
         with suppress(*_FAILURES):
             hull = Polyhedron.from_vertices(points)
-            centre = centre_of(self._question.plants, hull, self._U) if self._centre is None else self._centre
+            centre = centre_of(self._question.dynamics, hull, self._U) if self._centre is None else self._centre
             if (hull.A @ centre >= hull.b).any():
                 return None
             question = self._question.about(centre, self._middle)
             S = as_limits(hull - centre, "S", None)
-            law = fastest_law(question.plants, S, as_limits(self._U - self._middle, "U", None))
-            found = check(question.plants, law, S, question.U)
+            law = fastest_law(question.dynamics, S, self._limits.about_the_middle().about(centre))
+            found = question.check(law, S)
             if found.level <= self._lam + excess:
                 return question.judged(law, S, found) or None
         return None
@@ -230,7 +232,7 @@ class _Search:
 
         That serves where no set contracts, as when the plant rests only with an input on the edge of U.
         """
-        if self._lam < 1 or self._pre.uncertain or self._question.plants.disturbance_extent.any():
+        if self._lam < 1 or self._pre.uncertain or self._question.dynamics.disturbance.extent.any():
             return None
         with suppress(*_FAILURES):
             S, volume = self._pre.at_rest(), 0.0
@@ -246,18 +248,18 @@ class _Search:
 
     def _proved(self, lam: float) -> Result:
         """The result for an outer recursion at this level that came out empty."""
-        question, plants = self._question, self._question.plants
+        question = self._question
         if self._closed:
             reason = "No set was found, but X or U is unbounded and was cut off. Bound them for a proof."
-            return question.unanswered("unverified", reason, None)
+            return question.unanswered("unverified", reason)
         claim = "is invariant" if lam == 1 else f"contracts at level {lam:.6g}"
-        reason = f"No set within X {claim} for {plants.wording.at_once}, under any law with inputs in U"
-        reason += " that keep to the rate." if plants.frame.rate else "."
+        reason = f"No set within X {claim} for {question.wording.at_once}, under any law with inputs in U"
+        reason += " that keep to the rate." if question.limits.rate else "."
         if self._pre.uncertain:
             reason += " That says nothing against a controller that goes on learning; a longer log may help too."
         if lam < 1:
             reason += " A set with a higher level may exist: try lam=1."
-        return question.unanswered("infeasible", reason, None)
+        return question.unanswered("infeasible", reason)
 
     def _none_found(self, outer: Array, inner: Shrinking) -> Result:
         outer, ended = self._outer(1.0, 1e-6, outer)
@@ -266,16 +268,14 @@ class _Search:
         if self._lam < 1 and self._outer(self._lam, 1e-6, outer)[1] is End.EMPTY:
             return self._proved(self._lam)
         share = np.exp(log_volume_of(outer) - log_volume_of(self._start))
-        advice = (
-            "Try a larger tol or a longer step." if inner.ended is End.LIMIT else "Try a smaller tol, or wider limits."
-        )
-        advice = "Try a level nearer 1." if self._lam < 1 and ended is not End.FLAT else advice
-        bound = (
-            ""
-            if self._closed
-            else f" Any invariant set lies within r.outer, which has {100 * share:.3g} % of X's volume."
-        )
-        result = self._question.unanswered(
-            "unverified", f"No set was found, nor a proof that there is none.{bound} {advice}", None
-        )
+        reason = "No set was found, nor a proof that there is none."
+        if not self._closed:
+            reason += f" Any invariant set lies within r.outer, which has {100 * share:.3g} % of X's volume."
+        if self._lam < 1 and ended is not End.FLAT:
+            reason += " Try a level nearer 1."
+        elif inner.ended is End.LIMIT:
+            reason += " Try a larger tol or a longer step."
+        else:
+            reason += " Try a smaller tol, or wider limits."
+        result = self._question.unanswered("unverified", reason)
         return result if self._closed else replace(result, outer=self._as_bound(outer))

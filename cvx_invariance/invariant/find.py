@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from enum import StrEnum
 from functools import cache, partial
 from typing import cast
 
@@ -11,18 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
-from ..certify import Question, Result, check
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike, as_plant, unscheduled
+from ..impulse.loops import EIGENVALUE
 from ..problems.laws_for_sets import gain_for
 from ..problems.solvers import SolveError
+from ..results import Question, Result
 from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
-from ..uncertainty import PlantSet
-from ..uncertainty.impulse import EIGENVALUE
-from ..uncertainty.scales import closed, cut_off_remark
+from ..uncertainty import Dynamics
+from ..uncertainty.scales import closed
 from .band_search import ROOM, BandSearch, TooWideError
 from .cutting import NoSetError, Stop, without_redundancy
-from .laws import Laws
+from .gains import Laws
 from .maximal import (
     as_no_set,
     as_search,
@@ -30,7 +31,6 @@ from .maximal import (
     blaming_the_rate,
     gentler_levels,
     largest,
-    on_own_state,
     too_large,
     with_size_remark,
 )
@@ -44,6 +44,14 @@ _HOPELESS = 1.25  # times the limits: if one plant needs a band this wide, no se
 _SPEED_UPS = (1, 3, 30)  # times the least margin by which a closed loop is faster than the level
 _ELLIPSOID = " With this many states, try an ellipsoid, which needs no facets: EllipsoidalInvariance."
 _PAYS = 0.015  # of the volume: a loss to the wider disturbance that is worth cuts with the worst plants
+
+
+class Prefer(StrEnum):
+    """What a search looks for: the first large set, the narrowest band, or the widest range of set points."""
+
+    FAST = "fast"
+    TIGHT = "tight"
+    WIDE = "wide"
 
 
 def find_set(
@@ -97,48 +105,49 @@ def find_set(
     if tight and wide:
         raise InputError("tight and wide look for different sets; give one of them.")
     question, limits = as_search(unscheduled(as_plant(plant), "find_set"), X, U, D, lam, "find_set", rate)
-    try:
-        result = found_set(question, limits, tight, wide)
-    except NoSetError as failure:
-        result = _explained(question, closed(limits, question.plants, question.U), failure)
-    frame = question.plants.frame
-    return blaming_the_rate(result, lambda: find_set(plant, on_own_state(limits, frame), U, D=D, lam=lam))
+    prefer = Prefer.TIGHT if tight else Prefer.FAST
+    prefer = Prefer.WIDE if wide else prefer
+
+    def search(asked: Question) -> Result:
+        try:
+            return found_set(asked, limits, prefer)
+        except NoSetError as failure:
+            return _explained(asked, closed(limits, asked.dynamics, asked.limits.U), failure)
+
+    return blaming_the_rate(question, search)
 
 
-def found_set(question: Question, limits: Polyhedron, tight: bool = False, wide: bool = False) -> Result:
+def found_set(question: Question, limits: Polyhedron, prefer: Prefer = Prefer.FAST) -> Result:
     """The result of `find_set`, but for a search without success, which raises `NoSetError`."""
-    if question.plants.obstacle:
-        return question.unanswered("infeasible", question.plants.obstacle, None)
+    dynamics, level = question.dynamics, question.goal.aim
+    if dynamics.obstacle:
+        return question.unanswered("infeasible", dynamics.obstacle)
     try:
-        within, level = closed(limits, question.plants, question.U), question.goal.aim
-        if wide:
-            result = widest(question, Laws(question.plants, within, question.U, level))
-        elif tight and question.plants.disturbance_extent.any():
-            result = _by_band(question, Laws(question.plants, within, question.U, level), tight=True)
+        within = closed(limits, dynamics, question.limits.U)
+        if prefer is Prefer.WIDE:
+            result = widest(question, Laws(dynamics, question.limits, within, level))
+        elif prefer is Prefer.TIGHT and dynamics.disturbance.extent.any():
+            result = _by_band(question, Laws(dynamics, question.limits, within, level), tight=True)
         else:
             result = with_size_remark(_largest_found(question, within, level), limits, level)
     except (NumericalError, np.linalg.LinAlgError) as error:
-        return question.unanswered("unverified", f"The search failed: {error}", None)
-    if result.S is None:
-        return result
-    return replace(
-        result, reason=result.reason + cut_off_remark(result.S, limits, within, question.plants.frame.states)
-    )
+        return question.unanswered("unverified", f"The search failed: {error}")
+    return question.with_cut_off_remark(result, within)
 
 
 def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
     """The set of a law with an offset k0, if there is a constant term or it pays for lopsided sets; else of K alone."""
-    plants, U, D = question.plants, question.U, question.plants.acting
-    if whole := _whole(question, plants, X):
+    dynamics = question.dynamics
+    if whole := _whole(question, dynamics, X):
         return whole
-    even = all(each is None or is_symmetric(each) for each in (X, U, D))
-    if plants.affine or even or plants.frame.without_rate.has_history:
-        return _searched(question, plants, X, lam)
-    offset = plants.with_offset()
+    even = is_symmetric(X) and is_symmetric(question.limits.U_or_anything) and dynamics.disturbance.is_symmetric
+    if dynamics.affine or even or dynamics.frame.as_logged.has_history:
+        return _searched(question, dynamics, X, lam)
+    offset = replace(dynamics, affine=True)
     if whole := _whole(question, offset, X):
         return whole
     found, failures = [], []
-    for each in (plants, offset):
+    for each in (dynamics, offset):
         try:
             found.append(_searched(question, each, X, lam))
         except NoSetError as failure:
@@ -150,27 +159,25 @@ def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
     return found[-1] if sizes[-1] > sizes[0] + _PAYS / 3 else found[0]
 
 
-def _whole(question: Question, plants: PlantSet, X: Polyhedron) -> Result | None:
-    """The result for S = X, if some gain meets the goal there. The formulations for a gain know of no rate."""
-    if plants.frame.rate:
-        return None
+def _whole(question: Question, dynamics: Dynamics, X: Polyhedron) -> Result | None:
+    """The result for S = X, if some gain meets the goal there."""
     with suppress(SolveError, LimitError, NumericalError):
         S = without_redundancy(X)
-        if (law := gain_for(plants, S, question.U, question.goal.aim)) is not None:
-            return question.judged(law, S, check(question.plants, law, S, question.U))
+        if (law := gain_for(dynamics, S, question.limits, question.goal.aim)) is not None:
+            return question.judged(law, S)
     return None
 
 
-def _searched(question: Question, plants: PlantSet, X: Polyhedron, lam: float) -> Result:
-    laws = Laws(plants, X, question.U, lam)
+def _searched(question: Question, dynamics: Dynamics, X: Polyhedron, lam: float) -> Result:
+    laws = Laws(dynamics, question.limits, X, lam)
     if laws.fixed_mode() > lam + EIGENVALUE:
         raise NoSetError(Stop.TOO_SLOW)
-    if plants.acting is None or not extent(plants.acting).any():
+    if not dynamics.disturbance.extent.any():
         return _by_volume(question, laws)
-    if not plants.frame.without_rate.has_history:
+    if not dynamics.frame.as_logged.has_history:
         band = BandSearch(laws, uncertain=False).narrowest(enough=1.0)
         if _HOPELESS * (4 if band.hurried else 1) < band.use < np.inf:
-            raise TooWideError(band if plants.is_one else BandSearch(laws).narrowest(), laws)
+            raise TooWideError(band if dynamics.plants.hull.is_one else BandSearch(laws).narrowest(), laws)
         try:
             return _by_volume(question, laws)
         except NoSetError as failure:
@@ -183,7 +190,7 @@ def _by_band(question: Question, laws: Laws, tight: bool = False) -> Result:
     band = BandSearch(laws, tight=tight).narrowest()
     if band.use < ROOM:  # it has a margin for plants that were not seen
         try:
-            recursion = partial(Recursion, laws.plants, band.law, laws.X, laws.U)
+            recursion = partial(laws.recursion, band.law)
             return backing_off(question, band.law, laws.lam, lambda level: widened(recursion(level), tight=False))
         except NoSetError:
             if band.use < 1:
@@ -195,7 +202,7 @@ def _by_volume(question: Question, laws: Laws) -> Result:
     search = VolumeSearch(laws)
     attempt = cache(lambda speed_up: _best_of(question, laws, search, speed_up))
     # With many states each attempt is slow. If the fastest gain needs too many facets, so will the others.
-    if laws.plants.n > 20 and isinstance(fast := attempt(_SPEED_UPS[-1]), list) and fast[-1].cause is Stop.LIMIT:
+    if laws.dynamics.n > 20 and isinstance(fast := attempt(_SPEED_UPS[-1]), list) and fast[-1].cause is Stop.LIMIT:
         raise fast[-1]
     for speed_up in _SPEED_UPS:
         outcome = attempt(speed_up)
@@ -212,7 +219,7 @@ def _best_of(question: Question, laws: Laws, search: VolumeSearch, speed_up: flo
     found, failures = [], []
 
     def build(law: Array, level: float) -> Found:
-        return _large_set(Recursion(laws.plants, law, laws.X, laws.U, level), search)
+        return _large_set(laws.recursion(law, level), search)
 
     try:
         with as_no_set():
@@ -250,26 +257,26 @@ def _large_set(recursion: Recursion, search: VolumeSearch) -> Found:
 
 
 def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result:
-    plants, lam = question.plants, question.goal.aim
-    fixed = Laws(plants, X, question.U, lam).fixed_mode()
-    mover = "no input that the data moved independently" if plants.ties else "no input"
+    dynamics, lam = question.dynamics, question.goal.aim
+    fixed = Laws(dynamics, question.limits, X, lam).fixed_mode()
+    mover = "no input that the data moved independently" if dynamics.plants.ties else "no input"
     if fixed > 1 + EIGENVALUE:
         reason = f"The plant cannot be stabilised: {mover} moves its mode of magnitude {fixed:.6g}."
-        return question.unanswered("infeasible", reason, None, best_lam=fixed)
+        return question.unanswered("infeasible", reason, best_lam=fixed)
     working = None
     levels = gentler_levels(max(lam, fixed)) or ([1.0] if lam < 1 else [])
     most_states = 10 if failure.cause is Stop.LIMIT else 20
-    if failure.cause is not Stop.TOO_SLOW and plants.n > most_states:  # each try would take as long again
+    if failure.cause is not Stop.TOO_SLOW and dynamics.n > most_states:  # each try would take as long again
         levels = []
     with suppress(NoSetError, NumericalError):
         for level in levels[::-1][:2]:  # if the gentlest fails, all do
-            _searched(question, plants, X, level)
+            _searched(question, dynamics, X, level)
             working = level
     advice = f" lam={working:.15g} works." if working else ""
-    ellipsoid = _ELLIPSOID if plants.n >= 6 and not working and fixed <= lam else ""
+    ellipsoid = _ELLIPSOID if dynamics.n >= 6 and not working and fixed <= lam else ""
     if failure.cause is Stop.LIMIT:
         advice = advice or f" Try a longer sampling period (every=...), or a set S of your own.{ellipsoid}"
-        return question.unanswered("unverified", f"The search stopped at its limit of {failure.detail}.{advice}", None)
+        return question.unanswered("unverified", f"The search stopped at its limit of {failure.detail}.{advice}")
     if fixed > lam + EIGENVALUE:
         reason = f"No set contracts at level {lam:.6g}: {mover} moves the plant's mode of magnitude {fixed:.6g}."
     elif failure.cause is Stop.TOO_SLOW:
@@ -278,4 +285,4 @@ def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result
         reason = f"The search found no set at level {lam:.6g}: {too_large(question)} for X and U."
         if isinstance(failure, TooWideError):
             reason = f"{reason} {failure.describe()}".strip()
-    return question.unanswered("infeasible", reason + advice + ellipsoid, None, best_lam=working or np.inf)
+    return question.unanswered("infeasible", reason + advice + ellipsoid, best_lam=working or np.inf)

@@ -6,20 +6,22 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._display import counted
-from ..certify import Goal, Question, Result, as_gains, as_level, as_question, check, refusal_of
+from ..checker import Goal, as_level, refusal_of
 from ..errors import NumericalError
-from ..evidence import Frame, PlantLike, as_plant, as_state_limits, frame_of
-from ..evidence.rate import as_rate, rate_verdict
-from ..parts import Gain, mixed
-from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, box, extent
-from ..uncertainty import PlantSet
-from ..uncertainty.impulse import EIGENVALUE, spectral_radius
+from ..evidence import InputLimits, PlantLike, as_input_limits, as_plant, as_state_limits, frame_of
+from ..evidence.input_limits import as_rate, frame_for, rate_verdict
+from ..impulse.loops import EIGENVALUE, spectral_radius
+from ..laws import Gain, mixed
+from ..results import Question, Result, as_gains, as_question, with_remark
+from ..sets import NoiseLike, Polyhedron, SetLike, box, extent
+from ..uncertainty import Dynamics, PlantSet, signal_map
 from .cutting import NoSetError, Stop
 from .recursion import Cover, Found, Recursion
 from .widening import widened
@@ -71,31 +73,31 @@ def maximal_set(
     evidence = as_plant(plant)
     gains = as_gains(K, k0, evidence)
     question, limits = as_search(evidence, X, U, D, lam, "maximal_set")
-    return (
-        _for_one_gain(question, gains[0], limits) if len(gains) == 1 else _for_scheduled_gains(question, gains, limits)
-    )
+    if len(gains) == 1:
+        return _for_one_gain(question, gains[0], limits)
+    return _for_scheduled_gains(question, gains, limits)
 
 
 def _for_scheduled_gains(question: Question, gains: Array, X: Polyhedron) -> Result:
     """The set of their closed loops under no input, within the states at which every gain keeps to U."""
-    plants, law = question.plants, mixed([Gain(each) for each in gains])
-    if reason := check(plants, law, box(np.ones(plants.n)), None, by_box=True).refusal:
-        return question.unanswered("infeasible", reason, None)
-    inputs = np.empty((0, plants.n + 1)) if question.U is None else (question.U.A @ gains).reshape(-1, plants.n + 1)
+    dynamics, law = question.dynamics, mixed([Gain(each) for each in gains])
+    if reason := question.check(law, box(np.ones(dynamics.n)), by_box=True).refusal:
+        return question.unanswered("infeasible", reason)
+    inputs = np.vstack([question.limits.rows @ signal_map(each) for each in gains])
     if (inputs[:, -1] >= 1).any():
-        return question.unanswered("infeasible", _OFFSET, None)
+        return question.unanswered("infeasible", _OFFSET)
     rows = np.vstack([X.A, inputs[:, :-1] / (1 - inputs[:, -1:])])
-    loops = Question(plants.under(gains), None, question.goal.lam, question.method, question.start)
+    loops = Question.posed(dynamics.under(gains), InputLimits(dynamics.layout), question.goal.lam, question.method)
     found = _for_one_gain(loops, np.zeros(gains.shape[1:]), Polyhedron(rows, np.ones(len(rows))))
     if found.S is None:
-        return question.unanswered(found.status, found.reason, None, found.best_lam)
-    return question.judged(law, found.S, check(plants, law, found.S, question.U))
+        return question.unanswered(found.status, found.reason, best_lam=found.best_lam)
+    return question.judged(law, found.S)
 
 
 def _for_one_gain(question: Question, law: Array, limits: Polyhedron) -> Result:
     level = question.goal.aim
-    if reason := refusal(question.plants, law):
-        return question.unanswered("infeasible", reason, None)
+    if reason := refusal(question.dynamics, law):
+        return question.unanswered("infeasible", reason)
     try:
         return with_size_remark(checked_set(question, law, limits, level), limits, level)
     except NoSetError as failure:
@@ -115,7 +117,8 @@ def largest(recursion: Recursion) -> Found:
 
 def checked_set(question: Question, law: Array, X: Polyhedron, lam: float) -> Result:
     """The maximal set for this law and level, through the checker. Raises `NoSetError`."""
-    return backing_off(question, law, lam, lambda level: largest(Recursion(question.plants, law, X, question.U, level)))
+    recursion = partial(Recursion, question.dynamics, question.limits, law, X)
+    return backing_off(question, law, lam, lambda level: largest(recursion(level)))
 
 
 def backing_off(
@@ -158,13 +161,13 @@ def as_no_set() -> Iterator[None]:
 
 def checked(question: Question, law: Array, found: Found, lam: float, remark: str = "") -> Result:
     """The certified result for a set, if the checker accepts it, with a `remark` on its size. Raises `NoSetError`."""
-    figures = check(question.plants, Gain(law), found.S, question.U, by_box=found.how is Cover.BOX)
+    figures = question.check(Gain(law), found.S, by_box=found.how is Cover.BOX)
     if Goal(lam, True).misses(figures):
         raise RefutedError(figures.level - lam)
     result = question.judged(Gain(law), found.S, figures)
     if not remark and found.how is not Cover.MAXIMAL:
         remark = "The uncertainty was treated as a further disturbance, so a larger set may exist."
-    return replace(result, reason=f"{result.reason} {remark}".strip())
+    return with_remark(result, remark)
 
 
 def as_search(
@@ -178,17 +181,16 @@ def as_search(
 ) -> tuple[Question, Polyhedron]:
     """The arguments that `maximal_set` and `find_set` share: the question, and X in the state."""
     evidence, level = as_plant(plant), as_level(lam)
-    inputs = None if U is None else as_limits(U, "U", evidence.m)
-    frame = frame_of(evidence).with_rate(as_rate(rate, evidence.m))
-    limits = as_state_limits(X, "X", frame, inputs)
-    question = as_question(evidence, inputs, D, level, name, frame.rate_limits)
-    question.X = limits
-    return question, limits
+    rates = as_rate(rate, evidence.m)
+    frame = frame_for(rates, frame_of(evidence))
+    limits = as_input_limits(U, frame, rates)
+    states = as_state_limits(X, "X", frame, limits)
+    return as_question(evidence, limits, D, level, name, states), states
 
 
-def refusal(plants: PlantSet, law: Array) -> str:
+def refusal(dynamics: Dynamics, law: Array) -> str:
     """Why the data say nothing of this law; empty if they do."""
-    return refusal_of(plants, law, box(np.ones(plants.n)))
+    return refusal_of(dynamics, law, box(np.ones(dynamics.n)))
 
 
 def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
@@ -207,19 +209,15 @@ def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
     return replace(result, reason=" ".join(remarks))
 
 
-def blaming_the_rate(result: Result, without_it: Callable[[], object]) -> Result:
-    """`result`; and if it has a rate but no law, with a sentence on whether a search `without_it` finds one."""
-    if result or result.rate is None:
+def blaming_the_rate(question: Question, search: Callable[[Question], Result]) -> Result:
+    """What the `search` finds; and if that is no law, whether it finds one once the rate is dropped."""
+    result = search(question)
+    if result or question.limits.rate is None:
         return result
-    return replace(result, reason=f"{result.reason} {rate_verdict(bool(without_it()))}")
-
-
-def on_own_state(X: Polyhedron, frame: Frame) -> Polyhedron:
-    """Limits in a frame with a rate, in the state of the evidence itself."""
-    entries, own = frame.layout.entries, frame.without_rate.layout
-    kept = [entries.index(entry) for entry in own.entries[own.z]]
-    unrelated = ~np.delete(X.A, kept, axis=1).any(axis=1)
-    return Polyhedron(X.A[unrelated][:, kept], X.b[unrelated])
+    limits = replace(question.limits, rate=None)
+    without_it = search(replace(question, limits=limits, setting=question.setting._replace(limits=limits)))
+    result = with_remark(result, rate_verdict(bool(without_it)))
+    return replace(result, seconds=without_it.seconds)
 
 
 def gentler_levels(lam: float) -> list[float]:
@@ -231,49 +229,49 @@ def gentler_levels(lam: float) -> list[float]:
 
 
 def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failure: NoSetError) -> Result:
-    plants = question.plants
-    radius = largest_radius(plants, law)
+    dynamics = question.dynamics
+    radius = largest_radius(question.plants, law)
     if failure.cause is Stop.UNBOUNDED:
         reason = f"The set is unbounded along {failure.detail}: no limit in X or U ever reaches there. Add one."
-        return question.unanswered("unverified", reason, None)
+        return question.unanswered("unverified", reason)
     if failure.cause is Stop.OFFSET:
-        return question.unanswered("infeasible", _OFFSET, None)
+        return question.unanswered("infeasible", _OFFSET)
     if radius > 1 + EIGENVALUE:
         reason = (
             f"The closed loop is unstable: its spectral radius is {radius:.6g}, so no bounded set is invariant. "
             "The law is u = K x; an LQR gain needs its sign changed."
         )
-        return question.unanswered("infeasible", reason, None, best_lam=radius)
+        return question.unanswered("infeasible", reason, best_lam=radius)
     working = next((level for level in gentler_levels(max(lam, radius)) if _works(question, law, X, level)), None)
     advice = f" lam={working:.15g} works." if working else ""
     if failure.cause is Stop.TOO_SLOW:
         reason = f"No set contracts at level {lam:.6g}: the closed loop's spectral radius is {radius:.6g}.{advice}"
-        exact = plants.acting is None and not plants.affine and not plants.rough.radius.max() > EIGENVALUE
-        return question.unanswered("infeasible", reason, None, best_lam=radius if exact else working or np.inf)
+        exact = not (dynamics.disturbance or dynamics.affine or question.plants.rough.radius.max() > EIGENVALUE)
+        return question.unanswered("infeasible", reason, best_lam=radius if exact else working or np.inf)
     if failure.cause is Stop.LIMIT:
         advice = advice or " Use a faster gain, or a longer sampling period (every=...)."
         reason = (
-            f"The search stopped at its limit of {failure.detail}. The closed loop has {counted(plants.n, 'state')} "
+            f"The search stopped at its limit of {failure.detail}. The closed loop has {counted(dynamics.n, 'state')} "
             f"and the spectral radius {radius:.6g}; the nearer that is to lam, the more facets it takes.{advice}"
         )
-        return question.unanswered("unverified", reason, None)
+        return question.unanswered("unverified", reason)
     reason = f"No set around the operating point has level {lam:.6g}: {too_large(question)} for X and U.{advice}"
-    return question.unanswered("infeasible", reason, None, best_lam=working or np.inf)
+    return question.unanswered("infeasible", reason, best_lam=working or np.inf)
 
 
 def largest_radius(plants: PlantSet, law: Array) -> float:
     """The largest spectral radius among the closed loops of the listed plants and of a central one."""
-    return max(spectral_radius(plants.closed_loop(law, Z)) for Z in [*plants.members, plants.member])
+    return max(spectral_radius(Z @ signal_map(law)) for Z in [*plants.members, plants.member])
 
 
 def too_large(question: Question) -> str:
     """What pushes the state about, as the subject of "is too large"."""
-    plants = question.plants
+    dynamics = question.dynamics
     present = {
-        "the disturbance": plants.D is not None,
-        "the range of the measured disturbances": bool(plants.frame.disturbances),
-        "the constant term": plants.affine,
-        plants.wording.spread: bool(plants.wording.spread),
+        "the disturbance": dynamics.disturbance.D is not None,
+        "the range of the measured disturbances": bool(dynamics.frame.disturbances),
+        "the constant term": dynamics.affine,
+        question.wording.spread: bool(question.wording.spread),
     }
     first, *others = [cause for cause, there in present.items() if there] or ["the closed loop's own response"]
     return first + (f", with {' and '.join(others)}," if others else "") + " is too large"

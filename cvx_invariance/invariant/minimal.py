@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import ROUND_OFF, Array, nonzero, number
-from ..certify import Question, Result, as_law, as_question
 from ..errors import InputError
-from ..evidence import PlantLike, as_plant, unscheduled
-from ..parts import Gain, with_parts
+from ..evidence import InputLimits, PlantLike, as_plant, frame_of, unscheduled
+from ..impulse.loops import responses, settling_steps
+from ..impulse.reached import furthest, resting_point
+from ..laws import Gain
+from ..results import Question, Result, as_law, as_question, with_parts
 from ..sets import NoiseLike, Polyhedron, as_limits, support
-from ..uncertainty import PlantSet
-from ..uncertainty.impulse import responses, settling_steps
+from ..uncertainty import Disturbance, signal_map
 from .cutting import NoSetError, Stop
 from .maximal import as_no_set, checked, largest, largest_radius, refusal
-from .reachable import furthest, resting_point
 from .recursion import Cover, Found, Recursion
 
 _FAN = {2: 12, 3: 24}  # further directions, which give a set of few dimensions its shape
@@ -65,9 +65,10 @@ def minimal_set(
     evidence, share = unscheduled(as_plant(plant), "minimal_set"), number(tol, "tol")
     if not 1e-6 <= share <= 1:
         raise InputError(f"tol must be from 1e-6 to 1, not {share:g}.")
-    law, question = as_law(K, k0, evidence.n, evidence.m), as_question(evidence, None, D, 1.0, "minimal_set")
-    if reason := refusal(question.plants, law):
-        return question.unanswered("infeasible", reason, None)
+    law = as_law(K, k0, evidence.n, evidence.m)
+    question = as_question(evidence, InputLimits(frame_of(evidence).layout), D, 1.0, "minimal_set")
+    if reason := refusal(question.dynamics, law):
+        return question.unanswered("infeasible", reason)
     radius = largest_radius(question.plants, law)
     if radius >= 1 - ROUND_OFF:
         raise InputError(
@@ -88,21 +89,22 @@ def minimal_set(
                 f"The search stopped at its limit of {failure.detail}: the closed loop's spectral radius is "
                 f"{radius:.6g}. Use a larger tol, a faster gain or a longer sampling period."
             )
-            return question.unanswered("unverified", reason, None)
+            return question.unanswered("unverified", reason)
         reason = "No bounded invariant set was found: the plants differ too much for this gain, as they may alternate."
-        return question.unanswered("infeasible", reason, None)
+        return question.unanswered("infeasible", reason)
 
 
 def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:
-    plants, n = question.plants, question.plants.n
-    centre, F = resting_point(plants, law), plants.closed_loop(law, plants.member)[:, :n]
+    dynamics, n = question.dynamics, question.dynamics.n
+    centre = resting_point(dynamics, law)
+    F = (dynamics.plants.member @ signal_map(law))[:, :n]
     named = np.vstack([np.eye(n), law[law[:, :n].any(axis=1), :n]])
     steps = settling_steps(F, np.ones(n), 1e-4 * tol)
     if steps is None or steps * 2 * (len(named) + fan) * n > _ENTRIES:
         raise NoSetError(Stop.LIMIT, "steps")
-    rows = np.vstack([named, _fan(plants, F, steps, fan)])
+    rows = np.vstack([named, _fan(dynamics.disturbance, F, steps, fan)])
     rows = np.vstack([rows, -rows])
-    least = furthest(plants, law, rows, steps)
+    least = furthest(dynamics, law, rows, steps)
     half = (least + np.roll(least, len(rows) // 2)) / 2
     if not half[:n].max() > 1e-11 * np.abs(centre).max():
         raise InputError("Without a disturbance the closed loop settles at one point, so it has no tube. Give D.")
@@ -113,18 +115,18 @@ def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:
     sizes = np.clip(np.abs(least), 0.01 * half, half)
     distances = np.maximum(least - rows @ centre, 0.0)
     distances, sizes = _evened(distances), _evened(sizes)
-    inner = question.about(centre, np.zeros(plants.m))
+    inner = question.about(centre)
     moved = Gain(law).about(centre).matrix
     promised = np.tile(np.arange(len(rows) // 2) < len(named), 2)
     widenings: tuple[float, ...] = (0.0,)
-    if not plants.is_one:
+    if not dynamics.plants.hull.is_one:
         distances = distances + np.where(promised, 0.0, _FAN_ROOM * half)
         widenings += _WIDER
     failure = NoSetError(Stop.DISTURBANCE)
     for wider in widenings:
         X = Polyhedron(rows / (distances + 0.9 * tol * sizes + wider * half)[:, None], np.ones(len(rows)))
         try:
-            found = largest(Recursion(inner.plants, moved, X, None, 1.0))
+            found = largest(Recursion(inner.dynamics, inner.limits, moved, X, 1.0))
             gap = ((support(found.S, rows) - distances) / np.maximum(sizes, np.abs(least)))[promised].max()
             closeness = f"Its supports are within {100 * max(gap, 0.0):.2g} % of the least possible."
             if gap > tol:
@@ -142,13 +144,13 @@ def _evened(values: Array) -> Array:
     return np.minimum(values, other) if np.allclose(values, other, rtol=1e-9, atol=0) else values
 
 
-def _fan(plants: PlantSet, F: Array, steps: int, count: int) -> Array:
+def _fan(disturbance: Disturbance, F: Array, steps: int, count: int) -> Array:
     """Directions that are spread evenly around the shape of the closed loop's response."""
-    n = plants.n
+    n = len(F)
     if not count:
         return np.empty((0, n))
-    widths = np.ones(plants.outputs) if plants.acting is None else np.ptp(plants.acting.bounds, axis=0)
-    impulses = responses(F, np.eye(n)[:, plants.pushed] * widths, steps).reshape(n, -1)
+    widths = np.ptp(disturbance.bounds[:, disturbance.rows], axis=0) if disturbance else 1.0
+    impulses = responses(F, np.eye(n)[:, disturbance.rows] * widths, steps).reshape(n, -1)
     scale = nonzero(np.linalg.norm(impulses, axis=1))
     shape = (impulses / scale[:, None]) @ (impulses / scale[:, None]).T + 1e-6 * np.eye(n)
     places = (np.arange(count) + 0.5) / count

@@ -11,11 +11,13 @@ from .. import _limits
 from .._arrays import TINY, Array, nonzero, whole
 from .._display import progress
 from ..errors import InputError, NumericalError
-from ..evidence import PlantLike, as_noise, as_plant, as_state_set, frame_of
+from ..evidence import InputLimits, PlantLike, as_plant, as_state_set, frame_of
+from ..inference.plants import usable_dynamics
 from ..sets import NoiseLike, Polyhedron, SetLike, as_polyhedron, extent, is_bounded, is_empty
 from ..sets.convert import require_a_point
 from ..sets.hull import solid_vertices
-from ..uncertainty import PlantSet, allowed_plants
+from ..uncertainty import Dynamics
+from ..uncertainty.rest import rest_equations
 
 _ROUNDS = 60
 _CLOSE = 1e-5  # of the set's width: how much too deep `controllable_set` cuts with the worst plants
@@ -27,22 +29,22 @@ class Predecessors:
     Pre is their projection on x. They are listed as [x; v], where v are the inputs that the data do not tie.
     """
 
-    def __init__(self, plants: PlantSet, X: Polyhedron, U: Polyhedron) -> None:
-        self._plants, layout, tied = plants, plants.layout, [tie.signal for tie in plants.ties]
-        free = [k for k in range(layout.size) if k not in tied]
-        self._signals = plants.tied(np.eye(layout.size)[free]).T  # takes [x; v; 1] to [x; u; 1]
-        self._limits = np.vstack([X.A @ self._signals[layout.z], plants.input_rows(U) @ self._signals])
-        self._limits[:, -1] -= np.concatenate([X.b, U.b, np.ones(len(plants.rate_rows))])
-        self._bounds = np.hstack([X.bounds, U.bounds])[:, free[:-1]]
+    def __init__(self, dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> None:
+        self._plants, self._pushes = dynamics.plants, dynamics.disturbance.support
+        layout, U = dynamics.layout, limits.U_or_anything
+        self._signals = self._plants.ties.from_free  # takes [x; v; 1] to [x; u; 1]
+        rows = X.A @ self._signals[layout.z], U.A @ self._signals[layout.u], limits.rate_rows @ self._signals
+        self._limits = np.vstack(rows)  # unlike `limits.rows`, these need no point inside U
+        self._limits[:, -1] -= np.concatenate([X.b, U.b, np.ones(len(limits.rate_rows))])
+        self._bounds = np.hstack([X.bounds, U.bounds])[:, self._plants.ties.free[:-1]]
         sizes = np.concatenate([extent(X), extent(U), [1.0]])
         sizes = np.where(np.isfinite(sizes), sizes, 1.0)
-        self.uncertain = not plants.remainder(np.diag(1 / nonzero(sizes[layout.z])), sizes).negligible
+        self.uncertain = not self._plants.hull.remainder(np.diag(1 / nonzero(sizes[layout.z])), sizes).negligible
 
     def _rows(self, H: Array, h: Array) -> Array:
         """Rows that must not be positive on [x; v; 1]: the limits, and the target for some plants."""
-        plants = self._plants
-        rows = H @ (plants.member[None] if self.uncertain else plants.listed) @ self._signals
-        rows[..., -1] -= h - plants.disturbance(H)
+        rows = H @ (self._plants.member[None] if self.uncertain else self._plants.hull.stated) @ self._signals
+        rows[..., -1] -= h - self._pushes(H)
         return np.vstack([self._limits, rows.reshape(-1, rows.shape[-1])])
 
     def of_listed_plants(self, target: Polyhedron) -> Polyhedron:
@@ -51,12 +53,11 @@ class Predecessors:
 
     def at_rest(self) -> Polyhedron:
         """The states in X at which one input holds all the listed plants still, if nothing disturbs them."""
-        plants = self._plants
-        moves = (plants.listed - np.eye(plants.n, plants.layout.size)) @ self._signals
+        moves = rest_equations(self._plants.hull.stated) @ self._signals
         return self._states_of(np.vstack([self._limits, *moves, *-moves]))
 
     def _states_of(self, rows: Array) -> Polyhedron:
-        return Polyhedron(rows[:, :-1], -rows[:, -1]).__rmatmul__(np.eye(self._plants.n, rows.shape[1] - 1))
+        return Polyhedron(rows[:, :-1], -rows[:, -1]).__rmatmul__(np.eye(self._plants.layout.n, rows.shape[1] - 1))
 
     def corners(self, H: Array, h: Array, slack: Array | float) -> Array | None:
         """Points whose hull holds Pre({H x <= h}), and lies in Pre({H x <= h + slack}). X and U must be bounded.
@@ -64,18 +65,17 @@ class Predecessors:
         There are none if Pre is proven empty, and it gives None if Pre is flat. For data it starts with one plant, and
         cuts off each vertex with its worst one until none moves.
         """
-        plants, rows = self._plants, self._rows(H, h)
-        pushes, bounds = plants.disturbance(H), h + slack
-        worst = plants.worst_case(H, pushes) if self.uncertain else None
+        rows, pushes, n = self._rows(H, h), self._pushes(H), H.shape[1]
+        worst = self._plants.worst_case(H, pushes) if self.uncertain else None
         for _ in range(_ROUNDS):
             pairs = solid_vertices(rows[:, :-1], -rows[:, -1], (self._bounds[0], self._bounds[1]))
             if pairs is None or worst is None or not len(pairs):
-                return None if pairs is None else pairs[:, : plants.n]
+                return None if pairs is None else pairs[:, :n]
             _limits.require(len(H) * len(pairs), _limits.PAIRS, "pairs of a facet and a vertex", "Use a larger tol.")
             signals = np.column_stack([pairs, np.ones(len(pairs))]) @ self._signals.T
-            cuts = worst.cuts(signals, bounds, 4 * len(pairs), each_point=1, scale=slack)
+            cuts = worst.cuts(signals, h + slack, 4 * len(pairs), each_point=1, scale=slack)
             if not cuts.violated:
-                return pairs[:, : plants.n]
+                return pairs[:, :n]
             more = cuts.rows @ self._signals
             more[:, -1] -= (h - pushes)[cuts.facets]
             rows = np.vstack([rows, np.unique(more, axis=0)])
@@ -85,8 +85,8 @@ class Predecessors:
 class PredecessorsByCase(Predecessors):
     """For a law that may use p: the states that each vertex of P has an input for."""
 
-    def __init__(self, plants: PlantSet, X: Polyhedron, U: Polyhedron) -> None:
-        self._parts = [Predecessors(case, X, U) for case in plants.cases]
+    def __init__(self, dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> None:
+        self._parts = [Predecessors(case, X, limits) for case in dynamics.cases]
         self.uncertain = any(part.uncertain for part in self._parts)
 
     def of_listed_plants(self, target: Polyhedron) -> Polyhedron:
@@ -109,9 +109,9 @@ class PredecessorsByCase(Predecessors):
         return solid_vertices(A, b, hulls[0].bounds)
 
 
-def predecessors(plants: PlantSet, X: Polyhedron, U: Polyhedron) -> Predecessors:
+def predecessors(dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> Predecessors:
     """Pre within X and U, under every law that these plants allow."""
-    return (Predecessors if len(plants.cases) == 1 else PredecessorsByCase)(plants, X, U)
+    return (Predecessors if len(dynamics.cases) == 1 else PredecessorsByCase)(dynamics, X, limits)
 
 
 def controllable_set(
@@ -148,13 +148,14 @@ def controllable_set(
     _limits.require(count, _limits.STEPS, "steps")
     _limits.require(evidence.n + evidence.m, _limits.LIFTED, "states and inputs together", "maximal_set takes more.")
     inputs, frame = as_polyhedron(U, "U", evidence.m), frame_of(evidence)
-    limits, plants = as_state_set(X, "X", frame, inputs), allowed_plants(evidence, as_noise(D, evidence))
-    if plants.obstacle:
-        raise InputError(plants.obstacle)
-    require_a_point(limits, "X")
+    limits = InputLimits(frame.layout, inputs)
+    states = as_state_set(X, "X", frame, limits)
+    dynamics = usable_dynamics(evidence, D)
+    require_a_point(states, "X")
     require_a_point(inputs, "U")
-    pre, S = predecessors(plants, limits, inputs), as_state_set(target, "target", frame, inputs) & limits
-    if pre.uncertain and not (is_bounded(limits) and is_bounded(inputs)):
+    pre = predecessors(dynamics, states, limits)
+    S = as_state_set(target, "target", frame, limits) & states
+    if pre.uncertain and not (is_bounded(states) and is_bounded(inputs)):
         raise InputError("For noisy or rounded data, X and U must be bounded: the uncertainty grows without end.")
     with progress("Stepping back", count, "step") as bar:
         for _ in range(count):

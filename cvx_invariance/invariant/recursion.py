@@ -9,10 +9,11 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array
 from .._display import listed, progress
+from ..evidence import InputLimits
+from ..impulse.loops import EIGENVALUE, spectral_radius
 from ..sets import Convex, Polyhedron, extent, is_bounded
 from ..sets.structure import is_mirrored
-from ..uncertainty import PlantSet, lifted, signal_map
-from ..uncertainty.impulse import EIGENVALUE, spectral_radius
+from ..uncertainty import Dynamics, lifted, signal_map
 from ..uncertainty.plant_set import Remainder
 from .cutting import NoSetError, Outer, Stop, pulled_back
 
@@ -39,22 +40,23 @@ class Found(NamedTuple):
 
 
 class Recursion:
-    """The largest S within X on which the law is admissible and has level at most `lam`, for all `plants`.
+    """The largest S within X on which the law is admissible and has level at most `lam`, for every plant.
 
     Every method raises `NoSetError` if it finds none.
     """
 
-    def __init__(self, plants: PlantSet, law: Array, X: Polyhedron, U: Polyhedron | None, lam: float) -> None:
-        self.plants, self.law, self.lam = plants, law, lam
-        inputs = plants.input_rows(U) @ signal_map(law)
+    def __init__(self, dynamics: Dynamics, limits: InputLimits, law: Array, X: Polyhedron, lam: float) -> None:
+        self.dynamics, self.plants = dynamics, dynamics.plants
+        self.law, self.lam, self.signals = law, lam, signal_map(law)
+        inputs = limits.rows @ self.signals
         if (inputs[:, -1] >= 1).any():
             raise NoSetError(Stop.OFFSET)
-        self._loops = plants.closed_loop(law, plants.members)
+        self._loops = self.plants.members @ self.signals
         self._gap = lam - max(map(spectral_radius, self._loops))
         if self._gap < -EIGENVALUE:
             raise NoSetError(Stop.TOO_SLOW)
         self.limits = np.vstack([X.A, inputs[:, :-1] / (1 - inputs[:, -1:])])
-        centred = _is_centred(plants.acting) and not self._loops[:, :, -1].any()
+        centred = all(_is_centred(part) for part, _ in dynamics.disturbance.parts) and not self._loops[:, :, -1].any()
         self._mirrored = len(self.limits) > 0 and is_mirrored(self.limits) and centred
 
     @cached_property
@@ -63,16 +65,16 @@ class Recursion:
         outer = Outer(self.limits, self._mirrored, self._most_facets)
         S = self.close(outer, outer.rows)
         if not is_bounded(S):
-            raise NoSetError(Stop.UNBOUNDED, listed(np.array(self.plants.frame.states)[np.isinf(extent(S))]))
+            raise NoSetError(Stop.UNBOUNDED, listed(np.array(self.dynamics.frame.states)[np.isinf(extent(S))]))
         return S
 
     @property
     def _most_facets(self) -> int:
-        return FACETS * 10 // max(self.plants.n, 10)
+        return FACETS * 10 // max(self.dynamics.n, 10)
 
     @cached_property
     def _remainder(self) -> Remainder:
-        return self.plants.remainder_on(self.law, self.listed)
+        return self.plants.hull.remainder_on(self.law, self.listed)
 
     @property
     def uncertain(self) -> bool:
@@ -81,28 +83,28 @@ class Recursion:
 
     def outer(self, rows: Array, limit: int | None = None) -> Outer:
         """A set to be cut for every plant that fits, up to `limit` facets or else the usual limit."""
-        return Outer(rows, self._mirrored and not self.plants.affine, limit or self._most_facets)
+        return Outer(rows, self._mirrored and not self.dynamics.affine, limit or self._most_facets)
 
     def close(self, outer: Outer, newest: Array, wider: tuple[Array, Array] | None = None) -> Polyhedron:
         """Push the newest facets through the closed loops, until none cuts.
 
         `wider` is another plant to use, and the half-widths of a further box in D.
         """
-        plants = self.plants
-        loops, spread = self._loops, np.zeros(plants.n)
+        dynamics = self.dynamics
+        loops, spread = self._loops, np.zeros(dynamics.n)
         if wider is not None:
             Z, spread = wider
-            loops = plants.closed_loop(self.law, Z[None])
+            loops = Z[None] @ self.signals
 
         def pushed(rows: Array) -> Array:
-            room = np.tile(self.lam - plants.disturbance(rows) - np.abs(rows) @ spread, len(loops))
+            room = np.tile(self.lam - dynamics.disturbance.support(rows) - np.abs(rows) @ spread, len(loops))
             return pulled_back((rows @ loops).reshape(len(room), -1), room)
 
-        looked = plants.n <= 10 or len(loops) > 1
+        looked = dynamics.n <= 10 or len(loops) > 1
         with progress("Growing the facets", unit="step") as bar:
             while len(newest):
                 newest = outer.cut(pushed(newest))
-                if not looked and len(newest) and len(outer.rows) > 4 * plants.n:
+                if not looked and len(newest) and len(outer.rows) > 4 * dynamics.n:
                     looked = True
                     _look_ahead(outer, newest, pushed)
                 bar.update()
@@ -110,28 +112,29 @@ class Recursion:
 
     def maximal(self) -> Found:
         """Cut with the worst plant at each violating vertex: a little too deep, so that the cutting ends."""
-        plants, S, visited = self.plants, self.listed, 0
+        S, visited = self.listed, 0
         if not self.uncertain:
             return Found(S, Cover.MAXIMAL)
         outer = self.outer(S.A, len(S.A) + _EXTRA_FACETS)
         deeper = min(_DEEPER, self._remainder.push.max(), max(self._gap, 0.0) / 10)
         with progress("Cutting with the worst plants", unit="round") as bar:
             while True:
-                vertices = plants.affordable_vertices(S, VERTICES - _ROUND - visited)
+                vertices = self.plants.effort.affordable_vertices(S, VERTICES - _ROUND - visited)
                 if vertices is None:
                     raise NoSetError(Stop.LIMIT, "vertices")
                 visited += _ROUND + len(vertices)
-                pushes, bounds = plants.disturbance(S.A), np.full(len(S.A), self.lam + TOLERANCE / 10)
-                worst = plants.worst_case(S.A, pushes)
+                pushes = self.dynamics.disturbance.support(S.A)
+                bounds = np.full(len(S.A), self.lam + TOLERANCE / 10)
+                worst = self.plants.worst_case(S.A, pushes)
                 cuts = worst.cuts(lifted(self.law, vertices), bounds, _EXTRA_FACETS // 4, each_point=1)
                 if not cuts.violated:
                     return Found(S, Cover.MAXIMAL)
                 room = self.lam - deeper - pushes[cuts.facets]
-                S = self.close(outer, outer.cut(pulled_back(plants.closed_loop(self.law, cuts.rows), room)))
+                S = self.close(outer, outer.cut(pulled_back(cuts.rows @ self.signals, room)))
                 bar.update()
 
 
-def _is_centred(D: Convex | None) -> bool:
+def _is_centred(D: Convex) -> bool:
     """Whether D is exactly its own mirror image."""
     if not isinstance(D, Polyhedron):
         return True

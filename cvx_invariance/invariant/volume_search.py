@@ -4,11 +4,12 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import progress
+from ..impulse.estimated import corners_and_box
 from ..sets import Polyhedron
 from ..sets.structure import fold, is_mirrored
 from ..uncertainty import lifted
-from .laws import Laws, descend
-from .peaks import corners_and_box
+from ..uncertainty.dynamics import spread_over
+from .gains import Laws, descend
 from .volume import VolumeCost
 
 _WORK = 6e5  # multiplications per step of the horizon, for one pass
@@ -20,14 +21,14 @@ class VolumeSearch:
     """Proposes laws [K k0], the most promising first."""
 
     def __init__(self, laws: Laws) -> None:
-        self._laws, plants, n = laws, laws.plants, laws.plants.n
-        limits = laws.limits * np.concatenate([laws.x, laws.u, [1.0]])
-        corners, half = (each @ np.eye(n)[plants.pushed] / laws.x for each in corners_and_box(plants))
-        mirrored = not plants.affine and all(is_mirrored(rows) for rows in (limits, corners) if rows.any())
+        self._laws = laws
+        n, disturbance, limits = laws.dynamics.n, laws.dynamics.disturbance, laws.rows * laws.sizes
+        corners, half = (each @ np.eye(n)[disturbance.rows] / laws.x for each in corners_and_box(disturbance))
+        mirrored = not laws.dynamics.affine and all(is_mirrored(rows) for rows in (limits, corners) if rows.any())
         if mirrored:
             limits = limits[fold(limits)[0]]
-        self._each_member = 1 < len(plants.listed) <= _MEMBERS
-        Z = plants.members if self._each_member else laws.Z[None]
+        self._each_member = 1 < len(laws.plants.hull.stated) <= _MEMBERS
+        Z = laws.plants.members if self._each_member else laws.Z[None]
         self._cost = VolumeCost(*laws.scaled(Z), limits, corners, laws.lam, mirrored)
         self._cost.spread = self._spread = half[0]
         self._margin = self._cost.margin
@@ -72,15 +73,16 @@ class VolumeSearch:
 
     def _hedged(self, law: Array) -> list[Array]:
         """Laws for the central plant with some, or all, of the uncertainty added to its disturbance."""
-        plants, x, u = self._laws.plants, self._laws.x, self._laws.u
+        plants, x = self._laws.plants, self._laws.x
         boundary = self._cost.adapt(law)
-        signals = np.abs(lifted(law, boundary) * np.concatenate([x, u, [1.0]]) @ plants.rough.axes.T).max(axis=0)
-        if (plants.rough.radius @ signals <= 0.01 * self._cost.margin * signals[: plants.n]).all():
+        signals = lifted(law, boundary) * self._laws.sizes
+        sizes = np.abs(signals @ plants.rough.axes.T).max(axis=0)
+        if (plants.rough.radius @ sizes <= 0.01 * self._cost.margin * np.abs(boundary * x).max(axis=0)).all():
             return []
         box, laws = plants.envelope, []
-        signals = np.abs(lifted(law, boundary) * np.concatenate([x, u, [1.0]]) @ box.axes.T).max(axis=0)
         bounds = x * boundary.min(axis=0), x * boundary.max(axis=0)
-        spread = np.minimum(box.radius @ signals, plants.spread_over(law * self._laws.units, bounds)) / x
+        by_corners = spread_over(self._laws.dynamics, law * self._laws.units, bounds)
+        spread = np.minimum(box.radius @ np.abs(signals @ box.axes.T).max(axis=0), by_corners) / x
         shares = (0.1, 0.3) if self._each_member else (0.4, 1.0, 2.0)
         for share in shares if (spread > 0.2 * self._spread + self._cost.margin).any() else (1.0,):
             self._cost.spread = self._spread + share * spread

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Array
-from ..certify import Question, Result
-from ..parts import Gain, with_parts
-from ..runtime import Loop, rest_bounds
+from ..laws import Gain
+from ..results import Question, Result, parts_of
+from ..safety import SafeInputs, rest_bounds, rest_share
 from .band_search import ROOM, BandSearch, TooWideError
 from .cutting import NoSetError, Stop
-from .laws import Laws
+from .gains import Laws
 from .maximal import as_no_set, backing_off, largest
-from .recursion import Found, Recursion
+from .recursion import Found
 from .volume_search import VolumeSearch
 
 _MARGIN = 0.04  # by which the starts are faster than the level; slower ones need many facets
@@ -27,7 +27,7 @@ def widest(question: Question, laws: Laws) -> Result:
     A firm gain uses up U close to the operating point, so its set is narrow. A gentle one lets the plant overshoot.
     """
     ladder = [start * laws.units for start in laws.starts(_MARGIN)]
-    if laws.plants.disturbance_extent.any():
+    if laws.dynamics.disturbance.extent.any():
         band = BandSearch(laws, tight=True).narrowest()
         if band.use >= ROOM:
             raise TooWideError(band, laws)
@@ -37,9 +37,9 @@ def widest(question: Question, laws: Laws) -> Result:
         ladder += VolumeSearch(laws).proposals(3)
 
     def build(law: Array, level: float) -> Found:
-        return largest(Recursion(laws.plants, law, laws.X, laws.U, level))
+        return largest(laws.recursion(law, level))
 
-    promises = [_promise(question, laws, law) - _NO_WIDER * rung / len(ladder) for rung, law in enumerate(ladder)]
+    promises = [_promise(laws, law) - _NO_WIDER * rung / len(ladder) for rung, law in enumerate(ladder)]
     best, reached, failure = None, -np.inf, NoSetError(Stop.DISTURBANCE)
     for tried, rung in enumerate(np.argsort(np.negative(promises))):
         if promises[rung] <= reached + _NO_WIDER or (best and tried >= _BUILT):
@@ -49,25 +49,18 @@ def widest(question: Question, laws: Laws) -> Result:
         except NoSetError as error:
             failure = error
             continue
-        if (share := _share(result, laws)) > reached:
+        if (share := rest_share(laws.X, parts_of(result).rest_bounds)) > reached:
             best, reached = result, share
     if best is None:
         raise failure
     return best
 
 
-def _promise(question: Question, laws: Laws, law: Array) -> float:
+def _promise(laws: Laws, law: Array) -> float:
     """The share that a gain's set could reach at most: that of its set for one plant. It is -inf if there is none."""
     try:
         with as_no_set():
-            S = Recursion(laws.plants, law, laws.X, laws.U, laws.lam).listed
+            S = laws.recursion(law, laws.lam).listed
     except NoSetError:
         return -np.inf
-    return _share(with_parts(question.unanswered("unverified", "", S), law=Gain(law)), laws)
-
-
-def _share(result: Result, laws: Laws) -> float:
-    """The mean share of its limits over which an output can rest."""
-    ends = rest_bounds(laws.plants, Loop(result))
-    widths = np.ptp(laws.X.bounds, axis=0)[laws.plants.layout.y]
-    return 0.0 if ends is None else float(np.mean(np.ptp(ends, axis=0) / widths))
+    return rest_share(laws.X, rest_bounds(SafeInputs(laws.dynamics, laws.limits, S, np.zeros(S.dim)), Gain(law)))

@@ -9,11 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, nonzero
+from ..impulse.estimated import UNSEEN, Excursion, deviations, feedback
+from ..impulse.loops import settling_steps
 from ..sets import extent, extreme_points
 from ..uncertainty import lifted, reach, signal_map
-from ..uncertainty.impulse import settling_steps
+from ..uncertainty.dynamics import spread_over
+from ..uncertainty.plant_set import worst_differences
 from .cutting import NoSetError, Stop, pulled_back
-from .peaks import UNSEEN, Excursion, deviations, feedback
 from .recursion import Cover, Found, Recursion
 
 _SHARE = 0.6  # of the room within the limits that a w above the least may take
@@ -27,14 +29,14 @@ class Widening:
     """The two ways to bound w for one recursion: by a box around the plants, or at the vertices of the set."""
 
     def __init__(self, recursion: Recursion) -> None:
-        plants = recursion.plants
-        self._recursion, self._plants, self._box = recursion, plants, plants.envelope
+        dynamics = recursion.dynamics
+        self._recursion, self._plants, self._box = recursion, dynamics.plants, dynamics.plants.envelope
         law, lam, S = recursion.law, recursion.lam, recursion.listed
-        steps = settling_steps(plants.closed_loop(law, self._box.Z)[:, :-1] / max(lam, 1e-9), extent(S), 1e-4)
+        steps = settling_steps((self._box.Z @ recursion.signals)[:, :-1] / max(lam, 1e-9), extent(S), 1e-4)
         if steps is None:
             raise NoSetError(Stop.DISTURBANCE)
-        self._excursion = Excursion(plants, self._box.Z, law[None], lam, max(steps, 2))
-        high, _, gains = self._excursion.along(np.pad(recursion.limits, ((0, 0), (0, plants.m + 1))))
+        self._excursion = Excursion(dynamics, self._box.Z, law[None], lam, max(steps, 2))
+        high, _, gains = self._excursion.along(np.pad(recursion.limits, ((0, 0), (0, dynamics.m + 1))))
         self._room, self._gains = 1 - high[0], gains[0]
 
     def _between(self, sizes: Array, G: Array, to_w: Array, most: Array) -> Array:
@@ -57,9 +59,8 @@ class Widening:
         """The largest magnitudes along the box's axes: on the widest set, and on the one that is wanted."""
         recursion, box, peaks = self._recursion, self._box, self._excursion.along(self._box.axes)
         most = _BEYOND * box.sizes(recursion.law, recursion.listed)
-        return most, self._between(
-            _BEYOND * peaks.size[0], _BEYOND * peaks.gains[0], box.radius[: self._plants.outputs], most
-        )
+        to_w = box.radius[self._plants.layout.y]
+        return most, self._between(_BEYOND * peaks.size[0], _BEYOND * peaks.gains[0], to_w, most)
 
     def box_is_cheap(self) -> bool:
         """Whether the box takes so little of the room that no other bound could do much better."""
@@ -67,14 +68,15 @@ class Widening:
             most, sizes = self._box_sizes
         except NoSetError:
             return False
-        w = (self._box.radius @ sizes)[: self._plants.outputs]
+        w = (self._box.radius @ sizes)[self._plants.layout.y]
         return bool((sizes == most).all() and (self._gains @ w <= 0.3 * self._room).all())
 
     def by_box(self) -> Found:
         """It needs no vertices."""
         recursion, box = self._recursion, self._box
         lower, upper = (_BEYOND * end for end in recursion.listed.bounds)
-        w, outer = self._plants.spread_over(recursion.law, (lower, upper)), recursion.outer(recursion.limits)
+        w = spread_over(recursion.dynamics, recursion.law, (lower, upper))
+        outer = recursion.outer(recursion.limits)
         by_corners = np.isfinite(w).all()
         if by_corners:
             outer.cut(np.vstack([np.diag(1 / upper), np.diag(1 / lower)]))
@@ -85,26 +87,25 @@ class Widening:
                 raise
         else:
             cutting, w = box.radius.any(axis=0), np.minimum(w, box.radius @ sizes)
-            rows = (box.axes @ signal_map(recursion.law))[cutting]
+            rows = (box.axes @ recursion.signals)[cutting]
             outer.cut(pulled_back(np.vstack([rows, -rows]), np.tile(sizes[cutting], 2)))
         return Found(recursion.close(outer, outer.rows, (box.Z, w)), Cover.BOX)
 
     def by_vertices(self) -> Found:
         """It is tighter, but lists the vertices of the set."""
         recursion, plants, Z = self._recursion, self._plants, self._box.Z
-        signals, pool, outputs = signal_map(recursion.law), deviations(plants, Z), plants.outputs
-        rows = np.concatenate([pool, -pool], axis=1) @ signals
-        reached = reach(recursion.listed, rows.reshape(-1, plants.n + 1)).reshape(outputs, -1)
+        n, outputs = plants.layout.n, plants.layout.outputs
+        pool = deviations(plants, Z)
+        rows = (np.concatenate([pool, -pool], axis=1) @ recursion.signals).reshape(-1, n + 1)
+        reached = reach(recursion.listed, rows).reshape(outputs, -1)
         sizes, G = feedback(self._excursion, pool)
         w = self._between(sizes[0], G[0], np.eye(outputs), UNSEEN * reached.max(axis=1))
         order = np.argsort(-(reached / nonzero(w)[:, None]).ravel())
         order = order[(reached > _DEEPER * w[:, None]).ravel()[order]]
-        outer, wider = recursion.outer(recursion.limits), (Z, np.pad(w, (0, plants.n - outputs)))
+        outer, wider = recursion.outer(recursion.limits), (Z, np.pad(w, (0, n - outputs)))
         recursion.close(outer, outer.rows, wider)
-        newest = outer.cut(
-            pulled_back(rows.reshape(-1, plants.n + 1)[order], _DEEPER * w[order // rows.shape[1]]), 1.04
-        )
-        probes, listings = rows.reshape(-1, plants.n + 1)[:, :-1], 0
+        newest = outer.cut(pulled_back(rows[order], _DEEPER * w[order // reached.shape[1]]), 1.04)
+        probes, listings = rows[:, :-1], 0
         for _ in range(_ROUNDS):
             S = recursion.close(outer, newest, wider)
             points = extreme_points(S, probes)
@@ -112,7 +113,7 @@ class Widening:
                 worst, ends, excess = self._worst_at(points, w)
                 points = extreme_points(S, worst[:, :-1])
             if excess.max() <= 0:
-                vertices, listings = plants.affordable_vertices(S), listings + 1
+                vertices, listings = plants.effort.affordable_vertices(S), listings + 1
                 if vertices is None or listings > _LISTINGS:
                     break
                 worst, ends, excess = self._worst_at(vertices, w)
@@ -124,10 +125,8 @@ class Widening:
 
     def _worst_at(self, points: Array, w: Array) -> tuple[Array, Array, Array]:
         """The deviations that come nearest to w at these points, as rows on [x; 1]; their w; and their excess."""
-        plants, law = self._plants, self._recursion.law
-        axes, ends = np.eye(plants.outputs, plants.n), np.tile(w, 2)
-        axes = np.vstack([axes, -axes])
-        worst = plants.worst_case(axes, np.zeros(len(axes)), relative_to=self._box.Z)
+        law, ends = self._recursion.law, np.tile(w, 2)
+        worst = worst_differences(self._plants, np.eye(len(w), self._plants.layout.n))
         cuts = worst.cuts(lifted(law, points), ends, _CUTS, keep=_CUTS, scale=nonzero(ends))
         return cuts.rows @ signal_map(law), ends[cuts.facets], cuts.excess
 

@@ -1,19 +1,7 @@
 """The formulations, a file for each. Importing one here is all that it takes to build it in."""
 
-from . import box, configured, dual, exact, lmi, paper, vertex, vertex_inputs  # noqa: F401
+from . import box, configured, dual, exact, lmi, paper, vertex, vertex_inputs
 from .by_case import chosen, for_each_case
-from .formulation import Formulation, Source, Unknown, names_for
+from .formulation import Formulation, Given, Unknown, names_for
 from .task import Task
 from .users import Method, UsersFormulation
-
-__all__ = [
-    "Formulation",
-    "Method",
-    "Source",
-    "Task",
-    "Unknown",
-    "UsersFormulation",
-    "chosen",
-    "for_each_case",
-    "names_for",
-]

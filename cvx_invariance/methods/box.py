@@ -6,14 +6,15 @@ from .. import constraints
 from ..constraints.containment import dual_size
 from ..constraints.expressions import require_size
 from ..uncertainty import WorkingSet
-from .formulation import Formulation, Source
+from .formulation import Formulation, Given
+from .input_limits import gain_within
 from .task import Task
 
 
 class Box(Formulation):
     """For data. It needs no vertices, and is sufficient only; on a long log it is close to necessary."""
 
-    name, rank, serves = "box", 2, (Source.EXACT_DATA, Source.NOISY_DATA)
+    name, rank, serves = "box", 2, (Given.EXACT_DATA, Given.NOISY_DATA)
 
     def __init__(self, task: Task) -> None:
         require_size(dual_size(len(task.S.A), task.S))
@@ -28,6 +29,6 @@ class Box(Formulation):
         """The level holds for every plant in the box."""
         task, law = self.task, self.law
         return [
-            *constraints.robust_box(law, task.plants, task.S, task.D, level),
-            *constraints.admissible(law, task.S, task.U, use),
+            *constraints.robust_box(law, task.dynamics, task.S, task.D, level),
+            *gain_within(task.limits, law, task.S, use),
         ]

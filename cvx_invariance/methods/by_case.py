@@ -1,16 +1,37 @@
 """A formulation for each vertex of P, all on one set: the program of a scheduled law."""
 
 from collections.abc import Callable
-from typing import cast
 
 import cvxpy as cp
 import numpy as np
 
 from .._arrays import Array
-from ..parts import Law, mixed
-from ..uncertainty.working_set import WorkingSet, WorkingSets
+from ..laws import Law, mixed
+from ..uncertainty.working_set import WorkingSet
 from .formulation import Formulation, Unknown, named_kind
 from .task import Task
+
+
+class WorkingSets(WorkingSet):
+    """One working set, or none, for each of the plants' `cases`. Their signals come as a stack."""
+
+    def __init__(self, parts: list[WorkingSet | None]) -> None:
+        self.parts = parts
+
+    @property
+    def size(self) -> int:
+        """How many cuts they hold."""
+        return sum(part.size for part in self.parts if part)
+
+    def grow(self, signals: Array, level: Array | float, budget: float) -> bool:
+        """Let each grow. Returns whether any did."""
+        grown = [part.grow(own, level, budget) for part, own in zip(self.parts, signals, strict=True) if part]
+        return any(grown)
+
+
+def parts_for(working: WorkingSet | None, cases: int) -> list[WorkingSet | None]:
+    """The working set of each case, if it has one."""
+    return working.parts if isinstance(working, WorkingSets) else [None] * cases
 
 
 class ByCase(Formulation):
@@ -30,14 +51,12 @@ class ByCase(Formulation):
     def working_set(self) -> WorkingSet | None:
         """Theirs, if any has one."""
         parts = [form.working_set() for form in self._forms]
-        return cast("WorkingSet", WorkingSets(parts)) if any(parts) else None
+        return WorkingSets(parts) if any(parts) else None
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """Those of each."""
-        parts = cast("WorkingSets", working).parts if working else [None] * len(self._forms)
-        return [
-            rule for form, part in zip(self._forms, parts, strict=True) for rule in form.constraints(level, use, part)
-        ]
+        cases = zip(self._forms, parts_for(working, len(self._forms)), strict=True)
+        return [rule for form, part in cases for rule in form.constraints(level, use, part)]
 
     def size(self) -> cp.Expression:
         """The sum of theirs."""
@@ -54,9 +73,9 @@ class ByCase(Formulation):
 
 def for_each_case(task: Task, make: Callable[[Task], Formulation]) -> Formulation:
     """The formulation that `make` gives, for each of the plants' cases if they have several."""
-    if len(task.plants.cases) == 1:
+    if len(task.dynamics.cases) == 1:
         return make(task)
-    return ByCase(task, [make(Task(case, task.S, task.limits, task.sizes)) for case in task.plants.cases])
+    return ByCase(task, [make(Task(case, task.S, task.given, task.sizes)) for case in task.dynamics.cases])
 
 
 def chosen(name: str, task: Task, unknown: Unknown = Unknown.GAIN) -> Formulation:

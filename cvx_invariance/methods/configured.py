@@ -1,23 +1,20 @@
 """The method of `PolytopicInvariance`: the offsets of a polytope, and an input for each of its vertices."""
 
-from dataclasses import replace
-from typing import cast
-
 import cvxpy as cp
 import numpy as np
 
 from .. import _limits, constraints
 from .._arrays import Array
-from ..certify import Question, Result
-from ..certify.point_law import judged_points
 from ..constraints.every_plant import for_some_plants, on_ties
 from ..constraints.expressions import labelled, named, scaled_variable
+from ..results import Question, Result
 from ..sets.configuration import Configuration
 from ..uncertainty import WorkingSet
-from ..uncertainty.scales import cut_off_remark
-from ..uncertainty.working_set import WorkingSets
 from ..uncertainty.worst import FEW
-from .formulation import Formulation, Source, Unknown
+from .by_case import WorkingSets, parts_for
+from .formulation import Formulation, Given, Unknown
+from .found_polytope import judged_points
+from .input_limits import inputs_within
 from .task import Task
 
 
@@ -28,16 +25,17 @@ class Configured(Formulation):
     which each of the plants' cases has its own.
     """
 
-    name, unknown, serves = "exact", Unknown.POLYTOPE, (Source.ANY,)
+    name, unknown, serves = "exact", Unknown.POLYTOPE, (Given.ANY,)
 
     def __init__(self, task: Task, shape: Configuration) -> None:
-        plants, count = task.plants, len(shape.vertices)
-        self.task, self.shape, self._pairs = task, shape, len(plants.listed) * len(shape.A) * count
+        dynamics, count = task.dynamics, len(shape.vertices)
+        self.task, self.shape = task, shape
+        self._pairs = len(task.plants.hull.stated) * len(shape.A) * count
         _limits.require(self._pairs, _limits.PAIRS, "pairs of a facet and a vertex", "Use fewer normals.")
         self.q = cp.Variable(len(shape.A), name="offsets")
-        self.x = cp.reshape(named(shape.to_vertices, "F_I⁻¹") @ self.q, (plants.n, count), order="F")
-        units = np.tile(task.sizes[plants.layout.u, None], count)
-        variables, self.inputs = zip(*(scaled_variable(units, "inputs") for _ in plants.cases), strict=True)
+        self.x = cp.reshape(named(shape.to_vertices, "F_I⁻¹") @ self.q, (dynamics.n, count), order="F")
+        units = np.tile(task.sizes[dynamics.layout.u, None], count)
+        variables, self.inputs = zip(*(scaled_variable(units, "inputs") for _ in dynamics.cases), strict=True)
         self.variables, self.objective = [self.q, *variables], cp.Maximize(cp.sum(self.q))
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
@@ -48,13 +46,13 @@ class Configured(Formulation):
             *labelled("centre", [(1 - level) * q >= 0]),
             *labelled("state limits", [named(task.S.A, "X") @ x <= 1]),
         ]
-        parts = cast("WorkingSets", working).parts if working else [None] * len(self.inputs)
-        for plants, u, part in zip(task.plants.cases, self.inputs, parts, strict=True):
-            rules += constraints.admissible_inputs(u.T, task.U, use)
+        for case, u, part in zip(task.dynamics.cases, self.inputs, parts_for(working, len(self.inputs)), strict=True):
+            rules += inputs_within(task.limits, x, u, use)
             if part:
-                rules += for_some_plants(plants, F, x, u, level * q, part.levels) + on_ties(plants, x, u, task.sizes)
+                rules += for_some_plants(case, F, x, u, level * q, part.levels)
+                rules += on_ties(case.plants.ties, x, u, task.sizes)
             else:
-                rules += constraints.for_every_plant(plants, F, x, u, level * q)
+                rules += constraints.for_every_plant(case, F, x, u, level * q)
         return rules
 
     def working_set(self) -> WorkingSet | None:
@@ -62,8 +60,8 @@ class Configured(Formulation):
         task, shape = self.task, self.shape
         if not task.uncertain and self._pairs <= FEW:
             return None
-        parts = [WorkingSet(case, shape, None, task.uncertain, len(shape.vertices)) for case in task.plants.cases]
-        return cast("WorkingSet", WorkingSets([*parts]))
+        parts = [WorkingSet(case, shape, None, task.uncertain, len(shape.vertices)) for case in task.dynamics.cases]
+        return WorkingSets([*parts])
 
     def bounds(self, level: Array) -> Array:
         """The level times the offsets."""
@@ -72,12 +70,10 @@ class Configured(Formulation):
     def signals(self) -> Array:
         """For each case, a row [x; u; 1] for each vertex."""
         x = self.x.value
-        return np.array([self.task.plants.tied(np.vstack([x, u.value, np.ones(x.shape[1])]).T) for u in self.inputs])
+        cases = (np.vstack([x, u.value, np.ones(x.shape[1])]).T for u in self.inputs)
+        return np.array(list(map(self.task.plants.ties.applied, cases)))
 
     def judged(self, question: Question) -> Result:
         """The checked result for the set and the inputs that the variables hold."""
         result = judged_points(question, self.shape.A, self.q.value, self.signals(), self.task.S)
-        if not result or result.S is None or question.X is None:
-            return result
-        within, states = self.task.S + question.centre, question.plants.frame.states
-        return replace(result, reason=result.reason + cut_off_remark(result.S, question.X, within, states))
+        return question.with_cut_off_remark(result, self.task.S + question.centre) if result else result

@@ -8,17 +8,18 @@ from ..constraints.expressions import require_size
 from ..constraints.robust import for_each_member
 from ..uncertainty import WorkingSet
 from .box import Box
-from .formulation import Formulation, Source
+from .formulation import Formulation, Given
+from .input_limits import gain_within
 from .task import Task
 
 
 class Dual(Formulation):
     """For one plant, or each member of a family. It needs no vertices."""
 
-    name, rank, serves = "dual", 4, (Source.EXACT_DATA, Source.MODEL)
+    name, rank, serves = "dual", 4, (Given.EXACT_DATA, Given.MODEL)
 
     def __init__(self, task: Task) -> None:
-        require_size(dual_size(len(task.S.A) * len(task.plants.listed), task.S))
+        require_size(dual_size(len(task.S.A) * len(task.plants.hull.stated), task.S))
         super().__init__(task)
 
     @classmethod
@@ -35,7 +36,7 @@ class Dual(Formulation):
         """P >= 0, P S = S (A + B K) and P 1 <= level, and likewise for the inputs."""
         task, law = self.task, self.law
         return [
-            *constraints.explored(law, task.plants, units=task.units),
-            *for_each_member(law, task.plants, task.S, level, "dual"),
-            *constraints.admissible(law, task.S, task.U, use),
+            *constraints.explored(law, task.dynamics, units=task.units),
+            *for_each_member(law, task.dynamics, task.S, level, "dual"),
+            *gain_within(task.limits, law, task.S, use),
         ]

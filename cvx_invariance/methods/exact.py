@@ -4,14 +4,15 @@ import cvxpy as cp
 
 from .. import _limits, constraints
 from ..uncertainty import WorkingSet
-from .formulation import Formulation, Source
+from .formulation import Formulation, Given
+from .input_limits import gain_within
 from .task import Task
 
 
 class Exact(Formulation):
     """For data. It is necessary and sufficient."""
 
-    name, rank, serves, lists_vertices = "exact", 1, (Source.EXACT_DATA, Source.NOISY_DATA), True
+    name, rank, serves, lists_vertices = "exact", 1, (Given.EXACT_DATA, Given.NOISY_DATA), True
 
     def __init__(self, task: Task) -> None:
         pairs = len(task.S.A) * len(task.S.vertices)
@@ -20,18 +21,19 @@ class Exact(Formulation):
 
     def working_set(self) -> WorkingSet:
         """The worst plants that some gain has met."""
-        return WorkingSet(self.task.plants, self.task.S, self.task.U, True, 20 + 4 * self.law.size)
+        return WorkingSet(self.task.dynamics, self.task.S, self.task.U, True, 20 + 4 * self.law.size)
 
     @classmethod
     def suits(cls, task: Task) -> bool:
         """Whether the data leave more than one plant, and the worst can be found at every vertex."""
-        return task.uncertain and task.plants.affordable_vertices(task.S) is not None
+        return task.uncertain and task.plants.effort.affordable_vertices(task.S) is not None
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """S Z [s; K s + k0; 1] + h_D(S) <= level for every plant Z that fits, and U K s <= use, at each vertex s."""
         task, law = self.task, self.law
+        cuts, corners = (working.levels, working.inputs) if working else (None, None)
         return [
-            *constraints.explored(law, task.plants, units=task.units),
-            *constraints.robust_exact(law, task.plants, task.S, task.D, level, at=working.levels if working else None),
-            *constraints.admissible(law, task.S, task.U, use, form="vertex", at=working.inputs if working else None),
+            *constraints.explored(law, task.dynamics, units=task.units),
+            *constraints.robust_exact(law, task.dynamics, task.S, task.D, level, at=cuts),
+            *gain_within(task.limits, law, task.S, use, form="vertex", at=corners),
         ]

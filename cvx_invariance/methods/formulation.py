@@ -8,16 +8,17 @@ import numpy as np
 
 from .. import _limits
 from .._arrays import Array
-from ..certify import Check, Question, Result, check
+from ..checker import Check, check
 from ..constraints.expressions import named, scaled_variable
-from ..parts import Gain, Law
+from ..laws import Gain, Law
+from ..results import Question, Result
 from ..uncertainty import WorkingSet, lifted
 from .task import Task
 
 _BUILT_IN: list[type["Formulation"]] = []
 
 
-class Source(Enum):
+class Given(Enum):
     """The evidence that a problem class takes."""
 
     EXACT_DATA = auto()
@@ -59,7 +60,7 @@ class Formulation:
     """
 
     name, rank, unknown, restriction = "", 0, Unknown.GAIN, ""
-    serves: ClassVar[tuple[Source, ...]] = ()
+    serves: ClassVar[tuple[Given, ...]] = ()
     lists_vertices = False  # if so, the checker is given them, however many they are
     by_user = False
     K: cp.Expression | None = None
@@ -73,10 +74,10 @@ class Formulation:
 
     def __init__(self, task: Task) -> None:
         self.task = task
-        variable, law = scaled_variable(task.units[:, : task.plants.n], "K")
+        variable, law = scaled_variable(task.units[:, : task.dynamics.n], "K")
         self.variables = [variable]
-        if task.plants.affine:
-            variable, offset = scaled_variable(task.units[:, task.plants.n :], "k0")
+        if task.dynamics.affine:
+            variable, offset = scaled_variable(task.units[:, task.dynamics.n :], "k0")
             self.variables.append(variable)
             law = cp.hstack([law, offset])
         self.set_law(law)
@@ -84,10 +85,10 @@ class Formulation:
     def set_law(self, law: cp.Expression) -> None:
         """Let this expression be the gain."""
         self.law = law
-        if self.task.plants.affine:
+        if self.task.dynamics.affine:
             self.K, self.k0 = law[:, :-1], law[:, -1]
         else:
-            self.K, self.k0 = law, cp.Constant(np.zeros(self.task.plants.m))
+            self.K, self.k0 = law, cp.Constant(np.zeros(self.task.dynamics.m))
 
     @classmethod
     def suits(cls, task: Task) -> bool:
@@ -130,7 +131,7 @@ class Formulation:
         """The checker's figures for that law."""
         task, S = self.task, self.task.S
         listed = self.lists_vertices and len(S.A) * len(S.vertices) <= _limits.PAIRS
-        return check(task.plants, self.value(), S, task.limits, vertices=S.vertices if listed else None)
+        return check(task.dynamics, task.given, self.value(), S, vertices=S.vertices if listed else None)
 
     def judged(self, question: Question) -> Result:
         """The checked result for that law."""
@@ -141,7 +142,7 @@ class Formulation:
         return all(each.value is not None and np.isfinite(each.value).all() for each in self.variables)
 
 
-def names_for(unknown: Unknown, evidence: Source) -> list[str]:
+def names_for(unknown: Unknown, evidence: Given) -> list[str]:
     """The methods that look for this `unknown` from this kind of evidence."""
     return ["auto", *(kind.name for kind in _BUILT_IN if kind.unknown == unknown and evidence in kind.serves)]
 

@@ -3,25 +3,25 @@
 import cvxpy as cp
 
 from .. import constraints
-from ..certify import Question, Result
 from ..constraints.expressions import named, require_size
 from ..constraints.robust import for_each_member
 from ..errors import InputError
 from ..evidence import Data, unscheduled
-from ..parts import parts_of, with_parts
+from ..results import Question, Result, parts_of, with_parts
 from ..uncertainty import WorkingSet
-from .formulation import Formulation, Source
+from .formulation import Formulation, Given
+from .input_limits import gain_within
 from .task import Task
 
 
 class Paper(Formulation):
     """For data the variable is G, with X0 G = I and K = U0 G. "auto" never picks it: it grows with the log."""
 
-    name, serves, lists_vertices = "paper", (Source.EXACT_DATA, Source.NOISY_DATA, Source.MODEL), True
+    name, serves, lists_vertices = "paper", (Given.EXACT_DATA, Given.NOISY_DATA, Given.MODEL), True
 
     def __init__(self, task: Task) -> None:
         data, columns = task.plant, task.units.shape[1]
-        if task.plants.frame.disturbances:
+        if task.dynamics.frame.disturbances:
             raise InputError('The paper has no measured disturbances. Use the method "exact" or "box".')
         if isinstance(data, Data):
             unscheduled(data, 'The method "paper"')
@@ -37,9 +37,9 @@ class Paper(Formulation):
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """Theorems 1 and 2 for exact data, Proposition 1 for noisy data, and the classical LP for a model."""
         data, S, D, G = self.task.plant, self.task.S, self.task.D, self.G
-        inputs = constraints.admissible(self.law, S, self.task.U, use, form="vertex")
+        inputs = gain_within(self.task.limits, self.law, S, use, form="vertex")
         if not isinstance(data, Data):
-            return for_each_member(self.law, self.task.plants, S, level, "printed") + inputs
+            return for_each_member(self.law, self.task.dynamics, S, level, "printed") + inputs
         if D is None:
             states = constraints.contractive(named(data.X1, "X1") @ G, S, level, form="printed")
         else:

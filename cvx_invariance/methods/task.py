@@ -1,12 +1,14 @@
 """What a method is asked."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .._arrays import Array
+from ..evidence import InputLimits
 from ..sets import Polyhedron, box
-from ..uncertainty import PlantSet, signal_map
+from ..uncertainty import Dynamics, signal_map
 from ..uncertainty.scales import law_units, signal_sizes
 
 _NEAR_TIE = 1e-5  # of an input's size: a solver may miss a tie by so much
@@ -17,12 +19,9 @@ class Task:
 
     Attributes
     ----------
-    plant : Data, Model or Family
-    S, D : Polyhedron
-    U : Polyhedron
-        The input limits; or, if there are none, a cube whose use is the peak input divided by `peak`.
-    limits : Polyhedron or None
-        The input limits as given.
+    given : InputLimits
+    limits : InputLimits
+        The same; but without a U, they have a cube, whose use is the peak input divided by `peak`.
     budget : float
         The largest input use allowed: 1, or inf with no limits.
     sizes : ndarray
@@ -31,28 +30,34 @@ class Task:
         A typical size for each entry of the law, which is K, or [K k0] with a constant term.
     """
 
-    def __init__(self, plants: PlantSet, S: Polyhedron, U: Polyhedron | None, sizes: Array | None = None) -> None:
-        self.plants, self.plant, self.S, self.D, self.limits = plants, plants.evidence, S, plants.D, U
-        self.sizes = signal_sizes(plants, S, U) if sizes is None else sizes
-        inputs = self.sizes[plants.layout.u]
-        self.peak, self.budget = (float(inputs.max()), np.inf) if U is None else (1.0, 1.0)
-        self.U = Polyhedron(box(np.ones(plants.m)).A / self.peak, np.ones(2 * plants.m)) if U is None else U
-        self.units = law_units(plants, self.sizes)[:, : plants.n + plants.affine]
+    def __init__(self, dynamics: Dynamics, S: Polyhedron, limits: InputLimits, sizes: Array | None = None) -> None:
+        self.dynamics, self.S, self.given = dynamics, S, limits
+        self.plant, self.plants, self.D = dynamics.source.evidence, dynamics.plants, dynamics.disturbance.D
+        self.sizes = signal_sizes(dynamics, S, limits.U) if sizes is None else sizes
+        self.units = law_units(dynamics.layout, self.sizes)[:, : dynamics.n + dynamics.affine]
+        self.peak = float(self.sizes[dynamics.layout.u].max()) if limits.U is None else 1.0
+        self.budget = np.inf if limits.U is None else 1.0
+        self.U = limits.U or Polyhedron(box(np.ones(dynamics.m)).A / self.peak, np.ones(2 * dynamics.m))
+        self.limits = replace(limits, U=self.U)
 
     @cached_property
     def uncertain(self) -> bool:
         """Whether the evidence is data whose noise or rounding leaves more than one plant."""
-        return self.plants.has_unlisted_noise or not self.plants.remainder(self.S.A, self.sizes).negligible
+        return self.plants.hull.noisy or not self.plants.hull.remainder(self.S.A, self.sizes).negligible
+
+    @property
+    def pairs(self) -> int:
+        """Those of a facet and a vertex of S, over all the listed plants."""
+        return len(self.plants.hull.stated) * len(self.S.A) * len(self.S.vertices)
 
     def completed(self, value: Array) -> Array:
         """A solver's law as [K k0], with tied inputs put exactly on their ties."""
-        law = np.zeros((self.plants.m, self.plants.n + 1))
+        layout = self.dynamics.layout
+        law = np.zeros((layout.inputs, layout.n + 1))
         law[:, : value.shape[1]] = value
-        if not self.plants.ties:
-            return law
-        signals, size = signal_map(law), self.sizes[self.plants.layout.without_u]
-        for tie in self.plants.ties:
+        signals = signal_map(law)
+        for tie in self.plants.ties.each:
             exact = tie.coefficients @ signals
-            if np.abs(signals[tie.signal] - exact) @ size <= _NEAR_TIE * self.sizes[tie.signal]:
+            if np.abs(signals[tie.signal] - exact) @ self.sizes[layout.without_u] <= _NEAR_TIE * self.sizes[tie.signal]:
                 signals[tie.signal] = exact
-        return signals[self.plants.layout.u]
+        return signals[layout.u]

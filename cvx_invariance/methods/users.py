@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
-import copy
+from typing import NamedTuple
 
 import cvxpy as cp
 
 from .. import constraints
 from ..constraints.expressions import as_constraints
 from ..errors import InputError
-from ..uncertainty import Plants, WorkingSet
+from ..evidence import Evidence
+from ..inference import Plants
+from ..sets import Convex, Polyhedron
+from ..uncertainty import WorkingSet
 from .formulation import Formulation
 from .task import Task
+
+
+class PublicTask(NamedTuple):
+    """What a `Method` is given."""
+
+    plant: Evidence
+    plants: Plants
+    S: Polyhedron
+    U: Polyhedron
+    D: Convex | None
 
 
 class Method:
@@ -36,7 +49,7 @@ class Method:
         return type(self).__name__
 
     def constraints(
-        self, task: Task, law: cp.Expression, level: cp.Expression, use: cp.Expression
+        self, task: PublicTask, law: cp.Expression, level: cp.Expression, use: cp.Expression
     ) -> list[cp.Constraint]:
         """Constraints under which `law` has at most this level (contraction factor) and this input use.
 
@@ -64,7 +77,7 @@ class UsersFormulation(Formulation):
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """The user's, and that inputs which moved together in the data still do."""
-        shown = copy.copy(self.task)
-        vars(shown).update(plants=Plants(self.task.plants), uncertain=self.task.uncertain)
+        task = self.task
+        shown = PublicTask(task.plant, Plants(task.dynamics), task.S, task.U, task.D)
         own = as_constraints(self._method.constraints(shown, self.law, level, use), f"{self.name}.constraints()")
-        return own + constraints.explored(self.law, self.task.plants, units=self.task.units)
+        return own + constraints.explored(self.law, task.dynamics, units=task.units)

@@ -8,28 +8,29 @@ from ..sets import vertices_within
 from ..uncertainty import WorkingSet
 from ..uncertainty.worst import FEW
 from .exact import Exact
-from .formulation import Formulation, Source
+from .formulation import Formulation, Given
+from .input_limits import gain_within
 from .task import Task
 
 
 class Vertex(Formulation):
     """For one plant, or each member of a family."""
 
-    name, rank, serves = "vertex", 3, (Source.EXACT_DATA, Source.MODEL)
+    name, rank, serves = "vertex", 3, (Given.EXACT_DATA, Given.MODEL)
 
     def __init__(self, task: Task) -> None:
-        self._count = len(task.plants.listed) * len(task.S.A) * len(task.S.vertices)  # too many vertices raise here
+        self._count = task.pairs  # too many vertices raise here
         super().__init__(task)
 
     def working_set(self) -> WorkingSet | None:
         """The inequalities that some gain has violated, unless there are few in all."""
-        return WorkingSet(self.task.plants, self.task.S, self.task.U, False, FEW) if self._count > FEW else None
+        return WorkingSet(self.task.dynamics, self.task.S, self.task.U, False, FEW) if self._count > FEW else None
 
     @classmethod
     def suits(cls, task: Task) -> bool:
         """Whether the plants can be listed, and S has many facets in few dimensions."""
         facets = len(task.S.A)
-        crowded = facets * len(task.plants.listed) > max(24, 4 * task.S.dim)
+        crowded = facets * len(task.plants.hull.stated) > max(24, 4 * task.S.dim)
         return not task.uncertain and crowded and vertices_within(task.S, 50 * facets) is not None
 
     @classmethod
@@ -40,14 +41,13 @@ class Vertex(Formulation):
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """S (A + B K) s <= level and U K s <= use, at each vertex s."""
         task, law = self.task, self.law
-        if len(task.plants.listed) > 1:
-            states = constraints.robust_exact(
-                law, task.plants, task.S, task.D, level, at=working.levels if working else None
-            )
+        cuts = working.levels if working else None
+        if len(task.plants.hull.stated) > 1:
+            states = constraints.robust_exact(law, task.dynamics, task.S, task.D, level, at=cuts)
         else:
-            states = for_each_member(law, task.plants, task.S, level, "vertex", working.levels[:2] if working else None)
+            states = for_each_member(law, task.dynamics, task.S, level, "vertex", cuts and cuts[:2])
         return [
-            *constraints.explored(law, task.plants, units=task.units),
+            *constraints.explored(law, task.dynamics, units=task.units),
             *states,
-            *constraints.admissible(law, task.S, task.U, use, form="vertex", at=working.inputs if working else None),
+            *gain_within(task.limits, law, task.S, use, form="vertex", at=working.inputs if working else None),
         ]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, points, vector
 from ..errors import InputError
-from ..parts import Answer
+from ..results import Result
 from ..runtime import Loop
 from ..sets import extreme_points
 from .canvas import COLOURS, GUIDE, Panels, axes, draw_limits, legend, panels, plain, time_axis
@@ -25,7 +25,7 @@ _STEPPED_IN: dict[str, Any] = {"color": COLOURS[2], "linestyle": "none", "marker
 
 
 def plot_run(
-    result: Answer,
+    result: Result,
     y: ArrayLike | None = None,
     u: ArrayLike | None = None,
     *,

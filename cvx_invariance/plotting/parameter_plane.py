@@ -9,9 +9,9 @@ import numpy as np
 
 from .._arrays import nonzero
 from ..errors import InputError
-from ..evidence import Model, System, matrix_of
-from ..uncertainty import Plants, allowed_plants
-from ..uncertainty.plants import entry_label, matrix_in
+from ..evidence import Model, System, frame_of, matrix_of
+from ..inference import Plants, dynamics_of
+from ..inference.plants import entry_label, furthest_of, matrix_in
 from .canvas import BLOCKING, axes, legend, plain
 from .outlines import circle
 
@@ -46,21 +46,21 @@ def plot_plants(
     """
     if not isinstance(plants, Plants):
         raise InputError(f"plants must come from ci.consistent_plants, not be {type(plants).__name__}.")
-    allowed, (rows, columns) = allowed_plants(plants, plants.D), _as_entries(entries, plants)
+    rows, columns = _as_entries(entries, plants)
     widths = np.ptp(plants.bounds, axis=0)[rows, columns]
     directions = circle() / nonzero(np.where(np.isfinite(widths), widths, 1.0))
-    weights = np.zeros((len(directions), *allowed.Z.shape))
+    weights = np.zeros((len(directions), plants.n, plants.n + plants.m + 1))
     weights[:, rows, columns] = directions
-    outline = allowed.furthest(weights)[:, rows, columns]
+    outline = furthest_of(plants, weights)[:, rows, columns]
     centre = matrix_of(plants.centre)[rows, columns]
     marked = None if truth is None else matrix_in(plants, truth, "truth")[rows, columns]
     ax = axes(ax)
-    (line,) = ax.plot(*np.vstack([outline, outline[:1]]).T, label=allowed.wording.title)
+    (line,) = ax.plot(*np.vstack([outline, outline[:1]]).T, label=dynamics_of(plants, None).source.wording.title)
     ax.fill(*outline.T, color=line.get_color(), alpha=0.2, lw=0)
     ax.plot(*centre, "+", color=line.get_color(), ms=9)
     if marked is not None:
         ax.plot(*marked, "*", color=BLOCKING, ms=10, label="true plant")
-    frame = allowed.frame
+    frame = frame_of(plants)
     across, up = (
         plain(f"{entry_label(plants, row, column)}: {frame.signals[column]} on {frame.states[row]}")
         for row, column in zip(rows, columns, strict=True)

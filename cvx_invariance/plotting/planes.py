@@ -13,7 +13,7 @@ from .._arrays import Array
 from .._display import listed
 from ..errors import InputError
 from ..evidence.frame import numbered
-from ..parts import Answer
+from ..results import Result
 from ..sets import Ellipsoid, SetLike, as_polyhedron, is_bounded, is_empty
 from .canvas import BLOCKING, COLOURS, GUIDE, SET, axes, draw_limits, legend, plain, time_axis
 from .outlines import PlantToDraw, as_plane, contracts_to_a_point, fan, furthest_successors, labelled, outline, runs
@@ -56,7 +56,7 @@ def plot_polyhedron(
 
 
 def plot_sets(
-    *results: Answer,
+    *results: Result,
     labels: Sequence[str] | None = None,
     model: PlantToDraw = None,
     x0: ArrayLike | None = None,
@@ -126,7 +126,7 @@ def plot_sets(
     return ax
 
 
-def plot_image(result: Answer, *, states: Sequence[int | str] | None = None, ax: Axes | None = None) -> Axes:
+def plot_image(result: Result, *, states: Sequence[int | str] | None = None, ax: Axes | None = None) -> Axes:
     """Draw S with its worst-case image after one step, and mark the facets that block an infeasible design.
 
     For an infeasible design, the image is that of the gain that came closest. Where the data leave the plant

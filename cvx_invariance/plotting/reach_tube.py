@@ -12,9 +12,9 @@ from .. import _limits
 from .._arrays import Seed, generator, whole
 from ..errors import InputError
 from ..evidence import PlantLike
+from ..invariant.forward import Motion
 from ..sets import Ellipsoid, NoiseLike, SetLike
 from ..sets.configuration import spread_normals
-from ..uncertainty.forward import Motion
 from .canvas import GUIDE, SET, axes, legend, plain, time_axis
 from .outlines import as_plane, outline
 
@@ -46,7 +46,7 @@ def plot_reachable_sets(
     >>> ax = ci.plotting.plot_reachable_sets(ci.examples.paper().model, [5, 0], K=[0.42, -0.61], D=0.1, steps=8)
     """
     motion = Motion(plant, start, U, K, D, steps)
-    frame, n = motion.plants.frame, motion.plants.n
+    frame, n = motion.dynamics.frame, motion.dynamics.n
     _limits.require(whole(runs, "runs"), _limits.MEMBERS, "runs")
     _limits.require(runs * motion.steps * n, _limits.VALUES, "values in the runs")
     shown = _as_shown(states, frame.states)

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..evidence.schedule import Schedule
-from ..parts import Answer, Law
+from ..laws import Law
+from ..results import Result
 from .canvas import BLOCKING, COLOURS, GUIDE, axes, axis_name, draw_limits, legend, plain, time_axis
 from .outlines import PlantToDraw, contracts_to_a_point, labelled, runs
 from .view import as_designs
@@ -22,7 +23,7 @@ _INPUTS = 4  # inputs in one picture
 
 
 def plot_inputs(
-    *results: Answer,
+    *results: Result,
     labels: Sequence[str] | None = None,
     model: PlantToDraw = None,
     x0: ArrayLike | None = None,
@@ -60,7 +61,7 @@ def plot_inputs(
 
 
 def plot_lyapunov(
-    *results: Answer,
+    *results: Result,
     labels: Sequence[str] | None = None,
     model: PlantToDraw = None,
     x0: ArrayLike | None = None,
@@ -94,7 +95,7 @@ def plot_lyapunov(
     return ax
 
 
-def law_against_schedule(result: Answer, ax: Axes) -> None:
+def law_against_schedule(result: Result, ax: Axes) -> None:
     """The first input at some corners of S, as p crosses P along its first signal."""
     design = as_designs([result])[0]
     schedule, law = cast("Schedule", design.frame.schedule), cast("Law", design.law)

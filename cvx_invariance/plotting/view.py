@@ -8,7 +8,10 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError
 from ..evidence import Data
-from ..parts import Answer, Certificate, ClosedLoop, Law, parts_of
+from ..laws import Law
+from ..results import Result, parts_of
+from ..results.certificate import Certificate
+from ..results.parts import ClosedLoop
 
 _HUGE = 1e100  # at which a diverging run is clipped
 
@@ -16,7 +19,7 @@ _HUGE = 1e100  # at which a diverging run is clipped
 class View:
     """Any result. Its set, its law and its closed loop measure the state from the physical point `x`."""
 
-    def __init__(self, result: Answer) -> None:
+    def __init__(self, result: Result) -> None:
         self.result, self.parts = result, parts_of(result)
         self.frame, self.X = self.parts.setting.frame, self.parts.setting.X
         self.x = self.parts.centre + self.frame.x
@@ -24,8 +27,7 @@ class View:
     @property
     def data(self) -> Data | None:
         """The log, unless the result was stored, or the log has the products with p among its inputs."""
-        data = None if self.parts.plants is None else self.parts.plants.data
-        return None if self.frame.schedule else data
+        return None if self.frame.schedule else self.parts.data
 
     @property
     def band(self) -> Array | None:
@@ -45,7 +47,7 @@ class View:
 class Design(View):
     """A result that has a set and a closed loop. Without a law of its own, its level is inf."""
 
-    def __init__(self, result: Answer) -> None:
+    def __init__(self, result: Result) -> None:
         super().__init__(result)
         self.certificate = cast("Certificate", self.parts.certificate)
         self.loop = cast("ClosedLoop", self.parts.closed_loop)
@@ -71,9 +73,9 @@ class Design(View):
         return np.asarray(np.clip(after, -_HUGE, _HUGE))
 
 
-def as_designs(results: Sequence[Answer], *, with_law: bool = True) -> list[Design]:
+def as_designs(results: Sequence[Result], *, with_law: bool = True) -> list[Design]:
     """The results, provided that each has something to draw."""
-    if not results or not all(isinstance(result, Answer) for result in results):
+    if not results or not all(isinstance(result, Result) for result in results):
         raise InputError("Give one or more results, as solve, verify and find_set return them.")
     for result in results:
         parts = parts_of(result)

@@ -4,14 +4,3 @@ from .classes import ControlInvariance, MinLambda, ModelBased, NominalContractiv
 from .comparison import compare
 from .ellipsoidal import EllipsoidalInvariance
 from .polytopic import PolytopicInvariance
-
-__all__ = [
-    "ControlInvariance",
-    "EllipsoidalInvariance",
-    "MinLambda",
-    "ModelBased",
-    "NominalContractivity",
-    "PolytopicInvariance",
-    "RobustInvariance",
-    "compare",
-]

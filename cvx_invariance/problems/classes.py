@@ -7,28 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
-from ..certify import Question
 from ..errors import InputError
-from ..evidence import (
-    Data,
-    Evidence,
-    Family,
-    Model,
-    PlantLike,
-    Scheduled,
-    System,
-    as_data_or_plants,
-    as_model,
-    as_noise,
-    as_plant,
-    as_state_set,
-    frame_of,
-)
-from ..methods import Method, Source, Unknown
-from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, box
-from ..uncertainty import Plants, allowed_plants
-from ..uncertainty.centres import as_any_limits, bounded_limits, middle_of, resting_centre
-from .problem import GainProblem, Problem, as_kept_set
+from ..evidence import Data, Evidence, Family, Model, PlantLike, Scheduled, System, as_data, as_model, as_plant
+from ..inference import Plants
+from ..methods import Given, Method, Unknown
+from ..results import Question, as_question
+from ..sets import NoiseLike, Polyhedron, SetLike, as_limits
+from ..uncertainty.centres import bounded_limits, middle_of, resting_centre
+from .problem import GainProblem, Problem, as_any_state_limits, as_kept_set
+
+
+def _as_data_or_plants(value: Data | Plants) -> Evidence:
+    return value if isinstance(value, Plants) else as_data(value)
 
 
 class NominalContractivity(GainProblem):
@@ -63,7 +53,7 @@ class NominalContractivity(GainProblem):
     ) -> None:
         if lam is None:
             raise InputError("lam must be a number. For the least level, use MinLambda.")
-        super().__init__(as_data_or_plants(data), S, U, None, lam, method)
+        super().__init__(_as_data_or_plants(data), S, U, None, lam, method)
 
 
 class MinLambda(GainProblem):
@@ -83,7 +73,7 @@ class MinLambda(GainProblem):
     def __init__(
         self, data: Data | Plants, S: SetLike, U: SetLike | None = None, *, method: str | Method = "auto"
     ) -> None:
-        super().__init__(as_data_or_plants(data), S, U, None, None, method)
+        super().__init__(_as_data_or_plants(data), S, U, None, None, method)
 
 
 class RobustInvariance(GainProblem):
@@ -112,7 +102,7 @@ class RobustInvariance(GainProblem):
     (array([[-2.]]), 0.4)
     """
 
-    _evidence = Source.NOISY_DATA
+    _evidence = Given.NOISY_DATA
 
     def __init__(
         self,
@@ -124,7 +114,7 @@ class RobustInvariance(GainProblem):
         lam: float | None = None,
         method: str | Method = "auto",
     ) -> None:
-        evidence = as_data_or_plants(data)
+        evidence = _as_data_or_plants(data)
         if D is None and not isinstance(evidence, Plants):
             raise InputError("D must be a set or half-widths. To estimate one, use ci.noise_bound(data).")
         super().__init__(evidence, S, U, D, lam, method)
@@ -151,7 +141,7 @@ class ModelBased(GainProblem):
     (array([[-1.5]]), 0.5)
     """
 
-    _evidence = Source.MODEL
+    _evidence = Given.MODEL
 
     def __init__(
         self,
@@ -221,7 +211,7 @@ class ControlInvariance(Problem):
     1.0
     """
 
-    _unknown, _evidence = Unknown.LAW, Source.ANY
+    _unknown, _evidence = Unknown.LAW, Given.ANY
 
     def __init__(
         self,
@@ -238,14 +228,12 @@ class ControlInvariance(Problem):
     def _posed(
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
     ) -> tuple[Question, Polyhedron]:
-        limits = None if U is None else as_any_limits(U, "U", evidence.m)
-        given = as_any_limits(as_state_set(S, "S", frame_of(evidence), limits), "S", None)
-        centre = middle_of(given)
+        given, limits = as_any_state_limits(evidence, S, "S", U)
+        centre, inputs = middle_of(given), limits.U_or_anything
         target = as_kept_set(as_limits(given - centre, "S", None) if centre.any() else given, evidence)
-        question = Question(allowed_plants(evidence, as_noise(D, evidence)), limits, None, "", 0.0)
-        inputs = box(np.full(evidence.m, np.inf)) if limits is None else limits
-        if centre.any() and not question.plants.obstacle:
-            centre = resting_centre(question.plants, *bounded_limits(question.plants, given, inputs))
+        question = as_question(evidence, limits, D, None, "")
+        if centre.any() and not question.dynamics.obstacle:
+            centre = resting_centre(question.dynamics, *bounded_limits(question.dynamics, given, inputs))
             target = as_limits(given - centre, "S", None)
         return question.about(centre, middle_of(inputs)), target
 
@@ -260,5 +248,5 @@ class ControlInvariance(Problem):
 
         For a scheduled law, those for the vertices of P lie side by side.
         """
-        middle = np.tile(self._asked.middle, len(self._task.plants.cases))
+        middle = np.tile(self._asked.setting.limits.middle, len(self._task.dynamics.cases))
         return self._form.law + middle[None] if middle.any() else self._form.law

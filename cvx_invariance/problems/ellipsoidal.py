@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 
-from ..certify import Question, Result, as_question
 from ..errors import InputError
-from ..evidence import Evidence, PlantLike, as_plant, as_state_limits, frame_of, unscheduled
-from ..methods import Source, Unknown
+from ..evidence import Evidence, PlantLike, as_input_limits, as_plant, as_state_limits, frame_of, unscheduled
+from ..methods import Given, Unknown
 from ..methods.lmi import Nominal
-from ..sets import NoiseLike, Polyhedron, SetLike, as_limits
+from ..results import Question, Result, as_question, with_remark
+from ..sets import NoiseLike, Polyhedron, SetLike
 from .line_search import AlphaSearch
 from .problem import Problem
 from .program import Objective, Program
@@ -52,7 +51,7 @@ class EllipsoidalInvariance(Problem):
     (array([[-1.5]]), array([2.]))
     """
 
-    _unknown, _evidence = Unknown.ELLIPSOID, Source.ANY
+    _unknown, _evidence = Unknown.ELLIPSOID, Given.ANY
     _form: Nominal
 
     def __init__(
@@ -90,7 +89,7 @@ class EllipsoidalInvariance(Problem):
 
         Its optimal value is ``log det Q``. After solving it, call `result`.
         """
-        if self.alpha.value is None and not self._task.plants.obstacle:
+        if self.alpha.value is None and not self._task.dynamics.obstacle:
             self.alpha.value = self.lam.value - self._first_gap(self.lam.value)
         return super().problem
 
@@ -116,11 +115,9 @@ class EllipsoidalInvariance(Problem):
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
     ) -> tuple[Question, Polyhedron]:
         """X may be open, and is no set to be kept."""
-        limits = None if U is None else as_limits(U, "U", evidence.m)
+        limits = as_input_limits(U, frame_of(evidence))
         X = as_state_limits(S, "X", frame_of(evidence), limits)
-        question = as_question(evidence, limits, D, None, "")
-        question.X = X
-        return question, X
+        return as_question(evidence, limits, D, None, "", X), X
 
     def _first_gap(self, lam: float) -> float:
         """A guess at ``lam - α``: the share of the level that the disturbance takes."""
@@ -146,11 +143,8 @@ class EllipsoidalInvariance(Problem):
                 if program.objective or program.constraints:
                     raise SolveError(f"{solver.name} found no ellipsoid for your terms, though a small one may exist.")
                 self.solved = widest.restored(gap)
-                result = self._form.judged(question)
-                return replace(
-                    result,
-                    reason=f"{result.reason} {solver.name} failed on the largest ellipsoid, so a larger one may exist.",
-                )
+                remark = f"{solver.name} failed on the largest ellipsoid, so a larger one may exist."
+                return with_remark(self._form.judged(question), remark)
         self.solved = largest.restored(largest.best_gap(gap) if search else gap)
         return self._form.judged(question)
 
@@ -175,4 +169,4 @@ class EllipsoidalInvariance(Problem):
             reason += ", whatever the limits."
         if lam < 1:
             reason += " Try a level nearer 1."
-        return question.unanswered("infeasible", reason + self._form.advice, None)
+        return question.unanswered("infeasible", reason + self._form.advice)

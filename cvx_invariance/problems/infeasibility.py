@@ -10,12 +10,12 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array
 from .._display import listed, without_residue
-from ..certify import Question, Result
 from ..errors import LimitError, NumericalError
+from ..laws import Law
 from ..methods import Formulation, Task, Unknown, chosen
-from ..parts import Law
+from ..results import Question, Result
 from ..sets import extent, support
-from ..uncertainty import PlantSet, regression_of
+from ..uncertainty import Disturbance, Dynamics
 from ..uncertainty.listed import ListedPlants
 from .program import Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
@@ -58,30 +58,30 @@ def infeasible(question: Question, program: Program, solver: Solver, level: floa
         subject = "facets of S are" if len(blocking) > 1 else "facet of S is"
         sentences.append(f"The blocking {subject} {listed(blocking, 6)}.")
     if cause is not Cause.METHOD and _another_set_may_help(question, program, solver):
-        search = (Unknown.LAW if task.plants.frame.schedule else form.unknown).search
+        search = (Unknown.LAW if task.dynamics.frame.schedule else form.unknown).search
         sentences.append(f"Another set within the same limits may work: try {search}.")
-    sentences.append(question.plants.wording.caveat)
+    sentences.append(question.wording.caveat)
     return replace(result, reason=" ".join(filter(None, sentences)), seconds=time.perf_counter() - question.start)
 
 
 def _another_set_may_help(question: Question, program: Program, solver: Solver) -> bool:
     """False where it is plain that no subset of S will do."""
-    task, plants, aim = program.form.task, question.plants, question.goal.aim
+    task, dynamics, aim = program.form.task, question.dynamics, question.goal.aim
     if task.D is not None:  # a subset is no wider than S, and one step of the disturbance must fit in it
-        widths = plants.disturbance(task.S.A) + plants.disturbance(-task.S.A)
+        widths = dynamics.disturbance.support(task.S.A) + dynamics.disturbance.support(-task.S.A)
         if (widths > aim * (support(task.S, task.S.A) + support(task.S, -task.S.A))).any():
             return False
-    if plants.n > 1:
+    if dynamics.n > 1:
         return True
     # On a line a subset has the same shape. It needs less input, but leaves less room for the disturbance.
     with suppress(*_FAILURES):
-        return task.limits is not None and question.goal.met_by(program.least_level(solver, np.inf))
+        return task.given.U is not None and question.goal.met_by(program.least_level(solver, np.inf))
     return False
 
 
 def _facet(task: Task, index: int, centre: Array) -> str:
     """A facet's number and, if it limits one state, that limit in physical units."""
-    row, frame = task.S.A[index], task.plants.frame
+    row, frame = task.S.A[index], task.dynamics.frame
     if np.count_nonzero(row) != 1:
         return str(index)
     k = int(np.abs(row).argmax())
@@ -107,36 +107,37 @@ def _come_closest(question: Question, program: Program, solver: Solver, level: f
 
 def _cause(question: Question, program: Program, solver: Solver, law: Law | None) -> tuple[Cause, float]:
     """The cause, and the least level without it."""
-    form, task, plants, met = program.form, program.form.task, question.plants, question.goal.met_by
+    form, task = program.form, program.form.task
+    dynamics, met = question.dynamics, question.goal.met_by
 
-    def least_level(others: PlantSet) -> float:
-        return Program(chosen("auto", Task(others, task.S, task.limits), form.unknown)).least_level(solver, task.budget)
+    def least_level(others: Dynamics) -> float:
+        return Program(chosen("auto", Task(others, task.S, task.given), form.unknown)).least_level(solver, task.budget)
 
     if program.constraints and met(level := program.with_terms(None, []).least_level(solver, task.budget)):
         return Cause.CONSTRAINTS, level
-    if form.by_user and met(level := least_level(plants)):
+    if form.by_user and met(level := least_level(dynamics)):
         return Cause.METHOD, level
-    if task.limits is not None and met(level := program.least_level(solver, np.inf)):
+    if task.given.U is not None and met(level := program.least_level(solver, np.inf)):
         return Cause.INPUT_LIMIT, level
-    if plants.ties:
+    if dynamics.plants.ties:
         return Cause.TIES, np.inf
-    differ = (task.uncertain and law is not None) or len(plants.listed) > 1
-    if differ and met(level := least_level(ListedPlants.one_of(plants, plants.acting))):
-        for_p = plants.frame.schedule and not met(least_level(plants.identified()))
+    differ = (task.uncertain and law is not None) or len(dynamics.plants.hull.stated) > 1
+    if differ and met(level := least_level(dynamics.among(dynamics.plants.member[None]))):
+        identified = replace(dynamics, base=ListedPlants(dynamics.base.member[None], dynamics.base.layout))
+        for_p = dynamics.frame.schedule and not met(least_level(identified))
         return Cause.SCHEDULE if for_p else Cause.SPREAD, level
-    if plants.acting is not None and met(level := least_level(ListedPlants.one_of(plants, None))):
+    calm = replace(dynamics, disturbance=Disturbance(dynamics.layout))
+    if dynamics.disturbance and met(level := least_level(calm.among(dynamics.plants.member[None]))):
         return Cause.DISTURBANCE, level
     return Cause.SHAPE, np.inf
 
 
 def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) -> str:
-    task, plants = form.task, form.task.plants
+    task, dynamics = form.task, form.task.dynamics
     ties = ""
-    if plants.ties and plants.data is not None:
-        ties = (
-            f"The data are not informative enough: {regression_of(plants.data).describe_ties()}, so only gains that do "
-            "the same can be certified."
-        )
+    if task.plants.ties:
+        tied = task.plants.ties.describe(dynamics.frame.signals)
+        ties = f"The data are not informative enough: {tied}, so only gains that do the same can be certified."
     match cause:
         case Cause.CONSTRAINTS:
             return f"Your constraints are the cause; without them the level is {level:.4g}."
@@ -155,19 +156,19 @@ def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) ->
                 f"effect of {_least_known(task, law)} is too uncertain. Log more samples or larger moves.{other}"
             )
         case Cause.SPREAD:
-            return f"{plants.wording.spread.capitalize()} is the cause; its central plant would allow {level:.4g}."
+            spread = dynamics.source.wording.spread
+            return f"{spread.capitalize()} is the cause; its central plant would allow {level:.4g}."
         case Cause.DISTURBANCE:
             return f"The disturbance is the cause; without it the level is {level:.4g}."
-    return "The shape of S is the cause" + ("." if task.limits is None else ", whatever the input limit.")
+    return "The shape of S is the cause" + ("." if task.given.U is None else ", whatever the input limit.")
 
 
 def _least_known(task: Task, law: Law) -> str:
     """The signals whose uncertain effect adds most to the level, were each input to use its full range."""
-    plants = task.plants
+    dynamics = task.dynamics
     sizes = law.signal_sizes(task.S)
-    if task.limits is not None:
-        sizes[plants.layout.u] = np.where(np.isfinite(extent(task.U)), extent(task.U), sizes[plants.layout.u])
-    shares = plants.rough.push(task.S.A, np.diag(sizes)).max(axis=0)
-    return listed(
-        (plants.frame.signals[index] for index in np.argsort(-shares) if shares[index] >= shares.max() / 3), 4
-    )
+    if task.given.U is not None:
+        sizes[dynamics.layout.u] = np.where(np.isfinite(extent(task.U)), extent(task.U), sizes[dynamics.layout.u])
+    shares = dynamics.plants.rough.push(task.S.A, np.diag(sizes)).max(axis=0)
+    largest_first = [index for index in np.argsort(-shares) if shares[index] >= shares.max() / 3]
+    return listed((dynamics.frame.signals[index] for index in largest_first), 4)

@@ -2,19 +2,22 @@
 
 import cvxpy as cp
 
+from ..evidence import InputLimits
+from ..laws import Law
 from ..methods import Task, Unknown, chosen
-from ..parts import Law
 from ..sets import Polyhedron
-from ..uncertainty import PlantSet
+from ..uncertainty import Dynamics
 from .program import Program, is_infeasible
 from .solvers import SolveError, Solver
 
 _LEEWAY = 1e-8  # of a level: ten times HiGHS's tolerance
 
 
-def gain_for(plants: PlantSet, S: Polyhedron, U: Polyhedron | None, lam: float) -> Law | None:
+def gain_for(dynamics: Dynamics, S: Polyhedron, limits: InputLimits, lam: float) -> Law | None:
     """The law [K k0] with the least level on S, and the least input use at that; None if the level is above `lam`."""
-    form, solver = chosen("auto", Task(plants, S, U)), Solver("HIGHS", {})
+    if limits.rate and limits.U is None:  # the program's use would be the peak input, which has no budget
+        return None
+    form, solver = chosen("auto", Task(dynamics, S, limits)), Solver("HIGHS", {})
     program, budget = Program(form), form.task.budget
     if not (level := program.least_level(solver, budget)) <= lam + _LEEWAY:
         return None
@@ -22,9 +25,9 @@ def gain_for(plants: PlantSet, S: Polyhedron, U: Polyhedron | None, lam: float) 
     return first if is_infeasible(program.run(solver, None, budget, level + _LEEWAY)) else form.value()
 
 
-def fastest_law(plants: PlantSet, S: Polyhedron, U: Polyhedron) -> Law:
+def fastest_law(dynamics: Dynamics, S: Polyhedron, limits: InputLimits) -> Law:
     """The law of `ControlInvariance`, with each vertex at its own least level."""
-    form = chosen("auto", Task(plants, S, U), Unknown.LAW)
+    form = chosen("auto", Task(dynamics, S, limits), Unknown.LAW)
     levels = cp.Variable((1, len(S.vertices)), nonneg=True, name="levels")
     program = Program(form).with_terms(cp.Minimize(cp.sum(levels)), [], levels)
     if is_infeasible(program.run(Solver("HIGHS", {}), None, 1.0)):

@@ -10,16 +10,15 @@ import numpy as np
 
 from .. import _limits
 from .._arrays import Array, whole
-from ..certify import Question, Result
 from ..errors import InputError
-from ..evidence import Evidence, PlantLike, as_noise, as_plant, as_state_set, frame_of
-from ..methods import Method, Source, Unknown
+from ..evidence import Evidence, PlantLike, as_plant
+from ..methods import Given, Method, Unknown
 from ..methods.configured import Configured
-from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_polyhedron, as_room, box, is_bounded
+from ..results import Question, Result, as_question
+from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_polyhedron, as_room, is_bounded
 from ..sets.configuration import Configuration, spread_normals
-from ..uncertainty import allowed_plants
-from ..uncertainty.centres import as_any_limits, bounded_limits, holds_origin, middle_of, resting_centre
-from .problem import Problem
+from ..uncertainty.centres import bounded_limits, holds_origin, middle_of, resting_centre
+from .problem import Problem, as_any_state_limits
 from .program import Program, is_infeasible
 from .solvers import Solver
 
@@ -53,7 +52,7 @@ class PolytopicInvariance(Problem):
     array([-3.,  1.])
     """
 
-    _unknown, _evidence = Unknown.POLYTOPE, Source.ANY
+    _unknown, _evidence = Unknown.POLYTOPE, Given.ANY
     _form: Configured
 
     def __init__(
@@ -92,7 +91,8 @@ class PolytopicInvariance(Problem):
     @property
     def inputs(self) -> cp.Expression:
         """The unknown input for each row of `vertices`, shape (count, m); or one for each vertex of P, side by side."""
-        return cp.hstack([_shifted(u.T, self._asked.middle[None]) for u in self._form.inputs])
+        middle = np.reshape(self._asked.setting.limits.middle, (1, -1))
+        return cp.hstack([_shifted(u.T, middle) for u in self._form.inputs])
 
     @property
     def _facets(self) -> int:
@@ -105,15 +105,13 @@ class PolytopicInvariance(Problem):
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
     ) -> tuple[Question, Polyhedron]:
         """X may be open, and is no set to be kept."""
-        limits = None if U is None else as_any_limits(U, "U", evidence.m)
-        X = as_any_limits(as_state_set(S, "X", frame_of(evidence), limits), "X", None)
-        question = Question(allowed_plants(evidence, as_noise(D, evidence)), limits, None, "", 0.0)
-        question.X, plants = X, question.plants
-        inputs = box(np.full(evidence.m, np.inf)) if limits is None else limits
-        within, closed_inputs = bounded_limits(plants, X, inputs)
+        X, limits = as_any_state_limits(evidence, S, "X", U)
+        question = as_question(evidence, limits, D, None, "", X)
+        dynamics, inputs = question.dynamics, limits.U_or_anything
+        within, closed_inputs = bounded_limits(dynamics, X, inputs)
         centre = middle_of(X)
-        if not (holds_origin(X) or plants.obstacle):
-            centre = resting_centre(plants, within, closed_inputs)
+        if not (holds_origin(X) or dynamics.obstacle):
+            centre = resting_centre(dynamics, within, closed_inputs)
         return question.about(centre, middle_of(inputs)), as_limits(within - centre, "X", None)
 
     def _formulation(self, method: str | Method) -> Configured:
@@ -132,8 +130,8 @@ class PolytopicInvariance(Problem):
         claim = "is invariant" if question.goal.aim == 1 else f"contracts at level {question.goal.aim:.6g}"
         with program.restoring(solved):
             cause = self._cause(program, solver, lam, budget)
-        reason = f"No set of this template within X {claim} for {question.plants.wording.at_once}. {cause}"
-        return question.unanswered("infeasible", reason, None)
+        reason = f"No set of this template within X {claim} for {question.wording.at_once}. {cause}"
+        return question.unanswered("infeasible", reason)
 
     def _cause(self, program: Program, solver: Solver, lam: float, budget: float) -> str:
         """The demand without which there is a set, in words."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -13,14 +12,18 @@ from typing import Any, Self, cast
 import cvxpy as cp
 import numpy as np
 
+from .._arrays import TOLERANCE
 from .._display import counted, listed
-from ..certify import TOLERANCE, Goal, Question, Result, as_level, as_question
+from ..checker import Goal, as_level
 from ..constraints.containment import dual_size, unfolded
 from ..constraints.expressions import as_constraints, require_size
 from ..errors import InputError, NumericalError
-from ..evidence import Evidence, as_noise, as_state_limits, frame_of
-from ..methods import Formulation, Method, Source, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
-from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_target
+from ..evidence import Evidence, InputLimits, as_input_limits, as_state_limits, as_state_set, frame_of
+from ..inference import as_noise
+from ..methods import Formulation, Given, Method, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
+from ..results import Question, Result, as_question, with_remark
+from ..sets import NoiseLike, Polyhedron, SetLike, as_target
+from ..uncertainty.centres import as_any_limits
 from .infeasibility import infeasible
 from .program import Objective, Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
@@ -47,7 +50,7 @@ class Problem:
     """
 
     _unknown: Unknown = Unknown.GAIN
-    _evidence: Source = Source.EXACT_DATA
+    _evidence: Given = Given.EXACT_DATA
 
     def __init__(
         self,
@@ -62,14 +65,14 @@ class Problem:
         self._invariance = self._may_stay(evidence, D)
         self._given = None if lam is None else as_level(lam, one=self._invariance)
         self._asked, target = self._posed(evidence, S, U, D)
-        self._task = Task(self._asked.plants, target, self._asked.U)
+        self._task = Task(self._asked.dynamics, target, self._asked.limits)
         self._form = self._formulation(method)
         self._program = Program(self._form, given=lam is not None)
         self._program.lam.value = self._given
-        given = self._asked.X
+        given = self._asked.setting.X
         if given is None:
             given = target + self._asked.centre if self._asked.centre.any() else target
-        self._arguments = evidence, given, self._asked.limits, self._task.D, lam, method
+        self._arguments = evidence, given, self._asked.setting.limits.U, self._task.D, lam, method
         self.method = self._form.name
         self.solved: cp.Problem | None = None
 
@@ -86,7 +89,7 @@ class Problem:
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
     ) -> tuple[Question, Polyhedron]:
         """The question that every solve asks, and the argument S in its coordinates."""
-        limits = None if U is None else as_limits(U, "U", evidence.m)
+        limits = as_input_limits(U, frame_of(evidence))
         target = as_kept_set(as_state_limits(S, "S", frame_of(evidence), limits), evidence)
         return as_question(evidence, limits, D, None, ""), target
 
@@ -96,7 +99,7 @@ class Problem:
     @property
     def _set(self) -> Polyhedron | None:
         """The set that a result is about; None if it is to be found within X."""
-        return self._task.S if self._asked.X is None else None
+        return self._task.S if self._asked.setting.X is None else None
 
     @property
     def _facets(self) -> int:
@@ -137,7 +140,7 @@ class Problem:
     @cached_property
     def P(self) -> cp.Expression | None:
         """The paper's ``P >= 0`` with ``P S = S (A + B K)``, shape (facets, facets); None if the method has none."""
-        if self._task.plants.obstacle or self.K is None or self._form.working_set():
+        if self._task.dynamics.obstacle or self.K is None or self._form.working_set():
             return None
         found = {each.id: each for rule in self._program.complete() for each in rule.variables() if each.name() == "P"}
         return unfolded(found.popitem()[1], self._task.S) if len(found) == 1 else None
@@ -155,7 +158,7 @@ class Problem:
         otherwise the least level. Its tie-break is off. After solving it, call `result`.
         """
         program = self._program
-        if self._task.plants.obstacle and self._form.G is None:
+        if self._task.dynamics.obstacle and self._form.G is None:
             return self._hopeless
         return program.problem(self._given is not None, self._task.budget, complete=True)
 
@@ -201,22 +204,22 @@ class Problem:
     def result(self) -> Result:
         """Check the gain that `K` holds, after your own solve of `problem` or of a program built on it."""
         task = self._task
-        question = self._question(None if self._given is None else as_level(self.lam.value, one=self._invariance))
-        if task.plants.obstacle:
-            return question.unanswered("infeasible", task.plants.obstacle, self._set)
+        question = self._question(None if self._given is None else self.lam.value)
+        if task.dynamics.obstacle:
+            return question.unanswered("infeasible", task.dynamics.obstacle, self._set)
         if not self._form.holds_a_value():
             name = "The unknown" if self.K is None else "K"
             reason = f"{name} holds no value: the program was not solved, or has no solution. solve() says why."
             return question.unanswered("unverified", reason, self._set)
-        question.solver = self._program.last_solver()
+        question = replace(question, solver=self._program.last_solver())
         try:
             return self._form.judged(question)
         except NumericalError as error:
             return question.unanswered("unverified", f"The check failed: {error}", self._set)
 
     def __repr__(self) -> str:
-        task = self._task
-        sizes = counted(task.plants.n, "state"), counted(task.plants.m, "input"), counted(self._facets, "facet")
+        dynamics = self._task.dynamics
+        sizes = counted(dynamics.n, "state"), counted(dynamics.m, "input"), counted(self._facets, "facet")
         level = "" if self._given is None else f", lam={self._given:g}"
         return f"<{type(self).__name__}: {', '.join(sizes)}{level}, method={self.method!r}>"
 
@@ -230,21 +233,20 @@ class Problem:
         for each, value in zip((*self._form.variables, self.lam), values, strict=True):
             each.save_value(value)
 
-    def _question(self, lam: float | None) -> Question:
-        question = copy.copy(self._asked)
-        question.method, question.start = self.method, time.perf_counter()
-        question.goal = Goal(lam, self._invariance)
-        return question
+    def _question(self, lam: float | None, solver: str | None = None) -> Question:
+        goal = Goal(None if lam is None else as_level(lam, one=self._invariance), self._invariance)
+        return replace(self._asked, goal=goal, method=self.method, start=time.perf_counter(), solver=solver)
 
     def _solve(
         self, solver: Solver, lam: float | None, objective: Objective | None, constraints: list[cp.Constraint]
     ) -> Result:
-        task, program, self.solved = self._task, self._program.with_terms(objective, constraints), None
-        question = self._question(self._given if lam is None else as_level(lam, one=self._invariance))
-        question.solver, aim = solver.name, question.goal.aim
+        task, program = self._task, self._program.with_terms(objective, constraints)
+        self.solved = None
+        question = self._question(self._given if lam is None else lam, solver.name)
+        aim = question.goal.aim
         try:
-            if task.plants.obstacle:
-                return question.unanswered("infeasible", task.plants.obstacle, self._set)
+            if task.dynamics.obstacle:
+                return question.unanswered("infeasible", task.dynamics.obstacle, self._set)
             result = self._attempt(question, program, solver, aim, task.budget)
             last, level, use = result, 0.0, 0.0
             for _ in range(3):  # a solver that is a little inaccurate gets more tries, with that much to spare
@@ -256,7 +258,7 @@ class Problem:
                 last = self._attempt(question, program, solver, max(aim - level, 0.0), task.budget - use)
                 result = last or result
             if result.status == "unverified" and not solver.accurate:
-                result = replace(result, reason=f"{result.reason} {solver.name} stopped short of its accuracy.")
+                result = with_remark(result, f"{solver.name} stopped short of its accuracy.")
         except (SolveError, NumericalError) as error:
             result = question.unanswered("unverified", f"{error} Try another solver or method.", self._set)
         finally:
@@ -298,7 +300,8 @@ class Problem:
     ) -> Result:
         """The checked result of the second stage, or of the first if that is no good."""
         solved, optimum = cast("cp.Problem", self.solved), float((program.level if lam is None else program.use).value)
-        best, back_to_first = optimum if lam is None and solver.accurate else None, remembered(solved.variables())
+        best = optimum if lam is None and solver.accurate else None
+        back_to_first = remembered(solved.variables())
 
         def judged() -> Result:
             result = self._form.judged(question)
@@ -337,6 +340,13 @@ def as_kept_set(S: Polyhedron, evidence: Evidence) -> Polyhedron:
     if S.dim > _LISTED:  # so that no LP is spent on the bounds of a set that is too large
         require_size(dual_size(len(S.A), S), "Use a set with fewer facets.")
     return as_target(S, "S", evidence.n, frame_of(evidence).states)
+
+
+def as_any_state_limits(evidence: Evidence, S: SetLike, name: str, U: SetLike | None) -> tuple[Polyhedron, InputLimits]:
+    """The limits on the state and on the inputs, for a problem in which they need not hold the origin."""
+    frame = frame_of(evidence)
+    limits = InputLimits(frame.layout, None if U is None else as_any_limits(U, "U", evidence.m))
+    return as_any_limits(as_state_set(S, name, frame, limits), name, None), limits
 
 
 def _as_objective(objective: Objective | cp.Expression | None) -> Objective | None:

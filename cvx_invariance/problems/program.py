@@ -66,7 +66,7 @@ class Program:
         objective = self.objective or self.form.objective
         if objective is None:
             first, second = (self.use, self.form.size()) if capped else (self.level, self.use)
-            cost = self._peak * first if capped and self.form.task.limits is None else first
+            cost = self._peak * first if capped and self.form.task.given.U is None else first
             objective = cp.Minimize((cost + self._tie_break * second).set_label(cost.name()))
             rules.append((self._tie_break * first <= self._optimum).set_label("tie-break, which is off"))
         self._problems = {old: each for old, each in self._problems.items() if old[2] in (0, key[2])}

@@ -2,5 +2,3 @@
 
 from .log_files import read_log
 from .matrices import read_matrices
-
-__all__ = ["read_log", "read_matrices"]

@@ -4,6 +4,3 @@ from .c_source import law_source
 from .controller import Controller
 from .filter import SafetyFilter
 from .loop import Loop
-from .rest import rest_bounds
-
-__all__ = ["Controller", "Loop", "SafetyFilter", "law_source", "rest_bounds"]

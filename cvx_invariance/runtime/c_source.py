@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 
 from .._arrays import EPS, LARGEST, TOLERANCE, Array
 from ..errors import InputError, NumericalError
-from ..parts import Answer, Gain
-from ..parts.printing import rate_text, step_text
-from ..sets import is_box
+from ..laws import Gain
+from ..results import Result
+from ..results.printing import rate_text, step_text
+from ..safety import RestPoints
+from ..safety.set_points import usual_bias
 from .c_template import FILTER, TEMPLATE
 from .loop import Loop
 from .safe_table import SafeTable
@@ -53,8 +55,10 @@ def _checked_name(name: str) -> str:
     return name
 
 
-def law_source(result: Answer, name: str) -> str:
+def law_source(result: Result, name: str) -> str:
     """The file for a certified result's law. Its identifiers start with `name`."""
+    if result.corners is not None:
+        raise InputError("to_c is not for scheduled plants. Run the law by controller(), or read it from gains.")
     loop, name = Loop.certified(result), _checked_name(name)
     if not isinstance(loop.law, Gain):
         raise InputError(
@@ -65,34 +69,36 @@ def law_source(result: Answer, name: str) -> str:
     return _source(loop, name, notes, {"K": loop.law.K, "k0": loop.law.k0}, {})
 
 
-def filter_source(tracker: Tracker, name: str, doubts: Sequence[str], assumptions: Sequence[str]) -> str:
-    """The file for a filter and its `tracker`."""
-    safe, rest, name = tracker.safe, tracker.rest, _checked_name(name)
-    loop, plants = safe.loop, safe.plants
-    if plants.ties:
+def filter_source(
+    loop: Loop, rest: RestPoints, tracker: Tracker, name: str, doubts: Sequence[str], assumptions: Sequence[str]
+) -> str:
+    """The file for a filter, with its `track`."""
+    safe, dynamics, name = rest.safe, rest.safe.dynamics, _checked_name(name)
+    if safe.plants.ties:
         raise InputError("The data tie some inputs, which the filter in C cannot keep to. Export the law by to_c.")
-    if not loop.law.linear and plants.m > 1:
+    if not loop.law.linear and dynamics.m > 1:
         raise InputError(
             "With several inputs, the filter in C needs a linear law. Export a result of find_set or design."
         )
     # A law that is not linear is needed only outside S, where the gain of `track` stands in for it.
     K = loop.law.K if isinstance(loop.law, Gain) else tracker.gain
-    G, anchor = SafeTable(safe, rest.sizes).rows(), loop.centre[plants.layout.y]
+    G = SafeTable(safe, loop.law, tracker.sizes).rows()
+    anchor = loop.centre[dynamics.layout.y]
     with suppress(NumericalError):  # the plant may rest nowhere
-        middle = rest.nearest(rest.bounds().mean(axis=0), rest.middle, loop.frame.W.mean(axis=0))
-        anchor = middle[plants.layout.y]
+        middle = rest.nearest(rest.bounds().mean(axis=0))
+        anchor = middle[dynamics.layout.y]
         if (G @ middle > TOLERANCE).any():
             raise InputError(
-                f"With {plants.n} entries in z, the only table that could be proven would not even let the plant rest. "
-                'Use a shorter history, as prefer="wide" does, or a longer log.'
+                f"With {dynamics.n} entries in z, the only table that could be proven would not even let the plant "
+                'rest. Use a shorter history, as prefer="wide" does, or a longer log.'
             )
     tables = {
         "K": K,
-        "k0": loop.law(np.zeros((1, plants.n)))[0],
-        "G": G if len(G) else -np.eye(plants.layout.size)[-1:],  # C has no empty arrays
-        "plant": plants.member[: plants.outputs],
-        "first_bias": rest.middle,
-        "y_size": rest.sizes[plants.layout.y],
+        "k0": loop.law(np.zeros((1, dynamics.n)))[0],
+        "G": G if len(G) else -np.eye(dynamics.layout.size)[-1:],  # C has no empty arrays
+        "plant": dynamics.plants.member[dynamics.layout.y],
+        "first_bias": usual_bias(dynamics),
+        "y_size": tracker.sizes[dynamics.layout.y],
         "anchor": anchor,
         "rest": rest.solution,
         "tracking": tracker.gain,
@@ -105,8 +111,8 @@ def filter_source(tracker: Tracker, name: str, doubts: Sequence[str], assumption
 def _notes(loop: Loop, doubts: Sequence[str], assumptions: Sequence[str]) -> str:
     """The lines of the first comment that depend on the result."""
     notes = [f"Step: {step_text(loop.frame)}"]
-    if loop.frame.rate:
-        notes.append(f"Rate: {rate_text(loop.frame)}")
+    if loop.setting.limits.rate:
+        notes.append(f"Rate: {rate_text(loop.setting)}")
     notes += [f"Doubt: {doubt}" for doubt in doubts] + [f"Assumed: {text}" for text in assumptions]
     return "\n".join(
         textwrap.fill(_as_text(note), 116, initial_indent=" * ", subsequent_indent=" *   ") for note in notes
@@ -119,23 +125,23 @@ def _tables(loop: Loop) -> dict[str, ArrayLike]:
         "y0": loop.y,
         "u0": loop.u,
         "w0": loop.w,
-        "u_limits": loop.ends,
+        "u_limits": loop.clipping.ends,
         "w_limits": loop.w_limits,
         "shifts": loop.shifts,
         "centre": loop.centre,
         "S": loop.certificate.rows,
     }
-    if loop.U is not None and not is_box(loop.U):
-        tables["U"] = loop.U.A / (loop.U.b - loop.U.A @ loop.middle)[:, None]
-        tables["u_middle"] = loop.u + loop.middle
-    if loop.rate is not None:
-        tables["rate"] = loop.rate
+    if loop.clipping.slanted is not None:
+        tables |= {"U": loop.clipping.slanted, "u_middle": loop.clipping.middle}
+    if loop.clipping.rate is not None:
+        tables["rate"] = loop.clipping.rate
     return tables
 
 
 def _source(loop: Loop, name: str, notes: str, own: Mapping[str, Array], of_filter: Mapping[str, object]) -> str:
     """The file with these further tables. It is a filter's if there are values `of_filter`."""
-    layout, squared, tables = loop.frame.layout, loop.certificate.squared, _tables(loop) | dict(own)
+    layout, squared = loop.frame.layout, loop.certificate.squared
+    tables = _tables(loop) | dict(own)
     declared = (
         f"static const double {name}_{key}{''.join(f'[{size}]' for size in np.shape(values))} = {_literal(values)};"
         for key, values in tables.items()
@@ -179,7 +185,7 @@ def _source(loop: Loop, name: str, notes: str, own: Mapping[str, Array], of_filt
         y_end=layout.earlier_y.stop,
         u_end=layout.earlier_u.stop,
         facets=len(loop.certificate.rows),
-        limits=0 if loop.U is None else len(loop.U.A),
+        limits=len(loop.setting.limits.U_rows),
         wait=max(loop.waits[0], loop.waits[1] - (features["rate"] and not features["w"])),  # reset has the last input
         w_wait=loop.waits[1],
         edge=repr((1 + TOLERANCE) ** (2 if squared else 1)),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
+from ..laws import weights_for
 from .loop import Loop
 
 
@@ -51,7 +52,8 @@ class Controller:
     def __call__(self, y: ArrayLike, w: ArrayLike | None = None, *, p: ArrayLike | None = None) -> Array:
         """The input, shape (m,), for the measured outputs y, disturbances w and schedule p. All are physical."""
         loop = self._loop
-        (z, inside), (weights, in_P) = loop.observe(y, w), loop.weights_of(loop.frame, loop.law, p)
+        z, inside = loop.observe(y, w)
+        weights, in_P = weights_for(p, loop.frame, loop.law)
         return loop.advance(z, inside and in_P, loop.lawful(z, weights))
 
     def __repr__(self) -> str:

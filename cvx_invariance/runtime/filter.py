@@ -10,35 +10,38 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, vector
+from .._arrays import ROUND_OFF, Array, vector
 from ..errors import InputError, NumericalError
 from ..evidence import PlantLike
-from ..parts import Answer, plants_for
+from ..laws import weights_for
+from ..results import Result, doubts, parts_of
+from ..results.matching import confirmed_dynamics
+from ..safety import RestPoints, SafeInputs, typical_sizes
+from ..safety.set_points import usual_bias
 from ..sets import Polyhedron
-from ..uncertainty import PlantSet
+from ..uncertainty import Dynamics
 from .c_source import filter_source
-from .in_service import doubts_about_the_filter
 from .loop import Loop
-from .rest import set_points_of
-from .safe_inputs import SafeInputs
 from .surprise import is_impossible
 from .tracking import Tracker
 
+_GRID = 32  # steps from one vertex of P to another; `track` has a regulator for each
+
 
 class _Measured(NamedTuple):
-    """The state at one call, whether the guarantee holds, and for a scheduled plant the mix of the vertices of P."""
+    """One call's state, mix of the vertices of P and plants. It has `safe` inputs only if the guarantee holds."""
 
     z: Array
-    inside: bool
     in_P: bool
     weights: Array | None
-    safe: SafeInputs
+    dynamics: Dynamics
+    safe: SafeInputs | None
 
 
 class _Transition(NamedTuple):
     """One step in service: the plants that it may have been, its [z; u; 1], and the outputs after it."""
 
-    plants: PlantSet
+    dynamics: Dynamics
     step: Array
     y: Array
 
@@ -68,22 +71,22 @@ class SafetyFilter:
     (array([0.1]), array([0.25]))
     """
 
-    def __init__(self, plant: PlantLike, result: Answer) -> None:
+    def __init__(self, plant: PlantLike, result: Result) -> None:
         loop = self._loop = Loop.certified(result)
         if loop.certificate.squared:
             raise InputError("SafetyFilter takes no Ellipsoid. Use a result of find_set or control_invariant_set.")
-        plants = self._plants = plants_for(result, plant)
-        self._safe_inputs = SafeInputs(plants, loop)
-        self._safe_inputs.warm_up()
+        self._safe = parts_of(result).safe_inputs(confirmed_dynamics(result, plant))
+        self._safe.violated(np.concatenate([loop.centre, loop.clipping.middle - loop.u, [1.0]]))  # to warm it up
         self._result = result
+        self._trackers: dict[bytes, Tracker] = {}
         self._forget()
-        self._own_doubts = doubts_about_the_filter(self._safe_inputs, result)
+        self._own_doubts = list(map(str, doubts.about_the_filter(self._safe, loop.certificate, result.doubts)))
         if self._own_doubts:
             warnings.warn(f"The filter may use all of U. {' '.join(self._own_doubts)}", stacklevel=2)
 
     def _forget(self) -> None:
         self._bias: Array | None = None  # until `track` is called
-        self._last_plants: PlantSet | None = None  # those that acted in the last step, unless p was outside P
+        self._last_dynamics: Dynamics | None = None  # those of the last step, unless p was outside P
         self._seen: _Transition | None = None
         self._stepped_in = False
 
@@ -118,7 +121,10 @@ class SafetyFilter:
         Measured disturbances and p are taken in the middle of their ranges. It is flat if there are fewer inputs than
         outputs, and it may be empty.
         """
-        return set_points_of(self._plants, self._loop)
+        safe, schedule = self._safe, self._loop.frame.schedule
+        if schedule:
+            safe = safe.for_part(safe.dynamics.at(np.full(len(schedule.corners), 1 / len(schedule.corners))))
+        return RestPoints(safe, self._sizes).outputs() + self._loop.y
 
     def reset(self, y: ArrayLike | None = None, u: ArrayLike | None = None, *, w: ArrayLike | None = None) -> None:
         """Forget the history, or replace it, as `Controller.reset` does. `track` forgets its estimate too."""
@@ -150,15 +156,18 @@ class SafetyFilter:
         0.7
         """
         loop = self._loop
-        target, now = vector(set_point, "set_point", len(loop.y)) - loop.y, self._measure(y, w, p)
-        tracker = self._tracker if now.weights is None else Tracker(now.safe)
-        bias = tracker.rest.middle if self._bias is None else self._bias
-        if loop.last_step is not None and self._last_plants is not None:
-            error = now.z[: len(target)] - self._last_plants.member[: len(target)] @ loop.last_step
+        target = vector(set_point, "set_point", len(loop.y)) - loop.y
+        now = self._measure(y, w, p)
+        tracker = self._tracker_at(now.weights)
+        bias = usual_bias(now.dynamics) if self._bias is None else self._bias
+        if loop.last_step is not None and self._last_dynamics is not None:
+            error = now.z[: len(target)] - self._last_dynamics.plants.member[: len(target)] @ loop.last_step
             bias = tracker.learnt(bias, error)
         wanted = None
-        with suppress(NumericalError):
-            wanted = loop.u + tracker.wanted(now.z, target, bias) if now.inside else None
+        if now.safe is not None:
+            rest = self._rest if now.weights is None else RestPoints(now.safe, self._sizes)
+            with suppress(NumericalError):
+                wanted = loop.u + tracker.wanted(now.z, rest.nearest(target, bias, now.z[loop.frame.layout.w]))
         u = self._step(now, wanted)
         self._bias = bias
         return u
@@ -178,33 +187,61 @@ class SafetyFilter:
         """
         if self._loop.frame.schedule:
             raise InputError("to_c is not for scheduled plants. Run the filter in Python.")
-        return filter_source(self._tracker, name, self.doubts, self._result.assumptions)
+        return filter_source(
+            self._loop, self._rest, self._tracker_at(None), name, self.doubts, self._result.assumptions
+        )
 
     @cached_property
-    def _tracker(self) -> Tracker:
-        return Tracker(self._safe_inputs)
+    def _sizes(self) -> Array:
+        return typical_sizes(self._safe, self._loop.law)
+
+    @cached_property
+    def _rest(self) -> RestPoints:
+        return RestPoints(self._safe, self._sizes)
+
+    def _tracker_at(self, weights: Array | None) -> Tracker:
+        """That for the nearest p on a grid, so that each Riccati equation is solved once."""
+        steps = np.empty(0) if weights is None else np.round(_GRID * weights)
+        if (key := steps.tobytes()) not in self._trackers:
+            dynamics = self._safe.dynamics.at(steps / steps.sum()) if steps.size else self._safe.dynamics
+            self._trackers[key] = Tracker(dynamics.plants, self._safe.limits, self._loop.law, self._sizes)
+        return self._trackers[key]
 
     def _measure(self, y: ArrayLike, w: ArrayLike | None, p: ArrayLike | None) -> _Measured:
-        loop = self._loop
-        (z, inside), (weights, in_P) = loop.observe(y, w), loop.weights_of(loop.frame, loop.law, p)
-        safe = self._safe_inputs if weights is None else SafeInputs(self._plants.at(weights), loop)
-        return _Measured(z, inside and in_P, in_P, weights, safe)
+        z, inside = self._loop.observe(y, w)
+        weights, in_P = weights_for(p, self._loop.frame, self._loop.law)
+        dynamics = self._safe.dynamics if weights is None else self._safe.dynamics.at(weights)
+        safe = None
+        if inside and in_P:
+            safe = self._safe if weights is None else self._safe.for_part(dynamics)
+        return _Measured(z, in_P, weights, dynamics, safe)
 
     def _step(self, now: _Measured, wanted: Array | None) -> Array:
         """Apply the safe input nearest to the physical `wanted`; or the law's, if there is none."""
         loop, u = self._loop, None
-        if now.inside and wanted is not None:
+        if now.safe is not None and wanted is not None:
             with suppress(NumericalError):
-                wish = wanted - loop.u
-                safe = now.safe.nearest_input(now.z, wish)
-                u = loop.limited(wanted if safe is wish else loop.u + safe)
+                u = loop.limited(self._nearest_input(now.safe, now.z, wanted))
         if u is None:
             u = loop.lawful(now.z, now.weights)
-        self._seen, self._stepped_in = None, wanted is None or not np.array_equal(u, wanted)
-        if loop.last_step is not None and self._last_plants is not None:
-            self._seen = _Transition(self._last_plants, loop.last_step, now.z[: len(loop.y)])
-        self._last_plants = now.safe.plants if now.in_P else None
-        return loop.advance(now.z, now.inside, u)
+        self._stepped_in = wanted is None or not np.array_equal(u, wanted)
+        self._seen = None
+        if loop.last_step is not None and self._last_dynamics is not None:
+            self._seen = _Transition(self._last_dynamics, loop.last_step, now.z[: len(loop.y)])
+        self._last_dynamics = now.dynamics if now.in_P else None
+        return loop.advance(now.z, now.safe is not None, u)
+
+    def _nearest_input(self, safe: SafeInputs, z: Array, wanted: Array) -> Array:
+        """The nearest safe one, or `wanted` itself. It differs from the law's only where the data have no ties."""
+        loop = self._loop
+        wish = start = np.concatenate([z, wanted - loop.u, [1.0]])
+        if safe.plants.ties:
+            lawful = np.concatenate([z, loop.lawful(z) - loop.u, [1.0]])
+            tied = lawful + safe.moves @ safe.moves.T @ (wish - lawful)
+            if np.abs(tied - wish).max() > ROUND_OFF * np.abs(wanted - loop.u).max():
+                start = tied
+        found = safe.nearest(start, safe.moves, safe.inputs)
+        return wanted if found is wish else loop.u + found[loop.frame.layout.u]
 
     def __repr__(self) -> str:
         return f"<SafetyFilter: {self._loop}>"

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import EPS, LARGEST, ROUND_OFF, TOLERANCE, Array, points, vector
+from .._arrays import LARGEST, TOLERANCE, Array, points, vector
 from .._display import listed
 from ..errors import InputError
-from ..evidence import Frame
-from ..parts import Answer, Certificate, Law, parts_of
-from ..sets import is_box
+from ..laws.clipping import Clipping
+from ..results import Result, parts_of
 
 _NO_W = "This law has no measured disturbances, so it takes no w."
 _W_BLUR = 1e-9  # of their size: what round-off may add to a measured disturbance that is at its limit
@@ -21,8 +20,7 @@ _W_BLUR = 1e-9  # of their size: what round-off may add to a measured disturbanc
 class Loop:
     """What the controller and the safety filter share, for a result that has a law.
 
-    The law measures the state from `centre`, and `middle` lies inside U. Those two points, U and the law's inputs are
-    deviations from the operating point.
+    The law measures the state from `centre`. That point and the law's inputs are deviations from the operating point.
 
     Attributes
     ----------
@@ -30,24 +28,22 @@ class Loop:
         [z; u; 1] at the last call, if the history was right then.
     """
 
-    def __init__(self, result: Answer) -> None:
-        parts, U = parts_of(result), result.U
-        frame, middle, wait = parts.setting.frame, parts.setting.middle, parts.setting.wait
-        self.law, self.certificate = cast("Law", parts.centred_law), cast("Certificate", parts.certificate)
-        self.U, self.frame, self.centre = U, frame, parts.centre
-        self.middle = np.zeros(len(frame.u)) if middle is None else middle
-        self.y, self.u, self.w, self.shifts = np.array(frame.y), np.array(frame.u), np.array(frame.w), frame.shifts()
+    def __init__(self, result: Result) -> None:
+        parts = parts_of(result)
+        self.setting, self.centre = parts.setting, parts.centre
+        self.law, self.certificate = parts.proven
+        self.frame = frame = parts.setting.frame
+        self.y, self.u, self.w = np.array(frame.y), np.array(frame.u), np.array(frame.w)
+        self.shifts = frame.shifts()
+        self.clipping = Clipping(parts.setting.limits, self.u)
         # The steps until the earlier outputs, and the earlier inputs and disturbances, are known.
-        self.waits = [wait if wait and depth else depth for depth in frame.past]
-        lower, upper = np.full((2, len(self.u)), [[-np.inf], [np.inf]]) if U is None else U.bounds
-        self.ends = _inwards(self.u, lower, 1.0), _inwards(self.u, upper, -1.0)
-        self.rate = None if frame.rate is None else np.array(frame.rate.limits)
+        self.waits = [depth and (parts.setting.wait or depth) for depth in frame.past]
         blur = _W_BLUR * np.abs(frame.expected[:2]).max(axis=0)
         self.w_limits = frame.W[0] - blur, frame.W[1] + blur, np.array(frame.expected.pace) + blur
         self.reset(None, None, None)
 
     @classmethod
-    def certified(cls, result: Answer) -> Self:
+    def certified(cls, result: Result) -> Self:
         """The loop of a result that may run a plant."""
         parts_of(result)
         if not result:
@@ -58,7 +54,8 @@ class Loop:
 
     def reset(self, y: ArrayLike | None, u: ArrayLike | None, w: ArrayLike | None) -> None:
         """Replace the earlier outputs, inputs and disturbances, or forget them. Bad arguments change nothing."""
-        layout, (p, q), z, missing = self.frame.layout, self.frame.past, np.zeros(self.frame.layout.n), 0
+        layout, (p, q) = self.frame.layout, self.frame.past
+        z, missing = np.zeros(layout.n), 0
         if w is not None and not len(self.w):
             raise InputError(_NO_W)
         parts = (
@@ -66,7 +63,7 @@ class Loop:
             (u, "u", self.u, layout.earlier_u, q),
             (w, "w", self.w, layout.earlier_w, q),
         )
-        only_the_last_input = self.rate is not None and y is None  # a rate asks for it, so it does not speak of a rest
+        only_the_last_input = self.setting.limits.rate and y is None  # a rate asks for it; it does not speak of a rest
         rested, latest = False, dict[str, Array]()
         for (values, name, point, part, depth), wait in zip(parts, [*self.waits, self.waits[1]], strict=True):
             if values is not None:
@@ -78,7 +75,8 @@ class Loop:
             elif len(point) and not (name == "w" and rested):  # at rest, w was what it is at the next call
                 missing = max(missing, wait)
         self._z, self._missing, self.inside = z, missing, False
-        self._last_u, self._last_w = latest.get("u"), latest["w"] - self.w if "w" in latest else None
+        self._last_u = latest.get("u")
+        self._last_w = latest["w"] - self.w if "w" in latest else None
         self.last_step: Array | None = None
         self._fresh = y is None, w is None
 
@@ -101,18 +99,6 @@ class Loop:
             return z, False
         return z, bool(self.certificate.gauge(z - self.centre) <= 1 + TOLERANCE)
 
-    @staticmethod
-    def weights_of(frame: Frame, law: Law, p: ArrayLike | None) -> tuple[Array | None, bool]:
-        """The mix of the vertices of P that gives the measured p, if there is one; and False if p is outside P."""
-        if frame.schedule is None:
-            if p is not None:
-                raise InputError("This result is not for a scheduled plant, so it takes no p.")
-        elif p is not None:
-            return frame.schedule.weights(p)
-        elif law.needs_p:
-            raise InputError(f"This law is scheduled on {listed(frame.schedule.names)}: pass the measured value as p.")
-        return None, True
-
     def _as_expected(self, z: Array) -> bool:
         """Whether the measured disturbances keep to their range and pace."""
         if not len(self.w):
@@ -131,29 +117,14 @@ class Loop:
         return self.limited(self.u + u)
 
     def limited(self, u: Array) -> Array:
-        """A physical input, within U and the rate. From a last input outside U, it moves towards U at the rate."""
-        u, last = self.within_U(u), self._last_u
-        if self.rate is None:
-            return u
-        if last is None:
-            raise InputError("This law has a rate, so it must know the last input. Call reset(u=...) first.")
-        if self.U is not None and not is_box(self.U):  # clipping each input by itself could leave U
-            use = (np.abs(u - last) / self.rate).max()
-            u = u if use <= 1 else last + (u - last) / use
-        return np.clip(u, _at_rate(last, -self.rate), _at_rate(last, self.rate))
-
-    def within_U(self, u: Array) -> Array:
-        """A physical input, clipped to a box U, or else drawn towards its middle."""
-        if self.U is not None and not is_box(self.U):
-            middle = self.u + self.middle
-            use = (self.U.A @ (u - middle) / (self.U.b - self.U.A @ self.middle)).max()
-            u = u if use <= 1 else middle + (u - middle) / (use * (1 + ROUND_OFF))
-        return np.clip(u, *self.ends)
+        """A physical input, within U and the rate."""
+        return self.clipping.within_limits(u, self._last_u)
 
     def advance(self, z: Array, inside: bool, u: Array) -> Array:
         """Record that the physical input u is applied at z, and return it."""
         signals = np.concatenate([z, u - self.u, [1.0]])
-        self.last_step, self._last_u = None if self._missing else signals, u.copy()
+        self.last_step = None if self._missing else signals
+        self._last_u = u.copy()
         # What w did unexpectedly stays in the history for a while.
         self._missing = max(self._missing - 1, 0 if self._as_expected(z) else self.waits[1] - 1, 0)
         self._z[len(self.y) :] = self.shifts @ signals
@@ -172,22 +143,6 @@ class Loop:
 
     def __str__(self) -> str:
         return f"step of {self.frame.describe_step()}, past={self.frame.past}, inside={self.inside}"
-
-
-def _inwards(point: Array, limits: Array, side: float) -> Array:
-    """Physical limits that round-off cannot have moved outwards: the round number that was meant, or a hair inside."""
-    ends, blur = point + limits, 4 * EPS * (np.abs(point) + np.abs(np.where(np.isfinite(limits), limits, 0.0)))
-    found = []
-    for end, error in zip(ends.tolist(), blur.tolist(), strict=True):
-        meant = 0.0 if abs(end) <= error else float(f"{end:.10g}")
-        found.append(meant if abs(meant - end) <= error else end + side * error)
-    return np.array(found)
-
-
-def _at_rate(last: Array, change: Array) -> Array:
-    """``last + change``; or a hair less far, where round-off would make the change larger."""
-    end = last + change
-    return np.where(np.abs(end - last) > np.abs(change), end - np.sign(change) * EPS * np.abs(end), end)
 
 
 def _earlier(rows: Array, name: str, needed: int, depth: int, memory: float) -> Array:

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array, Mask
 from ..errors import InputError, NumericalError
-from ..parts import VertexLaw
+from ..laws import Law, VertexLaw
+from ..safety import SafeInputs
+from ..safety.safe_inputs import MARGIN
 from ..sets import Polyhedron, extent, is_bounded, support, vertices_within
 from ..sets.elimination import needed_rows
-from .safe_inputs import MARGIN, SafeInputs
 
 _HAIR = 1e-9  # of a level: what a vertex law's own inputs are left, so that round-off cannot close their interval
 _DEPTH = 0.003  # of what the inputs can do: how much too deep a cut goes at first, so that the cuts end
@@ -26,13 +27,13 @@ class SafeTable:
     at every state in S, so the law itself is not needed. `sizes` has a typical size for each entry of [z; u; 1].
     """
 
-    def __init__(self, safe: SafeInputs, sizes: Array) -> None:
-        self._safe, self._sizes, loop = safe, sizes, safe.loop
+    def __init__(self, safe: SafeInputs, law: Law, sizes: Array) -> None:
+        self._safe, self._sizes = safe, sizes
         self._own = np.empty((0, len(sizes)))  # the vertex law's [z; u; 1]
-        if isinstance(loop.law, VertexLaw):
-            self._own = loop.law.signals()
-            self._own[:, safe.plants.layout.z] += loop.centre
-        self._limits = self._backed_off(safe.limits, 0.0)
+        if isinstance(law, VertexLaw):
+            self._own = law.signals()
+            self._own[:, safe.dynamics.layout.z] += safe.centre
+        self._limits = self._backed_off(safe.inputs, 0.0)
 
     def rows(self) -> Array:
         """The table. Raises `InputError` if none can be proven."""
@@ -42,11 +43,12 @@ class SafeTable:
         rows = np.vstack([rows, self._limits, safe.states])
         A, b = needed_rows(rows[:, :-1] * scale, -rows[:, -1])
         rows = np.column_stack([A / scale, -b])
-        return rows[rows[:, safe.plants.layout.u].any(axis=1) | ~self._implied_by_S(rows)]
+        return rows[rows[:, safe.dynamics.layout.u].any(axis=1) | ~self._implied_by_S(rows)]
 
     def _implied_by_S(self, rows: Array) -> Mask:
-        loop, layout = self._safe.loop, self._safe.plants.layout
-        return np.asarray(support(loop.certificate.S, rows[:, layout.z]) + rows[:, -1] <= TOLERANCE)
+        safe = self._safe
+        on_z = rows[:, safe.dynamics.layout.z]
+        return np.asarray(support(safe.S, on_z) + on_z @ safe.centre + rows[:, -1] <= TOLERANCE)
 
     def _backed_off(self, rows: Array, depth: Array | float) -> Array:
         """The rows, made stricter by `depth` as far as the vertex law's own inputs allow."""
@@ -68,9 +70,9 @@ class SafeTable:
         region = self._region(self._backed_off(safe.rows, 0.0))  # it holds every safe pair
         if not is_bounded(region):
             raise InputError("For noisy or rounded data, the filter can be exported only if U is bounded.")
-        remainder = plants.remainder(safe.H, np.append(extent(region), 1.0) * self._sizes)
+        remainder = plants.hull.remainder(safe.H, np.append(extent(region), 1.0) * self._sizes)
         if remainder.negligible:
-            return self._widened(plants.anchors, remainder.push)
+            return self._widened(plants.hull.anchors, remainder.push)
         with suppress(NumericalError):
             if (rows := self._by_cuts()) is not None:
                 return rows
@@ -90,10 +92,10 @@ class SafeTable:
 
         The next state's level is convex in [z; u], so the vertices of the last round are the proof.
         """
-        safe, plants, sizes = self._safe, self._safe.plants, self._sizes
-        worst = plants.worst_case(safe.H[safe.uncertain], -safe.room[safe.uncertain])
-        H = safe.H[safe.uncertain]
-        widths = np.abs(1 - (plants.disturbance(H) + plants.disturbance(-H)) / 2)  # of a level: what D leaves
+        safe, dynamics, sizes = self._safe, self._safe.dynamics, self._sizes
+        H, pushed, inputs = safe.H[safe.uncertain], dynamics.disturbance.support, dynamics.layout.u
+        worst = dynamics.plants.worst_case(H, -safe.room[safe.uncertain])
+        widths = np.abs(1 - (pushed(H) + pushed(-H)) / 2)  # of a level: what D leaves
         bound = -2 * MARGIN
         if len(self._own):
             bound = max(bound, worst.at(self._own).maxima(each_facet=False).max() + 4 * _HAIR)
@@ -111,7 +113,7 @@ class SafeTable:
             facets = cuts.facets[:_CANDIDATES]
             fresh[:, -1] -= safe.room[safe.uncertain][facets]
             # Inputs that could cross S many times over are used only as far as S has room.
-            effects = np.minimum(np.abs(fresh[:, plants.layout.u]) @ sizes[plants.layout.u], widths[facets])
+            effects = np.minimum(np.abs(fresh[:, inputs]) @ sizes[inputs], widths[facets])
             fresh = self._backed_off(fresh, np.maximum(_DEPTH * 2 ** (added / _ROWS) * effects, 3 * MARGIN))
             fresh = _few_that_cut_all(fresh, at)
             rows, added = np.vstack([rows, fresh]), added + len(fresh)

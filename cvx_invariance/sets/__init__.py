@@ -16,26 +16,3 @@ from .queries import (
     support,
     vertices_within,
 )
-
-__all__ = [
-    "Convex",
-    "Ellipsoid",
-    "NoiseLike",
-    "Polyhedron",
-    "SetLike",
-    "as_disturbance",
-    "as_limits",
-    "as_polyhedron",
-    "as_room",
-    "as_target",
-    "box",
-    "extent",
-    "extreme_points",
-    "is_bounded",
-    "is_box",
-    "is_empty",
-    "is_symmetric",
-    "quadric_of",
-    "support",
-    "vertices_within",
-]

@@ -8,11 +8,12 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import interval, listed
-from ..advice.noise import Estimate
 from ..evidence import Frame
 from ..evidence.log import Row
+from ..inference.estimate import Estimate
+from ..invariant.find import Prefer
 from ..sets import Polyhedron, is_box
-from .attempt import Fault, Prefer, Settings
+from .attempt import Fault, Settings
 
 _LINES = 3  # on the steps that failed
 _NARROW = 0.7  # of X: set points that span less are worth a pointer

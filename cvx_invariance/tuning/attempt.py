@@ -1,23 +1,22 @@
 """What one attempt of `design` is given, and how it can end."""
 
-from enum import Enum, StrEnum
-from typing import NamedTuple
+from dataclasses import replace
+from enum import Enum
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..certify import Question, Result
-from ..evidence import Data
+from .._arrays import TINY, Array
+from ..evidence import Data, InputLimits
+from ..inference import FittedPlants
+from ..inference.of_data import OfData
 from ..invariant.band_search import ROOM, TooWideError
-from ..uncertainty import FittedPlants
+from ..invariant.find import Prefer
+from ..results import Question, Result, parts_of
+from ..safety import rest_share
+from ..sets import Polyhedron
+from ..uncertainty import Dynamics, Obstacle
 from .candidates import Pins
-
-
-class Prefer(StrEnum):
-    """What `design` looks for: the shortest step, the narrowest band, or the widest range of set points."""
-
-    FAST = "fast"
-    TIGHT = "tight"
-    WIDE = "wide"
 
 
 class Settings(NamedTuple):
@@ -54,7 +53,7 @@ class Fault(Enum):
 class Attempt(NamedTuple):
     """The result for one cut of the log, what failed, and the share of the limits that its band needs.
 
-    With a law for wide set points, `use` is the share of X that is none.
+    A cautious one with a law has a `loss`: the share of X that is no set point, or else the share that its band takes.
     """
 
     data: Data
@@ -62,12 +61,16 @@ class Attempt(NamedTuple):
     fault: Fault | None = None
     use: float = np.inf
     too_wide: TooWideError | None = None
+    loss: float = np.inf
 
     @classmethod
     def refused(cls, data: Data, fault: Fault, reason: str, settings: Settings) -> "Attempt":
         """The attempt on data for which no search was made."""
-        question = Question(FittedPlants(data), None, None, "find_set", settings.start)
-        return cls(data, question.unanswered("infeasible", reason, None), fault)
+        dynamics = Dynamics.of(OfData(data, FittedPlants(data), obstacle=Obstacle(fault.value, "")))
+        question = replace(
+            Question.posed(dynamics, InputLimits(dynamics.layout), None, "find_set"), start=settings.start
+        )
+        return cls(data, question.unanswered("infeasible", reason), fault)
 
     def beats(self, other: "Attempt") -> bool:
         """Whether it is certified, or comes closer to that."""
@@ -83,8 +86,16 @@ class Attempt(NamedTuple):
 
     @property
     def rank(self) -> tuple[bool, float, int, float]:
-        """Orders attempts, the best first: certified, then by their band, then by their fault."""
+        """Orders attempts, the best first: certified, then by their loss or their band, then by their fault."""
         faults = list(Fault)
         telling = min(faults.index(self.fault or Fault.NO_SET), faults.index(Fault.TOO_WIDE))
         penalty = self.too_wide.band.penalty if self.too_wide else 0.0
-        return not self.result, self.use, telling, penalty
+        return not self.result, self.loss if self.result else self.use, telling, penalty
+
+
+def loss_of(result: Result, prefer: Prefer, X: Polyhedron) -> float:
+    """The `Attempt.loss` of a certified result."""
+    if prefer is Prefer.WIDE:
+        return 1 - rest_share(X, parts_of(result).rest_bounds)
+    widths = np.ptp(X.bounds, axis=0)
+    return float((np.ptp(cast("Array", result.band), axis=0) / np.where(np.isfinite(widths), widths, TINY)).max())

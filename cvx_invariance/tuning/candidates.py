@@ -16,7 +16,7 @@ from ..advice.orders import Order, orders
 from ..errors import InputError
 from ..evidence import Data, Log, frame_of, log_of
 from ..evidence.windows import NoWindowError, departure_count, stepped
-from ..uncertainty import regression_of
+from ..inference import regression_of
 
 _FEWEST = 12  # separate steps in a log, for a step to be worth a try
 _DEPARTURES = 48  # regressors that a moving input may add

@@ -4,30 +4,28 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, whole
-from ..advice.noise import EstimatedBound, as_risk, estimated_bound, heavy_tail, margins_doubt
+from ..advice.noise import as_risk, estimated_bound
 from ..advice.wild import bad_rows, padding, without_outliers
-from ..certify import Result
 from ..errors import InputError
-from ..evidence import Data, as_data, as_state_set, frame_of, log_of
+from ..evidence import Data, InputLimits, as_data, as_state_set, frame_of, log_of
+from ..evidence.input_limits import NO_MEMORY, as_rate
 from ..evidence.lags import as_memory
-from ..evidence.rate import NO_MEMORY, as_rate
 from ..evidence.windows import Past, as_past
-from ..parts import Account, parts_of, with_parts
+from ..invariant.find import Prefer
+from ..results import Account, Result, parts_of, with_parts
+from ..safety import rest_share
 from ..sets import SetLike, as_room
-from ..uncertainty import PlantSet
 from .account import call_without, describe_failures, describe_set_points
-from .attempt import Attempt, Prefer, Settings
+from .attempt import Attempt, Settings, loss_of
 from .candidates import Pins, step_lengths
 from .linear_range import in_a_linear_range
 from .nearest import nearest
 from .remedies import explained
-from .shares import loss, rest_share, set_point_bounds
 from .step_design import Limits
 from .threads import one_blas_thread
 from .trials import Trials
@@ -120,14 +118,13 @@ def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
     if narrower := in_a_linear_range(log, limits, settings):
         return _answer(narrower, limits)
     wider = nearest(log, trials, limits, settings)
-    result = replace(
-        best.result, reason=explained(log, best, limits, settings, wider), U=limits.U - frame_of(best.data).u
-    )
+    setting = parts_of(best.result).setting
+    setting = setting._replace(limits=replace(setting.limits, U=limits.U - frame_of(best.data).u))
+    result = replace(with_parts(best.result, setting=setting), reason=explained(log, best, limits, settings, wider))
     result = _answer(best._replace(result=result), limits, ("tried", describe_failures(trials.failures)))
     if wider is None:
         return result
-    found = _answer(wider.attempt, Limits(wider.X, limits.U), wild=bad_rows(log))
-    return with_parts(result, account=parts_of(result).account._replace(nearest=found))
+    return replace(result, nearest=_answer(wider.attempt, Limits(wider.X, limits.U), wild=bad_rows(log)))
 
 
 def _cautious(log: Data, limits: Limits, settings: Settings) -> Result:
@@ -137,8 +134,8 @@ def _cautious(log: Data, limits: Limits, settings: Settings) -> Result:
     if trials.loss >= _PLAINLY_GOOD[prefer]:
         plain = _fast(log, limits, settings._replace(prefer=Prefer.FAST))
         if plain:  # its cut has the shortest history, and so the least uncertainty far from the operating point
-            trials.try_frames([parts_of(plain).setting.frame.without_rate])
-        if plain and trials.loss >= _PLAINLY_GOOD[prefer] and loss(prefer, limits.X, plain) < _BETTER * trials.loss:
+            trials.try_frames([parts_of(plain).setting.frame.as_logged])
+        if plain and trials.loss >= _PLAINLY_GOOD[prefer] and loss_of(plain, prefer, limits.X) < _BETTER * trials.loss:
             return _with_both_margins(plain, settings)
         if not trials.certified:
             return plain
@@ -147,24 +144,22 @@ def _cautious(log: Data, limits: Limits, settings: Settings) -> Result:
 
 def _with_both_margins(plain: Result, settings: Settings) -> Result:
     """A result of "fast" that stands in for a cautious one, with the doubt about its smaller margin."""
-    data, D = cast("Data", cast("PlantSet", parts_of(plain).plants).data), cast("EstimatedBound", plain.D)
-    margin, needed = D.estimate.margin, estimated_bound(data, risk=settings.risk, tail=True).estimate.margin
-    account = parts_of(plain).account
-    doubt = heavy_tail(data, D, account.calls) or (margins_doubt(D, needed, account.calls) if needed > margin else "")
+    parts = parts_of(plain)
+    needed = estimated_bound(as_data(parts.data), risk=settings.risk, tail=True).estimate.margin
     better = "wider" if settings.prefer is Prefer.WIDE else "narrower"
     text = f'This is the result of "fast": with the margin and the clearance of "{settings.prefer}", none was {better}.'
-    return with_parts(
-        plain, account=account._replace(doubts=(doubt,) if doubt else (), remarks=(("prefer", text), *account.remarks))
-    )
+    return with_parts(plain, account=parts.account.led_by("prefer", text)._replace(margin=needed))
 
 
 def _with_set_points(result: Result, limits: Limits, settings: Settings) -> Result:
     """The result, with a line on where the plant can rest behind the filter."""
     if not result:
         return result
-    parts, ends = parts_of(result), set_point_bounds(result)
-    text = describe_set_points(parts.setting.frame, ends, rest_share(limits.X, ends), settings)
-    return with_parts(result, account=parts.account._replace(remarks=(("set points", text), *parts.account.remarks)))
+    parts = parts_of(result)
+    text = describe_set_points(
+        parts.setting.frame, parts.rest_bounds, rest_share(limits.X, parts.rest_bounds), settings
+    )
+    return with_parts(result, account=parts.account.led_by("set points", text))
 
 
 def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:
@@ -183,7 +178,7 @@ def _answer(found: Attempt, limits: Limits, others: tuple[str, str] = ("", ""), 
     result, frame = found.result, parts_of(found.result).setting.frame
     own = parts_of(result).account.remarks
     remarks = [("wild rows", wild), *own[:1], others, *own[1:]]
-    X = as_state_set(limits.X - frame.y, "X", frame, limits.U - frame.u)
+    X = as_state_set(limits.X - frame.y, "X", frame, InputLimits(frame.layout, limits.U - frame.u))
     account = Account(tuple((label, text) for label, text in remarks if text), _narrowest(found))
     return with_parts(result, setting=parts_of(result).setting._replace(X=X), account=account)
 

@@ -10,9 +10,9 @@ from .._display import counted, interval, listed
 from ..advice.jumps import is_about_jumps
 from ..advice.misfit import fits_far_better, input_ranges_near
 from ..advice.wild import padding
-from ..certify import Result
 from ..errors import InputError, NumericalError
 from ..evidence import Data, data_from, log_of
+from ..results import Result
 from ..sets import as_room, box
 from .account import call_without
 from .attempt import Attempt, Settings

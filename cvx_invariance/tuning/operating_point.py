@@ -11,6 +11,7 @@ from ..advice.least_squares import LeastSquares
 from ..evidence import Data, Log, log_of
 from ..sets import Polyhedron, box
 from ..sets.lp import WarmLP
+from ..uncertainty.rest import rest_equations, resting_signals
 
 _INPUT_SHARE = 0.4  # of the outputs' margin, that the inputs must keep
 _INPUT_WEIGHT = 1e-4  # of the inputs' margin in the objective, where it only breaks ties
@@ -78,8 +79,7 @@ def _steady_states(log: Log, middle: Array, half: Array) -> tuple[Array, Array]:
     theta = np.vstack([signals, np.ones(signals.shape[1]), log.departures[:, windows]])
     target = (log.Y1[:, windows] - offsets[:outputs, None]) / half[:outputs, None]
     fit = LeastSquares(theta, target).coefficients
-    at_rest = np.eye(len(sizes), len(half))[frame.sources]  # each earlier value then equals the present one
-    M = fit[:, : len(signals)] @ at_rest - np.eye(outputs, len(half))
+    M = rest_equations(fit[:, : len(signals)]) @ resting_signals(frame)[:-1, : len(half)]
     norms = nonzero(np.abs(M).max(axis=1))
     return M / norms[:, None], -fit[:, len(signals)] / norms
 

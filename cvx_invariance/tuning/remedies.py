@@ -1,12 +1,12 @@
 """What would help a `design` that found no law. Each remedy is tried before it is named."""
 
 from ..advice.misfit import curved_gain, dull_inputs
-from ..advice.noise import EstimatedBound
 from ..advice.switches import direct_term
 from ..advice.wild import bad_rows, describe_bad_rows, without_outliers
 from ..errors import InputError, NumericalError
 from ..evidence import Data, log_of
-from ..evidence.rate import rate_verdict
+from ..evidence.input_limits import rate_verdict
+from ..inference.estimate import EstimatedBound
 from .attempt import Attempt, Fault, Settings
 from .nearest import Nearest
 from .step_design import Limits

@@ -7,25 +7,26 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..advice.doubts import supported_ranges
-from ..advice.noise import Estimate, estimated_bound
-from ..certify import Goal, Question
+from ..advice.coverage import supported_ranges
+from ..advice.noise import estimated_bound
+from ..checker import Goal
 from ..errors import InputError, NumericalError
 from ..evidence import Data, frame_of, log_of, revised
+from ..impulse.estimated import extreme_plants
+from ..impulse.proven import settled_box
+from ..inference import regression_of
+from ..inference.estimate import Estimate
 from ..invariant.band_search import ROOM, BandSearch, TooWideError
 from ..invariant.cutting import NoSetError, Stop
-from ..invariant.find import found_set
-from ..invariant.laws import Laws
+from ..invariant.find import Prefer, found_set
+from ..invariant.gains import Laws
 from ..invariant.maximal import as_search
-from ..invariant.peaks import extreme_plants
-from ..parts import Account, with_parts
+from ..results import Account, Question, with_parts
 from ..sets import Polyhedron, box, is_box, support
 from ..sets.duality import box_support
-from ..uncertainty import regression_of
-from ..uncertainty.impulse import settled_box
 from ..uncertainty.scales import closed
 from .account import calls_for, describe_choice, describe_estimate
-from .attempt import Attempt, Fault, Prefer, Settings
+from .attempt import Attempt, Fault, Settings
 from .operating_point import Point, steady_point
 
 _LEVEL, _GENTLER_LEVEL = 0.99, 0.999
@@ -78,12 +79,12 @@ def tight_band(data: Data, limits: Limits, settings: Settings, proven: bool) -> 
         if point is None:
             return np.inf
         search = _Search.posed(data, limits, point, settings)
-        if search.question.plants.obstacle:
+        if search.question.dynamics.obstacle:
             return np.inf
         laws = search.laws()
         band = BandSearch(laws, tight=True).narrowest(descents=3 if proven else 1)
-        plants = laws.plants if proven else extreme_plants(laws.plants)
-        if band.use < 1 and (ends := settled_box(plants, band.law, laws.x)):
+        dynamics = laws.dynamics if proven else laws.dynamics.among(extreme_plants(laws.plants))
+        if band.use < 1 and (ends := settled_box(dynamics, band.law, laws.x)):
             return _use(limits.X, point.y, np.array(ends))
     return np.inf
 
@@ -107,7 +108,7 @@ def _roomier_point(data: Data, limits: Limits, failed: Attempt) -> Point | None:
     """An operating point around which the band of a `failed` attempt would fit, if there is one."""
     if failed.too_wide is None or failed.use == np.inf:
         return None
-    layout, band = failed.too_wide.laws.plants.layout, failed.too_wide.band
+    layout, band = failed.too_wide.laws.dynamics.layout, failed.too_wide.band
     ends = np.array([band.lower, band.upper])
     outputs, inputs = ends[:, layout.y], ends[:, layout.u]
     point = steady_point(data, *limits, needs=np.abs(np.hstack([outputs, inputs])).max(axis=0))
@@ -143,17 +144,15 @@ def _at_point(data: Data, limits: Limits, point: Point, settings: Settings) -> A
         search = _Search.posed(data, limits, point, settings)
     except InputError as error:
         return Attempt.refused(data, Fault.FEW_SAMPLES, str(error), settings)
-    question, frame = search.question, frame_of(data)
-    if question.plants.obstacle:
-        return search.failed(Fault.NOT_INFORMATIVE, question.plants.obstacle)
+    if obstacle := search.question.dynamics.obstacle:
+        return search.failed(Fault.NOT_INFORMATIVE, str(obstacle))
     found = search.run(settings.prefer)
     if not found.result and (found.use < _NEAR or found.fault is Fault.SLOW_MODE):
-        question.goal = Goal(_GENTLER_LEVEL, True)
+        search = search._replace(question=replace(search.question, goal=Goal(_GENTLER_LEVEL, True)))
         found = search.run(settings.prefer)
-    lam = question.goal.aim
-    result = replace(
-        found.result, assumptions=(*found.result.assumptions, describe_estimate(search.estimate, settings))
-    )
+    frame, lam = frame_of(data), search.question.goal.aim
+    assumptions = *found.result.assumptions, describe_estimate(search.estimate, settings)
+    result = replace(found.result, assumptions=assumptions)
     remarks = (
         ("chose" if result else "closest", describe_choice(frame, *point, lam)),
         ("calls", calls_for(frame, *point, search.physical_X, limits.U, lam, settings)),
@@ -180,24 +179,23 @@ class _Search(NamedTuple):
             clearance = np.minimum(_CLEAR * support(D, X.A), _MOST_CLEAR * (X.b - X.A @ point.y))
             X = Polyhedron(X.A, X.b - clearance)
         question, in_z = as_search(data, X - point.y, U - point.u, D, _LEVEL, "find_set", settings.rate)
-        question.start = settings.start
-        return cls(data, question, in_z, X, D.estimate)
+        return cls(data, replace(question, start=settings.start), in_z, X, D.estimate)
 
     def laws(self) -> Laws:
         """Those that a search may try."""
-        plants, U = self.question.plants, self.question.U
-        return Laws(plants, closed(self.X, plants, U), U, self.question.goal.aim)
+        dynamics, limits = self.question.dynamics, self.question.limits
+        return Laws(dynamics, limits, closed(self.X, dynamics, limits.U), self.question.goal.aim)
 
     def failed(self, fault: Fault, reason: str, status: str = "infeasible") -> Attempt:
         """The attempt that ends so."""
-        return Attempt(self.data, self.question.unanswered(status, reason, None), fault)
+        return Attempt(self.data, self.question.unanswered(status, reason), fault)
 
     def run(self, prefer: Prefer) -> Attempt:
         """The attempt at the question's level."""
         try:
             if prefer is Prefer.FAST:
                 self._refuse_if_too_wide()
-            result = found_set(self.question, self.X, prefer is Prefer.TIGHT, prefer is Prefer.WIDE)
+            result = found_set(self.question, self.X, prefer)
         except TooWideError as failure:
             fault = Fault.TOO_WIDE if failure.band.use < np.inf else Fault.TOO_UNCERTAIN
             found = self.failed(fault, "No set was found within the limits.")
@@ -211,9 +209,9 @@ class _Search(NamedTuple):
 
     def _refuse_if_too_wide(self) -> None:
         """A search for the band alone is far quicker than one for the set."""
-        plants = self.question.plants
-        if plants.disturbance_extent.any():
+        dynamics = self.question.dynamics
+        if dynamics.disturbance.extent.any():
             laws = self.laws()
             band = BandSearch(laws).narrowest(enough=1.0)
-            if band.use > (ROOM if plants.frame.without_rate.has_history else _NEAR):
+            if band.use > (ROOM if dynamics.frame.as_logged.has_history else _NEAR):
                 raise TooWideError(band, laws)

@@ -10,10 +10,10 @@ from .._display import progress
 from ..errors import InputError, NumericalError
 from ..evidence import Data, Frame, frame_of, log_of
 from ..invariant.band_search import ROOM
+from ..invariant.find import Prefer
 from .account import Failure
-from .attempt import Attempt, Fault, Prefer, Settings
+from .attempt import Attempt, Fault, Settings, loss_of
 from .candidates import Candidate, candidates, with_memory
-from .shares import loss
 from .step_design import Limits, attempt, tight_band
 
 _SMALL = 30  # regressors; with more, a set that only just fits can take minutes to build
@@ -65,7 +65,7 @@ class Trials:
     @property
     def loss(self) -> float:
         """That of the best attempt, if it is certified; or else inf."""
-        return loss(self._settings.prefer, self._limits.X, self.best.result) if self.certified else np.inf
+        return self.best.loss if self.certified else np.inf
 
     @property
     def found_a_band(self) -> bool:
@@ -106,9 +106,8 @@ class Trials:
         finalists = [frame for _, frame in screened[:_FINALISTS]]
         close = [frame for band, frame in screened[:_FINALISTS] if band < _CLOSE * narrowest]
         if len(close) > 1:
-            finalists[: len(close)] = sorted(
-                close, key=lambda frame: self._band(self._log.resampled(**frame.cut), True)
-            )
+            close.sort(key=lambda frame: self._band(self._log.resampled(**frame.cut), True))
+            finalists[: len(close)] = close
         self.try_frames(finalists)
 
     def _band(self, cut: Data, proven: bool) -> float:
@@ -160,7 +159,7 @@ class Trials:
     def try_frames(self, frames: Iterable[Frame]) -> None:
         """Try the log in each of these frames, until one is certified, and for wide set points is wide enough."""
         for frame in frames:
-            if self.certified and (self._settings.prefer is not Prefer.WIDE or self.best.use <= _WIDE_ENOUGH):
+            if self.certified and (self._settings.prefer is not Prefer.WIDE or self.best.loss <= _WIDE_ENOUGH):
                 return
             self._try(self._log if self._fixed_cut else self._log.resampled(**frame.cut))
 
@@ -175,8 +174,8 @@ class Trials:
             found = attempt(data, self._limits, self._settings)
         except NumericalError as error:
             found = Attempt.refused(data, Fault.NO_SET, f"The search failed: {error}", self._settings)
-        if found.result and self._settings.prefer is Prefer.WIDE:
-            found = found._replace(use=loss(Prefer.WIDE, self._limits.X, found.result))
+        if found.result and self._settings.cautious:
+            found = found._replace(loss=loss_of(found.result, self._settings.prefer, self._limits.X))
         if self._best is None or found.rank < self._best.rank:
             self._best = found
         if is_small(data) and (self.best_small is None or _cost_of_a_set(found) < _cost_of_a_set(self.best_small)):

@@ -1,21 +1,11 @@
-"""The plants that the evidence allows, and the worst of them."""
+"""What a certificate must hold for: a set of plants, what acts on them, and their coordinates.
 
-from .fitted import FittedPlants, fitting_plants
-from .plant_set import PlantSet, lifted, reach, signal_map
-from .plants import Plants, allowed_plants, consistent_plants
-from .regression import regression_of
+`Dynamics` joins the three. Nothing here knows how evidence leads to them; `inference` does.
+"""
+
+from .disturbance import Disturbance
+from .dynamics import Dynamics
+from .plant_set import PlantSet
+from .signals import lifted, reach, signal_map
+from .source import Obstacle, Source, Wording
 from .working_set import WorkingSet
-
-__all__ = [
-    "FittedPlants",
-    "PlantSet",
-    "Plants",
-    "WorkingSet",
-    "allowed_plants",
-    "consistent_plants",
-    "fitting_plants",
-    "lifted",
-    "reach",
-    "regression_of",
-    "signal_map",
-]

@@ -57,6 +57,7 @@ class Block:
         self._upper = (radius / self._scale).ravel()
         self._lower = -self._upper
         self._width, self._room = self._sides(residual, error * fit.weights, fit.weights)
+        self.round_axes = fit.whitening[hidden:, hidden:]
         self._given = np.empty((0, self._dim)), np.empty(0)
         if known is not None and self._dim:
             self._given = self._knowledge(fit.Z[rows, hidden:], known[0][rows], known[1][rows])
@@ -157,7 +158,7 @@ class Block:
 
     def shown(self) -> tuple[Indices, Array]:
         """The entries of y that E depends on, and the matrix that gives them from the entries of E."""
-        inverse = np.linalg.inv(self._whitening[self._hidden :, self._hidden :])
+        inverse = np.linalg.inv(self.round_axes)
         return self._shown, np.kron(np.diag(1 / self._scale[:, 0]), inverse.T)
 
     def box_bound(self, objectives: Array) -> Array:
@@ -272,7 +273,7 @@ class Block:
 
     @cached_property
     def extremes(self) -> Array:
-        """The central deviation, and those furthest along each axis. Finding them shrinks the box onto the polytope."""
+        """The central deviation, and those furthest along each axis. Doubt them shrinks the box onto the polytope."""
         shown = self._shown
         if self._corners is None and self._room.size > _MANY:
             axes = np.eye(self._dim)
@@ -285,6 +286,12 @@ class Block:
             lower[shown], upper[shown] = -reach[: len(axes)] - _ROOM, reach[len(axes) :] + _ROOM
             self._shrink(lower, upper)
         return self.deviations(np.vstack([self._centre[1], points]))
+
+    def far_apart(self, count: int, random: np.random.Generator) -> Array:
+        """The `extremes`, and the deviations that are furthest along so many random directions."""
+        objectives = random.normal(size=(count, *self._shape))
+        objectives[:, :, : self._hidden] = 0.0
+        return np.concatenate([self.extremes, self.maximize(objectives.reshape(count, -1))[1]])
 
     @cached_property
     def _entry_extremes(self) -> tuple[Array, Array]:
@@ -305,7 +312,7 @@ class Block:
         return self._maximize(np.vstack([entries, -entries]))[0].reshape(2, len(self.rows), -1)
 
     def whitened_box(self) -> tuple[Array, Array]:
-        """The centre and the radius of E, for deviations written as ``E @ fit.whitening[hidden:, hidden:]``."""
+        """The centre and the radius of E, for deviations written as ``E @ round_axes``."""
         _ = self.extremes
         lower, upper = (self._scale * end.reshape(self._shape) for end in (self._lower, self._upper))
         return (upper + lower)[:, self._hidden :] / 2, (upper - lower)[:, self._hidden :] / 2

@@ -5,7 +5,8 @@ import numpy as np
 from .._arrays import Array, nonzero
 from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, as_room, box, is_bounded, support
 from ..sets.lp import WarmLP
-from .plant_set import PlantSet
+from .dynamics import Dynamics
+from .rest import rest_equations
 from .scales import FAR, closed, input_scale
 
 _INPUT_DEPTH = 0.3  # of a steady state's depth in S: how deep in U its input must lie
@@ -37,23 +38,25 @@ def middle_of(P: Polyhedron) -> Array:
     return np.zeros(P.dim) if holds_origin(P) else inside(P)
 
 
-def bounded_limits(plants: PlantSet, X: Polyhedron, U: Polyhedron) -> tuple[Polyhedron, Polyhedron]:
+def bounded_limits(dynamics: Dynamics, X: Polyhedron, U: Polyhedron) -> tuple[Polyhedron, Polyhedron]:
     """X and U with their open sides closed far away."""
     if is_bounded(X) and is_bounded(U):
         return X, U
     x, u = (middle_of(each) for each in (X, U))
-    S = closed(as_limits(X - x, "X", None), plants, as_limits(U - u, "U", None))
-    far = np.where(np.isinf(U.bounds), FAR * nonzero(input_scale(plants, S)), np.inf)
+    S = closed(as_limits(X - x, "X", None), dynamics, as_limits(U - u, "U", None))
+    far = np.where(np.isinf(U.bounds), FAR * nonzero(input_scale(dynamics, S)), np.inf)
     return S + x, U & box(u - far[0], u + far[1])
 
 
-def resting_centre(plants: PlantSet, S: Polyhedron, U: Polyhedron) -> Array:
+def resting_centre(dynamics: Dynamics, S: Polyhedron, U: Polyhedron) -> Array:
     """The steady state of the central plant that lies deepest in the bounded S; or, with none inside, its middle."""
-    layout, sizes = plants.layout, np.concatenate([np.ptp(S.bounds, axis=0), np.ptp(U.bounds, axis=0)])
+    layout = dynamics.layout
+    sizes = np.concatenate([np.ptp(S.bounds, axis=0), np.ptp(U.bounds, axis=0)])
     middle = np.concatenate([inside(S), inside(U), [1.0]])
-    drift = plants.significant() - np.eye(plants.n, layout.size)
-    push = drift @ middle + plants.disturbance_middle(np.eye(plants.n))
-    lp, rest = WarmLP(layout.size), drift[:, :-1] * sizes / sizes[layout.z, None]
+    drift = rest_equations(dynamics.plants.hull.middle)
+    push = drift @ middle + dynamics.disturbance.middle(np.eye(dynamics.n))
+    lp = WarmLP(layout.size)
+    rest = drift[:, :-1] * sizes / sizes[layout.z, None]
     lp.highs.add_rows(np.pad(rest, ((0, 0), (0, 1))), -push / sizes[layout.z], -push / sizes[layout.z])
     for P, part, share in ((S, layout.z, 1.0), (U, layout.u, _INPUT_DEPTH)):
         widths, rows = nonzero(P.b + support(P, -P.A)), np.zeros((len(P.A), layout.size))
@@ -65,8 +68,8 @@ def resting_centre(plants: PlantSet, S: Polyhedron, U: Polyhedron) -> Array:
     return np.asarray(middle[layout.z] + sizes[layout.z] * best.point[layout.z])
 
 
-def centre_of(plants: PlantSet, S: Polyhedron, U: Polyhedron) -> Array:
+def centre_of(dynamics: Dynamics, S: Polyhedron, U: Polyhedron) -> Array:
     """The point about which to measure the level of a bounded S: the origin if it lies deep inside, or else a rest."""
     if (S.b > _SHALLOW * (S.b + support(S, -S.A))).all():
-        return np.zeros(plants.n)
-    return resting_centre(plants, S, U)
+        return np.zeros(dynamics.n)
+    return resting_centre(dynamics, S, U)

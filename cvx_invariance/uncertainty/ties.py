@@ -1,11 +1,13 @@
 """Signals that an experiment never moved independently of the others."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, nonzero
+from .._arrays import Array, Mask, nonzero
 from .._display import combination, listed
 
 _TIED = 1e-12
@@ -25,6 +27,63 @@ class Tie(NamedTuple):
             return f"{names[self.signal]} never moves"
         text = f"{names[self.signal]} moves only together with {listed(names[index] for index in others)}"
         return text if len(others) > 4 else f"{text} (as {combination(self.coefficients, [*names[:-1], ''])})"
+
+
+@dataclass(frozen=True, eq=False)
+class Ties:
+    """All the ties among the `size` entries of v. It is true if there are any."""
+
+    size: int
+    each: Sequence[Tie] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.each)
+
+    @cached_property
+    def rows(self) -> Array:
+        """For each tie, a row that is zero on every v in the data."""
+        axes = np.eye(self.size)
+        return np.reshape([axes[tie.signal] - tie.coefficients for tie in self.each], (-1, self.size))
+
+    @property
+    def involved(self) -> Mask:
+        """Which entries follow others, or are followed."""
+        return np.asarray(self.rows.any(axis=0))
+
+    @property
+    def signals(self) -> list[int]:
+        """The entries of v that follow others."""
+        return [tie.signal for tie in self.each]
+
+    @property
+    def free(self) -> list[int]:
+        """The other entries."""
+        return [signal for signal in range(self.size) if signal not in self.signals]
+
+    @property
+    def from_free(self) -> Array:
+        """The matrix that takes the `free` entries to all of v."""
+        return self.applied(np.eye(self.size)[self.free]).T
+
+    def applied(self, signals: Array) -> Array:
+        """The rows [x; u; 1], with the tied inputs put exactly on their ties."""
+        signals = signals.copy()
+        for tie in self.each:
+            signals[:, tie.signal] = signals @ tie.coefficients
+        return signals
+
+    def broken_by(self, signals: Array) -> Tie | None:
+        """A tie that some v in the span of the columns of `signals` does not keep."""
+        for tie in self.each:
+            departure = np.abs(signals[tie.signal] - tie.coefficients @ signals).sum()
+            if not departure <= _KEPT * (np.abs(tie.coefficients) @ np.abs(signals)).sum():
+                return tie
+        return None
+
+    def describe(self, names: Sequence[str]) -> str:
+        """The first few in words."""
+        texts = [tie.describe(names) for tie in self.each]
+        return "; ".join(texts if len(texts) <= 4 else [*texts[:4], "..."])
 
 
 def find_ties(R: Array, scale: Array, order: list[int], size: int) -> tuple[list[Tie], float]:
@@ -51,12 +110,3 @@ def find_ties(R: Array, scale: Array, order: list[int], size: int) -> tuple[list
         coefficients[np.take(order, free).astype(int)] = shares * (np.abs(shares) > _TIED) * scale[row] / scale[free]
         ties.append(Tie(signal, coefficients))
     return ties, np.inf if ties else float(singular[0] / max(least, 1e-300))
-
-
-def departed(ties: list[Tie], signals: Array) -> Tie | None:
-    """A tie that some vector [x; u; 1] in the span of the columns of `signals` does not keep."""
-    for tie in ties:
-        departure = np.abs(signals[tie.signal] - tie.coefficients @ signals).sum()
-        if not departure <= _KEPT * (np.abs(tie.coefficients) @ np.abs(signals)).sum():
-            return tie
-    return None

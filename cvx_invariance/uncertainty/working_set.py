@@ -7,7 +7,8 @@ import numpy as np
 from .._arrays import LARGEST, Array, Indices
 from ..sets import Polyhedron
 from ..sets.configuration import Configuration
-from .plant_set import PlantSet, lifted
+from .dynamics import Dynamics
+from .signals import lifted
 from .worst import FEW, Cuts, WorstListed, worst_pairs
 
 _VIOLATED = 2e-8  # of a level: a little more than a solver's tolerance
@@ -29,13 +30,17 @@ class WorkingSet:
     """
 
     def __init__(
-        self, plants: PlantSet, S: Polyhedron | Configuration, U: Polyhedron | None, robust: bool, batch: int
+        self, dynamics: Dynamics, S: Polyhedron | Configuration, U: Polyhedron | None, robust: bool, batch: int
     ) -> None:
-        self._plants, self._S, self._batch = plants, S, batch
+        plants, layout = dynamics.plants, dynamics.layout
+        self._S, self._batch, self._inputs = S, batch, layout.u
         self._each_vertex = _EACH_VERTEX if U is None else 0
-        self._U = np.empty((0, plants.m)) if U is None else U.A
-        self._pushes = plants.disturbance(S.A)
-        self._worst = plants.worst_case(S.A, self._pushes) if robust else WorstListed(plants.listed, S.A, self._pushes)
+        self._U = np.empty((0, layout.inputs)) if U is None else U.A
+        self._pushes = dynamics.disturbance.support(S.A)
+        if robust:
+            self._worst, first = plants.worst_case(S.A, self._pushes), plants.members[0]
+        else:
+            self._worst, first = WorstListed(S.A @ plants.hull.stated, self._pushes), plants.hull.stated[0]
         random = np.random.default_rng(0)
 
         def first_pairs(facets: int) -> tuple[Indices, Indices]:
@@ -44,11 +49,12 @@ class WorkingSet:
             return np.divmod(chosen, len(S.vertices))
 
         facets, vertices = first_pairs(len(S.A))
-        self.levels = facets, vertices, S.A[facets] @ (plants.members if robust else plants.listed)[0]
+        self.levels = facets, vertices, S.A[facets] @ first
         self.inputs = first_pairs(len(self._U))
         if len(S.A) * len(S.vertices) > FEW:  # the law with the least squared levels is a good place to start
-            signals, rows = lifted(np.zeros((plants.m, plants.n + 1)), S.vertices), S.A @ plants.Z
-            signals[:, plants.layout.u] = -signals @ (np.linalg.pinv(rows[:, plants.layout.u]) @ rows).T
+            signals = lifted(np.zeros((layout.inputs, layout.n + 1)), S.vertices)
+            rows = S.A @ plants.rough.Z
+            signals[:, layout.u] = -signals @ (np.linalg.pinv(rows[:, layout.u]) @ rows).T
             self._add(*self._cuts(signals, np.zeros(len(S.A)), 0.0))
 
     @property
@@ -68,7 +74,7 @@ class WorkingSet:
         held = np.broadcast_to(bounds, (len(bounds), len(signals)))[facets, vertices]
         # A new inequality counts as violated if it is worse than all that are held, so a solver's inaccuracy is not.
         excess = ((rows * signals[vertices]).sum(axis=1) + self._pushes[facets] - held).max()
-        used = (self._U[limits] * signals[corners][:, self._plants.layout.u]).sum(axis=1).max(initial=budget)
+        used = (self._U[limits] * signals[corners][:, self._inputs]).sum(axis=1).max(initial=budget)
         levels, inputs = self._cuts(signals, bounds + excess + _VIOLATED, min(used + _VIOLATED, LARGEST))
         if not (levels.violated or inputs.violated):
             return False
@@ -77,7 +83,7 @@ class WorkingSet:
 
     def _cuts(self, signals: Array, bounds: Array, use: float) -> tuple[Cuts, Cuts]:
         levels = self._worst.cuts(signals, bounds, self._batch, keep=2 * self._batch, each_point=self._each_vertex)
-        return levels, worst_pairs(self._U, signals[:, self._plants.layout.u], np.full(len(self._U), use))
+        return levels, worst_pairs(self._U, signals[:, self._inputs], np.full(len(self._U), use))
 
     def _add(self, levels: Cuts, inputs: Cuts) -> None:
         self.levels = _joined(self.levels, [levels.facets, levels.points, levels.rows])
@@ -89,20 +95,3 @@ def _joined(cuts: tuple[Any, ...], more: list[Any]) -> tuple[Any, ...]:
     both = [np.concatenate(pair) for pair in zip(cuts, more, strict=True)]
     first = np.sort(np.unique(np.column_stack(both), axis=0, return_index=True)[1])
     return tuple(part[first] for part in both)
-
-
-class WorkingSets:
-    """One working set, or none, for each of the plants' `cases`. Their signals come as a stack."""
-
-    def __init__(self, parts: list[WorkingSet | None]) -> None:
-        self.parts = parts
-
-    @property
-    def size(self) -> int:
-        """How many cuts they hold."""
-        return sum(part.size for part in self.parts if part)
-
-    def grow(self, signals: Array, level: Array | float, budget: float) -> bool:
-        """Let each grow. Returns whether any did."""
-        grown = [part.grow(own, level, budget) for part, own in zip(self.parts, signals, strict=True) if part]
-        return any(grown)

@@ -34,6 +34,10 @@ class WorstCase(ABC):
     """Bounds on ``max over allowed Z of H[i] Z v + offsets[i]``, for each of some points v = [x; u; 1]."""
 
     @abstractmethod
+    def mapped(self, M: Array, added: Array) -> "WorstCase":
+        """A fresh search for ``H Z M v + added @ v + offsets``."""
+
+    @abstractmethod
     def at(self, V: Array) -> Self:
         """Turn to the points V, shape (count, n + m + 1)."""
 
@@ -95,13 +99,16 @@ class WorstCase(ABC):
 
 
 class WorstListed(WorstCase):
-    """For a stack of plants, of which the best decides."""
+    """For a list of plants, of which the best decides. `rows` is the stack of their ``H Z``."""
 
-    def __init__(self, plants: Array, H: Array, offsets: Array) -> None:
-        self._rows, self._offsets = H @ plants, offsets
+    def __init__(self, rows: Array, offsets: Array) -> None:
+        self._rows = rows
+        self._offsets = offsets
+
+    def mapped(self, M: Array, added: Array) -> WorstCase:
+        return WorstListed(self._rows @ M + added, self._offsets)
 
     def at(self, V: Array) -> Self:
-        """Turn to the points V."""
         self._V = V
         self._values = self._rows[0] @ V.T
         for rows in self._rows[1:]:
@@ -111,13 +118,11 @@ class WorstListed(WorstCase):
 
     @property
     def lower(self) -> Array:
-        """The values themselves."""
         return self._values
 
     upper = lower
 
     def rows(self, facets: Indices, points: Indices) -> Array:
-        """``H[facet] Z`` for the best plant at each pair."""
         values = np.array([(rows[facets] * self._V[points]).sum(axis=1) for rows in self._rows])
         return self._rows[values.argmax(axis=0), facets]
 
@@ -125,7 +130,6 @@ class WorstListed(WorstCase):
         """Every value is known already."""
 
     def maxima(self, each_facet: bool) -> Array:
-        """The largest value of each facet."""
         return np.asarray(self._values.max(axis=1))
 
     def cuts(
@@ -155,15 +159,19 @@ def worst_pairs(rows: Array, V: Array, bounds: Array) -> Cuts:
     return Cuts(chosen, points, rows[chosen], (rows[chosen] * V[points]).sum(axis=1) - bounds[chosen])
 
 
-class WorstScheduled(WorstCase):
-    """The worst over the vertices of P, from a search in the base for each."""
+class WorstOfAll(WorstCase):
+    """The worst that any of several searches finds."""
 
-    def __init__(self, searches: list[WorstCase], maps: Array) -> None:
-        self._searches, self._maps = searches, maps
+    def __init__(self, searches: list[WorstCase]) -> None:
+        self._searches = searches
+
+    def mapped(self, M: Array, added: Array) -> WorstCase:
+        return WorstOfAll([search.mapped(M, added) for search in self._searches])
 
     def at(self, V: Array) -> Self:
-        for search, M in zip(self._searches, self._maps, strict=True):
-            search.at(V @ M.T)
+        self._size = V.shape[1]
+        for search in self._searches:
+            search.at(V)
         return self
 
     @property
@@ -176,10 +184,10 @@ class WorstScheduled(WorstCase):
 
     def rows(self, facets: Indices, points: Indices) -> Array:
         worst = np.argmax([search.lower[facets, points] for search in self._searches], axis=0)
-        rows = np.empty((len(facets), self._maps.shape[2]))
+        rows = np.empty((len(facets), self._size))
         for index in np.unique(worst).tolist():
             own = worst == index
-            rows[own] = self._searches[index].rows(facets[own], points[own]) @ self._maps[index]
+            rows[own] = self._searches[index].rows(facets[own], points[own])
         return rows
 
     def exceed(self, bounds: Array, wanted: int) -> None:

@@ -14,10 +14,11 @@ from scipy.optimize import linprog
 import cvx_invariance as ci
 from benchmarks import lagging, searches
 from benchmarks.plants import PAPER, any_law_examples, ball, cctmpc_log, cube_plant
-from cvx_invariance.certify import check
+from cvx_invariance.checker import check
 from cvx_invariance.cli import main
-from cvx_invariance.parts import VertexLaw
-from cvx_invariance.uncertainty import allowed_plants
+from cvx_invariance.evidence import InputLimits
+from cvx_invariance.inference import dynamics_of
+from cvx_invariance.laws import VertexLaw
 
 EXAMPLES = any_law_examples()
 CCTMPC, X, U, D, _ = EXAMPLES["CCTMPC"]
@@ -94,11 +95,12 @@ def test_the_centre_has_its_own_input():
 
 
 def test_the_checker_wants_every_vertex():
-    r, plants = ci.control_invariant_set(CCTMPC, X, U, D=D), allowed_plants(CCTMPC, D)
-    assert check(plants, VertexLaw(r.vertices, r.inputs, np.zeros(1)), r.S, r.U).level <= 1
-    assert "span" in check(plants, VertexLaw(r.vertices[1:], r.inputs[1:], np.zeros(1)), r.S, r.U).refusal
-    assert check(plants, VertexLaw(r.vertices, 0.99 * r.inputs, np.zeros(1)), r.S, r.U).level > 1.0001
-    assert check(plants, VertexLaw(r.vertices, r.inputs, np.full(1, 3.0)), r.S, r.U).input_use == approx(1.5)
+    r, plants = ci.control_invariant_set(CCTMPC, X, U, D=D), dynamics_of(CCTMPC, D)
+    limits = InputLimits(plants.layout, r.U)
+    assert check(plants, limits, VertexLaw(r.vertices, r.inputs, np.zeros(1)), r.S).level <= 1
+    assert "span" in check(plants, limits, VertexLaw(r.vertices[1:], r.inputs[1:], np.zeros(1)), r.S).refusal
+    assert check(plants, limits, VertexLaw(r.vertices, 0.99 * r.inputs, np.zeros(1)), r.S).level > 1.0001
+    assert check(plants, limits, VertexLaw(r.vertices, r.inputs, np.full(1, 3.0)), r.S).input_use == approx(1.5)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -8,7 +8,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks.plants import PAPER, A, B, ball, cube_plant
-from cvx_invariance.methods import Formulation, Source, formulation
+from cvx_invariance.methods import Formulation, Given, formulation
 
 S, U, DATA, NOISY = PAPER.S, PAPER.U, PAPER.data(), PAPER.data(noise=0.03)
 
@@ -114,7 +114,7 @@ def test_a_built_in_method_is_one_class(monkeypatch):
     monkeypatch.setattr(formulation, "_BUILT_IN", list(formulation._BUILT_IN))
 
     class Plain(Formulation):
-        name, serves = "plain", (Source.MODEL,)
+        name, serves = "plain", (Given.MODEL,)
 
         def constraints(self, level, use, some):
             loop = ci.constraints.closed_loop(self.law, self.task.plant)

@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 
 import cvx_invariance as ci
 from benchmarks.plants import PAPER
-from cvx_invariance.certify.storage import _checksum
 from cvx_invariance.cli import main
+from cvx_invariance.results.storage import _checksum
 
 from .plants import heated, oven
 

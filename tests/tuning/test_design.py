@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import cvx_invariance as ci
 from benchmarks import heaters, lagging
-from cvx_invariance.parts import parts_of
+from cvx_invariance.results import parts_of
 from cvx_invariance.tuning.threads import one_blas_thread
 
 X, U = ci.box(75, 85), ci.box(0, 100)

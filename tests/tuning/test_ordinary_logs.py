@@ -11,7 +11,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks import lagging
-from cvx_invariance.parts import parts_of
+from cvx_invariance.results import parts_of
 
 X, U = ci.box(75, 85), ci.box(0, 100)
 LOG = ci.examples.Oven().log()

@@ -7,7 +7,9 @@ from scipy.optimize import linprog
 
 import cvx_invariance as ci
 from benchmarks import plants
-from cvx_invariance.uncertainty import allowed_plants, plant_set
+from cvx_invariance.inference import dynamics_of
+from cvx_invariance.uncertainty import plant_set, signal_map
+from cvx_invariance.uncertainty.dynamics import spread_over
 from tests.oracles import noisy_case, worst_level
 
 
@@ -15,10 +17,10 @@ from tests.oracles import noisy_case, worst_level
 def test_the_spread_is_that_of_the_worst_plant_at_the_worst_corner(unit):
     U0, X0, X1 = plants.scattered_samples(plants.mass_chain(2, 0.3), 60, 0.01)
     K, lower, upper = np.random.default_rng(0).normal(size=(len(U0), 4)), -np.ones(4), np.array([0.2, 1, 2, 3])
-    fitted = allowed_plants(ci.Data(U0, unit * X0, unit * X1), ci.box(np.full(4, 0.01 * unit)))
+    fitted = dynamics_of(ci.Data(U0, unit * X0, unit * X1), ci.box(np.full(4, 0.01 * unit)))
     law = np.column_stack([K / unit, np.zeros(len(K))])
-    found = fitted.spread_over(law, (unit * lower, unit * upper)) / unit
-    theta, centre = np.vstack([X0, U0]).T, fitted.closed_loop(law, fitted.envelope.Z)[:, :-1]
+    found = spread_over(fitted, law, (unit * lower, unit * upper)) / unit
+    theta, centre = np.vstack([X0, U0]).T, (fitted.plants.envelope.Z @ signal_map(law))[:, :-1]
     for row, after in enumerate(X1):
         fit = np.vstack([theta, -theta]), np.append(after, -after) + 0.01
         reached = [

@@ -1,0 +1,68 @@
+"""The entry to the checker, and its part for a gain on a polytope."""
+
+from typing import cast
+
+import numpy as np
+
+from .._arrays import Array
+from ..evidence import InputLimits
+from ..laws import Gain, Law, VertexLaw, each_case
+from ..sets import Convex, Ellipsoid, Polyhedron, extent
+from ..uncertainty import Dynamics, lifted, reach, signal_map
+from ..uncertainty.dynamics import spread_over
+from .ellipsoid import check_ellipsoid
+from .goal import Bound, Check, by_anchors, unexplored
+from .vertices import check_vertex_law, pushes_along, worst_levels
+
+_NO_MIX = (
+    "A law for each vertex of P proves nothing here: their mix is sound only for a scheduled plant with that P, in "
+    "which p does not move B."
+)
+
+
+def check(
+    dynamics: Dynamics, limits: InputLimits, law: Law, S: Convex, *, vertices: Array | None = None, by_box: bool = False
+) -> Check:
+    """Check a law against every allowed plant and disturbance.
+
+    The check is exact if the vertices of S are affordable, or given, unless `by_box` asks for the quicker bound.
+    """
+    if isinstance(S, Ellipsoid):
+        return check_ellipsoid(dynamics, limits, cast("Gain", law).matrix, S)
+    if isinstance(law, VertexLaw):
+        return check_vertex_law(dynamics, limits, law, S)
+    if isinstance(law, Gain):
+        return _check_gain(dynamics, limits, law.matrix, S, vertices, by_box)
+    if len(dynamics.cases) != len(law.cases):
+        return Check.refused(len(S.A), 0.0, _NO_MIX)
+    cases = each_case(dynamics, law)
+    return Check.worst_of([check(case, limits, own, S, vertices=vertices, by_box=by_box) for case, own in cases])
+
+
+def _check_gain(
+    dynamics: Dynamics, limits: InputLimits, law: Array, S: Polyhedron, vertices: Array | None, by_box: bool
+) -> Check:
+    plants, signals = dynamics.plants, signal_map(law)
+    use = float(reach(S, limits.rows @ signals).max(initial=0.0)) if len(limits.rows) else 0.0
+    if refusal := refusal_of(dynamics, law, S):
+        return Check.refused(len(S.A), use, refusal)
+    pushes = pushes_along(dynamics, S.A, np.abs(signals) @ np.append(extent(S), 1.0))
+
+    def levels(Z: Array) -> Array:
+        return reach(S, S.A @ (Z @ signals)) + pushes
+
+    remainder = plants.hull.remainder_on(law, S)
+    if remainder.negligible:
+        return Check(np.max([levels(Z) for Z in plants.hull.anchors], axis=0) + remainder.push, use, by_anchors(plants))
+    if vertices is None and not by_box:
+        vertices = plants.effort.affordable_vertices(S)
+    if vertices is None:
+        box = plants.envelope
+        differences = box.push(S.A, box.sizes(law, S), spread_over(dynamics, law, S.bounds))
+        return Check(levels(box.Z) + differences, use, Bound.BOX)
+    return Check(worst_levels(plants, S, pushes, lifted(law, vertices)), use, Bound.EXACT)
+
+
+def refusal_of(dynamics: Dynamics, law: Array, S: Convex) -> str:
+    """Why the evidence gives this law no level on S; empty if it gives one."""
+    return unexplored(dynamics, signal_map(law) * np.append(extent(S), 1.0))

@@ -1,0 +1,110 @@
+"""What must be shown of a law, and what the checker found."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import TOLERANCE, Array, number
+from ..errors import InputError
+from ..uncertainty import Dynamics, PlantSet
+
+
+class Bound(StrEnum):
+    """How the checker bounded the plants."""
+
+    ONE_PLANT = "known"
+    EXACT = "exact"
+    BOX = "box"
+    ELLIPSOID = "ellipsoid"
+
+
+class Check(NamedTuple):
+    """Upper bounds on each facet's level and on the input use, and how the plants were bounded.
+
+    An ellipsoid has one level, and a `proof` of it. `refusal` says why the evidence gives no level at all.
+    """
+
+    levels: Array
+    input_use: float
+    how: Bound
+    refusal: str = ""
+    proof: list[dict[str, object]] | None = None
+
+    @classmethod
+    def refused(cls, facets: int, input_use: float, refusal: str) -> "Check":
+        """For a law of which the evidence says nothing."""
+        return cls(np.full(facets, np.inf), input_use, Bound.ONE_PLANT, refusal)
+
+    @classmethod
+    def worst_of(cls, checks: list["Check"]) -> "Check":
+        """For a mix of laws, from the check of each."""
+        how = Bound.BOX if any(each.how is Bound.BOX for each in checks) else Bound.EXACT
+        levels = np.max([each.levels for each in checks], axis=0)
+        refusal = next((each.refusal for each in checks if each.refusal), "")
+        return cls(levels, max(each.input_use for each in checks), how, refusal)
+
+    @property
+    def level(self) -> float:
+        """The level of the gain."""
+        return float(self.levels.max())
+
+
+class Goal(NamedTuple):
+    """What must be shown: level at most `lam`; without one, invariance if `disturbed`, else contraction."""
+
+    lam: float | None
+    disturbed: bool
+
+    @property
+    def aim(self) -> float:
+        """The largest level to ask of a solver."""
+        if self.lam is not None:
+            return self.lam
+        return 1.0 if self.disturbed else 1 - 2 * TOLERANCE
+
+    def met_by(self, level: float) -> bool:
+        """Whether `level` is low enough."""
+        return bool(level <= self.aim + TOLERANCE)
+
+    def __str__(self) -> str:
+        if self.lam is None or self.lam == 1:
+            return "keeps S invariant" if self.disturbed or self.lam else "contracts S"
+        return f"contracts S at level {self.lam:.6g}"
+
+    def misses(self, check: Check) -> str:
+        """What is wrong with the checked gain; empty if nothing is."""
+        if check.refusal:
+            return check.refusal
+        faults = []
+        if not self.met_by(check.level):
+            allowed = "not below 1" if self.lam is None and not self.disturbed else f"above {self.aim:.7g}"
+            faults.append(f"its level is {check.level:.7g}, {allowed}")
+        if not check.input_use <= 1 + TOLERANCE:
+            faults.append(f"its input use is {check.input_use:.7g}, above 1")
+        return " and ".join(faults)
+
+
+def as_level(lam: float, *, one: bool = True) -> float:
+    """The argument `lam`: from 0 to 1, which itself is allowed if `one`."""
+    value = number(lam, "lam")
+    if not (0 <= value < 1 or (one and value == 1)):
+        raise InputError(f"lam must be at least 0 and {'at most' if one else 'below'} 1, not {value:g}.")
+    return value
+
+
+def by_anchors(plants: PlantSet) -> Bound:
+    """The bound where the listed plants decide."""
+    return Bound.ONE_PLANT if len(plants.hull.anchors) == 1 else Bound.EXACT
+
+
+def unexplored(dynamics: Dynamics, signals: Array) -> str:
+    """Why the evidence says nothing of the vectors [x; u; 1] that the columns of `signals` span; empty if it does."""
+    if dynamics.obstacle:
+        return str(dynamics.obstacle)
+    if tie := dynamics.plants.ties.broken_by(signals):
+        return (
+            f"The data are not informative for this gain: in them {tie.describe(dynamics.frame.signals)}, "
+            "and they say nothing of a gain that does otherwise."
+        )
+    return ""

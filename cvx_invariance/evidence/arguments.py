@@ -1,0 +1,67 @@
+"""The argument `plant`, and the sets in its state."""
+
+from typing import TypeAlias
+
+import numpy as np
+import scipy.linalg
+
+from .._arrays import nonzero
+from ..errors import InputError
+from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, box
+from .base import Evidence, frame_of
+from .frame import Frame
+from .input_limits import InputLimits
+from .model import System, as_model
+from .schedule import refused
+
+PlantLike: TypeAlias = Evidence | System
+
+
+def as_plant(value: PlantLike) -> Evidence:
+    """`Data`, a `Model`, a `Family`, a `Scheduled` plant, `Plants` or a discrete system."""
+    if isinstance(value, Evidence):
+        return value
+    if not hasattr(value, "dt"):
+        raise InputError(
+            f"plant must be Data, a Model, a Family, Scheduled, Plants or a discrete system, "
+            f"not {type(value).__name__}."
+        )
+    return as_model(value, "plant")
+
+
+def unscheduled(evidence: Evidence, what: str) -> Evidence:
+    """The evidence, provided that it is of a plant that `what` takes."""
+    if frame_of(evidence).schedule:
+        raise refused(what)
+    return evidence
+
+
+def as_state_set(value: SetLike, name: str, frame: Frame, limits: InputLimits) -> Polyhedron:
+    """A set in z. One on the outputs binds each earlier output too, U each earlier input, and W each w."""
+    layout = frame.layout
+    given = as_polyhedron(value, name, None if frame.has_history else layout.n)
+    U = limits.U_or_anything
+    if given.dim == layout.n:
+        if limits.rate and len(U.A):  # from a last input outside U, the next may not reach U
+            return given & Polyhedron(U.A @ np.eye(layout.n)[layout.last_u], U.b)
+        return given
+    if given.dim != layout.outputs:
+        raise InputError(
+            f"{name} has {given.dim} dimensions; give it on the {layout.outputs} outputs, or on all {layout.n} states."
+        )
+    p, q = frame.past
+    parts = [given] * (p + 1) + [U] * q + [_beyond_w(frame, lag) for lag in range(q + 1) if frame.disturbances]
+    return Polyhedron(scipy.linalg.block_diag(*(P.A for P in parts)) + 0.0, np.concatenate([P.b for P in parts]))
+
+
+def _beyond_w(frame: Frame, lag: int) -> Polyhedron:
+    """Limits on w, or on an earlier value of it. Each reaches a little beyond the last, or its level would be 1."""
+    lower, upper = frame.W
+    least = 0.05 * nonzero(np.abs(frame.W).max(axis=0))
+    stretch = 1.05 * (1 + 0.05 / (1 - frame.memory)) ** lag
+    return box(stretch * np.minimum(lower, -least), stretch * np.maximum(upper, least))
+
+
+def as_state_limits(value: SetLike, name: str, frame: Frame, limits: InputLimits) -> Polyhedron:
+    """The same for a set with the origin strictly inside, rewritten as ``{A z <= 1}``."""
+    return as_limits(as_state_set(value, name, frame, limits), name, None)

@@ -1,0 +1,77 @@
+"""A proven bound on where every allowed plant settles under a law."""
+
+import numpy as np
+
+from .._arrays import Array
+from ..sets import Polyhedron, vertices_within
+from ..uncertainty import Dynamics, PlantSet, signal_map
+from ..uncertainty.rest import resting_state
+from .loops import responses, settling_steps
+
+_FEW, _CORNERS = 7, 3000  # states, and vertices, up to which a polytope around a response is worth its cost
+
+
+def settled_box(dynamics: Dynamics, law: Array, scale: Array) -> tuple[Array, Array] | None:
+    """Bounds on the outputs that every allowed plant approaches under the law; None if none can be shown.
+
+    A plant is one member plus a further disturbance w. If the loop gain g from the disturbances back to w is below
+    1, w settles within what its value at the equilibrium and g allow. `scale` is a size for each state.
+    """
+    plants, disturbance = dynamics.plants, dynamics.disturbance
+    n, outputs, signals = dynamics.n, dynamics.layout.outputs, signal_map(law)
+    loop = plants.member @ signals
+    steps = settling_steps(loop[:, :n], scale, 1e-12)
+    if steps is None or steps * n * outputs > 20_000_000:
+        return None
+    pushed = np.eye(n)[disturbance.rows]
+    impulse = responses(loop[:, :n], pushed.T, steps)
+    lower, upper = disturbance.bounds[:, disturbance.rows]
+    rest = resting_state(loop)
+    middle = signals @ np.append(rest + impulse.sum(axis=1) @ (upper + lower) / 2, 1.0)
+    directions = np.column_stack([middle, signals[:, :n] @ impulse.reshape(n, -1)]).T
+    spreads = _spreads(plants, directions)
+    gain = spreads[:, 1:].reshape(outputs, steps, len(pushed)).sum(axis=1)
+    for output in range(len(pushed) if n <= _FEW else 0):
+        if gain[:, output].max() > 0.1:
+            gain[:, output] = np.minimum(gain[:, output], _joint_gain(plants, signals[:, :n], impulse[:, :, output]))
+    if np.abs(np.linalg.eigvals(gain[:, :outputs])).max() >= 1:
+        return None
+    w = np.linalg.solve(np.eye(outputs) - gain[:, :outputs], spreads[:, 0] + gain @ (upper - lower) / 2)
+    rows = impulse[:outputs].reshape(-1, len(pushed)) @ pushed
+    down, up = (disturbance.support(sign * rows).reshape(outputs, steps).sum(axis=1) for sign in (-1, 1))
+    blur = np.abs(impulse[:outputs, :, :outputs]).sum(axis=1) @ w + 1e-11 * scale[:outputs]
+    return rest[:outputs] - down - blur, rest[:outputs] + up + blur
+
+
+def _joint_gain(plants: PlantSet, signals: Array, response: Array) -> Array:
+    """The gain from one disturbance to each w: the worst plant at the worst vertex of a polytope around the response.
+
+    That is less than a sum over the steps, which lets each of them have a worst plant of its own.
+    """
+    n = plants.layout.n
+    left, sizes, _ = np.linalg.svd(np.hstack([response, np.zeros((n, n))]), full_matrices=False)
+    basis = left * np.maximum(sizes, 1e-6 * sizes[0])
+    differences = [(found - plants.member[rows]).reshape(-1, len(signals)) for rows, found in plants.extremes]
+    rows = np.vstack(differences) @ signals @ basis
+    columns = np.linalg.solve(basis, response)
+    rows = rows[np.argsort(-np.abs(rows @ columns).sum(axis=1))]
+    for count in (40, 10):
+        facets = np.vstack([np.eye(n), rows[:: 1 + len(rows) // count]])
+        ends = np.abs(facets @ columns).sum(axis=1) + 1e-3 * np.abs(facets).sum(axis=1)
+        corners = vertices_within(Polyhedron(np.vstack([facets, -facets]), np.tile(ends, 2)), _CORNERS)
+        if corners is not None:
+            return np.asarray(_spreads(plants, corners @ (signals @ basis).T).max(axis=1))
+    return np.full(plants.layout.outputs, np.inf)
+
+
+def _spreads(plants: PlantSet, directions: Array) -> Array:
+    """For each output and direction, a bound on how far a plant's next output differs from the member's."""
+    Z, radius, axes = plants.rough
+    spreads = (np.abs((Z - plants.member) @ directions.T) + radius @ np.abs(axes @ directions.T))[plants.layout.y]
+    for row, spread in enumerate(spreads):
+        chosen = np.argsort(-spread)[: plants.effort.directions // len(spreads)]
+        chosen = chosen[spread[chosen] > max(1e-7 * spread.max(), 1e-11 * np.abs(Z[row] @ directions.T).max())]
+        both = np.vstack([directions[chosen], -directions[chosen]])
+        if chosen.size:
+            spread[chosen] = (plants.worst_along(row, both) - both @ plants.member[row]).reshape(2, -1).max(axis=0)
+    return np.asarray(spreads)

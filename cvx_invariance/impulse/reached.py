@@ -1,0 +1,54 @@
+"""Points that the closed loop can be driven to. Every invariant set holds them."""
+
+import numpy as np
+
+from .._arrays import ROUND_OFF, Array, nonzero
+from ..sets import Polyhedron, extreme_points, is_box
+from ..uncertainty import Dynamics, signal_map
+from ..uncertainty.rest import resting_state
+
+_PASSES = 4
+
+
+def resting_point(dynamics: Dynamics, law: Array) -> Array:
+    """Where one allowed plant settles under a constant disturbance from the middle of D."""
+    push = np.zeros(dynamics.n)
+    for part, rows in dynamics.disturbance.parts:
+        if isinstance(part, Polyhedron):  # an ellipsoid is centred
+            axes = np.eye(part.dim)
+            corners = np.array(part.bounds) if is_box(part) else extreme_points(part, np.vstack([axes, -axes, part.A]))
+            push[rows] += corners.mean(axis=0)
+    push[np.abs(push) <= ROUND_OFF * dynamics.disturbance.extent] = 0.0
+    return resting_state(dynamics.plants.member @ signal_map(law), push)
+
+
+def furthest(dynamics: Dynamics, law: Array, directions: Array, steps: int) -> Array:
+    """For each direction, how far some run of so many steps from the resting point gets along it.
+
+    For one plant that is the sum of the supports of D along the direction's images. For several, the plant
+    changes from step to step too, and the choices of plants and of disturbances are improved in turn.
+    """
+    plants, signals, (count, n) = dynamics.plants, signal_map(law), directions.shape
+    central = plants.member @ signals
+    start = np.append(resting_point(dynamics, law), 1.0)
+    groups = [] if plants.hull.is_one else [(rows, found @ signals - central[rows]) for rows, found in plants.extremes]
+    choices, best = np.zeros((len(groups), steps, count), dtype=np.intp), np.full(count, -np.inf)
+    for turn in range(_PASSES if groups else 1):
+        pulls = np.empty((steps, count, n))
+        pulls[0] = directions
+        for k in range(steps - 1):
+            pulls[k + 1] = pulls[k] @ central[:, :n]
+            for (rows, changes), chosen in zip(groups if turn else (), choices, strict=False):
+                pulls[k + 1] += (pulls[k][:, None, rows] @ changes[chosen[k], :, :n])[:, 0]
+            pulls[k + 1] /= nonzero(np.abs(pulls[k + 1]).max(axis=1, keepdims=True))
+        pushes = dynamics.disturbance.furthest(pulls.reshape(-1, n)).reshape(pulls.shape)
+        points = np.tile(start, (count, 1))
+        for k in reversed(range(steps)):
+            after = points @ central.T + pushes[k]
+            for (rows, changes), chosen in zip(groups, choices, strict=True):
+                moves = (changes @ points.T).transpose(2, 0, 1)
+                chosen[k] = (moves @ pulls[k][:, rows, None])[:, :, 0].argmax(axis=1)
+                after[:, rows] += moves[np.arange(count), chosen[k]]
+            points[:, :n] = np.clip(after, -1e100, 1e100)
+        best = np.maximum(best, (directions * points[:, :n]).sum(axis=1))
+    return best

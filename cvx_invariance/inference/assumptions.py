@@ -1,0 +1,73 @@
+"""What a guarantee rests on, in words."""
+
+from .._display import counted, numbers
+from ..evidence import Data, frame_of, log_of
+from ..sets import Convex, Ellipsoid, is_box
+from ..uncertainty import Source, Wording
+from .regression import regression_of
+
+IN_THE_EXPERIMENT = ", as it did in the experiment"
+FROM_DATA = Wording(
+    "all that fit the data",
+    "every plant that fits the data",
+    "all plants that fit the data at once",
+    "the uncertainty in the data",
+    remedy="Log longer or with larger steps, or use a longer step or less history.",
+    names_the_bound=True,
+)
+
+
+def about_the_noise(D: Convex | None, when: str = "") -> list[str]:
+    """The assumption on the disturbance, if there is one."""
+    return [] if D is None else [f"The disturbance d stays within {describe(D)}{when}."]
+
+
+def equation(source: Source) -> str:
+    """The plant's equation, and what shows its state."""
+    frame = frame_of(source.evidence)
+    terms = " + c" * source.affine + " + d" * (source.disturbance.D is not None)
+    if frame.has_history:
+        return f"y+ = A z + B u{terms}, and the history z = [{', '.join(frame.states)}] shows all its state"
+    return f"x+ = A x + B u{terms}, and every state is measured"
+
+
+def describe(D: Convex) -> str:
+    """D in a few words."""
+    lower, upper = D.bounds
+    if isinstance(D, Ellipsoid):
+        return f"an ellipsoid that reaches +/-{numbers(upper, 5)}"
+    if not is_box(D):
+        return f"D ({counted(len(D.A), 'facet')})"
+    if (lower == -upper).all():
+        return f"+/-{upper[0]:.5g}" if (upper == upper[0]).all() else f"+/-{numbers(upper, 5)}"
+    return f"{numbers(lower, 5)} to {numbers(upper, 5)}"
+
+
+def about_the_log(data: Data) -> list[str]:
+    """What any plants from these data rest on."""
+    log = log_of(data)
+    found = [f"Resolution of the recorded values: {regression_of(data).describe_resolution()}."]
+    rounded, layout = regression_of(data).rounded, log.frame.layout
+    if rounded[layout.y].any() or rounded[layout.w].any():
+        found.append("In service the readings are exact: their rounding counts only as far as D covers it.")
+    found += dict.fromkeys(record.resampling for record in log.records if record.resampling)
+    if log.frame.terms is not None:
+        found.append(
+            f"Of an input's moves within a step, the fit kept {counted(log.frame.terms, 'Legendre term')}. What they "
+            "miss counts as noise, and must lie within D."
+        )
+    if (every := log.frame.every) > 1:
+        found.append(
+            f"One step is {every} times the sampling period: update the input every {every} samples and hold it. "
+            "The limits are kept at those instants."
+        )
+    if log.frame.disturbances:
+        found.append(f"The measured disturbances stay as expected: {log.frame.describe_expected()}.")
+    if left_out := log.describe_left_out():
+        found.append(
+            f"The log is right without {left_out}. The guarantee does not cover such a reading in service: "
+            "the law would act on it."
+        )
+    if log.known is not None:
+        found.append("The entries of [A B] are within the bounds that were stated.")
+    return found

@@ -1,0 +1,202 @@
+"""What the samples show before any disturbance is assumed: rank, best fit and rounding."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .._arrays import Array, nonzero
+from .._display import listed
+from ..evidence import Data, Log, log_of
+from ..evidence.lags import remainder, stretch_starts
+from ..evidence.rounding import FLOOR
+from ..evidence.windows import departure_entries
+from ..uncertainty.fit import Fit, factorised, sample_weights
+from ..uncertainty.ties import Tie, Ties, find_ties
+from .chance_fit import may_be_luck
+
+_EARLY = 1000  # samples that show how large a signal is
+_EXACT = 1e-13  # relative residuals up to this are arithmetic, and show that the values were not rounded
+_SLACK = 1e-10  # up to this they are allowed for as error, as a simulator's own arithmetic may need
+
+
+class Regression:
+    """The regression of the next outputs on the independent rows of [X0; U0; 1].
+
+    Attributes
+    ----------
+    free : list of int
+        The entries of [x; u; 1] that the samples move independently. `theta` ends with those rows.
+    hidden : list of int
+        The independent departures of a moving input. `theta` starts with those rows.
+    settled, given : ndarray
+        The columns of [A B c] that the user knows in full, and their values. `target` is the next outputs without them.
+    confounded : bool
+        Whether the departures determine an entry, so that the data do not show a held input.
+    ties : list of Tie
+        The other entries, the constant apart.
+    spare : bool
+        Whether there are more distinct samples than a plant has freedom to fit.
+    exact : bool
+        Whether one plant fits to floating-point accuracy, with samples to spare, and not by luck.
+    """
+
+    def __init__(self, log: Log) -> None:
+        frame = self._frame = log.frame
+        self._records, self._signals, self._Y1 = log.records, (log.X0, log.U0), log.Y1
+        self._widths = np.ptp(log.ranges(), axis=0) if frame.has_lags else np.empty(0)
+        self._shift = np.abs([*frame.x, *frame.u, 0.0])[:, None]  # the operating point, whose size sets the round-off
+        self._take_out_known_columns(log)
+        fit = self._fit_independent_rows(log)
+        self.Z, self._weights = fit.Z, fit.weights
+        misfit = np.abs(fit.residual * fit.weights).max(axis=1)
+        relative = misfit / nonzero(self._term_sizes(fit))
+        self.exact = (
+            self.spare
+            and bool(relative.max() <= _EXACT)
+            and not may_be_luck(log, self.theta[len(self.hidden) :], self.free)
+        )
+        self.exact_fit = fit if self.exact else None  # other data need other weights, so their memory is freed
+        self._slack = 4 * misfit * (relative <= _SLACK)
+        self.resolutions = [record.resolutions(infer=not self.exact) for record in log.records]
+        rounded = np.array([[any(step) for step in steps] for steps in self.resolutions]).any(axis=0)
+        self.rounded = np.take(rounded, frame.sources)
+
+    def _take_out_known_columns(self, log: Log) -> None:
+        """Set `settled`, `given` and `target`."""
+        size = log.frame.layout.size
+        self.settled = np.zeros(size, dtype=bool)
+        self.given = np.zeros((len(log.Y1), size))
+        self.target = log.Y1
+        if log.known is None:
+            return
+        lower, upper = log.known
+        self.settled = (lower == upper).all(axis=0)
+        if self.settled.any():
+            self.given[:, self.settled] = lower[:, self.settled]
+            self.target = log.Y1 - self.given[:, :-1] @ np.vstack(self._signals)
+
+    def _fit_independent_rows(self, log: Log) -> Fit:
+        """Sort the regressors into `hidden`, `free` and `ties`, and fit `target` to the first two, which are `theta`.
+
+        A regressor is tied if earlier ones determine it. So the departures come first, then the constant, and the
+        inputs last, since a law can follow a tied input. Departures are numbered on from the entries of [x; u; 1].
+        """
+        size, outputs = log.frame.layout.size, len(log.Y1)
+        constant = [size - 1] if log.affine else []
+        shown = constant + np.flatnonzero(~self.settled[:-1]).tolist()
+        order = list(range(size, size + len(log.departures))) + shown
+        signals = [log.X0, log.U0] if not self.settled.any() else [np.vstack(self._signals)[~self.settled[:-1]]]
+        theta = np.vstack([log.departures, np.ones((len(constant), log.X0.shape[1])), *signals])
+        magnitudes = np.maximum(np.abs(log.X0[:outputs]), np.abs(log.Y1)) + self._shift[:outputs]
+        weights = sample_weights(magnitudes, len(order))
+        factors = factorised(theta, weights)
+        ties, self.condition = find_ties(*factors[1:], order, size + len(log.departures))
+        tied = {tie.signal for tie in ties}
+        self.ties = [Tie(tie.signal, tie.coefficients[:size]) for tie in ties if tie.signal < size]
+        self.confounded = any(tie.coefficients[size:].any() for tie in ties if tie.signal < size)
+        self.needed = len(shown)
+        self.free = [signal for signal in shown if signal not in tied]
+        self.hidden = [signal - size for signal in order if signal >= size and signal not in tied]
+        self.theta = theta[[signal not in tied for signal in order]] if tied else theta
+        self.spare = not order or _distinct_columns(self.theta, len(self.theta) + 1)
+        return Fit(self.theta, self.target, weights, () if tied else factors)
+
+    def _term_sizes(self, fit: Fit) -> Array:
+        """For each output, the sum of the sizes of the terms in its equation, in physical units."""
+        own = np.abs(self._Y1 * fit.weights).max(axis=1) + self._shift[: len(self._Y1), 0]
+        shifts = np.append(np.zeros(len(self.hidden)), self._shift[self.free, 0])
+        return np.asarray(own + np.abs(fit.Z) @ (fit.sizes + shifts))
+
+    def signal_errors(self, rounding: bool = True) -> tuple[Array, Array]:
+        """Bounds on the error of each entry of [X0; U0; 1] and of the next outputs: arithmetic, and `rounding` too."""
+        outputs, T = self._Y1.shape
+        before = FLOOR * (np.abs(np.vstack([*self._signals, np.ones(T)])) + self._shift)
+        after = FLOOR * (np.abs(self._Y1) + self._shift[:outputs]) + self._slack[:, None] / self._weights + 1e-300
+        if self._frame.has_lags:
+            before[:-1] += self._unsettled()
+        for entry in np.flatnonzero(self.rounded & rounding).tolist():
+            before[entry] += self._rounding(entry, False)
+            if entry < outputs:
+                after[entry] += self._rounding(entry, True)
+        return before, after
+
+    def _unsettled(self) -> Array:
+        """How far each lag may still be off, if the signals before a stretch were within their logged ranges."""
+        frame = self._frame
+        trajectories = (record.trajectory for record in self._records)
+        ages = np.concatenate(
+            [(starts - stretch_starts(run.linked)[starts]) // frame.every for run, starts in trajectories]
+        )
+        shares = [np.zeros(len(ages))] + [remainder(frame.memory, lag + 1, ages) for lag in range(max(frame.past))]
+        return np.array([self._widths[signal] * shares[lag] for signal, lag in frame.layout.entries])
+
+    def errors(self, rounding: bool = True) -> tuple[Array, Array]:
+        """The same bounds for `theta` and `target`."""
+        before, after = self.signal_errors(rounding)
+        if self.settled.any():
+            after += np.abs(self.given) @ before
+        if not self.hidden:
+            return before[self.free], after
+        # A change has the errors of two samples. An input whose logged value stays the same is taken as held.
+        entries, moving = self._frame.layout.entries, departure_entries(self._frame)
+        means = [entries.index(moving[index]) for index in self.hidden]
+        changes = np.abs(self.theta[: len(self.hidden)])
+        moved = 2 * before[means] * ((changes > 0) | self._frame.has_lags) + FLOOR * changes
+        return np.vstack([moved, before[self.free]]), after
+
+    def _rounding(self, entry: int, after: bool) -> Array:
+        frame, n, parts = self._frame, len(self._signals[0]), []
+        (signal, lag), outputs = frame.layout.entries[entry], len(frame.outputs)
+        for record, steps in zip(self._records, self.resolutions, strict=True):
+            U0, X0, Y1, _, _ = record.windows
+            if lag and frame.memory:  # a lag is off by no more than the worst value that it has seen
+                run = record.trajectory[0]
+                seen = run.y[signal, 1:] if signal < outputs else run.u[signal - outputs, : len(run.linked)]
+                parts.append(np.full(U0.shape[1], steps[signal].error(seen[run.linked]).max()))
+            elif signal >= outputs and record.averaged:  # a mean does not show the digits of its samples
+                parts.append(record.step_rounding(signal - outputs, steps[signal], frame.every, lag))
+            else:
+                parts.append(steps[signal].error(Y1[entry] if after else X0[entry] if entry < n else U0[entry - n]))
+        return np.concatenate(parts)
+
+    def describe_resolution(self) -> str:
+        """The resolution in use, for each group of signals that share one."""
+        if not self.rounded.any():
+            return "exact to floating-point accuracy"
+        groups: dict[str, list[str]] = {}
+        for name, steps in zip(self._frame.names, zip(*self.resolutions, strict=True), strict=True):
+            groups.setdefault(" or ".join(list(dict.fromkeys(map(str, steps)))[:3]), []).append(name)
+        text = "; ".join(f"{steps} for {listed(names, 4)}" for steps, names in groups.items())
+        return f"{text} (inferred)" if any(None in record.declared for record in self._records) else text
+
+    def describe_ties(self) -> str:
+        """The ties in words."""
+        return Ties(self._frame.layout.size, self.ties).describe(self._frame.signals)
+
+
+def early_sizes(data: Data) -> Array:
+    """The size of each entry of [x; u; 1] early in the data."""
+    return np.append(np.abs(np.vstack([data.X0[:, :_EARLY], data.U0[:, :_EARLY]])).max(axis=1), 1.0)
+
+
+def _distinct_columns(theta: Array, wanted: int) -> bool:
+    """Whether theta has `wanted` columns that are not zero and differ by more than sign."""
+    seen: set[bytes] = set()
+    for start in range(0, theta.shape[1], 256):
+        part = theta[:, start : start + 256]
+        part = part[:, part.any(axis=0)]
+        seen.update(column.tobytes() for column in np.abs(part).T)
+        if len(seen) >= wanted:
+            return True
+    return False
+
+
+_REGRESSIONS: "WeakKeyDictionary[Log, Regression]" = WeakKeyDictionary()
+
+
+def regression_of(data: Data) -> Regression:
+    """The regression of `data`, worked out once."""
+    log = log_of(data)
+    if log not in _REGRESSIONS:
+        _REGRESSIONS[log] = Regression(log)
+    return _REGRESSIONS[log]

@@ -1,0 +1,5 @@
+"""Control laws: a gain, a law that interpolates between vertices, and a scheduled mix of either."""
+
+from .law import Gain, Law
+from .scheduled import ScheduledLaw, each_case, mixed, weights_for
+from .vertex import VertexLaw

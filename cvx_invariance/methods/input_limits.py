@@ -1,0 +1,30 @@
+"""All the limits on the inputs, U and any rate, as every formulation states them."""
+
+import cvxpy as cp
+
+from .. import constraints
+from ..constraints import maps_into
+from ..constraints.every_plant import times_signals
+from ..constraints.expressions import Level, Operand, Pairs, labelled, named
+from ..constraints.parametrisation import signals
+from ..evidence import InputLimits
+from ..sets import Polyhedron
+
+
+def gain_within(
+    limits: InputLimits, law: Operand, S: Polyhedron, use: Level, *, form: str = "dual", at: Pairs | None = None
+) -> list[cp.Constraint]:
+    """Require that the law is `admissible` on S, and that ``|u - the last input in x| <= use rate`` there."""
+    rules = constraints.admissible(law, S, limits.U, use, form=form, at=at)
+    if limits.rate is None:
+        return rules
+    E, F = signals(law, limits.layout)
+    return rules + labelled("rate", maps_into(named(E, "E") + named(F, "F") @ law, S, limits.rate_rows, use))
+
+
+def inputs_within(limits: InputLimits, x: Operand, u: cp.Expression, use: Level) -> list[cp.Constraint]:
+    """The same for points: the states x and the inputs u have a column for each."""
+    rules = constraints.admissible_inputs(u.T, limits.U, use)
+    if limits.rate is None:
+        return rules
+    return rules + labelled("rate", [times_signals(limits.rate_rows, "rate", x, u) <= use])

@@ -1,0 +1,137 @@
+"""What a result is made of."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from .._arrays import Array
+from ..checker import Check, check
+from ..evidence import Data, Frame, InputLimits
+from ..laws import Law
+from ..safety import SafeInputs, rest_bounds
+from ..sets import Polyhedron
+from ..uncertainty import Dynamics
+from .certificate import Certificate
+
+
+class Setting(NamedTuple):
+    """Where a law runs.
+
+    Attributes
+    ----------
+    affine : bool
+        Whether the plant may have a constant term.
+    X : Polyhedron or None
+        The limits within which the set was found.
+    wait : int or None
+        With memory: the steps until lags that started wrong have settled enough for the guarantee.
+    """
+
+    frame: Frame
+    limits: InputLimits
+    affine: bool = False
+    X: Polyhedron | None = None
+    wait: int | None = None
+
+
+class ClosedLoop(NamedTuple):
+    """It is that of the result's law, or else of the one that came closest.
+
+    Attributes
+    ----------
+    matrix : ndarray
+        [A + B K, c + B k0], about the certificate's centre. For a law that is not linear, it is a linear fit.
+    plant : ndarray or None
+        For such a law: [A B c], about the operating point.
+    decides : bool
+        Whether the certificate rests on this plant alone.
+    G : ndarray or None
+        The paper's G, where the gain and the data do not determine it, or the data are gone.
+    """
+
+    matrix: Array
+    plant: Array | None = None
+    decides: bool = False
+    G: Array | None = None
+
+
+class Account(NamedTuple):
+    """What a result says beside its figures.
+
+    Attributes
+    ----------
+    remarks : tuple of pairs
+        Further labelled lines of the printed result.
+    narrowest : ndarray or None
+        For a `design` without a law: the physical ends of the narrowest band that it found.
+    margin : float
+        The margin that the noise bound should have had, if a cautious `design` fell back on a smaller one.
+    doubts, band
+        Those of a stored result, which has no plants to work them out from.
+    """
+
+    remarks: tuple[tuple[str, str], ...] = ()
+    narrowest: Array | None = None
+    margin: float = 0.0
+    doubts: tuple[str, ...] = ()
+    band: Array | None = None
+
+    @property
+    def calls(self) -> str:
+        """The Python source that repeats a result of `design`; empty for any other."""
+        return dict(self.remarks).get("calls", "")
+
+    def led_by(self, label: str, text: str) -> "Account":
+        """With a further remark before the others."""
+        return self._replace(remarks=((label, text), *self.remarks))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Parts:
+    """The law and the set are in deviations from the operating point. A stored result has no `dynamics`."""
+
+    setting: Setting
+    law: Law | None = None
+    certificate: Certificate | None = None
+    closed_loop: ClosedLoop | None = None
+    account: Account = Account()  # noqa: RUF009, it is immutable
+    dynamics: Dynamics | None = None
+
+    @property
+    def data(self) -> Data | None:
+        """The samples behind the plants, as they were fitted."""
+        return None if self.dynamics is None else self.dynamics.source.data
+
+    @property
+    def centre(self) -> Array:
+        """The point that the levels refer to."""
+        return np.zeros(self.setting.frame.layout.n) if self.certificate is None else self.certificate.origin
+
+    @cached_property
+    def centred_law(self) -> Law | None:
+        """The law for states that are measured from there."""
+        return self.law and self.law.about(self.centre)
+
+    @property
+    def proven(self) -> tuple[Law, Certificate]:
+        """That law and the certificate, for a result that has both."""
+        return cast("Law", self.centred_law), cast("Certificate", self.certificate)
+
+    def safe_inputs(self, dynamics: Dynamics) -> SafeInputs:
+        """Those that keep these plants in its set, which must be a polytope."""
+        return SafeInputs(dynamics, self.setting.limits, cast("Polyhedron", self.proven[1].centred), self.centre)
+
+    @cached_property
+    def rest_bounds(self) -> Array | None:
+        """The physical ends of the outputs at which its own plants can rest behind the filter, if they can."""
+        return None if self.dynamics is None else rest_bounds(self.safe_inputs(self.dynamics), self.proven[0])
+
+    def checked_on(self, dynamics: Dynamics, method: str) -> Check:
+        """The checker's figures for them, on other plants in the same coordinates. It is as exact as `method` was."""
+        limits, (law, certificate) = self.setting.limits, self.proven
+        S, vertices = certificate.centred, None
+        if method in ("exact", "paper") and isinstance(S, Polyhedron) and dynamics.plants.hull.rest.radius.any():
+            vertices = S.vertices
+        return check(dynamics.around(self.centre), limits.about(self.centre), law, S, vertices=vertices)

@@ -1,0 +1,113 @@
+"""A law, its step and its band in words."""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from .._arrays import Array
+from .._display import SECONDS, abridged, counted, listed
+from ..evidence import Frame
+from ..evidence.schedule import Schedule
+from ..laws import Gain, Law, VertexLaw
+from .parts import Setting
+
+_SHOWN = 120  # coefficients
+_DIGITS = 9  # of the input's swing on S; the checker's tolerance is a thousand times coarser
+_WIDTH = 90
+_BANDS = 6  # outputs
+_CORNERS = 8  # of P
+
+
+def law_rows(law: Law, setting: Setting, sizes: Array) -> list[tuple[str, str]]:
+    """A law's rows in a printed result. `sizes` are those of its set."""
+    frame = setting.frame
+    if isinstance(law, VertexLaw):
+        return [("law", f"It interpolates an input for each of {len(law.vertices):,} vertices of S.")]
+    if isinstance(law, Gain):
+        history = [("history", _history_text(setting))] if any(frame.past) else []
+        return [("law", _gain_text(law.matrix, frame, sizes)), *history]
+    schedule = cast("Schedule", frame.schedule)
+    rows = [
+        (f"at {schedule.describe_corner(corner)}", law_rows(own, setting, sizes)[0][1])
+        for corner, own in zip(schedule.corners, law.cases, strict=True)
+    ]
+    return [("law", "It mixes these laws as p mixes the vertices of P."), *abridged(rows, _CORNERS)]
+
+
+def _gain_text(law: Array, frame: Frame, sizes: Array) -> str:
+    """An equation for each input, in physical units, with enough digits to pass `verify`. `sizes` are those of S."""
+    if law[:, :-1].size > _SHOWN:
+        return f"u = K x + k0, with K of shape {law[:, :-1].shape}"
+    names = [
+        f"({name} {'-' if at > 0 else '+'} {_in_full(abs(at))})" if at else name
+        for name, at in zip(frame.states, frame.x, strict=True)
+    ]
+    lines = []
+    for name, at, row in zip(frame.inputs, frame.u, law, strict=True):
+        effects = np.abs(row) * np.append(sizes, 1.0)
+        row = np.where(effects < 10.0**-_DIGITS * effects.sum(), 0.0, row)  # a solver's residue
+        constant = round(at + row[-1], _DIGITS - int(np.log10(effects.sum()))) if effects.any() else at
+        terms = [
+            f"{'-' if gain < 0 else '+'} {abs(gain):.{_DIGITS}g} {x}"
+            for gain, x in zip(row, names, strict=False)
+            if gain
+        ]
+        if constant or not terms:
+            terms.insert(0, _in_full(constant))
+        else:
+            terms[0] = terms[0][0].strip("+") + terms[0][2:]
+        text = f"{name} = {' '.join(terms)}"
+        lines.append(text if len(text) <= _WIDTH else f"{name} = " + "\n    ".join(terms))
+    return "\n".join(lines)
+
+
+def _in_full(value: float) -> str:
+    """The shortest text that reads back as this very number."""
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def band_text(band: Array, frame: Frame) -> str:
+    """Where each output settles, in physical units, rounded outwards."""
+    if len(frame.outputs) > 1 and (band == 0).all():
+        return "every output settles at 0"
+    lines = []
+    for name, low, high in zip(frame.outputs[:_BANDS], *band.tolist(), strict=False):
+        if high - low <= 1e-9 * max(abs(low), abs(high)):
+            lines.append(f"{name} settles at {low + 0.0:.9g}")
+            continue
+        digits = 2 - math.floor(math.log10(high - low))
+        ends = (math.floor(low * 10.0**digits + 1e-6), math.ceil(high * 10.0**digits - 1e-6))
+        low, high = (round(end / 10.0**digits, digits) for end in ends)
+        lines.append(f"{name} settles within {low + 0.0:.15g} to {high + 0.0:.15g} (+/-{(high - low) / 2:.3g})")
+    return "\n".join([*lines, *["..."] * (len(frame.outputs) > _BANDS)])
+
+
+def step_text(frame: Frame) -> str:
+    """How often to apply the law."""
+    text = counted(frame.every, "sample")
+    if frame.period is not None:
+        time, seconds = frame.every * frame.period, SECONDS.get(frame.clock.lower())
+        text = f"{time * seconds:.6g} s ({text})" if seconds else f"{time:.6g} {frame.clock or 'time units'} ({text})"
+    return f"{text}: measure, apply the law, and hold the input."
+
+
+def rate_text(setting: Setting) -> str:
+    """How far each input may change."""
+    pairs = zip(setting.frame.inputs, setting.limits.rate or (), strict=True)
+    changes = listed(f"{name} changes by at most {_in_full(most)}" for name, most in pairs)
+    return f"From one step to the next, {changes}."
+
+
+def _history_text(setting: Setting) -> str:
+    """How to read the earlier values in a law with a history."""
+    frame = setting.frame
+    entries = zip(frame.states, frame.layout.entries, strict=False)
+    name, signal = next((name, frame.names[k]) for name, (k, lag) in entries if lag)
+    meaning = f"{name} is the value one step earlier."
+    if frame.memory:
+        meaning = (
+            f"After each step, {name} becomes {frame.memory:g} of itself plus {1 - frame.memory:.12g} of {signal}. "
+            "Each further lag follows the one before it likewise."
+        )
+    return f"{meaning} Clip the input to its limits{', and then to its rate' if setting.limits.rate else ''}."

@@ -1,0 +1,181 @@
+"""From a check to a `Result`. Only `Question.judged` can say "certified"."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array
+from .._display import listed
+from ..checker import Bound, Check, Goal, check
+from ..evidence import Evidence, InputLimits, as_data, frame_of, log_of
+from ..evidence.input_limits import frame_for
+from ..inference import dynamics_of
+from ..inference.in_service import settling_wait
+from ..laws import Law
+from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron, extent
+from ..uncertainty import Dynamics, PlantSet, Wording
+from .certificate import certificate_for
+from .parts import ClosedLoop, Parts, Setting
+from .result import Result, parts_of, with_parts, with_remark
+
+_TOUCHES = 0.999  # of a side's distance
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """The dynamics, the input limits and the goal of one call, which every answer to it shares.
+
+    Sets and laws are handed to it in its own coordinates, and its results have them in the user's.
+
+    Attributes
+    ----------
+    dynamics, limits
+        In its own coordinates, which measure the state from `centre`, and the input from the middle of the limits.
+    given, setting
+        The same in the user's. The setting also has the limits X on the states, if the answer is a set within them.
+    """
+
+    dynamics: Dynamics
+    limits: InputLimits
+    centre: Array
+    given: Dynamics
+    setting: Setting
+    goal: Goal
+    method: str
+    start: float
+    solver: str | None = None
+
+    @classmethod
+    def posed(
+        cls, dynamics: Dynamics, limits: InputLimits, lam: float | None, method: str, X: Polyhedron | None = None
+    ) -> "Question":
+        """In the user's coordinates. Its clock starts now."""
+        setting, goal = Setting(dynamics.frame, limits, dynamics.affine, X), Goal(lam, bool(dynamics.disturbance))
+        return cls(dynamics, limits, np.zeros(dynamics.n), dynamics, setting, goal, method, time.perf_counter())
+
+    def about(self, centre: Array, middle: Array | float = 0.0) -> "Question":
+        """The same question for states that are measured from `centre`, and inputs from `middle`, which lies in U."""
+        given = replace(self.setting.limits, middle=middle)
+        dynamics, limits = self.given.around(centre, middle), given.about_the_middle().about(centre)
+        return replace(
+            self, dynamics=dynamics, limits=limits, centre=centre, setting=self.setting._replace(limits=given)
+        )
+
+    @property
+    def plants(self) -> PlantSet:
+        """Those of the dynamics."""
+        return self.dynamics.plants
+
+    @property
+    def wording(self) -> Wording:
+        """How sentences speak of them."""
+        return self.given.source.wording
+
+    def check(self, law: Law, S: Convex, by_box: bool = False) -> Check:
+        """The checker's figures."""
+        return check(self.dynamics, self.limits, law, S, by_box=by_box)
+
+    def unanswered(self, status: str, reason: object, S: Convex | None = None, best_lam: float | None = None) -> Result:
+        """A result without a certificate: "infeasible" or "unverified"."""
+        source, certificate = self.given.source, None
+        if isinstance(S, Polyhedron) and self.centre.any():
+            certificate = certificate_for(S + self.centre, self.centre)
+        elif S is not None:
+            certificate = certificate_for(S, None)
+        return Result(
+            status=status,
+            reason=f"{reason} {self.wording.caveat}".strip(),
+            D=self.given.disturbance.D,
+            best_lam=np.inf if best_lam is None and status == "infeasible" else best_lam,
+            method=self.method,
+            solver=self.solver,
+            assumptions=tuple(source.assumptions()),
+            seconds=time.perf_counter() - self.start,
+            left_out=log_of(source.data).left_out() if source.data else (),
+            _parts=Parts(setting=self.setting, certificate=certificate, dynamics=self.given),
+        )
+
+    def with_levels(self, result: Result, law: Law, found: Check) -> Result:
+        """`result` with this law's levels, the facets that block it, and its closed loop."""
+        certificate = parts_of(result).certificate
+        if found.refusal or certificate is None:
+            return result
+        facet_levels = found.levels.tolist() if found.proof is None else ()
+        blocking = tuple(index for index, level in enumerate(facet_levels) if not self.goal.met_by(level))
+
+        def drawn(plants: PlantSet) -> Array:
+            return plants.member if found.how is Bound.EXACT else plants.rough.Z
+
+        decides = bool(result) and law.linear and found.how is Bound.ONE_PLANT and not self.setting.frame.schedule
+        loop = ClosedLoop(
+            law.closed_loop(drawn(self.plants)), None if law.linear else drawn(self.given.plants), decides
+        )
+        certificate = replace(certificate, levels=found.levels, proof=found.proof)
+        return with_parts(replace(result, blocking=blocking), certificate=certificate, closed_loop=loop)
+
+    def judged(self, law: Law, S: Convex, found: Check | None = None, miss: str = "unverified") -> Result:
+        """The result for a law: certified, or else with the status `miss`. It is checked now, unless it was `found`."""
+        found = found or self.check(law, S)
+        if fault := self.goal.misses(found):
+            reason = fault if found.refusal else self._refutation(law, S, found, miss, fault)
+            result = self.unanswered(miss, reason, S, found.level if miss == "infeasible" else None)
+        else:
+            result = replace(self.unanswered("unverified", self._claim(law, found), S), status="certified")
+            result = with_parts(result, setting=self.setting._replace(wait=self._wait(S)))
+        result = replace(result, lam=found.level, input_use=found.input_use)
+        return self.with_levels(
+            with_parts(result, law=law.about(-self.centre, -self.setting.limits.middle)), law, found
+        )
+
+    def with_cut_off_remark(self, result: Result, within: Polyhedron) -> Result:
+        """`result`, saying so if its set touches a side of the limits `within` that X leaves open."""
+        if result.S is None or self.setting.X is None:
+            return result
+        touched = np.flatnonzero(np.isinf(extent(self.setting.X)) & (extent(result.S) > _TOUCHES * extent(within)))
+        names = listed(f"{self.setting.frame.states[k]} at {extent(within)[k]:.3g}" for k in touched)
+        return with_remark(result, f"X is unbounded, so S was cut off: {names}.") if touched.size else result
+
+    def _claim(self, law: Law, found: Check) -> str:
+        words = [f"The {law.noun} {self.goal}"]
+        if self.goal.lam not in (None, 1):
+            words.append("or better")
+        words.append(f"for {self.wording.every}")
+        if found.how is Bound.BOX:
+            words.append("(by the box bound)")
+        kept = [name for name, given in (("the input limits", self.limits.U), ("the rate", self.limits.rate)) if given]
+        return " ".join(words) + (f", within {' and '.join(kept)}." if kept else ".")
+
+    def _refutation(self, law: Law, S: Convex, found: Check, miss: str, fault: str) -> str:
+        lead = f"The {law.noun} fails" if miss == "infeasible" else f"The checker refuted the {law.noun}"
+        if found.how is Bound.BOX:
+            return f"{lead}: {fault}. The level is the box bound, which may be pessimistic."
+        if isinstance(S, Ellipsoid) and (found.how is not Bound.ONE_PLANT or self.given.disturbance.D is not None):
+            return f"{lead}: {fault}. The level is an upper bound, which may be pessimistic."
+        return f"{lead}: {fault}."
+
+    def _wait(self, S: Convex) -> int | None:
+        """The steps until lags have settled, from anywhere within the log's ranges or the limits."""
+        frame, X = self.setting.frame, self.setting.X
+        if not frame.has_lags:
+            return None
+        logged = log_of(as_data(self.given.source.data)).ranges()[:, frame.sources[frame.layout.z]] - frame.x
+        ends: list[ArrayLike] = [logged, np.array(S.bounds) + self.centre]
+        if X is not None:
+            ends.append(np.where(np.isfinite(X.bounds), X.bounds, 0.0))
+        return settling_wait(self.dynamics, np.ptp(np.vstack(ends), axis=0))
+
+
+def as_question(
+    evidence: Evidence,
+    limits: InputLimits,
+    D: NoiseLike | None,
+    lam: float | None,
+    method: str,
+    X: Polyhedron | None = None,
+) -> Question:
+    """The arguments that `verify`, the problems and the searches share. Finding the plants counts towards its time."""
+    start = time.perf_counter()
+    dynamics = dynamics_of(evidence, D).lengthened(frame_for(limits.rate, frame_of(evidence)))
+    return replace(Question.posed(dynamics, limits, lam, method, X), start=start)

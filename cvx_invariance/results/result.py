@@ -1,0 +1,383 @@
+"""The answer to every question."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, Frozen, points, read_only
+from .._display import Rows, Tabular
+from ..errors import InputError
+from ..evidence import Data
+from ..evidence.log import Row
+from ..inference import FittedPlants, regression_of
+from ..laws import Gain, Law, VertexLaw, weights_for
+from ..laws.clipping import Clipping
+from ..sets import Convex, Ellipsoid, Polyhedron, extent
+from ..sets.lp import SupportLP
+from ..uncertainty import signal_map
+from . import doubts, storage
+from .band import settled_band
+from .parts import Parts
+from .printing import band_text, law_rows, rate_text, step_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..plotting.canvas import Panels
+    from ..runtime import Controller
+
+# The methods whose set was found, and not given.
+SEARCHES = ("find_set", "maximal_set", "minimal_set", "control_invariant_set")
+Kind = TypeVar("Kind", bound=Law)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Frozen, Tabular):
+    """A checked law, or the reason why there is none. It is true if it is certified.
+
+    Sets and gains are in deviations from the operating point; `control` and `lyapunov` work in physical units.
+
+    Attributes
+    ----------
+    status : {"certified", "infeasible", "unverified"}
+        "unverified" means that the solver failed, a search hit its limit, or the checker refuted the gain.
+    K : ndarray, shape (m, n), or None
+    k0 : ndarray, shape (m,), or None
+        The law is ``u = K x + k0``. Both are None if no gain was found, or the law is not linear.
+    vertices, inputs : ndarray, shapes (count, n) and (count, m), or None
+        For a law that is not linear: the vertices of S, and the input at each. A scheduled one has such inputs
+        for each of the `corners`.
+    gains, corners : ndarray, shapes (count, m, n + 1) and (count, signals), or None
+        For a scheduled gain: [K k0] at each vertex of P, and those vertices. K and k0 are then None.
+    outer : Polyhedron or None
+        From `control_invariant_set`: a set that holds every control invariant set within X.
+    S, U, D : Polyhedron or None
+        What the answer is about; S and D may be an `Ellipsoid`. S and U are scaled so that b is 1, unless they do
+        not hold the operating point well inside. With a history, S and K are in z, and D is on the outputs.
+    lam, input_use : float or None
+        The checker's figures for the law: the level (contraction factor λ) and the input use. That is the larger of
+        the uses of U and of the `rate`, and 0 without either.
+    best_lam : float or None
+        The least level that the method can reach, if it was computed. It always is when infeasible.
+    blocking : tuple of int
+        For an infeasible result, the rows of ``S.A`` whose level stays too high.
+    nearest : Result or None
+        For a `design` without a law: a certified result for the narrowest wider X that was found, about the same
+        middle and with the same U.
+    left_out : tuple
+        The rows of the log that were left out, as `Data.without` takes them.
+    reason : str
+    assumptions : tuple of str
+        What the guarantee rests on.
+    method : str
+        The formulation that ran.
+    solver : str or None
+    seconds : float
+
+    Examples
+    --------
+    >>> result = ci.ModelBased(2, 1, S=ci.box(1), U=ci.box(1.5)).solve()
+    >>> bool(result), result.control(0.5).round(4)
+    (True, array([-0.75]))
+    >>> ci.Result.from_json(result.to_json()).status
+    'certified'
+    """
+
+    status: str
+    reason: str
+    method: str
+    assumptions: tuple[str, ...]
+    outer: Polyhedron | None = None
+    D: Convex | None = None
+    lam: float | None = None
+    input_use: float | None = None
+    best_lam: float | None = None
+    blocking: tuple[int, ...] = ()
+    nearest: Result | None = None
+    left_out: tuple[Row, ...] = ()
+    solver: str | None = None
+    seconds: float = 0.0
+    _parts: Parts
+
+    def __bool__(self) -> bool:
+        return self.status == "certified"
+
+    def __getstate__(self) -> dict[str, object]:
+        return super().__getstate__() | {"_parts": self._settled_parts()}
+
+    def _settled_parts(self, most: float = np.inf) -> Parts:
+        """The parts with the doubts, the band and a G of at `most` so many entries, so that they need no plants."""
+        parts = self._parts
+        loop, data = parts.closed_loop, self._data_behind_G()
+        if loop is not None and data is not None and data.T * data.n <= most:
+            loop = loop._replace(G=self.G)
+        account = parts.account._replace(doubts=self.doubts, band=self._band)
+        return replace(parts, account=account, closed_loop=loop, dynamics=None)
+
+    @property
+    def K(self) -> Array | None:
+        law = self._parts.law
+        return law.K if isinstance(law, Gain) else None
+
+    @property
+    def k0(self) -> Array | None:
+        law = self._parts.law
+        return law.k0 if isinstance(law, Gain) else None
+
+    @property
+    def vertices(self) -> Array | None:
+        laws = self._laws_of_kind(VertexLaw)
+        return laws[0].vertices if laws else None
+
+    @property
+    def inputs(self) -> Array | None:
+        laws = self._laws_of_kind(VertexLaw)
+        if len(laws) > 1:
+            return read_only(np.array([law.inputs for law in laws]))
+        return laws[0].inputs if laws else None
+
+    @property
+    def gains(self) -> Array | None:
+        laws = self._laws_of_kind(Gain)
+        return read_only(np.array([law.matrix for law in laws])) if len(laws) > 1 else None
+
+    @property
+    def corners(self) -> Array | None:
+        schedule = self._parts.setting.frame.schedule
+        return None if schedule is None else np.array(schedule.corners)
+
+    def _laws_of_kind(self, kind: type[Kind]) -> list[Kind]:
+        """The law, or its part for each vertex of P, if it is of this kind."""
+        law = self._parts.law
+        return [each for each in (law.cases if law else ()) if isinstance(each, kind)]
+
+    @property
+    def S(self) -> Convex | None:
+        certificate = self._parts.certificate
+        return None if certificate is None else certificate.S
+
+    @property
+    def U(self) -> Polyhedron | None:
+        return self._parts.setting.limits.U
+
+    @property
+    def every(self) -> int:
+        """How many logged samples make one step."""
+        return self._parts.setting.frame.every
+
+    @property
+    def past(self) -> tuple[int, int]:
+        """How many earlier outputs and earlier inputs the state holds."""
+        return self._parts.setting.frame.past
+
+    @property
+    def memory(self) -> float:
+        """How much of its own value each lag in the state keeps in a step; 0 for a plain history."""
+        return self._parts.setting.frame.memory
+
+    @property
+    def rate(self) -> Array | None:
+        """The largest change of each input from one step to the next, shape (m,); None if there is no such limit."""
+        limits = self._parts.setting.limits.rate
+        return None if limits is None else np.array(limits)
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """What the data say against the assumptions, each with the next step. Doubts do not change `status`."""
+        parts = self._parts
+        found = doubts.about_the_log(parts, self.D)
+        if self.lam is not None and self:
+            found += doubts.about_the_law(parts, self.lam, self.method)
+        return tuple(dict.fromkeys([*parts.account.doubts, *map(str, found)]))
+
+    @property
+    def band(self) -> tuple[Array, Array] | None:
+        """Lower and upper bounds, in physical units, that the outputs approach from anywhere in S; or None.
+
+        They hold for every allowed plant and disturbance. A result that is not certified has none.
+        """
+        return None if self._band is None else (self._band[0].copy(), self._band[1].copy())
+
+    @cached_property
+    def _band(self) -> Array | None:
+        parts = self._parts
+        if not self or parts.dynamics is None:
+            return parts.account.band
+        band = settled_band(parts.dynamics.around(parts.centre), *parts.proven)
+        return np.asarray(band + (parts.centre + parts.setting.frame.x)[parts.dynamics.layout.y])
+
+    @property
+    def operating_point(self) -> tuple[Array, Array]:
+        """The physical state (with a history, z) and input from which the sets and the gain are measured."""
+        frame = self._parts.setting.frame
+        return np.array(frame.x), np.array(frame.u)
+
+    @cached_property
+    def P(self) -> Array | None:
+        """The paper's P, shape (facets, facets): ``P >= 0`` and ``P S = S (A + B K)``, with least row sums.
+
+        None unless the result is certified from a model or from exact data.
+        """
+        loop = self._parts.closed_loop
+        if loop is None or not loop.decides or not isinstance(self.S, Polyhedron):
+            return None
+        lp = SupportLP(self.S.A, self.S.b)
+        return read_only(np.array([lp.maximize(row).multipliers for row in self.S.A @ loop.matrix[:, :-1]]))
+
+    @cached_property
+    def G(self) -> Array | None:
+        """The paper's G, shape (T, n): ``X0 G = I`` and ``U0 G = K``. Affine data add a column, for k0.
+
+        None unless the result is certified from exact data or by Proposition 1.
+        """
+        loop, data = self._parts.closed_loop, self._data_behind_G()
+        if data is None:
+            return None if loop is None or loop.G is None else read_only(loop.G)
+        plants = FittedPlants(data)
+        inverse = plants.fit.right_inverse()[:, len(plants.regression.hidden) :]
+        return read_only(inverse @ signal_map(gain_of(self))[plants.regression.free, : data.n + data.affine])
+
+    def _data_behind_G(self) -> Data | None:
+        """The data, if they alone give the plant that decides, and the gain is about their own origin."""
+        parts = self._parts
+        data = parts.data
+        if data is None or parts.closed_loop is None or not parts.closed_loop.decides or parts.centre.any():
+            return None
+        return None if parts.setting.frame.w or parts.setting.limits.rate or regression_of(data).settled.any() else data
+
+    def control(self, x: ArrayLike, *, p: ArrayLike | None = None) -> Array:
+        """The input, shape (m,), for the state x, shape (n,); or a row of inputs for each row of states.
+
+        A law that is not linear is clipped to U, which matters only outside S. A scheduled law needs the measured `p`.
+        """
+        parts, (x0, u0) = self._parts, self.operating_point
+        law = parts.centred_law
+        if law is None:
+            raise InputError(f"This result has no gain. {self.reason}")
+        states, layout = points(x, "x", len(x0))
+        if (weights := weights_for(p, parts.setting.frame, law)[0]) is not None:
+            law = law.at(weights)
+        inputs = law(states - (parts.centre + x0)) + u0
+        if not law.linear:
+            inputs = np.reshape(list(map(Clipping(parts.setting.limits, u0).within_U, inputs)), inputs.shape)
+        if layout == "one":
+            return np.asarray(inputs[0])
+        return inputs if layout == "rows" else inputs.T
+
+    def lyapunov(self, x: ArrayLike) -> float | Array:
+        """The gauge of S at the state x, or at each row of states: 1 on the boundary of S.
+
+        Without a disturbance, a constant term or an offset k0, it falls by the factor `lam` at every step.
+        """
+        parts = self._parts
+        if parts.certificate is None:
+            raise InputError(f"This result has no set. {self.reason}")
+        states, layout = points(x, "x", len(parts.centre))
+        values = parts.certificate.gauge(states - (parts.centre + parts.setting.frame.x))
+        return float(values[0]) if layout == "one" else values
+
+    def controller(self) -> Controller:
+        """The certified law as an object that keeps its history: measured outputs in, inputs within U out."""
+        from ..runtime import Controller, Loop
+
+        return Controller(Loop.certified(self))
+
+    def plot(self, ax: Axes | None = None) -> Axes | Panels:
+        """Draw an overview in physical units, and return its axes. With `ax`, draw only the states there.
+
+        With a history it shows the outputs and the inputs against time, within their limits and the band. A `design`
+        that found no law shows its log against the limits.
+        """
+        from ..plotting.overview import overview
+
+        return overview(self, ax=ax)
+
+    def to_c(self, name: str = "law") -> str:
+        """The certified linear law as one C99 file that needs no library and allocates nothing.
+
+        It does what `controller` does. Every identifier starts with `name`, and the comment at its top explains the
+        calls.
+
+        Examples
+        --------
+        >>> source = ci.ModelBased(2, 1, S=ci.box(1), U=ci.box(1.5)).solve().to_c("pump")
+        >>> "int pump_step(pump_state *s, const double y[1], double u[1]);" in source
+        True
+        """
+        from ..runtime import law_source
+
+        return law_source(self, name)
+
+    def to_json(self) -> str:
+        """The result as versioned JSON. It holds no samples."""
+        nearest = None if self.nearest is None else json.loads(self.nearest.to_json())
+        return storage.dumps(vars(self) | {"nearest": nearest}, self._settled_parts(storage.STORED_G))
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Result:
+        """The result that `to_json` wrote, in this or any earlier release."""
+        return cls(**storage.loads(text, cls.from_json))
+
+    def _table(self) -> tuple[str, Rows]:
+        parts = self._parts
+        frame = parts.setting.frame
+        rows = [("doubt", doubt) for doubt in self.doubts if doubt not in self.reason]
+        if not self:
+            rows.append(("reason", self.reason))
+        if self._band is not None:
+            rows.append(("band", band_text(self._band, frame)))
+        if parts.law is not None and parts.certificate is not None:
+            if frame.has_history or frame.every > 1 or frame.period:
+                rows.append(("step", step_text(frame)))
+            rows += law_rows(parts.law, parts.setting, extent(parts.certificate.S))
+        if self.rate is not None:
+            rows.append(("rate", rate_text(parts.setting)))
+        if self:
+            rows.append(("reason", self.reason))
+        figures = {
+            "level": self.lam,
+            "input use": self.input_use if self.U or self.rate is not None else None,
+            "best level": None if self else self.best_lam,
+        }
+        rows += [(label, f"{value:.6g}") for label, value in figures.items() if value is not None]
+        if parts.certificate and (self.method in SEARCHES or parts.setting.X or isinstance(self.S, Ellipsoid)):
+            rows.append(("set", parts.certificate.describe()))
+        remarks = dict(parts.account.remarks)
+        calls = remarks.pop("calls", "")
+        rows += remarks.items()
+        rows.append(("method", ", ".join(filter(None, [self.method, self.solver, f"{self.seconds:.2g} s"]))))
+        rows.append(("assumptions", "\n".join(self.assumptions)))
+        if calls:
+            rows.append(("calls", calls))
+        return f"Result: {self.status}", rows
+
+
+def parts_of(result: Result) -> Parts:
+    """What `result` is made of."""
+    if not isinstance(result, Result):
+        raise InputError(f"result must be a Result, as solve, verify and find_set return, not {type(result).__name__}.")
+    return result._parts
+
+
+def with_parts(result: Result, **changes: Any) -> Result:
+    """`result` with other parts."""
+    return replace(result, _parts=replace(result._parts, **changes))
+
+
+def with_remark(result: Result, remark: str) -> Result:
+    """`result` with a further sentence in its reason."""
+    return replace(result, reason=f"{result.reason} {remark}".strip())
+
+
+def gain_of(result: Result) -> Array:
+    """[K k0]."""
+    law = parts_of(result).law
+    if not isinstance(law, Gain):
+        raise InputError(f"This result has no gain. {result.reason if law is None else 'Its law is not linear.'}")
+    return law.matrix

@@ -1,0 +1,296 @@
+"""Results as JSON. `docs/files.md` states the format; a change to it needs a new version and a migration."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import matrix, number, real, vector, whole
+from ..errors import InputError
+from ..evidence import Frame, InputLimits
+from ..evidence.frame import Expected
+from ..evidence.input_limits import Rate, as_rate, frame_for
+from ..evidence.lags import as_memory
+from ..evidence.log import Row
+from ..evidence.schedule import Schedule
+from ..evidence.windows import as_past
+from ..inference.estimate import Estimate, EstimatedBound, remembering
+from ..laws import Gain, Law, ScheduledLaw, VertexLaw
+from ..sets import Convex, Polyhedron
+from .certificate import Certificate, certificate_for
+from .document import Document, plain
+from .parts import Account, ClosedLoop, Parts, Setting
+
+FORMAT, VERSION = "cvx_invariance.Result", 5
+STORED_G = 100_000  # entries; past this, G is left out
+_FIGURES = ("lam", "input_use", "best_lam")
+_FIRST_KEYS = (
+    *("format", "version", "status", "reason", "method", "solver", "seconds", "assumptions", *_FIGURES),
+    *("states", "inputs", "operating_point", "every", "K", "k0", "S", "U", "D", "blocking"),
+    *("closed_loop", "facet_levels", "one_plant", "G"),
+)
+# The keys that each version added, in the order of the checksum, with the values that they have in an earlier file.
+_ADDED: dict[int, dict[str, object]] = {
+    2: {
+        "past": [0, 0],
+        "held": True,
+        "period": None,
+        "clock": "",
+        "X": None,
+        "centre": None,
+        "doubts": [],
+        "band": None,
+        "estimate": None,
+        "remarks": [],
+    },
+    3: {
+        **dict.fromkeys(["affine", "vertices", "vertex_inputs", "centre_input", "middle", "plant", "outer", "proof"]),
+        **{"wait": None, "narrowest": None, "memory": 0, "disturbances": [], "expected": None, "left_out": []},
+    },
+    4: {"schedule": None, "laws": None, "terms": None, "nearest": None, "rate": None},  # and D may be an ellipsoid
+    5: {"columns": []},
+}
+_KEYS = {
+    version: (*_FIRST_KEYS, *(key for since, added in _ADDED.items() if since <= version for key in added))
+    for version in range(1, VERSION + 1)
+}
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """A digest that survives reformatting and added keys, but no change to a value."""
+    text = json.dumps([document[key] for key in _KEYS[document["version"]]])
+    values = json.loads(text, parse_int=float, parse_float=lambda digits: float(digits) + 0.0)
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def dumps(fields: dict[str, Any], parts: Parts) -> str:
+    """The JSON text, one key to a line, of a result with these fields and parts."""
+    frame, limits = parts.setting.frame, parts.setting.limits
+    values = fields | parts.setting._asdict() | parts.account._asdict() | _stored_law(parts.law)
+    values |= {"format": FORMAT, "version": VERSION, "one_plant": False, "U": limits.U}
+    values |= {key: getattr(frame, key) for key in ("states", "inputs", "every", "past", "held", "memory", "terms")}
+    values |= {key: getattr(frame, key) for key in ("period", "clock", "disturbances", "columns")}
+    values["operating_point"] = {"x": frame.x, "u": frame.u}
+    if frame.disturbances:
+        values["expected"] = {key: getattr(frame.expected, key) for key in ("lower", "upper", "pace")}
+    if frame.schedule:
+        values["schedule"] = frame.schedule._asdict()
+    if limits.rate:
+        values["rate"] = {"limits": limits.rate, "appended": frame.appended}
+    if np.any(limits.middle):
+        values["middle"] = limits.middle
+    if isinstance(fields["D"], EstimatedBound):
+        values["estimate"] = fields["D"].estimate._asdict()
+    if proven := parts.certificate:
+        values |= {"S": proven.S, "centre": proven.centre, "facet_levels": proven.levels, "proof": proven.proof}
+    if loop := parts.closed_loop:
+        values |= {"closed_loop": loop.matrix, "plant": loop.plant, "one_plant": loop.decides, "G": loop.G}
+    document = Document({key: plain(values.get(key)) for key in _KEYS[VERSION]})
+    document["checksum"] = _checksum(document)
+    return "{\n" + ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in document.items()) + "\n}\n"
+
+
+def _stored_law(law: Law | None) -> dict[str, object]:
+    if isinstance(law, Gain):
+        return {"K": law.K, "k0": law.k0}
+    if isinstance(law, VertexLaw):
+        return {"vertices": law.vertices, "vertex_inputs": law.inputs, "centre_input": law.centre_input}
+    return {} if law is None else {"laws": [_stored_law(each) for each in law.cases]}
+
+
+def loads(text: str | bytes, read: Callable[[str], object]) -> dict[str, Any]:
+    """The fields of the result in `text`. `read` opens a result within it."""
+    if not isinstance(text, str | bytes):
+        raise InputError(f"text must be the JSON itself, as str or bytes, not {type(text).__name__}.")
+    try:
+        document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"The result is not valid JSON: {error}.") from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'This JSON is not a result: it lacks "format": "{FORMAT}".')
+    version = document.get("version")
+    if isinstance(version, bool) or version not in list(_KEYS):
+        raise InputError(
+            f"The result has format version {version!r}, and this release reads versions 1 to {VERSION}. "
+            "If the file is newer, upgrade cvx-invariance."
+        )
+    try:
+        missing = [key for key in (*_KEYS[document["version"]], "checksum") if key not in document]
+        if missing:
+            raise InputError(f'"{missing[0]}" is missing.')
+        migrated = _migrated(document)
+        fields = _fields(migrated)
+        if migrated.typed("nearest", dict | None) is not None:
+            fields["nearest"] = read(json.dumps(migrated["nearest"]))
+        if document["checksum"] != _checksum(document):
+            raise InputError("its values do not match its checksum. To check an edited gain, use ci.verify.")
+    except (InputError, RecursionError) as error:
+        raise InputError(f"The result JSON is damaged: {error}") from error
+    return fields
+
+
+def _migrated(stored: dict[str, Any]) -> Document:
+    """A document of any version with every key of the present one."""
+    document = Document(stored)
+    for version, added in _ADDED.items():
+        if version > stored["version"]:
+            document.update(added)
+    if stored["version"] < 3:  # a constant term shows in k0, or in the closed loop's last column
+        k0, loop = document.optional("k0", real), document.optional("closed_loop", real)
+        document["affine"] = bool(np.any(k0) or (loop is not None and np.atleast_1d(loop)[..., -1:].any()))
+    return document
+
+
+def _row(value: object) -> Row:
+    if isinstance(value, list) and len(value) == 2:
+        return whole(value[0], "left_out", 0), whole(value[1], "left_out", 0)
+    return whole(value, "left_out", 0)
+
+
+def _schedule(given: Document) -> Schedule:
+    names, corners = given.each("names", str), given.each("corners", list)
+    if not (names and corners):
+        raise InputError('"schedule" lacks its signals or its vertices.')
+    rows = matrix(corners, "schedule.corners", (len(corners), len(names))).tolist()
+    return Schedule(names, tuple(map(tuple, rows)), given.typed("inputs", bool))
+
+
+def _rate(document: Document, inputs: int) -> Rate | None:
+    return None if document["rate"] is None else as_rate(document.part("rate").typed("limits", list), inputs)
+
+
+def _frame(document: Document) -> Frame:
+    states, inputs, measured = (document.each(key, str) for key in ("states", "inputs", "disturbances"))
+    p, q = as_past(document.each("past", int))
+    point = document.part("operating_point")
+    x = vector(point.get("x"), "operating_point.x", len(states)).tolist()
+    u = vector(point.get("u"), "operating_point.u", len(inputs)).tolist()
+    outputs = max((len(states) - q * len(inputs) - (q + 1) * len(measured)) // (p + 1), 0)
+    frame = Frame(
+        states[:outputs],
+        inputs,
+        y=tuple(x[:outputs]),
+        u=tuple(u),
+        every=whole(document["every"], "every"),
+        past=(p, q),
+        held=document.typed("held", bool),
+        period=document.optional("period", number),
+        clock=document.typed("clock", str),
+        memory=as_memory(document["memory"]),
+        terms=document.optional("terms", whole),
+        columns=tuple(whole(each, "columns", 0) for each in document.typed("columns", list)),
+    )
+    if measured and outputs:
+        given = document.part("expected")
+        lower, upper, pace = (
+            tuple(vector(given.get(key), f"expected.{key}", len(measured)).tolist())
+            for key in ("lower", "upper", "pace")
+        )
+        expected = Expected(lower, upper, pace, frame.every)
+        frame = replace(frame, disturbances=measured, w=tuple(x[-len(measured) :]), stated=expected, expected=expected)
+    if document["schedule"] is not None:
+        frame = replace(frame, schedule=_schedule(document.part("schedule")))
+    if document["rate"] is not None:
+        if document.part("rate").typed("appended", bool):
+            frame = replace(frame, past=(p, 0))
+        frame = frame_for(_rate(document, len(inputs)), frame)
+    if not outputs or frame.states != states:
+        raise InputError('"states" and "past" do not agree.')
+    if len(frame.columns) not in (0, len(frame.names)):
+        raise InputError('"columns" must have a position for each signal, or none.')
+    return frame
+
+
+def _law(document: Document, n: int, m: int) -> Law | None:
+    K, k0 = document.optional("K", matrix, (m, n)), document.optional("k0", vector, m)
+    if (vertices := document.rows("vertices", n)) is not None:
+        inputs = document.optional("vertex_inputs", matrix, (len(vertices), m))
+        centre_input = document.optional("centre_input", vector, m)
+        if inputs is not None and centre_input is not None:
+            return VertexLaw(vertices, inputs, centre_input)
+    return None if K is None or k0 is None else Gain(np.column_stack([K, k0]))
+
+
+def _scheduled_law(document: Document, n: int, m: int) -> Law | None:
+    if document["laws"] is None:
+        return None
+    empty = dict.fromkeys(["K", "k0", "vertices", "vertex_inputs", "centre_input"])
+    laws = [_law(Document(empty | each), n, m) for each in document.each("laws", dict)]
+    if None in laws or len(laws) != len(document.part("schedule").typed("corners", list)) or not laws:
+        raise InputError('"laws" must have a law for each vertex of P.')
+    return ScheduledLaw(list(filter(None, laws)))
+
+
+def _certificate(document: Document, n: int) -> Certificate | None:
+    S = document.convex("S", n)
+    levels = document.optional("facet_levels", vector, len(S.A) if isinstance(S, Polyhedron) else 1)
+    centre, proof = document.optional("centre", vector, n), document.typed("proof", list | None)
+    return None if S is None else certificate_for(S, centre, levels, proof)
+
+
+def _closed_loop(document: Document, n: int, m: int) -> ClosedLoop | None:
+    loop = document.optional("closed_loop", matrix, (n, n + 1))
+    plant = document.optional("plant", matrix, (n, n + m + 1))
+    decides, G = document.typed("one_plant", bool), document.rows("G")
+    return None if loop is None else ClosedLoop(loop, plant, decides, G)
+
+
+def _parts(document: Document, frame: Frame) -> Parts:
+    n, m, ends = len(frame.states), len(frame.inputs), (2, len(frame.outputs))
+    remarks = document.each("remarks", list)
+    if not all(len(pair) == 2 and all(isinstance(text, str) for text in pair) for pair in remarks):
+        raise InputError('"remarks" holds the wrong kind of value.')
+    law, middle = _law(document, n, m), document.optional("middle", vector, m)
+    return Parts(
+        setting=Setting(
+            frame,
+            InputLimits(
+                frame.layout, document.polyhedron("U", m), _rate(document, m), 0.0 if middle is None else middle
+            ),
+            affine=document.typed("affine", bool),
+            X=document.polyhedron("X", n),
+            wait=document.optional("wait", whole, 0),
+        ),
+        law=_scheduled_law(document, n, m) or law,
+        certificate=_certificate(document, n),
+        closed_loop=_closed_loop(document, n, m),
+        account=Account(
+            remarks=tuple((label, text) for label, text in remarks),
+            narrowest=document.optional("narrowest", matrix, ends),
+            doubts=document.each("doubts", str),
+            band=document.optional("band", matrix, ends),
+        ),
+    )
+
+
+def _disturbance(document: Document, dim: int) -> Convex | None:
+    D = document.convex("D", dim, flat=True)
+    if document.typed("estimate", dict | None) is None or not isinstance(D, Polyhedron):
+        return D
+    given = document.part("estimate")
+    counts = (whole(given.get(key), f"estimate.{key}", 0) for key in Estimate._fields[1:])
+    return remembering(D, Estimate(number(given.get("margin"), "estimate.margin"), *counts))
+
+
+def _fields(document: Document) -> dict[str, Any]:
+    frame = _frame(document)
+    parts = _parts(document, frame)
+    fields = {key: document.typed(key, str) for key in ("status", "reason", "method")}
+    fields |= {key: np.inf if document[key] == "inf" else document.optional(key, number) for key in _FIGURES}
+    if fields["status"] not in ("certified", "infeasible", "unverified"):
+        raise InputError(f"{fields['status']!r} is no status.")
+    if fields["status"] == "certified" and any(each is None for each in (parts.law, parts.certificate, fields["lam"])):
+        raise InputError("it is certified, but lacks its gain, set or level.")
+    return fields | {
+        "outer": document.polyhedron("outer", len(frame.states)),
+        "D": _disturbance(document, len(frame.outputs)),
+        "solver": document.typed("solver", str | None),
+        "seconds": number(document["seconds"], "seconds"),
+        "assumptions": document.each("assumptions", str),
+        "left_out": tuple(map(_row, document.typed("left_out", list))),
+        "blocking": document.each("blocking", int),
+        "_parts": parts,
+    }

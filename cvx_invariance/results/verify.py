@@ -1,0 +1,105 @@
+"""`verify`: the checker's verdict on a law from anywhere."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _limits
+from .._arrays import Array, matrix, real, vector
+from ..checker import Bound, as_level
+from ..errors import InputError, NumericalError
+from ..evidence import Evidence, PlantLike, as_input_limits, as_plant, as_state_limits, frame_of, unscheduled
+from ..laws import Gain, mixed
+from ..sets import Convex, Ellipsoid, NoiseLike, SetLike, as_target
+from .question import as_question
+from .result import Result, parts_of
+
+
+def as_law(K: ArrayLike, k0: ArrayLike | None, n: int, m: int) -> Array:
+    """The arguments K and k0 as the law [K k0]."""
+    return np.column_stack([matrix(K, "K", (m, n)), np.zeros(m) if k0 is None else vector(k0, "k0", m)])
+
+
+def as_gains(K: ArrayLike, k0: ArrayLike | None, evidence: Evidence) -> Array:
+    """The same as a stack: of one law, or for a scheduled plant of one for each vertex of P."""
+    n, m = evidence.n, evidence.m
+    schedule = frame_of(evidence).schedule
+    if schedule is None or (gains := real(K, "K")).size == m * n:
+        return as_law(K, k0, n, m)[None]
+    count = len(schedule.corners)
+    if gains.shape == (count, m, n + 1) and k0 is None:
+        return gains
+    if gains.shape not in ((count, m, n), (count * m, n)) and (gains.ndim, gains.size, m * n) != (1, count, 1):
+        raise InputError(
+            f"K must have shape {m, n}, or {count, m, n} for a gain at each vertex of P, but it has {gains.shape}."
+        )
+    offsets = np.zeros(count * m) if k0 is None else vector(np.ravel(real(k0, "k0")), "k0", count * m)
+    return np.column_stack([gains.reshape(-1, n), offsets]).reshape(count, m, n + 1)
+
+
+def verify_again(evidence: Evidence, saved: Result, D: Convex | None, lam: float | None) -> Result:
+    """Check the set and the law of a saved result against evidence in its coordinates."""
+    parts = parts_of(saved)
+    (law, certificate), limits = parts.proven, parts.setting.limits
+    question = as_question(evidence, limits, D, 1.0 if lam is None else as_level(lam), "verify", parts.setting.X)
+    law = law.about(np.zeros(len(parts.centre)), limits.middle)
+    return question.about(parts.centre, limits.middle).judged(law, certificate.centred, miss="infeasible")
+
+
+def verify(
+    plant: PlantLike,
+    K: ArrayLike,
+    S: SetLike | Ellipsoid,
+    U: SetLike | None = None,
+    *,
+    D: NoiseLike | None = None,
+    lam: float | None = None,
+    k0: ArrayLike | None = None,
+) -> Result:
+    """Check a gain from anywhere. One that misses is "infeasible", with its figures.
+
+    Parameters
+    ----------
+    plant : Data, Model, Family, Plants or discrete system
+    K : array_like, shape (m, n)
+        The law is ``u = K x + k0``. Mind the sign: LQR routines return -K. A scheduled plant also takes a gain for
+        each vertex of P, shape (vertices, m, n), or a result's `gains`.
+    S, U : set
+        The state set, which may be an `Ellipsoid`, and the input limits. With a history, S may be on the outputs, as
+        for `find_set`.
+    D : set or half-widths, optional
+    lam : float, optional
+        The level to meet, from 0 to 1. Without it, the level must be below 1, or at most 1 with a D.
+    k0 : array_like, shape (m,), optional
+
+    Examples
+    --------
+    >>> result = ci.verify(ci.Model(2, 1), K=-1.25, S=ci.box(1), U=ci.box(5))
+    >>> result.status, round(result.lam, 6), round(result.input_use, 6)
+    ('certified', 0.75, 0.25)
+    """
+    evidence = as_plant(plant)
+    law = mixed([Gain(each) for each in as_gains(K, k0, evidence)])
+    frame = frame_of(evidence)
+    limits = as_input_limits(U, frame)
+    if isinstance(S, Ellipsoid):
+        unscheduled(evidence, "An ellipsoid")
+        if S.dim != evidence.n or not S.volume:
+            raise InputError(
+                f"An Ellipsoid S must have an interior in all {evidence.n} states, but it has {S.dim} dimensions."
+            )
+        _limits.require(S.dim, _limits.ELLIPSOID, "states for an ellipsoid")
+        target: Convex = S
+    else:
+        target = as_target(as_state_limits(S, "S", frame, limits), "S", evidence.n, frame.states)
+    question = as_question(evidence, limits, D, None if lam is None else as_level(lam), "verify")
+    try:
+        found = question.check(law, target)
+    except NumericalError as error:
+        return question.unanswered("unverified", f"The check failed: {error}", target)
+    if found.how in (Bound.EXACT, Bound.BOX) and question.wording.names_the_bound:
+        question = replace(question, method=found.how.value)
+    return question.judged(law, target, found, "infeasible")

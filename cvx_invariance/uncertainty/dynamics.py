@@ -1,0 +1,134 @@
+"""The uncertain system that a certificate speaks of."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array, nonzero
+from ..evidence import Frame, Layout, frame_of
+from ..sets.structure import Slabs
+from .coordinates import Coordinates, mix
+from .disturbance import Disturbance
+from .listed import ListedPlants
+from .mapped import mapped
+from .plant_set import PlantSet, worst_differences
+from .signals import lifted
+from .source import Obstacle, Source
+
+_CORNER_STATES = 8  # up to which the corners of a box are worth their LPs
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """``x⁺ = Z [x; u; 1] + d``, for any Z among the `plants` and any d in the `disturbance`.
+
+    The plants are the images of `base` under the `maps`. A schedule has a map for each vertex of P, and every further
+    change of coordinates is composed with the maps. If `affine`, laws may have an offset k0.
+    """
+
+    source: Source
+    frame: Frame
+    base: PlantSet
+    maps: tuple[Coordinates, ...]
+    disturbance: Disturbance
+    affine: bool
+
+    @classmethod
+    def of(cls, source: Source) -> "Dynamics":
+        """In the coordinates of the evidence."""
+        return cls(source, frame_of(source.evidence), source.plants, source.maps, source.disturbance, source.affine)
+
+    @cached_property
+    def plants(self) -> PlantSet:
+        """The set of Z."""
+        return mapped(self.base, self.maps)
+
+    @property
+    def layout(self) -> Layout:
+        """Where each signal lies in [x; u; 1]."""
+        return self.frame.layout
+
+    @cached_property
+    def n(self) -> int:
+        """The number of states."""
+        return self.layout.n
+
+    @property
+    def m(self) -> int:
+        """The number of inputs."""
+        return self.layout.inputs
+
+    @property
+    def obstacle(self) -> Obstacle | None:
+        """Why no law can be certified, if that is so. The plants' bounds then mean nothing."""
+        return self.source.obstacle
+
+    def _changed(self, change: Coordinates) -> tuple[Coordinates, ...]:
+        return tuple(each.then(change) for each in self.maps) or (change,)
+
+    def around(self, centre: Array, middle: Array | float = 0.0) -> "Dynamics":
+        """For states that are measured from `centre`, and inputs from `middle`."""
+        if not (centre.any() or np.any(middle)):
+            return self
+        return replace(self, maps=self._changed(Coordinates.shift(self.layout, centre, middle)), affine=True)
+
+    def lengthened(self, frame: Frame) -> "Dynamics":
+        """In a frame whose z may hold more history, as a rate needs."""
+        if frame.layout == self.layout:
+            return self
+        maps = self._changed(Coordinates.lengthened(self.layout, frame))
+        return replace(self, frame=frame, maps=maps, disturbance=replace(self.disturbance, layout=frame.layout))
+
+    def from_source(self, source: Source) -> "Dynamics":
+        """In the same coordinates, for another reading of the same evidence."""
+        disturbance = replace(source.disturbance, layout=self.layout)
+        return replace(self, source=source, base=source.plants, disturbance=disturbance)
+
+    def among(self, members: Array) -> "Dynamics":
+        """With the hull of a stack of plants in place of all."""
+        return replace(self, base=ListedPlants(members, self.layout), maps=())
+
+    @cached_property
+    def cases(self) -> list["Dynamics"]:
+        """The parts that may each have a law of their own: one for each vertex of P, if those laws can be mixed."""
+        if len(self.maps) < 2 or (self.frame.schedule and self.frame.schedule.inputs):
+            return [self]
+        return [replace(self, maps=(change,)) for change in self.maps]
+
+    def at(self, weights: Array) -> "Dynamics":
+        """At this mix of the vertices of P."""
+        return replace(self, maps=(mix(self.maps, weights),))
+
+    def under(self, gains: Array) -> "Dynamics":
+        """The closed loops under a law [K k0] for each vertex of P. Their input is added to the law's."""
+        pairs = zip(self.maps, gains, strict=True)
+        maps = tuple(change.then(Coordinates.feedback(self.layout, law)) for change, law in pairs)
+        return replace(self, maps=maps, affine=self.affine or bool(gains[:, :, -1].any()))
+
+
+def spread_over(dynamics: Dynamics, law: Array, bounds: tuple[Array, Array]) -> Array:
+    """A bound on each entry of ``|(Z - envelope.Z) [x; u; 1]|`` for x within `bounds`; inf where it would not pay.
+
+    That is convex in x, so the worst plants at the corners decide. Unlike the box around the plants, it does not let
+    every entry of Z be at its worst at once. A history fills too little of its box to gain by it.
+    """
+    plants, frame = dynamics.plants, dynamics.frame
+    if dynamics.n > _CORNER_STATES or frame.has_history or frame.schedule or plants.envelope is plants.rough:
+        return np.full(dynamics.n, np.inf)
+    corners = Slabs(None, *bounds).vertices()
+    sizes = nonzero(np.abs(corners).max(axis=0))
+    worst = worst_differences(plants, np.diag(1 / sizes)).at(lifted(law, corners))
+    return np.asarray(sizes * worst.maxima(each_facet=True).reshape(2, -1).max(axis=0))
+
+
+def leftover(dynamics: Dynamics, k0: Array, Z: Array | None = None) -> Array:
+    """The largest magnitude of each next state from the origin under the input k0: for the plant Z, or for all."""
+    plants, axes = dynamics.plants, np.eye(dynamics.n)
+    v = np.concatenate([np.zeros(dynamics.n), k0, [1.0]])
+    ends = np.outer([1.0, -1.0], (plants.rough.Z if Z is None else Z) @ v)
+    if Z is None and (dynamics.affine or k0.any()):
+        for output in range(dynamics.layout.outputs):
+            ends[:, output] = plants.worst_along(output, np.array([v, -v]))
+    pushes = dynamics.disturbance.support(np.vstack([axes, -axes]))
+    return np.asarray((ends + pushes.reshape(2, -1)).max(axis=0))
