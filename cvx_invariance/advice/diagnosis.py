@@ -10,12 +10,9 @@ import numpy as np
 from .._arrays import Array, read_only
 from .._display import Rows, Tabular, counted, listed, numbers
 from ..errors import LimitError, NumericalError
-from ..evidence import frame_of, log_of, revised
-from ..evidence.data import Data, as_data
-from ..inference import FittedPlants, regression_of
+from ..evidence import Data, as_data, frame_of, log_of, revised
+from ..inference import FittedPlants, LeastNoise, least_noise, regressed, regression_of
 from ..inference.obstacles import unknown_effect_of_p
-from ..inference.of_schedule import regressed
-from ..inference.residuals import LeastNoise, least_noise
 from .dynamics import hidden_dynamics
 from .excitation import excites
 from .misfit import curved_gain

@@ -27,7 +27,8 @@ def _logged(data: Data, inputs: int) -> Array:
 
 def untested_jumps(data: Data, jumps: Array, subject: str) -> Doubt | None:
     """The doubt about a law or a filter, the `subject`, that may change the inputs by so much from step to step."""
-    log, logged, excess = log_of(data), _logged(data, len(jumps)), jumps > jump_limits(data, len(jumps))
+    log, logged = log_of(data), _logged(data, len(jumps))
+    excess = jumps > jump_limits(data, len(jumps))
     if not excess.any():
         return None
     k = int(excess.argmax())

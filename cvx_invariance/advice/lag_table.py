@@ -7,9 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._arrays import Array, Indices, Mask
-from ..evidence import Log
-from ..evidence.holds import step_means, streaks
-from ..evidence.lags import stretch_starts
+from ..evidence import Log, step_means, streaks, stretch_starts
 from ..evidence.windows import Run
 
 

@@ -40,9 +40,8 @@ def fits_far_better(part: Data, whole: Data) -> bool:
     for data in (part, whole):
         log, windows = log_of(data), np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
         fits.append(LeastSquares(regressors(log, windows), log.Y1[:, windows]))
-    return bool(
-        fits[0].free > 20 * fits[0].coefficients.shape[1] and (fits[0].spread < _FAR_BETTER * fits[1].spread).any()
-    )
+    enough = fits[0].free > 20 * fits[0].coefficients.shape[1]
+    return bool(enough and (fits[0].spread < _FAR_BETTER * fits[1].spread).any())
 
 
 def curved_gain(data: Data) -> Doubt | None:

@@ -10,10 +10,7 @@ from .._arrays import Array, number
 from .._display import counted, numbers
 from ..errors import InputError
 from ..evidence import Data, as_data, log_of, revised
-from ..inference import fitting_data, regression_of
-from ..inference.estimate import Estimate, EstimatedBound, remembering
-from ..inference.of_schedule import regressed
-from ..inference.residuals import least_noise
+from ..inference import Estimate, EstimatedBound, fitting_data, least_noise, regressed, regression_of, remembering
 from ..sets import Convex, Polyhedron, box
 from .doubt import Doubt
 from .least_squares import LeastSquares

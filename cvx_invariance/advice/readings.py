@@ -55,9 +55,9 @@ def lucky_fit(rounded: Data, level: float, claimed: float) -> Doubt | None:
     steps[outputs:] *= regression_of(rounded).rounded[rounded.n :]
     same = (steps[:outputs] == steps.max()).all()
     step = f"{steps.max():g}" if same else f"({numbers(steps[:outputs])}, {numbers(steps[outputs:])})"
-    instead = (
-        f"the level could be {level:.4g}, not {claimed:.4g}" if level < np.inf else "they could not show any level"
-    )
+    instead = "they could not show any level"
+    if level < np.inf:
+        instead = f"the level could be {level:.4g}, not {claimed:.4g}"
     return Doubt(
         "",
         f"The values have few digits, and were taken as exact since one plant fits them. Rounded values can do that by "

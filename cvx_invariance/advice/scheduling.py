@@ -6,8 +6,7 @@ import numpy as np
 
 from .._arrays import ROUND_OFF, nonzero
 from .._display import interval, listed
-from ..evidence import Data, Log, log_of
-from ..evidence.schedule import Schedule
+from ..evidence import Data, Log, Schedule, log_of
 from ..inference import regression_of
 from .doubt import Doubt
 from .lag_table import regressors, spread_evenly

@@ -12,8 +12,7 @@ import numpy as np
 from .._arrays import Array, nonzero
 from .._display import listed
 from ..evidence import Data, Log, log_of
-from ..inference import regression_of
-from ..inference.estimate import EstimatedBound
+from ..inference import EstimatedBound, regression_of
 from ..sets import Convex, box
 from .doubt import Doubt
 from .lag_table import LagTable, regressors, spread_evenly
@@ -77,7 +76,8 @@ def probings(data: Data) -> list[Probing]:
     largest = np.abs(own.residual).max(axis=1, keepdims=True)
     points = [_probes(log, rival, signal, lags) for signal in range(count)]
     further = rival.leverage(np.hstack(points)) - own.leverage(np.hstack(points)[: len(theta)])
-    found, blind = [], _BLIND_IF_EXACT if regression.exact else _BLIND
+    found = []
+    blind = _BLIND_IF_EXACT if regression.exact else _BLIND
     on_the_edge = not (regression.exact or any(frame.past))  # without a history, S can be all of X
     for name, point, leverage in zip(frame.names[len(target) :], points, np.split(further, count), strict=True):
         errors = np.sqrt(np.maximum(leverage, 0.0))

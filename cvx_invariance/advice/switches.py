@@ -4,8 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import listed
-from ..evidence import Data, Log, log_of
-from ..evidence.holds import streaks
+from ..evidence import Data, Log, log_of, streaks
 from ..inference import regression_of
 from .doubt import Doubt
 from .lag_table import LagTable, regressors

@@ -9,11 +9,8 @@ import numpy as np
 from .._arrays import ROUND_OFF
 from .._display import Rows, Tabular, counted, listed
 from ..errors import InputError
-from ..evidence import frame_of, recorded
-from ..evidence.data import Data, as_data, in_frame
-from ..evidence.frame import common_frame
-from ..inference import fitting_data
-from ..inference.of_schedule import regressed
+from ..evidence import Data, as_data, common_frame, frame_of, in_frame, recorded
+from ..inference import fitting_data, regressed
 from ..sets import NoiseLike, as_disturbance
 
 

@@ -8,8 +8,7 @@ from .._arrays import Array
 from ..evidence import InputLimits
 from ..laws import Gain, Law, VertexLaw, each_case
 from ..sets import Convex, Ellipsoid, Polyhedron, extent
-from ..uncertainty import Dynamics, lifted, reach, signal_map
-from ..uncertainty.dynamics import spread_over
+from ..uncertainty import Dynamics, lifted, reach, signal_map, spread_over
 from .ellipsoid import check_ellipsoid
 from .goal import Bound, Check, by_anchors, unexplored
 from .vertices import check_vertex_law, pushes_along, worst_levels
@@ -44,7 +43,7 @@ def _check_gain(
 ) -> Check:
     plants, signals = dynamics.plants, signal_map(law)
     use = float(reach(S, limits.rows @ signals).max(initial=0.0)) if len(limits.rows) else 0.0
-    if refusal := refusal_of(dynamics, law, S):
+    if refusal := refusal_of(dynamics, law, extent(S)):
         return Check.refused(len(S.A), use, refusal)
     pushes = pushes_along(dynamics, S.A, np.abs(signals) @ np.append(extent(S), 1.0))
 
@@ -63,6 +62,6 @@ def _check_gain(
     return Check(worst_levels(plants, S, pushes, lifted(law, vertices)), use, Bound.EXACT)
 
 
-def refusal_of(dynamics: Dynamics, law: Array, S: Convex) -> str:
-    """Why the evidence gives this law no level on S; empty if it gives one."""
-    return unexplored(dynamics, signal_map(law) * np.append(extent(S), 1.0))
+def refusal_of(dynamics: Dynamics, law: Array, sizes: Array | float = 1.0) -> str:
+    """Why the evidence gives this law no level, for states of these sizes; empty if it gives one."""
+    return unexplored(dynamics, signal_map(law) * np.append(sizes * np.ones(dynamics.n), 1.0))

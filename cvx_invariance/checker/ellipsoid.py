@@ -17,9 +17,7 @@ import scipy.linalg
 from .._arrays import EPS, Array, Indices, Mask
 from ..evidence import InputLimits
 from ..sets import Ellipsoid, extent, quadric_of
-from ..uncertainty import Dynamics, reach, signal_map
-from ..uncertainty.dynamics import leftover
-from ..uncertainty.plant_set import Ball, Remainder
+from ..uncertainty import Ball, Dynamics, Remainder, leftover, reach, signal_map
 from .goal import Bound, Check, unexplored
 
 _NEWTON_STEPS = 200

@@ -15,18 +15,8 @@ from ..sets import Polyhedron, box
 from .output import Console, check_targets, report, write_all
 from .setting import around_the_point, disturbance, each, load, past_of
 
-_CHOSEN = (
-    "state_point",
-    "input_point",
-    "noise",
-    "lam",
-    "method",
-    "solver",
-    "unheld",
-    "terms",
-    "any_law",
-    "ellipsoid",
-)  # by --auto
+# What --auto chooses by itself.
+_CHOSEN = "state_point", "input_point", "noise", "lam", "method", "solver", "unheld", "terms", "any_law", "ellipsoid"
 
 
 def inspect(arguments: Namespace, console: Console) -> bool:
@@ -56,13 +46,13 @@ def design(arguments: Namespace, console: Console) -> bool:
         raise InputError("--rate goes with --auto, --find-set or --any-law; add one of them.")
     data, X, U = around_the_point(arguments, load(arguments))
     X = cast("Polyhedron", X)  # the flag is required
-    (D, caveats), lam, method = disturbance(arguments, data), arguments.lam, arguments.method or "auto"
+    D, caveats = disturbance(arguments, data)
+    lam, method = arguments.lam, arguments.method or "auto"
     if arguments.find_set:
         result = find_set(data, X, U, D=D, lam=0.99 if lam is None else lam, rate=arguments.rate)
     elif arguments.ellipsoid:
-        result = EllipsoidalInvariance(data, X, U, D=D, lam=0.99 if lam is None else lam, method=method).solve(
-            arguments.solver
-        )
+        problem = EllipsoidalInvariance(data, X, U, D=D, lam=0.99 if lam is None else lam, method=method)
+        result = problem.solve(arguments.solver)
     elif arguments.any_law:
         if U is None:
             raise InputError("--any-law needs --input-limits.")
@@ -90,9 +80,8 @@ def _automatic(arguments: Namespace, console: Console) -> bool:
     U = box(*each(arguments.input_limits, data.m, "--input-limits", "input").T)
     risk = USUAL_RISK if arguments.risk is None else arguments.risk
     pinned = {"every": arguments.every, "past": past_of(arguments), "memory": arguments.memory, "rate": arguments.rate}
-    result = tuning.design(
-        data, X, U, prefer=arguments.prefer or "fast", outliers=arguments.outliers or 0, risk=risk, **pinned
-    )
+    prefer, outliers = arguments.prefer or "fast", arguments.outliers or 0
+    result = tuning.design(data, X, U, prefer=prefer, outliers=outliers, risk=risk, **pinned)
     passed = report(arguments, console, data, result, [])
     if arguments.nearest and result.nearest is not None:
         write_all({arguments.nearest: result.nearest.to_json().encode()})

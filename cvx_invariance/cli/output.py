@@ -8,19 +8,14 @@ from argparse import Namespace
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._display import Tabular, table_of, text_table
 from ..errors import InputError
 from ..evidence import Data
+from ..plotting.canvas import Axes, Panels
 from ..results import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from ..plotting.canvas import Panels
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -65,7 +60,7 @@ def check_targets(text: str | None, picture: str | None, sources: Iterable[str] 
         taken.add(path)
 
 
-def rendered(draw: "Callable[[], Axes | Panels]", name: str) -> bytes:
+def rendered(draw: Callable[[], Axes | Panels], name: str) -> bytes:
     """The picture whose axes `draw` returns, in the format that `name` asks for."""
     import matplotlib
 

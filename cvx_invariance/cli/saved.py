@@ -15,9 +15,7 @@ from ..errors import InputError
 from ..evidence import Frame, InputLimits, as_state_limits, data_from, frame_of, log_of
 from ..evidence.frame import numbered
 from ..readers.files import File
-from ..results import Result, gain_of, parts_of
-from ..results.result import SEARCHES
-from ..results.verify import verify_again
+from ..results import SEARCHES, Result, gain_of, parts_of, verify_again
 from ..runtime import SafetyFilter
 from ..sets import Ellipsoid, Polyhedron
 from .output import Console, check_targets, report, say, write_all
@@ -76,8 +74,8 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
     if frame.w != frame_of(data).w:
         data = data_from(replace(log_of(data), affine=True).recut(replace(frame_of(data), w=frame.w)))
     D, caveats = disturbance(arguments, data)
-    if D is None:
-        D, caveats = saved.D, ["That noise bound is the saved result's, and may be an estimate."] if saved.D else []
+    if D is None and saved.D is not None:
+        D, caveats = saved.D, ["That noise bound is the saved result's, and may be an estimate."]
     if law is None or saved.rate is not None:
         if X or U:
             kind = "that is not linear" if law is None else "with a rate"
@@ -100,7 +98,8 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
 
 def _name_the_columns(arguments: Namespace, frame: Frame) -> None:
     """Where the flags name none, take the saved result's; unless the files are matrices."""
-    columns, outputs, first_w = frame.columns or frame.names, len(frame.y), len(frame.y + frame.u)
+    columns = frame.columns or frame.names
+    outputs, first_w = len(frame.y), len(frame.y + frame.u)
     arguments.disturbances = arguments.disturbances or columns[first_w:]
     named = frame.outputs != numbered("x", outputs)
     if named or (len(arguments.files) != 3 and _is_text(arguments.files[0])):

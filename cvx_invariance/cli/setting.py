@@ -12,9 +12,7 @@ from .._display import counted
 from ..advice.noise import estimated_bound
 from ..advice.wild import without_outliers
 from ..errors import InputError
-from ..evidence import Data, frame_of
-from ..evidence.log import Row
-from ..evidence.windows import as_past
+from ..evidence import Data, Row, as_past, frame_of
 from ..readers import read_log, read_matrices
 from ..sets import Convex, Polyhedron, box
 
@@ -111,9 +109,8 @@ def disturbance(arguments: Namespace, data: Data) -> tuple[Convex | None, list[s
             "The guarantee holds only if the true bound is no larger."
         )
         return D, [caveat]
-    bounds = each(
-        numbers(arguments.noise, "--noise takes 'auto' or numbers"), len(frame_of(data).outputs), "--noise", "state"
-    )
+    given = numbers(arguments.noise, "--noise takes 'auto' or numbers")
+    bounds = each(given, len(frame_of(data).outputs), "--noise", "state")
     if (bounds < 0).any():
         raise InputError("--noise must not be negative.")
     return box(bounds), []

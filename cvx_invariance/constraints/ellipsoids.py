@@ -10,9 +10,7 @@ from .._arrays import Array, vector
 from ..errors import InputError
 from ..evidence import PlantLike
 from ..sets import NoiseLike, SetLike, as_limits
-from ..uncertainty import Dynamics
-from ..uncertainty.dynamics import leftover
-from ..uncertainty.plant_set import NEGLIGIBLE, Ball
+from ..uncertainty import NEGLIGIBLE, Ball, Dynamics, leftover
 from .expressions import Level, Operand, labelled, named
 from .parametrisation import as_dynamics
 
@@ -116,7 +114,8 @@ def _with_petersen(
     n, mu, W = M.shape[0], cp.Variable(name="mu"), ball.axes[:, :-1] * sizes
     spread, W = ball.spread / sizes[:n, None], W[W.any(axis=1)]
     radii = np.linalg.norm(spread, axis=1)
-    size, norm = radii.sum() if ball.by_row else np.linalg.norm(spread, 2), np.linalg.norm(W, 2)
+    size = radii.sum() if ball.by_row else np.linalg.norm(spread, 2)
+    norm = np.linalg.norm(W, 2)
     N, rules = named(W * np.sqrt(size / norm), "W") @ QY, []
     if ball.by_row:
         sigma, rho = cp.Variable(np.count_nonzero(radii), name="sigma"), np.sqrt(radii[radii > 0] / size)

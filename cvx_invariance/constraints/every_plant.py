@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, Indices, nonzero, real
 from ..errors import InputError
 from ..evidence import PlantLike
-from ..uncertainty import Dynamics
-from ..uncertainty.ties import Ties
+from ..uncertainty import Dynamics, Ties
 from .expressions import Level, Operand, labelled, named, paired, per_row, require_size
 from .parametrisation import as_dynamics
 

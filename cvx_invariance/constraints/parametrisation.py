@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from ..errors import InputError, NoisyDataError
 from ..evidence import Data, Layout, PlantLike, as_data, as_plant, log_of
-from ..inference.plants import usable_dynamics
+from ..inference import usable_dynamics
 from ..sets import NoiseLike
 from ..uncertainty import Dynamics, signal_map
 from .expressions import Operand, labelled, named

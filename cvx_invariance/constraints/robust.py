@@ -9,8 +9,7 @@ from .._arrays import nonzero
 from ..errors import InputError
 from ..evidence import Data, PlantLike, as_data, frame_of, unscheduled
 from ..sets import NoiseLike, Polyhedron, SetLike, as_disturbance, as_target, extent, support
-from ..uncertainty import Dynamics
-from ..uncertainty.scales import input_scale, law_units, signal_sizes
+from ..uncertainty import Dynamics, input_scale, law_units, signal_sizes
 from .containment import contractive, maps_into, room_left
 from .every_plant import Cuts, for_every_plant, for_some_plants, on_ties
 from .expressions import Level, Operand, Pairs, as_map, corners, labelled, named, per_row, require_size
@@ -111,9 +110,8 @@ def control_invariant(
     x, u = S.vertices.T, cp.transpose(inputs)
     if at is None:
         return for_every_plant(dynamics, S.A, named(x, "vertices"), u, per_row(lam))
-    return for_some_plants(dynamics, S.A, x, u, lam, at) + on_ties(
-        dynamics.plants.ties, x, u, signal_sizes(dynamics, S, None)
-    )
+    tied = on_ties(dynamics.plants.ties, x, u, signal_sizes(dynamics, S, None))
+    return for_some_plants(dynamics, S.A, x, u, lam, at) + tied
 
 
 def robust_box(

@@ -2,11 +2,17 @@
 
 from .arguments import PlantLike, as_plant, as_state_limits, as_state_set, unscheduled
 from .base import Evidence, frame_of
-from .data import Data, as_data, data_from, log_of, recorded, revised
+from .data import Data, as_data, data_from, in_frame, log_of, recorded, revised
 from .family import Family
-from .frame import Frame
-from .input_limits import InputLimits, as_input_limits
-from .log import Log
+from .frame import Expected, Frame, common_frame
+from .holds import step_means, streaks
+from .input_limits import NO_MEMORY, InputLimits, Rate, as_input_limits, as_rate, frame_for, rate_verdict
+from .lags import as_memory, steps_until, stretch_starts
+from .log import Log, Row
 from .model import Model, System, as_model, matrix_of, model_of
 from .positions import Layout
-from .scheduled_model import Scheduled
+from .record import Record, in_sequence
+from .rounding import FLOOR, Resolution, ResolutionLike
+from .schedule import Schedule, as_schedule
+from .scheduled_model import Scheduled, lifted_model
+from .windows import NoWindowError, as_past, departure_count, departure_entries

@@ -337,21 +337,15 @@ class Data(Evidence):
         if frame.has_history:
             rows.append(("history", f"past={frame.past}: the state is {listed(frame.states)}"))
         if frame.has_lags:
-            rows.append(
-                (
-                    "memory",
-                    f"{frame.memory:g}: the lags take {counted(settling(frame.memory, max(frame.past)), 'step')} to "
-                    "settle",
-                )
-            )
+            steps = counted(settling(frame.memory, max(frame.past)), "step")
+            rows.append(("memory", f"{frame.memory:g}: the lags take {steps} to settle"))
         if frame.disturbances:
             rows.append(("expecting", frame.describe_expected()))
         if left_out := self._log.describe_left_out():
             rows.append(("left out", left_out))
         if self._log.known is not None:
-            rows.append(
-                ("known", f"bounds on {np.isfinite(self._log.known).any(axis=0).sum()} of the entries of [A B]")
-            )
+            count = np.isfinite(self._log.known).any(axis=0).sum()
+            rows.append(("known", f"bounds on {count} of the entries of [A B]"))
         return f"{title}, affine" if self.affine else title, rows + [("note", note) for note in self.notes]
 
 

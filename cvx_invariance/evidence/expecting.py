@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, real
 from .._display import counted
 from ..errors import InputError
-from ..sets import SetLike, as_polyhedron, box, is_bounded, is_empty
-from ..sets.forms import is_set_like
+from ..sets import SetLike, as_polyhedron, box, is_bounded, is_empty, is_set_like
 from .frame import Expected, Frame
 from .holds import over_windows
 from .record import Record
@@ -28,16 +27,12 @@ def as_expected(W: SetLike | None, pace: ArrayLike | None, frame: Frame) -> Expe
             raise InputError(f"{name} must be one size or {count}, and not negative: the data have {have}.")
         return np.broadcast_to(sizes, count)
 
-    stated = Expected(
-        pace=() if pace is None else tuple(each(pace, "pace").tolist()), every=1 if pace is None else frame.every
-    )
+    stated = Expected() if pace is None else Expected(pace=tuple(each(pace, "pace").tolist()), every=frame.every)
     if W is None:
         return stated
-    given = (
-        as_polyhedron(W, "W", count)
-        if is_set_like(W)
-        else box(each(W, "W, unless it is a set such as ci.box(low, high),"))
-    )
+    if not is_set_like(W):
+        W = box(each(W, "W, unless it is a set such as ci.box(low, high),"))
+    given = as_polyhedron(W, "W", count)
     if is_empty(given) or not is_bounded(given):
         raise InputError("W must be bounded and not empty.")
     return stated._replace(lower=tuple(given.bounds[0].tolist()), upper=tuple(given.bounds[1].tolist()))

@@ -68,9 +68,8 @@ class Frame:
             return self
         if self.has_history or self.every > 1:
             raise refused("A history, a longer step or a measured disturbance")
-        return replace(
-            self, inputs=self.inputs + schedule.names, u=self.u + (0.0,) * len(schedule.names), schedule=None
-        )
+        u = self.u + (0.0,) * len(schedule.names)
+        return replace(self, inputs=self.inputs + schedule.names, u=u, schedule=None)
 
     @property
     def as_logged(self) -> "Frame":
@@ -100,7 +99,8 @@ class Frame:
     @property
     def states(self) -> tuple[str, ...]:
         """A name for each entry of z."""
-        names, mark = self.names, "lag " if self.memory else "-"
+        names = self.names
+        mark = "lag " if self.memory else "-"
         return tuple(f"{names[k]}[{mark}{lag}]" if lag else names[k] for k, lag in self.layout.entries[self.layout.z])
 
     @property
@@ -149,7 +149,8 @@ class Frame:
 
     def moved(self, y: Array, u: Array) -> "Frame":
         """The frame whose operating point lies at (y, u) of this one, and in the middle of the range of w."""
-        y, u, w = np.add(self.y, y), np.add(self.u, u), np.add(self.expected.lower, self.expected.upper) / 2
+        y, u = np.add(self.y, y), np.add(self.u, u)
+        w = np.add(self.expected.lower, self.expected.upper) / 2
         return replace(self, y=tuple(y.tolist()), u=tuple(u.tolist()), w=tuple(float(f"{each:.6g}") for each in w))
 
     def describe_expected(self) -> str:

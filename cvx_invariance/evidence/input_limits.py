@@ -50,9 +50,8 @@ class InputLimits:
         if self.U is None:
             return axes[:0]
         at_middle = (self.U.A * self.middle).sum(axis=1)
-        return np.asarray(
-            (self.U.A @ axes[self.layout.u] - np.outer(at_middle, axes[-1])) / (self.U.b - at_middle)[:, None]
-        )
+        rows = self.U.A @ axes[self.layout.u] - np.outer(at_middle, axes[-1])
+        return np.asarray(rows / (self.U.b - at_middle)[:, None])
 
     @cached_property
     def rate_rows(self) -> Array:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import LARGEST, Array, assign, matrix, real, unconverted, vector
+from .._arrays import LARGEST, Array, assign, matrix, unconverted, vector
 from .._display import Rows, abridged, combination, counted
 from ..errors import InputError
 from .base import Evidence
@@ -53,7 +54,8 @@ class Model(Evidence):
         n = square[0] if square else 1
         if not n or (square != (n, n) and np.prod(square) != 1):
             raise InputError(f"A must be a square matrix, but its shape is {square}.")
-        m = wide[1] if len(wide) == 2 else int(np.prod(wide)) if n == 1 else 1
+        m = int(np.prod(wide)) if n == 1 else 1  # a vector is one row, or else one column
+        m = wide[1] if len(wide) == 2 else m
         _limits.require(n, _limits.STATES, "states")
         _limits.require(m, _limits.INPUTS, "inputs")
         if not m:
@@ -64,22 +66,10 @@ class Model(Evidence):
     def simulate(self, u: ArrayLike, x0: ArrayLike, d: ArrayLike | None = None) -> Data:
         """The `Data` of a run from x0, shape (n,), under inputs u, shape (m, T), and disturbances d, (n, T)."""
         inputs = as_signals(u, "u", self.m)
-        T = inputs.shape[1]
-        _limits.require(T * (2 * self.n + self.m), _limits.VALUES, "values in the experiment")
-        pushes = self.B @ inputs + (0.0 if self.c is None else self.c[:, None])
-        if d is not None:
-            noise = as_signals(d, "d", self.n)
-            if noise.shape[1] != T:
-                raise InputError(f"d has {counted(noise.shape[1], 'sample')}, but u has {T}.")
-            pushes += noise
-        x = np.vstack([vector(x0, "x0", self.n), pushes.T])
-        with np.errstate(over="ignore", invalid="ignore"):
-            for t in range(T):
-                x[t + 1] += self.A @ x[t]
-        if not (np.abs(x) < LARGEST).all():
-            raise InputError(f"The states overflow within {T:,} steps. Shorten u, or stabilise the plant.")
+        x = simulated(self, inputs, x0, d, lambda t, x: self.A @ x)
         frame = Frame.at_origin(self.n, self.m, self._frame.outputs, names_of(u) or self._frame.inputs)
-        record = Record.of_run(Run(real(x.T, "x"), inputs, np.ones(T, dtype=bool)), frame, declared(0, self.n, self.m))
+        run = Run(x, inputs, np.ones(inputs.shape[1], dtype=bool))
+        record = Record.of_run(run, frame, declared(0, self.n, self.m))
         return data_from(Log.of([record], frame, self.c is not None))
 
     def _table(self) -> tuple[str, Rows]:
@@ -87,6 +77,30 @@ class Model(Evidence):
         rows = [(f"{name}+", combination(row, names)) for name, row in zip(names, matrix_of(self)[:9], strict=False)]
         title = f"Model: {counted(self.n, 'state')}, {counted(self.m, 'input')}"
         return title, abridged(rows, 8)
+
+
+def simulated(model: Model, u: Array, x0: ArrayLike, d: ArrayLike | None, own: Callable[[int, Array], Array]) -> Array:
+    """The states, in columns, of ``x⁺ = own(t, x) + B u + c + d``."""
+    T = u.shape[1]
+    _limits.require(T * (2 * model.n + model.m), _limits.VALUES, "values in the experiment")
+    pushes = model.B @ u + (0.0 if model.c is None else model.c[:, None])
+    if d is not None:
+        pushes += beside(u, d, "d", model.n)
+    x = np.vstack([vector(x0, "x0", model.n), pushes.T])
+    with np.errstate(over="ignore", invalid="ignore"):
+        for t in range(T):
+            x[t + 1] += own(t, x[t])
+    if not (np.abs(x) < LARGEST).all():
+        raise InputError(f"The states overflow within {T:,} steps. Shorten u, or stabilise the plant.")
+    return x.T.copy()
+
+
+def beside(u: Array, values: ArrayLike, name: str, count: int) -> Array:
+    """So many further signals, with a sample for each of u."""
+    signals = as_signals(values, name, count)
+    if signals.shape[1] != u.shape[1]:
+        raise InputError(f"{name} has {counted(signals.shape[1], 'sample')}, but u has {u.shape[1]}.")
+    return signals
 
 
 class System(Protocol):

@@ -2,6 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from .._arrays import Array
+
 
 class Layout(NamedTuple):
     """The parts of ``v = [z; u; 1]``, where ``z = [y(t), ..., y(t-p), u(t-1), ..., u(t-q), w(t), ..., w(t-q)]``.
@@ -66,6 +70,11 @@ class Layout(NamedTuple):
         return slice(self.n, self.n + self.inputs)
 
     @property
+    def rows_of_u(self) -> Array:
+        """The matrix that takes v to u."""
+        return np.eye(self.inputs, self.size, self.n)
+
+    @property
     def without_u(self) -> list[int]:
         """The positions of [z; 1]."""
         return [*range(self.n), self.size - 1]
@@ -73,7 +82,8 @@ class Layout(NamedTuple):
     @property
     def entries(self) -> list[tuple[int, int]]:
         """For each entry of [z; u]: its signal, counting y, u and then w, and how many steps ago."""
-        (p, q), y, u = self.past, range(self.outputs), range(self.outputs, self.outputs + self.inputs)
+        p, q = self.past
+        y, u = range(self.outputs), range(self.outputs, self.outputs + self.inputs)
         w = range(u.stop, u.stop + self.disturbances)
         parts = (y, range(p + 1)), (u, range(1, q + 1)), (w, range(q + 1)), (u, [0])
         return [(signal, lag) for signals, lags in parts for lag in lags for signal in signals]

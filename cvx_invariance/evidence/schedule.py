@@ -9,8 +9,7 @@ from .. import _limits
 from .._arrays import Array, nonzero, vector
 from .._display import counted, interval, listed
 from ..errors import InputError
-from ..sets import SetLike, as_polyhedron, is_bounded
-from ..sets.convert import require_a_point
+from ..sets import SetLike, as_polyhedron, is_bounded, require_a_point
 
 _ON_P = 1e-9  # of P's width: what round-off may add to a p on its boundary
 _SUM = 1e3  # how much more it weighs that the weights sum to 1, than that they reach a p outside P

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import LARGEST, Array, assign, real, vector
+from .._arrays import Array, assign, real
 from .._display import Rows, abridged, combination, counted
 from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_polyhedron
 from .base import Evidence
 from .data import Data, data_from
 from .log import Log
-from .model import Model, System, as_model, matrix_of
+from .model import Model, System, as_model, beside, matrix_of, simulated
 from .record import Record
 from .rounding import declared
 from .schedule import Schedule, as_schedule
@@ -76,24 +76,15 @@ class Scheduled(Evidence):
     def simulate(self, u: ArrayLike, x0: ArrayLike, p: ArrayLike, d: ArrayLike | None = None) -> Data:
         """The `Data` of a run from x0, under u, shape (m, T), p, shape (count, T), and d, shape (n, T)."""
         schedule = cast("Schedule", self._frame.schedule)
-        inputs, signals = as_signals(u, "u", self.m), as_signals(p, "p", len(self.slopes))
-        T = inputs.shape[1]
-        _limits.require(T * (2 * self.n + self.m), _limits.VALUES, "values in the experiment")
-        pushes = np.zeros((self.n, T)) if d is None else as_signals(d, "d", self.n)
-        for name, values in (("p", signals), ("d", pushes)):
-            if values.shape[1] != T:
-                raise InputError(f"{name} has {counted(values.shape[1], 'sample')}, but u has {T}.")
-        x, Z = np.vstack([vector(x0, "x0", self.n), pushes.T]), matrix_of(self.model)
-        with np.errstate(over="ignore", invalid="ignore"):
-            for t in range(T):
-                v = np.concatenate([x[t], inputs[:, t], [1.0]])
-                x[t + 1] += Z @ v + signals[:, t] @ (self.slopes @ v)
-        if not (np.abs(x) < LARGEST).all():
-            raise InputError(f"The states overflow within {T:,} steps. Shorten u, or stabilise the plant.")
-        frame, run = (
-            self._frame.with_inputs_for(schedule),
-            Run(x.T.copy(), np.vstack([inputs, signals]), np.ones(T, bool)),
-        )
+        inputs = as_signals(u, "u", self.m)
+        signals = beside(inputs, p, "p", len(self.slopes))
+
+        def own(t: int, x: Array) -> Array:
+            return self.model.A @ x + signals[:, t] @ (self.slopes @ np.concatenate([x, inputs[:, t], [1.0]]))
+
+        frame = self._frame.with_inputs_for(schedule)
+        x = simulated(self.model, inputs, x0, d, own)
+        run = Run(x, np.vstack([inputs, signals]), np.ones(inputs.shape[1], dtype=bool))
         record = Record.of_run(run, frame, declared(0, self.n, self.m, len(signals)))
         return data_from(Log.of([record], frame, self._affine).scheduled(schedule))
 

@@ -5,3 +5,7 @@
   nothing.
 - `reached.py` bounds from below, by runs that really occur. It shows how near a tube is to the least one.
 """
+
+from .estimated import UNSEEN, Excursion, corners_and_box, deciding, deviations, extreme_plants, feedback
+from .loops import EIGENVALUE, regulator, responses, settling_steps, spectral_radius
+from .proven import settled_box

@@ -4,8 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..sets import Polyhedron, vertices_within
-from ..uncertainty import Dynamics, PlantSet, signal_map
-from ..uncertainty.rest import resting_state
+from ..uncertainty import Dynamics, PlantSet, resting_state, signal_map
 from .loops import responses, settling_steps
 
 _FEW, _CORNERS = 7, 3000  # states, and vertices, up to which a polytope around a response is worth its cost

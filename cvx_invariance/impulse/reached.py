@@ -4,8 +4,7 @@ import numpy as np
 
 from .._arrays import ROUND_OFF, Array, nonzero
 from ..sets import Polyhedron, extreme_points, is_box
-from ..uncertainty import Dynamics, signal_map
-from ..uncertainty.rest import resting_state
+from ..uncertainty import Dynamics, resting_state, signal_map
 
 _PASSES = 4
 

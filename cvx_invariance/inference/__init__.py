@@ -1,6 +1,9 @@
 """From evidence to the plants that it allows. Each kind of evidence has a file `of_*.py`."""
 
+from .estimate import Estimate, EstimatedBound, remembering
 from .fitted import FittedPlants
-from .of_data import fitting_data
-from .plants import Plants, as_noise, consistent_plants, dynamics_of
+from .of_data import OfData, fitting_data
+from .of_schedule import regressed
+from .plants import Plants, as_noise, consistent_plants, dynamics_of, entry_label, furthest_of, usable_dynamics
 from .regression import regression_of
+from .residuals import LeastNoise, least_noise

@@ -5,15 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import TINY, Array, assign
-from ..evidence import Data, frame_of, log_of
-from ..evidence.rounding import FLOOR
+from ..evidence import FLOOR, Data, frame_of, log_of
 from ..sets import Convex, Polyhedron, is_box
-from ..uncertainty import Disturbance, Obstacle
-from ..uncertainty.block import MISFIT, Block
-from ..uncertainty.block_plants import BlockPlants
+from ..uncertainty import MISFIT, Ball, Block, BlockPlants, Disturbance, Envelope, Hull, Obstacle, Ties
 from ..uncertainty.fit import Fit, sample_weights
-from ..uncertainty.plant_set import Ball, Envelope, Hull
-from ..uncertainty.ties import Ties
 from .estimate import bounded_by
 from .obstacles import has_blurred_ties, lost_in_rounding, unusable_ties
 from .regression import Regression, early_sizes, regression_of
@@ -103,7 +98,7 @@ class FittedPlants(BlockPlants):
         return None
 
     @cached_property
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:  # type: ignore[override]
         if not self.bounded:
             return []
         D, half, outputs = self.noise.D, self._half, np.arange(self.layout.outputs)

@@ -7,8 +7,7 @@ import numpy as np
 from .._arrays import Array
 from .._display import counted, listed
 from ..errors import InputError
-from ..evidence import Data, Frame, frame_of, recorded
-from ..evidence.windows import departure_entries
+from ..evidence import Data, Frame, departure_entries, frame_of, recorded
 from ..uncertainty import Obstacle
 from .regression import regression_of
 
@@ -25,9 +24,8 @@ def has_blurred_ties(data: Data) -> bool:
     """Whether a tie holds only as far as rounded values show, or only together with a moving input's departures."""
     regression = regression_of(data)
     rounded = np.append(regression.rounded, False)
-    return regression.confounded or any(
-        rounded[tie.signal] or rounded[tie.coefficients != 0].any() for tie in regression.ties
-    )
+    blurred = any(rounded[tie.signal] or rounded[tie.coefficients != 0].any() for tie in regression.ties)
+    return regression.confounded or blurred
 
 
 def unusable_ties(data: Data) -> Obstacle | None:
@@ -40,9 +38,8 @@ def unusable_ties(data: Data) -> Obstacle | None:
             return Obstacle(cause, "Lower every; or if it stays still between steps, pass pace=0 to expecting.")
         return None
     if regression.needed > data.T or (regression.confounded and len(regression.theta) >= data.T):
-        cause = (
-            f"{counted(data.T, 'sample')} cannot tell apart the effects of {listed(frame.signals[: regression.needed])}"
-        )
+        signals = listed(frame.signals[: regression.needed])
+        cause = f"{counted(data.T, 'sample')} cannot tell apart the effects of {signals}"
         return Obstacle(cause, f"Log at least {regression.needed + len(regression.hidden)}.")
     if states and (shorter := _shortest_history(data)) is not None:
         cause = f"past={frame.past} is more history than this plant needs, so it ties the entries of the state together"

@@ -12,11 +12,8 @@ from .._display import counted, listed, numbers
 from ..errors import InputError, NoisyDataError, NumericalError
 from ..evidence import Data, frame_of, log_of, revised
 from ..evidence.knowledge import entry_name
-from ..sets import Convex, Polyhedron, box
-from ..sets.elimination import needed_rows
-from ..uncertainty import Obstacle, Source, Wording, block_shape
-from ..uncertainty.block import MISFIT
-from ..uncertainty.block_plants import BlockPlants, CutPlants
+from ..sets import Convex, Polyhedron, box, needed_rows
+from ..uncertainty import MISFIT, BlockPlants, CutPlants, Obstacle, Source, Wording, block_shape
 from .assumptions import FROM_DATA, IN_THE_EXPERIMENT, about_the_log, about_the_noise, describe, equation
 from .chance_fit import as_rounded
 from .fitted import FittedPlants
@@ -46,9 +43,8 @@ class OfData(Source):
     @property
     def wording(self) -> Wording:
         uncertain = self.fitted.noise or self.fitted.regression.rounded.any()
-        return FROM_DATA._replace(
-            title=f"all that fit {counted(self.data.T, 'sample')}", spread=FROM_DATA.spread if uncertain else ""
-        )
+        wording = FROM_DATA._replace(title=f"all that fit {counted(self.data.T, 'sample')}")
+        return wording if uncertain else wording._replace(spread="")
 
     def assumptions(self) -> list[str]:
         regression, frame = self.fitted.regression, frame_of(self.data)
@@ -237,8 +233,8 @@ def _contradiction(plants: FittedPlants, unaided: OfData) -> str:
         if most + slack < lower[row, k] or least - slack > upper[row, k]:
             alone.append(f"{entry_name(frame, row, k)} is between {least:.5g} and {most:.5g}")
     together = listed((entry_name(frame, *each) for each in bounded), 6)
-    found = (
-        f"in every plant that fits, {listed(alone, 6)}" if alone else f"no plant fits within the bounds on {together}"
-    )
+    found = f"no plant fits within the bounds on {together}"
+    if alone:
+        found = f"in every plant that fits, {listed(alone, 6)}"
     advice = "Correct those bounds" + ("." if plants.noise.D is None else ", or widen D.")
     return f"What is stated of [A B] contradicts the data: {found}. {advice}"

@@ -6,8 +6,7 @@ from .._arrays import Array, nonzero
 from .._display import counted
 from ..evidence import Data, Evidence, Family, Layout, Model, frame_of, matrix_of
 from ..sets import Convex, Polyhedron
-from ..uncertainty import Source, Wording
-from ..uncertainty.listed import ListedPlants
+from ..uncertainty import ListedPlants, Source, Wording
 from .assumptions import FROM_DATA, IN_THE_EXPERIMENT, about_the_log, about_the_noise, equation
 from .chance_fit import as_rounded
 from .estimate import bounded_by

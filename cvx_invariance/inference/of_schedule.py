@@ -7,13 +7,10 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError, NoisyDataError
-from ..evidence import Data, Log, Scheduled, frame_of, log_of, matrix_of, recorded, revised
+from ..evidence import Data, Log, Schedule, Scheduled, frame_of, lifted_model, log_of, matrix_of, recorded, revised
 from ..evidence.products import middle_of_p, with_products
-from ..evidence.schedule import Schedule
-from ..evidence.scheduled_model import lifted_model
 from ..sets import Convex, Polyhedron
-from ..uncertainty import Source, Wording
-from ..uncertainty.coordinates import Coordinates
+from ..uncertainty import Coordinates, Source, Wording
 from ..uncertainty.mapped import mapped
 from .assumptions import IN_THE_EXPERIMENT, about_the_log, about_the_noise
 from .chance_fit import as_rounded
@@ -99,9 +96,8 @@ class OfSchedule(Source):
 
     def require_bounds(self, weights: Array | None = None) -> None:
         self._require_no_obstacle()
-        self._base.require_bounds(
-            None if weights is None else np.concatenate([weights @ each.M.T for each in self.maps])
-        )
+        on_base = None if weights is None else np.concatenate([weights @ each.M.T for each in self.maps])
+        self._base.require_bounds(on_base)
 
     def centre(self) -> Array:
         self._require_no_obstacle()

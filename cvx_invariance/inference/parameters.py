@@ -8,8 +8,7 @@ from .. import _limits
 from .._arrays import Array, nonzero
 from ..errors import InputError, NoisyDataError, NumericalError
 from ..evidence import Data, log_of
-from ..sets import Convex, Polyhedron, box
-from ..sets.hull import checked_hull, solid_vertices
+from ..sets import Convex, Polyhedron, box, checked_hull, solid_vertices
 from .assumptions import describe
 from .regression import regression_of
 

@@ -11,23 +11,9 @@ from .. import _limits
 from .._arrays import Array, Seed, assign, generator, read_only, vector, whole
 from .._display import Rows, abridged, counted, interval
 from ..errors import InputError
-from ..evidence import (
-    Data,
-    Evidence,
-    Family,
-    Model,
-    PlantLike,
-    Scheduled,
-    System,
-    as_data,
-    as_model,
-    as_plant,
-    frame_of,
-    matrix_of,
-    model_of,
-    unscheduled,
-)
+from ..evidence import Data, Evidence, Family, PlantLike, Scheduled, as_data, as_plant, frame_of, unscheduled
 from ..evidence.data import in_frame
+from ..evidence.model import Model, System, as_model, matrix_of, model_of
 from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron, as_disturbance
 from ..uncertainty import Dynamics, Source
 from .assumptions import describe

@@ -6,12 +6,9 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from .._display import listed
-from ..evidence import Data, Log, log_of
+from ..evidence import FLOOR, Data, Log, departure_entries, log_of
 from ..evidence.lags import remainder, stretch_starts
-from ..evidence.rounding import FLOOR
-from ..evidence.windows import departure_entries
-from ..uncertainty.fit import Fit, factorised, sample_weights
-from ..uncertainty.ties import Tie, Ties, find_ties
+from ..uncertainty import Fit, Tie, Ties, factorised, find_ties, sample_weights
 from .chance_fit import may_be_luck
 
 _EARLY = 1000  # samples that show how large a signal is
@@ -50,11 +47,8 @@ class Regression:
         self.Z, self._weights = fit.Z, fit.weights
         misfit = np.abs(fit.residual * fit.weights).max(axis=1)
         relative = misfit / nonzero(self._term_sizes(fit))
-        self.exact = (
-            self.spare
-            and bool(relative.max() <= _EXACT)
-            and not may_be_luck(log, self.theta[len(self.hidden) :], self.free)
-        )
+        fits = self.spare and bool(relative.max() <= _EXACT)
+        self.exact = fits and not may_be_luck(log, self.theta[len(self.hidden) :], self.free)
         self.exact_fit = fit if self.exact else None  # other data need other weights, so their memory is freed
         self._slack = 4 * misfit * (relative <= _SLACK)
         self.resolutions = [record.resolutions(infer=not self.exact) for record in log.records]
@@ -124,9 +118,8 @@ class Regression:
         """How far each lag may still be off, if the signals before a stretch were within their logged ranges."""
         frame = self._frame
         trajectories = (record.trajectory for record in self._records)
-        ages = np.concatenate(
-            [(starts - stretch_starts(run.linked)[starts]) // frame.every for run, starts in trajectories]
-        )
+        since_the_gap = [starts - stretch_starts(run.linked)[starts] for run, starts in trajectories]
+        ages = np.concatenate(since_the_gap) // frame.every
         shares = [np.zeros(len(ages))] + [remainder(frame.memory, lag + 1, ages) for lag in range(max(frame.past))]
         return np.array([self._widths[signal] * shares[lag] for signal, lag in frame.layout.entries])
 
@@ -156,7 +149,8 @@ class Regression:
             elif signal >= outputs and record.averaged:  # a mean does not show the digits of its samples
                 parts.append(record.step_rounding(signal - outputs, steps[signal], frame.every, lag))
             else:
-                parts.append(steps[signal].error(Y1[entry] if after else X0[entry] if entry < n else U0[entry - n]))
+                before = X0[entry] if entry < n else U0[entry - n]
+                parts.append(steps[signal].error(Y1[entry] if after else before))
         return np.concatenate(parts)
 
     def describe_resolution(self) -> str:

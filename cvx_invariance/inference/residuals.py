@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Indices
-from ..evidence import log_of
-from ..evidence.data import Data
-from ..uncertainty.block import Block
-from ..uncertainty.fit import Fit, sample_weights, small_magnitude
+from ..evidence import Data, log_of
+from ..uncertainty import Block, Fit, sample_weights, small_magnitude
 from .regression import regression_of
 
 BOTH_SIGNS = np.array([[1.0], [-1.0]])

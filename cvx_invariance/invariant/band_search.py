@@ -7,8 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import interval, listed
-from ..impulse.estimated import Excursion, deciding, deviations, feedback
-from ..impulse.loops import spectral_radius
+from ..impulse import Excursion, deciding, deviations, feedback, spectral_radius
 from ..uncertainty import signal_map
 from .cutting import NoSetError, Stop
 from .gains import Laws, descend

@@ -16,13 +16,12 @@ from .._arrays import TOLERANCE, Array, number
 from .._display import progress
 from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError
-from ..evidence import InputLimits, PlantLike, as_plant, as_state_set, frame_of
-from ..evidence.input_limits import as_rate, frame_for
+from ..evidence import InputLimits, PlantLike, as_plant, as_rate, as_state_set, frame_for, frame_of
 from ..problems.laws_for_sets import fastest_law
 from ..problems.solvers import SolveError
 from ..results import Question, Result, as_question, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
-from ..uncertainty.centres import bounded_limits, centre_of, inside, resting_centre
+from ..uncertainty import bounded_limits, centre_of, inside, resting_centre
 from .cutting import NoSetError
 from .find import found_set
 from .maximal import blaming_the_rate
@@ -187,7 +186,8 @@ class _Search:
         with progress("Shrinking to an invariant set", unit="step") as bar, suppress(*_FAILURES):
             for points, rows, centre in recursion:
                 # The inputs that led into the last iterate give this one about this level. The best give less.
-                reach, wait = np.inf if last is None else (rows @ (last - centre).T).max(), wait - 1
+                reach = np.inf if last is None else (rows @ (last - centre).T).max()
+                wait -= 1
                 if reach < 1 + 3 * recursion.rounding and wait <= 0:
                     X = as_limits(self._X - centre, "X", None)
                     both = np.vstack([rows, X.A])

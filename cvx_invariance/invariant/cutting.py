@@ -6,9 +6,8 @@ from enum import Enum, auto
 import numpy as np
 
 from .._arrays import ROUND_OFF, Array, Indices, nonzero
-from ..sets import Polyhedron
+from ..sets import Polyhedron, SupportLP, axis_scale
 from ..sets.duality import maxima
-from ..sets.lp import SupportLP, axis_scale
 from ..sets.structure import fold
 
 _CUTS = 1 + 1e-9  # a row cuts a set that passes it by more than an LP's tolerance

@@ -14,13 +14,12 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike, as_plant, unscheduled
-from ..impulse.loops import EIGENVALUE
+from ..impulse import EIGENVALUE
 from ..problems.laws_for_sets import gain_for
 from ..problems.solvers import SolveError
 from ..results import Question, Result
 from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
-from ..uncertainty import Dynamics
-from ..uncertainty.scales import closed
+from ..uncertainty import Dynamics, closed
 from .band_search import ROOM, BandSearch, TooWideError
 from .cutting import NoSetError, Stop, without_redundancy
 from .gains import Laws

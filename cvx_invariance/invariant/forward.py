@@ -13,26 +13,13 @@ from .._arrays import LARGEST, ROUND_OFF, Array, matrix, nonzero, real, vector, 
 from .._display import progress
 from ..errors import InputError, NumericalError
 from ..evidence import PlantLike, as_plant
-from ..inference.plants import usable_dynamics
-from ..sets import (
-    Convex,
-    Ellipsoid,
-    NoiseLike,
-    Polyhedron,
-    SetLike,
-    as_polyhedron,
-    box,
-    extent,
-    extreme_points,
-    is_bounded,
-    support,
-    vertices_within,
-)
+from ..inference import usable_dynamics
+from ..sets import Ellipsoid, NoiseLike, Polyhedron, SetLike, as_polyhedron, box
 from ..sets.configuration import spread_normals
 from ..sets.convert import require_a_point
 from ..sets.forms import is_set_like, require_numbers
-from ..uncertainty import signal_map
-from ..uncertainty.plant_set import worst_differences
+from ..sets.queries import Convex, extent, extreme_points, is_bounded, support, vertices_within
+from ..uncertainty import signal_map, worst_differences
 
 _FANS = {2: 32, 3: 48}  # default directions, by the number of states
 _SOLID = 1e-7  # of its size: the margin that gives a set an interior, and covers the error of its vertices

@@ -8,10 +8,9 @@ import scipy.linalg
 
 from .._arrays import Array, nonzero
 from ..evidence import InputLimits
-from ..impulse.loops import regulator
+from ..impulse import regulator
 from ..sets import Polyhedron, extent
-from ..uncertainty import Dynamics, signal_map
-from ..uncertainty.scales import input_scale, law_units
+from ..uncertainty import Dynamics, input_scale, law_units, signal_map
 from .recursion import Recursion
 
 _INPUT_WEIGHTS = (1e-2, 1.0, 1e2, 1e4)

@@ -17,11 +17,11 @@ from ..checker import Goal, as_level, refusal_of
 from ..errors import NumericalError
 from ..evidence import InputLimits, PlantLike, as_input_limits, as_plant, as_state_limits, frame_of
 from ..evidence.input_limits import as_rate, frame_for, rate_verdict
-from ..impulse.loops import EIGENVALUE, spectral_radius
+from ..impulse import EIGENVALUE, spectral_radius
 from ..laws import Gain, mixed
 from ..results import Question, Result, as_gains, as_question, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, box, extent
-from ..uncertainty import Dynamics, PlantSet, signal_map
+from ..uncertainty import PlantSet, signal_map
 from .cutting import NoSetError, Stop
 from .recursion import Cover, Found, Recursion
 from .widening import widened
@@ -96,7 +96,7 @@ def _for_scheduled_gains(question: Question, gains: Array, X: Polyhedron) -> Res
 
 def _for_one_gain(question: Question, law: Array, limits: Polyhedron) -> Result:
     level = question.goal.aim
-    if reason := refusal(question.dynamics, law):
+    if reason := refusal_of(question.dynamics, law):
         return question.unanswered("infeasible", reason)
     try:
         return with_size_remark(checked_set(question, law, limits, level), limits, level)
@@ -186,11 +186,6 @@ def as_search(
     limits = as_input_limits(U, frame, rates)
     states = as_state_limits(X, "X", frame, limits)
     return as_question(evidence, limits, D, level, name, states), states
-
-
-def refusal(dynamics: Dynamics, law: Array) -> str:
-    """Why the data say nothing of this law; empty if they do."""
-    return refusal_of(dynamics, law, box(np.ones(dynamics.n)))
 
 
 def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:

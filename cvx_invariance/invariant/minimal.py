@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import ROUND_OFF, Array, nonzero, number
+from ..checker import refusal_of
 from ..errors import InputError
 from ..evidence import InputLimits, PlantLike, as_plant, frame_of, unscheduled
-from ..impulse.loops import responses, settling_steps
+from ..impulse import responses, settling_steps
 from ..impulse.reached import furthest, resting_point
 from ..laws import Gain
 from ..results import Question, Result, as_law, as_question, with_parts
 from ..sets import NoiseLike, Polyhedron, as_limits, support
 from ..uncertainty import Disturbance, signal_map
 from .cutting import NoSetError, Stop
-from .maximal import as_no_set, checked, largest, largest_radius, refusal
+from .maximal import as_no_set, checked, largest, largest_radius
 from .recursion import Cover, Found, Recursion
 
 _FAN = {2: 12, 3: 24}  # further directions, which give a set of few dimensions its shape
@@ -67,7 +68,7 @@ def minimal_set(
         raise InputError(f"tol must be from 1e-6 to 1, not {share:g}.")
     law = as_law(K, k0, evidence.n, evidence.m)
     question = as_question(evidence, InputLimits(frame_of(evidence).layout), D, 1.0, "minimal_set")
-    if reason := refusal(question.dynamics, law):
+    if reason := refusal_of(question.dynamics, law):
         return question.unanswered("infeasible", reason)
     radius = largest_radius(question.plants, law)
     if radius >= 1 - ROUND_OFF:

@@ -12,12 +12,10 @@ from .._arrays import TINY, Array, nonzero, whole
 from .._display import progress
 from ..errors import InputError, NumericalError
 from ..evidence import InputLimits, PlantLike, as_plant, as_state_set, frame_of
-from ..inference.plants import usable_dynamics
-from ..sets import NoiseLike, Polyhedron, SetLike, as_polyhedron, extent, is_bounded, is_empty
+from ..inference import usable_dynamics
+from ..sets import NoiseLike, Polyhedron, SetLike, as_polyhedron, extent, is_bounded, is_empty, solid_vertices
 from ..sets.convert import require_a_point
-from ..sets.hull import solid_vertices
-from ..uncertainty import Dynamics
-from ..uncertainty.rest import rest_equations
+from ..uncertainty import Dynamics, rest_equations
 
 _ROUNDS = 60
 _CLOSE = 1e-5  # of the set's width: how much too deep `controllable_set` cuts with the worst plants
@@ -90,11 +88,9 @@ class PredecessorsByCase(Predecessors):
         self.uncertain = any(part.uncertain for part in self._parts)
 
     def of_listed_plants(self, target: Polyhedron) -> Polyhedron:
-        """The intersection of theirs."""
         return reduce(and_, (part.of_listed_plants(target) for part in self._parts))
 
     def at_rest(self) -> Polyhedron:
-        """The intersection of theirs."""
         return reduce(and_, (part.at_rest() for part in self._parts))
 
     def corners(self, H: Array, h: Array, slack: Array | float) -> Array | None:

@@ -10,11 +10,9 @@ import numpy as np
 from .._arrays import TOLERANCE, Array
 from .._display import listed, progress
 from ..evidence import InputLimits
-from ..impulse.loops import EIGENVALUE, spectral_radius
-from ..sets import Convex, Polyhedron, extent, is_bounded
-from ..sets.structure import is_mirrored
-from ..uncertainty import Dynamics, lifted, signal_map
-from ..uncertainty.plant_set import Remainder
+from ..impulse import EIGENVALUE, spectral_radius
+from ..sets import Convex, Polyhedron, extent, is_bounded, is_mirrored
+from ..uncertainty import Dynamics, Remainder, lifted, signal_map
 from .cutting import NoSetError, Outer, Stop, pulled_back
 
 FACETS = 4000  # cuts kept at once, up to 10 states; larger plants get proportionally fewer

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import TOLERANCE, Array
-from ..sets.hull import checked_hull, convex_hull, thinned
+from ..sets import checked_hull, convex_hull, thinned
 from .predecessors import Predecessors
 
 _STEPS = 3000
@@ -25,9 +25,8 @@ def facets_around(points: Array, centre: Array) -> Array:
 def log_volume_of(points: Array) -> float:
     """That of their hull."""
     widths = np.ptp(points, axis=0)
-    return float(
-        np.log(widths).sum() + (np.log(convex_hull((points - points[0]) / widths).volume) if len(widths) > 1 else 0)
-    )
+    share = convex_hull((points - points[0]) / widths).volume if len(widths) > 1 else 1.0
+    return float(np.log(widths).sum() + np.log(share))
 
 
 class End(Enum):

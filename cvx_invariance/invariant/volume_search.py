@@ -4,11 +4,10 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import progress
-from ..impulse.estimated import corners_and_box
+from ..impulse import corners_and_box
 from ..sets import Polyhedron
 from ..sets.structure import fold, is_mirrored
-from ..uncertainty import lifted
-from ..uncertainty.dynamics import spread_over
+from ..uncertainty import lifted, spread_over
 from .gains import Laws, descend
 from .volume import VolumeCost
 

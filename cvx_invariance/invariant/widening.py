@@ -9,12 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..impulse.estimated import UNSEEN, Excursion, deviations, feedback
-from ..impulse.loops import settling_steps
+from ..impulse import UNSEEN, Excursion, deviations, feedback, settling_steps
 from ..sets import extent, extreme_points
-from ..uncertainty import lifted, reach, signal_map
-from ..uncertainty.dynamics import spread_over
-from ..uncertainty.plant_set import worst_differences
+from ..uncertainty import lifted, reach, signal_map, spread_over, worst_differences
 from .cutting import NoSetError, Stop, pulled_back
 from .recursion import Cover, Found, Recursion
 

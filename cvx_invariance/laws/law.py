@@ -49,20 +49,16 @@ class Law(Frozen, ABC):
         """[M c] such that the plant Z = [A B c] takes x to ``M x + c``: exactly, or as nearly as a linear map can."""
 
     @abstractmethod
-    def signal_sizes(self, S: Convex) -> Array:
-        """The largest magnitude of each entry of [x; u; 1] on its set."""
-
-    @abstractmethod
-    def input_bounds(self, S: Convex) -> Array:
-        """The least and the largest value of each input on its set, shape (2, m)."""
-
-    @abstractmethod
     def reach(self, S: Convex, rows: Array) -> Array:
         """The largest value of each row times [x; u; 1] on its set."""
 
-    @abstractmethod
+    def bounds(self, S: Convex, rows: Array) -> Array:
+        """The least and the largest value of each, shape (2, rows)."""
+        return np.array([-self.reach(S, -rows), self.reach(S, rows)])
+
     def outermost(self, S: Convex, pulls: Array) -> Array:
         """Points of S among whose successors are the furthest along some directions. `pulls` are those times M."""
+        return extreme_points(S, pulls)
 
 
 class Gain(Law):
@@ -91,15 +87,5 @@ class Gain(Law):
     def closed_loop(self, Z: Array) -> Array:
         return np.asarray(Z @ signal_map(self.matrix))
 
-    def signal_sizes(self, S: Convex) -> Array:
-        rows = signal_map(self.matrix)
-        return np.maximum(reach(S, rows), reach(S, -rows))
-
-    def input_bounds(self, S: Convex) -> Array:
-        return np.array([-reach(S, -self.matrix), reach(S, self.matrix)])
-
     def reach(self, S: Convex, rows: Array) -> Array:
         return reach(S, rows @ signal_map(self.matrix))
-
-    def outermost(self, S: Convex, pulls: Array) -> Array:
-        return extreme_points(S, pulls)

@@ -36,22 +36,14 @@ class ScheduledLaw(Law):
         return type(self)(self.laws, weights)
 
     def __call__(self, states: Array) -> Array:
-        return np.asarray(
-            sum(weight * law(states) for weight, law in zip(self.weights, self.laws, strict=True) if weight)
-        )
+        acting = [(weight, law) for weight, law in zip(self.weights, self.laws, strict=True) if weight]
+        return np.asarray(sum(weight * law(states) for weight, law in acting))
 
     def about(self, centre: Array, middle: Array | float = 0.0) -> Self:
         return type(self)([law.about(centre, middle) for law in self.laws], self.weights)
 
     def closed_loop(self, Z: Array) -> Array:
         return np.tensordot(self.weights, [law.closed_loop(Z) for law in self.laws], 1)
-
-    def signal_sizes(self, S: Convex) -> Array:
-        return np.asarray(np.max([law.signal_sizes(S) for law in self.laws], axis=0))
-
-    def input_bounds(self, S: Convex) -> Array:
-        ends = np.concatenate([law.input_bounds(S) for law in self.laws])
-        return np.array([ends.min(axis=0), ends.max(axis=0)])
 
     def reach(self, S: Convex, rows: Array) -> Array:
         return np.asarray(np.max([law.reach(S, rows) for law in self.laws], axis=0))

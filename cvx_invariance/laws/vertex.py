@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from .._arrays import TINY, Array, Indices, assign
-from ..sets import Convex
-from ..sets.hull import checked_boundary
+from ..sets import Convex, checked_boundary
 from .law import Law
 
 _SOLID = 1e-14  # the determinant of unit vectors to a simplex's corners, below which it has no volume
@@ -77,13 +76,6 @@ class VertexLaw(Law):
         signals = self.signals()
         states = np.delete(signals, np.s_[len(Z) : -1], axis=1)
         return np.asarray(np.linalg.lstsq(states, signals @ Z.T)[0].T)
-
-    def signal_sizes(self, S: Convex) -> Array:
-        return np.asarray(np.abs(self.signals()).max(axis=0))
-
-    def input_bounds(self, S: Convex) -> Array:
-        inputs = np.vstack([self.inputs, self.centre_input])
-        return np.array([inputs.min(axis=0), inputs.max(axis=0)])
 
     def reach(self, S: Convex, rows: Array) -> Array:
         return np.asarray((self.signals() @ rows.T).max(axis=0))

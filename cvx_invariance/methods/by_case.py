@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..laws import Law, mixed
-from ..uncertainty.working_set import WorkingSet
+from ..uncertainty import WorkingSet
 from .formulation import Formulation, Unknown, named_kind
 from .task import Task
 
@@ -20,11 +20,9 @@ class WorkingSets(WorkingSet):
 
     @property
     def size(self) -> int:
-        """How many cuts they hold."""
         return sum(part.size for part in self.parts if part)
 
     def grow(self, signals: Array, level: Array | float, budget: float) -> bool:
-        """Let each grow. Returns whether any did."""
         grown = [part.grow(own, level, budget) for part, own in zip(self.parts, signals, strict=True) if part]
         return any(grown)
 
@@ -49,25 +47,20 @@ class ByCase(Formulation):
             self.K, self.k0 = cp.vstack([form.K for form in forms]), cp.hstack([form.k0 for form in forms])
 
     def working_set(self) -> WorkingSet | None:
-        """Theirs, if any has one."""
         parts = [form.working_set() for form in self._forms]
         return WorkingSets(parts) if any(parts) else None
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
-        """Those of each."""
         cases = zip(self._forms, parts_for(working, len(self._forms)), strict=True)
         return [rule for form, part in cases for rule in form.constraints(level, use, part)]
 
     def size(self) -> cp.Expression:
-        """The sum of theirs."""
         return cp.sum(cp.hstack([form.size() for form in self._forms]))
 
     def value(self) -> Law:
-        """The mix of their laws."""
         return mixed([form.value() for form in self._forms])
 
     def signals(self) -> Array:
-        """A stack of theirs."""
         return np.array([form.signals() for form in self._forms])
 
 

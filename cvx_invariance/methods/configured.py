@@ -8,9 +8,8 @@ from .._arrays import Array
 from ..constraints.every_plant import for_some_plants, on_ties
 from ..constraints.expressions import labelled, named, scaled_variable
 from ..results import Question, Result
-from ..sets.configuration import Configuration
-from ..uncertainty import WorkingSet
-from ..uncertainty.worst import FEW
+from ..sets import Configuration
+from ..uncertainty import FEW, WorkingSet
 from .by_case import WorkingSets, parts_for
 from .formulation import Formulation, Given, Unknown
 from .found_polytope import judged_points

@@ -13,8 +13,7 @@ from ..errors import InputError, NumericalError
 from ..laws import Gain
 from ..results import Question, Result
 from ..sets import Ellipsoid, support
-from ..uncertainty import WorkingSet, signal_map
-from ..uncertainty.scales import closed
+from ..uncertainty import WorkingSet, closed, signal_map
 from .formulation import Formulation, Given, Unknown
 from .task import Task
 

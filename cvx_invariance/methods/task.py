@@ -8,8 +8,7 @@ import numpy as np
 from .._arrays import Array
 from ..evidence import InputLimits
 from ..sets import Polyhedron, box
-from ..uncertainty import Dynamics, signal_map
-from ..uncertainty.scales import law_units, signal_sizes
+from ..uncertainty import Dynamics, law_units, signal_map, signal_sizes
 
 _NEAR_TIE = 1e-5  # of an input's size: a solver may miss a tie by so much
 

@@ -73,7 +73,8 @@ class UsersFormulation(Formulation):
 
     def __init__(self, task: Task, method: Method) -> None:
         super().__init__(task)
-        self._method, self.name, self.restriction = method, str(method.name), f"the method {method.name}"
+        self._method, self.name = method, str(method.name)
+        self.restriction = f"the method {self.name}"
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """The user's, and that inputs which moved together in the data still do."""

@@ -5,8 +5,7 @@ import cvxpy as cp
 from .. import constraints
 from ..constraints.robust import for_each_member
 from ..sets import vertices_within
-from ..uncertainty import WorkingSet
-from ..uncertainty.worst import FEW
+from ..uncertainty import FEW, WorkingSet
 from .exact import Exact
 from .formulation import Formulation, Given
 from .input_limits import gain_within

@@ -5,13 +5,12 @@ import numpy as np
 
 from .. import _limits, constraints
 from .._arrays import ROUND_OFF, Array
-from ..checker.vertices import levels_at
+from ..checker import levels_at
 from ..constraints.expressions import named, scaled_variable
 from ..evidence import InputLimits
 from ..laws import VertexLaw
 from ..sets import Polyhedron, is_symmetric
-from ..uncertainty import Dynamics, WorkingSet
-from ..uncertainty.worst import FEW
+from ..uncertainty import FEW, Dynamics, WorkingSet
 from .formulation import Formulation, Given, Unknown
 from .input_limits import inputs_within
 from .task import Task
@@ -32,7 +31,6 @@ class VertexInputs(Formulation):
 
     @classmethod
     def suits(cls, task: Task) -> bool:
-        """Always."""
         return True
 
     def working_set(self) -> WorkingSet | None:
@@ -43,7 +41,8 @@ class VertexInputs(Formulation):
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """S Z [s; u; 1] + h_D(S) <= level for every plant Z, and U u <= use, at each vertex s with its own u."""
-        task, cuts = self.task, working.levels if working else None
+        task = self.task
+        cuts = working.levels if working else None
         return [
             *constraints.control_invariant(self.law, task.dynamics, task.S, task.D, level, at=cuts),
             *inputs_within(task.limits, task.S.vertices.T, self.law.T, use),

@@ -11,6 +11,8 @@ from ..evidence import Frame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:  # Matplotlib loads on first use
+    Axes = Any
 
 Panels = Cells  # an array of axes
 SET, BLOCKING, GUIDE = "tab:green", "tab:red", "0.35"
@@ -24,7 +26,7 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
     return np.ravel(plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)[1])
 
 
-def axes(ax: "Axes | None", size: tuple[float, float] = (6.0, 4.2)) -> "Axes":
+def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 4.2)) -> Axes:
     """`ax`, or the axes of a new figure."""
     from matplotlib.axes import Axes
 
@@ -43,7 +45,7 @@ def axis_name(names: Sequence[str], several: str) -> str:
     return plain(", ".join(names)) if len(names) == 1 or sum(map(len, names)) <= 26 else several
 
 
-def legend(ax: "Axes", only: str = "") -> None:
+def legend(ax: Axes, only: str = "") -> None:
     """One entry per label, or `only` for that one, in a row above the axes, where it hides nothing."""
     handles, labels = ax.get_legend_handles_labels()
     entries = {label: handle for label, handle in zip(labels, handles, strict=True) if only in ("", label)}
@@ -54,11 +56,12 @@ def legend(ax: "Axes", only: str = "") -> None:
         ax.legend(entries.values(), entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **style)
 
 
-def time_axis(ax: "Axes", frame: Frame, count: float, unit: str = "step") -> float:
+def time_axis(ax: Axes, frame: Frame, count: float, unit: str = "step") -> float:
     """Label the horizontal axis for so many steps or samples: as time, if the log has it. Returns the length of one."""
     every = frame.every if unit == "step" else 1
     if frame.period is None:
-        ax.set_xlabel(unit if unit != "step" else f"step k (of {every} samples each)" if every > 1 else "step k")
+        name = "step k" if unit == "step" else unit
+        ax.set_xlabel(f"{name} (of {every} samples each)" if every > 1 else name)
         ax.locator_params(axis="x", integer=True)
         return 1.0
     hours = frame.clock == "s" and count * every * frame.period > 1e5
@@ -66,7 +69,7 @@ def time_axis(ax: "Axes", frame: Frame, count: float, unit: str = "step") -> flo
     return every * frame.period / (3600 if hours else 1)
 
 
-def draw_limits(ax: "Axes", ends: Array, band: Array | None = None, label: str = "band") -> None:
+def draw_limits(ax: Axes, ends: Array, band: Array | None = None, label: str = "band") -> None:
     """Draw a signal's finite limits, and shade its band."""
     for end in ends[np.isfinite(ends)]:
         ax.axhline(end, color=BLOCKING, ls="-.", lw=1.5, label="limits")

@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._arrays import LARGEST, Array
 from ..errors import InputError
 from ..evidence import Data, as_data, recorded
-from .canvas import BLOCKING, COLOURS, Panels, axes, axis_name, draw_limits, legend, panels, plain, time_axis
+from .canvas import BLOCKING, COLOURS, Axes, Panels, axes, axis_name, draw_limits, legend, panels, plain, time_axis
 from .view import View
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _NAMED = 8  # signals in a legend
 _SHOWN = 3  # outputs, and inputs, against their limits
@@ -28,9 +24,8 @@ def _series(data: Data) -> tuple[Array, Array, Array]:
     """
     log, parts, first = recorded(data), [], 0.0
     if any(record.origin is None for record in log.records):
-        values = (
-            np.vstack([log.X0[: len(log.Y1)], log.U0]) + np.array(log.frame.point)[: len(log.Y1) + len(log.U0), None]
-        )
+        values = np.vstack([log.X0[: len(log.Y1)], log.U0])
+        values += np.array(log.frame.point)[: len(values), None]
         return np.arange(float(data.T)), values, np.full(values.shape, np.nan)
     for record in log.records:
         run, count = record.trajectory[0], len(record.trajectory[0].linked) + 1
@@ -51,9 +46,8 @@ def draw_signals(ax: Axes, data: Data, signals: Sequence[int], labels: Sequence[
     times = places * time_axis(ax, frame, np.nanmax(places), "sample")
     for k, label, colour in zip(signals, labels, cycle(COLOURS[1::-1] + COLOURS[2:])):
         style = "default" if k not in range(len(frame.y), len(frame.y + frame.u)) else "steps-post"
-        ax.plot(
-            times, values[k], drawstyle=style, marker="." if data.T <= 60 else "", lw=1.2, color=colour, label=label
-        )
+        marker = "." if data.T <= 60 else ""
+        ax.plot(times, values[k], drawstyle=style, marker=marker, lw=1.2, color=colour, label=label)
         if k < len(frame.y) and (marked := np.isfinite(dropped[k])).any():
             ax.plot(times[marked], dropped[k, marked], "x", color=BLOCKING, ms=6, label="left out")
 

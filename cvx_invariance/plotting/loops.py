@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,12 @@ from ..errors import InputError
 from ..results import Result
 from ..runtime import Loop
 from ..sets import extreme_points
-from .canvas import COLOURS, GUIDE, Panels, axes, draw_limits, legend, panels, plain, time_axis
+from .canvas import COLOURS, GUIDE, Axes, Panels, axes, draw_limits, legend, panels, plain, time_axis
 from .view import Design, as_designs
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _SHOWN = 3  # outputs, and inputs, in one picture
+_OUTPUT: dict[str, Any] = {"color": COLOURS[1], "lw": 1.2}
+_INPUT: dict[str, Any] = {"color": COLOURS[0], "lw": 1.2, "drawstyle": "steps-post"}
 _SET_POINT: dict[str, Any] = {"color": "black", "linestyle": "dashed", "lw": 1.0}
 _STEPPED_IN: dict[str, Any] = {"color": COLOURS[2], "linestyle": "none", "marker": "x", "markersize": 5}
 
@@ -66,37 +65,28 @@ def plot_run(
         raise InputError("set_point and stepped_in belong to a run of your own: give y and u.")
     start = None
     if y is None or u is None:
-        (outputs, inputs), label = _simulated(design), "simulated, from the edge of S"
+        outputs, inputs = _simulated(design)
+        label = "simulated, from the edge of S"
     else:
-        outputs, inputs, label = points(y, "y", count)[0][None], points(u, "u", len(frame.u))[0][None], "run"
+        outputs, inputs = points(y, "y", count)[0][None], points(u, "u", len(frame.u))[0][None]
+        label = "run"
         if result and (w is not None or not frame.w):
-            start = Loop(result).first_inside(
-                outputs[0], inputs[0], None if w is None else points(w, "w", len(frame.w))[0]
-            )
+            measured = None if w is None else points(w, "w", len(frame.w))[0]
+            start = Loop(result).first_inside(outputs[0], inputs[0], measured)
     targets = None if set_point is None else _at_each_step(set_point, count, outputs.shape[1])
     marked = np.flatnonzero([] if stepped_in is None else vector(stepped_in, "stepped_in", inputs.shape[1]))
     band = design.band if set_point is None and stepped_in is None else None
     shown, limits = [*range(count)[:_SHOWN], *range(count, count + len(frame.u))[:_SHOWN]], design.limits
-    grid = (
-        panels(len(shown), 1, (8.0, 1.4 + 1.9 * len(shown)), sharex=True)
-        if ax is None
-        else np.ravel(np.array(ax, object))
-    )
+    if ax is None:
+        ax = panels(len(shown), 1, (8.0, 1.4 + 1.9 * len(shown)), sharex=True)
+    grid = np.ravel(np.array(ax, object))
     step = time_axis(axes(grid[-1]), frame, outputs.shape[1])
     for each, k in zip(map(axes, grid), shown, strict=False):
-        values, colour, style = (
-            (outputs[:, :, k], COLOURS[1], "default")
-            if k < count
-            else (inputs[:, :, k - count], COLOURS[0], "steps-post")
-        )
-        each.plot(
-            step * np.arange(values.shape[1]),
-            values.T,
-            color=colour,
-            lw=1.2,
-            drawstyle=style,
-            label=[label] * len(values),
-        )
+        if k < count:
+            values, style = outputs[:, :, k], _OUTPUT
+        else:
+            values, style = inputs[:, :, k - count], _INPUT
+        each.plot(step * np.arange(values.shape[1]), values.T, label=[label] * len(values), **style)
         draw_limits(each, limits[:, k], band[:, k] if k < count and band is not None else None)
         if targets is not None and k < count:
             each.step(step * np.arange(len(targets)), targets[:, k], where="post", label="set point", **_SET_POINT)

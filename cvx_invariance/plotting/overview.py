@@ -1,31 +1,26 @@
 """`Result.plot`."""
 
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..evidence import log_of
 from ..results import Result
-from .canvas import BLOCKING, Panels, axes, panels, plain
+from .canvas import BLOCKING, Axes, Panels, axes, panels, plain
 from .logged import log_against_limits
 from .loops import plot_run, settling_time
 from .planes import plot_image, plot_sets
 from .series import law_against_schedule, plot_inputs, plot_lyapunov
 from .view import View, as_designs
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def overview(result: Result, ax: "Axes | None" = None) -> "Axes | Panels":
+def overview(result: Result, ax: Axes | None = None) -> Axes | Panels:
     """Panels for a certified result; otherwise the reason, above what shows it. Returns `ax`, or the new axes."""
     view = View(result)
     grid = _certified(result, view, ax) if result else _refused(result, view, ax)
     if result.doubts and ax is None:
-        text = "\n".join(
-            _wrapped(f"Doubt: {doubt}", int(14 * grid[0].figure.get_figwidth())) for doubt in result.doubts
-        )
+        width = int(14 * grid[0].figure.get_figwidth())
+        text = "\n".join(_wrapped(f"Doubt: {doubt}", width) for doubt in result.doubts)
         grid[0].figure.supxlabel(text, color=BLOCKING, fontsize="small")
     elif result.doubts:
         grid[0].text(0.01, 0.01, "with doubts: print the result", color=BLOCKING, transform=grid[0].transAxes)
@@ -36,7 +31,7 @@ def _wrapped(text: str, width: int) -> str:
     return plain(textwrap.fill(text, width, break_on_hyphens=False))
 
 
-def _certified(result: Result, view: View, ax: "Axes | None") -> Panels:
+def _certified(result: Result, view: View, ax: Axes | None) -> Panels:
     steps = settling_time(as_designs([result])[0])
     if ax is None and view.data is not None and log_of(view.data).left_out():
         outputs, inputs = (min(len(each), 3) for each in (view.frame.y, view.frame.u))
@@ -64,7 +59,7 @@ def _certified(result: Result, view: View, ax: "Axes | None") -> Panels:
     return grid
 
 
-def _refused(result: Result, view: View, ax: "Axes | None") -> Panels:
+def _refused(result: Result, view: View, ax: Axes | None) -> Panels:
     reason = _wrapped(f"{result.status.capitalize()}. {result.reason}", 85)
     if view.parts.closed_loop is None and view.data is not None and view.X is not None:
         grid = log_against_limits(view, view.data, None if ax is None else np.array([axes(ax)]))

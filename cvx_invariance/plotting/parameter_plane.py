@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +11,8 @@ from ..errors import InputError
 from ..evidence import Model, System, frame_of, matrix_of
 from ..inference import Plants, dynamics_of
 from ..inference.plants import entry_label, furthest_of, matrix_in
-from .canvas import BLOCKING, axes, legend, plain
+from .canvas import BLOCKING, Axes, axes, legend, plain
 from .outlines import circle
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def plot_plants(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,14 +14,12 @@ from .._display import listed
 from ..errors import InputError
 from ..evidence.frame import numbered
 from ..results import Result
-from ..sets import Ellipsoid, SetLike, as_polyhedron, is_bounded, is_empty
-from .canvas import BLOCKING, COLOURS, GUIDE, SET, axes, draw_limits, legend, plain, time_axis
+from ..sets import Ellipsoid, Polyhedron, SetLike, as_polyhedron, extent, is_bounded, is_empty
+from .canvas import BLOCKING, COLOURS, GUIDE, SET, Axes, axes, draw_limits, legend, plain, time_axis
 from .outlines import PlantToDraw, as_plane, contracts_to_a_point, fan, furthest_successors, labelled, outline, runs
 from .view import Design, as_designs
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
+_FACE = 1e-6  # of its distance: the thickness that a facet gets, so that it can be drawn as a set
 _VISIBLE = 1e-3  # of S: a smaller difference between two outlines does not show
 
 
@@ -110,12 +108,8 @@ def plot_sets(
         for path in each:
             style = {"marker": "ox+s"[index % 4], "ms": 4, "lw": 1, "ls": "--" if index else "-"}
             style |= {"ms": 7, "lw": 2.6} if len(results) > 1 and not index else {}  # it may lie under the others
-            ax.plot(
-                *(path[:, plane].T if plane else (np.arange(len(path)) * time_axis(ax, frame, steps), path[:, 0])),
-                color=colour,
-                label=plain(name),
-                **style,
-            )
+            line = path[:, plane].T if plane else (np.arange(len(path)) * time_axis(ax, frame, steps), path[:, 0])
+            ax.plot(*line, color=colour, label=plain(name), **style)
     if plane:
         _name_axes(ax, frame.states, plane)
     else:
@@ -142,25 +136,30 @@ def plot_image(result: Result, *, states: Sequence[int | str] | None = None, ax:
 
 
 def _image(design: Design, states: Sequence[int | str] | None, ax: Axes | None) -> Axes:
-    frame, S, certificate, blocking = design.frame, design.S, design.certificate, design.result.blocking
+    frame, S, blocking = design.frame, design.S, design.result.blocking
+    rows = design.certificate.rows
     if S.dim == 1:
         return _image_of_interval(design, axes(ax))
-    if states is None and blocking:
-        states = certificate.plane_of(int(design.levels.argmax()))
+    if states is None and blocking:  # the plane that shows the worst facet best
+        states = sorted(np.argsort(-np.abs(rows[design.levels.argmax()]) * extent(S), kind="stable")[:2].tolist())
     plane, ax = as_plane(states, frame.states), axes(ax)
     image, shift = furthest_successors(design, fan(S, plane)), design.x[plane]
     _ring(ax, outline(S, plane) + shift, color=SET, lw=2, label="S")
-    reached = certificate.levels_of(furthest_successors(design, certificate.level_directions(fan(S, plane))))
+    if isinstance(S, Ellipsoid):
+        reached = design.certificate.gauge(image).max()
+    else:
+        reached = (rows * furthest_successors(design, rows)).sum(axis=1)
     uncertain = not design.loop.decides and (design.levels > reached + _VISIBLE).any()
     name = "image for one plant that fits" if uncertain else "worst-case image"
     if design.law is None:
         name += " (closest gain)" if design.loop.plant is None else " (closest law)"
     ax.fill(*(image[:, plane] + shift).T, fc=(COLOURS[0], 0.35), ec=COLOURS[0], label=name)
     if uncertain:
-        bound = outline(certificate.image_bound(design.levels), plane) + shift
+        bound = outline(design.image_bound, plane) + shift
         _ring(ax, bound, color=COLOURS[0], ls="--", lw=1.2, label="bound for all that fit")
     for index in blocking[:12]:
-        corners = outline(certificate.facet(index), plane) + shift
+        facet = Polyhedron(np.vstack([rows, -rows[index]]), np.append(np.ones(len(rows)), _FACE - 1))
+        corners = outline(facet, plane) + shift
         _ring(ax, corners, color=BLOCKING, lw=3 if S.dim == 2 else 1.5, label=_blocking_label(design))
         if S.dim == 2:
             box = {"fc": "white", "ec": BLOCKING, "boxstyle": "round"}
@@ -179,9 +178,7 @@ def _blocking_label(design: Design) -> str:
 def _image_of_interval(design: Design, ax: Axes) -> Axes:
     S, at, frame = design.S, design.x[0], design.frame
     ax.use_sticky_edges = False
-    for row, (ends, colour) in enumerate(
-        ((design.certificate.image_bound(design.levels).bounds, COLOURS[0]), (S.bounds, SET))
-    ):
+    for row, (ends, colour) in enumerate([(design.image_bound.bounds, COLOURS[0]), (S.bounds, SET)]):
         ax.barh(row, ends[1] - ends[0], 0.5, ends[0] + at, color=colour, alpha=0.6)
     for index in design.result.blocking:
         ax.axvline(1 / design.certificate.rows[index, 0] + at, color=BLOCKING, lw=3, label=_blocking_label(design))

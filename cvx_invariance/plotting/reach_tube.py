@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,9 @@ from .._arrays import Seed, generator, whole
 from ..errors import InputError
 from ..evidence import PlantLike
 from ..invariant.forward import Motion
-from ..sets import Ellipsoid, NoiseLike, SetLike
-from ..sets.configuration import spread_normals
-from .canvas import GUIDE, SET, axes, legend, plain, time_axis
+from ..sets import Ellipsoid, NoiseLike, SetLike, spread_normals
+from .canvas import GUIDE, SET, Axes, axes, legend, plain, time_axis
 from .outlines import as_plane, outline
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _RUN: dict[str, Any] = {"color": GUIDE, "lw": 0.5, "marker": ".", "ms": 2, "alpha": 0.5, "label": "sampled runs"}
 
@@ -67,9 +63,8 @@ def plot_reachable_sets(
         for step, each in enumerate(sets):
             corners = outline(each, shown) + shift
             colour, label = (SET, "reachable") if step else ("black", "start")
-            ax.plot(
-                *np.vstack([corners, corners[:1]]).T, marker="o" if len(corners) == 1 else "", color=colour, label=label
-            )
+            marker = "o" if len(corners) == 1 else ""
+            ax.plot(*np.vstack([corners, corners[:1]]).T, marker=marker, color=colour, label=label)
         ax.set_xlabel(plain(frame.states[shown[0]]))
     ax.set_ylabel(plain(frame.states[shown[-1]]))
     legend(ax)

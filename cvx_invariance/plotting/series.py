@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..evidence.schedule import Schedule
+from ..evidence import Schedule
 from ..laws import Law
 from ..results import Result
-from .canvas import BLOCKING, COLOURS, GUIDE, axes, axis_name, draw_limits, legend, plain, time_axis
+from .canvas import BLOCKING, COLOURS, GUIDE, Axes, axes, axis_name, draw_limits, legend, plain, time_axis
 from .outlines import PlantToDraw, contracts_to_a_point, labelled, runs
 from .view import as_designs
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _INPUTS = 4  # inputs in one picture
 
@@ -79,10 +76,10 @@ def plot_lyapunov(
     >>> ax = ci.plotting.plot_lyapunov(result, steps=10)
     """
     designs = as_designs(results)
-    first, frame, names = designs[0], designs[0].frame, labelled(designs, labels, "trajectories")
+    first, names = designs[0], labelled(designs, labels, "trajectories")
     values = [np.array([design.S.gauge(path) for path in runs(design, model, x0, steps)]) for design in designs]
     ax, k = axes(ax, (6.0, 3.2)), np.arange(len(values[0][0]))
-    times = k * time_axis(ax, frame, steps)
+    times = k * time_axis(ax, first.frame, steps)
     for name, colour, each in zip(names, cycle(COLOURS), values):
         ax.plot(times, np.transpose(each), color=colour, marker=".", lw=1, label=[plain(name)] * len(each))
     if contracts_to_a_point(first):

@@ -9,9 +9,8 @@ from .._arrays import Array
 from ..errors import InputError
 from ..evidence import Data
 from ..laws import Law
-from ..results import Result, parts_of
-from ..results.certificate import Certificate
-from ..results.parts import ClosedLoop
+from ..results import ClosedLoop, Result, parts_of
+from ..sets import Convex, Ellipsoid, Polyhedron
 
 _HUGE = 1e100  # at which a diverging run is clipped
 
@@ -49,11 +48,18 @@ class Design(View):
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)
-        self.certificate = cast("Certificate", self.parts.certificate)
+        self.certificate = self.parts.proven[1]
         self.loop = cast("ClosedLoop", self.parts.closed_loop)
         self.S, self.levels = self.certificate.centred, cast("Array", self.certificate.levels)
         self.law = self.parts.centred_law
         self.lam = np.inf if result.lam is None else result.lam
+
+    @property
+    def image_bound(self) -> Convex:
+        """The set that the levels prove to hold every next state."""
+        if isinstance(self.S, Ellipsoid):
+            return self.S.__rmatmul__(self.levels[0] * np.eye(self.S.dim))
+        return Polyhedron(self.S.A, self.levels)
 
     def inputs(self, states: Array) -> Array:
         """The physical inputs at states that lie along the last axis."""

@@ -13,7 +13,7 @@ from ..inference import Plants
 from ..methods import Given, Method, Unknown
 from ..results import Question, as_question
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits
-from ..uncertainty.centres import bounded_limits, middle_of, resting_centre
+from ..uncertainty import bounded_limits, middle_of, resting_centre
 from .problem import GainProblem, Problem, as_any_state_limits, as_kept_set
 
 

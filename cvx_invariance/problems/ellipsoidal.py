@@ -107,9 +107,8 @@ class EllipsoidalInvariance(Problem):
         The arguments are those of `Problem.solve`, with `constraints` and `objective` on `Q` and `Y`. The solver needs
         semidefinite cones, as Clarabel and SCS have.
         """
-        return super().solve(
-            solver or "CLARABEL", lam=lam, objective=objective, constraints=constraints, **solver_options
-        )
+        solver = solver or "CLARABEL"
+        return super().solve(solver, lam=lam, objective=objective, constraints=constraints, **solver_options)
 
     def _posed(
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None

@@ -15,8 +15,7 @@ from ..laws import Law
 from ..methods import Formulation, Task, Unknown, chosen
 from ..results import Question, Result
 from ..sets import extent, support
-from ..uncertainty import Disturbance, Dynamics
-from ..uncertainty.listed import ListedPlants
+from ..uncertainty import Disturbance, Dynamics, ListedPlants
 from .program import Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
 
@@ -166,7 +165,7 @@ def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) ->
 def _least_known(task: Task, law: Law) -> str:
     """The signals whose uncertain effect adds most to the level, were each input to use its full range."""
     dynamics = task.dynamics
-    sizes = law.signal_sizes(task.S)
+    sizes = np.abs(law.bounds(task.S, np.eye(dynamics.layout.size))).max(axis=0)
     if task.given.U is not None:
         sizes[dynamics.layout.u] = np.where(np.isfinite(extent(task.U)), extent(task.U), sizes[dynamics.layout.u])
     shares = dynamics.plants.rough.push(task.S.A, np.diag(sizes)).max(axis=0)

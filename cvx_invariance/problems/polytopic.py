@@ -17,7 +17,7 @@ from ..methods.configured import Configured
 from ..results import Question, Result, as_question
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_polyhedron, as_room, is_bounded
 from ..sets.configuration import Configuration, spread_normals
-from ..uncertainty.centres import bounded_limits, holds_origin, middle_of, resting_centre
+from ..uncertainty import bounded_limits, holds_origin, middle_of, resting_centre
 from .problem import Problem, as_any_state_limits
 from .program import Program, is_infeasible
 from .solvers import Solver
@@ -97,9 +97,6 @@ class PolytopicInvariance(Problem):
     @property
     def _facets(self) -> int:
         return len(self.normals)
-
-    def _further_state(self) -> dict[str, object]:
-        return {"_template": self._template}
 
     def _posed(
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None

@@ -23,7 +23,7 @@ from ..inference import as_noise
 from ..methods import Formulation, Given, Method, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
 from ..results import Question, Result, as_question, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_target
-from ..uncertainty.centres import as_any_limits
+from ..uncertainty import as_any_limits
 from .infeasibility import infeasible
 from .program import Objective, Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
@@ -51,6 +51,7 @@ class Problem:
 
     _unknown: Unknown = Unknown.GAIN
     _evidence: Given = Given.EXACT_DATA
+    _template: int | Polyhedron = 0  # of a polytope that is the unknown
 
     def __init__(
         self,
@@ -105,19 +106,12 @@ class Problem:
     def _facets(self) -> int:
         return len(self._task.S.A)
 
-    def _further_state(self) -> dict[str, object]:
-        """The attributes that a subclass sets before `Problem.__init__`."""
-        return {}
-
     def _fresh(self) -> Self:
         """The same problem, with nothing solved or compiled."""
         made = object.__new__(type(self))
-        made._rebuild(self._arguments, self._further_state())
+        made._template = self._template
+        Problem.__init__(made, *self._arguments)
         return made
-
-    def _rebuild(self, arguments: tuple[Any, ...], further: dict[str, object]) -> None:
-        vars(self).update(further)
-        Problem.__init__(self, *arguments)
 
     @property
     def K(self) -> cp.Expression | None:
@@ -197,9 +191,8 @@ class Problem:
             Passed to CVXPY. `time_limit`, in seconds, works on every solver that has one. It holds for each LP, of
             which there may be several.
         """
-        return self._solve(
-            Solver(solver, solver_options), lam, _as_objective(objective), as_constraints(constraints, "constraints")
-        )
+        chosen_solver = Solver(solver, solver_options)
+        return self._solve(chosen_solver, lam, _as_objective(objective), as_constraints(constraints, "constraints"))
 
     def result(self) -> Result:
         """Check the gain that `K` holds, after your own solve of `problem` or of a program built on it."""
@@ -225,11 +218,11 @@ class Problem:
 
     def __getstate__(self) -> tuple[Any, ...]:
         # Solvers' models cannot be pickled, and CVXPY's variables would clash with those of another process.
-        return self._arguments, self._further_state(), [each.value for each in (*self._form.variables, self.lam)]
+        return self._arguments, self._template, [each.value for each in (*self._form.variables, self.lam)]
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        arguments, further, values = state
-        self._rebuild(arguments, further)
+        arguments, self._template, values = state
+        Problem.__init__(self, *arguments)
         for each, value in zip((*self._form.variables, self.lam), values, strict=True):
             each.save_value(value)
 

@@ -27,9 +27,8 @@ class Program:
     def __init__(self, form: Formulation, given: bool = False) -> None:
         self.form, self.objective, self.constraints = form, None, list[cp.Constraint]()
         self.lam = cp.Parameter(nonneg=True, name="lam" if given else "lam_asked")
-        self.level = self._levels = (
-            self.lam if form.objective else cp.Variable(nonneg=True, name="level" if given else "lam")
-        )
+        free_level = cp.Variable(nonneg=True, name="level" if given else "lam")
+        self.level = self._levels = self.lam if form.objective else free_level
         self.use = cp.Variable(nonneg=True, name="scale" if form.objective else "input_use")
         self._tie_break = cp.Parameter(nonneg=True, value=0.0, name="tie_break")
         self._optimum = cp.Parameter(value=1.0, name="optimum")

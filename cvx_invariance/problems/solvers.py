@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import number
 from .._display import listed
 from ..errors import InputError
-from ..sets.highs import reset_threads
+from ..sets import reset_threads
 
 # Solvers' own defaults are coarser than the checker's tolerance.
 _DEFAULTS: dict[str, dict[str, object]] = {

@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from .._display import listed
 from ..errors import InputError
-from ..evidence import Data, Frame, data_from, recorded, revised
-from ..evidence.record import Record, in_sequence
-from ..evidence.rounding import ResolutionLike
+from ..evidence import Data, Frame, Record, ResolutionLike, data_from, in_sequence, recorded, revised
 from ..evidence.windows import NoWindowError, Past, stepped
 from .arrays import array_table
 from .even_clock import Period
@@ -140,11 +138,10 @@ def _several(value: object, name: str, least: int = 1) -> list[Any]:
 
 def _table(path: Source, wanted: Wanted, sheet: str | None, period: Period | None) -> tuple[Table, Wanted]:
     """The table of a log, with a column for each signal; and what to look for in it."""
-    table = (
-        frame_table(cast("pd.DataFrame", path))
-        if is_frame(path)
-        else _file_table(File(cast("PathLike", path)), wanted, sheet)
-    )
+    if is_frame(path):
+        table = frame_table(cast("pd.DataFrame", path))
+    else:
+        table = _file_table(File(cast("PathLike", path)), wanted, sheet)
     if not table.has(*wanted) and (tagged := tagged_rows(table, wanted.signals)):
         return widened(table, tagged, wanted.time, period), wanted._replace(time=[])
     return table, wanted

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Cells
 from .._display import listed
 from ..errors import InputError
-from ..evidence import Data
-from ..evidence.rounding import ResolutionLike
+from ..evidence import Data, ResolutionLike
 from .arrays import named_arrays, short_names
 from .files import ONE_READER, File, PathLike
 from .text import text_matrix

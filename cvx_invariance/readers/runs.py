@@ -9,10 +9,8 @@ from .. import _limits
 from .._arrays import LARGEST, Array, Indices, Mask
 from .._display import counted, listed
 from ..errors import InputError
-from ..evidence import Data, Frame, Log, data_from
-from ..evidence.record import Record
+from ..evidence import Data, Frame, Log, Record, as_schedule, data_from
 from ..evidence.rounding import ResolutionLike, declared
-from ..evidence.schedule import as_schedule
 from ..evidence.windows import NoWindowError, Run, stepped
 from .clock import UNEVEN, Clock, read_clock
 from .even_clock import Period, Roles, on_even_clock
@@ -84,9 +82,8 @@ def run_of(
         [names[k] for k in columns] if all(names[k] for k in columns) else []
         for columns in (states, set_by_law, measured, moving)
     ]
-    frame = stepped(Frame.at_origin(len(x), len(set_by_law), *labels[:2]), **steps.cut).measuring(
-        len(measured), labels[2]
-    )
+    frame = stepped(Frame.at_origin(len(x), len(set_by_law), *labels[:2]), **steps.cut)
+    frame = frame.measuring(len(measured), labels[2])
     schedule = as_schedule(len(moving), tuple(labels[3])) if moving else None
     frame = frame.with_inputs_for(schedule)
     if not all(names[k] for k in states + inputs):

@@ -5,8 +5,8 @@ from typing import cast
 import numpy as np
 
 from .._arrays import Array
-from ..checker.vertices import levels_at
-from ..impulse.proven import settled_box
+from ..checker import levels_at
+from ..impulse import settled_box
 from ..laws import Gain, Law, each_case
 from ..sets import Convex, Ellipsoid, extent
 from ..uncertainty import Dynamics

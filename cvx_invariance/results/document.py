@@ -8,8 +8,7 @@ import numpy as np
 
 from .._arrays import Array, matrix, vector
 from ..errors import InputError
-from ..sets import Convex, Ellipsoid, Polyhedron
-from ..sets.ellipsoid import ellipsoid_of
+from ..sets import Convex, Ellipsoid, Polyhedron, ellipsoid_of
 
 Value = TypeVar("Value")
 

@@ -24,8 +24,7 @@ from ..inference import regression_of
 from ..inference.chance_fit import as_rounded
 from ..safety import SafeInputs
 from ..sets import Convex, Polyhedron, box
-from ..uncertainty import Dynamics
-from ..uncertainty.coordinates import Coordinates
+from ..uncertainty import Coordinates, Dynamics
 from .certificate import Certificate
 from .parts import Parts
 
@@ -62,14 +61,15 @@ def _inputs_used(parts: Parts) -> Polyhedron | None:
     U = parts.setting.limits.U
     if parts.law is None or parts.certificate is None or U is None:
         return U
-    return box(*np.clip(parts.law.input_bounds(parts.certificate.S), *U.bounds))
+    return box(*np.clip(parts.law.bounds(parts.certificate.S, parts.setting.frame.layout.rows_of_u), *U.bounds))
 
 
 def about_the_law(parts: Parts, level: float, method: str) -> list[Doubt]:
     """What a certified law does to the plant that the log never did, and whether its `level` rests on luck."""
-    data, dynamics, (law, certificate) = parts.data, parts.dynamics, parts.proven
+    data, dynamics = parts.data, parts.dynamics
     if data is None or dynamics is None:
         return []
+    law, certificate = parts.proven
     to_centre = Coordinates.shift(dynamics.layout, parts.centre, 0.0).M
     jumps = _jumps(dynamics.frame, lambda rows: law.reach(certificate.centred, rows @ to_centre))
     push = uncovered_rounding(dynamics, data, certificate.S)

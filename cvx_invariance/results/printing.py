@@ -7,9 +7,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import SECONDS, abridged, counted, listed
-from ..evidence import Frame
-from ..evidence.schedule import Schedule
+from ..evidence import Frame, Schedule
 from ..laws import Gain, Law, VertexLaw
+from ..sets import Convex, Ellipsoid
 from .parts import Setting
 
 _SHOWN = 120  # coefficients
@@ -65,6 +65,13 @@ def _gain_text(law: Array, frame: Frame, sizes: Array) -> str:
 def _in_full(value: float) -> str:
     """The shortest text that reads back as this very number."""
     return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def set_text(S: Convex) -> str:
+    """A set in a few words."""
+    if isinstance(S, Ellipsoid):
+        return f"an ellipsoid, with log det Q = {np.linalg.slogdet(S.Q)[1]:.4g}"
+    return counted(len(S.A), "facet")
 
 
 def band_text(band: Array, frame: Frame) -> str:

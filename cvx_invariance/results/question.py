@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from .._display import listed
 from ..checker import Bound, Check, Goal, check
-from ..evidence import Evidence, InputLimits, as_data, frame_of, log_of
-from ..evidence.input_limits import frame_for
+from ..evidence import Evidence, InputLimits, as_data, frame_for, frame_of, log_of
 from ..inference import dynamics_of
 from ..inference.in_service import settling_wait
 from ..laws import Law
 from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron, extent
 from ..uncertainty import Dynamics, PlantSet, Wording
-from .certificate import certificate_for
+from .certificate import Certificate
 from .parts import ClosedLoop, Parts, Setting
 from .result import Result, parts_of, with_parts, with_remark
 
@@ -59,9 +58,8 @@ class Question:
         """The same question for states that are measured from `centre`, and inputs from `middle`, which lies in U."""
         given = replace(self.setting.limits, middle=middle)
         dynamics, limits = self.given.around(centre, middle), given.about_the_middle().about(centre)
-        return replace(
-            self, dynamics=dynamics, limits=limits, centre=centre, setting=self.setting._replace(limits=given)
-        )
+        setting = self.setting._replace(limits=given)
+        return replace(self, dynamics=dynamics, limits=limits, centre=centre, setting=setting)
 
     @property
     def plants(self) -> PlantSet:
@@ -81,9 +79,9 @@ class Question:
         """A result without a certificate: "infeasible" or "unverified"."""
         source, certificate = self.given.source, None
         if isinstance(S, Polyhedron) and self.centre.any():
-            certificate = certificate_for(S + self.centre, self.centre)
+            certificate = Certificate(S + self.centre, self.centre)
         elif S is not None:
-            certificate = certificate_for(S, None)
+            certificate = Certificate(S)
         return Result(
             status=status,
             reason=f"{reason} {self.wording.caveat}".strip(),
@@ -109,9 +107,8 @@ class Question:
             return plants.member if found.how is Bound.EXACT else plants.rough.Z
 
         decides = bool(result) and law.linear and found.how is Bound.ONE_PLANT and not self.setting.frame.schedule
-        loop = ClosedLoop(
-            law.closed_loop(drawn(self.plants)), None if law.linear else drawn(self.given.plants), decides
-        )
+        plant = None if law.linear else drawn(self.given.plants)
+        loop = ClosedLoop(law.closed_loop(drawn(self.plants)), plant, decides)
         certificate = replace(certificate, levels=found.levels, proof=found.proof)
         return with_parts(replace(result, blocking=blocking), certificate=certificate, closed_loop=loop)
 
@@ -125,9 +122,8 @@ class Question:
             result = replace(self.unanswered("unverified", self._claim(law, found), S), status="certified")
             result = with_parts(result, setting=self.setting._replace(wait=self._wait(S)))
         result = replace(result, lam=found.level, input_use=found.input_use)
-        return self.with_levels(
-            with_parts(result, law=law.about(-self.centre, -self.setting.limits.middle)), law, found
-        )
+        result = with_parts(result, law=law.about(-self.centre, -self.setting.limits.middle))
+        return self.with_levels(result, law, found)
 
     def with_cut_off_remark(self, result: Result, within: Polyhedron) -> Result:
         """`result`, saying so if its set touches a side of the limits `within` that X leaves open."""

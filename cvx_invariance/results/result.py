@@ -13,23 +13,18 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, Frozen, points, read_only
 from .._display import Rows, Tabular
 from ..errors import InputError
-from ..evidence import Data
-from ..evidence.log import Row
+from ..evidence import Data, Row
 from ..inference import FittedPlants, regression_of
-from ..laws import Gain, Law, VertexLaw, weights_for
-from ..laws.clipping import Clipping
-from ..sets import Convex, Ellipsoid, Polyhedron, extent
-from ..sets.lp import SupportLP
+from ..laws import Clipping, Gain, Law, VertexLaw, weights_for
+from ..sets import Convex, Ellipsoid, Polyhedron, SupportLP, extent
 from ..uncertainty import signal_map
 from . import doubts, storage
 from .band import settled_band
 from .parts import Parts
-from .printing import band_text, law_rows, rate_text, step_text
+from .printing import band_text, law_rows, rate_text, set_text, step_text
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from ..plotting.canvas import Panels
+    from ..plotting.canvas import Axes, Panels
     from ..runtime import Controller
 
 # The methods whose set was found, and not given.
@@ -347,7 +342,7 @@ class Result(Frozen, Tabular):
         }
         rows += [(label, f"{value:.6g}") for label, value in figures.items() if value is not None]
         if parts.certificate and (self.method in SEARCHES or parts.setting.X or isinstance(self.S, Ellipsoid)):
-            rows.append(("set", parts.certificate.describe()))
+            rows.append(("set", set_text(parts.certificate.S)))
         remarks = dict(parts.account.remarks)
         calls = remarks.pop("calls", "")
         rows += remarks.items()

@@ -10,17 +10,11 @@ import numpy as np
 
 from .._arrays import matrix, number, real, vector, whole
 from ..errors import InputError
-from ..evidence import Frame, InputLimits
-from ..evidence.frame import Expected
-from ..evidence.input_limits import Rate, as_rate, frame_for
-from ..evidence.lags import as_memory
-from ..evidence.log import Row
-from ..evidence.schedule import Schedule
-from ..evidence.windows import as_past
-from ..inference.estimate import Estimate, EstimatedBound, remembering
+from ..evidence import Expected, Frame, InputLimits, Rate, Row, Schedule, as_memory, as_past, as_rate, frame_for
+from ..inference import Estimate, EstimatedBound, remembering
 from ..laws import Gain, Law, ScheduledLaw, VertexLaw
 from ..sets import Convex, Polyhedron
-from .certificate import Certificate, certificate_for
+from .certificate import Certificate
 from .document import Document, plain
 from .parts import Account, ClosedLoop, Parts, Setting
 
@@ -228,7 +222,7 @@ def _certificate(document: Document, n: int) -> Certificate | None:
     S = document.convex("S", n)
     levels = document.optional("facet_levels", vector, len(S.A) if isinstance(S, Polyhedron) else 1)
     centre, proof = document.optional("centre", vector, n), document.typed("proof", list | None)
-    return None if S is None else certificate_for(S, centre, levels, proof)
+    return None if S is None else Certificate(S, centre, levels, proof)
 
 
 def _closed_loop(document: Document, n: int, m: int) -> ClosedLoop | None:
@@ -244,16 +238,12 @@ def _parts(document: Document, frame: Frame) -> Parts:
     if not all(len(pair) == 2 and all(isinstance(text, str) for text in pair) for pair in remarks):
         raise InputError('"remarks" holds the wrong kind of value.')
     law, middle = _law(document, n, m), document.optional("middle", vector, m)
+    limits = InputLimits(frame.layout, document.polyhedron("U", m), _rate(document, m))
+    if middle is not None:
+        limits = replace(limits, middle=middle)
+    affine, wait = document.typed("affine", bool), document.optional("wait", whole, 0)
     return Parts(
-        setting=Setting(
-            frame,
-            InputLimits(
-                frame.layout, document.polyhedron("U", m), _rate(document, m), 0.0 if middle is None else middle
-            ),
-            affine=document.typed("affine", bool),
-            X=document.polyhedron("X", n),
-            wait=document.optional("wait", whole, 0),
-        ),
+        setting=Setting(frame, limits, affine, document.polyhedron("X", n), wait),
         law=_scheduled_law(document, n, m) or law,
         certificate=_certificate(document, n),
         closed_loop=_closed_loop(document, n, m),

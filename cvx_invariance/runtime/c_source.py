@@ -15,8 +15,7 @@ from ..errors import InputError, NumericalError
 from ..laws import Gain
 from ..results import Result
 from ..results.printing import rate_text, step_text
-from ..safety import RestPoints
-from ..safety.set_points import usual_bias
+from ..safety import RestPoints, usual_bias
 from .c_template import FILTER, TEMPLATE
 from .loop import Loop
 from .safe_table import SafeTable
@@ -114,9 +113,8 @@ def _notes(loop: Loop, doubts: Sequence[str], assumptions: Sequence[str]) -> str
     if loop.setting.limits.rate:
         notes.append(f"Rate: {rate_text(loop.setting)}")
     notes += [f"Doubt: {doubt}" for doubt in doubts] + [f"Assumed: {text}" for text in assumptions]
-    return "\n".join(
-        textwrap.fill(_as_text(note), 116, initial_indent=" * ", subsequent_indent=" *   ") for note in notes
-    )
+    lines = (textwrap.fill(_as_text(note), 116, initial_indent=" * ", subsequent_indent=" *   ") for note in notes)
+    return "\n".join(lines)
 
 
 def _tables(loop: Loop) -> dict[str, ArrayLike]:

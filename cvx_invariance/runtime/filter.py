@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,7 @@ from ..evidence import PlantLike
 from ..laws import weights_for
 from ..results import Result, doubts, parts_of
 from ..results.matching import confirmed_dynamics
-from ..safety import RestPoints, SafeInputs, typical_sizes
-from ..safety.set_points import usual_bias
+from ..safety import RestPoints, SafeInputs, typical_sizes, usual_bias
 from ..sets import Polyhedron
 from ..uncertainty import Dynamics
 from .c_source import filter_source
@@ -36,14 +36,6 @@ class _Measured(NamedTuple):
     weights: Array | None
     dynamics: Dynamics
     safe: SafeInputs | None
-
-
-class _Transition(NamedTuple):
-    """One step in service: the plants that it may have been, its [z; u; 1], and the outputs after it."""
-
-    dynamics: Dynamics
-    step: Array
-    y: Array
 
 
 class SafetyFilter:
@@ -87,7 +79,7 @@ class SafetyFilter:
     def _forget(self) -> None:
         self._bias: Array | None = None  # until `track` is called
         self._last_dynamics: Dynamics | None = None  # those of the last step, unless p was outside P
-        self._seen: _Transition | None = None
+        self._refutes: Callable[[], bool] | None = None  # the test of the last step, which runs only on demand
         self._stepped_in = False
 
     @property
@@ -112,7 +104,7 @@ class SafetyFilter:
         It allows for readings that are rounded as the log was. It is false until the history is full, and tells of the
         last step alone.
         """
-        return self._seen is not None and is_impossible(*self._seen)
+        return self._refutes is not None and self._refutes()
 
     @cached_property
     def set_points(self) -> Polyhedron:
@@ -187,9 +179,8 @@ class SafetyFilter:
         """
         if self._loop.frame.schedule:
             raise InputError("to_c is not for scheduled plants. Run the filter in Python.")
-        return filter_source(
-            self._loop, self._rest, self._tracker_at(None), name, self.doubts, self._result.assumptions
-        )
+        tracker = self._tracker_at(None)
+        return filter_source(self._loop, self._rest, tracker, name, self.doubts, self._result.assumptions)
 
     @cached_property
     def _sizes(self) -> Array:
@@ -225,9 +216,9 @@ class SafetyFilter:
         if u is None:
             u = loop.lawful(now.z, now.weights)
         self._stepped_in = wanted is None or not np.array_equal(u, wanted)
-        self._seen = None
+        self._refutes = None
         if loop.last_step is not None and self._last_dynamics is not None:
-            self._seen = _Transition(self._last_dynamics, loop.last_step, now.z[: len(loop.y)])
+            self._refutes = partial(is_impossible, self._last_dynamics, loop.last_step, now.z[: len(loop.y)])
         self._last_dynamics = now.dynamics if now.in_P else None
         return loop.advance(now.z, now.safe is not None, u)
 

@@ -1,7 +1,5 @@
 """The state of a law that runs: its history, and the limits of its inputs."""
 
-from __future__ import annotations
-
 from typing import Self
 
 import numpy as np
@@ -10,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._arrays import LARGEST, TOLERANCE, Array, points, vector
 from .._display import listed
 from ..errors import InputError
-from ..laws.clipping import Clipping
+from ..laws import Clipping
 from ..results import Result, parts_of
 
 _NO_W = "This law has no measured disturbances, so it takes no w."

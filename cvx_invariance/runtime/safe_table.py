@@ -7,10 +7,8 @@ import numpy as np
 from .._arrays import TOLERANCE, Array, Mask
 from ..errors import InputError, NumericalError
 from ..laws import Law, VertexLaw
-from ..safety import SafeInputs
-from ..safety.safe_inputs import MARGIN
-from ..sets import Polyhedron, extent, is_bounded, support, vertices_within
-from ..sets.elimination import needed_rows
+from ..safety import MARGIN, SafeInputs
+from ..sets import Polyhedron, extent, is_bounded, needed_rows, support, vertices_within
 
 _HAIR = 1e-9  # of a level: what a vertex law's own inputs are left, so that round-off cannot close their interval
 _DEPTH = 0.003  # of what the inputs can do: how much too deep a cut goes at first, so that the cuts end

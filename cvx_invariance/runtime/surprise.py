@@ -6,7 +6,7 @@ from .._arrays import Array, nonzero
 from ..errors import NumericalError
 from ..evidence import Data, log_of
 from ..inference import regression_of
-from ..safety.safe_inputs import shortest
+from ..safety import shortest
 from ..uncertainty import Dynamics
 
 _BLUR = 1e-9  # of the terms in an output's equation: what round-off, and the LPs' tolerances, may add

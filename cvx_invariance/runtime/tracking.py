@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError
 from ..evidence import InputLimits
-from ..impulse.loops import regulator, spectral_radius
+from ..impulse import regulator, spectral_radius
 from ..laws import Gain, Law
 from ..uncertainty import PlantSet, signal_map
 

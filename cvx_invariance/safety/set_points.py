@@ -8,8 +8,7 @@ from .._arrays import TOLERANCE, Array, nonzero
 from ..errors import NumericalError
 from ..laws import Law
 from ..sets import Polyhedron, box, extent, is_bounded, is_empty
-from ..uncertainty import Dynamics
-from ..uncertainty.rest import rest_equations, resting_signals
+from ..uncertainty import Dynamics, rest_equations, resting_signals
 from .safe_inputs import SafeInputs
 
 _INPUT_WEIGHT = 1e-4  # of the outputs': it only picks among inputs that give the same outputs
@@ -104,7 +103,7 @@ def usual_bias(dynamics: Dynamics) -> Array:
 def typical_sizes(safe: SafeInputs, law: Law) -> Array:
     """One for each entry of [z; u; 1]: from S, and from U or else from what the law uses."""
     allowed = np.ptp(safe.limits.U_or_anything.bounds, axis=0)
-    used = np.ptp(law.input_bounds(safe.S), axis=0)
+    used = np.ptp(law.bounds(safe.S, safe.dynamics.layout.rows_of_u), axis=0)
     return nonzero(np.concatenate([extent(safe.S), np.where(np.isfinite(allowed), allowed, used) / 2, [1.0]]))
 
 

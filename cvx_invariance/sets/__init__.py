@@ -1,8 +1,14 @@
 """Polyhedra and ellipsoids: their vertices, support functions, algebra and conversions."""
 
-from .convert import NoiseLike, as_disturbance, as_limits, as_polyhedron, as_room, as_target
-from .ellipsoid import Ellipsoid
-from .forms import SetLike
+from .configuration import Configuration, spread_normals
+from .convert import NoiseLike, as_disturbance, as_limits, as_polyhedron, as_room, as_target, require_a_point
+from .duality import box_support
+from .elimination import needed_rows
+from .ellipsoid import Ellipsoid, ellipsoid_of
+from .forms import SetLike, is_set_like, require_numbers
+from .highs import TOLERANCE, reset_threads
+from .hull import checked_boundary, checked_hull, convex_hull, solid_vertices, thinned
+from .lp import SupportLP, WarmLP, axis_scale
 from .polyhedron import Polyhedron, box
 from .queries import (
     Convex,
@@ -16,3 +22,4 @@ from .queries import (
     support,
     vertices_within,
 )
+from .structure import Slabs, is_mirrored

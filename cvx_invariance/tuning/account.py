@@ -8,9 +8,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import interval, listed
-from ..evidence import Frame
-from ..evidence.log import Row
-from ..inference.estimate import Estimate
+from ..evidence import Frame, Row
+from ..inference import Estimate
 from ..invariant.find import Prefer
 from ..sets import Polyhedron, is_box
 from .attempt import Fault, Settings

@@ -1,6 +1,5 @@
 """What one attempt of `design` is given, and how it can end."""
 
-from dataclasses import replace
 from enum import Enum
 from typing import NamedTuple, cast
 
@@ -8,8 +7,7 @@ import numpy as np
 
 from .._arrays import TINY, Array
 from ..evidence import Data, InputLimits
-from ..inference import FittedPlants
-from ..inference.of_data import OfData
+from ..inference import FittedPlants, OfData
 from ..invariant.band_search import ROOM, TooWideError
 from ..invariant.find import Prefer
 from ..results import Question, Result, parts_of
@@ -23,7 +21,6 @@ class Settings(NamedTuple):
     """What all attempts of one call share. `without` is the call that drops its outliers, if it has any."""
 
     risk: float
-    start: float
     steps: list[int]
     pins: Pins
     prefer: Prefer = Prefer.FAST
@@ -64,12 +61,10 @@ class Attempt(NamedTuple):
     loss: float = np.inf
 
     @classmethod
-    def refused(cls, data: Data, fault: Fault, reason: str, settings: Settings) -> "Attempt":
+    def refused(cls, data: Data, fault: Fault, reason: str) -> "Attempt":
         """The attempt on data for which no search was made."""
         dynamics = Dynamics.of(OfData(data, FittedPlants(data), obstacle=Obstacle(fault.value, "")))
-        question = replace(
-            Question.posed(dynamics, InputLimits(dynamics.layout), None, "find_set"), start=settings.start
-        )
+        question = Question.posed(dynamics, InputLimits(dynamics.layout), None, "find_set")
         return cls(data, question.unanswered("infeasible", reason), fault)
 
     def beats(self, other: "Attempt") -> bool:

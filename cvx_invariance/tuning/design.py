@@ -12,9 +12,7 @@ from .._arrays import Array, whole
 from ..advice.noise import as_risk, estimated_bound
 from ..advice.wild import bad_rows, padding, without_outliers
 from ..errors import InputError
-from ..evidence import Data, InputLimits, as_data, as_state_set, frame_of, log_of
-from ..evidence.input_limits import NO_MEMORY, as_rate
-from ..evidence.lags import as_memory
+from ..evidence import NO_MEMORY, Data, InputLimits, as_data, as_memory, as_rate, as_state_set, frame_of, log_of
 from ..evidence.windows import Past, as_past
 from ..invariant.find import Prefer
 from ..results import Account, Result, parts_of, with_parts
@@ -100,7 +98,7 @@ def design(
         raise InputError(NO_MEMORY)
     if pins.memory is None and (rates or padding(kept)):  # the wait for the lags could hide the padding's edge
         pins = pins._replace(memory=0.0)
-    settings = Settings(risk, start, steps, pins, Prefer(prefer), call_without(dropped), rates)
+    settings = Settings(risk, steps, pins, Prefer(prefer), call_without(dropped), rates)
     with one_blas_thread():  # the matrices are so small that threads only get in each other's way
         result = _cautious(kept, limits, settings) if settings.cautious else _fast(kept, limits, settings)
         result = _with_set_points(result, limits, settings)
@@ -156,9 +154,8 @@ def _with_set_points(result: Result, limits: Limits, settings: Settings) -> Resu
     if not result:
         return result
     parts = parts_of(result)
-    text = describe_set_points(
-        parts.setting.frame, parts.rest_bounds, rest_share(limits.X, parts.rest_bounds), settings
-    )
+    ends = parts.rest_bounds
+    text = describe_set_points(parts.setting.frame, ends, rest_share(limits.X, ends), settings)
     return with_parts(result, account=parts.account.led_by("set points", text))
 
 

@@ -9,9 +9,8 @@ from .._arrays import Array, nonzero
 from ..advice.lag_table import spread_evenly
 from ..advice.least_squares import LeastSquares
 from ..evidence import Data, Log, log_of
-from ..sets import Polyhedron, box
-from ..sets.lp import WarmLP
-from ..uncertainty.rest import rest_equations, resting_signals
+from ..sets import Polyhedron, WarmLP, box
+from ..uncertainty import rest_equations, resting_signals
 
 _INPUT_SHARE = 0.4  # of the outputs' margin, that the inputs must keep
 _INPUT_WEIGHT = 1e-4  # of the inputs' margin in the objective, where it only breaks ties

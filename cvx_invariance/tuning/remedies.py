@@ -4,9 +4,8 @@ from ..advice.misfit import curved_gain, dull_inputs
 from ..advice.switches import direct_term
 from ..advice.wild import bad_rows, describe_bad_rows, without_outliers
 from ..errors import InputError, NumericalError
-from ..evidence import Data, log_of
-from ..evidence.input_limits import rate_verdict
-from ..inference.estimate import EstimatedBound
+from ..evidence import Data, log_of, rate_verdict
+from ..inference import EstimatedBound
 from .attempt import Attempt, Fault, Settings
 from .nearest import Nearest
 from .step_design import Limits

@@ -12,19 +12,16 @@ from ..advice.noise import estimated_bound
 from ..checker import Goal
 from ..errors import InputError, NumericalError
 from ..evidence import Data, frame_of, log_of, revised
-from ..impulse.estimated import extreme_plants
-from ..impulse.proven import settled_box
-from ..inference import regression_of
-from ..inference.estimate import Estimate
+from ..impulse import extreme_plants, settled_box
+from ..inference import Estimate, regression_of
 from ..invariant.band_search import ROOM, BandSearch, TooWideError
 from ..invariant.cutting import NoSetError, Stop
 from ..invariant.find import Prefer, found_set
 from ..invariant.gains import Laws
 from ..invariant.maximal import as_search
 from ..results import Account, Question, with_parts
-from ..sets import Polyhedron, box, is_box, support
-from ..sets.duality import box_support
-from ..uncertainty.scales import closed
+from ..sets import Polyhedron, box, box_support, is_box, support
+from ..uncertainty import closed
 from .account import calls_for, describe_choice, describe_estimate
 from .attempt import Attempt, Fault, Settings
 from .operating_point import Point, steady_point
@@ -55,9 +52,9 @@ def attempt(data: Data, limits: Limits, settings: Settings) -> Attempt:
     """
     if log_of(data).known is None and data.T <= data.n + data.m + 1:
         reason = "The log has too few samples to show the plant. Log more."
-        return Attempt.refused(data, Fault.FEW_SAMPLES, reason, settings)
+        return Attempt.refused(data, Fault.FEW_SAMPLES, reason)
     point = steady_point(data, *limits)
-    best = _without_rest(data, settings) if point is None else _at_point(data, limits, point, settings)
+    best = _without_rest(data) if point is None else _at_point(data, limits, point, settings)
     if best.result:
         return best
     best_limits, supported = limits, _supported(data, limits)
@@ -123,7 +120,7 @@ def _use(limits: Polyhedron, point: Array, ends: Array) -> float:
     return float((box_support(limits.A, *ends) / nonzero(limits.b - limits.A @ point)).max(initial=0.0))
 
 
-def _without_rest(data: Data, settings: Settings) -> Attempt:
+def _without_rest(data: Data) -> Attempt:
     """The attempt on data that give no operating point."""
     regression = regression_of(revised(data, affine=True))
     if regression.ties:
@@ -135,7 +132,7 @@ def _without_rest(data: Data, settings: Settings) -> Attempt:
             "By the best fit, the plant rests nowhere within the limits: no input in U holds the outputs in X. "
             "Move or widen them."
         )
-    return Attempt.refused(data, fault, reason, settings)
+    return Attempt.refused(data, fault, reason)
 
 
 def _at_point(data: Data, limits: Limits, point: Point, settings: Settings) -> Attempt:
@@ -143,7 +140,7 @@ def _at_point(data: Data, limits: Limits, point: Point, settings: Settings) -> A
     try:
         search = _Search.posed(data, limits, point, settings)
     except InputError as error:
-        return Attempt.refused(data, Fault.FEW_SAMPLES, str(error), settings)
+        return Attempt.refused(data, Fault.FEW_SAMPLES, str(error))
     if obstacle := search.question.dynamics.obstacle:
         return search.failed(Fault.NOT_INFORMATIVE, str(obstacle))
     found = search.run(settings.prefer)
@@ -179,7 +176,7 @@ class _Search(NamedTuple):
             clearance = np.minimum(_CLEAR * support(D, X.A), _MOST_CLEAR * (X.b - X.A @ point.y))
             X = Polyhedron(X.A, X.b - clearance)
         question, in_z = as_search(data, X - point.y, U - point.u, D, _LEVEL, "find_set", settings.rate)
-        return cls(data, replace(question, start=settings.start), in_z, X, D.estimate)
+        return cls(data, question, in_z, X, D.estimate)
 
     def laws(self) -> Laws:
         """Those that a search may try."""

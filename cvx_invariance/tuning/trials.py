@@ -173,7 +173,7 @@ class Trials:
         try:
             found = attempt(data, self._limits, self._settings)
         except NumericalError as error:
-            found = Attempt.refused(data, Fault.NO_SET, f"The search failed: {error}", self._settings)
+            found = Attempt.refused(data, Fault.NO_SET, f"The search failed: {error}")
         if found.result and self._settings.cautious:
             found = found._replace(loss=loss_of(found.result, self._settings.prefer, self._limits.X))
         if self._best is None or found.rank < self._best.rank:

@@ -10,11 +10,9 @@ import numpy as np
 from .. import _limits
 from .._arrays import TINY, Array, Indices, forget_caches, largest, nonzero
 from ..errors import NumericalError
-from ..evidence.rounding import FLOOR
+from ..evidence import FLOOR
+from ..sets import TOLERANCE, WarmLP, checked_hull
 from ..sets.duality import box_support, maxima
-from ..sets.highs import TOLERANCE
-from ..sets.hull import checked_hull
-from ..sets.lp import WarmLP
 from .fit import Fit
 
 MISFIT = 1e-7  # samples may exceed their bound by this fraction and still count as explained
@@ -321,9 +319,8 @@ class Block:
         """The whole polytope, as ``A y <= b``: the samples that touch it, however many there were, and its box."""
         axes = np.eye(self._dim)
         A, b = self._touching
-        return np.vstack([A, self._given[0], axes, -axes]), np.concatenate(
-            [b, self._given[1], self._upper, -self._lower]
-        )
+        A = np.vstack([A, self._given[0], axes, -axes])
+        return A, np.concatenate([b, self._given[1], self._upper, -self._lower])
 
     @cached_property
     def _touching(self) -> tuple[Array, Array]:

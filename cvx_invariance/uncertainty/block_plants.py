@@ -1,6 +1,5 @@
 """A set of plants that is a product of polytopes, wherever their inequalities came from."""
 
-from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 
@@ -20,18 +19,11 @@ _SAMPLED = 64  # further directions in which extreme plants are looked for
 class BlockPlants(PlantSet):
     """The plants ``rough.Z + E @ regressors``, where each of the `blocks` holds some rows of the deviation E.
 
-    Attributes
-    ----------
-    regressors : ndarray
-        It takes [x; u; 1] to the entries that E multiplies.
+    There is a block for each output, or one that couples them all. `regressors` takes [x; u; 1] to what E multiplies.
     """
 
     regressors: Array
-
-    @property
-    @abstractmethod
-    def blocks(self) -> list[Block]:
-        """One for each output, or one that couples them all."""
+    blocks: list[Block]
 
     @property
     def coupled(self) -> bool:
@@ -117,15 +109,10 @@ class CutPlants(BlockPlants):
     """Those of the `uncut` plants that lie in smaller blocks."""
 
     uncut: BlockPlants
-    _blocks: list[Block]
 
     def __init__(self, uncut: BlockPlants, blocks: list[Block]) -> None:
         assign(self, layout=uncut.layout, ties=uncut.ties, sizes=uncut.sizes, rough=uncut.rough, hull=uncut.hull)
-        assign(self, regressors=uncut.regressors, uncut=uncut, _blocks=blocks)
-
-    @property
-    def blocks(self) -> list[Block]:
-        return self._blocks
+        assign(self, regressors=uncut.regressors, uncut=uncut, blocks=blocks)
 
     def ball(self, bound: str) -> Ball | None:
         return super().ball(bound) if bound == "rows" else self.uncut.ball(bound)

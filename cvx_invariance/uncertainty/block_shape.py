@@ -5,10 +5,8 @@ import numpy as np
 from .. import _limits
 from .._arrays import Array
 from ..errors import LimitError
-from ..sets import Polyhedron, vertices_within
+from ..sets import Polyhedron, WarmLP, needed_rows, vertices_within
 from ..sets.duality import maxima
-from ..sets.elimination import needed_rows
-from ..sets.lp import WarmLP
 from .block import Block
 
 _INSIDE = 1e-6  # of a sample's bound: by so much a plant may pass it, and still count as fitting

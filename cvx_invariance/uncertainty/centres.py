@@ -3,8 +3,7 @@
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, as_room, box, is_bounded, support
-from ..sets.lp import WarmLP
+from ..sets import Polyhedron, SetLike, WarmLP, as_limits, as_polyhedron, as_room, box, is_bounded, support
 from .dynamics import Dynamics
 from .rest import rest_equations
 from .scales import FAR, closed, input_scale

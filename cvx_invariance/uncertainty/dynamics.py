@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from ..evidence import Frame, Layout, frame_of
-from ..sets.structure import Slabs
+from ..sets import Slabs
 from .coordinates import Coordinates, mix
 from .disturbance import Disturbance
 from .listed import ListedPlants

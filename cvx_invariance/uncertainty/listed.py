@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array, assign
 from ..evidence import Layout
-from .plant_set import DualForm, Effort, Envelope, Extremes, Hull, PlantSet
+from .plant_set import DualForm, Effort, Envelope, Hull, PlantSet
 from .ties import Ties
 from .worst import WorstCase, WorstListed
 
@@ -16,20 +16,16 @@ class ListedPlants(PlantSet):
         Z = members.mean(axis=0)
         rough = Envelope(Z, np.abs(members - Z).max(axis=0), np.eye(layout.size))
         hull = Hull(members, members, rough._replace(radius=np.zeros(Z.shape)))
-        assign(self, layout=layout, ties=Ties(layout.size), rough=rough, hull=hull)
-        assign(self, sizes=np.ones(layout.size) if sizes is None else sizes)
+        assign(self, layout=layout, ties=Ties(layout.size), sizes=np.ones(layout.size) if sizes is None else sizes)
+        assign(self, rough=rough, hull=hull)
 
     @property
     def members(self) -> Array:
         return self.hull.anchors
 
     @property
-    def extremes(self) -> list[Extremes]:
-        return [Extremes(np.arange(self.layout.n), self.members)]
-
-    @property
-    def envelope(self) -> Envelope:
-        return self.rough
+    def effort(self) -> Effort:
+        return Effort(self.layout.outputs * (2_000_000 // len(self.members)), 1)
 
     def ball(self, bound: str) -> None:
         return None
@@ -45,7 +41,3 @@ class ListedPlants(PlantSet):
 
     def dual_forms(self, H: Array) -> list[DualForm]:
         return [DualForm(self.members, [], np.empty((len(H), 0)))]
-
-    @property
-    def effort(self) -> Effort:
-        return Effort(self.layout.outputs * (2_000_000 // len(self.members)), 1)

@@ -24,6 +24,10 @@ class MappedPlants(PlantSet):
         assign(self, base=base, change=change, layout=change.layout, ties=change.of_ties(base.ties))
         assign(self, sizes=base.sizes[change.sources], rough=change.of_box(base.rough), hull=hull)
 
+    @property
+    def effort(self) -> Effort:
+        return self.base.effort
+
     @cached_property
     def members(self) -> Array:
         return self.change.of_plants(self.base.members)
@@ -61,10 +65,6 @@ class MappedPlants(PlantSet):
             forms.append(DualForm(self.change.of_plants(anchors), moved, shares))
         return forms
 
-    @property
-    def effort(self) -> Effort:
-        return self.base.effort
-
 
 class JoinedPlants(PlantSet):
     """The hull of several images of one set. The worst plant lies in one of those `parts`."""
@@ -77,6 +77,11 @@ class JoinedPlants(PlantSet):
         rest = rough._replace(radius=np.max([box.radius @ np.abs(box.axes) for box in rests], axis=0))
         assign(self, parts=parts, layout=parts[0].layout, ties=parts[0].ties, sizes=parts[0].sizes, rough=rough)
         assign(self, hull=Hull(np.concatenate(anchors), np.concatenate(stated), rest, any(noisy)))
+
+    @property
+    def effort(self) -> Effort:
+        one, count = self.parts[0].effort, len(self.parts)
+        return Effort(max(one.directions // count, self.layout.outputs), count * one.each_point, count * one.each_facet)
 
     @cached_property
     def members(self) -> Array:
@@ -106,12 +111,6 @@ class JoinedPlants(PlantSet):
 
     def dual_forms(self, H: Array) -> list[DualForm]:
         return [form for part in self.parts for form in part.dual_forms(H)]
-
-    @property
-    def effort(self) -> Effort:
-        directions, each_point, each_facet = self.parts[0].effort
-        count = len(self.parts)
-        return Effort(max(directions // count, self.layout.outputs), count * each_point, count * each_facet)
 
 
 def _box_around(boxes: list[Envelope]) -> Envelope:

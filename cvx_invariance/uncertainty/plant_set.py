@@ -154,7 +154,6 @@ class PlantSet(Frozen, ABC):
     rough : Envelope
         A box around the plants that took no LP. Columns of tied inputs are zero: their effect is counted with the
         signals that they follow.
-    hull : Hull
     """
 
     layout: Layout
@@ -170,18 +169,23 @@ class PlantSet(Frozen, ABC):
 
     @cached_property
     def member(self) -> Array:
-        """Their mean, which lies deep inside the set."""
+        """The mean of the `members`, which lies deep inside the set."""
         return np.asarray(self.members.mean(axis=0))
 
-    @property
-    @abstractmethod
+    @cached_property
     def extremes(self) -> list[Extremes]:
         """Plants on the boundary of the set, for groups of rows that vary independently."""
+        return [Extremes(np.arange(self.layout.n), self.members)]
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        """A tight box around the plants."""
+        return self.rough
 
     @property
     @abstractmethod
-    def envelope(self) -> Envelope:
-        """A tight box around the plants."""
+    def effort(self) -> Effort:
+        """What the answers below cost."""
 
     @abstractmethod
     def ball(self, bound: str) -> Ball | None:
@@ -202,11 +206,6 @@ class PlantSet(Frozen, ABC):
     @abstractmethod
     def dual_forms(self, H: Array) -> list[DualForm]:
         """The largest ``H Z v`` as a linear program over v needs it: it is the largest of these."""
-
-    @property
-    @abstractmethod
-    def effort(self) -> Effort:
-        """What those answers cost."""
 
 
 def worst_differences(plants: PlantSet, axes: Array) -> WorstCase:

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import LARGEST, Array, Indices
-from ..sets import Polyhedron
-from ..sets.configuration import Configuration
+from ..sets import Configuration, Polyhedron
 from .dynamics import Dynamics
 from .signals import lifted
 from .worst import FEW, Cuts, WorstListed, worst_pairs

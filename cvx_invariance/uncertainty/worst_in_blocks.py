@@ -45,15 +45,13 @@ class WorstInBlocks(WorstCase):
 
     def __init__(self, rows: Array, offsets: Array, split: Split, regressors: Array) -> None:
         self._rows, self._offsets, self._regressors = rows, offsets, regressors
-        self._terms, self._weights = split
+        self._terms, self._weights = self._split = split
         self._solved_at = np.empty((0, 0, 0))
         self._solved = np.empty((0, 0))
         self._pools = {block: block.extremes for block, _ in self._terms}
 
     def mapped(self, M: Array, added: Array) -> WorstCase:
-        return WorstInBlocks(
-            self._rows @ M + added, self._offsets, Split(self._terms, self._weights), self._regressors @ M
-        )
+        return WorstInBlocks(self._rows @ M + added, self._offsets, self._split, self._regressors @ M)
 
     def at(self, V: Array) -> Self:
         self._base = self._rows @ V.T + self._offsets[:, None]
@@ -79,9 +77,8 @@ class WorstInBlocks(WorstCase):
         for block in self._pools:
             own = [j for j, (owner, _) in enumerate(self._terms) if owner is block]
             lefts = np.array([self._terms[j][1] for j in own])
-            bounds[own], worst = block.maximize(
-                np.array([block.whitened(left, self._regressors @ v) for left in lefts])
-            )
+            objectives = np.array([block.whitened(left, self._regressors @ v) for left in lefts])
+            bounds[own], worst = block.maximize(objectives)
             deviations[own] = (lefts[:, None] @ worst)[:, 0]
         rows = self._rows + self._weights @ deviations @ self._regressors
         return self._rows @ v + self._offsets + self._weights @ bounds, rows
