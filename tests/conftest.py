@@ -10,6 +10,19 @@ ROOT = Path(__file__).parent.parent
 SOLVERS = ["HIGHS", "CLARABEL", "SCS", "SCIPY"]
 
 
+def first(count, cases):
+    """Cases for `parametrize`, of which only so many run in the quick suite. The others are slow."""
+    return [each if index < count else pytest.param(each, marks=pytest.mark.slow) for index, each in enumerate(cases)]
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    """A file stays on one core, so that the designs which its tests share are made once."""
+    from xdist.scheduler import LoadFileScheduling
+
+    return LoadFileScheduling(config, log)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """The files at the top hold the longest tests. Run last, they would leave the other cores idle."""

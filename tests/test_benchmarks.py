@@ -16,6 +16,7 @@ def test_all_solvers_agree_in_the_quick_comparison(tmp_path, monkeypatch):
     assert "cvxpy" in table.machine[0] and len(list(tmp_path.glob("*.png"))) == 4
 
 
+@pytest.mark.slow
 def test_a_case_that_overruns_is_stopped():
     assert solvers.Worker(1e-4).run(("MinLambda", "paper", "states", 10), "HIGHS") == {"status": "time limit"}
 

@@ -3,6 +3,7 @@ import graphlib
 import re
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -25,9 +26,14 @@ PACKAGE = ROOT / "cvx_invariance"
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 
 
+@cache
+def parsed(module):
+    return ast.parse((PACKAGE / module).read_text(encoding="utf-8"))
+
+
 def imports(module, walk=ast.walk):
     """The layers and the other packages that a module imports; by default, inside functions too."""
-    for node in walk(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
+    for node in walk(parsed(module)):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".")[0] for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.level in (0, len(module.parts)):
@@ -55,7 +61,7 @@ def test_heavy_packages_load_on_first_use():
 def private_names(module):
     """The private attributes that a module defines, and those that it reads from other objects or imports."""
     defined, read = set(), set()
-    for node in ast.walk(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
+    for node in ast.walk(parsed(module)):
         if isinstance(node, ast.FunctionDef):
             defined.add(node.name)
         elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
@@ -75,7 +81,7 @@ def test_no_package_reads_anothers_private_names(layer):
 
 def siblings(module):
     """The modules of its own package that a module imports, for annotations and inside functions too."""
-    for node in ast.walk(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
+    for node in ast.walk(parsed(module)):
         if isinstance(node, ast.ImportFrom) and node.level == 1:
             names = [node.module] if node.module else [alias.name for alias in node.names]
             yield from (module.with_name(f"{name}.py") for name in names)

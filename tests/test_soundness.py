@@ -42,8 +42,9 @@ def test_no_false_certificate():
     no_false_certificate(120, length=[0, 1, 3, 20, 60])
 
 
-def test_no_false_certificate_from_short_rounded_data():
-    no_false_certificate(100, **SHORT_AND_ROUNDED)
+@pytest.mark.parametrize("examples", [30, pytest.param(100, marks=pytest.mark.slow)])
+def test_no_false_certificate_from_short_rounded_data(examples):
+    no_false_certificate(examples, **SHORT_AND_ROUNDED)
 
 
 def test_that_suite_fails_without_the_rounding_allowance():
@@ -52,6 +53,7 @@ def test_that_suite_fails_without_the_rounding_allowance():
 
 
 @pytest.mark.parametrize("search", [searches.history, searches.minimal])
+@pytest.mark.slow
 def test_no_false_certificate_from_a_search(search):
     outcomes = [search(number) for number in range(8)]
     assert not any(each.broken for each in outcomes) and sum(each.status == "certified" for each in outcomes) >= 7

@@ -51,6 +51,7 @@ def test_a_small_direct_term_is_a_doubt():
     assert r and r.doubts[0].startswith("Direct term")
 
 
+@pytest.mark.slow
 def test_feedback_is_no_direct_term():
     for seed in range(5):
         r = ci.design(ci.Data.from_trajectory(*lagging.Plant(seed).log_under_pi(1000)), X, U, every=4)

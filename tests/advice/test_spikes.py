@@ -24,7 +24,7 @@ def designed(y, **signals):
 
 
 @pytest.mark.parametrize("noisy_sensor", [False, True])
-@pytest.mark.parametrize("pole", [-0.4, 0.2, 0.5, 0.7])
+@pytest.mark.parametrize("pole", [-0.4, 0.2, 0.5, pytest.param(0.7, marks=pytest.mark.slow)])
 def test_a_kick_that_decays_is_kept(pole, noisy_sensor):
     assert designed(output(pole, SPIKES, noisy_sensor=noisy_sensor)).left_out == ()
 

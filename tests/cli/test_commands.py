@@ -46,8 +46,8 @@ def test_demo_runs_as_a_module_without_warnings():
 @pytest.mark.parametrize(
     ("line", "unbuffered"),
     [
-        ("demo --log kept.txt", "1"),
-        (f"design {HEATER} {TASK} --json kept.txt", "1"),
+        pytest.param("demo --log kept.txt", "1", marks=pytest.mark.slow),
+        pytest.param(f"design {HEATER} {TASK} --json kept.txt", "1", marks=pytest.mark.slow),
         (f"design {HEATER} {TASK} --json kept.txt", ""),
     ],
 )

@@ -20,6 +20,8 @@ from cvx_invariance.evidence import InputLimits
 from cvx_invariance.inference import dynamics_of
 from cvx_invariance.laws import VertexLaw
 
+from ..conftest import first
+
 EXAMPLES = any_law_examples()
 CCTMPC, X, U, D, _ = EXAMPLES["CCTMPC"]
 
@@ -232,7 +234,7 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     assert [main(["verify", name, "--gain", "r.json"]) for name in ("paper.npz", "other.npz")] == [0, 1]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first(6, range(12)))
 def test_no_random_case_is_false(seed):
     assert not searches.any_law(seed).broken
 

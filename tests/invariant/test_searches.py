@@ -10,6 +10,8 @@ from cvx_invariance.invariant import recursion
 from cvx_invariance.uncertainty import plant_set
 from tests.oracles import redundant_rows, true_level
 
+from ..conftest import first
+
 X, U = ci.box([10, 10]), ci.box(2)
 
 
@@ -54,7 +56,7 @@ def test_a_maximal_set_from_noisy_data(monkeypatch, affordable):
     assert ("a larger set may exist" in r.reason) != affordable
 
 
-@pytest.mark.parametrize("name", plants.SET_SEARCHES)
+@pytest.mark.parametrize("name", first(2, plants.SET_SEARCHES))
 @pytest.mark.parametrize("source", ["model", "data"])
 def test_find_set_reaches_the_best_known_volume(name, source):
     model, x, u, best = plants.SET_SEARCHES[name]
@@ -65,6 +67,7 @@ def test_find_set_reaches_the_best_known_volume(name, source):
     assert r.S.volume >= 0.95 * best
 
 
+@pytest.mark.slow
 def test_find_set_is_repeatable_and_free_of_units():
     first, second = (ci.find_set(PAPER.model, X, U) for _ in range(2))
     assert_array_equal(first.S.A, second.S.A)
@@ -79,6 +82,7 @@ def test_find_set_from_noisy_data():
     assert r.S.volume >= 0.9 * ci.find_set(PAPER.model, X, U, D=0.1).S.volume
 
 
+@pytest.mark.slow
 def test_find_set_with_a_constant_term_rounding_and_lopsided_limits():
     model, X, U = (ci.Model(PAPER.model.A, PAPER.model.B, [0.1, 0.5]), ci.box([-6, -10], [10, 7]), ci.box(-3, 2))
     r = ci.find_set(ci.Data(*(each.round(3) for each in plants.scattered_samples(model, 60)), affine=True), X, U)

@@ -9,6 +9,8 @@ from benchmarks.cases import Case, draw
 from benchmarks.plants import K_BEST, PAPER
 from cvx_invariance.constraints import admissible, closed_loop, contractive
 
+from ..conftest import first
+
 S, U, DATA = PAPER.S, PAPER.U, PAPER.data()
 
 
@@ -46,7 +48,7 @@ def test_a_method_that_states_nothing():
         ci.MinLambda(DATA, S, U, method=BestFit)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", first(10, range(40)))
 def test_a_time_limit_changes_no_answer(seed):
     options = draw(seed) | {"solver": "HIGHS"}
     plain, limited = Case(seed, **options).solve(), Case(seed, **options).solve(time_limit=600)

@@ -12,10 +12,12 @@ from benchmarks.plants import PAPER, closed_loop_experiment, cube_plant, scatter
 from cvx_invariance import _display
 from tests.oracles import noisy_case, true_level, worst_level
 
+from ..conftest import first
+
 S, U = PAPER.S, PAPER.U
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first(4, range(12)))
 def test_true_model_then_exact_then_the_others(seed):
     case = noisy_case(seed)
     results = {method: noisy_case(seed, method=method).solve() for method in ("exact", "box", "paper")}
@@ -28,7 +30,7 @@ def test_true_model_then_exact_then_the_others(seed):
         assert level <= r.lam + 1e-9 and use <= 1 + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", first(8, range(24)))
 def test_cutting_planes_equal_the_complete_program(seed):
     case = noisy_case(seed)
     data = ci.Data(*case._run(), affine=case.options["affine"])

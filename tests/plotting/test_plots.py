@@ -46,7 +46,7 @@ def test_blocking_facets_are_marked():
     assert_allclose([PAPER.S.A[index] @ mark.mean(axis=0) for index, mark in enumerate(marks)], [1, 1], atol=1e-5)
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 20])
+@pytest.mark.parametrize("n", [1, 2, 3, pytest.param(20, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("limit", [1, 1e-3])
 def test_the_overview_is_in_physical_units(n, limit):
     U0, X0, X1 = scattered_samples(cube_plant(n, 2, seed=3, level=0.5)[0], 80)

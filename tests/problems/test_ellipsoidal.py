@@ -15,6 +15,8 @@ from benchmarks.plants import PAPER, chain_log, feedback_run, mass_chain
 from cvx_invariance.cli import main
 from cvx_invariance.problems.line_search import peak
 
+from ..conftest import first
+
 X, U, NOISY = ci.box([10, 10]), ci.box(2), PAPER.data(noise=0.02)
 
 
@@ -192,7 +194,7 @@ def test_the_command_line(tmp_path, monkeypatch):
     ]
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", first(6, range(16)))
 def test_no_random_case_is_false(seed):
     assert not searches.ellipsoid(seed).broken
 

@@ -37,6 +37,7 @@ CASES = {
     "two inputs": (TANK_LOG, 0.05, ci.find_set, ci.box([1, 1]), ci.box([2, 2]), {}),
     "slanted, with a rate": (TANKS, 0.02, ci.find_set, ci.box([1, 1]), SLANTED, {"rate": [0.3, 0.2], "tight": True}),
 }
+KINDS = [pytest.param(kind, marks=[pytest.mark.slow] * (kind == "a vertex law from data")) for kind in CASES]
 
 
 @cache
@@ -67,7 +68,7 @@ def assert_keeps_the_worst_plants_in_S(plants, result, compiled):
     return nearest
 
 
-@pytest.mark.parametrize("kind", CASES)
+@pytest.mark.parametrize("kind", KINDS)
 def test_the_worst_plants_reach_the_edge_of_S_and_no_further(kind, tmp_path):
     plants, result = case(kind)
     compiled = CompiledFilter(ci.SafetyFilter(plants, result).to_c(), plants.m, tmp_path)
@@ -81,7 +82,7 @@ def test_without_vertices_a_wider_disturbance_is_as_safe(tmp_path, monkeypatch):
     assert 0.8 < assert_keeps_the_worst_plants_in_S(plants, result, compiled) <= 1
 
 
-@pytest.mark.parametrize("kind", list(CASES)[:5])
+@pytest.mark.parametrize("kind", KINDS[:5])
 def test_it_passes_nearly_all_that_python_does_and_never_more(kind, tmp_path):
     plants, result = case(kind)
     guard = ci.SafetyFilter(plants, result)
@@ -100,6 +101,7 @@ def test_a_safe_input_passes_to_the_last_bit(tmp_path):
     assert compiled([0.1, 0.3], [0.1, -0.7]).tolist() == [0.1, -0.7]
 
 
+@pytest.mark.slow
 def test_the_oven_from_cold_to_a_set_point_and_both_ends(tmp_path):
     compiled, plant, readings = CompiledFilter(oven_source(), 1, tmp_path), ci.examples.Oven(1), []
     compiled.reset()

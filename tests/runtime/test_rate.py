@@ -13,6 +13,7 @@ from benchmarks.plants import PAPER
 from cvx_invariance.cli import main
 from cvx_invariance.results.storage import _checksum
 
+from ..conftest import first
 from .plants import heated, oven
 
 X, U = ci.box([10, 10]), ci.box(2)
@@ -33,7 +34,7 @@ def assert_kept_at_the_vertices(result, D):
     assert (after @ result.S.A.T + (D or 0) * np.abs(result.S.A[:, :2]).sum(axis=1) <= result.S.b + 1e-6).all()
 
 
-@pytest.mark.parametrize("kind", EVIDENCE)
+@pytest.mark.parametrize("kind", first(1, EVIDENCE))
 def test_find_set_keeps_the_rate(kind):
     plant, D = EVIDENCE[kind]
     result = ci.find_set(plant, X, U, D=D, rate=1, lam=0.85)
@@ -41,6 +42,7 @@ def test_find_set_keeps_the_rate(kind):
     assert_kept_at_the_vertices(result, D)
 
 
+@pytest.mark.slow
 def test_the_maximal_set_reaches_the_volume_of_an_independent_recursion():
     result = ci.control_invariant_set(PAPER.model, X, U, D=0.1, rate=1)
     assert result.S.volume > 0.98 * 996.8
@@ -141,6 +143,7 @@ def test_slanted_limits_and_the_rate_hold_together():
     assert slanted.contains(inputs).all() and (np.abs(np.diff(inputs, axis=0)) <= [0.2, 0.3]).all()
 
 
+@pytest.mark.slow
 def test_the_commands(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     ci.examples.Oven().log().to_csv("oven.csv", index=False)
@@ -159,6 +162,7 @@ def test_the_last_input_alone_does_not_claim_a_rest():
         assert [(law(70), law.inside)[1] for _ in range(2)] == seen
 
 
+@pytest.mark.slow
 def test_wide_set_points_with_a_rate_that_lengthens_the_state():
     random = np.random.default_rng(1)
     u = np.repeat(random.uniform(-1, 1, (2, 60)), 5, axis=1)

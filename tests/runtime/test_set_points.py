@@ -120,6 +120,7 @@ def test_the_wide_oven_reaches_both_ends_and_stays_within_X():
         assert guard.inside and np.mean(readings[-50:]) == approx(reached, abs=0.1 if call == guard.track else 0.7)
 
 
+@pytest.mark.slow
 def test_its_calls_repeat_a_wide_result():
     data, result = oven()
     scope = {"ci": ci, "data": data}

@@ -37,6 +37,7 @@ def test_a_step_that_is_certified_when_pinned_is_found(seed):
     assert ci.design(data, hardest, U)
 
 
+@pytest.mark.slow
 def test_the_long_steps_of_a_slow_plant_are_reached():
     u = np.tile(np.repeat([1.0, 0.0], [190, 810]), 2)
     y = 25 + 375 * lfilter([0, 0.004], [1, -0.996], lfilter([0.04], [1, -0.96], u))

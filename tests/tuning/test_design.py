@@ -9,6 +9,8 @@ from benchmarks import heaters, lagging
 from cvx_invariance.results import parts_of
 from cvx_invariance.tuning.threads import one_blas_thread
 
+from ..conftest import first
+
 X, U = ci.box(75, 85), ci.box(0, 100)
 
 
@@ -55,7 +57,7 @@ def test_a_choice_can_be_pinned():
 
 
 def test_limits_that_are_too_narrow_get_a_width():
-    r = ci.design(oven(), ci.box(79.8, 80.2), U, every=4)
+    r = ci.design(oven(), ci.box(79.8, 80.2), U, every=4, memory=0)
     assert r.status == "infeasible" and "times as wide" in r.reason
 
 
@@ -89,7 +91,7 @@ def test_wrong_limits():
             ci.design(oven(samples=50), limits, U)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", first(2, range(5)))
 def test_an_operator_cannot_break_it(seed):
     plant = lagging.Plant(seed)
     r = ci.design(ci.Data.from_trajectory(*plant.log()), lagging.X, lagging.U)

@@ -13,6 +13,8 @@ import cvx_invariance as ci
 from benchmarks import lagging
 from cvx_invariance.results import parts_of
 
+from ..conftest import first
+
 X, U = ci.box(75, 85), ci.box(0, 100)
 LOG = ci.examples.Oven().log()
 OVEN = ci.Data.from_trajectory(LOG.iloc[:, 2].to_numpy(), LOG.iloc[:, 1].to_numpy())
@@ -54,7 +56,7 @@ def slow_log(u, jitter):
 
 
 @pytest.mark.parametrize(
-    "jitter", [lambda r, n: r.uniform(-1e-3, 1e-3, n), lambda r, n: (0.005 * r.normal(size=n)).round(2)]
+    "jitter", first(1, [lambda r, n: r.uniform(-1e-3, 1e-3, n), lambda r, n: (0.005 * r.normal(size=n)).round(2)])
 )
 def test_a_fast_log_with_a_measured_input(jitter):
     r = ci.design(slow_log(np.repeat([-1, 1, -1, 1, 0.0], 1000), jitter), ci.box(0.8), ci.box(1))
@@ -99,6 +101,7 @@ def test_the_filter_takes_the_log_of_a_design_around_zero():
     assert ci.SafetyFilter(data, ci.Result.from_json(r.to_json()))(0.9, 1) == approx([0.19 / 0.5], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_width_that_is_advised_matches_its_range_and_helps():
     reason = ci.design(OVEN, ci.box(79.5, 80.5), U, every=4).reason
     low, high, ratio = map(float, re.search(r"x1 from (\S+) to (\S+) \((\S+) times as wide", reason).groups())
@@ -107,24 +110,38 @@ def test_the_width_that_is_advised_matches_its_range_and_helps():
     assert ci.design(OVEN, ci.box(low, high), ci.box(*map(float, inputs.groups())) if inputs else U, every=4)
 
 
-def test_a_linear_range_is_certified_only_where_it_helps():
-    random = np.random.default_rng(0)
+def saturating_log(random):
     u = np.repeat(random.uniform(-1, 1, 300), 8)
     y = scipy.signal.lfilter([0, 0.3], [1, -0.7], np.where(u > 0.1, 0.1, u)) + random.uniform(-0.003, 0.003, 2400)
-    data = ci.Data.from_trajectory(y, u)
-    r = ci.design(data, ci.box(-0.6, -0.4), ci.box(1), every=1)
-    assert r and not r.doubts and "rests on the rows with u1 from" in r.reason
+    return ci.Data.from_trajectory(y, u)
+
+
+def test_a_linear_range_is_certified():
+    random = np.random.default_rng(0)
+    data = saturating_log(random)
+    r = ci.design(data, ci.box(-0.6, -0.4), ci.box(1), every=1, memory=0)
+    assert r
+    assert not r.doubts
+    assert "rests on the rows with u1 from" in r.reason
     guard, x, reached = ci.SafetyFilter(data, r), -0.5, []
     guard.reset(x, x)
     for wanted in np.repeat([1, -1], 30):
         x = 0.7 * x + 0.3 * min(guard(x + random.uniform(-0.003, 0.003), wanted)[0], 0.1)
         reached.append(x)
-    assert -0.6 <= min(reached) < -0.55 and -0.45 < max(reached) <= -0.4
+    assert -0.6 <= min(reached) < -0.55
+    assert -0.45 < max(reached) <= -0.4
     names = {"ci": ci, "data": data}
     exec(dict(parts_of(r).account.remarks)["calls"], names)
     assert names["r"].K == approx(r.K)
-    refused = ci.design(data, ci.box(0.02, 0.08), ci.box(0.2, 1), every=1)
-    assert not refused and "Curved gain" in refused.reason and "curved gain" in repr(ci.diagnose(data))
+
+
+@pytest.mark.slow
+def test_a_linear_range_that_does_not_help_is_not_certified():
+    data = saturating_log(np.random.default_rng(0))
+    refused = ci.design(data, ci.box(0.02, 0.08), ci.box(0.2, 1), every=1, memory=0)
+    assert not refused
+    assert "Curved gain" in refused.reason
+    assert "curved gain" in repr(ci.diagnose(data))
 
 
 def test_a_longer_log_helps_where_it_is_advised():
@@ -175,6 +192,7 @@ def test_a_search_that_breaks_down_is_unverified(monkeypatch):
     assert ci.find_set(ci.Model([[1, 1], [0, 1]], [0, 1]), ci.box([5, 5]), ci.box(1)).status == "unverified"
 
 
+@pytest.mark.slow
 def test_lopsided_limits_get_an_offset():
     plant, limits = ([[1.1, 1], [0, 1]], [0.5, 1]), (ci.box([-5, -2], [5, 3]), ci.box(-1, 2))
     plain, constant = (ci.find_set(ci.Model(*plant, c), *limits, D=[0, 0.5], lam=1) for c in (None, [0, 0]))

@@ -15,6 +15,8 @@ import cvx_invariance as ci
 from benchmarks import lagging, rough
 from cvx_invariance.cli import main
 
+from ..conftest import first
+
 X, U = lagging.X, lagging.U
 
 
@@ -25,10 +27,10 @@ def pasted(result, data):
 
 
 @cache
-def tight_oven():
+def tight_oven(**pins):
     log = ci.examples.Oven().log()
     data = ci.Data.from_trajectory(log.iloc[:, 2].to_numpy(), log.iloc[:, 1].to_numpy())
-    return data, ci.design(data, ci.box(75, 85), ci.box(0, 100), prefer="tight")
+    return data, ci.design(data, ci.box(75, 85), ci.box(0, 100), prefer="tight", **pins)
 
 
 @pytest.mark.slow
@@ -46,13 +48,11 @@ def test_the_oven_is_promised_a_degree_and_holds_it():
 
 
 def test_a_tight_result_states_how_often_the_bound_is_exceeded():
-    r = tight_oven()[1]
+    r = tight_oven(every=4, past=(0, 1), memory=0.5)[1]
     estimate = json.loads(r.to_json())["estimate"]
     chance = scipy.stats.beta(estimate["coefficients"] + 1, estimate["windows"] - estimate["coefficients"])
-    assert (
-        f"{100 * chance.mean():.2g} % of cases" in r.assumptions[-1]
-        and f"({100 * chance.ppf(0.99):.2g} %" in r.assumptions[-1]
-    )
+    assert f"{100 * chance.mean():.2g} % of cases" in r.assumptions[-1]
+    assert f"({100 * chance.ppf(0.99):.2g} %" in r.assumptions[-1]
 
 
 def test_the_margin_follows_the_tail():
@@ -146,9 +146,12 @@ def test_a_law_that_needs_w_raises_without_it_and_watches_it():
             law(0, *wish)
         seen = [law(0, *wish, w) is not None and law.inside for w in (0.5, 0.54, 0.58, 0.61, 0.59, 0.5, 0.5)]
         assert seen == [True, True, True, False, True, False, True]
-    with pytest.raises(ci.InputError, match="takes no w"):
-        tight_oven()[1].controller()(80, w=1)
     assert_array_equal(pasted(r, data).K, r.K)
+
+
+def test_a_law_that_needs_no_w_takes_none():
+    with pytest.raises(ci.InputError, match="takes no w"):
+        ci.verify(ci.Model(0.5, 1), 0, X).controller()(0, w=1)
 
 
 def glitching():
@@ -170,7 +173,7 @@ def test_wild_readings_and_padding_are_left_out_only_if_allowed():
     assert ci.SafetyFilter(padded, r)(0, 0.1) == approx([0.1])
 
 
-@pytest.mark.parametrize("seed", range(3, 7))
+@pytest.mark.parametrize("seed", first(1, range(3, 7)))
 def test_a_jump_that_stays_is_kept(seed):
     found = rough.wild(seed)
     assert found["certified"] and not (found["dropped"] or found["mistaken"] or found["broke"])
@@ -184,6 +187,7 @@ def test_bad_arguments(options):
         ci.design(loaded(), X, U, **options)
 
 
+@pytest.mark.slow
 def test_the_command_line(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     data = loaded()
