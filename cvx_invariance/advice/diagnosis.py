@@ -16,7 +16,7 @@ from ..inference.obstacles import unknown_effect_of_p
 from .dynamics import hidden_dynamics
 from .excitation import excites
 from .misfit import curved_gain
-from .scheduling import schedule_doubts
+from .schedule import schedule_doubts
 from .service import drift, untested
 from .switches import direct_term
 from .timing import off_the_ticks

@@ -8,11 +8,11 @@ from .frame import Expected, Frame, common_frame
 from .holds import step_means, streaks
 from .input_limits import NO_MEMORY, InputLimits, Rate, as_input_limits, as_rate, frame_for, rate_verdict
 from .lags import as_memory, steps_until, stretch_starts
+from .layout import Layout
 from .log import Log, Row
 from .model import Model, System, as_model, matrix_of, model_of
-from .positions import Layout
 from .record import Record, in_sequence
 from .rounding import FLOOR, Resolution, ResolutionLike
 from .schedule import Schedule, as_schedule
-from .scheduled_model import Scheduled, lifted_model
+from .scheduled import Scheduled, lifted_model
 from .windows import NoWindowError, as_past, departure_count, departure_entries

@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Array, Indices
 from .._display import interval
 from ..errors import InputError
-from .positions import Layout
+from .layout import Layout
 from .schedule import Schedule, refused
 
 

@@ -11,7 +11,7 @@ from .._display import counted, numbers
 from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_limits, box
 from .frame import Frame
-from .positions import Layout
+from .layout import Layout
 from .schedule import refused
 
 NO_MEMORY = "rate needs the last input exactly, and memory holds only a lag of it. Leave out one of them."

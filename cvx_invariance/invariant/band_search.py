@@ -10,7 +10,7 @@ from .._display import interval, listed
 from ..impulse import Excursion, deciding, deviations, feedback, spectral_radius
 from ..uncertainty import signal_map
 from .cutting import NoSetError, Stop
-from .gains import Laws, descend
+from .laws import Laws, descend
 
 ROOM = 1.1  # times a band: limits within which a set can be built around it
 _LOOP_GAIN = 0.92  # of the uncertainty; past it the band is taken for endless

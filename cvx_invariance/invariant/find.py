@@ -22,7 +22,7 @@ from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
 from ..uncertainty import Dynamics, closed
 from .band_search import ROOM, BandSearch, TooWideError
 from .cutting import NoSetError, Stop, without_redundancy
-from .gains import Laws
+from .laws import Laws
 from .maximal import (
     as_no_set,
     as_search,

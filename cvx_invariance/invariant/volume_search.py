@@ -8,7 +8,7 @@ from ..impulse import corners_and_box
 from ..sets import Polyhedron
 from ..sets.structure import fold, is_mirrored
 from ..uncertainty import lifted, spread_over
-from .gains import Laws, descend
+from .laws import Laws, descend
 from .volume import VolumeCost
 
 _WORK = 6e5  # multiplications per step of the horizon, for one pass

@@ -11,7 +11,7 @@ from ..results import Question, Result, parts_of
 from ..safety import SafeInputs, rest_bounds, rest_share
 from .band_search import ROOM, BandSearch, TooWideError
 from .cutting import NoSetError, Stop
-from .gains import Laws
+from .laws import Laws
 from .maximal import as_no_set, backing_off, largest
 from .recursion import Found
 from .volume_search import VolumeSearch

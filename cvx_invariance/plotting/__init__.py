@@ -3,11 +3,11 @@
 Matplotlib is imported on first use.
 """
 
-from .logged import plot_data
+from .data import plot_data
 from .loops import plot_run
-from .parameter_plane import plot_plants
 from .planes import plot_image, plot_polyhedron, plot_sets
-from .reach_tube import plot_reachable_sets
+from .plants import plot_plants
+from .reachable import plot_reachable_sets
 from .series import plot_inputs, plot_lyapunov
 
 __all__ = [

@@ -7,7 +7,7 @@ import numpy as np
 from ..evidence import log_of
 from ..results import Result
 from .canvas import BLOCKING, Axes, Panels, axes, panels, plain
-from .logged import log_against_limits
+from .data import log_against_limits
 from .loops import plot_run, settling_time
 from .planes import plot_image, plot_sets
 from .series import law_against_schedule, plot_inputs, plot_lyapunov

@@ -13,7 +13,7 @@ from .._arrays import Array, whole
 from ..errors import InputError
 from ..evidence import Evidence, PlantLike, as_plant
 from ..methods import Given, Method, Unknown
-from ..methods.configured import Configured
+from ..methods.polytope import Configured
 from ..results import Question, Result, as_question
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_polyhedron, as_room, is_bounded
 from ..sets.configuration import Configuration, spread_normals

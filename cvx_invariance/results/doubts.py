@@ -13,7 +13,7 @@ from ..advice.dynamics import hidden_dynamics
 from ..advice.jumps import jump_limits, untested_jumps
 from ..advice.noise import heavy_tail, small_margin, thin_estimate
 from ..advice.readings import lucky_fit, rounded_readings, uncovered_rounding
-from ..advice.scheduling import schedule_doubts
+from ..advice.schedule import schedule_doubts
 from ..advice.service import drift, untested
 from ..advice.switches import direct_term, two_levels, unseen_switches
 from ..advice.timing import off_the_ticks

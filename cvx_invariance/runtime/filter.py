@@ -26,6 +26,7 @@ from .surprise import is_impossible
 from .tracking import Tracker
 
 _GRID = 32  # steps from one vertex of P to another; `track` has a regulator for each
+_KEPT = 4096  # of those regulators
 
 
 class _Measured(NamedTuple):
@@ -194,6 +195,8 @@ class SafetyFilter:
         """That for the nearest p on a grid, so that each Riccati equation is solved once."""
         steps = np.empty(0) if weights is None else np.round(_GRID * weights)
         if (key := steps.tobytes()) not in self._trackers:
+            if len(self._trackers) > _KEPT:
+                self._trackers.clear()
             dynamics = self._safe.dynamics.at(steps / steps.sum()) if steps.size else self._safe.dynamics
             self._trackers[key] = Tracker(dynamics.plants, self._safe.limits, self._loop.law, self._sizes)
         return self._trackers[key]

@@ -17,7 +17,7 @@ from ..inference import Estimate, regression_of
 from ..invariant.band_search import ROOM, BandSearch, TooWideError
 from ..invariant.cutting import NoSetError, Stop
 from ..invariant.find import Prefer, found_set
-from ..invariant.gains import Laws
+from ..invariant.laws import Laws
 from ..invariant.maximal import as_search
 from ..results import Account, Question, with_parts
 from ..sets import Polyhedron, box, box_support, is_box, support

@@ -182,3 +182,33 @@ def test_wide_set_points_with_a_rate_that_lengthens_the_state():
 def test_a_rate_on_data_that_show_nothing(search):
     still = ci.Data(np.zeros((1, 10)), np.zeros((2, 10)), np.zeros((2, 10)))
     assert "not informative" in search(still, ci.box([1, 1]), ci.box(1), rate=0.3).reason
+
+
+def test_X_itself_is_the_set_if_a_gain_keeps_it_at_the_rate():
+    # For x+ = 0.5 x + u on |x| <= 2 and |last u| <= 1, a change of at most 0.5 leaves u = 0.5 of the last at best.
+    result = ci.find_set(ci.Model(0.5, 1), ci.box(2), ci.box(1), rate=0.5)
+    assert result.S.volume == pytest.approx(4 * 2)
+    assert result.lam == pytest.approx((0.5 * 2 + 0.5) / 2, abs=1e-6)
+
+
+def test_the_filter_takes_a_model_of_the_history_with_a_rate():
+    model = ci.Model([[0.5, 0.2], [1, 0]], [1, 0])
+    u = np.random.default_rng(0).uniform(-1, 1, 30)
+    data = ci.Data.from_trajectory(model.simulate(u, [0, 0]).X0[0], u, past=(1, 0))
+    guard = ci.SafetyFilter(model, ci.find_set(data, ci.box(1), ci.box(1), rate=0.2))
+    guard.reset(0, 0)
+    x, last, reached = np.zeros(2), 0.0, []
+    for wanted in np.repeat([5, -5], 20):
+        (applied,) = guard(x[0], wanted)
+        assert abs(applied - last) <= 0.2
+        x, last = model.A @ x + model.B[:, 0] * applied, applied
+        reached.append(x[0])
+    assert 0.8 < max(reached) <= 1
+    assert -1 <= min(reached) < -0.8
+
+
+def test_the_command_line_leaves_a_column_named_rate_alone(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "log.csv").write_text("y,u\n" + "0,1\n1,0\n" * 10)
+    assert main(["inspect", "log.csv", "--outputs", "flow rate has drifted", "--inputs", "u"]) == 2
+    assert "flow rate has drifted" in capsys.readouterr().err

@@ -1,5 +1,7 @@
 """Wide sets, set points, `track` and `surprised`."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks.plants import PAPER
+from cvx_invariance.runtime import tracking
 
 from .plants import TANKS, heated, oven
 
@@ -240,3 +243,13 @@ def test_track_soon_forgets_a_wild_reading():
     for _ in range(100):
         x = 0.5 * x + guard.track(x, 0.5)[0]
     assert x == approx(0.5, abs=1e-6)
+
+
+def test_a_moving_schedule_takes_no_riccati_equation_at_each_call():
+    plant, x = ci.Scheduled(ci.Model(0.5, 1), [0.3], ci.box(1)), 0.0
+    guard = ci.SafetyFilter(plant, ci.control_invariant_set(plant, ci.box(1), ci.box(2), D=0.05))
+    with mock.patch.object(tracking, "regulator", wraps=tracking.regulator) as regulator:
+        for p in np.random.default_rng(0).uniform(-1, 1, 200):
+            x = (0.5 + 0.3 * p) * x + guard.track(x, 0.6, p=p)[0]
+    assert x == approx(0.6, abs=1e-3)
+    assert 0 < regulator.call_count < 40
