@@ -22,7 +22,8 @@ class Layout(NamedTuple):
     @property
     def n(self) -> int:
         """The length of z."""
-        return self.earlier_w.stop
+        p, q = self.past
+        return self.outputs * (p + 1) + self.inputs * q + self.disturbances * (q + 1)
 
     @property
     def size(self) -> int:
