@@ -27,6 +27,7 @@ def test_gaps_at_every_switch_are_a_doubt(lost, noise):
     assert r and r.doubts[0].startswith("Untested dynamics")
 
 
+@pytest.mark.slow
 def test_a_jittering_input_does_not_pass_for_a_switch():
     measured = CURRENT + np.random.default_rng(1).uniform(-0.001, 0.001, 420)
     assert "Untested" in ci.design(with_gaps(battery(), measured, SWITCHES), X, U, every=1).doubts[0]
@@ -37,6 +38,7 @@ def test_gaps_elsewhere_are_no_doubt():
     assert r and not r.doubts
 
 
+@pytest.mark.slow
 def test_a_direct_term_is_named_and_its_advice_helps():
     data = ci.Data.from_trajectory(battery(), CURRENT)
     r = ci.design(data, X, U, every=1)
@@ -98,6 +100,7 @@ def test_wild_readings_are_found_and_jumps_that_stay_are_not(seed):
     assert sorted(wild_readings(ci.Data.from_trajectory(y, u))) == [(0, 100), (0, 300), (0, 301), (0, 650)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("before", "after"), [(0, 3000), (40, 0)])
 def test_padding_is_named_whole_and_cutting_it_off_helps(before, after):
     log, limits = ci.examples.Oven().log(), (ci.box(75, 85), ci.box(0, 100))

@@ -43,11 +43,12 @@ def test_demo_runs_as_a_module_without_warnings():
     assert done.stdout.count("[0.379, -0.692]") == 2 and "level        0.758333" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "unbuffered"),
     [
-        pytest.param("demo --log kept.txt", "1", marks=pytest.mark.slow),
-        pytest.param(f"design {HEATER} {TASK} --json kept.txt", "1", marks=pytest.mark.slow),
+        ("demo --log kept.txt", "1"),
+        (f"design {HEATER} {TASK} --json kept.txt", "1"),
         (f"design {HEATER} {TASK} --json kept.txt", ""),
     ],
 )
@@ -83,6 +84,7 @@ def test_design_then_verify(run):
     assert "--every 6" in run("verify heater.csv --gain gain.json --every 3", 2)
 
 
+@pytest.mark.slow
 def test_negative_limits_and_find_set(run):
     limits = "--state-limits -10:10 --input-limits -2:2"
     assert "try --find-set" in run(f"design {PLANT} {limits}", 1)
@@ -150,6 +152,7 @@ def test_auto_then_verify(run):
     assert "leave out --noise" in run(f"design {OVEN} {limits} --auto --noise 1", 2)
 
 
+@pytest.mark.slow
 def test_a_history_with_a_moving_input(run):
     ci.examples.Oven().log().to_csv("oven.csv", index=False)
     task = f"design {OVEN} --state-limits 75:85 --input-limits 0:100 --noise auto --find-set --every 8"

@@ -126,6 +126,7 @@ def test_from_twenty_noisy_samples():
     assert_kept(r, CCTMPC, (X, U), ci.box([0.2, 0.2]).vertices, 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [1.0, 0.9])
 def test_it_holds_the_set_of_a_linear_law(lam):
     plant, limits = ci.Model([[0.9, 0.4], [-0.4, 0.9]], [0, 0.1]), (ci.box([1, 1]), ci.box(1))

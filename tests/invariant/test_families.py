@@ -18,6 +18,7 @@ def test_the_maximal_set_from_the_literature():
     assert len(r.S.A) == 6 and r.S.volume == approx(55.538, abs=1e-3) and r.lam == approx(worst(r), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_find_set():
     r = ci.find_set(FAMILY, X, U, D=0.1)
     assert r.S.volume >= 0.95 * 208.6 and worst(r) <= 0.99 + 1e-6 and r.S <= X

@@ -111,6 +111,7 @@ def test_reasons():
         assert (r.status, r.S, r.best_lam) == ("infeasible", None, np.inf) and "disturbance is too large" in r.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "search",
     [
@@ -125,6 +126,7 @@ def test_a_level_that_works_is_named(search):
     assert search(float(r.reason.split("lam=")[1].split()[0]))
 
 
+@pytest.mark.slow
 def test_unbounded_limits():
     half_open, apart = ci.box([10, np.inf]), ci.Model(np.diag([1.5, 0.5]), [1, 0])
     assert_sound(ci.find_set(PAPER.model, half_open, U), PAPER.model, half_open, U, 0.99)
@@ -133,6 +135,7 @@ def test_unbounded_limits():
     assert "cut off: x2" in ci.find_set(apart, half_open, U).reason
 
 
+@pytest.mark.slow
 def test_a_slow_plant(monkeypatch):
     model, X, U = ci.Model([[1, 1e-3], [0, 1]], [5e-7, 1e-3]), ci.box([5, 2]), ci.box(1)
     tiny = ci.find_set(model, X, U)

@@ -121,6 +121,7 @@ def test_readings_that_were_left_out_are_marked(tmp_path):
         assert_allclose(drawn(ax, "left out")[0], log.iloc[[300, 1000], [0, 2]])
 
 
+@pytest.mark.slow
 def test_a_design_without_a_law_draws_the_log(tmp_path):
     data, log = oven(tmp_path)
     top, bottom = ci.design(data, ci.box(79.8, 80.2), ci.box(0, 100), every=4, memory=0).plot()

@@ -178,10 +178,12 @@ def test_why_there_is_none():
         assert stuck.status == "infeasible" and "whatever the limits" in stuck.reason and len(stuck.plot())
 
 
+@pytest.mark.slow
 def test_find_set_points_here():
     assert "EllipsoidalInvariance" in ci.find_set(mass_chain(15, 0.5), ci.box([4] * 30), ci.box([0.5] * 2)).reason
 
 
+@pytest.mark.slow
 def test_the_command_line(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savez("log.npz", U0=NOISY.U0, X0=NOISY.X0, X1=NOISY.X1)

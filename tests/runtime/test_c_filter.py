@@ -159,12 +159,14 @@ def test_a_rate_needs_the_last_input(tmp_path):
     assert [(compiled([0, 0], 0)[0], compiled.inside) for _ in range(2)] == [(3.5, 0), (2.5, 0)]
 
 
+@pytest.mark.slow
 def test_the_first_comment_has_the_size_of_the_table():
     rows, columns = map(int, re.search(r"guard_G\[(\d+)\]\[(\d+)\]", oven_source()).groups())
     table, whole = map(int, re.findall(r"(\d+) bytes", oven_source().split("*/")[0]))
     assert table == 8 * rows * columns and table < whole < 32_000
 
 
+@pytest.mark.slow
 def test_it_compiles_for_a_cortex_m_and_needs_no_library(tmp_path):
     if not shutil.which("arm-none-eabi-gcc"):
         pytest.skip("arm-none-eabi-gcc, from Debian's gcc-arm-none-eabi, is not on the PATH")

@@ -74,6 +74,7 @@ def test_the_reason_tells_whether_the_rate_is_the_cause(search):
     assert "without the rate either" in search(ci.Model(2, 1), ci.box(1), ci.box(2), D=2, rate=0.05).reason
 
 
+@pytest.mark.slow
 def test_design_blames_the_rate_too():
     random = np.random.default_rng(0)
     u, x = [], [0.0]

@@ -67,6 +67,7 @@ def test_the_nearest_law_is_stored(refused):
         assert again.nearest.K == approx(refused.nearest.K) and again.nearest.nearest is None
 
 
+@pytest.mark.slow
 def test_the_command_saves_the_nearest_law(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savetxt("log.csv", np.column_stack([lag(STEPS), STEPS]))
@@ -85,6 +86,7 @@ def test_leaving_out_a_wild_row_is_tried_first(half, words):
     assert "row 310" in reason and words in reason and "times as wide" in reason
 
 
+@pytest.mark.slow
 def test_a_staircase_has_jumps():
     u = np.repeat(np.arange(8.0), 100)
     reason = ci.design(ci.Data.from_trajectory(lag(u), u), NARROW + 3, ci.box(0, 7), every=1).reason

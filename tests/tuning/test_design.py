@@ -50,21 +50,25 @@ def test_the_printed_calls_reproduce_it_and_so_does_another_run(designed):
     assert "every=1:" in repr(designed) and "ci.find_set(steps" in repr(designed)
 
 
+@pytest.mark.slow
 def test_a_choice_can_be_pinned():
     r = ci.design(oven(), X, U, every=6, past=(0, 2))
     assert r and (r.every, r.past) == (6, (0, 2))
     assert ci.design(oven(), ci.box(55, 105), U, past=0).doubts
 
 
+@pytest.mark.slow
 def test_limits_that_are_too_narrow_get_a_width():
     r = ci.design(oven(), ci.box(79.8, 80.2), U, every=4, memory=0)
     assert r.status == "infeasible" and "times as wide" in r.reason
 
 
+@pytest.mark.slow
 def test_limits_that_no_input_can_hold():
     assert "rests nowhere within the limits" in ci.design(oven(), ci.box(200, 210), U, every=4).reason
 
 
+@pytest.mark.slow
 def test_wild_samples_are_named_and_kept():
     def spoil(y):
         y[[300, 901]] += 30
@@ -121,6 +125,7 @@ def test_a_history_that_nobody_asked_for_never_raises():
     assert not r or r.doubts
 
 
+@pytest.mark.slow
 def test_the_account_of_a_failed_search_is_short():
     tried = dict(parts_of(ci.design(oven(samples=400), ci.box(79.9, 80.1), U, memory=0)).account.remarks)["tried"]
     assert 1 <= len(tried.splitlines()) <= 3

@@ -13,8 +13,6 @@ import cvx_invariance as ci
 from benchmarks import lagging
 from cvx_invariance.results import parts_of
 
-from ..conftest import first
-
 X, U = ci.box(75, 85), ci.box(0, 100)
 LOG = ci.examples.Oven().log()
 OVEN = ci.Data.from_trajectory(LOG.iloc[:, 2].to_numpy(), LOG.iloc[:, 1].to_numpy())
@@ -55,8 +53,9 @@ def slow_log(u, jitter):
     return ci.Data.from_trajectory(y, u + jitter(random, len(u)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "jitter", first(1, [lambda r, n: r.uniform(-1e-3, 1e-3, n), lambda r, n: (0.005 * r.normal(size=n)).round(2)])
+    "jitter", [lambda r, n: r.uniform(-1e-3, 1e-3, n), lambda r, n: (0.005 * r.normal(size=n)).round(2)]
 )
 def test_a_fast_log_with_a_measured_input(jitter):
     r = ci.design(slow_log(np.repeat([-1, 1, -1, 1, 0.0], 1000), jitter), ci.box(0.8), ci.box(1))
@@ -72,6 +71,7 @@ def test_an_input_that_moves_is_not_held():
             slow_log(u, lambda r, n: r.uniform(-1e-4, 1e-4, n)).resampled(every=100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limits", [(X, ci.box(0, 1000)), (ci.box(75, 99999), U), (ci.box(-1e9, 85), ci.box(-np.inf, 100))]
 )
@@ -144,6 +144,7 @@ def test_a_linear_range_that_does_not_help_is_not_certified():
     assert "curved gain" in repr(ci.diagnose(data))
 
 
+@pytest.mark.slow
 def test_a_longer_log_helps_where_it_is_advised():
     short = ci.Data.from_trajectory(*(LOG.iloc[:120, k].to_numpy() for k in (2, 1)))
     narrow = ci.box(77.5, 82.5)

@@ -160,6 +160,7 @@ def glitching():
     return np.append(y, np.zeros(300)), np.append(u, np.zeros(300))
 
 
+@pytest.mark.slow
 def test_wild_readings_and_padding_are_left_out_only_if_allowed():
     y, u = glitching()
     padded, data = ci.Data.from_trajectory(y, u), ci.Data.from_trajectory(y[:900], u[:900])
