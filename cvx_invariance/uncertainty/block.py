@@ -271,7 +271,7 @@ class Block:
 
     @cached_property
     def extremes(self) -> Array:
-        """The central deviation, and those furthest along each axis. Doubt them shrinks the box onto the polytope."""
+        """The central deviation, and those furthest along each axis. Finding them shrinks the box onto the polytope."""
         shown = self._shown
         if self._corners is None and self._room.size > _MANY:
             axes = np.eye(self._dim)

@@ -122,7 +122,7 @@ class WorstInBlocks(WorstCase):
 
     def maxima(self, each_facet: bool) -> Array:
         batch = _BATCH
-        with progress("Doubt the worst plants", unit="round") as bar:
+        with progress("Finding the worst plants", unit="round") as bar:
             while True:
                 reached = self.lower.max(axis=1, keepdims=True) + _GAP
                 if not self._settle(reached if each_facet else reached.max(keepdims=True), batch):
