@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array
 from ..checker import Check, check
 from ..evidence import Data, Frame, InputLimits
-from ..laws import Law
+from ..laws import Clipping, Law
 from ..safety import SafeInputs, rest_bounds
 from ..sets import Polyhedron
 from ..uncertainty import Dynamics
@@ -113,6 +113,10 @@ class Parts:
     def centred_law(self) -> Law | None:
         """The law for states that are measured from there."""
         return self.law and self.law.about(self.centre)
+
+    @cached_property
+    def clipping(self) -> Clipping:
+        return Clipping(self.setting.limits, np.array(self.setting.frame.u))
 
     @property
     def proven(self) -> tuple[Law, Certificate]:

@@ -15,7 +15,7 @@ from .._display import Rows, Tabular
 from ..errors import InputError
 from ..evidence import Data, Row
 from ..inference import FittedPlants, regression_of
-from ..laws import Clipping, Gain, Law, VertexLaw, weights_for
+from ..laws import Gain, Law, VertexLaw, weights_for
 from ..sets import Convex, Ellipsoid, Polyhedron, SupportLP, extent
 from ..uncertainty import signal_map
 from . import doubts, storage
@@ -260,7 +260,7 @@ class Result(Frozen, Tabular):
             law = law.at(weights)
         inputs = law(states - (parts.centre + x0)) + u0
         if not law.linear:
-            inputs = np.reshape(list(map(Clipping(parts.setting.limits, u0).within_U, inputs)), inputs.shape)
+            inputs = np.reshape(list(map(parts.clipping.within_U, inputs)), inputs.shape)
         if layout == "one":
             return np.asarray(inputs[0])
         return inputs if layout == "rows" else inputs.T

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from .._arrays import LARGEST, TOLERANCE, Array, points, vector
 from .._display import listed
 from ..errors import InputError
-from ..laws import Clipping
 from ..results import Result, parts_of
 
 _NO_W = "This law has no measured disturbances, so it takes no w."
@@ -33,7 +32,7 @@ class Loop:
         self.frame = frame = parts.setting.frame
         self.y, self.u, self.w = np.array(frame.y), np.array(frame.u), np.array(frame.w)
         self.shifts = frame.shifts()
-        self.clipping = Clipping(parts.setting.limits, self.u)
+        self.clipping = parts.clipping
         # The steps until the earlier outputs, and the earlier inputs and disturbances, are known.
         self.waits = [depth and (parts.setting.wait or depth) for depth in frame.past]
         blur = _W_BLUR * np.abs(frame.expected[:2]).max(axis=0)
