@@ -102,7 +102,8 @@ def _name_the_columns(arguments: Namespace, frame: Frame) -> None:
     outputs, first_w = len(frame.y), len(frame.y + frame.u)
     arguments.disturbances = arguments.disturbances or columns[first_w:]
     named = frame.outputs != numbered("x", outputs)
-    if named or (len(arguments.files) != 3 and _is_text(arguments.files[0])):
+    is_text = not arguments.files[0].lower().endswith((".mat", ".npz"))
+    if named or (len(arguments.files) != 3 and is_text):
         arguments.states = arguments.states or columns[:outputs]
         arguments.inputs = arguments.inputs or columns[outputs:first_w]
 
@@ -133,7 +134,3 @@ def _filter_for(arguments: Namespace, saved: Result) -> SafetyFilter:
     data = load(Namespace(**vars(arguments), **dict.fromkeys(uncut), affine=False))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # it is printed among the doubts
         return SafetyFilter(data, saved)
-
-
-def _is_text(name: str) -> bool:
-    return not name.lower().endswith((".mat", ".npz"))

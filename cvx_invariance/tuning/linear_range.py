@@ -12,7 +12,7 @@ from ..advice.misfit import fits_far_better, input_ranges_near
 from ..advice.wild import padding
 from ..errors import InputError, NumericalError
 from ..evidence import Data, data_from, log_of
-from ..results import Result
+from ..results import Result, with_remark
 from ..sets import as_room, box
 from .account import call_without
 from .attempt import Attempt, Settings
@@ -73,4 +73,4 @@ def _with_its_range(result: Result, log: Data, ends: Array, dropped: int) -> Res
         f"The plant is not linear over the whole log, so this rests on the rows with {ranges}, and leaves out "
         f"{counted(dropped, 'other')}. The law and the filter keep to those inputs."
     )
-    return replace(result, reason=f"{result.reason} {text}", assumptions=(*result.assumptions, text))
+    return replace(with_remark(result, text), assumptions=(*result.assumptions, text))
