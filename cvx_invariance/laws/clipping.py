@@ -33,9 +33,10 @@ class Clipping:
             return u
         if last is None:
             raise InputError("This law has a rate, so it must know the last input. Call reset(u=...) first.")
-        use = (np.abs(u - last) / self.rate).max()
-        if self.slanted is not None and use > 1:  # clipping each input by itself could leave U
-            u = last + (u - last) / use
+        if self.slanted is not None:  # clipping each input by itself could leave U
+            use = (np.abs(u - last) / self.rate).max()
+            if use > 1:
+                u = last + (u - last) / use
         return np.clip(u, _at_rate(last, -self.rate), _at_rate(last, self.rate))
 
 
