@@ -21,7 +21,10 @@ LAYERS = [
     *("invariant", "problems", "methods", "constraints", "results", "advice", "safety", "impulse", "inference"),
     *("checker", "laws", "uncertainty", "evidence", "sets", "_display", "_arrays", "_limits", "errors"),
 ]
-ON_FIRST_USE = {"results/result.py": {"plotting", "runtime"}}  # by `plot`, `controller` and `to_c`
+ON_FIRST_USE = {  # by `plot`, `controller` and `to_c`
+    "results/result.py": {"plotting", "runtime"},
+    "sets/operations.py": {"plotting"},
+}
 PACKAGE = ROOT / "cvx_invariance"
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 

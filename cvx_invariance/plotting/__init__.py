@@ -5,7 +5,8 @@ Matplotlib is imported on first use.
 
 from .data import plot_data
 from .loops import plot_run
-from .planes import plot_image, plot_polyhedron, plot_sets
+from .one_set import plot_polyhedron
+from .planes import plot_image, plot_sets
 from .plants import plot_plants
 from .reachable import plot_reachable_sets
 from .series import plot_inputs, plot_lyapunov

@@ -45,6 +45,17 @@ def axis_name(names: Sequence[str], several: str) -> str:
     return plain(", ".join(names)) if len(names) == 1 or sum(map(len, names)) <= 26 else several
 
 
+def name_axes(ax: Axes, names: Sequence[str], plane: list[int]) -> None:
+    """Label a plane of two states."""
+    ax.set_xlabel(plain(names[plane[0]]) + (f"   (projected from {len(names)} states)" if len(names) > 2 else ""))
+    ax.set_ylabel(plain(names[plane[1]]))
+
+
+def ring(ax: Axes, corners: Array, **style: Any) -> None:
+    """Draw the closed line through these corners."""
+    ax.plot(*np.vstack([corners, corners[:1]]).T, **style)
+
+
 def legend(ax: Axes, only: str = "") -> None:
     """One entry per label, or `only` for that one, in a row above the axes, where it hides nothing."""
     handles, labels = ax.get_legend_handles_labels()

@@ -9,48 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array
 from .._display import listed
-from ..errors import InputError
-from ..evidence.frame import numbered
 from ..results import Result
-from ..sets import Ellipsoid, Polyhedron, SetLike, as_polyhedron, extent, is_bounded, is_empty
-from .canvas import BLOCKING, COLOURS, GUIDE, SET, Axes, axes, draw_limits, legend, plain, time_axis
+from ..sets import Ellipsoid, Polyhedron, extent, is_bounded
+from .canvas import BLOCKING, COLOURS, GUIDE, SET, Axes, axes, draw_limits, legend, name_axes, plain, ring, time_axis
 from .outlines import PlantToDraw, as_plane, contracts_to_a_point, fan, furthest_successors, labelled, outline, runs
 from .view import Design, as_designs
 
 _FACE = 1e-6  # of its distance: the thickness that a facet gets, so that it can be drawn as a set
 _VISIBLE = 1e-3  # of S: a smaller difference between two outlines does not show
-
-
-def _ring(ax: Axes, corners: Array, **style: Any) -> None:
-    ax.plot(*np.vstack([corners, corners[:1]]).T, **style)
-
-
-def _name_axes(ax: Axes, names: Sequence[str], plane: list[int]) -> None:
-    ax.set_xlabel(plain(names[plane[0]]) + (f"   (projected from {len(names)} states)" if len(names) > 2 else ""))
-    ax.set_ylabel(plain(names[plane[1]]))
-
-
-def plot_polyhedron(
-    P: SetLike | Ellipsoid, *, states: Sequence[int] | None = None, ax: Axes | None = None, **style: Any
-) -> Axes:
-    """Draw a bounded set or an `Ellipsoid`, projected on two `states`. `style` goes to Matplotlib's ``plot``.
-
-    Examples
-    --------
-    >>> ax = ci.plotting.plot_polyhedron(ci.box([2, 1]), color="black")
-    >>> ax = ci.plotting.plot_polyhedron(ci.Ellipsoid(np.diag([4, 1])), ax=ax)
-    """
-    P = P if isinstance(P, Ellipsoid) else as_polyhedron(P, "P", None)
-    if is_empty(P) or not is_bounded(P) or P.dim < 2:
-        raise InputError("P must be bounded, not empty, and in two or more dimensions.")
-    names = numbered("x", P.dim)
-    plane, ax = as_plane(states, names), axes(ax)
-    _ring(ax, outline(P, plane), **style)
-    if not ax.get_xlabel():
-        _name_axes(ax, names, plane)
-    return ax
 
 
 def plot_sets(
@@ -97,13 +64,13 @@ def plot_sets(
     for factor in [1.0, *factors]:
         style: dict[str, Any] = {"lw": 2, "label": "S"} if factor == 1 else {"lw": 0.9, "ls": ":", "label": label}
         if plane:
-            _ring(ax, factor * outline(S, plane) + first.x[plane], color=SET, **style)
+            ring(ax, factor * outline(S, plane) + first.x[plane], color=SET, **style)
         else:
             for end in np.ravel(S.bounds):
                 ax.axhline(factor * end + first.x[0], color=SET, **style)
     for name, limits, dashes in (("X", first.X, "-."), ("outer bound", first.result.outer, "--")):
         if plane and limits is not None and is_bounded(limits):
-            _ring(ax, outline(limits, plane) + np.take(frame.x, plane), color=GUIDE, lw=1, ls=dashes, label=name)
+            ring(ax, outline(limits, plane) + np.take(frame.x, plane), color=GUIDE, lw=1, ls=dashes, label=name)
     for index, (name, colour, each) in enumerate(zip(names, cycle(COLOURS), paths)):
         for path in each:
             style = {"marker": "ox+s"[index % 4], "ms": 4, "lw": 1, "ls": "--" if index else "-"}
@@ -111,7 +78,7 @@ def plot_sets(
             line = path[:, plane].T if plane else (np.arange(len(path)) * time_axis(ax, frame, steps), path[:, 0])
             ax.plot(*line, color=colour, label=plain(name), **style)
     if plane:
-        _name_axes(ax, frame.states, plane)
+        name_axes(ax, frame.states, plane)
     else:
         ax.set_ylabel(plain(frame.states[0]))
         if first.band is not None and first.result.D is not None:
@@ -144,7 +111,7 @@ def _image(design: Design, states: Sequence[int | str] | None, ax: Axes | None) 
         states = sorted(np.argsort(-np.abs(rows[design.levels.argmax()]) * extent(S), kind="stable")[:2].tolist())
     plane, ax = as_plane(states, frame.states), axes(ax)
     image, shift = furthest_successors(design, fan(S, plane)), design.x[plane]
-    _ring(ax, outline(S, plane) + shift, color=SET, lw=2, label="S")
+    ring(ax, outline(S, plane) + shift, color=SET, lw=2, label="S")
     if isinstance(S, Ellipsoid):
         reached = design.certificate.gauge(image).max()
     else:
@@ -156,16 +123,16 @@ def _image(design: Design, states: Sequence[int | str] | None, ax: Axes | None) 
     ax.fill(*(image[:, plane] + shift).T, fc=(COLOURS[0], 0.35), ec=COLOURS[0], label=name)
     if uncertain:
         bound = outline(design.image_bound, plane) + shift
-        _ring(ax, bound, color=COLOURS[0], ls="--", lw=1.2, label="bound for all that fit")
+        ring(ax, bound, color=COLOURS[0], ls="--", lw=1.2, label="bound for all that fit")
     for index in blocking[:12]:
         facet = Polyhedron(np.vstack([rows, -rows[index]]), np.append(np.ones(len(rows)), _FACE - 1))
         corners = outline(facet, plane) + shift
-        _ring(ax, corners, color=BLOCKING, lw=3 if S.dim == 2 else 1.5, label=_blocking_label(design))
+        ring(ax, corners, color=BLOCKING, lw=3 if S.dim == 2 else 1.5, label=_blocking_label(design))
         if S.dim == 2:
             box = {"fc": "white", "ec": BLOCKING, "boxstyle": "round"}
             x, y = corners.mean(axis=0)
             ax.text(x, y, f"{index}: {design.levels[index]:.3g}", ha="center", va="center", bbox=box)
-    _name_axes(ax, frame.states, plane)
+    name_axes(ax, frame.states, plane)
     ax.margins(0.08)
     legend(ax)
     return ax

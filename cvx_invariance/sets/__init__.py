@@ -10,7 +10,7 @@ from .forms import SetLike, is_set_like, require_numbers
 from .highs import TOLERANCE, reset_threads
 from .hull import checked_boundary, checked_hull, convex_hull, solid_vertices, thinned
 from .lp import SupportLP, WarmLP, axis_scale
-from .polyhedron import Polyhedron, box
+from .polyhedron import Polyhedron, box, cube
 from .queries import (
     Convex,
     extent,

@@ -1,4 +1,4 @@
-"""Sums, differences, images, intersections and containment."""
+"""Sums, differences, images, preimages, intersections and containment."""
 
 from __future__ import annotations
 
@@ -106,6 +106,35 @@ def as_matrix(M: ArrayLike, dim: int) -> Array:
         )
     _limits.require(len(rows), _limits.STATES, "dimensions (rows of the matrix)")
     return rows
+
+
+def as_preimage_matrix(M: ArrayLike, dim: int) -> Array:
+    """The matrix that maps into a set in `dim` dimensions. A vector is one column; in one dimension, one row."""
+    given = real(M, "The matrix")
+    columns = given.reshape(dim, -1) if given.ndim < 2 and dim in (1, given.size) else given
+    if columns.ndim != 2 or len(columns) != dim or not columns.size:
+        raise InputError(
+            f"For the preimage P @ M, the matrix must have {counted(dim, 'row')}, but its shape is {given.shape}. "
+            "The image is M @ P."
+        )
+    _limits.require(columns.shape[1], _limits.STATES, "dimensions (columns of the matrix)")
+    return columns
+
+
+def preimage(P: Geometry, M: ArrayLike) -> Geometry:
+    """The points x with M x in P."""
+    columns = as_preimage_matrix(M, P.dim)
+    A = P.A @ columns
+    # What cancels must leave no residue, or a direction that M ignores would get a far limit.
+    return Geometry(np.where(np.abs(A) > _ROUND_OFF * np.abs(P.A) @ np.abs(columns), A, 0.0), P.b)
+
+
+def scaled(P: Geometry, factor: float) -> Geometry:
+    """The points factor p."""
+    if not factor:
+        return image(np.zeros((P.dim, P.dim)), P)
+    points = None if P.points is None else factor * P.points + 0.0
+    return Geometry(np.sign(factor) * P.A + 0.0, abs(factor) * P.b, points)
 
 
 def image(M: ArrayLike, P: Geometry) -> Geometry:

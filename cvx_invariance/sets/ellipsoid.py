@@ -14,16 +14,18 @@ from .._arrays import Array, Frozen, Mask, assign, points, real, unconverted
 from .._display import Rows, Tabular, abridged, counted
 from ..errors import InputError
 from . import algebra
-from .forms import Mappable, SetLike
+from .forms import SetLike
+from .operations import Operations
 from .polyhedron import Polyhedron, polyhedron_of
 from .quadric import Quadric
 
 
-class Ellipsoid(Frozen, Tabular, Mappable):
+class Ellipsoid(Frozen, Tabular, Operations):
     """The set ``{x : x' Q⁻¹ x <= 1}``.
 
     ``M @ E`` is its image under a matrix, which may be flat. ``E <= P`` and ``P <= E`` are containment, and ``P - E``
-    is the Pontryagin difference, which tightens the limits P by E. Sums and intersections are no ellipsoids, and raise.
+    is the Pontryagin difference, which tightens the limits P by E. ``2 * E``, ``-E``, ``x in E`` and the preimage
+    ``E @ M`` are as for a `Polyhedron`. Sums, intersections and unbounded preimages are no ellipsoids, and raise.
 
     Parameters
     ----------
@@ -96,6 +98,12 @@ class Ellipsoid(Frozen, Tabular, Mappable):
         root = algebra.as_matrix(M, self.dim) @ self._geometry.root
         return ellipsoid_of(root @ root.T)
 
+    def __matmul__(self, M: ArrayLike) -> Ellipsoid:
+        return ellipsoid_of(self._geometry.preimage(algebra.as_preimage_matrix(M, self.dim)))
+
+    def _scaled(self, factor: float) -> Ellipsoid:
+        return ellipsoid_of(factor**2 * self.Q)
+
     def __rsub__(self, other: SetLike) -> Polyhedron:
         return polyhedron_of(algebra.difference(algebra.as_operand(other, self.dim), self._geometry))
 
@@ -115,7 +123,7 @@ class Ellipsoid(Frozen, Tabular, Mappable):
     def __add__(self, other: object) -> NoReturn:
         raise InputError(
             "A sum, an intersection or a shift of an Ellipsoid is no Ellipsoid around the origin. "
-            "It has M @ E, P - E, E <= P and P <= E."
+            "It has 2 * E, M @ E, E @ M, P - E, E <= P and P <= E."
         )
 
     __radd__ = __sub__ = __and__ = __rand__ = __add__

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import Array, Cells, holds_an_expression, real, unconverted, vector
+from .._arrays import Array, holds_an_expression, real, unconverted, vector
 from ..errors import InputError
 from .geometry import Geometry
 from .quadric import Quadric
@@ -25,23 +25,6 @@ class HasFacets(Protocol):
 
 
 SetLike: TypeAlias = HasFacets | tuple[ArrayLike, ArrayLike] | ArrayLike
-
-
-class Mappable:
-    """Base of the sets, to which NumPy and pandas leave ``M @ P`` and ``v + P``."""
-
-    __array_ufunc__ = None
-    __pandas_priority__ = 5000
-
-    def __array__(self, dtype: object = None, copy: object = None) -> Cells:
-        # pandas' ``@`` never defers to its right operand. It converts it, and would then fail obscurely.
-        if dtype is None:
-            raise InputError(
-                "A set is no array of numbers. To map it by a DataFrame or a Series M, write M.to_numpy() @ P."
-            )
-        held = np.empty((), dtype=object)
-        held[()] = self
-        return held
 
 
 def is_ellipsoid(value: object) -> bool:

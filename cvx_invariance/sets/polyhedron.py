@@ -14,17 +14,20 @@ from .._arrays import Array, Frozen, Mask, assign, nonzero, points, real, unconv
 from .._display import Rows, Tabular, abridged, combination, counted, interval
 from ..errors import InputError, LimitError
 from . import algebra, hull
-from .forms import Mappable, SetLike, as_facets, is_ellipsoid
+from .forms import SetLike, as_facets, is_ellipsoid
 from .geometry import Geometry
+from .operations import Operations
 
 _SHOWN = 8
 
 
-class Polyhedron(Frozen, Tabular, Mappable):
+class Polyhedron(Frozen, Tabular, Operations):
     """The set ``{x : A x <= b}``. It may be unbounded, flat or empty.
 
     ``P + Q`` is the Minkowski sum, ``P - Q`` the Pontryagin difference, ``M @ P`` the image under a matrix, ``P & Q``
     the intersection and ``P <= Q`` containment. Q may be any set that the problems accept. A vector translates.
+    ``2 * P`` and ``-P`` scale about the origin, ``P @ M`` is the preimage ``{x : M x in P}``, and ``x in P`` tests
+    one point.
 
     Parameters
     ----------
@@ -130,6 +133,12 @@ class Polyhedron(Frozen, Tabular, Mappable):
     def __rmatmul__(self, M: ArrayLike) -> Polyhedron:
         return polyhedron_of(algebra.image(M, self._geometry))
 
+    def __matmul__(self, M: ArrayLike) -> Polyhedron:
+        return polyhedron_of(algebra.preimage(self._geometry, M))
+
+    def _scaled(self, factor: float) -> Polyhedron:
+        return polyhedron_of(algebra.scaled(self._geometry, factor))
+
     def __and__(self, other: SetLike) -> Polyhedron:
         return polyhedron_of(algebra.meet(self._geometry, algebra.as_operand(other, self.dim)))
 
@@ -181,6 +190,15 @@ def polyhedron_of(geometry: Geometry, kind: type[Polyhedron] = Polyhedron) -> Po
     """The set that has these facets."""
     made = kind(geometry.A, geometry.b)
     assign(made, _points=geometry.points)
+    return made
+
+
+def cube(dim: int, radius: float) -> Polyhedron:
+    """A cube around the origin. Unlike a user's set it may have no dimensions, as the inputs of some plants do."""
+    if dim:
+        return box(np.full(dim, radius))
+    made = object.__new__(Polyhedron)
+    assign(made, A=np.empty((0, 0)), b=np.empty(0), _points=np.empty((1, 0)))
     return made
 
 

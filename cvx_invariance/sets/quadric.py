@@ -3,8 +3,10 @@
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 
-from .._arrays import EPS, Array, nonzero, read_only
+from .._arrays import EPS, ROUND_OFF, Array, nonzero, read_only
+from ..errors import InputError
 
 
 class Quadric:
@@ -38,6 +40,22 @@ class Quadric:
         """The inverse of L. Across a flat ellipsoid it is huge."""
         lengths = np.sqrt(np.maximum(self._axes[0], 1e-14))
         return np.asarray((self._axes[1] / lengths).T / np.maximum(self.extent, 1e-150))
+
+    def preimage(self, M: Array) -> Array:
+        """The Q of ``{x : M x in E}``: of those x for which some z in the unit ball has ``M x = L z``."""
+        rows = M / np.where(self.extent > 0, self.extent, nonzero(np.abs(M).max(axis=1)))[:, None]
+        sizes = nonzero(np.abs(rows).max(axis=0))
+        if np.linalg.matrix_rank(rows / sizes) < len(sizes):
+            raise InputError(
+                "The preimage is unbounded, and so no Ellipsoid: the matrix must have independent columns. "
+                "ci.box(*E.bounds) @ M encloses it."
+            )
+        values, vectors = self._axes
+        solid = values > 4 * self.dim * EPS * values[-1]
+        L = vectors[:, solid] * np.sqrt(values[solid])
+        x, z = np.split(scipy.linalg.null_space(np.hstack([rows / sizes, -L]), ROUND_OFF), [len(sizes)])
+        root = x @ np.linalg.pinv(z) / sizes[:, None]
+        return np.asarray(root @ root.T)
 
     def support(self, directions: Array) -> Array:
         """``√(c Q c')`` for each row c."""
