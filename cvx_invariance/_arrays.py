@@ -101,7 +101,7 @@ def vector(value: object, name: str, size: int) -> Array:
 def matrix(value: object, name: str, shape: tuple[int, int]) -> Array:
     """`value` with the given shape. A vector stands for a matrix with one row or one column."""
     array = real(value, name)
-    if array.ndim < 2 and 1 in shape and array.size == shape[0] * shape[1]:
+    if array.ndim < 2 and min(shape) <= 1 and array.size == shape[0] * shape[1]:
         return array.reshape(shape)
     if array.shape != shape:
         raise InputError(f"{name} must have shape {shape}, but its shape is {array.shape}.")

@@ -16,7 +16,7 @@ from ..evidence import Data, Frame, InputLimits, as_state_limits, data_from, fra
 from ..evidence.frame import numbered
 from ..inference import Plants
 from ..readers.files import File
-from ..results import SEARCHES, Result, gain_of, parts_of, verify_again
+from ..results import SEARCHES, Result, gain_of, parts_of
 from ..results.matching import under_its_noise
 from ..runtime import SafetyFilter
 from ..sets import Ellipsoid, Polyhedron
@@ -86,12 +86,12 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
         if X or U:
             kind = "that is not linear" if law is None else "with a rate"
             raise InputError(f"A saved law {kind} holds for its own set and limits; leave the limits out.")
-        return report(arguments, console, data, verify_again(plant, saved, D, arguments.lam), caveats)
+        return report(arguments, console, data, results.verify(plant, saved, D=D, lam=arguments.lam), caveats)
     S = X or saved.S
     if S is None:
         raise InputError("The saved result has no set; give --state-limits.")
     if X and (saved.method in SEARCHES or isinstance(saved.S, Ellipsoid)):  # X only encloses S
-        X = as_state_limits(X, "--state-limits", frame_of(data), InputLimits(frame.layout, U or saved.U))
+        X = as_state_limits(X, "--state-limits", frame_of(data), InputLimits.split(frame.layout, U or saved.U))
         if isinstance(saved.S, Ellipsoid):
             S = Ellipsoid(saved.S.Q / max(np.max(saved.S.support(X.A), initial=1.0), 1.0) ** 2)
         elif saved.S:

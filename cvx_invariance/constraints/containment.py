@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, nonzero, real, vector
 from ..errors import InputError
+from ..evidence import Frame, as_input_set
 from ..sets import NoiseLike, Polyhedron, SetLike, as_disturbance, as_limits, extent, support
 from ..sets.structure import fold, is_mirrored
 from .expressions import (
@@ -174,7 +175,7 @@ def admissible(
 
     `law` is K, shape (m, n), or [K k0], shape (m, n + 1). If U is None, nothing is required. `form` and `at` are as
     for `maps_into`. If the law sees each state with an error within ±`sensor`, shape (n,), that adds
-    ``|U| |K| sensor``.
+    ``|U| |K| sensor``. A U with n + m columns limits the state and the input together: ``U [x; K x + k0] <= use``.
 
     Examples
     --------
@@ -184,8 +185,15 @@ def admissible(
     0.75
     """
     law, S = as_map(law, "law", S)
-    if U is None or not len(limits := as_limits(U, "U", law.shape[0]).A):
+    m = law.shape[0]
+    if not len(limits := input_rows(U, S.dim, m)):
         return []
     if sensor is not None:
-        use = use - input_error(np.abs(limits), law, vector(sensor, "sensor", S.dim))
-    return labelled("admissible", maps_into(law, S, named(limits, "U"), use, form=form, at=at))
+        use = use - input_error(np.abs(limits[:, -m:]), law, vector(sensor, "sensor", S.dim))
+    limited = law if limits.shape[1] == m else cp.vstack([named(np.eye(S.dim, law.shape[1]), "I"), law])
+    return labelled("admissible", maps_into(limited, S, named(limits, "U"), use, form=form, at=at))
+
+
+def input_rows(U: SetLike | None, n: int, m: int) -> Array:
+    """The rows of ``U = {rows v <= 1}``, where v is u or [x; u]. There are none without a U."""
+    return np.empty((0, m)) if U is None else as_limits(as_input_set(U, Frame.at_origin(n, m)), "U", None).A

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..evidence import PlantLike
 from ..sets import NoiseLike, SetLike, as_limits
 from ..uncertainty import NEGLIGIBLE, Ball, Dynamics, leftover
+from .containment import input_rows
 from .expressions import Level, Operand, labelled, named
 from .parametrisation import as_dynamics
 
@@ -184,7 +185,8 @@ def admissible_on_ellipsoid(
     """Require ``v K Q K' v' <= scale (1 - v k0)²`` for each row v of U: with a scale of 1, the inputs stay in U.
 
     By a Schur complement, that is ``[V, Y; Y', Q] ⪰ 0`` and ``v V v' <= scale (1 - v k0)²`` (Boyd, El Ghaoui, Feron and
-    Balakrishnan, 1994). `k0` and `units` are as for `invariant_ellipsoid`. If U is None, nothing is required.
+    Balakrishnan, 1994). `k0` and `units` are as for `invariant_ellipsoid`. If U is None, nothing is required. For a U
+    on [x; u], ``[Q, Y'; Y, V]`` takes the place of V.
 
     Examples
     --------
@@ -194,13 +196,15 @@ def admissible_on_ellipsoid(
     4.0
     """
     Q, Y, sizes = _scaled(Q, Y, units)
-    if U is None or not len(limits := as_limits(U, "U", Y.shape[0]).A):
+    m, n = Y.shape
+    if not len(limits := input_rows(U, n, m)):
         return []
-    room = np.ones(len(limits)) if k0 is None else 1 - limits @ vector(k0, "k0", Y.shape[0])
+    room = np.ones(len(limits)) if k0 is None else 1 - limits[:, -m:] @ vector(k0, "k0", m)
     if (room <= 0).any():
         raise InputError("k0 must lie strictly inside U.")
-    V, rows = cp.Variable((Y.shape[0],) * 2, symmetric=True, name="V"), limits * sizes[Q.shape[0] :] / room[:, None]
-    return labelled("admissible", [cp.bmat([[V, Y], [Y.T, Q]]) >> 0, *_squares(rows, "U", V, scale)])
+    V, rows = cp.Variable((m, m), symmetric=True, name="V"), limits * sizes[-limits.shape[1] :] / room[:, None]
+    limited = V if limits.shape[1] == m else cp.bmat([[Q, Y.T], [Y, V]])
+    return labelled("admissible", [cp.bmat([[V, Y], [Y.T, Q]]) >> 0, *_squares(rows, "U", limited, scale)])
 
 
 def _squares(rows: Array, name: str, Q: Operand, scale: Level) -> list[cp.Constraint]:

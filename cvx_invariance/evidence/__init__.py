@@ -1,12 +1,22 @@
 """What the user has: models or data, and the limits on the inputs. Nothing here solves anything."""
 
-from .arguments import PlantLike, as_plant, as_state_limits, as_state_set, unscheduled
+from .arguments import PlantLike, as_any_plant, as_gain, as_plant, as_state_limits, as_state_set, unscheduled
 from .base import Evidence, frame_of
 from .data import Data, as_data, data_from, in_frame, log_of, recorded, revised
 from .family import Family
 from .frame import Expected, Frame, common_frame
 from .holds import step_means, streaks
-from .input_limits import NO_MEMORY, InputLimits, Rate, as_input_limits, as_rate, frame_for, rate_verdict
+from .input_limits import (
+    NO_MEMORY,
+    InputLimits,
+    Rate,
+    as_input_limits,
+    as_input_set,
+    as_rate,
+    frame_for,
+    inputs_alone,
+    rate_verdict,
+)
 from .lags import as_memory, steps_until, stretch_starts
 from .layout import Layout
 from .log import Log, Row

@@ -4,11 +4,12 @@ from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import ArrayLike
 
-from .._arrays import nonzero
+from .._arrays import Array, matrix, nonzero, unconverted
 from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, box
-from .base import Evidence, frame_of
+from .base import Evidence, frame_of, require_inputs
 from .frame import Frame
 from .input_limits import InputLimits
 from .model import System, as_model
@@ -17,16 +18,32 @@ from .schedule import refused
 PlantLike: TypeAlias = Evidence | System
 
 
-def as_plant(value: PlantLike) -> Evidence:
-    """`Data`, a `Model`, a `Family`, a `Scheduled` plant, `Plants` or a discrete system."""
+def as_any_plant(value: PlantLike, name: str = "plant") -> Evidence:
+    """`Data`, a `Model`, a `Family`, a `Scheduled` plant, `Plants` or a discrete system. It may have no inputs."""
     if isinstance(value, Evidence):
         return value
     if not hasattr(value, "dt"):
         raise InputError(
-            f"plant must be Data, a Model, a Family, Scheduled, Plants or a discrete system, "
+            f"{name} must be Data, a Model, a Family, Scheduled, Plants or a discrete system, "
             f"not {type(value).__name__}."
         )
-    return as_model(value, "plant")
+    return as_model(value, name)
+
+
+def as_plant(value: PlantLike, name: str = "plant") -> Evidence:
+    """The same, for a call that picks inputs."""
+    evidence = as_any_plant(value, name)
+    require_inputs(evidence.m)
+    return evidence
+
+
+def as_gain(K: ArrayLike | None, n: int, m: int) -> Array:
+    """The argument `K`, which a plant without inputs does not need."""
+    if m and K is None:
+        raise InputError(f"K is missing: give a gain of shape {m, n}. Only a plant without inputs needs none.")
+    if not m and K is not None and unconverted(K, "K").size:
+        raise InputError("The plant has no inputs, so K must be None. For a closed loop, use ci.Model(A, B).")
+    return matrix(K, "K", (m, n)) if m else np.empty((0, n))
 
 
 def unscheduled(evidence: Evidence, what: str) -> Evidence:

@@ -2,6 +2,7 @@
 
 from .._arrays import Frozen
 from .._display import Tabular
+from ..errors import InputError
 from .frame import Frame
 
 
@@ -24,3 +25,12 @@ class Evidence(Frozen, Tabular):
 def frame_of(evidence: Evidence) -> Frame:
     """The names, the operating point and the step of the evidence."""
     return evidence._frame
+
+
+def require_inputs(m: int) -> None:
+    """Refuse a plant that has none."""
+    if not m:
+        raise InputError(
+            "The plant has no inputs, and this call needs one. Without inputs, use verify, maximal_set, minimal_set "
+            "or reachable_sets."
+        )

@@ -357,8 +357,7 @@ def _fill(data: Data, log: Log) -> None:
 def as_data(value: object, name: str = "data") -> Data:
     """`value`, if it is `Data`."""
     if not isinstance(value, Data):
-        hint = " For other plants, use find_set or ModelBased.from_system." if hasattr(value, "m") else ""
-        raise InputError(f"{name} must be ci.Data, not {type(value).__name__}.{hint}")
+        raise InputError(f"{name} must be ci.Data, not {type(value).__name__}.")
     return value
 
 

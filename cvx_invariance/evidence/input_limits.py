@@ -1,4 +1,4 @@
-"""The limits on the inputs: a set U, and how far each may change from one step to the next."""
+"""The limits on the inputs: a set U, rows on the state and the input together, and a rate."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, real
 from .._display import counted, numbers
 from ..errors import InputError
-from ..sets import Polyhedron, SetLike, as_limits, box
+from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, box, cube, is_empty
 from .frame import Frame
 from .layout import Layout
 from .schedule import refused
@@ -24,12 +24,16 @@ class InputLimits:
 
     Attributes
     ----------
+    U : Polyhedron or None
+        Those on the input alone. It is None only if the user gave no U.
     rate : tuple or None
         The largest change of each input. z then holds the last input.
     middle : ndarray or 0
         The point inside U from which its use is measured.
     lead : ndarray or 0
         By how much the origin of u lies above that of the last input in z.
+    joint : Polyhedron or None
+        The rows of the user's U on [x; u] that involve the state. They are scaled so that their use is ``1 + A v - b``.
     """
 
     layout: Layout
@@ -37,11 +41,28 @@ class InputLimits:
     rate: Rate | None = None
     middle: Array | float = 0.0
     lead: Array | float = 0.0
+    joint: Polyhedron | None = None
+
+    @classmethod
+    def split(cls, layout: Layout, U: Polyhedron | None, rate: Rate | None = None) -> "InputLimits":
+        """For a U that is on u, or on [x; u]."""
+        if U is None or U.dim == layout.inputs:
+            return cls(layout, U, rate)
+        on_x = U.A[:, layout.z].any(axis=1)
+        joint = Polyhedron(U.A[on_x], U.b[on_x]) if on_x.any() else None
+        return cls(layout, Polyhedron(U.A[~on_x, layout.u], U.b[~on_x]), rate, joint=joint)
+
+    @cached_property
+    def stated(self) -> Polyhedron | None:
+        """U and the joint rows as one set, as users give and get them."""
+        if self.U is None or self.joint is None:
+            return self.U
+        return self.U @ self.layout.rows_of_u[:, :-1] & self.joint
 
     @property
     def U_or_anything(self) -> Polyhedron:
         """U; or without one, the set of all inputs."""
-        return box(np.full(self.layout.inputs, np.inf)) if self.U is None else self.U
+        return cube(self.layout.inputs, np.inf) if self.U is None else self.U
 
     @cached_property
     def U_rows(self) -> Array:
@@ -65,12 +86,30 @@ class InputLimits:
         return np.vstack([changes, -changes])
 
     @cached_property
+    def rows_with_the_state(self) -> Array:
+        """Those of the rate, or the joint ones. The two do not go together."""
+        return self.rate_rows if self.joint is None else np.column_stack([self.joint.A, 1 - self.joint.b])
+
+    @cached_property
     def rows(self) -> Array:
-        """Those of U, and then those of the rate."""
-        return np.vstack([self.U_rows, self.rate_rows])
+        """Those of U, and then the others."""
+        return np.vstack([self.U_rows, self.rows_with_the_state])
+
+    def inputs_on(self, X: Polyhedron) -> Polyhedron:
+        """U, within a box around the inputs that the joint rows allow anywhere in X. The box itself never binds."""
+        if self.joint is None:
+            return self.U_or_anything
+        pairs = X @ np.eye(self.layout.n, self.joint.dim) & self.stated
+        if is_empty(pairs):
+            raise InputError("U allows no input at any state in X.")
+        lower, upper = np.array(pairs.bounds)[:, self.layout.u]
+        room = np.where(np.isfinite(upper - lower), upper - lower, np.inf)
+        return self.U_or_anything & box(lower - room, upper + room)
 
     def about(self, centre: Array) -> "InputLimits":
         """The same limits, for states that are measured from `centre`."""
+        if self.joint is not None:
+            return replace(self, joint=self.joint - np.append(centre, np.zeros(self.layout.inputs)))
         return replace(self, lead=self.lead - centre[self.layout.last_u]) if self.rate else self
 
     def about_the_middle(self) -> "InputLimits":
@@ -78,12 +117,40 @@ class InputLimits:
         if self.U is None or not np.any(self.middle):
             return self
         U = as_limits(self.U - np.asarray(self.middle), "U", None)
-        return InputLimits(self.layout, U, self.rate, lead=self.lead + self.middle)
+        joint = self.joint and self.joint - np.append(np.zeros(self.layout.n), self.middle)
+        return InputLimits(self.layout, U, self.rate, lead=self.lead + self.middle, joint=joint)
+
+
+def as_input_set(U: SetLike, frame: Frame) -> Polyhedron:
+    """The argument `U`: a set of inputs or, without a history, of pairs [x; u]."""
+    layout = frame.layout
+    if frame.has_history or not layout.inputs:
+        return inputs_alone(U, frame, "a history, a rate or a measured disturbance")
+    given = as_polyhedron(U, "U", None)
+    if given.dim not in (layout.inputs, layout.n + layout.inputs):
+        raise InputError(
+            f"U has {counted(given.dim, 'dimension')} (columns), but the plant calls for {layout.inputs}, or for "
+            f"{layout.n + layout.inputs} to limit [x; u] together. A box needs one half-width for each."
+        )
+    return given
+
+
+def inputs_alone(U: SetLike, frame: Frame, what: str) -> Polyhedron:
+    """The same, beside `what`, which takes no limits on [x; u]."""
+    given, layout = as_polyhedron(U, "U", None), frame.layout
+    if not layout.inputs:
+        raise InputError("The plant has no inputs, so it takes no U. Limits on its states belong in X or S.")
+    if given.dim - layout.inputs in (layout.n, layout.outputs):
+        raise InputError(
+            f"U has {given.dim} dimensions, so it limits [x; u] together, and that does not go with {what}. "
+            f"Give U on the {counted(layout.inputs, 'input')} alone."
+        )
+    return as_polyhedron(given, "U", layout.inputs)
 
 
 def as_input_limits(U: SetLike | None, frame: Frame, rate: Rate | None = None) -> InputLimits:
     """The argument `U`, which must hold the origin. With a rate, the frame is that of `frame_for`."""
-    return InputLimits(frame.layout, None if U is None else as_limits(U, "U", len(frame.inputs)), rate)
+    return InputLimits.split(frame.layout, None if U is None else as_limits(as_input_set(U, frame), "U", None), rate)
 
 
 def frame_for(rate: Rate | None, frame: Frame) -> Frame:

@@ -12,7 +12,7 @@ from .. import _limits
 from .._arrays import LARGEST, Array, assign, matrix, unconverted, vector
 from .._display import Rows, abridged, combination, counted
 from ..errors import InputError
-from .base import Evidence
+from .base import Evidence, require_inputs
 from .data import Data, data_from
 from .frame import Frame
 from .log import Log
@@ -28,7 +28,8 @@ class Model(Evidence):
     Parameters
     ----------
     A : array_like, shape (n, n)
-    B : array_like, shape (n, m)
+    B : array_like, shape (n, m), optional
+        A plant without it has no inputs. It serves `verify`, `maximal_set`, `minimal_set` and `reachable_sets`.
     c : array_like, shape (n,), optional
         With a constant term, control laws have an offset k0.
 
@@ -49,22 +50,23 @@ class Model(Evidence):
     B: Array
     c: Array | None
 
-    def __init__(self, A: ArrayLike, B: ArrayLike, c: ArrayLike | None = None) -> None:
-        square, wide = unconverted(A, "A").shape, unconverted(B, "B").shape
+    def __init__(self, A: ArrayLike, B: ArrayLike | None = None, c: ArrayLike | None = None) -> None:
+        square = unconverted(A, "A").shape
         n = square[0] if square else 1
+        B = np.empty((n, 0)) if B is None else B
+        wide = unconverted(B, "B").shape
         if not n or (square != (n, n) and np.prod(square) != 1):
             raise InputError(f"A must be a square matrix, but its shape is {square}.")
         m = int(np.prod(wide)) if n == 1 else 1  # a vector is one row, or else one column
         m = wide[1] if len(wide) == 2 else m
         _limits.require(n, _limits.STATES, "states")
         _limits.require(m, _limits.INPUTS, "inputs")
-        if not m:
-            raise InputError("B has no columns; the plant needs an input.")
         assign(self, A=matrix(A, "A", (n, n)), B=matrix(B, "B", (n, m)))
         assign(self, c=None if c is None else vector(c, "c", n), _frame=Frame.at_origin(n, m))
 
     def simulate(self, u: ArrayLike, x0: ArrayLike, d: ArrayLike | None = None) -> Data:
         """The `Data` of a run from x0, shape (n,), under inputs u, shape (m, T), and disturbances d, (n, T)."""
+        require_inputs(self.m)
         inputs = as_signals(u, "u", self.m)
         x = simulated(self, inputs, x0, d, lambda t, x: self.A @ x)
         frame = Frame.at_origin(self.n, self.m, self._frame.outputs, names_of(u) or self._frame.inputs)

@@ -15,7 +15,7 @@ from .._arrays import Array, assign, real
 from .._display import Rows, abridged, combination, counted
 from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_polyhedron
-from .base import Evidence
+from .base import Evidence, require_inputs
 from .data import Data, data_from
 from .log import Log
 from .model import Model, System, as_model, beside, matrix_of, simulated
@@ -76,6 +76,7 @@ class Scheduled(Evidence):
     def simulate(self, u: ArrayLike, x0: ArrayLike, p: ArrayLike, d: ArrayLike | None = None) -> Data:
         """The `Data` of a run from x0, under u, shape (m, T), p, shape (count, T), and d, shape (n, T)."""
         schedule = cast("Schedule", self._frame.schedule)
+        require_inputs(self.m)
         inputs = as_signals(u, "u", self.m)
         signals = beside(inputs, p, "p", len(self.slopes))
 

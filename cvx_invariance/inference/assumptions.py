@@ -62,7 +62,7 @@ def equation(source: Source) -> str:
     terms = " + c" * source.affine + " + d" * (source.disturbance.D is not None or source.has_two_noises)
     if frame.has_history:
         return f"y+ = A z + B u{terms}, and the history z = [{', '.join(frame.states)}] shows all its state"
-    return f"x+ = A x + B u{terms}, and every state is measured"
+    return f"x+ = A x{' + B u' * bool(frame.inputs)}{terms}, and every state is measured"
 
 
 def describe(D: Convex) -> str:

@@ -11,7 +11,7 @@ from .. import _limits
 from .._arrays import Array, Seed, assign, generator, read_only, vector, whole
 from .._display import Rows, abridged, counted, interval
 from ..errors import InputError
-from ..evidence import Data, Evidence, Family, Frame, PlantLike, Scheduled, as_data, as_plant, frame_of, unscheduled
+from ..evidence import Data, Evidence, Family, Frame, PlantLike, Scheduled, as_any_plant, as_data, frame_of, unscheduled
 from ..evidence.data import in_frame
 from ..evidence.model import Model, System, as_model, matrix_of, model_of
 from ..sets import Convex, NoiseLike, Polyhedron, as_disturbance
@@ -214,7 +214,7 @@ def consistent_plants(
     >>> plants.contains(paper.model), ci.RobustInvariance(plants, paper.S, paper.U).solve().status
     (True, 'certified')
     """
-    evidence = as_plant(plant)
+    evidence = as_any_plant(plant)
     if (bounds := as_sensor(sensor, len(frame_of(evidence).outputs))) is not None:
         if within is not None or energy is not None:
             raise no_sensor_with("energy" if within is None else "within")

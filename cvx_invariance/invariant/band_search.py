@@ -84,7 +84,8 @@ class BandSearch:
         self._laws = laws
         limits, layout = laws.rows, laws.plants.layout
         self._limits = limits[limits[:, np.r_[: layout.w.start, layout.u]].any(axis=1)]  # no law moves w
-        self._of_outputs = self._limits[:, : layout.earlier_y.stop].any(axis=1) if tight else None
+        of_outputs = self._limits[:, : layout.earlier_y.stop].any(axis=1) & ~self._limits[:, layout.u].any(axis=1)
+        self._of_outputs = of_outputs if tight else None
         self._rows = deviations(laws.plants, laws.Z) if uncertain and not laws.plants.hull.is_one else None
         self._steps = 64
 

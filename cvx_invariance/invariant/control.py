@@ -16,12 +16,12 @@ from .._arrays import TOLERANCE, Array, number
 from .._display import progress
 from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError
-from ..evidence import InputLimits, PlantLike, as_plant, as_rate, as_state_set, frame_for, frame_of
+from ..evidence import PlantLike, as_plant, as_rate, as_state_set, frame_for, frame_of
 from ..problems.laws_for_sets import fastest_law
 from ..problems.solvers import SolveError
 from ..results import Question, Result, as_question, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
-from ..uncertainty import bounded_limits, centre_of, inside, resting_centre
+from ..uncertainty import as_any_input_limits, bounded_limits, centre_of, inside, resting_centre
 from .cutting import NoSetError
 from .find import found_set
 from .maximal import blaming_the_rate
@@ -84,13 +84,13 @@ def control_invariant_set(
     frame = frame_for(rates, frame_of(evidence))
     _limits.require(frame.layout.n, _limits.ANY_LAW, "states for a control invariant set", advice)
     _limits.require(frame.layout.n + evidence.m, _limits.LIFTED, "states and inputs together", advice)
-    inputs = _scaled(as_room(U, "U", evidence.m))
-    limits = InputLimits(frame.layout, inputs, rates)
+    limits = as_any_input_limits(as_room(U, "U", None), frame, rates)
     states = _scaled(as_room(as_state_set(X, "X", frame, limits), "X", None))
     question = as_question(evidence, limits, D, level, "control_invariant_set", states)
     question.dynamics.disturbance.require_exact_readings("control_invariant_set")
     if question.dynamics.obstacle:
         return question.unanswered("infeasible", question.dynamics.obstacle)
+    inputs = _scaled(limits.inputs_on(states))
     result = blaming_the_rate(question, lambda asked: _Search(asked, states, inputs, share).result())
     return replace(result, seconds=time.perf_counter() - question.start)
 

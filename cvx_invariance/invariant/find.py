@@ -139,7 +139,8 @@ def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
     dynamics = question.dynamics
     if whole := _whole(question, dynamics, X):
         return whole
-    even = is_symmetric(X) and is_symmetric(question.limits.U_or_anything) and dynamics.disturbance.is_symmetric
+    U = question.limits.stated or question.limits.U_or_anything
+    even = is_symmetric(X) and is_symmetric(U) and dynamics.disturbance.is_symmetric
     if dynamics.affine or even or dynamics.frame.as_logged.has_history:
         return _searched(question, dynamics, X, lam)
     offset = replace(dynamics, affine=True)

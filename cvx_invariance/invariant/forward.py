@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import LARGEST, ROUND_OFF, Array, matrix, nonzero, real, vector, whole
+from .._arrays import LARGEST, ROUND_OFF, Array, nonzero, real, vector, whole
 from .._display import progress
 from ..errors import InputError, NumericalError
-from ..evidence import PlantLike, as_plant
+from ..evidence import PlantLike, as_any_plant, as_gain, frame_of, inputs_alone
 from ..inference import usable_dynamics
-from ..sets import Ellipsoid, NoiseLike, Polyhedron, SetLike, as_polyhedron, box
+from ..sets import Ellipsoid, NoiseLike, Polyhedron, SetLike, as_polyhedron, box, cube
 from ..sets.configuration import spread_normals
 from ..sets.convert import require_a_point
 from ..sets.forms import is_set_like, require_numbers
@@ -38,14 +38,16 @@ class Motion:
         D: NoiseLike | None,
         steps: int,
     ) -> None:
-        evidence, self.steps = as_plant(plant), whole(steps, "steps")
+        evidence, self.steps = as_any_plant(plant), whole(steps, "steps")
         n, m = evidence.n, evidence.m
         _limits.require(self.steps, _limits.STEPS, "steps")
-        if U is None and K is None:
+        if m and U is None and K is None:
             raise InputError("Give the inputs: a gain K, a set U, or both. For none at all, pass U=ci.box(0).")
         self.start = _as_start(start, n)
-        self._U = box(np.zeros(m)) if U is None else _bounded(as_polyhedron(U, "U", m), "U")
-        gain = np.zeros((m, n)) if K is None else matrix(K, "K", (m, n))
+        self._U = cube(m, 0.0)
+        if U is not None:
+            self._U = _bounded(inputs_alone(U, frame_of(evidence), "reachable sets"), "U")
+        gain = np.zeros((m, n)) if K is None else as_gain(K, n, m)
         self.dynamics = dynamics = usable_dynamics(evidence, D)
         if (error := dynamics.disturbance.input_error(gain)).any():
             self._U = self._U + box(error)

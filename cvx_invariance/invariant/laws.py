@@ -25,7 +25,7 @@ class Laws:
     def __init__(self, dynamics: Dynamics, limits: InputLimits, X: Polyhedron, lam: float) -> None:
         self.dynamics, self.plants, self.limits = dynamics, dynamics.plants, limits
         self.X, self.lam = X, lam
-        allowed = np.abs(limits.U_or_anything.A).max(axis=0, initial=0.0)
+        allowed = np.abs((limits.stated or limits.U_or_anything).A[:, -dynamics.m :]).max(axis=0, initial=0.0)
         self.x = extent(X)
         self.u = np.where(allowed > 0, 1 / nonzero(allowed), nonzero(input_scale(dynamics, X)))
         self.sizes = np.concatenate([self.x, self.u, [1.0]])

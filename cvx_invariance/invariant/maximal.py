@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from .._display import counted
 from ..checker import Goal, as_level, refusal_of
-from ..errors import NumericalError
-from ..evidence import InputLimits, PlantLike, as_input_limits, as_plant, as_state_limits, frame_of
+from ..errors import InputError, NumericalError
+from ..evidence import Evidence, InputLimits, PlantLike, as_any_plant, as_input_limits, as_state_limits, frame_of
 from ..evidence.input_limits import as_rate, frame_for, rate_verdict
 from ..impulse import EIGENVALUE, spectral_radius
 from ..laws import Gain, mixed
@@ -32,8 +32,8 @@ _TINY = 0.05  # of the room in X, as a geometric mean over the limited axes
 
 def maximal_set(
     plant: PlantLike,
-    K: ArrayLike,
-    X: SetLike,
+    K: ArrayLike | None = None,
+    X: SetLike | None = None,
     U: SetLike | None = None,
     *,
     D: NoiseLike | None = None,
@@ -50,6 +50,7 @@ def maximal_set(
     plant : Data, Model, Family, Plants or discrete system
     K : array_like, shape (m, n)
         Mind the sign: LQR routines return -K. A scheduled plant also takes one for each vertex of P, as `verify` does.
+        A plant without inputs takes none.
     X, U : set
         The limits, with the origin inside. Either may be unbounded. With a history, X may be on the outputs: it then
         binds each earlier output too, and U binds each earlier input.
@@ -69,7 +70,9 @@ def maximal_set(
     >>> result.S.bounds[1].round(4)
     array([2.])
     """
-    evidence = as_plant(plant)
+    evidence = as_any_plant(plant)
+    if X is None:
+        raise InputError("X is missing: call maximal_set(plant, K, X), or for a plant without inputs, give X=.")
     gains = as_gains(K, k0, evidence)
     question, limits = as_search(evidence, X, U, D, lam, "maximal_set")
     if len(gains) == 1:
@@ -171,7 +174,7 @@ def checked(question: Question, law: Array, found: Found, lam: float, remark: st
 
 
 def as_search(
-    plant: PlantLike,
+    evidence: Evidence,
     X: SetLike,
     U: SetLike | None,
     D: NoiseLike | None,
@@ -180,7 +183,7 @@ def as_search(
     rate: ArrayLike | None = None,
 ) -> tuple[Question, Polyhedron]:
     """The arguments that `maximal_set` and `find_set` share: the question, and X in the state."""
-    evidence, level = as_plant(plant), as_level(lam)
+    level = as_level(lam)
     rates = as_rate(rate, evidence.m)
     frame = frame_for(rates, frame_of(evidence))
     limits = as_input_limits(U, frame, rates)
@@ -232,10 +235,7 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
     if failure.cause is Stop.OFFSET:
         return _input_used_up(question)
     if radius > 1 + EIGENVALUE:
-        reason = (
-            f"The closed loop is unstable: its spectral radius is {radius:.6g}, so no bounded set is invariant. "
-            "The law is u = K x; an LQR gain needs its sign changed."
-        )
+        reason = unstable(question, radius, "so no bounded set is invariant")
         return question.unanswered("infeasible", reason, best_lam=radius)
     working = next((level for level in gentler_levels(max(lam, radius)) if _works(question, law, X, level)), None)
     advice = f" lam={working:.15g} works." if working else ""
@@ -252,6 +252,16 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
         return question.unanswered("unverified", reason)
     reason = f"No set around the operating point has level {lam:.6g}: {too_large(question)} for X and U.{advice}"
     return question.too_disturbed(reason, best_lam=working)
+
+
+def unstable(question: Question, radius: float, consequence: str) -> str:
+    """The words for a closed loop with this spectral radius."""
+    if not question.dynamics.m:
+        return f"The plant is unstable: its spectral radius is {radius:.6g}, {consequence}."
+    return (
+        f"The closed loop is unstable: its spectral radius is {radius:.6g}, {consequence}. "
+        "The law is u = K x; an LQR gain needs its sign changed."
+    )
 
 
 def _input_used_up(question: Question) -> Result:

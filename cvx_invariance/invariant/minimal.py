@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._arrays import ROUND_OFF, Array, nonzero, number
 from ..checker import refusal_of
 from ..errors import InputError
-from ..evidence import InputLimits, PlantLike, as_plant, frame_of, unscheduled
+from ..evidence import InputLimits, PlantLike, as_any_plant, frame_of, unscheduled
 from ..impulse import responses, settling_steps
 from ..impulse.reached import furthest, resting_point
 from ..laws import Gain
@@ -18,7 +18,7 @@ from ..results import Question, Result, as_law, as_question, with_parts
 from ..sets import NoiseLike, Polyhedron, as_limits, support
 from ..uncertainty import Disturbance, signal_map
 from .cutting import NoSetError, Stop
-from .maximal import as_no_set, checked, largest, largest_radius
+from .maximal import as_no_set, checked, largest, largest_radius, unstable
 from .recursion import Cover, Found, Recursion
 
 _FAN = {2: 12, 3: 24}  # further directions, which give a set of few dimensions its shape
@@ -29,7 +29,12 @@ _ENTRIES = 30_000_000  # steps times directions times states
 
 
 def minimal_set(
-    plant: PlantLike, K: ArrayLike, *, D: NoiseLike | None = None, k0: ArrayLike | None = None, tol: float = 0.01
+    plant: PlantLike,
+    K: ArrayLike | None = None,
+    *,
+    D: NoiseLike | None = None,
+    k0: ArrayLike | None = None,
+    tol: float = 0.01,
 ) -> Result:
     """The tube: an invariant set for the law ``u = K x + k0`` that is nearly the least one.
 
@@ -44,7 +49,7 @@ def minimal_set(
     ----------
     plant : Data, Model, Family, Plants or discrete system
     K : array_like, shape (m, n)
-        It must make the closed loop stable. Mind the sign: LQR routines return -K.
+        It must make the closed loop stable. Mind the sign: LQR routines return -K. A plant without inputs takes none.
     D : set or half-widths
         It may be flat or lopsided, and the set then need not hold the origin.
     k0 : array_like, shape (m,), optional
@@ -63,7 +68,7 @@ def minimal_set(
     >>> ci.minimal_set(ci.Model(2, 1), K=-1.5, D=1).S.bounds[1].round(1)
     array([2.])
     """
-    evidence, share = unscheduled(as_plant(plant), "minimal_set"), number(tol, "tol")
+    evidence, share = unscheduled(as_any_plant(plant), "minimal_set"), number(tol, "tol")
     if not 1e-6 <= share <= 1:
         raise InputError(f"tol must be from 1e-6 to 1, not {share:g}.")
     law = as_law(K, k0, evidence.n, evidence.m)
@@ -72,10 +77,7 @@ def minimal_set(
         return question.unanswered("infeasible", reason)
     radius = largest_radius(question.plants, law)
     if radius >= 1 - ROUND_OFF:
-        raise InputError(
-            f"The closed loop is unstable: its spectral radius is {radius:.6g}, and a tube needs less than 1. "
-            "The law is u = K x; an LQR gain needs its sign changed."
-        )
+        raise InputError(unstable(question, radius, "and a tube needs less than 1"))
     try:
         with as_no_set():
             try:

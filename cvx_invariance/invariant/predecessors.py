@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import reduce
 from operator import and_
 
@@ -11,9 +12,9 @@ from .. import _limits
 from .._arrays import TINY, Array, nonzero, whole
 from .._display import progress
 from ..errors import InputError, NumericalError
-from ..evidence import InputLimits, PlantLike, as_plant, as_state_set, frame_of
+from ..evidence import InputLimits, PlantLike, as_input_set, as_plant, as_state_set, frame_of
 from ..inference import usable_dynamics
-from ..sets import NoiseLike, Polyhedron, SetLike, as_polyhedron, extent, is_bounded, is_empty, solid_vertices
+from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_bounded, is_empty, solid_vertices
 from ..sets.convert import require_a_point
 from ..uncertainty import Dynamics, rest_equations
 
@@ -32,9 +33,10 @@ class Predecessors:
         self._plants, self._pushes = dynamics.plants, dynamics.disturbance.support
         layout, U = dynamics.layout, limits.U_or_anything
         self._signals = self._plants.ties.from_free  # takes [x; v; 1] to [x; u; 1]
-        rows = X.A @ self._signals[layout.z], U.A @ self._signals[layout.u], limits.rate_rows @ self._signals
+        others = limits.rows_with_the_state
+        rows = X.A @ self._signals[layout.z], U.A @ self._signals[layout.u], others @ self._signals
         self._limits = np.vstack(rows)  # unlike `limits.rows`, these need no point inside U
-        self._limits[:, -1] -= np.concatenate([X.b, U.b, np.ones(len(limits.rate_rows))])
+        self._limits[:, -1] -= np.concatenate([X.b, U.b, np.ones(len(others))])
         self._bounds = np.hstack([X.bounds, U.bounds])[:, self._plants.ties.free[:-1]]
         sizes = np.concatenate([extent(X), extent(U), [1.0]])
         sizes = np.where(np.isfinite(sizes), sizes, 1.0)
@@ -144,13 +146,15 @@ def controllable_set(
     evidence, count = as_plant(plant), whole(steps, "steps")
     _limits.require(count, _limits.STEPS, "steps")
     _limits.require(evidence.n + evidence.m, _limits.LIFTED, "states and inputs together", "maximal_set takes more.")
-    inputs, frame = as_polyhedron(U, "U", evidence.m), frame_of(evidence)
-    limits = InputLimits(frame.layout, inputs)
+    frame = frame_of(evidence)
+    stated = as_input_set(U, frame)
+    limits = InputLimits.split(frame.layout, stated)
     states = as_state_set(X, "X", frame, limits)
     dynamics = usable_dynamics(evidence, D)
     require_a_point(states, "X")
-    require_a_point(inputs, "U")
-    pre = predecessors(dynamics, states, limits)
+    require_a_point(stated, "U")
+    inputs = limits.inputs_on(states)
+    pre = predecessors(dynamics, states, replace(limits, U=inputs))
     S = as_state_set(target, "target", frame, limits) & states
     if pre.uncertain and not (is_bounded(states) and is_bounded(inputs)):
         raise InputError("For noisy or rounded data, X and U must be bounded: the uncertainty grows without end.")

@@ -1,4 +1,4 @@
-"""All the limits on the inputs, U and any rate, as every formulation states them."""
+"""All the limits on the inputs, as every formulation states them: U, its joint rows and a rate."""
 
 import cvxpy as cp
 
@@ -18,6 +18,7 @@ def gain_within(
     limits, S, disturbance = task.limits, task.S, task.dynamics.disturbance
     sensor = None if disturbance.sensor is None else disturbance.misreading
     rules = constraints.admissible(law, S, limits.U, use, form=form, at=at, sensor=sensor)
+    rules += constraints.admissible(law, S, limits.joint, use)
     if limits.rate is None:
         return rules
     E, F = signals(law, limits.layout)
@@ -27,6 +28,7 @@ def gain_within(
 def inputs_within(limits: InputLimits, x: Operand, u: cp.Expression, use: Level) -> list[cp.Constraint]:
     """The same for points: the states x and the inputs u have a column for each."""
     rules = constraints.admissible_inputs(u.T, limits.U, use)
-    if limits.rate is None:
+    if not len(limits.rows_with_the_state):
         return rules
-    return rules + labelled("rate", [times_signals(limits.rate_rows, "rate", x, u) <= use])
+    label, name = ("rate", "rate") if limits.rate else ("admissible", "U")
+    return rules + labelled(label, [times_signals(limits.rows_with_the_state, name, x, u) <= use])

@@ -104,7 +104,7 @@ class Nominal(Formulation):
                 Q, Y, task.dynamics, level, alpha, k0=self._offset, bound=self.bound, units=units
             ),
             *constraints.ellipsoid_within(Q, self._X, use),
-            *constraints.admissible_on_ellipsoid(Q, Y, task.given.U, use, k0=self._offset, units=units),
+            *constraints.admissible_on_ellipsoid(Q, Y, task.given.stated, use, k0=self._offset, units=units),
         ]
 
     def judged(self, question: Question) -> Result:

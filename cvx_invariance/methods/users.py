@@ -80,7 +80,7 @@ class UsersFormulation(Formulation):
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """The user's, and that inputs which moved together in the data still do."""
         task = self.task
-        shown = PublicTask(task.plant, Plants(task.dynamics), task.S, task.U, task.D)
+        shown = PublicTask(task.plant, Plants(task.dynamics), task.S, task.limits.stated or task.U, task.D)
         own = as_constraints(self._method.constraints(shown, self.law, level, use), f"{self.name}.constraints()")
         if task.dynamics.disturbance.sensor is not None:  # `admissible` knows of it only if it is told
             own += gain_within(task, self.law, use)

@@ -46,7 +46,10 @@ def _certified(result: Result, view: View, ax: Axes | None) -> Panels:
         grid = panels(2, 2, (10.0, 7.2), height_ratios=(3, 2))
         plot_sets(result, steps=steps, ax=grid[0])
         plot_image(result, ax=grid[1])
-        plot_inputs(result, steps=steps, ax=grid[2])
+        if view.frame.inputs:
+            plot_inputs(result, steps=steps, ax=grid[2])
+        else:
+            grid[2].set_axis_off()
         if view.parts.law is not None and view.parts.law.needs_p:
             law_against_schedule(result, grid[3])
         else:

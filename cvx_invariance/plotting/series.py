@@ -39,7 +39,7 @@ def plot_inputs(
     frame, names = designs[0].frame, labelled(designs, labels, "")
     paths = [runs(design, model, x0, steps) for design in designs]
     ax, colours, shown = axes(ax, (6.0, 3.2)), cycle(COLOURS), frame.inputs[:_INPUTS]
-    U, at = designs[0].result.U, np.array(frame.u)
+    U, at = designs[0].parts.setting.limits.U, np.array(frame.u)
     limits = np.full((2, len(at)), np.inf) if U is None else np.array(U.bounds) + at
     times = np.arange(paths[0].shape[1]) * time_axis(ax, frame, steps)
     shared = (limits == limits[:, :1]).all()

@@ -36,7 +36,7 @@ class View:
     @property
     def limits(self) -> Array:
         """The physical lower and upper limits on y and then u. Without an X, the bounds of S stand for it."""
-        frame, U, endless = self.frame, self.result.U, np.array([[-np.inf], [np.inf]])
+        frame, U, endless = self.frame, self.parts.setting.limits.U, np.array([[-np.inf], [np.inf]])
         within = self.X or (self.parts.certificate and self.parts.certificate.S)
         states = np.array(within.bounds) if within else endless
         inputs = np.array(U.bounds) if U else endless

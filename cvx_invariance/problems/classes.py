@@ -8,17 +8,13 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from ..errors import InputError
-from ..evidence import Data, Evidence, Family, Model, PlantLike, Scheduled, System, as_data, as_model, as_plant
+from ..evidence import Evidence, Family, Model, PlantLike, Scheduled, System, as_model, as_plant
 from ..inference import Plants
 from ..methods import Given, Method, Unknown
 from ..results import Question, as_question
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits
 from ..uncertainty import bounded_limits, middle_of, resting_centre
 from .problem import GainProblem, Problem, as_any_state_limits, as_kept_set
-
-
-def _as_data_or_plants(value: Data | Plants) -> Evidence:
-    return value if isinstance(value, Plants) else as_data(value)
 
 
 class NominalContractivity(GainProblem):
@@ -28,8 +24,9 @@ class NominalContractivity(GainProblem):
 
     Parameters
     ----------
-    data : Data or Plants
-        Exact or rounded. Residuals that rounding cannot explain raise `NoisyDataError`.
+    data : Data, Model, Family, Plants or discrete system
+        Data are exact or rounded; residuals that rounding cannot explain raise `NoisyDataError`. Pass the true model
+        in their place to see what they lose.
     S : set
         Bounded, with the origin inside. With a history it may be on the outputs, as for `find_set`.
     U : set, optional
@@ -49,11 +46,11 @@ class NominalContractivity(GainProblem):
     """
 
     def __init__(
-        self, data: Data | Plants, S: SetLike, U: SetLike | None = None, *, lam: float, method: str | Method = "auto"
+        self, data: PlantLike, S: SetLike, U: SetLike | None = None, *, lam: float, method: str | Method = "auto"
     ) -> None:
         if lam is None:
             raise InputError("lam must be a number. For the least level, use MinLambda.")
-        super().__init__(_as_data_or_plants(data), S, U, None, lam, method)
+        super().__init__(as_plant(data, "data"), S, U, None, lam, method)
 
 
 class MinLambda(GainProblem):
@@ -70,10 +67,8 @@ class MinLambda(GainProblem):
     0.758
     """
 
-    def __init__(
-        self, data: Data | Plants, S: SetLike, U: SetLike | None = None, *, method: str | Method = "auto"
-    ) -> None:
-        super().__init__(_as_data_or_plants(data), S, U, None, None, method)
+    def __init__(self, data: PlantLike, S: SetLike, U: SetLike | None = None, *, method: str | Method = "auto") -> None:
+        super().__init__(as_plant(data, "data"), S, U, None, None, method)
 
 
 class RobustInvariance(GainProblem):
@@ -106,7 +101,7 @@ class RobustInvariance(GainProblem):
 
     def __init__(
         self,
-        data: Data | Plants,
+        data: PlantLike,
         S: SetLike,
         U: SetLike | None = None,
         *,
@@ -114,9 +109,9 @@ class RobustInvariance(GainProblem):
         lam: float | None = None,
         method: str | Method = "auto",
     ) -> None:
-        evidence = _as_data_or_plants(data)
+        evidence = as_plant(data, "data")
         if D is None and not isinstance(evidence, Plants):
-            raise InputError("D must be a set or half-widths. To estimate one, use ci.noise_bound(data).")
+            raise InputError("D must be a set or half-widths. To estimate one from data, use ci.noise_bound(data).")
         super().__init__(evidence, S, U, D, lam, method)
 
 
@@ -157,7 +152,7 @@ class ModelBased(GainProblem):
     ) -> None:
         if isinstance(A, Model | Family | Scheduled | Plants) or hasattr(A, "dt"):
             raise InputError(f"A is a {type(A).__name__}, not a matrix. Call ModelBased.from_system(plant, S, U).")
-        super().__init__(Model(A, B, c), S, U, D, lam, method)
+        super().__init__(as_plant(Model(A, B, c)), S, U, D, lam, method)
 
     @classmethod
     def from_system(
@@ -181,7 +176,7 @@ class ModelBased(GainProblem):
             plant = Family(as_model(each, "sys", c) for each in sys.models)
         else:
             plant = as_model(sys, "sys", c)
-        Problem.__init__(made, plant, S, U, D, lam, method)
+        Problem.__init__(made, as_plant(plant), S, U, D, lam, method)
         return made
 
 

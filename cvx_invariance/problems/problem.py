@@ -23,7 +23,7 @@ from ..inference import Plants, as_noise
 from ..methods import Formulation, Given, Method, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
 from ..results import Question, Result, as_question, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_target
-from ..uncertainty import as_any_limits
+from ..uncertainty import as_any_input_limits, as_any_limits
 from .infeasibility import infeasible
 from .program import Objective, Program, is_infeasible, remembered
 from .solvers import DEFAULT, SolveError, Solver
@@ -75,7 +75,7 @@ class Problem:
         given = self._asked.setting.X
         if given is None:
             given = target + self._asked.centre if self._asked.centre.any() else target
-        self._arguments = evidence, given, self._asked.setting.limits.U, self._task.D, lam, method
+        self._arguments = evidence, given, self._asked.setting.limits.stated, self._task.D, lam, method
         self.method = self._form.name
         self.solved: cp.Problem | None = None
 
@@ -343,7 +343,7 @@ def as_kept_set(S: Polyhedron, evidence: Evidence) -> Polyhedron:
 def as_any_state_limits(evidence: Evidence, S: SetLike, name: str, U: SetLike | None) -> tuple[Polyhedron, InputLimits]:
     """The limits on the state and on the inputs, for a problem in which they need not hold the origin."""
     frame = frame_of(evidence)
-    limits = InputLimits(frame.layout, None if U is None else as_any_limits(U, "U", evidence.m))
+    limits = as_any_input_limits(U, frame)
     return as_any_limits(as_state_set(S, name, frame, limits), name, None), limits
 
 

@@ -3,4 +3,4 @@
 from .parts import Account, ClosedLoop, Parts
 from .question import BOXED, Question, as_question
 from .result import SEARCHES, Result, gain_of, parts_of, with_parts, with_remark
-from .verify import as_gains, as_law, verify, verify_again
+from .verify import as_gains, as_law, verify

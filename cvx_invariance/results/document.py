@@ -36,12 +36,15 @@ class Document(dict[str, Any]):
         """``read(value, key, *shape)``, or None for null."""
         return None if self[key] is None else read(self[key], key, *shape)
 
+    def columns(self, key: str) -> int:
+        """The length of a matrix's first row; 0 if it has none."""
+        rows = self.get(key)
+        return len(rows[0]) if isinstance(rows, list) and rows and isinstance(rows[0], list) else 0
+
     def rows(self, key: str, columns: int | None = None) -> Array | None:
         """A matrix with any number of rows, or None for null."""
         rows = self.typed(key, list | None) or []
-        if columns is None:
-            columns = len(rows[0]) if rows and isinstance(rows[0], list) else 0
-        return self.optional(key, matrix, (len(rows), columns))
+        return self.optional(key, matrix, (len(rows), self.columns(key) if columns is None else columns))
 
     def polyhedron(self, key: str, dim: int) -> Polyhedron | None:
         """``{"A", "b"}``, or None for null."""

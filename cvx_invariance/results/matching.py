@@ -21,7 +21,10 @@ def confirmed_dynamics(result: Result, plant: PlantLike) -> Dynamics:
     """Those of this evidence in the result's coordinates, once the checker has confirmed the result for them."""
     parts = parts_of(result)
     frame = parts.setting.frame
-    dynamics = _dynamics_in(frame.as_logged, as_plant(plant), result)
+    evidence = as_plant(plant)
+    dynamics = _dynamics_in(frame.as_logged, evidence, result)
+    if isinstance(evidence, Plants):
+        dynamics = _covering(dynamics, result.D)
     if (dynamics.disturbance.misreading > dynamics.layout.on_outputs(result.sensor)).any():
         raise InputError(
             "These Plants have a noisier sensor in service than the result allows for. Pass the plant that it was made "
@@ -37,16 +40,31 @@ def confirmed_dynamics(result: Result, plant: PlantLike) -> Dynamics:
     return dynamics
 
 
-def _dynamics_in(frame: Frame, evidence: Evidence, result: Result) -> Dynamics:
-    """Those under the result's noise, at the frame's step, history and operating point."""
+def dynamics_under(result: Result, evidence: Evidence, D: Convex | None) -> Dynamics:
+    """Those of any evidence in the result's coordinates, with its sensor in service, and its D unless one is given."""
+    frame, own = parts_of(result).setting.frame, frame_of(evidence)
+    is_cut = isinstance(evidence, Data) and (own.every > 1 or any(own.past))
+    if is_cut and (own.every, own.past, own.memory) != (frame.every, frame.as_logged.past, frame.memory):
+        raise InputError(
+            f"The data have another step or history ({own.describe_cut()}) than the result "
+            f"({frame.as_logged.describe_cut()}). Pass the log as it was read."
+        )
+    if frame.has_lags and not isinstance(evidence, Data | Plants):
+        raise InputError("A result with memory needs data, since its lags have no exact model.")
+    dynamics = _dynamics_in(frame.as_logged, evidence, result, D)
+    return serving(dynamics, result.D if D is None else D, result.sensor).lengthened(frame)
+
+
+def _dynamics_in(frame: Frame, evidence: Evidence, result: Result, D: Convex | None = None) -> Dynamics:
+    """At the frame's step, history and operating point. `Plants` keep their noise; data get the result's, or D."""
     own, setting = frame_of(evidence), parts_of(result).setting
     if bool(own.schedule) != bool(frame.schedule):
         which = (
             "plant is scheduled, but the result" if own.schedule else "result is for a scheduled plant, but this one"
         )
-        raise InputError(f"The {which} is not. Pass the plant that it was made for.")
+        raise InputError(f"The {which} is not. Pass one of the kind that it was made for.")
     if isinstance(evidence, Data):
-        return under_its_noise(_data_in(evidence, frame, setting.affine, result.left_out), result)
+        return under_its_noise(_data_in(evidence, frame, setting.affine, result.left_out), result, D)
     if frame.disturbances and isinstance(evidence, Model | Family):
         raise InputError("A result with measured disturbances needs the data that it was made from, not a model.")
     _require_sizes((evidence.n, evidence.m), (frame.layout.n, len(frame.u)))
@@ -57,7 +75,7 @@ def _dynamics_in(frame: Frame, evidence: Evidence, result: Result) -> Dynamics:
             raise InputError(
                 "These Plants have another step, history or operating point than the result. Pass the data."
             )
-        return _covering(dynamics_of(evidence, None), result.D)
+        return dynamics_of(evidence, None)
     if isinstance(evidence, Model | Family):  # its state may be the result's history
         physical = Dynamics.of(given_models(evidence, result.D, frame.layout))
     else:

@@ -55,6 +55,8 @@ class Question:
         source, goal = dynamics.source, Goal(lam, bool(dynamics.disturbance))
         if limits.rate:
             dynamics.disturbance.require_exact_readings("A rate")
+        if limits.joint:
+            dynamics.disturbance.require_exact_readings("A limit on [x; u] together")
         stated_apart = source.has_two_noises or source.noise.sensor is not None
         experiment = source.noise if source.data and stated_apart else None
         setting = Setting(
@@ -153,8 +155,11 @@ class Question:
         names = listed(f"{self.setting.frame.states[k]} at {extent(within)[k]:.3g}" for k in touched)
         return with_remark(result, f"X is unbounded, so S was cut off: {names}.") if touched.size else result
 
+    def _noun(self, law: Law) -> str:
+        return law.noun if self.dynamics.m else "free motion"
+
     def _claim(self, law: Law, found: Check) -> str:
-        words = [f"The {law.noun} {self.goal}"]
+        words = [f"The {self._noun(law)} {self.goal}"]
         if self.goal.lam not in (None, 1):
             words.append("or better")
         words.append(f"for {self.wording.every}")
@@ -168,15 +173,15 @@ class Question:
         only_a_bound = found.how is Bound.BOX or isinstance(S, Ellipsoid) or self.boxes_the_input_error
         caveat = f" The level is {'the box' if found.how is Bound.BOX else 'an upper'} bound, which may be pessimistic."
         if miss == "unverified":
-            return self.unanswered(miss, f"The checker refuted the {law.noun}: {fault}.{caveat * only_a_bound}", S)
+            return self.unanswered(miss, f"The checker refuted the {self._noun(law)}: {fault}.{caveat * only_a_bound}", S)
         reached = found.level
         if only_a_bound and not self.goal.met_by(found.level):
             reached = self._level_reached(law, S, found)
         if reached < found.level - TOLERANCE:
             fault += f".{caveat} The worst state, plant and disturbance that were found reach {reached:.7g}"
         if self.goal.met_by(reached) and self._use_reached(law, S, found) <= 1 + TOLERANCE:
-            return self.unanswered("unverified", f"The {law.noun} could not be confirmed: {fault}.", S)
-        return self.unanswered("infeasible", f"The {law.noun} fails: {fault}.", S, found.level)
+            return self.unanswered("unverified", f"The {self._noun(law)} could not be confirmed: {fault}.", S)
+        return self.unanswered("infeasible", f"The {self._noun(law)} fails: {fault}.", S, found.level)
 
     def _use_reached(self, law: Law, S: Convex, found: Check) -> float:
         """The input use for the sensor's errors themselves, and not for the box around their effect."""

@@ -55,6 +55,7 @@ class Result(Frozen, Tabular):
     S, U, D : Polyhedron or None
         What the answer is about; S and D may be an `Ellipsoid`. S and U are scaled so that b is 1, unless they do
         not hold the operating point well inside. With a history, S and K are in z, and D is on the outputs.
+        U has n + m columns if it limits [x; u] together.
     lam, input_use : float or None
         The checker's figures for the law: the level (contraction factor λ) and the input use. That is the larger of
         the uses of U and of the `rate`, and 0 without either.
@@ -159,7 +160,7 @@ class Result(Frozen, Tabular):
 
     @property
     def U(self) -> Polyhedron | None:
-        return self._parts.setting.limits.U
+        return self._parts.setting.limits.stated
 
     @property
     def every(self) -> int:

@@ -65,7 +65,7 @@ def dumps(fields: dict[str, Any], parts: Parts) -> str:
     """The JSON text, one key to a line, of a result with these fields and parts."""
     frame, limits = parts.setting.frame, parts.setting.limits
     values = fields | parts.setting._asdict() | parts.account._asdict() | _stored_law(parts.law)
-    values |= {"format": FORMAT, "version": VERSION, "one_plant": False, "U": limits.U}
+    values |= {"format": FORMAT, "version": VERSION, "one_plant": False, "U": limits.stated}
     values |= {key: getattr(frame, key) for key in ("states", "inputs", "every", "past", "held", "memory", "terms")}
     values |= {key: getattr(frame, key) for key in ("period", "clock", "disturbances", "columns")}
     values["operating_point"] = {"x": frame.x, "u": frame.u}
@@ -246,7 +246,8 @@ def _parts(document: Document, frame: Frame) -> Parts:
     if not all(len(pair) == 2 and all(isinstance(text, str) for text in pair) for pair in remarks):
         raise InputError('"remarks" holds the wrong kind of value.')
     law, middle = _law(document, n, m), document.optional("middle", vector, m)
-    limits = InputLimits(frame.layout, document.polyhedron("U", m), _rate(document, m))
+    joint = not frame.has_history and document["U"] is not None and document.part("U").columns("A") == n + m
+    limits = InputLimits.split(frame.layout, document.polyhedron("U", n + m if joint else m), _rate(document, m))
     if middle is not None:
         limits = replace(limits, middle=middle)
     affine, wait = document.typed("affine", bool), document.optional("wait", whole, 0)

@@ -2,32 +2,43 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._arrays import Array, matrix, real, vector
+from .._arrays import Array, real, vector
 from ..checker import Bound, as_level
 from ..errors import InputError, NumericalError
-from ..evidence import Evidence, PlantLike, as_input_limits, as_plant, as_state_limits, frame_of, unscheduled
+from ..evidence import (
+    Evidence,
+    PlantLike,
+    as_any_plant,
+    as_gain,
+    as_input_limits,
+    as_state_limits,
+    frame_of,
+    unscheduled,
+)
 from ..laws import Gain, mixed
-from ..sets import Convex, Ellipsoid, NoiseLike, SetLike, as_target
-from .question import as_question
+from ..sets import Convex, Ellipsoid, NoiseLike, SetLike, as_disturbance, as_target
+from .matching import dynamics_under
+from .question import Question, as_question
 from .result import Result, parts_of
 
 
-def as_law(K: ArrayLike, k0: ArrayLike | None, n: int, m: int) -> Array:
+def as_law(K: ArrayLike | None, k0: ArrayLike | None, n: int, m: int) -> Array:
     """The arguments K and k0 as the law [K k0]."""
-    return np.column_stack([matrix(K, "K", (m, n)), np.zeros(m) if k0 is None else vector(k0, "k0", m)])
+    return np.column_stack([as_gain(K, n, m), np.zeros(m) if k0 is None else vector(k0, "k0", m)])
 
 
-def as_gains(K: ArrayLike, k0: ArrayLike | None, evidence: Evidence) -> Array:
+def as_gains(K: ArrayLike | None, k0: ArrayLike | None, evidence: Evidence) -> Array:
     """The same as a stack: of one law, or for a scheduled plant of one for each vertex of P."""
     n, m = evidence.n, evidence.m
     schedule = frame_of(evidence).schedule
-    if schedule is None or (gains := real(K, "K")).size == m * n:
+    if schedule is None or K is None or (gains := real(K, "K")).size == m * n:
         return as_law(K, k0, n, m)[None]
     count = len(schedule.corners)
     if gains.shape == (count, m, n + 1) and k0 is None:
@@ -40,26 +51,21 @@ def as_gains(K: ArrayLike, k0: ArrayLike | None, evidence: Evidence) -> Array:
     return np.column_stack([gains.reshape(-1, n), offsets]).reshape(count, m, n + 1)
 
 
-def verify_again(evidence: Evidence, saved: Result, D: Convex | None, lam: float | None) -> Result:
-    """Check the set and the law of a saved result against evidence in its coordinates."""
-    parts = parts_of(saved)
-    (law, certificate), limits = parts.proven, parts.setting.limits
-    question = as_question(evidence, limits, D, 1.0 if lam is None else as_level(lam), "verify", parts.setting.X)
-    law = law.about(np.zeros(len(parts.centre)), limits.middle)
-    return question.about(parts.centre, limits.middle).judged(law, certificate.centred, miss="infeasible")
-
-
 def verify(
     plant: PlantLike,
-    K: ArrayLike,
-    S: SetLike | Ellipsoid,
+    K: ArrayLike | Result | None = None,
+    S: SetLike | Ellipsoid | None = None,
     U: SetLike | None = None,
     *,
     D: NoiseLike | None = None,
     lam: float | None = None,
     k0: ArrayLike | None = None,
 ) -> Result:
-    """Check a gain from anywhere. One that misses is "infeasible", with its figures.
+    """Check a gain from anywhere, or a result against another plant. A law that misses is "infeasible", with figures.
+
+    ``verify(plant, result)`` takes the result's law of any kind, its set, its limits, its rate, and its D and sensor in
+    service. The level to meet is then 1, unless you give `lam`; and a `D` that you give replaces the result's. A model
+    is in physical units, a plain log is cut as the result's was, and `Plants` keep their experiment's noise.
 
     On an ellipsoid, or a polytope with very many vertices, the level is only an upper bound. A gain that misses is then
     "unverified", unless a state, a plant and a disturbance are found that break it.
@@ -67,12 +73,12 @@ def verify(
     Parameters
     ----------
     plant : Data, Model, Family, Plants or discrete system
-    K : array_like, shape (m, n)
+    K : array_like, shape (m, n), or Result
         The law is ``u = K x + k0``. Mind the sign: LQR routines return -K. A scheduled plant also takes a gain for
-        each vertex of P, shape (vertices, m, n), or a result's `gains`.
+        each vertex of P, shape (vertices, m, n), or a result's `gains`. A plant without inputs takes none.
     S, U : set
         The state set, which may be an `Ellipsoid`, and the input limits. With a history, S may be on the outputs, as
-        for `find_set`.
+        for `find_set`. Without one, a U with n + m columns limits [x; u] together.
     D : set or half-widths, optional
     lam : float, optional
         The level to meet, from 0 to 1. Without it, the level must be below 1, or at most 1 with a D.
@@ -83,8 +89,16 @@ def verify(
     >>> result = ci.verify(ci.Model(2, 1), K=-1.25, S=ci.box(1), U=ci.box(5))
     >>> result.status, round(result.lam, 6), round(result.input_use, 6)
     ('certified', 0.75, 0.25)
+    >>> ci.verify(ci.Model(2.5, 1), result).status
+    'infeasible'
     """
-    evidence = as_plant(plant)
+    evidence = as_any_plant(plant)
+    if isinstance(K, Result):
+        if not (S is None and U is None and k0 is None):
+            raise InputError("A result brings its own S, U and k0. For others, call verify(plant, result.K, S, U).")
+        return _verify_result(evidence, K, D, lam)
+    if S is None:
+        raise InputError("S is missing: call verify(plant, K, S), or verify(plant, result).")
     law = mixed([Gain(each) for each in as_gains(K, k0, evidence)])
     frame = frame_of(evidence)
     limits = as_input_limits(U, frame)
@@ -106,3 +120,21 @@ def verify(
     if found.how in (Bound.EXACT, Bound.BOX) and question.wording.names_the_bound:
         question = replace(question, method=found.how.value)
     return question.judged(law, target, found, "infeasible")
+
+
+def _verify_result(evidence: Evidence, result: Result, D: NoiseLike | None, lam: float | None) -> Result:
+    """The same for a result's law, on its own set and within its own limits."""
+    start, parts = time.perf_counter(), parts_of(result)
+    if parts.law is None or parts.certificate is None:
+        raise InputError(f"This result has no law to check. {result.reason}")
+    setting, (law, certificate) = parts.setting, parts.proven
+    in_service = None if D is None else as_disturbance(D, len(setting.frame.outputs))
+    dynamics = dynamics_under(result, evidence, in_service)
+    posed = Question.posed(dynamics, setting.limits, 1.0 if lam is None else as_level(lam), "verify", setting.X)
+    question = replace(posed.about(parts.centre, setting.limits.middle), start=start)
+    try:
+        found = parts.checked_on(dynamics, result.method)
+    except NumericalError as error:
+        return question.unanswered("unverified", f"The check failed: {error}", certificate.centred)
+    law = law.about(np.zeros(dynamics.n), setting.limits.middle)
+    return question.judged(law, certificate.centred, found, "infeasible")

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._arrays import LARGEST, TOLERANCE, Array, points, vector
 from .._display import listed
 from ..errors import InputError
+from ..evidence.base import require_inputs
 from ..results import Result, parts_of
 
 _NO_W = "This law has no measured disturbances, so it takes no w."
@@ -51,6 +52,7 @@ class Loop:
             raise InputError(
                 f"The result is {result.status}, not certified, so it must not run a plant. {result.reason}"
             )
+        require_inputs(len(parts_of(result).setting.frame.u))
         return cls(result)
 
     def reset(self, y: ArrayLike | None, u: ArrayLike | None, w: ArrayLike | None) -> None:

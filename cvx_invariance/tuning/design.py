@@ -12,7 +12,18 @@ from .._arrays import Array, whole
 from ..advice.noise import as_risk, estimated_bound
 from ..advice.wild import bad_rows, padding, without_outliers
 from ..errors import InputError
-from ..evidence import NO_MEMORY, Data, InputLimits, as_data, as_memory, as_rate, as_state_set, frame_of, log_of
+from ..evidence import (
+    NO_MEMORY,
+    Data,
+    InputLimits,
+    as_data,
+    as_memory,
+    as_rate,
+    as_state_set,
+    frame_of,
+    inputs_alone,
+    log_of,
+)
 from ..evidence.windows import Past, as_past
 from ..invariant.find import Prefer
 from ..results import Account, Result, parts_of, with_parts
@@ -85,7 +96,7 @@ def design(
     ('certified', ())
     """
     start, frame = time.perf_counter(), log_of(as_data(data), "design").frame
-    limits = Limits(as_room(X, "X", len(frame.outputs)), as_room(U, "U", data.m))
+    limits = Limits(as_room(X, "X", len(frame.outputs)), as_room(inputs_alone(U, frame, "design"), "U", None))
     risk = as_risk(risk)
     if not isinstance(prefer, str) or prefer not in list(Prefer):
         raise InputError(f'prefer must be "fast", "tight" or "wide", not {prefer!r}.')

@@ -5,7 +5,16 @@
 
 from .block import MISFIT, Block
 from .block_plants import BlockPlants, CutPlants
-from .centres import as_any_limits, bounded_limits, centre_of, holds_origin, inside, middle_of, resting_centre
+from .centres import (
+    as_any_input_limits,
+    as_any_limits,
+    bounded_limits,
+    centre_of,
+    holds_origin,
+    inside,
+    middle_of,
+    resting_centre,
+)
 from .coordinates import Coordinates
 from .disturbance import Disturbance
 from .dynamics import Dynamics, leftover, spread_over, worst_misreading

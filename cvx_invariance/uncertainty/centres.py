@@ -1,8 +1,11 @@
 """Points well inside limits that need not hold the origin."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._arrays import Array, nonzero
+from ..evidence import Frame, InputLimits, Rate, as_input_set
 from ..sets import Polyhedron, SetLike, WarmLP, as_limits, as_polyhedron, as_room, box, is_bounded, support
 from .dynamics import Dynamics
 from .rest import rest_equations
@@ -21,6 +24,17 @@ def as_any_limits(value: SetLike, name: str, dim: int | None) -> Polyhedron:
     """Limits with an interior, wherever it lies; as ``{A x <= 1}`` if they hold the origin."""
     given = as_polyhedron(value, name, dim)
     return as_limits(given, name, None) if holds_origin(given) else as_room(given, name, None)
+
+
+def as_any_input_limits(U: SetLike | None, frame: Frame, rate: Rate | None = None) -> InputLimits:
+    """The argument `U` with an interior, wherever it lies. Joint rows count their use from a point inside."""
+    given = None if U is None else as_any_limits(as_input_set(U, frame), "U", None)
+    limits = InputLimits.split(frame.layout, given, rate)
+    if given is None or limits.joint is None or holds_origin(given):
+        return limits
+    room = limits.joint.b - limits.joint.A @ inside(given)
+    joint = Polyhedron(limits.joint.A / room[:, None], limits.joint.b / room)
+    return replace(limits, U=as_any_limits(limits.U_or_anything, "U", None), joint=joint)
 
 
 def inside(P: Polyhedron) -> Array:
