@@ -19,7 +19,7 @@ from .conftest import ROOT
 LAYERS = [
     *("__main__", "cli", "examples", "tuning", "plotting", "runtime", "readers"),
     *("invariant", "problems", "methods", "constraints", "results", "advice", "safety", "impulse", "inference"),
-    *("checker", "laws", "uncertainty", "evidence", "sets", "_display", "_arrays", "_limits", "errors"),
+    *("checker", "laws", "uncertainty", "evidence", "sets", "_display", "_clock", "_arrays", "_limits", "errors"),
 ]
 ON_FIRST_USE = {  # by `plot`, `controller` and `to_c`
     "results/result.py": {"plotting", "runtime"},

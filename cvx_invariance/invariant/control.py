@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -25,12 +24,15 @@ from ..uncertainty import as_any_input_limits, bounded_limits, centre_of, inside
 from .cutting import NoSetError
 from .find import found_set
 from .maximal import blaming_the_rate
-from .predecessors import predecessors
+from .predecessors import Effort, predecessors
 from .shrinking import End, Shrinking, facets_around, log_volume_of
+from .timing import in_time
 
 _HAIR = 1e-8  # of the level: enough to keep round-off from carrying the state over the edge
 _SETTLED = 1e-7  # of the volume: a step that takes less has changed nothing
+_EXACT = Effort(proven=True, most=500)  # round plants leave a round set, whose vertices would never end
 _GROWING, _GROWN_FACETS = 200, 400  # steps, and facets, up to which a set is grown from the steady states
+_OUTER, _LINEAR, _INNER = 0.35, 0.7, 0.9  # shares of a time limit by which those stages end
 _FAILURES = (NumericalError, SolveError, LimitError, np.linalg.LinAlgError)
 
 
@@ -43,6 +45,7 @@ def control_invariant_set(
     lam: float = 1.0,
     tol: float = 0.003,
     rate: ArrayLike | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Nearly the maximal robust control invariant set within X, with a law that keeps it.
 
@@ -61,6 +64,8 @@ def control_invariant_set(
         From 1e-5 to 0.3. The search asks for a level that is lower by this share, which makes it end.
     rate : float or array_like, shape (m,), optional
         As for `find_set`. The last input counts among the states.
+    time_limit : float, optional
+        As for `find_set`. The best set so far is usually that of a linear law.
 
     Returns
     -------
@@ -91,8 +96,11 @@ def control_invariant_set(
     if question.dynamics.obstacle:
         return question.unanswered("infeasible", question.dynamics.obstacle)
     inputs = _scaled(limits.inputs_on(states))
-    result = blaming_the_rate(question, lambda asked: _Search(asked, states, inputs, share).result())
-    return replace(result, seconds=time.perf_counter() - question.start)
+
+    def search(asked: Question) -> Result:
+        return _Search(asked, states, inputs, share).result()
+
+    return in_time(question, time_limit, lambda: blaming_the_rate(question, search))
 
 
 def _scaled(limits: Polyhedron) -> Polyhedron:
@@ -126,7 +134,9 @@ class _Search:
             reason = f"{found.reason} No larger set within X has this level, under any law."
             return replace(found, reason=reason, outer=self._as_bound(outer))
         inner = Shrinking(self._pre, outer, self._centre, self._lam, self._tol / 3, inner=True)
-        found = found or self._with_linear_set(self._inner(inner)) or self._grown()
+        if not found:
+            linear = self._linear_set()  # first, so that there is a set to fall back on if time runs out
+            found = self._hull_of(self._inner(inner), linear) or self._grown()
         if not found:
             return self._none_found(outer, inner)
         S = cast("Polyhedron", found.S)
@@ -146,7 +156,7 @@ class _Search:
         last = self._start if start is None else start
         recursion = Shrinking(self._pre, last, None if lam == 1 else self._centre, lam, self._tol / 6)
         size, slow_steps = log_volume_of(last), 0
-        with progress("Bounding all invariant sets", unit="step") as bar, suppress(*_FAILURES):
+        with progress("Bounding all invariant sets", unit="step") as bar, suppress(*_FAILURES), if_time_allows(_OUTER):
             for points, _, _ in recursion:
                 before, size = size, log_volume_of(points)
                 last, loss = points, before - size
@@ -167,11 +177,12 @@ class _Search:
         if size > log_volume_of(self._start) - 1e-9 and (whole := self._certified(self._start)):
             return whole
         points, loss = outer, np.inf
-        with suppress(*_FAILURES):
-            for points, _, _ in islice(Shrinking(self._pre, outer, self._centre, self._lam, _HAIR, inner=True), 40):
+        with suppress(*_FAILURES), if_time_allows(_LINEAR):
+            recursion = Shrinking(self._pre, outer, self._centre, self._lam, _HAIR, inner=True, effort=_EXACT)
+            for points, _, _ in islice(recursion, 40):
                 before, size = size, log_volume_of(points)
                 loss = before - size
-                if abs(loss) < _HAIR / 10 or len(points) > 500:
+                if abs(loss) < _HAIR / 10 or len(points) > _EXACT.most:
                     break
             return self._certified(points) if abs(loss) < 100 * _HAIR else None
         return None
@@ -184,7 +195,8 @@ class _Search:
     def _inner(self, recursion: Shrinking) -> Result | None:
         """The result for the first inner iterate that the vertex test accepts."""
         last, wait = None, 0
-        with progress("Shrinking to an invariant set", unit="step") as bar, suppress(*_FAILURES):
+        bar = progress("Shrinking to an invariant set", unit="step")
+        with bar, suppress(*_FAILURES), if_time_allows(_INNER):
             for points, rows, centre in recursion:
                 # The inputs that led into the last iterate give this one about this level. The best give less.
                 reach = np.inf if last is None else (rows @ (last - centre).T).max()
@@ -199,18 +211,25 @@ class _Search:
                 bar.update()
         return None
 
-    def _with_linear_set(self, found: Result | None) -> Result | None:
-        """The hull of the set that was found and that of `find_set`, since a hull of invariant sets is invariant."""
-        with suppress(NoSetError, *_FAILURES):
+    def _linear_set(self) -> Polyhedron | None:
+        """That of `find_set`, if it finds one."""
+        with suppress(NoSetError, *_FAILURES), if_time_allows(_LINEAR):
             if self._linear_within and (linear := found_set(self._question, self._linear_within)):
-                S = cast("Polyhedron", linear.S)
-                if found is None:
-                    return self._certified(S.vertices, TOLERANCE)
-                own = cast("Polyhedron", found.S)
-                beyond = S.vertices[~np.asarray(own.contains(S.vertices))]
-                if len(beyond):
-                    larger = self._certified(np.vstack([own.vertices, beyond]), TOLERANCE)
-                    return larger or (own.volume < S.volume and self._certified(S.vertices, TOLERANCE)) or found
+                return cast("Polyhedron", linear.S)
+        return None
+
+    def _hull_of(self, found: Result | None, S: Polyhedron | None) -> Result | None:
+        """The hull of the set that was found and the invariant set S, since a hull of invariant sets is invariant."""
+        if S is None:
+            return found
+        with suppress(*_FAILURES), if_time_allows():
+            if found is None:
+                return self._certified(S.vertices, TOLERANCE)
+            own = cast("Polyhedron", found.S)
+            beyond = S.vertices[~np.asarray(own.contains(S.vertices))]
+            if len(beyond):
+                larger = self._certified(np.vstack([own.vertices, beyond]), TOLERANCE)
+                return larger or (own.volume < S.volume and self._certified(S.vertices, TOLERANCE)) or found
         return found
 
     def _certified(self, points: Array, excess: float = 1e-9) -> Result | None:

@@ -60,7 +60,7 @@ class Outer:
         return np.stack([rows, 0.0 - rows], axis=1).reshape(-1, rows.shape[1]) if self.mirrored else rows
 
     def _replace(self, rows: Array) -> None:
-        self.rows, self._scale = rows, axis_scale(rows, np.ones(len(rows)))
+        self.rows, self.scale = rows, axis_scale(rows, np.ones(len(rows)))
         self._model: SupportLP | None = None
         self._modelled = 0  # rows
         self._box: Array | None = None
@@ -68,7 +68,7 @@ class Outer:
     def _lp(self) -> SupportLP:
         fresh = self._signed(self.rows[self._modelled :])
         if self._model is None:
-            self._model = SupportLP(fresh, np.ones(len(fresh)), self._scale)
+            self._model = SupportLP(fresh, np.ones(len(fresh)), self.scale)
         elif len(fresh):
             self._model.add(fresh, np.ones(len(fresh)))
         self._modelled = len(self.rows)
@@ -105,7 +105,7 @@ class Outer:
             self.rows = np.vstack([self.rows, row])
             if self.room() < 0:
                 raise self.full()
-            if np.abs(row * self._scale).max() > 30:  # the set has shrunk, and the LP's tolerance must follow
+            if np.abs(row * self.scale).max() > 30:  # the set has shrunk, and the LP's tolerance must follow
                 self._replace(self.rows)
         newest = self.rows[first:]
         if dim <= 4 and len(self.rows) > self._crowded:  # in few dimensions, most cuts are soon outdone

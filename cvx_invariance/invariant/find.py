@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from enum import StrEnum
 from functools import cache, partial
@@ -12,18 +12,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
+from .._clock import if_time_allows
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike, as_plant, unscheduled
 from ..impulse import EIGENVALUE
 from ..problems.laws_for_sets import gain_for
 from ..problems.solvers import SolveError
-from ..results import Question, Result
+from ..results import Question, Result, gain_of
 from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
 from ..uncertainty import Dynamics, closed
 from .band_search import ROOM, BandSearch, TooWideError
 from .cutting import NoSetError, Stop, without_redundancy
 from .laws import Laws
 from .maximal import (
+    EXACTLY,
     as_no_set,
     as_search,
     backing_off,
@@ -34,6 +36,7 @@ from .maximal import (
     with_size_remark,
 )
 from .recursion import Found, Recursion
+from .timing import in_time
 from .volume import directions, log_volume
 from .volume_search import VolumeSearch
 from .wide import widest
@@ -63,6 +66,7 @@ def find_set(
     tight: bool = False,
     wide: bool = False,
     rate: ArrayLike | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """A large set within X, and an admissible gain that gives it level at most `lam`.
 
@@ -87,6 +91,9 @@ def find_set(
     rate : float or array_like, shape (m,), optional
         The largest change of each input from one step to the next. The state then holds the last input, so S and K are
         in z, with ``past[1]`` at least 1. It does not go with memory.
+    time_limit : float, optional
+        In seconds. As the time runs out, the search settles for less. It then returns the best certified set so far,
+        and says so; or "unverified". The result may depend on the speed of the machine.
 
     Returns
     -------
@@ -113,7 +120,7 @@ def find_set(
         except NoSetError as failure:
             return _explained(asked, closed(limits, asked.dynamics, asked.limits.U), failure)
 
-    return blaming_the_rate(question, search)
+    return in_time(question, time_limit, lambda: blaming_the_rate(question, search))
 
 
 def found_set(question: Question, limits: Polyhedron, prefer: Prefer = Prefer.FAST) -> Result:
@@ -146,17 +153,19 @@ def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
     offset = replace(dynamics, affine=True)
     if whole := _whole(question, offset, X):
         return whole
-    found, failures = [], []
-    for each in (dynamics, offset):
-        try:
-            found.append(_searched(question, each, X, lam))
-        except NoSetError as failure:
-            failures.append(failure)
-    if not found:
-        raise failures[0]
-    rays = directions(X.dim) * extent(cast("Polyhedron", found[0].S))
-    sizes = [log_volume(np.asarray(cast("Polyhedron", each.S).gauge(rays)), X.dim)[0] for each in found]
-    return found[-1] if sizes[-1] > sizes[0] + _PAYS / 3 else found[0]
+    try:
+        plain = _searched(question, dynamics, X, lam)
+    except NoSetError:
+        with suppress(NoSetError):
+            return _searched(question, offset, X, lam)
+        raise
+    with suppress(NoSetError), if_time_allows():
+        shifted = _searched(question, offset, X, lam, known=gain_of(plain))
+        rays = directions(X.dim) * extent(cast("Polyhedron", plain.S))
+        sizes = [log_volume(np.asarray(cast("Polyhedron", each.S).gauge(rays)), X.dim)[0] for each in (plain, shifted)]
+        if sizes[1] > sizes[0] + _PAYS / 3:
+            return shifted
+    return plain
 
 
 def _whole(question: Question, dynamics: Dynamics, X: Polyhedron) -> Result | None:
@@ -168,18 +177,18 @@ def _whole(question: Question, dynamics: Dynamics, X: Polyhedron) -> Result | No
     return None
 
 
-def _searched(question: Question, dynamics: Dynamics, X: Polyhedron, lam: float) -> Result:
+def _searched(question: Question, dynamics: Dynamics, X: Polyhedron, lam: float, known: Array | None = None) -> Result:
     laws = Laws(dynamics, question.limits, X, lam)
     if laws.fixed_mode() > lam + EIGENVALUE:
         raise NoSetError(Stop.TOO_SLOW)
     if not dynamics.disturbance.is_felt:
-        return _by_volume(question, laws)
+        return _by_volume(question, laws, known)
     if not dynamics.frame.as_logged.has_history:
         band = BandSearch(laws, uncertain=False).narrowest(enough=1.0)
         if _HOPELESS * (4 if band.hurried else 1) < band.use < np.inf:
             raise TooWideError(band if dynamics.plants.hull.is_one else BandSearch(laws).narrowest(), laws)
         try:
-            return _by_volume(question, laws)
+            return _by_volume(question, laws, known)
         except NoSetError as failure:
             if failure.cause is not Stop.DISTURBANCE:
                 raise
@@ -198,8 +207,8 @@ def _by_band(question: Question, laws: Laws, tight: bool = False) -> Result:
     raise TooWideError(band, laws)
 
 
-def _by_volume(question: Question, laws: Laws) -> Result:
-    search = VolumeSearch(laws)
+def _by_volume(question: Question, laws: Laws, known: Array | None) -> Result:
+    search = VolumeSearch(laws, known)
     attempt = cache(lambda speed_up: _best_of(question, laws, search, speed_up))
     # With many states each attempt is slow. If the fastest gain needs too many facets, so will the others.
     if laws.dynamics.n > 20 and isinstance(fast := attempt(_SPEED_UPS[-1]), list) and fast[-1].cause is Stop.LIMIT:
@@ -228,7 +237,7 @@ def _best_of(question: Question, laws: Laws, search: VolumeSearch, speed_up: flo
         return [failure]
     for law in proposals[::-1]:  # the most cautious first: if it needs too many facets, all will
         try:
-            with as_no_set():
+            with as_no_set(), if_time_allows(EXACTLY) if found else nullcontext():
                 found.append((law, build(law, laws.lam)))
         except NoSetError as failure:
             failures.append(failure)
@@ -251,7 +260,7 @@ def _large_set(recursion: Recursion, search: VolumeSearch) -> Found:
     except NoSetError:
         return largest(recursion)
     if search.size_of(quick.S) < search.size_of(recursion.listed) - _PAYS:
-        with suppress(NoSetError):
+        with suppress(NoSetError), if_time_allows(EXACTLY):
             return recursion.maximal()
     return quick
 

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import Array, nonzero
+from .._clock import if_time_allows, keep_time
 from ..evidence import InputLimits
 from ..impulse import regulator
 from ..sets import Polyhedron, extent
@@ -14,6 +15,7 @@ from ..uncertainty import Dynamics, input_scale, law_units, signal_map
 from .recursion import Recursion
 
 _INPUT_WEIGHTS = (1e-2, 1.0, 1e2, 1e4)
+_DESCENDING = 0.5  # of a time limit: the rest is for the set of the best law so far
 
 
 class Laws:
@@ -107,11 +109,12 @@ def descend(
         value, slopes = cost(point)
         best.append((value, point.copy()) if not best or value < best[-1][0] else best[-1])
         stalled = len(best) > patience and best[-patience][0] - best[-1][0] < settled
+        keep_time()
         if stalled or len(best) >= evaluations or value < enough or not size:
             raise StopIteration
         return value, slopes
 
-    with suppress(StopIteration):
+    with suppress(StopIteration), if_time_allows(_DESCENDING):
         if not size:
             watched(np.zeros(0))
         minimize(watched, np.zeros(size), jac=True, method="BFGS", options={"gtol": 1e-4})

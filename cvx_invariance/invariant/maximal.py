@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
+from .._clock import if_time_allows, was_cut_short
 from .._display import counted
 from ..checker import Goal, as_level, refusal_of
 from ..errors import InputError, NumericalError
@@ -24,8 +25,10 @@ from ..sets import NoiseLike, Polyhedron, SetLike, box, extent
 from ..uncertainty import PlantSet, signal_map
 from .cutting import NoSetError, Stop
 from .recursion import Cover, Found, Recursion
+from .timing import in_time
 from .widening import widened
 
+EXACTLY = 0.7  # of a time limit: after that, a set for a wider disturbance stands in for the maximal one
 _NEAR_MISS = 1e-3  # of a level: an excess that lost digits can explain
 _TINY = 0.05  # of the room in X, as a geometric mean over the limited axes
 
@@ -39,6 +42,7 @@ def maximal_set(
     D: NoiseLike | None = None,
     lam: float = 1.0,
     k0: ArrayLike | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """The largest set within X on which the law ``u = K x + k0`` is admissible and has level at most `lam`.
 
@@ -58,6 +62,8 @@ def maximal_set(
     lam : float
         From 0 to 1.
     k0 : array_like, shape (m,), optional
+    time_limit : float, optional
+        As for `find_set`.
 
     Returns
     -------
@@ -76,8 +82,8 @@ def maximal_set(
     gains = as_gains(K, k0, evidence)
     question, limits = as_search(evidence, X, U, D, lam, "maximal_set")
     if len(gains) == 1:
-        return _for_one_gain(question, gains[0], limits)
-    return _for_scheduled_gains(question, gains, limits)
+        return in_time(question, time_limit, lambda: _for_one_gain(question, gains[0], limits))
+    return in_time(question, time_limit, lambda: _for_scheduled_gains(question, gains, limits))
 
 
 def _for_scheduled_gains(question: Question, gains: Array, X: Polyhedron) -> Result:
@@ -110,7 +116,8 @@ def largest(recursion: Recursion) -> Found:
     """The maximal set if it is within reach, and otherwise a large one."""
     _ = recursion.listed
     try:
-        return recursion.maximal()
+        with if_time_allows(EXACTLY):
+            return recursion.maximal()
     except NoSetError as failure:
         if failure.cause is not Stop.LIMIT:
             raise
@@ -213,9 +220,11 @@ def blaming_the_rate(question: Question, search: Callable[[Question], Result]) -
     if result or question.limits.rate is None:
         return result
     limits = replace(question.limits, rate=None)
-    without_it = search(replace(question, limits=limits, setting=question.setting._replace(limits=limits)))
-    result = with_remark(result, rate_verdict(bool(without_it)))
-    return replace(result, seconds=without_it.seconds)
+    with if_time_allows():
+        without_it = search(replace(question, limits=limits, setting=question.setting._replace(limits=limits)))
+        if without_it or not was_cut_short():
+            return with_remark(result, rate_verdict(bool(without_it)))
+    return result
 
 
 def gentler_levels(lam: float) -> list[float]:

@@ -20,6 +20,7 @@ from ..uncertainty import Disturbance, signal_map
 from .cutting import NoSetError, Stop
 from .maximal import as_no_set, checked, largest, largest_radius, unstable
 from .recursion import Cover, Found, Recursion
+from .timing import in_time
 
 _FAN = {2: 12, 3: 24}  # further directions, which give a set of few dimensions its shape
 _WIDER = (0.01, 0.02, 0.04, 0.08, 0.16, 0.3, 0.6, 1.2, 2.5, 5.0)  # of a half-width, where the plants differ
@@ -35,6 +36,7 @@ def minimal_set(
     D: NoiseLike | None = None,
     k0: ArrayLike | None = None,
     tol: float = 0.01,
+    time_limit: float | None = None,
 ) -> Result:
     """The tube: an invariant set for the law ``u = K x + k0`` that is nearly the least one.
 
@@ -55,6 +57,8 @@ def minimal_set(
     k0 : array_like, shape (m,), optional
     tol : float
         From 1e-6 to 1. A support near 0 gets a hundredth of the set's half-width to take its share of.
+    time_limit : float, optional
+        As for `find_set`.
 
     Returns
     -------
@@ -73,6 +77,12 @@ def minimal_set(
         raise InputError(f"tol must be from 1e-6 to 1, not {share:g}.")
     law = as_law(K, k0, evidence.n, evidence.m)
     question = as_question(evidence, InputLimits(frame_of(evidence).layout), D, 1.0, "minimal_set")
+    return in_time(question, time_limit, lambda: _searched(question, law, share))
+
+
+def _searched(question: Question, law: Array, share: float) -> Result:
+    """The tube, or the reason why there is none."""
+    n = question.dynamics.n
     if reason := refusal_of(question.dynamics, law):
         return question.unanswered("infeasible", reason)
     radius = largest_radius(question.plants, law)
@@ -81,9 +91,9 @@ def minimal_set(
     try:
         with as_no_set():
             try:
-                return _tube(question, law, share, _FAN.get(evidence.n, 0))
+                return _tube(question, law, share, _FAN.get(n, 0))
             except NoSetError as failure:
-                if failure.cause is not Stop.LIMIT or evidence.n not in _FAN:
+                if failure.cause is not Stop.LIMIT or n not in _FAN:
                     raise
                 return _tube(question, law, share, 0)
     except NoSetError as failure:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import reduce
 from operator import and_
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,20 @@ from ..uncertainty import Dynamics, rest_equations
 
 _ROUNDS = 60
 _CLOSE = 1e-5  # of the set's width: how much too deep `controllable_set` cuts with the worst plants
+
+
+class Effort(NamedTuple):
+    """How far Pre is cut with the worst plants.
+
+    Unless it is `proven`, only the likeliest facets are tried at each vertex. The points then still enclose Pre, but
+    may pass it by more than the slack. Past the `most` vertices in [x; v], the cutting raises `LimitError`.
+    """
+
+    proven: bool
+    most: int = _limits.PAIRS
+
+
+PROVEN = Effort(True)
 
 
 class Predecessors:
@@ -60,7 +75,7 @@ class Predecessors:
     def _states_of(self, rows: Array) -> Polyhedron:
         return Polyhedron(rows[:, :-1], -rows[:, -1]).__rmatmul__(np.eye(self._plants.layout.n, rows.shape[1] - 1))
 
-    def corners(self, H: Array, h: Array, slack: Array | float) -> Array | None:
+    def corners(self, H: Array, h: Array, slack: Array | float, effort: Effort = PROVEN) -> Array | None:
         """Points whose hull holds Pre({H x <= h}), and lies in Pre({H x <= h + slack}). X and U must be bounded.
 
         There are none if Pre is proven empty, and it gives None if Pre is flat. For data it starts with one plant, and
@@ -72,9 +87,11 @@ class Predecessors:
             pairs = solid_vertices(rows[:, :-1], -rows[:, -1], (self._bounds[0], self._bounds[1]))
             if pairs is None or worst is None or not len(pairs):
                 return None if pairs is None else pairs[:, :n]
+            _limits.require(len(pairs), effort.most, "vertices")
             _limits.require(len(H) * len(pairs), _limits.PAIRS, "pairs of a facet and a vertex", "Use a larger tol.")
             signals = np.column_stack([pairs, np.ones(len(pairs))]) @ self._signals.T
-            cuts = worst.cuts(signals, h + slack, 4 * len(pairs), each_point=1, scale=slack)
+            tries = None if effort.proven else len(pairs) // 2
+            cuts = worst.cuts(signals, h + slack, 4 * len(pairs), each_point=1, scale=slack, tries=tries)
             if not cuts.violated:
                 return pairs[:, :n]
             more = cuts.rows @ self._signals
@@ -96,11 +113,11 @@ class PredecessorsByCase(Predecessors):
     def at_rest(self) -> Polyhedron:
         return reduce(and_, (part.at_rest() for part in self._parts))
 
-    def corners(self, H: Array, h: Array, slack: Array | float) -> Array | None:
+    def corners(self, H: Array, h: Array, slack: Array | float, effort: Effort = PROVEN) -> Array | None:
         """The vertices of the intersection of their hulls."""
         hulls = []
         for part in self._parts:
-            points = part.corners(H, h, slack)
+            points = part.corners(H, h, slack, effort)
             if points is None or not len(points):
                 return points
             hulls.append(Polyhedron.from_vertices(points))

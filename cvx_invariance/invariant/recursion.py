@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import TOLERANCE, Array
+from .._arrays import TOLERANCE, Array, largest
 from .._display import listed, progress
 from ..evidence import InputLimits
 from ..impulse import EIGENVALUE, spectral_radius
@@ -19,6 +19,8 @@ FACETS = 4000  # cuts kept at once, up to 10 states; larger plants get proportio
 VERTICES = 3000  # visited while cutting with the worst plants
 _ROUND = 50  # vertices that each round of that counts as, beside its own
 _EXTRA_FACETS = 400  # that those cuts may add
+_LONG, _AHEAD, _FOLLOWED = 32, 16, 8  # after so many steps, and each doubling, some rows run so many times as far
+_FADED = 0.1  # the length of a row, in units of the set, at which it is no longer followed
 _DEEPER = 1e-4  # of the level
 
 
@@ -105,9 +107,12 @@ class Recursion:
             return pulled_back((rows @ loops).reshape(len(room), -1), room)
 
         looked = dynamics.n <= 10 or len(loops) > 1
+        step = 0
         with progress("Growing the facets", unit="step") as bar:
             while len(newest):
-                newest = outer.cut(pushed(newest))
+                newest, step = outer.cut(pushed(newest)), step + 1
+                if step >= _LONG and step.bit_count() == 1:
+                    _run_ahead(newest, pushed, _AHEAD * step, outer.scale)
                 if not looked and len(newest) and len(outer.rows) > 4 * dynamics.n:
                     looked = True
                     _look_ahead(outer, newest, pushed)
@@ -143,6 +148,15 @@ def _is_centred(D: Convex) -> bool:
     if not isinstance(D, Polyhedron):
         return True
     return bool(D.b.all()) and is_mirrored(D.A / D.b[:, None])
+
+
+def _run_ahead(rows: Array, pushed: Callable[[Array], Array], steps: int, scale: Array) -> None:
+    """Raise at once if the disturbance will use up a row's room. Pushing a few rows costs far less than cutting."""
+    for _ in range(steps):
+        lengths = np.abs(rows) @ scale
+        if lengths.max(initial=0.0) < _FADED:
+            return
+        rows = pushed(rows[largest(lengths, _FOLLOWED)])
 
 
 def _look_ahead(outer: Outer, newest: Array, pushed: Callable[[Array], Array]) -> None:

@@ -8,11 +8,12 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array
 from ..sets import checked_hull, convex_hull, thinned
-from .predecessors import Predecessors
+from .predecessors import Effort, Predecessors
 
 _STEPS = 3000
 _WORK = 150_000  # facets over all steps of one recursion, in three states; a count, so that every run is the same
 _FACETS = {1: 2, 2: 400, 3: 800, 4: 600}  # past which the rounding gets coarser
+_QUICK = Effort(proven=False)  # an outer iterate needs no more, and the checker judges an inner one
 _OUTWARD = 1 + 3e-8  # covers what a checked list of vertices may fall short by
 
 
@@ -63,10 +64,17 @@ class Shrinking:
     """
 
     def __init__(
-        self, pre: Predecessors, start: Array, centre: Array | None, lam: float, rounding: float, inner: bool = False
+        self,
+        pre: Predecessors,
+        start: Array,
+        centre: Array | None,
+        lam: float,
+        rounding: float,
+        inner: bool = False,
+        effort: Effort = _QUICK,
     ) -> None:
         self._pre, self._start, self._centre, self._lam, self.rounding = pre, start, centre, lam, rounding
-        self._inner = inner
+        self._inner, self._effort = inner, effort
         self.ended: End | None = None
 
     def __iter__(self) -> Iterator[Iterate]:
@@ -88,7 +96,7 @@ class Shrinking:
             if work > _WORK:
                 break
             level = self._lam * (1 - 3 * self.rounding if self._inner else _OUTWARD)
-            found = self._pre.corners(rows, level + rows @ centre, self.rounding / 2)
+            found = self._pre.corners(rows, level + rows @ centre, self.rounding / 2, self._effort)
             if found is None or not len(found):
                 self.ended = End.FLAT if found is None else End.EMPTY
                 return

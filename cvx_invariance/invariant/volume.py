@@ -1,26 +1,33 @@
 """A cheap estimate of the maximal set's volume as a function of the law, with its gradient."""
 
+from functools import cache
+
 import numpy as np
 
-from .._arrays import Array, Indices
+from .._arrays import Array, Indices, read_only
+from ..sets import spread_normals
 from ..uncertainty import at_worst
 
 _DIRECTIONS = 2048
+_EVEN = {1: 2, 2: 256, 3: 512}  # in so few states directions can be spread evenly, and fewer will do
 _HORIZON = 4096
 # Every early step, then ever fewer: late facets differ little from their neighbours, or no longer cut.
 _STEPS = np.unique(np.concatenate([np.arange(64), np.geomspace(64, _HORIZON - 1, 120).astype(int)]))
 _SOFT = 1e-3
 _STEP = 1e-7
-_HUGE = 1e30
+_STIFF, _HUGE = 1e3, 1e30
 
 
+@cache
 def directions(n: int) -> Array:
     """Evenly spread unit vectors, as rows; the same on every run."""
+    if n in _EVEN:
+        return read_only(spread_normals(_EVEN[n], n))
     from scipy.special import ndtri
     from scipy.stats import qmc
 
     points = ndtri(qmc.Sobol(n, seed=0).random(_DIRECTIONS).clip(1e-12, 1 - 1e-12))
-    return points / np.linalg.norm(points, axis=1, keepdims=True)
+    return read_only(points / np.linalg.norm(points, axis=1, keepdims=True))
 
 
 def log_volume(gauges: Array, n: int) -> tuple[float, Array]:
@@ -58,8 +65,8 @@ class VolumeCost:
         rows, power = np.repeat(limits[None, :, :n], len(loops), axis=0), loops[:, :, :n] / level
         while rows.shape[1] < len(limits) * (horizon or _HORIZON) and (horizon or np.abs(power).max() > 1e-4):
             rows, power = np.concatenate([rows, rows @ power], axis=1), power @ power
-            # Round-off can blow up a stiff loop.
-            rows, power = np.clip(rows, -_HUGE, _HUGE), np.clip(power, -_HUGE, _HUGE)
+            if np.abs(power).max() > _STIFF:  # round-off can blow up a stiff loop
+                rows, power = np.clip(rows, -_HUGE, _HUGE), np.clip(power, -_HUGE, _HUGE)
         stack = rows.reshape(len(loops), -1, len(limits), n)
         steps = _STEPS[: np.searchsorted(_STEPS, stack.shape[1])]
         room = np.broadcast_to(1 - limits[:, n], (len(loops), len(steps), len(limits)))

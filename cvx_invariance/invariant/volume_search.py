@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
+from .._clock import keep_time
 from .._display import progress
 from ..impulse import corners_and_box
 from ..sets import Polyhedron
@@ -17,10 +18,10 @@ _MEMBERS = 16  # past this many, a family counts as its centre and a further dis
 
 
 class VolumeSearch:
-    """Proposes laws [K k0], the most promising first."""
+    """Proposes laws [K k0], the most promising first. A `known` good law saves it most of its starts."""
 
-    def __init__(self, laws: Laws) -> None:
-        self._laws = laws
+    def __init__(self, laws: Laws, known: Array | None = None) -> None:
+        self._laws, self._known = laws, known
         n, disturbance, limits = laws.dynamics.n, laws.dynamics.disturbance, laws.rows * laws.sizes
         corners, half = (each @ np.eye(n)[disturbance.rows] / laws.x for each in corners_and_box(disturbance))
         mirrored = not laws.dynamics.affine and all(is_mirrored(rows) for rows in (limits, corners) if rows.any())
@@ -62,10 +63,16 @@ class VolumeSearch:
     def proposals(self, speed_up: float) -> list[Array]:
         """Laws to try on the full evidence. With more `speed_up`, from 1, they are faster and so need fewer facets."""
         self._cost.margin = self._margin if speed_up == 1 else min(speed_up * self._margin, 0.2)
-        starts = list(self._laws.starts(self._margin)) if self._passes > 1 and speed_up == 1 else [self._best_start()]
+        if self._passes == 1 or speed_up > 1:
+            starts = [self._best_start()]
+        elif self._known is None:
+            starts = list(self._laws.starts(self._margin))
+        else:
+            starts = [self._known / self._laws.units, self._best_start()]
         with progress("Searching for a gain", len(starts), "start") as bar:
             found = []
             for start in starts:
+                keep_time()
                 found.append(self._descend(start, self._passes))
                 bar.update()
         best = min(found, key=lambda pair: pair[0])[1]

@@ -1,11 +1,12 @@
 """The gain whose set lets the outputs rest over the widest range, behind a safety filter."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 
 import numpy as np
 
 from .._arrays import Array
+from .._clock import if_time_allows
 from ..laws import Gain
 from ..results import Question, Result, parts_of
 from ..safety import SafeInputs, rest_bounds, rest_share
@@ -45,12 +46,12 @@ def widest(question: Question, laws: Laws) -> Result:
         if promises[rung] <= reached + _NO_WIDER or (best and tried >= _BUILT):
             break
         try:
-            result = backing_off(question, ladder[rung], laws.lam, partial(build, ladder[rung]))
+            with if_time_allows() if best else nullcontext():
+                result = backing_off(question, ladder[rung], laws.lam, partial(build, ladder[rung]))
+                if (share := rest_share(laws.X, parts_of(result).rest_bounds)) > reached:
+                    best, reached = result, share
         except NoSetError as error:
             failure = error
-            continue
-        if (share := rest_share(laws.X, parts_of(result).rest_bounds)) > reached:
-            best, reached = result, share
     if best is None:
         raise failure
     return best

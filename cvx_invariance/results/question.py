@@ -173,7 +173,9 @@ class Question:
         only_a_bound = found.how is Bound.BOX or isinstance(S, Ellipsoid) or self.boxes_the_input_error
         caveat = f" The level is {'the box' if found.how is Bound.BOX else 'an upper'} bound, which may be pessimistic."
         if miss == "unverified":
-            return self.unanswered(miss, f"The checker refuted the {self._noun(law)}: {fault}.{caveat * only_a_bound}", S)
+            return self.unanswered(
+                miss, f"The checker refuted the {self._noun(law)}: {fault}.{caveat * only_a_bound}", S
+            )
         reached = found.level
         if only_a_bound and not self.goal.met_by(found.level):
             reached = self._level_reached(law, S, found)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Indices, Mask, nonzero
+from .._clock import keep_time
 from .duality import dual_bounds
 
 _GAP = 1e-10  # for rows, objectives and variables of about unit size
@@ -76,6 +77,7 @@ class _Program:
         bounds, points, errors = np.full(len(c), np.inf), y.copy(), np.full(len(c), np.inf)
         alive: Indices = np.arange(len(c))
         for _ in range(_STEPS):
+            keep_time()
             tangents = (slopes @ y[:, :, None])[:, :, 0] - values
             bounds[alive] = np.minimum(bounds[alive], dual_bounds(c, slopes, tangents, multipliers, *self._box))
             error = np.maximum(np.abs(bounds[alive] - (c * y).sum(axis=1)), values.max(axis=1))

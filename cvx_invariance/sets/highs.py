@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from .._arrays import Array
+from .._clock import keep_time
 from ..errors import NumericalError
 
 TOLERANCE = 1e-9  # absolute, so callers scale their rows and columns first
@@ -77,6 +78,7 @@ class Highs:
 
     def minimize(self, c: Array) -> object:
         """Solve for the cost c. The status is optimal, unbounded or infeasible; any other raises."""
+        keep_time()
         _require(self._model.changeColsCost(len(c), np.arange(len(c), dtype=np.int32), c), "take the objective")
         status = self._run()
         # A stale basis now and then stalls; a cold start, if need be with the other simplex, gets through.

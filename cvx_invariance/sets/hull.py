@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import EPS, ROUND_OFF, Array, Indices, Mask, nonzero
+from .._clock import keep_time
 from ..errors import NumericalError
 from .duality import dual_bounds
 from .lp import SupportLP, WarmLP
@@ -23,6 +24,7 @@ def convex_hull(points: Array, options: str = "Qt") -> "ConvexHull":
     """SciPy's hull of `points`. Where Qhull cannot merge nearly coplanar facets, it joggles the input."""
     from scipy.spatial import ConvexHull, QhullError
 
+    keep_time()
     try:
         return ConvexHull(points, qhull_options=options + (" Qx" if points.shape[1] > 4 else ""))
     except QhullError:

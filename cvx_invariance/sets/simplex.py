@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Indices
+from .._clock import keep_time
 
 FEASIBLE = 1e-10  # for rows and variables of about unit size
 _PIVOT = 1e-9
@@ -38,6 +39,7 @@ def dual_simplex(G: Array, g: Array, objectives: Array, relaxed: Indices | None 
     extended, alive, limit = np.vstack([G.T, -g]), np.arange(count), 50 + 30 * dim
     x = np.column_stack([x, np.ones(count)])
     for step in range(limit + 1):
+        keep_time()
         each = np.arange(len(alive))
         excess = x @ extended
         if relaxed is not None:

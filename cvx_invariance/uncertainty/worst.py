@@ -56,8 +56,11 @@ class WorstCase(ABC):
         """``H[facet] Z`` for the worst plant known at each pair, shape (pairs, n + m + 1)."""
 
     @abstractmethod
-    def exceed(self, bounds: Array, wanted: int) -> None:
-        """Work on until `wanted` pairs are known to exceed their bound, or no other can."""
+    def exceed(self, bounds: Array, wanted: int, tries: int | None = None) -> None:
+        """Work on until `wanted` pairs are known to exceed their bound, or no other can.
+
+        With `tries`, it looks only at so many of the likeliest pairs, and may miss one.
+        """
 
     @abstractmethod
     def maxima(self, each_facet: bool) -> Array:
@@ -69,7 +72,15 @@ class WorstCase(ABC):
         return bounds, self.rows(np.arange(len(bounds)), np.zeros(len(bounds), dtype=np.intp))
 
     def cuts(
-        self, V: Array, bounds: Array, wanted: int, *, keep: int = 0, each_point: int = 0, scale: Array | float = 1.0
+        self,
+        V: Array,
+        bounds: Array,
+        wanted: int,
+        *,
+        keep: int = 0,
+        each_point: int = 0,
+        scale: Array | float = 1.0,
+        tries: int | None = None,
     ) -> Cuts:
         """The inequalities that the points V violate most, the worst first.
 
@@ -82,9 +93,11 @@ class WorstCase(ABC):
             Give the `keep` pairs that come nearest to their bound; or else so many facets at each point that violates.
         scale : ndarray, shape (facets,)
             The unit in which the excesses are compared.
+        tries : int, optional
+            As for `exceed`. That no cut is violated then proves nothing.
         """
         bounds = bounds.reshape(len(bounds), -1)
-        self.at(V).exceed(bounds, wanted)
+        self.at(V).exceed(bounds, wanted, tries)
         excess = self.lower - bounds
         scaled = excess / np.reshape(scale, (-1, 1))
         if each_point:
@@ -109,7 +122,7 @@ class WorstKnown(WorstCase):
 
     upper = lower
 
-    def exceed(self, bounds: Array, wanted: int) -> None:
+    def exceed(self, bounds: Array, wanted: int, tries: int | None = None) -> None:
         """Every value is known already."""
 
     def maxima(self, each_facet: bool) -> Array:
@@ -139,7 +152,15 @@ class WorstListed(WorstKnown):
         return self._rows[values.argmax(axis=0), facets]
 
     def cuts(
-        self, V: Array, bounds: Array, wanted: int, *, keep: int = 0, each_point: int = 0, scale: Array | float = 1.0
+        self,
+        V: Array,
+        bounds: Array,
+        wanted: int,
+        *,
+        keep: int = 0,
+        each_point: int = 0,
+        scale: Array | float = 1.0,
+        tries: int | None = None,
     ) -> Cuts:
         """Where each facet has one bound, this needs no table of all pairs, which may be too large to hold."""
         if each_point or bounds.size > len(bounds) or np.ndim(scale):
@@ -196,9 +217,9 @@ class WorstOfAll(WorstCase):
             rows[own] = self._searches[index].rows(facets[own], points[own])
         return rows
 
-    def exceed(self, bounds: Array, wanted: int) -> None:
+    def exceed(self, bounds: Array, wanted: int, tries: int | None = None) -> None:
         for search in self._searches:
-            search.exceed(bounds, wanted)
+            search.exceed(bounds, wanted, tries)
 
     def maxima(self, each_facet: bool) -> Array:
         return reduce(np.maximum, (search.maxima(each_facet) for search in self._searches))

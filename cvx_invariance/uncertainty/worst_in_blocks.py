@@ -114,8 +114,10 @@ class WorstInBlocks(WorstCase):
         weights = self._weights[facets[pairs], terms]
         return pairs, (terms + shift) % len(self._terms), self._group[points[pairs]], weights
 
-    def exceed(self, bounds: Array, wanted: int) -> None:
-        """Solve LPs until `wanted` pairs are known to exceed their bound, or no other can."""
+    def exceed(self, bounds: Array, wanted: int, tries: int | None = None) -> None:
+        if tries is not None:
+            self._settle(bounds, max(_BATCH, tries))
+            return
         batch = max(_BATCH, wanted)
         while self._settle(bounds, batch) and (self.lower > bounds).sum() < wanted:
             batch *= 3
