@@ -3,7 +3,9 @@
 import argparse
 import contextlib
 import io
+import itertools
 
+import cvxpy as cp
 import numpy as np
 
 import cvx_invariance as ci
@@ -98,6 +100,19 @@ def sweep():
     return one_object, lambda: sum(ci.NominalContractivity(data, S, U, lam=lam).solve().input_use for lam in levels)
 
 
+def own_constraint():
+    """The bound never binds, so that both have the same optimum."""
+    plain, own = (ci.MinLambda(PAPER.data(), S, U) for _ in range(2))
+    bound, values = cp.Parameter(), itertools.cycle(np.linspace(-2, -1, 7))
+    constraints = [own.K[0, 1] >= bound]
+
+    def swept():
+        bound.value = next(values)
+        return own.solve(constraints=constraints).lam
+
+    return swept, lambda: plain.solve().lam
+
+
 # Each case: what it is, and its baseline.
 CASES = {
     paper_example: ("the paper's example, T = 20", "the paper's LP"),
@@ -111,6 +126,7 @@ CASES = {
     noisy: ("noisy, T = 1000, exact", "Proposition 1, collapsed"),
     maximal_set: ("`maximal_set`, 2 masses", "ampyc's `compute_mpi`"),
     sweep: ("24 levels on one object", "a new problem each time"),
+    own_constraint: ("a solve with a parameter in your own constraint", "one without the constraint"),
 }
 
 

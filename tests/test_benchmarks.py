@@ -1,24 +1,27 @@
 import pandas as pd
 import pytest
 
-from benchmarks import solvers, speed
+from benchmarks import solvers, speed, two_states
 
 from .conftest import SOLVERS
 
 
 @pytest.mark.slow
-def test_all_solvers_agree_in_the_quick_comparison(tmp_path, monkeypatch):
-    monkeypatch.setattr(solvers, "SIZES", {"states": (2,)})
-    status = solvers.main(["--quick", "--out", str(tmp_path), "--solvers", *SOLVERS])
+def test_the_solvers_agree_on_the_small_suite(tmp_path, capsys):
+    solvers.main(["small", "--repeats", "1", "--limit", "300", "--out", str(tmp_path), "--solvers", *SOLVERS])
     table = pd.read_csv(tmp_path / "solvers.csv")
-    assert status == 0, table[~(table.error <= solvers.AGREEMENT)].to_string()
-    assert table.groupby(["problem", "method", "solver"]).ngroups == 4 * 3 * 4
-    assert "cvxpy" in table.machine[0] and len(list(tmp_path.glob("*.png"))) == 4
+    assert set(table.status[table.solver == "CLARABEL"]) == {"certified"}
+    assert set(table.status[table.solver == "HIGHS"]) == {"certified", "unsuited"}
+    optima = table[table.status == "certified"].groupby("problem").objective
+    assert (optima.max() / optima.min()).max() < 1.002
+    assert "| HIGHS | 18 | 0 | 0 | 3 |" in capsys.readouterr().out
+    assert (tmp_path / "solvers.png").stat().st_size > 5000
 
 
 @pytest.mark.slow
-def test_a_case_that_overruns_is_stopped():
-    assert solvers.Worker(1e-4).run(("MinLambda", "paper", "states", 10), "HIGHS") == {"status": "time limit"}
+def test_a_random_search_has_its_row():
+    row = two_states.run(1)
+    assert (row["search"], row["kind"], row["status"]) == ("maximal_set", "family", "certified")
 
 
 @pytest.mark.parametrize("case", [speed.paper_example, speed.many_facets, speed.noisy])

@@ -8,6 +8,9 @@ from .conftest import ROOT
 
 GALLERY = ROOT / "gallery"
 KNOWN = {
+    "continuous": "certified; the true flow never leaves S: True",
+    "switching": "the true modes keep to that level: True",
+    "saturated": "the true plant keeps to that level: True",
     "pendulum": "the true pendulum stays in the set: True",
     "backward": "ours 29.903, the textbook recursion 29.903",
     "forward": "ours 0.2915, the zonotope 0.2915",

@@ -49,7 +49,7 @@ def test_imports_point_down(module):
     above = {"cvx_invariance", *LAYERS[:rank]}
     assert not above & set(imports(module, ast.iter_child_nodes))
     assert above & used == ON_FIRST_USE.get(module.as_posix(), set())
-    assert "cvxpy" not in used or LAYERS[rank] in ("problems", "methods", "constraints")
+    assert "cvxpy" not in used or LAYERS[rank] in ("examples", "problems", "methods", "constraints")
 
 
 def test_heavy_packages_load_on_first_use():

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._arrays import TOLERANCE, Array, number
+from .._clock import if_time_allows
 from .._display import progress
 from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError

@@ -18,7 +18,8 @@ def gain_within(
     limits, S, disturbance = task.limits, task.S, task.dynamics.disturbance
     sensor = None if disturbance.sensor is None else disturbance.misreading
     rules = constraints.admissible(law, S, limits.U, use, form=form, at=at, sensor=sensor)
-    rules += constraints.admissible(law, S, limits.joint, use)
+    if limits.joint is not None:
+        rules += constraints.admissible(law, S, limits.joint, use)
     if limits.rate is None:
         return rules
     E, F = signals(law, limits.layout)

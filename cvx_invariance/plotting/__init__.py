@@ -8,6 +8,7 @@ from .loops import plot_run
 from .one_set import plot_polyhedron
 from .planes import plot_image, plot_sets
 from .plants import plot_plants
+from .profile import plot_profile
 from .reachable import plot_reachable_sets
 from .series import plot_inputs, plot_lyapunov
 
@@ -18,6 +19,7 @@ __all__ = [
     "plot_lyapunov",
     "plot_plants",
     "plot_polyhedron",
+    "plot_profile",
     "plot_reachable_sets",
     "plot_run",
     "plot_sets",

@@ -62,6 +62,8 @@ def runs(design: Design, model: PlantToDraw, x0: ArrayLike | None, steps: int, p
         starts = points(x0, "x0", S.dim)[0] - design.x
     elif S.dim == 1:
         starts = np.array(S.bounds)
+    elif isinstance(S, Ellipsoid):  # it has no corners, and its runs wind all around it
+        starts = extreme_points(S, fan(S, plane or [0, 1], 4)[:2])
     else:
         starts = np.unique(extreme_points(S, fan(S, plane or [0, 1], 8)), axis=0)
     if model is not None:

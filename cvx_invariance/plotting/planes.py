@@ -17,6 +17,7 @@ from .outlines import PlantToDraw, as_plane, contracts_to_a_point, fan, furthest
 from .view import Design, as_designs
 
 _FACE = 1e-6  # of its distance: the thickness that a facet gets, so that it can be drawn as a set
+_MARKED = 40  # steps up to which each gets a marker
 _VISIBLE = 1e-3  # of S: a smaller difference between two outlines does not show
 
 
@@ -41,7 +42,7 @@ def plot_sets(
         The plant to simulate, in physical units; of a family, the mean. By default each result's own: its model,
         or one that fits its data. No disturbance is simulated.
     x0 : array_like, shape (n,) or (count, n), optional
-        Where trajectories start, in physical units. By default, at corners of S.
+        Where trajectories start, in physical units. By default, at corners of S, or at two points of an ellipsoid.
     steps : int
     states : pair of names or positions, optional
         The plane to project on.
@@ -74,6 +75,8 @@ def plot_sets(
     for index, (name, colour, each) in enumerate(zip(names, cycle(COLOURS), paths)):
         for path in each:
             style = {"marker": "ox+s"[index % 4], "ms": 4, "lw": 1, "ls": "--" if index else "-"}
+            if len(path) > _MARKED:
+                style |= {"markevery": [0], "lw": 0.7}
             style |= {"ms": 7, "lw": 2.6} if len(results) > 1 and not index else {}  # it may lie under the others
             line = path[:, plane].T if plane else (np.arange(len(path)) * time_axis(ax, frame, steps), path[:, 0])
             ax.plot(*line, color=colour, label=plain(name), **style)

@@ -135,7 +135,7 @@ class PolytopicInvariance(Problem):
         others = "Another template may work; control_invariant_set needs none."
         if program.constraints and not is_infeasible(program.with_terms(None, []).run(solver, lam, budget)):
             return "Your constraints are the cause."
-        plain = program.with_terms(None, program.constraints)
+        plain = program.without_the_objective()
         if budget < np.inf and not is_infeasible(plain.run(solver, lam, np.inf)):
             return f"The input limit is the cause; without it there is one. {others}"
         return others

@@ -70,7 +70,7 @@ class Problem:
             self._asked.dynamics.disturbance.require_exact_readings(type(self).__name__)
         self._task = Task(self._asked.dynamics, target, self._asked.limits)
         self._form = self._formulation(method)
-        self._program = Program(self._form, given=lam is not None)
+        self._program = self._last_program = Program(self._form, given=lam is not None)
         self._program.lam.value = self._given
         given = self._asked.setting.X
         if given is None:
@@ -188,7 +188,8 @@ class Problem:
         objective : cvxpy.Minimize or cvxpy.Maximize, optional
             Replaces the objective. Without a level, the level is held low enough to certify.
         constraints : list of cvxpy.Constraint
-            Further constraints, on the problem's unknowns, such as `K`, `k0`, `lam`, `P` and `G`.
+            Further constraints, on the problem's unknowns, such as `K`, `k0`, `lam`, `P` and `G`. To sweep, put a
+            ``cp.Parameter`` in them and pass the same objects again: they then compile once, and so does an objective.
         **solver_options
             Passed to CVXPY. `time_limit`, in seconds, works on every solver that has one. It holds for each LP, of
             which there may be several.
@@ -234,10 +235,16 @@ class Problem:
         goal = Goal(None if lam is None else as_level(lam, one=self._invariance), self._invariance)
         return replace(self._asked, goal=goal, method=self.method, start=time.perf_counter(), solver=solver)
 
+    def _program_with(self, objective: Objective | None, constraints: list[cp.Constraint]) -> Program:
+        """The program for the user's terms. That for the last ones is kept, so that a sweep compiles once."""
+        if not self._last_program.has_terms(objective, constraints):
+            self._last_program = self._program.with_terms(objective, constraints)
+        return self._last_program
+
     def _solve(
         self, solver: Solver, lam: float | None, objective: Objective | None, constraints: list[cp.Constraint]
     ) -> Result:
-        task, program = self._task, self._program.with_terms(objective, constraints)
+        task, program = self._task, self._program_with(objective, constraints)
         self.solved = None
         question = self._question(self._given if lam is None else lam, solver.name)
         aim = question.goal.aim
@@ -266,7 +273,7 @@ class Problem:
 
     def _attempt(self, question: Question, program: Program, solver: Solver, lam: float, budget: float) -> Result:
         """The first stage and the tie-break; or else the least level, and the reason why it is too high."""
-        plain = program.with_terms(None, program.constraints) if program.objective else program
+        plain = program.without_the_objective()
         if question.goal.lam is not None or program.objective:
             try:
                 self.solved = program.run(solver, lam, budget)

@@ -35,6 +35,7 @@ class Program:
         self._peak = cp.Parameter(nonneg=True, value=form.task.peak, name="peak")
         self.complete: Callable[[], list[cp.Constraint]] = cache(lambda: form.constraints(self.level, self.use, None))
         self._working, self._problems = cache(form.working_set), dict[tuple[bool, float, int], cp.Problem]()
+        self._plain: Self | None = None
 
     def with_terms(
         self, objective: Objective | None, constraints: Sequence[cp.Constraint], levels: cp.Expression | None = None
@@ -43,10 +44,23 @@ class Program:
         if objective is None and not constraints and not self.constraints and self.objective is None:
             return self
         made = copy.copy(self)
-        made.objective, made.constraints, made._problems = objective, list(constraints), {}
+        made.objective, made.constraints = objective, list(constraints)
+        made._problems, made._plain = {}, None
         if levels is not None:
             made._levels, made.complete = levels, lambda: self.form.constraints(levels, self.use, None)
         return made
+
+    def has_terms(self, objective: Objective | None, constraints: Sequence[cp.Constraint]) -> bool:
+        """Whether these are the very terms that it was made with. Their parameters may have other values."""
+        ours, theirs = (_identities(*terms) for terms in ((self.objective, self.constraints), (objective, constraints)))
+        return ours == theirs
+
+    def without_the_objective(self) -> Self:
+        """The same constraints, under the program's own objective."""
+        if self.objective is None:
+            return self
+        self._plain = self._plain or self.with_terms(None, self.constraints)
+        return self._plain
 
     def problem(self, capped: bool, budget: float, complete: bool = False) -> cp.Problem:
         """The problem whose input use is within `budget`, and whose level is at most `lam` if `capped`."""
@@ -95,6 +109,7 @@ class Program:
                 bounds = self.form.bounds(self._levels.value)
                 if not working.grow(self.form.signals(), bounds, 0.0 if use_is_a_cost else budget):
                     return problem
+                solver.rounds += 1
                 bar.update()
         raise SolveError(f"The cutting planes did not settle in {_ROUNDS} rounds.")
 
@@ -132,6 +147,11 @@ class Program:
             put_back = remembered(problem.variables())
             problem.unpack(solution)
             put_back()
+
+
+def _identities(objective: Objective | None, constraints: Sequence[cp.Constraint]) -> list[int]:
+    cost = [] if objective is None else [type(objective), objective.expr]
+    return [id(term) for term in [*cost, *constraints]]
 
 
 def remembered(variables: Sequence[cp.Variable]) -> Callable[[], None]:

@@ -3,12 +3,12 @@
 import time
 import warnings
 from functools import cache
-from typing import Any, cast
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from .._arrays import number
+from .._clock import as_time_limit, keep_time, seconds_left
 from .._display import listed
 from ..errors import InputError
 from ..sets import reset_threads
@@ -30,6 +30,7 @@ _OF_THE_PROBLEM = ("data", "plant", "A", "B", "S", "X", "U", "D", "method", "tem
 
 # Each solver's own name for `time_limit`, with the dictionary that holds it, if any.
 _TIME_LIMITS = {
+    **dict.fromkeys(["HIGHS", "CLARABEL", "OSQP"], ("", "time_limit")),
     "SCS": ("", "time_limit_secs"),
     "SCIPY": ("scipy_options", "time_limit"),
     "GUROBI": ("", "TimeLimit"),
@@ -92,7 +93,17 @@ def _refuse_the_problems_arguments(options: dict[str, object]) -> None:
 
 
 class Solver:
-    """A solver with its options, and the time spent in it so far."""
+    """A solver with its options, and the work that it has done so far.
+
+    Attributes
+    ----------
+    iterations : float
+        Over all its solves; NaN if it does not report them.
+    rounds : int
+        How often cuts were added to a program, which it then solved again.
+    last : cvxpy.Problem or None
+        What it was given last.
+    """
 
     def __init__(self, name: str | None, options: dict[str, object]) -> None:
         name = "HIGHS" if name is None else name
@@ -102,6 +113,9 @@ class Solver:
             raise InputError(f"solver {name!r} {fault}. Installed: {listed(installed(), 30)}.")
         _refuse_the_problems_arguments(options)
         self.name, self._options = name.upper(), options
+        self._time_limit = as_time_limit(options.get("time_limit"))
+        self.iterations, self.rounds = 0.0, 0
+        self.last: cp.Problem | None = None
         self._semidefinite = False
         self._tuned: dict[str, object] = {}
         self.compile_seconds = self.solve_seconds = 0.0
@@ -135,6 +149,8 @@ class Solver:
 
     def run(self, problem: cp.Problem) -> str:
         """Solve, and return "optimal", "infeasible" or "unbounded". Anything else raises `SolveError`."""
+        keep_time()
+        self.last = problem
         start, settings = time.perf_counter(), self._settings(problem)
         own_pool = self.name == "HIGHS" and "threads" in settings | settings["highs_options"]
         try:
@@ -162,6 +178,8 @@ class Solver:
             compiling = problem.compilation_time or 0.0
             self.compile_seconds += compiling
             self.solve_seconds += max(time.perf_counter() - start - compiling, 0.0)
+        counted = problem.solver_stats and problem.solver_stats.num_iters
+        self.iterations += np.nan if counted is None else counted
         # Our own tolerances are so tight that a near miss is worth a check.
         if problem.status == cp.OPTIMAL_INACCURATE:
             self._refuse_if_late(start)
@@ -177,19 +195,17 @@ class Solver:
 
     def _refuse_if_late(self, start: float) -> None:
         """Name a time-out as one. Several solvers report it as a failure, or as an inaccurate answer."""
-        limit = self._options.get("time_limit", np.inf)
-        if time.perf_counter() - start >= cast("float", limit):
-            raise TimeLimitError(f"{self.name} ran out of time: time_limit is {limit:g} s.")
+        keep_time()
+        if time.perf_counter() - start >= self._time_limit:
+            raise TimeLimitError(f"{self.name} ran out of time: time_limit is {self._time_limit:g} s.")
 
     def _settings(self, problem: cp.Problem) -> dict[str, Any]:
         own: dict[str, Any] = dict(self._options)
-        if "time_limit" in own:
-            given = own.pop("time_limit")
-            seconds = np.inf if given == np.inf else number(given, "time_limit")
-            if seconds < 0:
-                raise InputError(f"time_limit must not be negative, but it is {seconds:g}.")
+        own.pop("time_limit", None)
+        seconds = min(self._time_limit, seconds_left()) if self.name in _TIME_LIMITS else self._time_limit
+        if seconds < np.inf:
             holder, key = _TIME_LIMITS.get(self.name, ("", "time_limit"))
-            limit = {key: max(seconds, 1e-9)} if seconds < np.inf else {}  # to some solvers, 0 means no limit
+            limit = {key: max(seconds, 1e-9)}  # to some solvers, 0 means no limit
             own |= {holder: limit | dict(own.get(holder, {}))} if holder else limit
         nested = dict(own.pop("highs_options", {})) if self.name == "HIGHS" else {}
         defaults = {} if "eps" in own else (_SEMIDEFINITE if self._semidefinite else _DEFAULTS).get(self.name, {})

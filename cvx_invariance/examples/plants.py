@@ -9,16 +9,14 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from . import _limits
-from ._arrays import Seed, generator, number, vector, whole
-from .errors import InputError
-from .evidence import Data, Model
-from .sets import Polyhedron
+from .. import _limits
+from .._arrays import Seed, generator, number, vector, whole
+from ..errors import InputError
+from ..evidence import Data, Model
+from ..sets import Polyhedron
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["Example", "Oven", "Room", "heater_log", "paper"]
 
 
 @dataclass(frozen=True)
