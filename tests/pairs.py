@@ -86,6 +86,7 @@ def assert_holds(result, features, noise):
     """The plant keeps its limits under the law, and behind the filter while an operator pushes to both ends."""
     assert result, result.reason
     stored = ci.Result.from_json(result.to_json())
+    assert ci.verify(plant_for(features, noise), stored)
     law = stored.controller()
     assert_keeps_the_limits(law, lambda y, side, **more: law(y, **more), result, features, noise)
     if not isinstance(result.S, ci.Ellipsoid):

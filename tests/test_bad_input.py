@@ -38,7 +38,7 @@ BAD = {
     "A must be a square": lambda: ci.Model(np.ones((2, 3)), B),
     "B must have shape": lambda: ci.Model(A, np.ones((3, 1))),
     "overflow": lambda: PAPER.data(20_000),
-    "data must be ci.Data": lambda: ci.MinLambda(PAPER.model, S),
+    "data must be Data": lambda: ci.MinLambda(DATA.X0, S),
     "S is unbounded": lambda: ci.MinLambda(DATA, S.A[:3]),
     "S is empty": lambda: ci.MinLambda(DATA, (S.A, [-1, -1, 1, 1])),
     "S is flat": lambda: ci.MinLambda(DATA, ci.box([1, 0])),

@@ -21,17 +21,17 @@ from ..problems.laws_for_sets import fastest_law
 from ..problems.solvers import SolveError
 from ..results import Question, Result, as_question, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
-from ..uncertainty import as_any_input_limits, bounded_limits, centre_of, inside, resting_centre
+from ..uncertainty import as_any_input_limits, bounded_limits, centre_of, holds_origin, inside, resting_centre
 from .cutting import NoSetError
 from .find import found_set
 from .maximal import blaming_the_rate
-from .predecessors import Effort, predecessors
+from .predecessors import Cutting, predecessors
 from .shrinking import End, Shrinking, facets_around, log_volume_of
 from .timing import in_time
 
 _HAIR = 1e-8  # of the level: enough to keep round-off from carrying the state over the edge
 _SETTLED = 1e-7  # of the volume: a step that takes less has changed nothing
-_EXACT = Effort(proven=True, most=500)  # round plants leave a round set, whose vertices would never end
+_EXACT = Cutting(proven=True, most=500)  # round plants leave a round set, whose vertices would never end
 _GROWING, _GROWN_FACETS = 200, 400  # steps, and facets, up to which a set is grown from the steady states
 _OUTER, _LINEAR, _INNER = 0.35, 0.7, 0.9  # shares of a time limit by which those stages end
 _FAILURES = (NumericalError, SolveError, LimitError, np.linalg.LinAlgError)
@@ -116,7 +116,7 @@ class _Search:
         dynamics = question.dynamics
         self._question, self._tol, self._lam = question, tol, question.goal.aim
         self._closed = not (is_bounded(X) and is_bounded(U))
-        self._linear_within = X if (X.b > 0).all() and (U.b > 0).all() else None
+        self._linear_within = X if holds_origin(X) and holds_origin(question.limits.stated or U) else None
         self._X, self._U = bounded_limits(dynamics, X, U)
         self._middle = np.zeros(dynamics.m) if (U.b > 0).all() else inside(self._U)
         self._limits = replace(question.limits, U=self._U, middle=self._middle)
@@ -179,7 +179,7 @@ class _Search:
             return whole
         points, loss = outer, np.inf
         with suppress(*_FAILURES), if_time_allows(_LINEAR):
-            recursion = Shrinking(self._pre, outer, self._centre, self._lam, _HAIR, inner=True, effort=_EXACT)
+            recursion = Shrinking(self._pre, outer, self._centre, self._lam, _HAIR, inner=True, cutting=_EXACT)
             for points, _, _ in islice(recursion, 40):
                 before, size = size, log_volume_of(points)
                 loss = before - size

@@ -31,7 +31,6 @@ from .maximal import (
     backing_off,
     blaming_the_rate,
     gentler_levels,
-    largest,
     too_large,
     with_size_remark,
 )
@@ -225,10 +224,10 @@ def _by_volume(question: Question, laws: Laws, known: Array | None) -> Result:
 
 def _best_of(question: Question, laws: Laws, search: VolumeSearch, speed_up: float) -> Result | list[NoSetError]:
     """The largest set among one group of laws, or how each of them failed."""
-    found, failures = [], []
+    found, failures, large_sets = [], [], _LargeSets(search)
 
     def build(law: Array, level: float) -> Found:
-        return _large_set(laws.recursion(law, level), search)
+        return large_sets.of(laws.recursion(law, level))
 
     try:
         with as_no_set():
@@ -251,18 +250,31 @@ def _best_of(question: Question, laws: Laws, search: VolumeSearch, speed_up: flo
     return failures
 
 
-def _large_set(recursion: Recursion, search: VolumeSearch) -> Found:
-    """The set for a wider disturbance, which is quick; or the maximal one, where that pays and is within reach."""
-    if not recursion.uncertain:
-        return recursion.maximal()
-    try:
-        quick = Widening(recursion).by_box()
-    except NoSetError:
-        return largest(recursion)
-    if search.size_of(quick.S) < search.size_of(recursion.listed) - _PAYS:
-        with suppress(NoSetError), if_time_allows(EXACTLY):
+class _LargeSets:
+    """For each law of a group: the set for a wider disturbance, which is quick; or the maximal one, where that pays.
+
+    Once a maximal set has proved to be out of reach, those of the bolder laws after it are not tried.
+    """
+
+    def __init__(self, search: VolumeSearch) -> None:
+        self._size_of, self._within_reach = search.size_of, True
+
+    def of(self, recursion: Recursion) -> Found:
+        if not recursion.uncertain:
             return recursion.maximal()
-    return quick
+        quick = None
+        with suppress(NoSetError):
+            quick = Widening(recursion).by_box()
+        pays = quick is None or self._size_of(quick.S) < self._size_of(recursion.listed) - _PAYS
+        try:
+            with if_time_allows(EXACTLY):
+                if pays and self._within_reach:
+                    return recursion.maximal()
+        except NoSetError as failure:
+            self._within_reach = failure.cause is not Stop.LIMIT
+            if quick is None and self._within_reach:
+                raise
+        return quick or widened(recursion, tight=True)
 
 
 def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result:

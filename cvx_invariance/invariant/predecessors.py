@@ -23,7 +23,7 @@ _ROUNDS = 60
 _CLOSE = 1e-5  # of the set's width: how much too deep `controllable_set` cuts with the worst plants
 
 
-class Effort(NamedTuple):
+class Cutting(NamedTuple):
     """How far Pre is cut with the worst plants.
 
     Unless it is `proven`, only the likeliest facets are tried at each vertex. The points then still enclose Pre, but
@@ -34,7 +34,7 @@ class Effort(NamedTuple):
     most: int = _limits.PAIRS
 
 
-PROVEN = Effort(True)
+PROVEN = Cutting(True)
 
 
 class Predecessors:
@@ -56,6 +56,7 @@ class Predecessors:
         sizes = np.concatenate([extent(X), extent(U), [1.0]])
         sizes = np.where(np.isfinite(sizes), sizes, 1.0)
         self.uncertain = not self._plants.hull.remainder(np.diag(1 / nonzero(sizes[layout.z])), sizes).negligible
+        self.coupled = self.uncertain and self._plants.effort.each_facet > 0
 
     def _rows(self, H: Array, h: Array) -> Array:
         """Rows that must not be positive on [x; v; 1]: the limits, and the target for some plants."""
@@ -75,7 +76,7 @@ class Predecessors:
     def _states_of(self, rows: Array) -> Polyhedron:
         return Polyhedron(rows[:, :-1], -rows[:, -1]).__rmatmul__(np.eye(self._plants.layout.n, rows.shape[1] - 1))
 
-    def corners(self, H: Array, h: Array, slack: Array | float, effort: Effort = PROVEN) -> Array | None:
+    def corners(self, H: Array, h: Array, slack: Array | float, cutting: Cutting = PROVEN) -> Array | None:
         """Points whose hull holds Pre({H x <= h}), and lies in Pre({H x <= h + slack}). X and U must be bounded.
 
         There are none if Pre is proven empty, and it gives None if Pre is flat. For data it starts with one plant, and
@@ -87,10 +88,10 @@ class Predecessors:
             pairs = solid_vertices(rows[:, :-1], -rows[:, -1], (self._bounds[0], self._bounds[1]))
             if pairs is None or worst is None or not len(pairs):
                 return None if pairs is None else pairs[:, :n]
-            _limits.require(len(pairs), effort.most, "vertices")
+            _limits.require(len(pairs), cutting.most, "vertices")
             _limits.require(len(H) * len(pairs), _limits.PAIRS, "pairs of a facet and a vertex", "Use a larger tol.")
             signals = np.column_stack([pairs, np.ones(len(pairs))]) @ self._signals.T
-            tries = None if effort.proven else len(pairs) // 2
+            tries = None if cutting.proven else len(pairs) // 2
             cuts = worst.cuts(signals, h + slack, 4 * len(pairs), each_point=1, scale=slack, tries=tries)
             if not cuts.violated:
                 return pairs[:, :n]
@@ -106,6 +107,7 @@ class PredecessorsByCase(Predecessors):
     def __init__(self, dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> None:
         self._parts = [Predecessors(case, X, limits) for case in dynamics.cases]
         self.uncertain = any(part.uncertain for part in self._parts)
+        self.coupled = any(part.coupled for part in self._parts)
 
     def of_listed_plants(self, target: Polyhedron) -> Polyhedron:
         return reduce(and_, (part.of_listed_plants(target) for part in self._parts))
@@ -113,11 +115,11 @@ class PredecessorsByCase(Predecessors):
     def at_rest(self) -> Polyhedron:
         return reduce(and_, (part.at_rest() for part in self._parts))
 
-    def corners(self, H: Array, h: Array, slack: Array | float, effort: Effort = PROVEN) -> Array | None:
+    def corners(self, H: Array, h: Array, slack: Array | float, cutting: Cutting = PROVEN) -> Array | None:
         """The vertices of the intersection of their hulls."""
         hulls = []
         for part in self._parts:
-            points = part.corners(H, h, slack, effort)
+            points = part.corners(H, h, slack, cutting)
             if points is None or not len(points):
                 return points
             hulls.append(Polyhedron.from_vertices(points))

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array
 from ..sets import checked_hull, convex_hull, thinned
-from .predecessors import Effort, Predecessors
+from .predecessors import Cutting, Predecessors
 
 _STEPS = 3000
 _WORK = 150_000  # facets over all steps of one recursion, in three states; a count, so that every run is the same
 _FACETS = {1: 2, 2: 400, 3: 800, 4: 600}  # past which the rounding gets coarser
-_QUICK = Effort(proven=False)  # an outer iterate needs no more, and the checker judges an inner one
+_COUPLED_FACETS = _FACETS | {3: 100}  # the same where each facet has worst plants of its own, which costs far more
+_QUICK = Cutting(proven=False)  # an outer iterate needs no more, and the checker judges an inner one
 _OUTWARD = 1 + 3e-8  # covers what a checked list of vertices may fall short by
 
 
@@ -71,14 +72,15 @@ class Shrinking:
         lam: float,
         rounding: float,
         inner: bool = False,
-        effort: Effort = _QUICK,
+        cutting: Cutting = _QUICK,
     ) -> None:
         self._pre, self._start, self._centre, self._lam, self.rounding = pre, start, centre, lam, rounding
-        self._inner, self._effort = inner, effort
+        self._inner, self._cutting = inner, cutting
         self.ended: End | None = None
 
     def __iter__(self) -> Iterator[Iterate]:
         points, work, n = self._start, 0.0, self._start.shape[1]
+        most_facets = (_COUPLED_FACETS if self._pre.coupled else _FACETS)[n]
         for step in range(_STEPS):
             rows = facets_around(points, points.mean(axis=0))
             centre = points.mean(axis=0) if self._centre is None else self._centre
@@ -87,7 +89,7 @@ class Shrinking:
                 return
             rows /= room[:, None]
             if len(rows) > 60 or self._inner:
-                while len(kept := thinned(rows * np.ptp(points, axis=0), self.rounding)) > _FACETS[n]:
+                while len(kept := thinned(rows * np.ptp(points, axis=0), self.rounding)) > most_facets:
                     self.rounding *= 1.3
                 rows = rows[kept]
             if step:
@@ -96,7 +98,7 @@ class Shrinking:
             if work > _WORK:
                 break
             level = self._lam * (1 - 3 * self.rounding if self._inner else _OUTWARD)
-            found = self._pre.corners(rows, level + rows @ centre, self.rounding / 2, self._effort)
+            found = self._pre.corners(rows, level + rows @ centre, self.rounding / 2, self._cutting)
             if found is None or not len(found):
                 self.ended = End.FLAT if found is None else End.EMPTY
                 return

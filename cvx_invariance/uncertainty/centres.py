@@ -85,4 +85,4 @@ def centre_of(dynamics: Dynamics, S: Polyhedron, U: Polyhedron) -> Array:
     """The point about which to measure the level of a bounded S: the origin if it lies deep inside, or else a rest."""
     if (S.b > _SHALLOW * (S.b + support(S, -S.A))).all():
         return np.zeros(dynamics.n)
-    return resting_centre(dynamics, S, U)
+    return resting_centre(dynamics, *bounded_limits(dynamics, S, U))

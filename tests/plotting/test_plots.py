@@ -21,6 +21,7 @@ def test_each_plot_uses_the_axes_that_it_is_given(monkeypatch):
     plants = ci.consistent_plants(PAPER.data(noise=0.1), 0.1)
     subjects = {"plot_data": [DATA], "plot_polyhedron": [PAPER.S], "plot_plants": [plants, [(0, 0), (0, 1)]]}
     subjects["plot_reachable_sets"] = [PAPER.model, PAPER.S, PAPER.U]
+    subjects["plot_profile"] = [ci.compare(ci.MinLambda(DATA, PAPER.S), "HIGHS")]
     for name in set(plotting.__all__) - {"plot_run"}:
         ax = plt.subplots()[1]
         assert getattr(plotting, name)(*subjects.get(name, [R]), ax=ax) is ax

@@ -145,3 +145,8 @@ def test_the_filter_holds_the_true_plant_at_both_ends():
         reached.append(x[0])
         assert (r.S.A @ x <= r.S.b + 1e-7).all()
     assert min(reached) < -9 and max(reached) > 9
+
+
+def test_a_set_away_from_the_origin_needs_no_input_limits():
+    result = ci.PolytopicInvariance(ci.Model(2, 1), ci.box(2, 6)).solve()
+    assert np.ravel(result.S.bounds) == approx([2, 6])

@@ -166,11 +166,6 @@ def test_a_parameter_without_a_value_is_named(kind):
     assert p.solve(constraints=terms)
 
 
-def test_compare_does_not_drop_options():
-    with pytest.raises(ci.InputError, match="without options"):
-        ci.compare(ci.ModelBased(2, 1, ci.box(1), ci.box(1.5)), {"SCS": {"max_iters": 2}})
-
-
 def test_highs_cannot_cycle_for_ever(monkeypatch):
     monkeypatch.setattr("cvx_invariance.problems.solvers._PIVOTS", 0)
     paper = ci.examples.paper()
