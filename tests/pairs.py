@@ -42,6 +42,11 @@ def log_for(features, noise, seed=0):
     )
 
 
+def limits_for(features):
+    """With "joint", |u - 0.1 y| <= 0.9 too."""
+    return ci.box([1, 0.9]) @ [[0, 1], [-0.1, 1]] if "joint" in features else U
+
+
 def bound_for(features, noise=NOISE):
     if not noise:
         return None
@@ -102,6 +107,7 @@ def assert_keeps_the_limits(running, input_for, result, features, noise):
         (u,) = input_for(y - side * SENSOR * ("sensor" in features), side, **more)
         assert running.inside
         assert result.U is None or abs(u) <= 1
+        assert "joint" not in features or abs(u - 0.1 * y) <= 0.9 * (1 + 1e-6)
         assert "rate" not in features or abs(u - last) <= RATE
         y, last = step(y, u, d=side * noise, **more), u
         assert abs(y) <= 2 * (1 + 1e-6)

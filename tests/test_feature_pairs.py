@@ -9,7 +9,20 @@ import pytest
 import cvx_invariance as ci
 
 from .conftest import ROOT
-from .pairs import AS_PLANTS, NOISE, RATE, SENSOR, U, X, assert_holds, bound_for, log_for, plant_for, signals_at, step
+from .pairs import (
+    AS_PLANTS,
+    NOISE,
+    RATE,
+    SENSOR,
+    X,
+    assert_holds,
+    bound_for,
+    limits_for,
+    log_for,
+    plant_for,
+    signals_at,
+    step,
+)
 
 # For each feature, a word that a refusal on its account must have. "data" stands in if no other plant is named.
 CAUSES = {
@@ -30,6 +43,7 @@ CAUSES = {
     "where": "Constraints|Plants",
     "in service": "in service|Plants",
     "sensor": "sensor|Plants",
+    "joint": r"\[x; u\]",
 }
 OF_THE_NOISE = {"ball", "energy", "where", "in service", "sensor"}
 OF_A_LOG = {"data", "within", "history", "memory", "measured", "not informative", "energy"}
@@ -62,7 +76,7 @@ def certifying(call, noise=NOISE):
 
     def trial(features):
         options = {name: value for name, value in ARGUMENTS.items() if name in features}
-        result = call(plant_for(features, noise), bound_for(features, noise), **options)
+        result = call(plant_for(features, noise), bound_for(features, noise), limits_for(features), **options)
         if not result and "not informative" in features:
             raise ci.InputError(result.reason)
         assert_holds(result, features, noise)
@@ -70,7 +84,7 @@ def certifying(call, noise=NOISE):
     return trial
 
 
-def design(data, _, rate=None, tight=False, wide=False):
+def design(data, _, U, rate=None, tight=False, wide=False):
     prefer = "tight" if tight else "wide" if wide else "fast"
     cut = {"every": 1, "past": data.past, "memory": data.memory} if isinstance(data, ci.Data) else {}
     return ci.design(data, X, U, prefer=prefer, rate=rate, **cut)
@@ -78,7 +92,7 @@ def design(data, _, rate=None, tight=False, wide=False):
 
 def compare(features):
     kind = ci.RobustInvariance if "sensor" in features else ci.ControlInvariance
-    problem = kind(plant_for(features, NOISE), X, U, D=bound_for(features))
+    problem = kind(plant_for(features, NOISE), X, limits_for(features), D=bound_for(features))
     if not problem.solve():
         raise ci.InputError(problem.solve().reason)
     assert list(ci.compare(problem, ["HIGHS", "CLARABEL"])["status"]) == ["certified"] * 2
@@ -86,7 +100,7 @@ def compare(features):
 
 def controllable_set(features):
     plant = plant_for(features, NOISE)
-    reach = ci.controllable_set(plant, ci.box(0.2), ci.box(5), U, D=bound_for(features))
+    reach = ci.controllable_set(plant, ci.box(0.2), ci.box(5), limits_for(features), D=bound_for(features))
     assert reach.bounds[1][0] > 1
     w = plant.n // 2  # z is [y, w], or [y, u[-1], w, w[-1]]
     for z in reach.vertices:
@@ -96,7 +110,9 @@ def controllable_set(features):
 
 def reachable_sets(features):
     plant, y = plant_for(features, NOISE), 0.0
-    for t, reached in enumerate(ci.reachable_sets(plant, np.zeros(plant.n), U, D=bound_for(features), steps=3)):
+    for t, reached in enumerate(
+        ci.reachable_sets(plant, np.zeros(plant.n), limits_for(features), D=bound_for(features), steps=3)
+    ):
         y = step(y, 1, d=NOISE, **signals_at(features, t))
         assert y - 1e-9 <= reached.bounds[1][0] < 2 * y
 
@@ -135,19 +151,21 @@ def validate(features):
 
 
 TRIALS = {
-    "NominalContractivity": certifying(lambda plant, D: ci.NominalContractivity(plant, X, U, lam=0.97).solve(), 0),
-    "MinLambda": certifying(lambda plant, D: ci.MinLambda(plant, X, U).solve(), 0),
-    "RobustInvariance": certifying(lambda plant, D: ci.RobustInvariance(plant, X, U, D=D).solve()),
-    "ModelBased": certifying(lambda plant, D: ci.ModelBased.from_system(plant, X, U, D=D).solve()),
-    "ControlInvariance": certifying(lambda plant, D: ci.ControlInvariance(plant, X, U, D=D).solve()),
-    "PolytopicInvariance": certifying(lambda plant, D: ci.PolytopicInvariance(plant, X, U, D=D, template=8).solve()),
-    "EllipsoidalInvariance": certifying(lambda plant, D: ci.EllipsoidalInvariance(plant, roomy(plant), U, D=D).solve()),
-    "verify": certifying(lambda plant, D: ci.verify(plant, gain(plant), X, U, D=D)),
-    "maximal_set": certifying(lambda plant, D: ci.maximal_set(plant, gain(plant), X, U, D=D)),
-    "minimal_set": certifying(lambda plant, D: ci.minimal_set(plant, gain(plant), D=D, tol=0.1)),
-    "find_set": certifying(lambda plant, D, **more: ci.find_set(plant, X, U, D=D, **more)),
+    "NominalContractivity": certifying(lambda plant, D, U: ci.NominalContractivity(plant, X, U, lam=0.97).solve(), 0),
+    "MinLambda": certifying(lambda plant, D, U: ci.MinLambda(plant, X, U).solve(), 0),
+    "RobustInvariance": certifying(lambda plant, D, U: ci.RobustInvariance(plant, X, U, D=D).solve()),
+    "ModelBased": certifying(lambda plant, D, U: ci.ModelBased.from_system(plant, X, U, D=D).solve()),
+    "ControlInvariance": certifying(lambda plant, D, U: ci.ControlInvariance(plant, X, U, D=D).solve()),
+    "PolytopicInvariance": certifying(lambda plant, D, U: ci.PolytopicInvariance(plant, X, U, D=D, template=8).solve()),
+    "EllipsoidalInvariance": certifying(
+        lambda plant, D, U: ci.EllipsoidalInvariance(plant, roomy(plant), U, D=D).solve()
+    ),
+    "verify": certifying(lambda plant, D, U: ci.verify(plant, gain(plant), X, U, D=D)),
+    "maximal_set": certifying(lambda plant, D, U: ci.maximal_set(plant, gain(plant), X, U, D=D)),
+    "minimal_set": certifying(lambda plant, D, U: ci.minimal_set(plant, gain(plant), D=D, tol=0.1)),
+    "find_set": certifying(lambda plant, D, U, **more: ci.find_set(plant, X, U, D=D, **more)),
     "control_invariant_set": certifying(
-        lambda plant, D, **more: ci.control_invariant_set(plant, X, U, D=D, tol=0.1, **more)
+        lambda plant, D, U, **more: ci.control_invariant_set(plant, X, U, D=D, tol=0.1, **more)
     ),
     "design": certifying(design),
     **{trial.__name__: trial for trial in (compare, controllable_set, reachable_sets, consistent_plants)},
@@ -170,7 +188,7 @@ def can_be_stated(call, features):
 
 
 def is_slow(features):
-    return len(features) > 1 and bool(features & OF_THE_NOISE)
+    return len(features) > 1 and bool(features & (OF_THE_NOISE | {"joint"}))
 
 
 CELLS = [

@@ -95,15 +95,15 @@ class InputLimits:
         """Those of U, and then the others."""
         return np.vstack([self.U_rows, self.rows_with_the_state])
 
-    def inputs_on(self, X: Polyhedron) -> Polyhedron:
-        """U, within a box around the inputs that the joint rows allow anywhere in X. The box itself never binds."""
-        if self.joint is None:
+    def inputs_on(self, X: Polyhedron, spare: float = 1.0) -> Polyhedron:
+        """U, within the box of the inputs that the joint rows allow anywhere in X, with `spare` widths to each side."""
+        if self.joint is None or self.stated is None:
             return self.U_or_anything
         pairs = X @ np.eye(self.layout.n, self.joint.dim) & self.stated
         if is_empty(pairs):
             raise InputError("U allows no input at any state in X.")
         lower, upper = np.array(pairs.bounds)[:, self.layout.u]
-        room = np.where(np.isfinite(upper - lower), upper - lower, np.inf)
+        room = spare * np.where(np.isfinite(upper - lower), upper - lower, 0.0)
         return self.U_or_anything & box(lower - room, upper + room)
 
     def about(self, centre: Array) -> "InputLimits":

@@ -121,8 +121,8 @@ def _of_a_random_plant(size: Size) -> dict[str, Problem]:
 def _of_the_gallery(size: Size) -> dict[str, Problem]:
     disc = Polyhedron(spread_normals(size.facets, 2), np.ones(size.facets))
     family = Family(Model([[a, 0.15], [0.1, 1]], [0.1, b]) for a in (0.9, 1.1) for b in (1.0, 1.2))
-    cis2m = Model([[1, 0.2], [0, 1]], [0.22, 0.2])
-    cctmpc = Model([[1.1, 1], [0, 1]], [0.5, 1])
+    cis2m = Model([[1.0, 0.2], [0.0, 1.0]], [0.22, 0.2])
+    cctmpc = Model([[1.1, 1.0], [0.0, 1.0]], [0.5, 1])
     attar = Model([[0.7969, -0.2247], [0.1798, 0.9767]], [0.1271, 0.0132])
     attar_data = Data(*_samples(attar, (10, 3), size.samples, 0.005))
     pendulum, template = _pendulum(size.samples), size.facets

@@ -224,7 +224,8 @@ def _by_volume(question: Question, laws: Laws, known: Array | None) -> Result:
 
 def _best_of(question: Question, laws: Laws, search: VolumeSearch, speed_up: float) -> Result | list[NoSetError]:
     """The largest set among one group of laws, or how each of them failed."""
-    found, failures, large_sets = [], [], _LargeSets(search)
+    found: list[tuple[Array, Found]] = []
+    failures, large_sets = [], _LargeSets(search)
 
     def build(law: Array, level: float) -> Found:
         return large_sets.of(laws.recursion(law, level))

@@ -117,7 +117,8 @@ def about_the_filter(safe: SafeInputs, parts: Parts, known: Sequence[str]) -> li
     rounded = rounded_readings(push, dynamics, level, "the filter", _cure(parts, dynamics, data))
     found = untested_jumps(data, jumps, "the filter"), rounded
     own = [doubt for doubt in found if doubt and not any(map(doubt.is_like, known))]
-    return list(filter(None, [beyond_the_log(data, None, safe.limits.U), *own]))
+    inputs = safe.limits.inputs_on(safe.S + safe.centre, spare=0.0)
+    return list(filter(None, [beyond_the_log(data, None, inputs), *own]))
 
 
 def _jumps(frame: Frame, reach: Callable[[Array], Array]) -> Array:

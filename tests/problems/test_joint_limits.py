@@ -113,3 +113,8 @@ LOG = ci.Model(0.5, 1).simulate(np.random.default_rng(0).uniform(-1, 1, 30), 0)
 def test_what_cannot_take_them_refuses(call, cause):
     with pytest.raises(ci.InputError, match=rf"\[x; u\].*{cause}"):
         call()
+
+
+def test_the_filter_doubts_inputs_that_they_allow_far_beyond_the_log():
+    result = ci.verify(LOG, -0.1, S, 5 * JOINT)
+    assert any("u1 is allowed -5.5 to 5.5" in doubt for doubt in ci.SafetyFilter(LOG, result).doubts)
