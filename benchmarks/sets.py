@@ -33,7 +33,7 @@ def search_rows():
     X, U, data = ci.box([10, 10]), ci.box(2), ci.Data(*plants.closed_loop_experiment(1000, 0.1))
     found = [ci.find_set(plant, X, U, D=0.1) for plant in (plants.PAPER.model, data)]
     volumes = (f"{each.S.volume:.4g}" for each in found)
-    yield "paper, noise 0.1, T = 1000", "", "", *volumes, seconds(max(each.seconds for each in found))
+    yield "paper, noise 0.1, T = 1000", "", *volumes, seconds(max(each.seconds for each in found))
 
 
 def volume_share(S, reference, rays=100_000):
