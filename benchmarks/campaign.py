@@ -11,12 +11,21 @@ from cvx_invariance.evidence.rounding import Resolution
 from . import noise_models, readings, searches
 from .cases import THIN, Case, draw
 from .common import RESULTS, in_parallel, machine, print_table
+from .proofs import OUTCOMES, proven
 from .scheduled import scheduled
 
 
 def without_rounding_allowance():
     """A context in which the library takes every recorded value for exact."""
     return mock.patch.object(Resolution, "error", lambda self, values: 0 * values)
+
+
+def columns(outcome):
+    """The outcome, with that of its exact proof."""
+    row = dict(vars(outcome))
+    certificate = row.pop("certificate")
+    row["proof"], row["proof_reason"] = proven(*certificate) if certificate and certificate[0] else ("", "")
+    return row
 
 
 def run(seed):
@@ -39,9 +48,9 @@ def run(seed):
         18: searches.history,
         19: searches.minimal,
     }.get(seed % 20):
-        return {"seed": seed, "evidence": search.__name__, **vars(search(seed))}
+        return {"seed": seed, "evidence": search.__name__, **columns(search(seed))}
     options = draw(seed)
-    return {"seed": seed, **options, **vars(Case(seed, **options).outcome())}
+    return {"seed": seed, **options, **columns(Case(seed, **options).outcome())}
 
 
 def run_blind(seed):
@@ -112,6 +121,7 @@ def main():
         "refused despite room",
     )
     print_table(header, summary(table))
+    print_table(OUTCOMES, [[(table.proof == each).sum() for each in OUTCOMES]])
     return int(table.broken.any())
 
 

@@ -64,6 +64,7 @@ class Outcome:
     broken: bool  # certified, though the true plant exceeds a figure
     room: bool  # the true model meets the goal with 0.1 to spare
     reason: str
+    certificate: tuple = ()  # the result and the plant that it was made from, where an exact proof may cover them
 
 
 class Case:
@@ -173,8 +174,8 @@ class Case:
             S = handed(self.points, self.x_unit, way, self.random) if len(self.x_unit) <= 3 else S
         return S, U, D
 
-    def solve(self, **solver_options):
-        options, plant, (S, U, D) = self.options, self.evidence(), self.sets()
+    def solve(self, plant=None, **solver_options):
+        options, plant, (S, U, D) = self.options, plant or self.evidence(), self.sets()
         method, lam = options["method"], GIVEN_LEVEL if options["goal"] == "given" else None
         if options["evidence"] == "family":
             method = {"exact": "vertex", "box": "dual"}.get(method, method)
@@ -195,9 +196,10 @@ class Case:
     def outcome(self):
         goal = GIVEN_LEVEL if self.options["goal"] == "given" else 1.0
         room = least_level(self.Z, self.S, self.U, self.noise, self.options["affine"]) <= goal - 0.1
+        plant = self.evidence()
         try:
-            result = self.solve()
+            result = self.solve(plant)
         except ci.NoisyDataError as error:
             return Outcome("noisy", False, room, str(error))
         broken = bool(result) and is_false(result, goal, *self.true_figures(result))
-        return Outcome(result.status, broken, room, result.reason)
+        return Outcome(result.status, broken, room, result.reason, (result, plant))

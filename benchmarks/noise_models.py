@@ -65,7 +65,8 @@ class NoisyCase(Case):
             if "bound" not in str(error):
                 raise
             return Outcome("infeasible", False, False, str(error))
-        return Outcome(result.status, bool(result) and self._is_false(result, share), False, result.reason)
+        broken = bool(result) and self._is_false(result, share)
+        return Outcome(result.status, broken, False, result.reason, (result, plants))
 
     def _solved(self, plants):
         (S, U, _), how = self.sets(), self.random.choice(["exact", "exact", "box", "any law", "ellipsoid"])

@@ -58,6 +58,7 @@ def history(seed):
     law, limits = np.column_stack([result.K, result.k0]), np.vstack([np.eye(m), -np.eye(m)])
     found = _judged(result, [Z], law, result.S.A, limits, np.pad(corners, ((0, 0), (0, n - outputs))), 0.99)
     found.broken |= bool(np.abs(corners_of(result.S.A)).max() > 1 + 1e-6)
+    found.certificate = result, data
     return found
 
 
@@ -70,8 +71,9 @@ def minimal(seed):
     A, B = Z[:, :n], Z[:, n:-1]
     P = scipy.linalg.solve_discrete_are(A, B, np.eye(n), 0.1 * np.eye(m))
     K = -np.linalg.solve(0.1 * np.eye(m) + B.T @ P @ B, B.T @ P @ A)
+    plant = case.evidence()
     try:
-        result = ci.minimal_set(case.evidence(), K * case.u_unit[:, None] / case.x_unit, D=case.sets()[2])
+        result = ci.minimal_set(plant, K * case.u_unit[:, None] / case.x_unit, D=case.sets()[2])
     except ci.InputError as error:
         if "unstable" not in str(error):
             raise
@@ -83,7 +85,7 @@ def minimal(seed):
     S = rows / (result.S.b - rows @ centre)[:, None]
     about = [np.column_stack([each[:, :-1], each[:, :n] @ centre + each[:, -1] - centre]) for each in case.plants]
     level, _ = figures(about, np.column_stack([K, K @ centre]), S, corners_of(S), np.zeros((1, m)), case.noise)
-    return Outcome(result.status, bool(level > 1 + 1e-6), False, result.reason)
+    return Outcome(result.status, bool(level > 1 + 1e-6), False, result.reason, (result, plant))
 
 
 def misleading(seed):
@@ -125,17 +127,18 @@ def any_law(seed):
     if search and random.integers(3) == 0:  # the first input cannot be negative
         ends[case.options["m"]] = 0.0
         U = limits / case.u_unit, ends
+    plant = case.evidence()
     try:
         if search:
-            result = ci.control_invariant_set(case.evidence(), S, U, D=D, lam=goal, tol=0.02)
+            result = ci.control_invariant_set(plant, S, U, D=D, lam=goal, tol=0.02)
         else:
-            result = ci.ControlInvariance(case.evidence(), S, U, D=D, lam=goal % 1 or None).solve(options["solver"])
+            result = ci.ControlInvariance(plant, S, U, D=D, lam=goal % 1 or None).solve(options["solver"])
     except ci.NoisyDataError as error:
         return Outcome("noisy", False, False, str(error))
-    return _judged_law(case, result, goal, ends, random)
+    return _judged_law(case, plant, result, goal, ends, random)
 
 
-def _judged_law(case, result, goal, ends, random):
+def _judged_law(case, plant, result, goal, ends, random):
     """Judge a vertex law by what `control` gives at the set's vertices, which SciPy lists, and between them."""
     if not result:
         return Outcome(result.status, False, False, result.reason)
@@ -150,7 +153,7 @@ def _judged_law(case, result, goal, ends, random):
     level = max(peak(exact(rows) @ exact(Z), signals, pushes) for Z in case.plants)
     within = (u @ limits.T <= ends + 1e-6).all() and (corners @ case.S.T).max() <= 1 + 1e-6
     promised = 1.0 if centre.any() else min(result.lam, goal)  # about another point, only invariance carries over
-    return Outcome(result.status, bool(level > promised + 1e-6 or not within), False, result.reason)
+    return Outcome(result.status, bool(level > promised + 1e-6 or not within), False, result.reason, (result, plant))
 
 
 def template(seed):
@@ -159,13 +162,14 @@ def template(seed):
     case = Case(seed, **options | {"n": min(options["n"], 3), "method": "auto"})
     (X, U, D), goal = case.sets(), GIVEN_LEVEL if options["goal"] == "given" else 1.0
     shape = X if random.integers(3) == 0 else int(random.integers(6, 20))
+    plant = case.evidence()
     try:
-        problem = ci.PolytopicInvariance(case.evidence(), X, U, D=D, lam=goal, template=shape)
+        problem = ci.PolytopicInvariance(plant, X, U, D=D, lam=goal, template=shape)
     except ci.NoisyDataError as error:
         return Outcome("noisy", False, False, str(error))
     tube = D is not None and random.integers(3) == 0
     result = problem.solve(options["solver"], objective=cp.Minimize(cp.sum(problem.offsets)) if tube else None)
-    return _judged_law(case, result, goal, np.ones(len(case.U)), random)
+    return _judged_law(case, plant, result, goal, np.ones(len(case.U)), random)
 
 
 def forward(seed):

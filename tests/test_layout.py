@@ -17,12 +17,12 @@ from cvx_invariance.uncertainty import PlantSet
 from .conftest import ROOT
 
 LAYERS = [
-    *("__main__", "cli", "examples", "tuning", "plotting", "runtime", "readers"),
+    *("__main__", "cli", "examples", "tuning", "plotting", "runtime", "proofs", "exact", "readers"),
     *("invariant", "problems", "methods", "constraints", "results", "advice", "safety", "impulse", "inference"),
     *("checker", "laws", "uncertainty", "evidence", "sets", "_display", "_clock", "_arrays", "_limits", "errors"),
 ]
-ON_FIRST_USE = {  # by `plot`, `controller` and `to_c`
-    "results/result.py": {"plotting", "runtime"},
+ON_FIRST_USE = {  # by `plot`, `controller`, `to_c` and `to_proof`
+    "results/result.py": {"plotting", "runtime", "proofs"},
     "sets/operations.py": {"plotting"},
 }
 PACKAGE = ROOT / "cvx_invariance"

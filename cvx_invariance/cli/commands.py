@@ -8,15 +8,17 @@ from .._display import listed
 from ..advice import diagnose
 from ..advice.noise import USUAL_RISK
 from ..errors import InputError
-from ..evidence import frame_of, revised
+from ..evidence import Data, frame_of, revised
 from ..invariant import control_invariant_set, find_set
 from ..problems import EllipsoidalInvariance, MinLambda, NominalContractivity, RobustInvariance
+from ..results import Result
 from ..sets import Polyhedron, box
 from .output import Console, check_targets, report, write_all
 from .setting import around_the_point, disturbance, each, load, past_of
 
 # What --auto chooses by itself.
 _CHOSEN = "state_point", "input_point", "noise", "lam", "method", "solver", "unheld", "terms", "any_law", "ellipsoid"
+_NO_PROOF = "ellipsoid", "memory", "disturbances"
 
 
 def inspect(arguments: Namespace, console: Console) -> bool:
@@ -30,7 +32,9 @@ def inspect(arguments: Namespace, console: Console) -> bool:
 
 def design(arguments: Namespace, console: Console) -> bool:
     """Find a gain for the state limits, or for a set within them."""
-    check_targets(arguments.json, arguments.plot, arguments.files)
+    check_targets(arguments.json, arguments.plot, arguments.files, [arguments.nearest, arguments.proof])
+    if arguments.proof and (flag := next((each for each in _NO_PROOF if getattr(arguments, each)), None)):
+        raise InputError(f"Exact proofs do not cover --{flag}; leave out that flag, or --proof.")
     searches = [
         "--" + name.replace("_", "-") for name in ("find_set", "any_law", "ellipsoid") if getattr(arguments, name)
     ]
@@ -63,7 +67,7 @@ def design(arguments: Namespace, console: Console) -> bool:
         result = NominalContractivity(data, X, U, lam=lam, method=method).solve(arguments.solver)
     else:
         result = MinLambda(data, X, U, method=method).solve(arguments.solver)
-    return report(arguments, console, data, result, caveats)
+    return _reported(arguments, console, data, result, caveats)
 
 
 def _automatic(arguments: Namespace, console: Console) -> bool:
@@ -71,7 +75,6 @@ def _automatic(arguments: Namespace, console: Console) -> bool:
     chosen = ["--" + name.replace("_", "-") for name in _CHOSEN if _is_given(getattr(arguments, name))]
     if chosen:
         raise InputError(f"--auto makes that choice itself; leave out {listed(chosen)}.")
-    check_targets(arguments.nearest, arguments.plot, [*arguments.files, *filter(None, [arguments.json])])
     data = load(Namespace(**vars(arguments) | {"every": None, "past": None, "memory": None, "outliers": None}))
     frame = frame_of(data)
     X = box(*each(arguments.state_limits, len(frame.outputs), "--state-limits", "state").T)
@@ -82,9 +85,16 @@ def _automatic(arguments: Namespace, console: Console) -> bool:
     pinned = {"every": arguments.every, "past": past_of(arguments), "memory": arguments.memory, "rate": arguments.rate}
     prefer, outliers = arguments.prefer or "fast", arguments.outliers or 0
     result = tuning.design(data, X, U, prefer=prefer, outliers=outliers, risk=risk, **pinned)
-    passed = report(arguments, console, data, result, [])
+    return _reported(arguments, console, data, result, [])
+
+
+def _reported(arguments: Namespace, console: Console, data: Data, result: Result, caveats: list[str]) -> bool:
+    """The proof is saved last, so that a refusal of it loses nothing else."""
+    passed = report(arguments, console, data, result, caveats)
     if arguments.nearest and result.nearest is not None:
         write_all({arguments.nearest: result.nearest.to_json().encode()})
+    if arguments.proof and passed:
+        write_all({arguments.proof: result.to_proof(data).encode()})
     return passed
 
 

@@ -44,12 +44,14 @@ class Console:
         say(text_table(title, [(label, text if label == "calls" else self._reword(text)) for label, text in shown]))
 
 
-def check_targets(text: str | None, picture: str | None, sources: Iterable[str] = ()) -> None:
+def check_targets(
+    text: str | None, picture: str | None, sources: Iterable[str] = (), others: Iterable[str | None] = ()
+) -> None:
     """Refuse output paths that cannot work, before any time is spent."""
     if picture is not None and Path(picture).suffix.lower() not in _PICTURES:
         raise InputError(f"--plot {picture}: the name must end in {', '.join(_PICTURES)}.")
     taken = {os.path.realpath(source) for source in sources}
-    for name in (text, picture):
+    for name in (text, picture, *others):
         if name is None:
             continue
         path = os.path.realpath(name)

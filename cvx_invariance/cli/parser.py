@@ -12,7 +12,7 @@ from ..errors import InputError, NumericalError
 from .commands import design, inspect
 from .demo import demo
 from .output import Console
-from .saved import DefaultName, export, verify
+from .saved import DefaultName, check, export, verify
 
 # The library's messages name its own arguments; here they must name the flags.
 _AS_FLAGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
@@ -126,7 +126,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="cvx-invariance",
         description="From one logged experiment to a gain that provably keeps the plant within its limits.",
-        epilog="Exit status: 0 certified (for inspect: informative), 1 not, 2 bad input.",
+        epilog="Exit status: 0 certified (for inspect: informative; for check: proven), 1 not, 2 bad input.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -167,6 +167,7 @@ def _parser() -> argparse.ArgumentParser:
         help="auto (default), exact, box or paper; without noise also dual or vertex; with --ellipsoid, rows or energy",
     )
     designing.add_argument("--solver", help="any installed CVXPY solver (default: HIGHS; CLARABEL for an ellipsoid)")
+    designing.add_argument("--proof", metavar="FILE", help="save a proof, which check confirms in exact arithmetic")
     checking = command(verify, "check a gain against a log")
     _add_log(checking)
     _add_question(checking, required=False)
@@ -182,6 +183,8 @@ def _parser() -> argparse.ArgumentParser:
     add = exporting.add_argument_group("the safety filter; the log's columns are by default the result's").add_argument
     add("--filter", dest="files", nargs="+", metavar="LOG", help="export the filter, for the log that gave the result")
     _add_reading(add)
+    proving = command(check, "check a proof in exact arithmetic")
+    proving.add_argument("proof", metavar="FILE", help="a proof that --proof saved")
     return parser
 
 

@@ -1,4 +1,4 @@
-"""``verify`` and ``export``: the commands that take a law."""
+"""``verify``, ``export`` and ``check``: the commands that take a law."""
 
 import sys
 import warnings
@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from .. import results
+from .. import exact, results
 from .._arrays import TOLERANCE
 from ..errors import InputError
 from ..evidence import Data, Frame, InputLimits, as_state_limits, data_from, frame_of, log_of
@@ -140,3 +140,12 @@ def _filter_for(arguments: Namespace, saved: Result) -> SafetyFilter:
     data = load(Namespace(**vars(arguments), **dict.fromkeys(uncut), affine=False))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # it is printed among the doubts
         return SafetyFilter(data, saved)
+
+
+def check(arguments: Namespace, console: Console) -> bool:
+    """Print the exact checker's report."""
+    status, text = exact.check_file(arguments.proof)
+    if status == exact.MALFORMED:
+        raise InputError(text)
+    say(text)
+    return status == exact.PROVEN

@@ -93,6 +93,11 @@ class FittedPlants(BlockPlants):
         return self.noise.covers_rounding and frame_of(self.data).has_lags
 
     @property
+    def magnitudes(self) -> Array:
+        """A bound on the size of each of the fit's coefficients, over all these plants."""
+        return np.abs(self.fit.Z) + self._radius
+
+    @property
     def _middle(self) -> Array:
         return np.asarray(self.noise.bounds[:, self.layout.y].mean(axis=0))
 
@@ -193,7 +198,7 @@ class FittedPlants(BlockPlants):
         moved = log.departures[self.regression.hidden]
         before, after = regression_of(fresh).signal_errors()
         error = after + (np.abs(Z) + radius) @ (before + FLOOR * np.abs(signals))
-        on_departures = (np.abs(self.fit.Z) + self._radius)[:, :hidden].sum(axis=1, keepdims=True)
+        on_departures = self.magnitudes[:, :hidden].sum(axis=1, keepdims=True)
         error += on_departures * 2 * before[self.layout.u].max(axis=0)
         residual = log.Y1 - self._middle[:, None] - Z @ signals - self.fit.Z[:, :hidden] @ moved
         return np.vstack([moved, signals[self.regression.free]]), residual, error

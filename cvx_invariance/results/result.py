@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, Frozen, points, read_only
 from .._display import Rows, Tabular
 from ..errors import InputError
-from ..evidence import Data, Row
+from ..evidence import Data, PlantLike, Row
 from ..inference import FittedPlants, regression_of
 from ..laws import Gain, Law, VertexLaw, weights_for
 from ..sets import Convex, Ellipsoid, Polyhedron, SupportLP, extent
@@ -315,6 +315,30 @@ class Result(Frozen, Tabular):
         from ..runtime import law_source
 
         return law_source(self, name)
+
+    def to_proof(self, plant: PlantLike) -> str:
+        """A proof of this certificate as JSON, which ``cvx_invariance/exact.py`` checks in exact arithmetic.
+
+        `plant` is the model, the family, the data or the `Plants` that the result was made from. Of data, the proof
+        holds only the samples that it cites. S is scaled by up to 10⁻⁶, if it would otherwise need that tolerance.
+
+        Raises
+        ------
+        InputError
+            If the plant is not the result's; if the level is above 1, however slightly; or for anything but a polytope
+            with a gain or a vertex law, from a model, a family, or data with a box as D.
+
+        Examples
+        --------
+        >>> from cvx_invariance import exact
+        >>> plant = ci.Model(2, 1)
+        >>> status, report = exact.check(ci.verify(plant, -1.5, ci.box(1), ci.box(2)).to_proof(plant))
+        >>> status, report.splitlines()[1:3]
+        (0, ['  level      0.5', '  input use  0.75'])
+        """
+        from ..proofs import proof_text
+
+        return proof_text(self, plant)
 
     def to_json(self) -> str:
         """The result as versioned JSON. It holds no samples."""

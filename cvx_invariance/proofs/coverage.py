@@ -1,0 +1,85 @@
+"""Which results and plants have an exact proof. All others are refused by name."""
+
+import numpy as np
+
+from .. import _limits, exact
+from .._arrays import TOLERANCE
+from ..errors import InputError, LimitError
+from ..evidence import PlantLike, log_of
+from ..inference import OfData
+from ..inference.of_models import OfCutFamily, OfModels
+from ..results import Result, parts_of
+from ..results.matching import confirmed_dynamics
+from ..sets import Ellipsoid, Polyhedron, is_box, vertices_within
+from ..uncertainty import Dynamics, Source
+
+_COVERED = "They cover a polytope with a gain or a vertex law, from a model, a family, or data with a box as D."
+
+
+def uncovered(what: str) -> InputError:
+    """The refusal."""
+    return InputError(f"Exact proofs do not cover {what}. {_COVERED}")
+
+
+def covered_set(result: Result) -> Polyhedron:
+    """S, if the result is of a kind and a size that the checker takes."""
+    if not result:
+        raise InputError(f"Only a certified result has a proof, and this one is {result.status}. {result.reason}")
+    setting, S = parts_of(result).setting, result.S
+    frame, experiment = setting.frame, setting.experiment
+    if not isinstance(S, Polyhedron):
+        raise uncovered("an ellipsoid")
+    for what, present in {
+        "memory, which design leaves out with memory=0": frame.has_lags,
+        "measured disturbances": frame.disturbances,
+        "a schedule": frame.schedule,
+        "a noisy sensor": setting.sensor is not None or (experiment and experiment.sensor is not None),
+        "an energy bound": experiment and experiment.energy is not None,
+        "an ellipsoid as D": isinstance(result.D, Ellipsoid) or (experiment and isinstance(experiment.D, Ellipsoid)),
+    }.items():
+        if present:
+            raise uncovered(what)
+    _limits.require(frame.layout.size - 1, exact.SIGNALS, "states and inputs for an exact proof")
+    _limits.require(len(S.A), exact.ROWS, "facets for an exact proof")
+    if vertices_within(S, exact.VERTICES) is None:
+        raise LimitError(f"Too many vertices for an exact proof: S has more than the limit of {exact.VERTICES:,}.")
+    return S
+
+
+def covered_dynamics(result: Result, plant: PlantLike) -> Dynamics:
+    """Those of the plant, if it is the result's own, and of a kind that the checker takes."""
+    dynamics = confirmed_dynamics(result, plant)
+    if what := _uncovered_in(dynamics.source):
+        raise uncovered(what)
+    if not _gave(dynamics, result):
+        raise InputError("This is not the plant that the result was made from, though the law holds for it too.")
+    return dynamics
+
+
+def _uncovered_in(source: Source) -> str:
+    if isinstance(source, OfCutFamily):
+        return "a family that data have cut (within)"
+    if isinstance(source, OfModels):
+        return ""
+    if not isinstance(source, OfData):
+        if source.noise.sensor is not None:
+            return "a noisy sensor"
+        return "plants_where" if source.noise.energy is None else "an energy bound"
+    if log_of(source.data).known is not None:
+        return "known entries (knowing)"
+    if source.regression.ties:
+        return f"ties, and in these data {source.regression.describe_ties()}"
+    return "" if source.noise.D is None or is_box(source.noise.D) else "data with a D that is no box"
+
+
+def _gave(dynamics: Dynamics, result: Result) -> bool:
+    """Whether these plants have the result's central closed loop, or else its level on every facet."""
+    parts = parts_of(result)
+    (law, certificate), plants = parts.proven, dynamics.around(parts.centre).plants
+    if parts.closed_loop is not None:
+        sizes = np.append(np.abs(certificate.centred.bounds).max(axis=0), 1.0)
+        gaps = (np.abs(law.closed_loop(Z) - parts.closed_loop.matrix) @ sizes for Z in (plants.rough.Z, plants.member))
+        if any((gap <= TOLERANCE * sizes[:-1]).all() for gap in gaps):
+            return True
+    levels = parts.checked_on(dynamics, result.method).levels
+    return certificate.levels is not None and bool(np.allclose(levels, certificate.levels, rtol=0, atol=TOLERANCE))

@@ -1,0 +1,156 @@
+"""From a certified result to a proof file that the exact checker has passed."""
+
+import json
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, cast
+
+import numpy as np
+
+from .. import exact
+from .._arrays import ROUND_OFF, Array
+from ..errors import InputError, LimitError, NumericalError
+from ..evidence import PlantLike
+from ..inference import EstimatedBound, FittedPlants
+from ..laws import Gain, VertexLaw
+from ..results import Result, parts_of
+from ..sets import Convex, Polyhedron
+from .citations import Citations
+from .coverage import covered_dynamics, covered_set
+
+_SHRINKS = 0.0, 1e-12, 1e-9, 1e-8, 1e-7, 1e-6
+_LAM = 0.9999  # far enough below 1 for the tolerance of a certificate and for the largest shrink
+
+
+def proof_text(result: Result, plant: PlantLike) -> str:
+    """The proof for the least changed S that is exactly invariant and within its limits."""
+    draft = Draft(result, plant)
+    for shrink in draft.shrinks():
+        try:
+            text = draft.text(shrink)
+            level, use, within_X = exact.figures(exact.read(text))
+        except exact.RejectedError as error:
+            status, cause = error.args
+            kind = LimitError if status == exact.MALFORMED else NumericalError
+            raise kind(f"The exact checker does not take this proof: {cause}.") from None
+        if max(level, use) <= 1 and level <= Fraction(draft.level) + exact.TOLERANCE and within_X:
+            return text
+        if level > 1 and not draft.grows:  # shrinking would only raise it
+            break
+    raise _refusal(draft, shrink, level, use)
+
+
+def _refusal(draft: "Draft", shrink: float, level: Fraction, use: Fraction) -> Exception:
+    """Why the last try is no proof."""
+    shown = exact.rounded_up(level)
+    if level > Fraction(draft.level) + exact.TOLERANCE:
+        return NumericalError(f"Exact arithmetic does not confirm the level {draft.level:.9g}; it shows {shown}.")
+    if level > 1:
+        fault = f"the level is {shown}, above 1"
+        remedy = "Verify the gain on a larger set." if draft.grows else f"Ask for lam={_LAM} or less."
+    else:
+        fault = f"the input use is {exact.rounded_up(use)}, above 1" if use > 1 else "S reaches past X"
+        remedy = f"Find the law again for a slightly smaller {'U' if use > 1 else 'X'}."
+    changed = f"with S {_changed(shrink)}, " if shrink else ""
+    return InputError(f"An exact proof has no tolerance, and {changed}{fault}. {remedy}")
+
+
+def _changed(shrink: float) -> str:
+    return f"{'shrunk' if shrink > 0 else 'grown'} by {abs(shrink):g}"
+
+
+class Draft:
+    """What a result's proof says, however far S is shrunk."""
+
+    def __init__(self, result: Result, plant: PlantLike) -> None:
+        self._S, self._dynamics = covered_set(result), covered_dynamics(result, plant)
+        self._result, self._parts, self.level = result, parts_of(result), cast("float", result.lam)
+        self.grows = result.method == "minimal_set"  # it has the level 1, and no limits
+        self._law, limits = self._parts.proven[0], self._parts.setting.limits
+        if isinstance(self._law, VertexLaw) and not limits.rate:  # its own input at the centre may be at an end of U
+            self._law = VertexLaw(self._law.vertices, self._law.inputs, np.zeros(self._dynamics.m) + limits.middle)
+        source, layout = self._dynamics.source, self._dynamics.layout
+        self._citations = Citations(FittedPlants(source.data, source.noise.D), layout) if source.data else None
+
+    def shrinks(self) -> Iterator[float]:
+        """Those that may bring S and its inputs within their limits, as far as floating point can tell."""
+        if self.grows:
+            yield from (-each for each in _SHRINKS)
+            return
+        setting, n = self._parts.setting, self._dynamics.n
+        rows = setting.limits.rows - np.eye(n + self._dynamics.m + 1)[-1]
+        if setting.X is not None:
+            rows = np.vstack([rows, np.column_stack([setting.X.A @ np.eye(n, rows.shape[1] - 1), -setting.X.b])])
+        outermost = (self._signals(self._S.vertices) @ rows.T).max(axis=0)
+        room = -rows @ self._signals(self._parts.centre[None])[0]
+        yield from (each for each in _SHRINKS[:-1] if (outermost <= (each + ROUND_OFF / 10) * room).all())
+        yield _SHRINKS[-1]
+
+    def _signals(self, states: Array) -> Array:
+        """A row [z; u; 1] for each state."""
+        inputs = self._law(states - self._parts.centre)
+        return np.column_stack([states, inputs, np.ones(len(states))])
+
+    def text(self, shrink: float) -> str:
+        """The file, with a line for each key."""
+        parts, layout, S = self._parts, self._dynamics.layout, self._S
+        frame, limits = parts.setting.frame, parts.setting.limits
+        U = limits.rows[: len(limits.rows) - len(limits.rate_rows)]
+        proof = {
+            "format": exact.FORMAT,
+            "version": exact.VERSION,
+            "notes": self._notes(shrink),
+            "outputs": layout.outputs,
+            "inputs": layout.inputs,
+            "past": layout.past,
+            "operating_point": frame.point,
+            "level": self.level,
+            "centre": parts.centre.tolist(),
+            "S": {"A": S.A.tolist(), "b": (S.b - shrink * (S.b - S.A @ parts.centre)).tolist()},
+            "X": _written(parts.setting.X),
+            "U": {"A": U[:, :-1].tolist(), "b": (1 - U[:, -1]).tolist()} if len(U) else None,
+            "rate": limits.rate,
+            "D": _written(self._dynamics.disturbance.D),
+        }
+        signals = self._signals(_exact_vertices(proof["S"], layout.n))
+        proof |= self._inputs(signals) | self._plants(signals)
+        lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in proof.items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def _notes(self, shrink: float) -> list[str]:
+        frame = self._parts.setting.frame
+        inputs = f"u is ({', '.join(frame.inputs)})" if frame.inputs else "there is no input"
+        point = ", from the operating point" if any(frame.point) else ""
+        notes = [f"z is ({', '.join(frame.states)}), and {inputs}{point}. A step is {frame.describe_step()}."]
+        if shrink:
+            notes.append(f"S is the result's, {_changed(shrink)} so that the proof needs no tolerance.")
+        if isinstance(self._dynamics.source.noise.D, EstimatedBound):
+            notes.append("The experiment's noise bound was estimated from the log itself.")
+        return notes + [f"Doubt: {doubt}" for doubt in self._result.doubts]
+
+    def _inputs(self, signals: Array) -> dict[str, Any]:
+        law, layout = self._parts.law, self._dynamics.layout
+        vertices = {"vertices": signals[:, layout.z].tolist()}
+        if isinstance(law, Gain):
+            return {"K": law.K.tolist(), "k0": law.k0.tolist()} | vertices
+        return vertices | {"vertex_inputs": signals[:, layout.u].tolist()}
+
+    def _plants(self, signals: Array) -> dict[str, Any]:
+        y = self._dynamics.layout.y
+        if self._citations is None:
+            return {"experiment_D": None, "models": self._dynamics.plants.members[:, y].tolist()}
+        return self._citations.for_signals(signals, 1 / np.abs(self._parts.proven[1].rows[:, y]).max(axis=0))
+
+
+def _written(polyhedron: Convex | None) -> dict[str, Any] | None:
+    if not isinstance(polyhedron, Polyhedron) or not len(polyhedron.A):
+        return None
+    return {"A": polyhedron.A.tolist(), "b": polyhedron.b.tolist()}
+
+
+def _exact_vertices(S: Any, n: int) -> Array:
+    """Those that the checker will find. Where facets all but coincide, Qhull's list lacks some of them."""
+    rows = {"A": [list(map(Fraction, row)) for row in S["A"]], "b": list(map(Fraction, S["b"]))}
+    found = np.array(exact.vertices_of({"S": rows}, "S", n), dtype=float)
+    digits = np.round(found / np.abs(found).max(axis=0) / ROUND_OFF)  # a cluster needs only one
+    return found[np.unique(digits, axis=0, return_index=True)[1]]
