@@ -112,7 +112,7 @@ def form_of(proof: Table) -> Table:
 
 def dot(left: Iterable[Any], right: Iterable[Any]) -> Any:
     """The scalar product."""
-    return sum(a * b for a, b in zip(left, right, strict=True))
+    return sum(itertools.starmap(operator.mul, zip(left, right, strict=True)))
 
 
 def integers(vector: Vector) -> tuple[list[int], int]:
@@ -138,21 +138,21 @@ def vertices_of(proof: Table, key: str, n: int) -> list[Vector]:
     """A set's vertices, by double description: a huge simplex is cut by one row after another.
 
     A vertex x is kept as a positive multiple of [x, 1] in integers, with a bit for each plane that it lies on.
-    Two vertices span an edge if no third lies on all the planes that they share.
+    Two vertices span an edge if they share at least n - 1 planes, and no third lies on all of those.
     """
     walls = 2 ** (n + 1) - 1
     points = [([n * FAR if i == k else -FAR for i in range(n)] + [1], walls - 2**k) for k in range(n + 1)]
     for bit, (row, _) in enumerate(map(integers, rows_of(proof, key)), n + 1):
         sides = [(dot(row, point), point, planes) for point, planes in points]
-        inside, outside = [each for each in sides if each[0] < 0], [each for each in sides if each[0] > 0]
         points = [(point, planes | 2**bit if side == 0 else planes) for side, point, planes in sides if side <= 0]
-        for (above, p, p_planes), (below, q, q_planes) in itertools.product(outside, inside):
-            shared = p_planes & q_planes
-            if shared.bit_count() >= n - 1 and sum(planes & shared == shared for _, _, planes in sides) == 2:
-                crossing = [above * y - below * x for x, y in zip(p, q, strict=True)]
-                divisor = math.gcd(*crossing)
-                points.append(([each // divisor for each in crossing], shared | 2**bit))
-                require(len(points) <= VERTICES, f"{key}, or a part of its rows, has more than {VERTICES:,} vertices")
+        for above, p, on_p in (each for each in sides if each[0] > 0):
+            near = [(side, q, on_p & on_q) for side, q, on_q in sides if (on_p & on_q).bit_count() >= n - 1]
+            for below, q, shared in near:
+                if below < 0 and sum(planes & shared == shared for _, _, planes in near) == 2:
+                    crossing = [above * y - below * x for x, y in zip(p, q, strict=True)]
+                    divisor = math.gcd(*crossing)
+                    points.append(([each // divisor for each in crossing], shared | 2**bit))
+            require(len(points) <= VERTICES, f"{key}, or a part of its rows, has more than {VERTICES:,} vertices")
     require(points and not any(planes & walls for _, planes in points), f"{key} is empty or unbounded", NOT_PROVEN)
     return [[Fraction(each, point[-1]) for each in point[:-1]] for point, _ in points]
 

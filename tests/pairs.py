@@ -9,11 +9,13 @@ import cvxpy as cp
 import numpy as np
 
 import cvx_invariance as ci
+from cvx_invariance import exact
 
 NOISE, SENSOR, RATE, SAMPLES = 0.02, 0.01, 0.5, 150
 X, U = ci.box(2), ci.box(1)
 FAMILY = ci.Family([ci.Model(0.4, 0.9), ci.Model(0.6, 0.9), ci.Model(0.5, 1.2)])
 AS_PLANTS = {"within", "energy", "where", "in service", "sensor"}  # the features that make `Plants` of the evidence
+NO_PROOF = {"within", "schedule", "memory", "measured", "ball", "energy", "where", "sensor"}
 
 
 def step(y, u, w=0.0, p=0.0, d=0.0):
@@ -92,11 +94,20 @@ def assert_holds(result, features, noise):
     assert result, result.reason
     stored = ci.Result.from_json(result.to_json())
     assert ci.verify(plant_for(features, noise), stored)
+    assert_proven_or_refused(stored, features, noise)
     law = stored.controller()
     assert_keeps_the_limits(law, lambda y, side, **more: law(y, **more), result, features, noise)
     if not isinstance(result.S, ci.Ellipsoid):
         guard = ci.SafetyFilter(plant_for(features, noise), stored)
         assert_keeps_the_limits(guard, lambda y, side, **more: guard(y, 5 * side, **more), result, features, noise)
+
+
+def assert_proven_or_refused(result, features, noise):
+    try:
+        assert exact.check(result.to_proof(plant_for(features, noise)))[0] == 0
+    except ci.InputError as error:
+        uncovered = features & NO_PROOF or isinstance(result.S, ci.Ellipsoid)
+        assert "do not cover" in str(error) if uncovered else result.lam > 1 - 1e-6, error
 
 
 def assert_keeps_the_limits(running, input_for, result, features, noise):

@@ -14,7 +14,7 @@ from ..evidence import PlantLike
 from ..inference import EstimatedBound, FittedPlants
 from ..laws import Gain, VertexLaw
 from ..results import Result, parts_of
-from ..sets import Convex, Polyhedron
+from ..sets import Convex, Polyhedron, extent, is_box
 from .citations import Citations
 from .coverage import covered_dynamics, covered_set
 
@@ -47,7 +47,8 @@ def _refusal(draft: "Draft", shrink: float, level: Fraction, use: Fraction) -> E
         return NumericalError(f"Exact arithmetic does not confirm the level {draft.level:.9g}; it shows {shown}.")
     if level > 1:
         fault = f"the level is {shown}, above 1"
-        remedy = "Verify the gain on a larger set." if draft.grows else f"Ask for lam={_LAM} or less."
+        where = " from maximal_set, with a slightly larger set as X" if draft.grows else ""
+        remedy = f"Ask for lam={_LAM} or less{where}."
     else:
         fault = f"the input use is {exact.rounded_up(use)}, above 1" if use > 1 else "S reaches past X"
         remedy = f"Find the law again for a slightly smaller {'U' if use > 1 else 'X'}."
@@ -110,7 +111,7 @@ class Draft:
             "X": _written(parts.setting.X),
             "U": {"A": U[:, :-1].tolist(), "b": (1 - U[:, -1]).tolist()} if len(U) else None,
             "rate": limits.rate,
-            "D": _written(self._dynamics.disturbance.D),
+            "D": _written(_widened(self._dynamics.disturbance.D)),
         }
         signals = self._signals(_exact_vertices(proof["S"], layout.n))
         proof |= self._inputs(signals) | self._plants(signals)
@@ -140,6 +141,13 @@ class Draft:
         if self._citations is None:
             return {"experiment_D": None, "models": self._dynamics.plants.members[:, y].tolist()}
         return self._citations.for_signals(signals, 1 / np.abs(self._parts.proven[1].rows[:, y]).max(axis=0))
+
+
+def _widened(D: Convex | None) -> Convex | None:
+    """D with room for the round-off in its rows. Taken exactly, those of a flat D may leave little or nothing of it."""
+    if not isinstance(D, Polyhedron) or is_box(D):
+        return D
+    return Polyhedron(D.A, D.b + ROUND_OFF * np.abs(D.A) @ extent(D))
 
 
 def _written(polyhedron: Convex | None) -> dict[str, Any] | None:

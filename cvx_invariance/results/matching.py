@@ -7,7 +7,19 @@ import numpy as np
 
 from ..checker import Goal
 from ..errors import InputError
-from ..evidence import Data, Evidence, Family, Frame, Model, PlantLike, as_plant, data_from, frame_of, log_of, recorded
+from ..evidence import (
+    Data,
+    Evidence,
+    Family,
+    Frame,
+    Model,
+    PlantLike,
+    as_any_plant,
+    data_from,
+    frame_of,
+    log_of,
+    recorded,
+)
 from ..evidence.data import in_frame
 from ..evidence.log import Row
 from ..inference import Plants, dynamics_of, fitted_dynamics, holds, serving
@@ -21,7 +33,7 @@ def confirmed_dynamics(result: Result, plant: PlantLike) -> Dynamics:
     """Those of this evidence in the result's coordinates, once the checker has confirmed the result for them."""
     parts = parts_of(result)
     frame = parts.setting.frame
-    evidence = as_plant(plant)
+    evidence = as_any_plant(plant)
     dynamics = _dynamics_in(frame.as_logged, evidence, result)
     if isinstance(evidence, Plants):
         dynamics = _covering(dynamics, result.D)

@@ -183,3 +183,26 @@ def test_a_saved_result_remembers_columns_that_have_no_name(header, tmp_path, mo
         "export law.json --filter bare.txt -o guard.c",
     ]
     assert [main(line.split()) for line in lines] == [0, 0, 0]
+
+
+def test_a_proof_is_saved_and_checked(run):
+    run(f"design {HEATER} {TASK} --proof proof.json", 0)
+    assert "Proven: the gain keeps S invariant" in run("check proof.json", 0)
+    text = Path("proof.json").read_text()
+    Path("proof.json").write_text(text.replace('"level": 0.', '"level": 0.0'))
+    assert "Not proven: the level" in run("check proof.json", 1)
+    Path("proof.json").write_text(text[:-9])
+    assert "not JSON" in run("check proof.json", 2)
+    assert "cannot be read" in run("check absent.json", 2)
+
+
+def test_without_a_proof_nothing_is_lost(run):
+    Path("proof.json").write_text("old")
+    run("design paper.npz --state-limits -1:1 --proof proof.json", 1)
+    assert "do not cover --ellipsoid" in run("design paper.npz --state-limits -1:1 --ellipsoid --proof proof.json", 2)
+    assert "already uses" in run("design paper.npz --state-limits -1:1 --json proof.json --proof proof.json", 2)
+    x = np.random.default_rng(0).uniform(-1, 1, (1, 9))
+    np.savez("tied.npz", U0=-x, X0=x, X1=0.5 * x)
+    assert "do not cover ties" in run("design tied.npz --state-limits -1:1 --json law.json --proof proof.json", 2)
+    assert ci.Result.from_json(Path("law.json").read_text())
+    assert Path("proof.json").read_text() == "old"
