@@ -20,8 +20,8 @@ OUTCOMES = "proven", "failed", "no room", "too large", "not covered"
 def proven(result, plant):
     """One of the `OUTCOMES` of exporting and checking a proof, and why. The failures within `to_proof` count too."""
     try:
-        status, report = exact.check(result.to_proof(plant))
-    except NumericalError as error:
+        exact.check(result.to_proof(plant))
+    except (NumericalError, exact.NotProvenError, exact.MalformedError) as error:
         return "failed", str(error)
     except ci.LimitError as error:
         return "too large", str(error)
@@ -30,7 +30,7 @@ def proven(result, plant):
             "not covered" if "do not cover" in str(error) else "no room" if "no tolerance" in str(error) else "failed"
         )
         return kind, str(error)
-    return ("failed", report) if status else ("proven", "")
+    return "proven", ""
 
 
 def noisy_states(n, facets, T, noise=0.01):
@@ -60,9 +60,7 @@ def timed(name, result, plant):
     start = time.perf_counter()
     text = result.to_proof(plant)
     written = time.perf_counter()
-    status, report = exact.check(text)
-    if status:
-        raise SystemExit(report)
+    exact.check(text)
     times, proof = (written - start, time.perf_counter() - written), json.loads(text)
     return name, len(proof["vertices"]), len(proof["samples"]), f"{len(text) / 1000:,.0f} kB", *map(seconds, times)
 

@@ -8,9 +8,8 @@ Theorem. If the exit status is 0, then S lies in X, and each z in S has an input
 such plant into ``centre + level (S - centre)``, with a level of at most 1. So S is invariant. That input is
 ``K z + k0``; or without a gain, the same mix of the vertices' inputs as z is of the vertices.
 
-Proof. Those conditions are convex in [z; u], so the vertices of S decide. `vertices_of` finds them, and `figures`
+Proof. Those conditions are convex in [z; u], so the vertices of S decide. `vertices_of` finds them, and `next_boxes`
 bounds the next state from each. The `hints` only say where to look: wrong ones can fail a proof, but never pass one.
-
 Each number counts as the double nearest to it. Status 1 is "not proven", and 2 a file that is malformed or too large.
 """
 
@@ -28,20 +27,23 @@ FORMAT, VERSION = "cvx_invariance.Proof", 1
 BYTES, SIGNALS, ROWS, VERTICES, CASES = 50_000_000, 100, 2_500, 5_000, 10_000_000  # the limits of size
 TOLERANCE = Fraction(1, 10**6)  # by which the level may exceed the stored one
 FAR = 10**100  # a set that reaches this far counts as unbounded
-PROVEN, NOT_PROVEN, MALFORMED = 0, 1, 2
 SOME, BOUND = "one or more", "a number of at least 0"
 Vector = list[Fraction]
 Table = dict[str, Any]
 
 
-class RejectedError(Exception):
-    """Its arguments are the exit status and the cause."""
+class NotProvenError(Exception):
+    """The file does not prove its claim."""
 
 
-def require(condition: object, cause: str, status: int = MALFORMED) -> None:
+class MalformedError(Exception):
+    """The file is no proof, or is too large."""
+
+
+def require(condition: object, cause: str, error: type[Exception] = MalformedError) -> None:
     """Reject the file unless the condition holds."""
     if not condition:
-        raise RejectedError(status, cause)
+        raise error(cause)
 
 
 def conform(value: Any, form: Any, name: str) -> None:
@@ -78,9 +80,9 @@ def read(text: str | bytes) -> Table:
     try:
         proof = json.loads(text, parse_float=number, parse_int=number, parse_constant=number, object_pairs_hook=table)
     except (ValueError, OverflowError, RecursionError) as error:
-        raise RejectedError(MALFORMED, f"it is not JSON with finite numbers ({error})") from None
+        raise MalformedError(f"it is not JSON with finite numbers ({error})") from None
     require(isinstance(proof, dict) and proof.get("format") == FORMAT, f"its format is not {FORMAT}")
-    require(proof.get("version") == VERSION, f"its version is not {VERSION}, so it needs a later checker")
+    require(proof.get("version") == VERSION, f"its version is not the number {VERSION}, which this checker reads")
     conform(proof, form_of(proof), "it")
     return dict(proof)
 
@@ -140,6 +142,8 @@ def vertices_of(proof: Table, key: str, n: int) -> list[Vector]:
     A vertex x is kept as a positive multiple of [x, 1] in integers, with a bit for each plane that it lies on.
     Two vertices span an edge if they share at least n - 1 planes, and no third lies on all of those.
     """
+    if proof[key] is None:  # no disturbance
+        return [[Fraction(0)] * n]
     walls = 2 ** (n + 1) - 1
     points = [([n * FAR if i == k else -FAR for i in range(n)] + [1], walls - 2**k) for k in range(n + 1)]
     for bit, (row, _) in enumerate(map(integers, rows_of(proof, key)), n + 1):
@@ -153,14 +157,8 @@ def vertices_of(proof: Table, key: str, n: int) -> list[Vector]:
                     divisor = math.gcd(*crossing)
                     points.append(([each // divisor for each in crossing], shared | 2**bit))
             require(len(points) <= VERTICES, f"{key}, or a part of its rows, has more than {VERTICES:,} vertices")
-    require(points and not any(planes & walls for _, planes in points), f"{key} is empty or unbounded", NOT_PROVEN)
+    require(points and not any(planes & walls for _, planes in points), f"{key} is empty or unbounded", NotProvenError)
     return [[Fraction(each, point[-1]) for each in point[:-1]] for point, _ in points]
-
-
-def noise_of(proof: Table, key: str) -> list[Vector]:
-    """The vertices of a disturbance's set. Without a set there is no disturbance."""
-    outputs = int(proof["outputs"])
-    return vertices_of(proof, key, outputs) if proof[key] else [[Fraction(0)] * outputs]
 
 
 def output_range(proof: Table, k: int, noise: Vector, signals: list[tuple[Vector, int]]) -> Iterator[Vector]:
@@ -176,7 +174,7 @@ def output_range(proof: Table, k: int, noise: Vector, signals: list[tuple[Vector
     for index, sample in enumerate(proof["samples"]):
         before, after, allowed = sample["before"], sample["after"][k] - middle, half + sample["after_error"][k]
         fits = abs(after - dot(Z, before)) <= allowed + dot(map(abs, Z), sample["before_error"])
-        require(fits, f"its plant does not fit sample {index}, so the samples may contradict each other", NOT_PROVEN)
+        require(fits, f"its plant misses sample {index}, so the samples may contradict each other", NotProvenError)
         samples[index] = before, after, allowed + dot(M, sample["before_error"])
 
     def enclosed(v: Vector, mix: list[Vector]) -> tuple[Fraction, Fraction]:
@@ -188,7 +186,7 @@ def output_range(proof: Table, k: int, noise: Vector, signals: list[tuple[Vector
 
     for j, mix in enumerate(hint["axes"]):
         value, radius = enclosed([Fraction(i == j) for i in range(len(M))], mix)
-        require(abs(value) + radius < M[j], "its samples do not bound the plant as it says", NOT_PROVEN)
+        require(abs(value) + radius < M[j], "its samples do not bound the plant as it says", NotProvenError)
     for v, nearest in signals:
         chosen = [[*v, Fraction(0)][int(column)] for column in proof["columns"]]
         lower, upper = (enclosed(chosen, mix) for mix in hint["ends"][nearest])
@@ -210,35 +208,40 @@ def signals_at(proof: Table, vertices: list[Vector]) -> Iterator[tuple[Vector, i
         yield [*z, *u, Fraction(1)], nearest
 
 
-def figures(proof: Table) -> tuple[Fraction, Fraction, bool]:
-    """The level, the input use, and whether S lies in X."""
-    k, m, n, (p, q) = int(proof["outputs"]), int(proof["inputs"]), len(proof["centre"]), map(int, proof["past"])
-    facets, vertices, D = rows_of(proof, "S"), vertices_of(proof, "S", n), noise_of(proof, "D")
-    cases = len(vertices) * len(facets) * len(proof.get("models", [None]))
-    require(cases <= CASES, f"its vertices times its facets times its models are more than {CASES:,}")
-    signals = list(signals_at(proof, vertices))
+def next_boxes(proof: Table, signals: list[tuple[Vector, int]], k: int, m: int, n: int) -> Iterator[Vector]:
+    """Boxes whose hull holds every next state but for d, as [least outputs, largest outputs, history, 1]."""
     if "models" in proof:
         ranges = [(v, [[dot(row, v)] * 2 for row in model]) for v, _ in signals for model in proof["models"]]
     else:
-        noise = zip(*noise_of(proof, "experiment_D"), strict=True)
+        noise = zip(*vertices_of(proof, "experiment_D", k), strict=True)
         outputs = (output_range(proof, index, list(values), signals) for index, values in enumerate(noise))
         ranges = [(v, ends) for (v, _), *ends in zip(signals, *outputs, strict=True)]
-    boxes, gauges = [], []  # so that a gauge times a box is the highest level of that facet on that box plus D
+    p, q = map(int, proof["past"])
     for v, ends in ranges:
         history = v[: k * p] + (v[n : n + m] + v[k * (p + 1) : n])[: m * q]
-        boxes.append([*(low for low, _ in ends), *(high for _, high in ends), *history, Fraction(1)])
+        yield [*(low for low, _ in ends), *(high for _, high in ends), *history, Fraction(1)]
+
+
+def figures(proof: Table) -> tuple[Fraction, Fraction, bool]:
+    """The level, the input use, and whether S lies in X. There are k outputs and m inputs, and z has n entries."""
+    k, m, n = int(proof["outputs"]), int(proof["inputs"]), len(proof["centre"])
+    facets, vertices, D = rows_of(proof, "S"), vertices_of(proof, "S", n), vertices_of(proof, "D", k)
+    cases = len(vertices) * len(facets) * len(proof.get("models", [None]))
+    require(cases <= CASES, f"its vertices times its facets times its models are more than {CASES:,}")
+    signals = list(signals_at(proof, vertices))
+    gauges = []  # a facet's gauge times a box is its highest level on that box plus D
     for facet in facets:
         gap = -dot(facet, [*proof["centre"], 1])
-        require(gap > 0, "the centre is not inside S", NOT_PROVEN)
+        require(gap > 0, "the centre is not inside S", NotProvenError)
         on_y, offset = facet[:k], largest([facet[:k]], D) + facet[-1] + gap
         row = [*(min(each, 0) for each in on_y), *(max(each, 0) for each in on_y), *facet[k:n], offset]
         gauges.append([each / gap for each in row])
     uses = [1 + largest(rows_of(proof, "U"), [v for v, _ in signals])] if proof["U"] else []
     for j, rate in enumerate(proof["rate"] or []):
-        require(rate > 0 and q > 0, "a rate must be positive, and needs the last input in z")
-        uses += [abs(v[n + j] - v[k * (p + 1) + j]) / rate for v, _ in signals]
+        require(rate > 0 and proof["past"][1] > 0, "a rate must be positive, and needs the last input in z")
+        uses += [abs(v[n + j] - v[n - m * int(proof["past"][1]) + j]) / rate for v, _ in signals]
     within_X = largest(rows_of(proof, "X"), [[*z, Fraction(1)] for z in vertices]) <= 0
-    return largest(gauges, boxes), max(uses, default=Fraction(0)), within_X
+    return largest(gauges, list(next_boxes(proof, signals, k, m, n))), max(uses, default=Fraction(0)), within_X
 
 
 def rounded_up(value: Fraction) -> str:
@@ -249,7 +252,8 @@ def rounded_up(value: Fraction) -> str:
 def premises(proof: Table) -> Iterator[str]:
     """What the verdict rests on. Text from the file is quoted, so that it cannot pass for the checker's own."""
     for key, when in [("D", "In service"), ("experiment_D", "In the experiment")][: 1 + ("samples" in proof)]:
-        ends = [[float(min(axis)), float(max(axis))] for axis in zip(*noise_of(proof, key), strict=True)]
+        vertices = vertices_of(proof, key, int(proof["outputs"]))
+        ends = [[float(min(axis)), float(max(axis))] for axis in zip(*vertices, strict=True)]
         yield f"{when}, the disturbance is " + (f"in the file's {key}, which spans {ends}." if proof[key] else "0.")
     if "models" in proof:
         yield f"The plant is in the hull of the file's models, of which there are {len(proof['models'])}."
@@ -261,38 +265,36 @@ def premises(proof: Table) -> Iterator[str]:
         yield f"The plant is fixed, and linear in {', '.join(acting)}."
         yield f"It gave the {len(rows)} samples cited, from the log's rows {', '.join(rows)}. No others were seen."
         least = ", ".join(f"{float(min(column)):.2g}" for column in errors)
-        yield f"Their errors are within the file's bounds. The least of those, column by column, are {least}."
+        yield f"Their errors are within the file's bounds, of which the least in each column are {least}."
     yield from (f"Not checked: {note!a}" for note in proof["notes"])
 
 
-def check(text: str | bytes) -> tuple[int, str]:
-    """The exit status and the report for a proof file's text."""
-    try:
-        proof = read(text)
-        level, use, within_X = figures(proof)
-        require(level <= 1, f"the level is {rounded_up(level)}, above 1", NOT_PROVEN)
-        require(level <= proof["level"] + TOLERANCE, f"the level is {rounded_up(level)}, above its own", NOT_PROVEN)
-        require(use <= 1, f"the input use is {rounded_up(use)}, above 1", NOT_PROVEN)
-        require(within_X, "S does not lie in X", NOT_PROVEN)
-    except RejectedError as error:
-        status, cause = error.args
-        return status, f"{'Not proven' if status == NOT_PROVEN else 'The file is refused'}: {cause}."
+def check(text: str | bytes) -> str:
+    """The report for the text of a proof that holds. Any other raises `NotProvenError` or `MalformedError`."""
+    proof = read(text)
+    level, use, within_X = figures(proof)
+    require(level <= 1, f"the level is {rounded_up(level)}, above 1", NotProvenError)
+    require(level <= proof["level"] + TOLERANCE, f"the level is {rounded_up(level)}, above its own", NotProvenError)
+    require(use <= 1, f"the input use is {rounded_up(use)}, above 1", NotProvenError)
+    require(within_X, "S does not lie in X", NotProvenError)
     claim = "the gain keeps S invariant" if "K" in proof else "S is control invariant"
     limits = " and ".join(key for key in ("X", "U", "rate") if proof[key]) or "no limits"
     lines = [f"level      {rounded_up(level)}", f"input use  {rounded_up(use)}", *premises(proof)]
-    return PROVEN, "\n  ".join([f"Proven: {claim}, within {limits}, if the premises below hold.", *lines])
+    return "\n  ".join([f"Proven: {claim}, within {limits}, if the premises below hold.", *lines])
 
 
 def check_file(path: str) -> tuple[int, str]:
-    """The same for a file."""
+    """The exit status and the report."""
     try:
         with open(path, "rb") as file:
-            return check(file.read(BYTES + 1))
-    except OSError as error:
-        return MALFORMED, f"{path!a} cannot be read: {error.strerror}."
+            return 0, check(file.read(BYTES + 1))
+    except NotProvenError as error:
+        return 1, f"Not proven: {error}."
+    except (MalformedError, OSError) as error:
+        return 2, f"The file is refused: {error}."
 
 
 if __name__ == "__main__":
-    status, report = check_file(sys.argv[1]) if len(sys.argv) == 2 else (MALFORMED, "Usage: python exact.py FILE")
+    status, report = check_file(sys.argv[1]) if len(sys.argv) == 2 else (2, "Usage: python exact.py FILE")
     print(report)
     sys.exit(status)

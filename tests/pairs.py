@@ -104,7 +104,7 @@ def assert_holds(result, features, noise):
 
 def assert_proven_or_refused(result, features, noise):
     try:
-        assert exact.check(result.to_proof(plant_for(features, noise)))[0] == 0
+        assert exact.check(result.to_proof(plant_for(features, noise))).startswith("Proven")
     except ci.InputError as error:
         uncovered = features & NO_PROOF or isinstance(result.S, ci.Ellipsoid)
         assert "do not cover" in str(error) if uncovered else result.lam > 1 - 1e-6, error

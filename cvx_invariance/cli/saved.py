@@ -145,7 +145,7 @@ def _filter_for(arguments: Namespace, saved: Result) -> SafetyFilter:
 def check(arguments: Namespace, console: Console) -> bool:
     """Print the exact checker's report."""
     status, text = exact.check_file(arguments.proof)
-    if status == exact.MALFORMED:
+    if status == 2:
         raise InputError(text)
     say(text)
-    return status == exact.PROVEN
+    return status == 0

@@ -29,10 +29,10 @@ def proof_text(result: Result, plant: PlantLike) -> str:
         try:
             text = draft.text(shrink)
             level, use, within_X = exact.figures(exact.read(text))
-        except exact.RejectedError as error:
-            status, cause = error.args
-            kind = LimitError if status == exact.MALFORMED else NumericalError
-            raise kind(f"The exact checker does not take this proof: {cause}.") from None
+        except exact.MalformedError as error:
+            raise LimitError(f"The proof is too large for the exact checker: {error}.") from None
+        except exact.NotProvenError as error:
+            raise NumericalError(f"Exact arithmetic does not confirm this result: {error}.") from None
         if max(level, use) <= 1 and level <= Fraction(draft.level) + exact.TOLERANCE and within_X:
             return text
         if level > 1 and not draft.grows:  # shrinking would only raise it

@@ -332,9 +332,9 @@ class Result(Frozen, Tabular):
         --------
         >>> from cvx_invariance import exact
         >>> plant = ci.Model(2, 1)
-        >>> status, report = exact.check(ci.verify(plant, -1.5, ci.box(1), ci.box(2)).to_proof(plant))
-        >>> status, report.splitlines()[1:3]
-        (0, ['  level      0.5', '  input use  0.75'])
+        >>> text = ci.verify(plant, -1.5, ci.box(1), ci.box(2)).to_proof(plant)
+        >>> exact.check(text).splitlines()[1:3]
+        ['  level      0.5', '  input use  0.75']
         """
         from ..proofs import proof_text
 

@@ -193,7 +193,7 @@ def test_a_proof_is_saved_and_checked(run):
     assert "Not proven: the level" in run("check proof.json", 1)
     Path("proof.json").write_text(text[:-9])
     assert "not JSON" in run("check proof.json", 2)
-    assert "cannot be read" in run("check absent.json", 2)
+    assert "absent.json" in run("check absent.json", 2)
 
 
 def test_without_a_proof_nothing_is_lost(run):

@@ -16,7 +16,7 @@ from pytest import approx
 from cvx_invariance import exact
 
 from ..conftest import ROOT
-from . import oracle
+from . import oracle, verdict
 
 SOURCE = Path(exact.__file__).read_text(encoding="utf-8")
 
@@ -48,7 +48,7 @@ def of_samples(error=0, **changes):
 
 
 def check(proof):
-    return exact.check(json.dumps(proof))
+    return verdict(json.dumps(proof))
 
 
 def of_a_set(A, b):
@@ -97,7 +97,7 @@ def test_a_history_shifts_and_a_rate_counts():
     state = {"past": [1, 1], "S": S, "centre": [0, 0, 0], "vertices": [[0, 0, 0]], "X": None, "U": None, "D": None}
     proof = of_a_model(**state, K=[[0.5, 0, 0]], models=[[[0, 0, 0, 1, 0]]], level=0.8, rate=[2.25])
     assert oracle.printed(check(proof)[1]) == [0.8, 0.5]
-    assert check(proof | {"rate": [1]}) == (1, "Not proven: the input use is 1.125, above 1.")
+    assert check(proof | {"rate": [1]}) == (1, "the input use is 1.125, above 1")
 
 
 def test_figures_are_rounded_up():
@@ -155,7 +155,7 @@ def test_what_is_not_proven(proof, cause):
         *(
             pytest.param(json.dumps(proof), cause, id=cause)
             for proof, cause in [
-                (of_a_model(version=2), "a later checker"),
+                (of_a_model(version=2), "its version"),
                 (of_a_model(extra=1), "must have the keys"),
                 (of_a_model(D=...), "must have the keys"),
                 (of_a_model(S=None), "S must have the keys"),
@@ -186,7 +186,7 @@ def test_what_is_not_proven(proof, cause):
     ids=lambda value: repr(value)[-20:],
 )
 def test_what_is_malformed(text, cause):
-    status, report = exact.check(text)
+    status, report = verdict(text)
     assert status == 2
     assert cause in report
 
@@ -224,7 +224,7 @@ def test_vertices_of_degenerate_redundant_and_unbounded_sets(seed):
     A, b = np.vstack([A, 2 * A[:2], -A[:1]]), np.concatenate([b, 2 * b[:2], -b[:1] if seed % 5 == 0 else [2]])
     polyhedron, proof = {"A": A, "b": b}, of_a_set(A, b.tolist())
     if not oracle.is_bounded(polyhedron):
-        with pytest.raises(exact.RejectedError, match="empty or unbounded"):
+        with pytest.raises(exact.NotProvenError, match="empty or unbounded"):
             exact.vertices_of(proof, "S", n)
         return
     found = np.array(exact.vertices_of(proof, "S", n), dtype=float)
@@ -254,7 +254,7 @@ def test_random_claims_about_awkward_sets(seed):
 
 @pytest.mark.slow
 def test_a_set_with_too_many_vertices():
-    with pytest.raises(exact.RejectedError, match="more than 5,000 vertices"):
+    with pytest.raises(exact.MalformedError, match="more than 5,000 vertices"):
         exact.vertices_of(of_a_set(np.vstack([np.eye(30), -np.eye(30)]), [1] * 60), "S", 30)
 
 

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 import cvx_invariance as ci
-from cvx_invariance import exact
 
 from ..conftest import first
-from . import oracle
+from . import oracle, verdict
 
 PAPER = ci.examples.paper()
 CHANGES = (lambda x: 1.02 * x, lambda x: 0.98 * x, lambda x: -x, lambda x: 0, lambda x: x + 1, lambda x: x / 2)
@@ -69,7 +68,7 @@ def test_each_part_in_turn(case, count):
     statuses = []
     for part in PARTS + EVIDENCE:
         for proof in tampered(good(case), part, count):
-            status, report = exact.check(json.dumps(proof))
+            status, report = verdict(json.dumps(proof))
             statuses.append(status)
             if status == 0:
                 oracle.assert_confirmed(proof, report)
@@ -78,17 +77,17 @@ def test_each_part_in_turn(case, count):
 
 @pytest.mark.parametrize("case", [noisy_and_rounded, family_with_a_vertex_law, rate_and_constant_term])
 def test_the_good_proofs_are_confirmed(case):
-    status, report = exact.check(good(case))
+    status, report = verdict(good(case))
     assert status == 0
     oracle.assert_confirmed(json.loads(good(case)), report)
 
 
 def test_a_lower_level_is_not_taken_on_trust():
     proof = json.loads(good(noisy_and_rounded))
-    assert exact.check(json.dumps(proof | {"level": oracle.claimed(proof)[0] - 2e-6}))[0] == 1
+    assert verdict(json.dumps(proof | {"level": oracle.claimed(proof)[0] - 2e-6}))[0] == 1
 
 
 def test_a_wrong_citation_fails():
     proof = json.loads(good(noisy_and_rounded))
     proof["samples"].reverse()
-    assert exact.check(json.dumps(proof))[0] == 1
+    assert verdict(json.dumps(proof))[0] == 1

@@ -1,7 +1,7 @@
 """What is released keeps working.
 
 Commit 738eccd wrote `surface.json`. Commits 4f69a1e, 11792d7, cb44e7b and 738eccd wrote the results of versions 1 to 4.
-Those of version 5 are from the present format.
+Those of version 5, and the proofs, are from the present formats.
 """
 
 import importlib
@@ -16,8 +16,10 @@ from numpy.testing import assert_array_equal
 from pytest import approx
 
 import cvx_invariance as ci
+from cvx_invariance import exact
 from cvx_invariance.cli import main
 
+from ..proofs import oracle
 from .surface import arguments, flags, instances
 
 HERE = Path(__file__).parent
@@ -142,3 +144,13 @@ def test_version_1_has_no_history_and_no_doubts():
     r = ci.Result.from_json((HERE / "v1_affine.json").read_text())
     assert (r.past, r.every, r.doubts, r.band) == ((0, 0), 1, (), None)
     assert r.controller()(11) == approx([-11.5], abs=1e-6) and json.loads(r.to_json())["version"] == 5
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("proof*.json")), ids=lambda path: path.stem)
+def test_stored_proofs_still_hold(path):
+    oracle.assert_confirmed(json.loads(path.read_text()), exact.check(path.read_text()))
+
+
+def test_a_result_of_version_1_has_a_proof():
+    proof = ci.Result.from_json((HERE / "v1_certified.json").read_text()).to_proof(OBJECTS["Data"])
+    oracle.assert_confirmed(json.loads(proof), exact.check(proof))
