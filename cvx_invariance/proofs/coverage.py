@@ -1,5 +1,7 @@
 """Which results and plants have an exact proof. All others are refused by name."""
 
+from typing import cast
+
 import numpy as np
 
 from .. import _limits, exact
@@ -10,7 +12,7 @@ from ..inference import OfData
 from ..inference.of_models import OfCutFamily, OfModels
 from ..results import Result, parts_of
 from ..results.matching import confirmed_dynamics
-from ..sets import Ellipsoid, Polyhedron, is_box, vertices_within
+from ..sets import Ellipsoid, Polyhedron, extent, is_box, vertices_within
 from ..uncertainty import Dynamics, Source
 
 _COVERED = "They cover a polytope with a gain or a vertex law, from a model, a family, or data with a box as D."
@@ -73,13 +75,13 @@ def _uncovered_in(source: Source) -> str:
 
 
 def _gave(dynamics: Dynamics, result: Result) -> bool:
-    """Whether these plants have the result's central closed loop, or else its level on every facet."""
+    """Whether these plants have the result's level on every facet; or its central closed loop, and no higher level."""
     parts = parts_of(result)
-    (law, certificate), plants = parts.proven, dynamics.around(parts.centre).plants
-    if parts.closed_loop is not None:
-        sizes = np.append(np.abs(certificate.centred.bounds).max(axis=0), 1.0)
-        gaps = (np.abs(law.closed_loop(Z) - parts.closed_loop.matrix) @ sizes for Z in (plants.rough.Z, plants.member))
-        if any((gap <= TOLERANCE * sizes[:-1]).all() for gap in gaps):
-            return True
-    levels = parts.checked_on(dynamics, result.method).levels
-    return certificate.levels is not None and bool(np.allclose(levels, certificate.levels, rtol=0, atol=TOLERANCE))
+    (law, certificate), levels = parts.proven, parts.checked_on(dynamics, result.method).levels
+    if certificate.levels is not None and np.allclose(levels, certificate.levels, rtol=0, atol=TOLERANCE):
+        return True
+    if parts.closed_loop is None or levels.max() > cast("float", result.lam) + TOLERANCE:
+        return False
+    plants, sizes = dynamics.around(parts.centre).plants, np.append(extent(certificate.centred), 1.0)
+    gaps = (np.abs(law.closed_loop(Z) - parts.closed_loop.matrix) @ sizes for Z in (plants.rough.Z, plants.member))
+    return any((gap <= TOLERANCE * sizes[:-1]).all() for gap in gaps)

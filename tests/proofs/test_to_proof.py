@@ -119,9 +119,10 @@ def test_an_offset_past_U_is_refused():
         PAPER.model,
         PAPER.data(T=2000, noise=0.1, seed=3),
         PAPER.data(T=5, noise=0.1),
+        ci.consistent_plants(PAPER.data(T=60, noise=0.1), 0.1).in_service(D=0.11),
         ci.Model(1, 1),
     ],
-    ids=["breaks", "the true model", "better data", "worse data", "other sizes"],
+    ids=["breaks", "the true model", "better data", "worse data", "more noise in service", "other sizes"],
 )
 def test_another_plant_is_refused(other):
     result = ci.RobustInvariance(PAPER.data(T=60, noise=0.1), PAPER.S, PAPER.U, D=0.1).solve()
