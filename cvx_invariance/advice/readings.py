@@ -6,7 +6,7 @@ from .._arrays import TOLERANCE, Array
 from .._display import numbers
 from ..evidence import Data, frame_of, log_of
 from ..inference import regression_of
-from ..sets import Convex, Polyhedron, box, is_empty
+from ..sets import Convex, Polyhedron, box, extent, is_empty
 from ..uncertainty import Dynamics
 from .doubt import Doubt
 from .noise import stating
@@ -63,7 +63,7 @@ def rounded_readings(push: Array, dynamics: Dynamics, level: float, subject: str
     if not (push.any() and level > _LEVEL):
         return None
     D = dynamics.disturbance.D
-    wider = _SPARE * push + (0.0 if D is None else np.abs(D.bounds).max(axis=0))
+    wider = _SPARE * push + (0.0 if D is None else extent(D))
     cure = stating(wider)
     if sensor is not None:
         cure = f"allow for this one: consistent_plants(...).in_service(sensor={numbers(1.005 * sensor, 3)})."
