@@ -7,6 +7,7 @@ from unittest import mock
 import pandas as pd
 
 from cvx_invariance.evidence.rounding import Resolution
+from cvx_invariance.results import passed
 
 from . import noise_models, readings, searches
 from .cases import THIN, Case, draw
@@ -24,7 +25,7 @@ def columns(outcome):
     """The outcome, with that of its exact proof."""
     row = dict(vars(outcome))
     certificate = row.pop("certificate")
-    row["proof"], row["proof_reason"] = proven(*certificate) if certificate and certificate[0] else ("", "")
+    row["proof"], row["proof_reason"] = proven(*certificate) if certificate and passed(certificate[0]) else ("", "")
     return row
 
 

@@ -7,7 +7,9 @@ from scipy.optimize import linprog
 from scipy.spatial import ConvexHull
 
 import cvx_invariance as ci
+from cvx_invariance.results import passed
 
+from .common import verdict
 from .handing import WAYS, handed
 from .rational import corners_of, figures, is_false
 
@@ -201,5 +203,5 @@ class Case:
             result = self.solve(plant)
         except ci.NoisyDataError as error:
             return Outcome("noisy", False, room, str(error))
-        broken = bool(result) and is_false(result, goal, *self.true_figures(result))
-        return Outcome(result.status, broken, room, result.reason, (result, plant))
+        broken = passed(result) and is_false(result, goal, *self.true_figures(result))
+        return Outcome(verdict(result), broken, room, result.reason, (result, plant))

@@ -12,7 +12,20 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from cvx_invariance.advice.doubt import Topic
+from cvx_invariance.results import parts_of
+
 RESULTS = Path(__file__).parent / "results"
+
+
+def heedless(result):
+    """The result with every doubt accepted, so that it is certified just if the checker passed its law."""
+    return result.accept(*Topic)
+
+
+def verdict(result):
+    """The checker's status, whatever doubts there are."""
+    return parts_of(result).verdict
 
 
 def machine():

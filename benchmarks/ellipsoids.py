@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 import cvx_invariance as ci
+from cvx_invariance.results import passed
 
 from .common import RESULTS, machine, print_table, seconds
 from .plants import chain_log
@@ -26,7 +27,11 @@ def ellipsoid(plant, X, U, noise, method="auto", solver="CLARABEL"):
 
 
 def cell(result, took):
-    return f"{np.linalg.slogdet(result.S.Q)[1]:.2f}, {seconds(took)}" if result else f"{result.status}, {seconds(took)}"
+    return (
+        f"{np.linalg.slogdet(result.S.Q)[1]:.2f}, {seconds(took)}"
+        if passed(result)
+        else f"{result.status}, {seconds(took)}"
+    )
 
 
 def share(result, reference):
@@ -34,7 +39,9 @@ def share(result, reference):
     rays = np.random.default_rng(0).normal(size=(40_000, reference.dim))
     rays = rays / np.linalg.norm(rays, axis=1, keepdims=True) @ np.linalg.cholesky(reference.Q).T
     return (
-        math.exp(logsumexp(-reference.dim * np.log(result.S.gauge(rays))) - math.log(len(rays))) if result else np.nan
+        math.exp(logsumexp(-reference.dim * np.log(result.S.gauge(rays))) - math.log(len(rays)))
+        if passed(result)
+        else np.nan
     )
 
 

@@ -1,11 +1,11 @@
 """Plants with one sensor and hidden states, their logs, and an operator who tries to break a certificate."""
 
-import warnings
-
 import numpy as np
 import scipy.signal
 
 import cvx_invariance as ci
+
+from .common import heedless
 
 KINDS = ("first order", "delay", "second order", "zero", "resonance")
 X, U = ci.box(0.5), ci.box(1.0)
@@ -30,11 +30,13 @@ class Plant:
     """A plant of steady gain 1, sampled at 1, with uniform noise on its sensor and its input.
 
     With a `direct` term, the sensor also sees that share of the input which is in force when it is read.
-    `gaussian` noise has the same variance. `load` adds to the input, and the valve moves by at most `slew` in a sample.
+    `gaussian` noise has the same variance. `load` adds to the input, and so does `bend`, a function of the output. The
+    valve moves by at most `slew` in a sample.
     """
 
     def __init__(self, seed, direct=0.0, gaussian=False):
         self.direct, self.gaussian, self.curve, self.slew = direct, gaussian, 0.0, np.inf
+        self.bend = lambda y: 0.0
         random = self.random = np.random.default_rng([seed, 2])
         self.kind, (a, b, c) = KINDS[seed % len(KINDS)], random.uniform([10, 2, 2], [40, 10, 8])
         speed, damping = random.uniform([0.1, 0.15], [0.4, 0.6])
@@ -63,8 +65,17 @@ class Plant:
     def apply(self, u):
         self.u = u
         self.valve = min(max(u, self.valve - self.slew), self.valve + self.slew)
-        self.queue.append(self.valve + self.curve * self.valve**2 + self.load + self.actuator * self.noise())
+        acting = self.valve + self.curve * self.valve**2 + self.bend(self.C @ self.x) + self.load
+        self.queue.append(acting + self.actuator * self.noise())
         self.x = self.A @ self.x + self.B * self.queue.pop(0)
+
+    def hold(self, u, samples):
+        """Hold an input, and return the readings at the samples within that step."""
+        readings = []
+        for sample in range(samples):
+            readings += [self.measure()] if sample else []
+            self.apply(u)
+        return readings
 
     def wander(self):
         """Move the load by a step of a random walk within ±0.6."""
@@ -104,31 +115,33 @@ class Plant:
             self.apply(u)
         return np.transpose(rows)
 
-    def worst_through_filter(self, data, result, steps=600, loads=None, delay=None, period=1):
-        """The largest |y| / 0.5 a step after the filter was `inside`, while an operator drives it to both ends.
+    def worst_through_filter(self, data, result, steps=600, loads=None, delay=None, period=1, limits=X):
+        """The largest share of its `limits` that y takes at any sample, while an operator drives it to both ends.
 
-        `loads` has the load at each sample. With a `delay`, the filter reads it so many samples before it acts. The
-        log's samples are `period` of the plant's apart.
+        Only the steps count at which the filter was `inside`. Every doubt is accepted. `loads` has the load at each
+        sample. With a `delay`, the filter reads it so many samples before it acts. The log's samples are `period` of
+        the plant's apart.
         """
         self.rest()
-        with warnings.catch_warnings(action="ignore"):  # a break counts as silent even where the filter has a doubt
-            guard, worst, sample = ci.SafetyFilter(data, result), 0.0, 0
+        guard, seen, sample = ci.SafetyFilter(data, heedless(result)), [], 0
         guard.reset(0, 0)
+        y = self.measure()
         for wish in wishes(steps, result.every * period, self.random):
-            y = self.measure()
-            if guard.inside:
-                worst = max(worst, abs(y) / 0.5)
             u = float(guard(y, wish, None if delay is None else loads[sample + delay])[0])
-            for _ in range(result.every * period):
-                self.load = 0.0 if loads is None else loads[sample]
-                self.apply(u)
-                sample += 1
-        return worst
+            for _ in range(result.every):
+                for _ in range(period):
+                    self.load = 0.0 if loads is None else loads[sample]
+                    self.apply(u)
+                    sample += 1
+                y = self.measure()
+                seen += [y] * guard.inside
+        lower, upper = np.ravel(limits.bounds)
+        return np.abs(2 * np.array(seen) - upper - lower).max(initial=0.0) / (upper - lower)
 
-    def worst_output(self, result, steps=4000):
+    def worst_output(self, result, steps=4000, each_sample=False):
         """The largest |y| / 0.5 under the law, which takes over now and then while the state is in S.
 
-        In between, an operator moves the input at will, often to its ends.
+        In between, an operator moves the input at will, often to its ends. It looks at the steps, or at `each_sample`.
         """
         self.rest()
         (p, q), random, (point, _) = result.past, self.random, result.operating_point
@@ -147,6 +160,7 @@ class Plant:
             u = float(np.clip(result.control(z)[0], -1, 1)) if lawful else wish
             left -= result.every
             us = [u, *us][:q]
-            for _ in range(result.every):
-                self.apply(u)
+            within = self.hold(u, result.every)
+            if lawful and each_sample:
+                worst = max([worst, *np.abs(within) / 0.5])
         return worst

@@ -8,6 +8,7 @@ import numpy as np
 
 import cvx_invariance as ci
 from cvx_invariance.advice.wild import without_outliers
+from cvx_invariance.results import passed
 
 from . import heaters
 from .common import machine, print_table, seconds
@@ -51,14 +52,14 @@ def measured(folder):
 
 
 def cells(r):
-    if not r:
-        return f"no law{f'; nearest {describe(r.nearest)}' if r.nearest else ''}", seconds(r.seconds)
+    if not passed(r):
+        return f"no law{'' if r.nearest is None else f'; nearest {describe(r.nearest)}'}", seconds(r.seconds)
     return describe(r), seconds(r.seconds)
 
 
 def describe(r):
     band, memory = ", ".join(f"±{half:.2g}" for half in (r.band[1] - r.band[0]) / 2), f", {r.memory:g}" * bool(r.memory)
-    return f"{band} at {r.every}, {r.past}{memory}{'; doubted' * bool(r.doubts)}"
+    return f"{band} at {r.every}, {r.past}{memory}{'; doubtful' * bool(r.doubts)}"
 
 
 def row(name, data, X, U):

@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 import cvx_invariance as ci
+from cvx_invariance.results import passed
 
 from .common import machine, print_table, race, seconds
 from .plants import PAPER, A, B, closed_loop_experiment, cube_plant, samples_with_a_ball, scattered_samples
@@ -33,7 +34,7 @@ def tolerated(experiment, method, seed, halvings=10):
     """The noise in the experiment and the bound D grow together."""
 
     def certifies(noise):
-        return ci.RobustInvariance(experiment(noise, seed), PAPER.S, PAPER.U, D=noise, method=method).solve()
+        return passed(ci.RobustInvariance(experiment(noise, seed), PAPER.S, PAPER.U, D=noise, method=method).solve())
 
     return largest(certifies, halvings)
 

@@ -4,8 +4,10 @@ import cvxpy as cp
 import numpy as np
 
 import cvx_invariance as ci
+from cvx_invariance.results import passed
 
 from .cases import Case, Outcome, draw
+from .common import verdict
 from .rational import SLACK, corners_of, exact, figures, is_false, peak
 from .searches import furthest_image
 
@@ -65,8 +67,8 @@ class NoisyCase(Case):
             if "bound" not in str(error):
                 raise
             return Outcome("infeasible", False, False, str(error))
-        broken = bool(result) and self._is_false(result, share)
-        return Outcome(result.status, broken, False, result.reason, (result, plants))
+        broken = passed(result) and self._is_false(result, share)
+        return Outcome(verdict(result), broken, False, result.reason, (result, plants))
 
     def _solved(self, plants):
         (S, U, _), how = self.sets(), self.random.choice(["exact", "exact", "box", "any law", "ellipsoid"])

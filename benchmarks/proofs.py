@@ -10,9 +10,10 @@ import numpy as np
 import cvx_invariance as ci
 from cvx_invariance import exact
 from cvx_invariance.errors import NumericalError
+from cvx_invariance.results import passed
 
 from . import lagging
-from .common import in_parallel, machine, print_table, seconds
+from .common import heedless, in_parallel, machine, print_table, seconds
 
 OUTCOMES = "proven", "failed", "no room", "too large", "not covered"
 
@@ -20,7 +21,7 @@ OUTCOMES = "proven", "failed", "no room", "too large", "not covered"
 def proven(result, plant):
     """One of the `OUTCOMES` of exporting and checking a proof, and why. The failures within `to_proof` count too."""
     try:
-        exact.check(result.to_proof(plant))
+        exact.check(heedless(result).to_proof(plant))
     except (NumericalError, exact.NotProvenError, exact.MalformedError) as error:
         return "failed", str(error)
     except ci.LimitError as error:
@@ -69,7 +70,7 @@ def designed(seed):
     """A plant of the closed-loop trial. Every third has a rate."""
     data = ci.Data.from_trajectory(*lagging.Plant(seed).log())
     result = ci.design(data, lagging.X, lagging.U, rate=None if seed % 3 else 0.3)
-    return proven(result, data) if result else ("", "")
+    return proven(result, data) if passed(result) else ("", "")
 
 
 def main():

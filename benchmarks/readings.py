@@ -3,8 +3,10 @@
 import numpy as np
 
 import cvx_invariance as ci
+from cvx_invariance.results import passed
 
 from .cases import Outcome, rounded
+from .common import verdict
 from .rational import corners_of, exact, is_false, peak
 
 
@@ -111,4 +113,4 @@ def sensor(seed):
         result = ci.find_set(plants, X, U)
     else:
         result = ci.RobustInvariance(plants, X, U, method=case.random.choice(["exact", "box"])).solve()
-    return Outcome(result.status, bool(result) and case.is_false(result), False, result.reason)
+    return Outcome(verdict(result), passed(result) and case.is_false(result), False, result.reason)

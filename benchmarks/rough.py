@@ -8,7 +8,7 @@ import pandas as pd
 
 import cvx_invariance as ci
 
-from .common import RESULTS, in_parallel, machine, print_table
+from .common import RESULTS, heedless, in_parallel, machine, print_table
 from .lagging import Plant, U, X
 
 STEPS = 5000
@@ -44,7 +44,7 @@ def tight(seed):
     """Every other plant has Gaussian noise."""
     plant = Plant(seed, gaussian=bool(seed // 5 % 2))
     data = ci.Data.from_trajectory(*plant.log())
-    fast, result = ci.design(data, X, U), ci.design(data, X, U, prefer="tight")
+    fast, result = (heedless(ci.design(data, X, U, prefer=prefer)) for prefer in ("fast", "tight"))
     row = {"seed": seed, "gaussian": plant.gaussian, "certified": bool(result), "doubted": bool(result.doubts)}
     row |= {
         "ratio": width(result) / width(fast),
@@ -66,7 +66,7 @@ def wild(seed):
     y, u = plant.log(int(random.integers(600, 2401)))
     rows = random.choice(len(y), len(y) // 200, replace=False)
     y[rows] += random.choice([-1, 1], len(rows)) * random.uniform(0.2, 1, len(rows))
-    result = ci.design(ci.Data.from_trajectory(y, u), X, U, outliers=0.01)
+    result = heedless(ci.design(ci.Data.from_trajectory(y, u), X, U, outliers=0.01))
     jumps = np.cumsum(np.isin(np.arange(len(y)), random.choice(len(y), 3)) * random.uniform(-1, 1, len(y)))
     plant.rest()
     y, u = plant.log(len(y), loads=jumps)
@@ -82,7 +82,7 @@ def load(seed):
     plant, random = Plant(seed), np.random.default_rng([seed, 9])
     w = np.array([plant.wander() or plant.load for _ in range(random.integers(600, 2401))])
     data = ci.Data.from_trajectory(*plant.log(len(w), loads=w), w=w).expecting(0.6, pace=0.05)
-    result = ci.design(data, X, U)
+    result = heedless(ci.design(data, X, U))
     row = {"seed": seed, "certified": bool(result), "doubted": bool(result.doubts), "seconds": result.seconds}
     if not result:
         return row
@@ -103,8 +103,8 @@ def count(table, column):
 
 def report(name, table):
     clean = table[table.certified & ~table.doubted]
-    figures = {"plants": len(table), "certified": count(table, "certified"), "without doubts": len(clean)}
-    figures["broke without a doubt"] = count(clean, "broke")
+    figures = {"plants": len(table), "with a law": count(table, "certified"), "certified": len(clean)}
+    figures["of those, broke"] = count(clean, "broke")
     if name == "tight":
         figures |= {
             'median band ÷ that of `"fast"`': f"{table.ratio.median():.3f}",

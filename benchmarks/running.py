@@ -4,7 +4,6 @@ import argparse
 import copy
 import subprocess
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 import cvx_invariance as ci
 from cvx_invariance.results import parts_of
 
-from .common import RESULTS, in_parallel, machine, print_table
+from .common import RESULTS, heedless, in_parallel, machine, print_table
 from .compiled import COMPILER, FLAGS, CompiledFilter
 from .lagging import Plant, U, X, wishes
 
@@ -110,11 +109,10 @@ def _twin(guard):
 
 
 def run(seed):
-    warnings.simplefilter("ignore")
     plant = Plant(seed)
     data = ci.Data.from_trajectory(*plant.log())
-    wide, slow, row = ci.design(data, X, U, prefer="wide"), ci.design(data, X, U, rate=RATE), {"seed": seed}
-    fast = ci.design(data, X, U)
+    wide, slow, fast = (heedless(ci.design(data, X, U, **each)) for each in ({"prefer": "wide"}, {"rate": RATE}, {}))
+    row = {"seed": seed}
     if fast:
         row["fast range"] = np.ptp(ci.SafetyFilter(data, fast).set_points.bounds)
     if wide:
@@ -141,7 +139,7 @@ def summary(table):
     def count(chosen):
         return f"{chosen.sum()} of {len(chosen)}"
 
-    yield '`"wide"` certifies', count(table.range.notna())
+    yield '`"wide"` certifies', count(table.doubted.eq(False))
     yield "its slowest call", f"{wide.seconds.max():.0f} s"
     yield "`set_points` as a share of X: median, least", f"{wide.range.median():.0%}, {wide.range.min():.0%}"
     yield 'the same for `"fast"`', f"{table['fast range'].median():.0%}, {table['fast range'].min():.0%}"
@@ -151,7 +149,7 @@ def summary(table):
         yield f"`track` within 1 % of X{name}", count(wide[column] < 0.01)
     yield "C's share of Python's interval: mean, least", f"{wide.share.mean():.1%}, {wide.share.min():.1%}"
     yield "C ever passed more", count(wide.beyond > 1e-9)
-    yield f"`rate={RATE}` certifies", count(table.change.notna())
+    yield f"`rate={RATE}` certifies", count(table["doubted with rate"].eq(False))
     yield "exceeded the rate, from a cold start", count(slow.change > RATE)
     yield "`track` within 1 % of X, with the rate", count(slow["error with rate"] < 0.01)
     yield "left X with the rate", count(slow["worst with rate"] > 1)

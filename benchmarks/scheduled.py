@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 
 import cvx_invariance as ci
+from cvx_invariance.results import passed
 
 from . import plants
 from .cases import Case, Outcome, draw, rounded
-from .common import machine, print_table, seconds
+from .common import machine, print_table, seconds, verdict
 from .rational import corners_of, exact, peak
 
 
@@ -74,7 +75,7 @@ class ScheduledCase:
         if call == "law":
             return ci.ControlInvariance(evidence, S, U, D=D).solve(solver)
         found = ci.ModelBased.from_system(ci.consistent_plants(evidence, D), S, U).solve(solver)
-        if call == "maximal" and found:
+        if call == "maximal" and passed(found):
             K, k0 = (found.K, found.k0) if found.gains is None else (found.gains, None)
             return ci.maximal_set(evidence, K, 2 * np.eye(evidence.n) @ found.S, U, D=D, k0=k0)
         return found
@@ -104,7 +105,7 @@ def scheduled(seed):
         result = case.solve()
     except ci.NoisyDataError as error:
         return Outcome("noisy", False, False, str(error))
-    return Outcome(result.status, bool(result) and case.is_false(result), False, result.reason)
+    return Outcome(verdict(result), passed(result) and case.is_false(result), False, result.reason)
 
 
 def area_rows():

@@ -6,15 +6,17 @@ import scipy.linalg
 import scipy.signal
 
 import cvx_invariance as ci
+from cvx_invariance.results import passed
 
 from .cases import GIVEN_LEVEL, Case, Outcome, draw, rounded
+from .common import verdict
 from .lagging import with_gaps
 from .rational import corners_of, exact, figures, is_false, peak
 
 
 def _judged(result, plants, law, S, U, noise, goal):
     broken = is_false(result, goal, *figures(plants, law, S, corners_of(S), U, noise))
-    return Outcome(result.status, broken, False, result.reason)
+    return Outcome(verdict(result), broken, False, result.reason)
 
 
 def history(seed):
@@ -49,8 +51,8 @@ def history(seed):
         result = ci.find_set(data, ci.box(np.ones(outputs)), ci.box(np.ones(m)), D=size or None)
     except ci.NoisyDataError as error:
         return Outcome("noisy", False, False, str(error))
-    if not result:
-        return Outcome(result.status, False, False, result.reason)
+    if not passed(result):
+        return Outcome(verdict(result), False, False, result.reason)
     held = effects.reshape(outputs, m, q + 1, every).sum(axis=3).swapaxes(1, 2).reshape(outputs, -1)
     moved = [*range(outputs * p), *(range(n, n + m) if q else ())]
     Z = np.vstack([np.column_stack([own, held[:, m:], held[:, :m], c]), np.eye(n + m + 1)[moved]])
@@ -78,20 +80,20 @@ def minimal(seed):
         if "unstable" not in str(error):
             raise
         return Outcome("infeasible", False, False, str(error))
-    if not result:
-        return Outcome(result.status, False, False, result.reason)
+    if not passed(result):
+        return Outcome(verdict(result), False, False, result.reason)
     # Any point inside will do to list the vertices, so the library may name one.
     rows, centre = result.S.A * case.x_unit, result.S.vertices.mean(axis=0) / case.x_unit
     S = rows / (result.S.b - rows @ centre)[:, None]
     about = [np.column_stack([each[:, :-1], each[:, :n] @ centre + each[:, -1] - centre]) for each in case.plants]
     level, _ = figures(about, np.column_stack([K, K @ centre]), S, corners_of(S), np.zeros((1, m)), case.noise)
-    return Outcome(result.status, bool(level > 1 + 1e-6), False, result.reason, (result, plant))
+    return Outcome(verdict(result), bool(level > 1 + 1e-6), False, result.reason, (result, plant))
 
 
 def misleading(seed):
     """A first-order plant whose log fits a wrong one: by coarse rounding, or by a direct term behind gaps.
 
-    A certificate counts as false here only if it has no doubt.
+    A certificate counts as false here only if it is not doubtful.
     """
     random, (lam, limit) = np.random.default_rng([seed, 4]), (0.9, 0.1)
     if random.integers(2):
@@ -110,8 +112,8 @@ def misleading(seed):
         result = ci.find_set(data, ci.box(limit), ci.box(1), D=D, lam=lam)
     except ci.NoisyDataError as error:
         return Outcome("noisy", False, False, str(error))
-    if not result or result.doubts:
-        return Outcome(result.status, False, False, result.reason)
+    if not result:
+        return Outcome(verdict(result), False, False, result.reason)
     # Read before the new input acts, y+ = a y + (b + direct) u - a direct u[-1], and u[-1] may be anything in U.
     pushes, law = a * direct * np.array([[-1.0], [1.0]]), np.column_stack([result.K, result.k0])
     return _judged(result, [np.array([[a, b + direct, 0]])], law, result.S.A, np.array([[1.0], [-1.0]]), pushes, lam)
@@ -140,8 +142,8 @@ def any_law(seed):
 
 def _judged_law(case, plant, result, goal, ends, random):
     """Judge a vertex law by what `control` gives at the set's vertices, which SciPy lists, and between them."""
-    if not result:
-        return Outcome(result.status, False, False, result.reason)
+    if not passed(result):
+        return Outcome(verdict(result), False, False, result.reason)
     limits, n = case.U, case.options["n"]
     rows = result.S.A * case.x_unit
     centre = result.vertices.mean(axis=0) / case.x_unit if (result.S.b != 1).any() else np.zeros(n)
@@ -153,7 +155,7 @@ def _judged_law(case, plant, result, goal, ends, random):
     level = max(peak(exact(rows) @ exact(Z), signals, pushes) for Z in case.plants)
     within = (u @ limits.T <= ends + 1e-6).all() and (corners @ case.S.T).max() <= 1 + 1e-6
     promised = 1.0 if centre.any() else min(result.lam, goal)  # about another point, only invariance carries over
-    return Outcome(result.status, bool(level > promised + 1e-6 or not within), False, result.reason, (result, plant))
+    return Outcome(verdict(result), bool(level > promised + 1e-6 or not within), False, result.reason, (result, plant))
 
 
 def template(seed):
@@ -213,8 +215,8 @@ def ellipsoid(seed):
     except ci.NoisyDataError as error:
         return Outcome("noisy", False, False, str(error))
     result = problem.solve(solver)
-    if not result:
-        return Outcome(result.status, False, False, result.reason)
+    if not passed(result):
+        return Outcome(verdict(result), False, False, result.reason)
     L = np.linalg.cholesky(result.S.Q / np.outer(case.x_unit, case.x_unit))
     K, k0 = result.K * case.x_unit / case.u_unit[:, None], result.k0 / case.u_unit
     level = max(
@@ -223,7 +225,7 @@ def ellipsoid(seed):
         for d in case.noise
     )
     use, reach = (np.linalg.norm(case.U @ K @ L, axis=1) + case.U @ k0).max(), np.linalg.norm(case.S @ L, axis=1).max()
-    return Outcome(result.status, is_false(result, goal, level, use) or bool(reach > 1 + 1e-6), False, result.reason)
+    return Outcome(verdict(result), is_false(result, goal, level, use) or bool(reach > 1 + 1e-6), False, result.reason)
 
 
 def furthest_image(M, c):

@@ -13,6 +13,7 @@ import cvx_invariance as ci
 from cvx_invariance.advice.wild import without_outliers
 from cvx_invariance.inference import each_step
 from cvx_invariance.inference.readings import Readings
+from cvx_invariance.results import passed
 
 from .common import machine, print_table, seconds
 from .plants import PAPER, cube_plant
@@ -80,7 +81,7 @@ def attempt(log, X, every, past):
     sensor = MARGIN * least_sensor(data)
     D = ci.noise_bound(data, MARGIN, sensor=sensor)
     result = ci.find_set(ci.consistent_plants(data, D, sensor=sensor), X - y, POWERS - u, lam=0.999, tight=True)
-    return (np.ptp(result.band, axis=0) / 2 + sensor if result else np.inf * sensor), every, past, sensor
+    return (np.ptp(result.band, axis=0) / 2 + sensor if passed(result) else np.inf * sensor), every, past, sensor
 
 
 def beyond(log, later, every, past):
@@ -116,7 +117,7 @@ def measured(folder, name, outputs):
     designed, later = ci.design(log, X, POWERS), ""
     if "board" in name:
         later = beyond(log, read(folder / "board/closed_loop.csv", arguments, outputs), every, past)
-    by_design = np.ptp(designed.band, axis=0) / 2 if designed else np.inf * sensor
+    by_design = np.ptp(designed.band, axis=0) / 2 if passed(designed) else np.inf * sensor
     used = f"{every}, {past}", ", ".join(f"{each:.2f}" for each in sensor)
     return f"`{name}`", outputs, *used, shown(band), shown(by_design), later
 

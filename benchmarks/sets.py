@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 
 import cvx_invariance as ci
+from cvx_invariance.results import passed
 
 from . import plants
 from .common import machine, print_table, race, seconds
@@ -126,7 +127,7 @@ def noisy_any_law_rows():
         linear, found = (
             [call(*log, D=noise, lam=1) for log in logs] for call in (ci.find_set, ci.control_invariant_set)
         )
-        areas = ([r.S.volume for r in each if r] for each in (linear, found))
+        areas = ([r.S.volume for r in each if passed(r)] for each in (linear, found))
         yield (
             T,
             noise,

@@ -1,4 +1,4 @@
-"""The whole call, from arrays to a checked result, beside a hand-written baseline."""
+"""The whole call, from arrays to a checked result and its status, beside a hand-written baseline."""
 
 import argparse
 import contextlib
@@ -21,8 +21,14 @@ def cube(n):
     return np.vstack([np.eye(n), -np.eye(n)])
 
 
+def certified(result):
+    """The result, once its status is read: that runs the tests of the data."""
+    assert result, result
+    return result
+
+
 def least_level(arrays, S, U):
-    return lambda: ci.MinLambda(ci.Data(*arrays), S, U).solve().lam
+    return lambda: certified(ci.MinLambda(ci.Data(*arrays), S, U).solve()).lam
 
 
 def paper_example():
@@ -68,7 +74,7 @@ def noisy():
     arrays = plants.closed_loop_experiment(1000, 0.1)
 
     def ours(method="exact"):
-        return ci.RobustInvariance(ci.Data(*arrays), S, U, D=0.1, method=method).solve().best_lam
+        return certified(ci.RobustInvariance(ci.Data(*arrays), S, U, D=0.1, method=method).solve()).best_lam
 
     # The two methods have different optima, so the baseline is compared with our Proposition 1.
     return ours, lambda: baselines.collapsed_proposition(*arrays, S, U, VERTICES, 0.1), lambda: ours("paper")
@@ -87,7 +93,7 @@ def maximal_set():
             found = compute_mpi(limits, model.A + model.B @ K)
         return ci.Polyhedron(found.A, found.b)
 
-    return lambda: ci.maximal_set(ci.Model(model.A, model.B), K, cube(4), 2 * cube(2)).S, theirs
+    return lambda: certified(ci.maximal_set(ci.Model(model.A, model.B), K, cube(4), 2 * cube(2))).S, theirs
 
 
 def sweep():
@@ -95,9 +101,12 @@ def sweep():
 
     def one_object():
         problem = ci.NominalContractivity(data, S, U, lam=0.9)
-        return sum(problem.solve(lam=lam).input_use for lam in levels)
+        return sum(certified(problem.solve(lam=lam)).input_use for lam in levels)
 
-    return one_object, lambda: sum(ci.NominalContractivity(data, S, U, lam=lam).solve().input_use for lam in levels)
+    def new_objects():
+        return sum(certified(ci.NominalContractivity(data, S, U, lam=lam).solve()).input_use for lam in levels)
+
+    return one_object, new_objects
 
 
 def own_constraint():
@@ -108,9 +117,9 @@ def own_constraint():
 
     def swept():
         bound.value = next(values)
-        return own.solve(constraints=constraints).lam
+        return certified(own.solve(constraints=constraints)).lam
 
-    return swept, lambda: plain.solve().lam
+    return swept, lambda: certified(plain.solve()).lam
 
 
 # Each case: what it is, and its baseline.

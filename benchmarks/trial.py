@@ -2,15 +2,15 @@
 
 import argparse
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
 
 import cvx_invariance as ci
+from cvx_invariance.results import passed
 
 from . import unlogged
-from .common import RESULTS, in_parallel, machine, print_table
+from .common import RESULTS, heedless, in_parallel, machine, print_table
 from .lagging import KINDS, Plant, U, X, with_gaps
 
 TRAITS = ("a direct term", "gaps at the switches", "a direct term and gaps", "two levels, 2 decimals")
@@ -25,21 +25,52 @@ UNLOGGED = {
 
 
 OFFSET, VALVE, RATE = "offset clocks", "a slew-limited valve", "that valve, with the rate that the doubt names"
+BENT, REVERSED = "a plant that curves in the state", "a log in reverse"
+PREFERENCES = "fast", "tight", "wide"
+PLAIN = "no history, D estimated", "no history, D stated"
 
 
-def judged(plant, result, worst, doubts=None, **labels):
-    """These plants are linear, so the doubt about two levels excuses no break; that about jumps, only a valve's."""
-    doubts = result.doubts if doubts is None else doubts
-    idle = ["values in between"] + ["Untested jumps"] * (plant.slew == np.inf)
-    heeded = [doubt for doubt in doubts if not any(words in doubt for words in idle)]
-    hidden = any(doubt.startswith("Hidden") for doubt in result.doubts)
-    figures = {"certified": bool(result), "doubted": bool(doubts), "warned": bool(heeded), "hidden": hidden}
-    cut = {"kind": plant.kind, "every": result.every, "past": result.past}
-    return labels | figures | cut | {"worst": worst, "seconds": result.seconds}
+def filter_doubts(data, result):
+    """The result's doubts, and those of its filter."""
+    return ci.SafetyFilter(data, heedless(result)).doubts if passed(result) else ()
 
 
-def under_the_law(plant, result, **labels):
-    return judged(plant, result, plant.worst_output(result) if result else 0.0, **labels)
+def judged(result, worst, doubts=(), **labels):
+    """A row of the table. A result is certified only if its filter, where one ran, has no `doubts` either."""
+    figures = {"law": passed(result), "certified": bool(result) and not doubts, "worst": worst}
+    names = "; ".join(doubt.partition(":")[0] for doubt in doubts or result.doubts)
+    return labels | figures | {"doubts": names, "every": result.every, "past": result.past, "seconds": result.seconds}
+
+
+def driven(plant, data, result, service=None, **labels):
+    """The row for a result that ran behind the filter."""
+    worst = plant.worst_through_filter(data, result, **service or {}) if passed(result) else 0.0
+    return judged(result, worst, filter_doubts(data, result), **labels)
+
+
+def ordinary(seed, prefer):
+    plant = Plant(seed)
+    data = ci.Data.from_trajectory(*plant.log())
+    result = ci.design(data, X, U, prefer=prefer)
+    row = driven(plant, data, result, {"steps": 300}, call=prefer, kind=plant.kind)
+    if passed(result):
+        row["set points"] = np.ptp(ci.SafetyFilter(data, heedless(result)).set_points.bounds) / np.ptp(X.bounds)
+    if passed(result) and not result.memory:
+        row["worst"] = max(row["worst"], plant.worst_output(result, 4000 // result.every, each_sample=True))
+    return row
+
+
+def without_a_history(seed):
+    """A given set, for which the user has chosen the instants. The stated D has the numbers of the estimate."""
+    plant, rows = Plant(seed), []
+    y, u = plant.log()
+    for every in (2, 4, 8):
+        data = ci.Data.from_trajectory(y, u, every=every)
+        D = ci.noise_bound(data)
+        results = [ci.RobustInvariance(data, X, U, D=bound).solve() for bound in (D, D.bounds[1])]
+        worst = plant.worst_output(results[0]) if passed(results[0]) else 0.0
+        rows += [judged(result, worst, call=call) for result, call in zip(results, PLAIN, strict=True)]
+    return rows
 
 
 def not_as_logged(seed):
@@ -48,16 +79,14 @@ def not_as_logged(seed):
     (experiment, prefer), plant = UNLOGGED[trait], Plant(seed)
     data, service = experiment(plant)
     result = ci.design(data, X, U, prefer=prefer)
-    worst = plant.worst_through_filter(data, result, unlogged.STEPS, **service(result)) if result else 0.0
-    return judged(plant, result, worst, seed=seed, call=trait)
+    return driven(plant, data, result, service(result) | {"steps": unlogged.STEPS}, call=trait)
 
 
 def on_offset_clocks(seed):
     plant = Plant(seed)
     data, service = unlogged.offset_clocks(plant)
     result = ci.design(data, X, U)
-    worst = plant.worst_through_filter(data, result, 300, **service(result)) if result else 0.0
-    return [judged(plant, result, worst, seed=seed, call=OFFSET)]
+    return driven(plant, data, result, service(result) | {"steps": 300}, call=OFFSET)
 
 
 def behind_a_valve(seed):
@@ -66,15 +95,27 @@ def behind_a_valve(seed):
     data, _ = unlogged.slow_valve(plant)
     for call in (VALVE, RATE):
         result = ci.design(data, X, U, rate=rate)
-        with warnings.catch_warnings(action="ignore"):
-            doubts = ci.SafetyFilter(data, result).doubts if result else ()
-        worst = plant.worst_through_filter(data, result) if result else 0.0
-        rows.append(judged(plant, result, worst, doubts, seed=seed, call=call))
-        named = re.search(r"rate=([\d.]+)", " ".join(doubts))
+        rows.append(driven(plant, data, result, call=call))
+        named = re.search(r"rate=([\d.]+)", " ".join(filter_doubts(data, result)))
         if not named:
             break
         rate = float(named[1])
     return rows
+
+
+def with_a_bend(seed):
+    plant = Plant(seed)
+    data, states, inputs = unlogged.bent(plant)
+    return driven(plant, data, ci.design(data, states, inputs), {"limits": states}, call=BENT)
+
+
+def from_a_reversed_log(seed):
+    plant = Plant(seed)
+    try:
+        data = ci.read_log(unlogged.in_reverse(plant), "y", "u")
+    except ci.InputError:
+        return {"call": REVERSED, "law": False, "certified": False, "worst": 0.0, "seconds": 0.0}
+    return driven(plant, data, ci.design(data, X, U), call=REVERSED)
 
 
 def awkward(seed):
@@ -85,37 +126,33 @@ def awkward(seed):
     data = ci.Data.from_trajectory(y.round(2) if "two levels" in trait else y, u)
     if "gaps" in trait:
         data = with_gaps(y, u, np.flatnonzero(np.diff(u)) + random.integers(2))
-    return under_the_law(plant, ci.design(data, X, U), seed=seed, call=trait)
+    return driven(plant, data, ci.design(data, X, U), {"steps": 300}, call=trait)
 
 
 def run(seed):
-    plant = Plant(seed)
-    y, u = plant.log()
-    data = ci.Data.from_trajectory(y, u)
-    result = ci.design(data, X, U)
-    worst = max(plant.worst_output(result), plant.worst_through_filter(data, result, 300)) if result else 0.0
-    rows = [judged(plant, result, worst, seed=seed, call="design")]
-    for every in (2, 4, 8):
-        data = ci.Data.from_trajectory(y, u, every=every)
-        result = ci.RobustInvariance(data, X, U, D=ci.noise_bound(data)).solve()
-        rows.append(under_the_law(plant, result, seed=seed, call="plain"))
+    rows = [ordinary(seed, "fast"), *without_a_history(seed)]
+    if seed % 6 == 0:
+        rows += [ordinary(seed, "tight"), ordinary(seed, "wide"), from_a_reversed_log(seed)]
     if seed % 3 == 0:
         rows.append(awkward(seed))
     if seed % 3 == 1:
         rows.append(not_as_logged(seed))
     if seed % 3 == 2:
-        rows += behind_a_valve(seed) if seed % 6 == 2 else on_offset_clocks(seed)
-    return rows
+        rows += behind_a_valve(seed) if seed % 6 == 2 else [on_offset_clocks(seed)]
+        rows.append(with_a_bend(seed))
+    return [row | {"seed": seed} for row in rows]
 
 
 def summary(name, part):
-    clean, broke = part[part.certified & ~part.doubted], part[part.worst > 1]
-    counts = len(part), part.certified.sum(), f"{len(clean)} ({len(clean) / len(part):.1%})", len(broke)
+    certified, broke = part[part.certified], part[part.worst > 1]
     return (
         name,
-        *counts,
-        (~broke.warned).sum(),
-        f"{clean.every.median():g}" if len(clean) else "",
+        len(part),
+        f"{len(certified)} ({len(certified) / len(part):.1%})",
+        broke.certified.sum(),
+        (part.law & ~part.certified).sum(),
+        (~broke.certified).sum(),
+        f"{certified.every.median():g}" if len(certified) else "",
         f"{part.seconds.max():.2g} s",
     )
 
@@ -123,24 +160,24 @@ def summary(name, part):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=240)
-    parser.add_argument("--first", type=int, default=1200, help="the first seed; those below, and from 10000, tuned it")
+    parser.add_argument("--first", type=int, default=2400, help="the first seed; those below, and from 10000, tuned it")
     arguments = parser.parse_args()
     table = pd.DataFrame(
         [row for rows in in_parallel(run, range(arguments.first, arguments.first + arguments.plants)) for row in rows]
     )
     RESULTS.mkdir(exist_ok=True)
     table.to_csv(RESULTS / "trial.csv", index=False)
-    designed, plain = table[table.call == "design"], table[table.call == "plain"]
-    parts = {"`design`": designed} | {f"`design`, {kind}": designed[designed.kind == kind] for kind in KINDS}
-    parts["no history, `every` of 2, 4 and 8"] = plain
-    parts |= {f"`design`, {trait}": table[table.call == trait] for trait in (*TRAITS, *UNLOGGED, OFFSET, VALVE, RATE)}
+    parts = {f'`design`, `"{prefer}"`': table[table.call == prefer] for prefer in PREFERENCES}
+    parts |= {call: table[table.call == call] for call in PLAIN}
+    traits = *TRAITS, *UNLOGGED, BENT, REVERSED, OFFSET, VALVE, RATE
+    parts |= {f"`design`, {trait}": table[table.call == trait] for trait in traits}
     print(machine(), end="\n\n")
-    header = "call", "runs", "certified", "without doubts", "broke", "broke without a doubt", "median step", "slowest"
-    print_table(header, (summary(name, part) for name, part in parts.items()))
-    first = table[(table.kind == KINDS[0]) & table.call.isin(["design", "plain"])].groupby("seed").hidden.any()
-    print(f"First-order plants with a doubt of hidden dynamics in any call: {first.sum()} of {len(first)}.")
+    header = "call", "runs", "certified", "of those, broke", "doubtful", "of those, broke", "median step", "slowest"
+    print_table(header, (summary(name, part) for name, part in parts.items() if len(part)))
+    shares = table.groupby("call")["set points"].median()
+    print("Set points as a share of X, in the median:", ", ".join(f"{each} {shares[each]:.0%}" for each in PREFERENCES))
     print(f"The worst break exceeds its limit by {table.worst.max() - 1:.0%}.")
-    return int(((table.worst > 1) & ~table.warned).any())
+    return int(((table.worst > 1) & table.certified).any())
 
 
 if __name__ == "__main__":

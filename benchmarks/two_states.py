@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 import cvx_invariance as ci
+from cvx_invariance.results import passed
 
 from . import plants
-from .common import RESULTS, in_parallel, machine, print_table, seconds
+from .common import RESULTS, in_parallel, machine, print_table, seconds, verdict
 from .noise_models import on_the_sphere
 
 
@@ -106,8 +107,8 @@ def searched(seed, **options):
 def run(seed):
     start = time.perf_counter()
     _, search, kind, result = searched(seed)
-    row = {"seed": seed, "search": search, "kind": kind, "status": result.status}
-    return row | {"seconds": time.perf_counter() - start, "volume": result.S.volume if result else np.nan}
+    row = {"seed": seed, "search": search, "kind": kind, "status": verdict(result)}
+    return row | {"seconds": time.perf_counter() - start, "volume": result.S.volume if passed(result) else np.nan}
 
 
 def summary(table):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import cvx_invariance as ci
+from cvx_invariance.advice.coverage import supported_ranges
 
 STEPS = 600  # of service
 
@@ -25,6 +26,30 @@ def curved(plant):
     """The input acts as u + c u², with c up to ±0.4."""
     plant.curve = plant.random.choice([-1, 1]) * plant.random.uniform(0.05, 0.4)
     return ci.Data.from_trajectory(*plant.log()), lambda result: {}
+
+
+def bent(plant):
+    """A square or a cube of the output acts on the plant, by 1 to 30 % at the end of its logged range.
+
+    Gives the data, and the widest X and U that count as supported by them.
+    """
+    random = plant.random
+    size, power = random.choice([-1, 1]) * 0.01 * 30 ** random.random(), random.choice([2, 3])
+    plant.bend = lambda y: size * 0.4 * np.clip(y / 0.4, -4, 4) ** power
+    u = np.repeat(random.uniform(-0.45, 0.45, 2400), random.integers(5, 81, 2400))[: int(random.integers(600, 2401))]
+    y = []
+    for value in u:
+        y.append(plant.measure())
+        plant.apply(value)
+    data = ci.Data.from_trajectory(y, u)
+    ends = supported_ranges(data)
+    return data, *(ci.box(*each) for each in (ends + 1e-6 * np.outer([1, -1], np.ptp(ends, axis=0))).T)
+
+
+def in_reverse(plant):
+    """A table with timestamps, whose newest row comes first."""
+    y, u = plant.log()
+    return pd.DataFrame({"When": pd.date_range("2026-01-01", periods=len(y), freq="s"), "y": y, "u": u})[::-1]
 
 
 def drift(plant):

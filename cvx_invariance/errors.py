@@ -9,6 +9,10 @@ class NoisyDataError(InputError):
     """No linear plant explains the data within their rounding and the stated disturbance."""
 
 
+class DoubtError(InputError):
+    """A result, or its filter, has a doubt that was not accepted."""
+
+
 class LimitError(InputError):
     """The input is larger than a stated limit."""
 

@@ -15,6 +15,12 @@ def first(count, cases):
     return [each if index < count else pytest.param(each, marks=pytest.mark.slow) for index, each in enumerate(cases)]
 
 
+def finding(name, texts):
+    """The one doubt, or untested assumption, that has this name."""
+    (found,) = (text for text in texts if text.removeprefix("Not tested by the log. ").startswith(name))
+    return found
+
+
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_make_scheduler(config, log):
     """A file stays on one core, so that the designs which its tests share are made once."""

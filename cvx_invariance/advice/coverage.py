@@ -7,9 +7,12 @@ from .._display import interval
 from ..evidence import Data, frame_of, log_of
 from ..evidence.expecting import as_logged
 from ..sets import Convex, Polyhedron
-from .doubt import Doubt
+from .doubt import Doubt, Topic
 
-_BEYOND = 0.5  # of the range that the data cover
+# How far limits may pass the logged range, as a share of its width. A filter drives the outputs and the inputs to their
+# very ends, where even a slight curve breaks the limits. No law drives a measured disturbance or a schedule there.
+BEYOND, BEYOND_IF_MEASURED = 0.05, 0.5
+_FASTER = 1.5  # times the logged pace
 
 
 def unlogged_disturbances(data: Data) -> Doubt | None:
@@ -19,12 +22,12 @@ def unlogged_disturbances(data: Data) -> Doubt | None:
         return None
     low, high, pace = np.array(log.frame.expected[:3])
     least, most, seen = np.array(as_logged(log.frame, log.records)[:3])
-    beyond = (np.maximum(least - low, high - most) > _BEYOND * (most - least)) | (pace > (1 + _BEYOND) * seen)
+    beyond = (np.maximum(least - low, high - most) > BEYOND_IF_MEASURED * (most - least)) | (pace > _FASTER * seen)
     if not beyond.any():
         return None
     k = int(beyond.argmax())
     return Doubt(
-        "",
+        Topic.BEYOND,
         f"{log.frame.disturbances[k]} is expected from {interval(low[k], high[k])} at a pace of {pace[k]:.3g}, but was "
         f"logged from {interval(least[k], most[k])} at {seen[k]:.3g}. The log cannot show what the plant does then. "
         "Log such moves, or expect less.",
@@ -34,7 +37,7 @@ def unlogged_disturbances(data: Data) -> Doubt | None:
 def supported_ranges(data: Data) -> Array:
     """The lower and upper physical limits on y, u and w that do not reach well beyond the log."""
     ranges = log_of(data).ranges()
-    return np.asarray(ranges + _BEYOND * np.outer([-1, 1], np.ptp(ranges, axis=0)))
+    return np.asarray(ranges + BEYOND * np.outer([-1, 1], np.ptp(ranges, axis=0)))
 
 
 def beyond_the_log(data: Data, S: Convex | None, U: Polyhedron | None) -> Doubt | None:
@@ -54,7 +57,7 @@ def beyond_the_log(data: Data, S: Convex | None, U: Polyhedron | None) -> Doubt 
     if not found:
         return None
     return Doubt(
-        "the limits reach well beyond the region that the data cover",
+        Topic.BEYOND,
         f"{'; '.join(found[:4])}. The guarantee assumes that the plant is linear there too. Log larger moves, or "
         "narrow the limits.",
     )

@@ -13,11 +13,12 @@ from ..errors import LimitError, NumericalError
 from ..evidence import Data, as_data, frame_of, log_of, revised
 from ..inference import FittedPlants, LeastNoise, least_noise, regressed, regression_of
 from ..inference.obstacles import unknown_effect_of_p
+from .drift import drift_in
 from .dynamics import hidden_dynamics
 from .excitation import excites
 from .misfit import curved_gain
-from .schedule import schedule_doubts
-from .service import drift, untested
+from .schedule import input_gain, unlogged_schedule
+from .service import untested
 from .switches import direct_term
 from .timing import off_the_ticks
 from .wild import bad_rows
@@ -67,6 +68,7 @@ def diagnose(data: Data) -> Diagnosis:
     constant, missing = _constant_term(data, plants, noise, quiet)
     hidden = None if quiet else hidden_dynamics(data)
     direct = None if quiet or data is not given else direct_term(data)
+    trend = None if quiet else drift_in(data)
     wild = "" if quiet else bad_rows(data) or ("" if missing or hidden or direct else _glitches(data, noise))
     conditioning = f"; condition number {regression.condition:.3g} after scaling" if rank == needed else ""
     held = f" (windows of {frame.every}{' with the input held' if frame.held else ''})" if frame.every > 1 else ""
@@ -82,8 +84,8 @@ def diagnose(data: Data) -> Diagnosis:
     ]
     if not quiet:
         rows.append(("set by samples", _decisive(data, noise)))
-    rows += filter(None, [hidden, direct, untested(data) if data is given else None, None if quiet else drift(data)])
-    rows += filter(None, [off_the_ticks(data), *schedule_doubts(data)])
+    rows += filter(None, [hidden, direct, untested(data) if data is given else None, trend and trend.doubt(data)])
+    rows += filter(None, [off_the_ticks(data), unlogged_schedule(data), input_gain(data)])
     rows += filter(None, [None if quiet else curved_gain(data)])
     if wild:
         rows.append(("possible glitch", wild))

@@ -9,9 +9,10 @@ from .._arrays import Array, Indices, nonzero
 from ..errors import InputError
 from ..evidence import Data, Log, log_of, revised
 from ..inference import regression_of
-from .doubt import Doubt
+from .doubt import Doubt, Topic
 from .lag_table import LagTable, regressors, spread_evenly
 from .least_squares import LeastSquares
+from .relevance import history_matters
 from .service import Probing, probings
 
 _CHANCE = 1e-3  # that few samples show such a drop by luck
@@ -143,10 +144,10 @@ def enough_history(data: Data) -> tuple[int, int] | None:
     return None
 
 
-def hidden_dynamics(data: Data) -> Doubt | None:
-    """The evidence of a history that is too short, and what to try."""
+def hidden_dynamics(data: Data, harmless: Array | None = None) -> Doubt | None:
+    """The evidence of a history that is too short, and what to try; unless its effect is within a `harmless` bound."""
     found = _evidence(data)
-    if found is None:
+    if found is None or (harmless is not None and not history_matters(data, harmless)):
         return None
     if past := enough_history(data):
         advice = f"Try past={past}."
@@ -154,6 +155,6 @@ def hidden_dynamics(data: Data) -> Doubt | None:
         advice = f"Try a longer step{', less memory' if data.memory else ''} or more history."
     subject = "history does" if any(data.past) else "logged signals do"
     return Doubt(
-        "hidden dynamics",
+        Topic.HIDDEN,
         f"{found}. The {subject} not show the whole state, so the plant may break this guarantee. {advice}",
     )

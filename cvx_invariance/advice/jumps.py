@@ -5,9 +5,8 @@ import numpy as np
 from .._arrays import TOLERANCE, Array
 from .._display import numbers
 from ..evidence import Data, log_of
-from .doubt import Doubt
+from .doubt import Doubt, Topic
 
-_TOPIC = "untested jumps"
 _LARGER = 3  # times the largest logged change
 
 
@@ -39,12 +38,7 @@ def untested_jumps(data: Data, jumps: Array, subject: str) -> Doubt | None:
         rate = f"{rates[0]:.3g}" if len(rates) == 1 else numbers(rates, 3)
         advice += f", or pass rate={rate} to design, find_set or control_invariant_set"
     return Doubt(
-        _TOPIC,
+        Topic.JUMPS,
         f"{subject} may change {log.frame.inputs[k]} {size} at once, and the largest logged change is {logged[k]:.3g}. "
         f"An actuator with a slew limit would fall behind, and the plant may then break this guarantee. {advice}.",
     )
-
-
-def is_about_jumps(doubt: str) -> bool:
-    """Whether it is that doubt."""
-    return Doubt(_TOPIC, "").is_like(doubt)

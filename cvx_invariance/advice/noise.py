@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, number
-from .._display import counted, numbers
+from .._display import counted, rounded_up
 from ..errors import InputError
 from ..evidence import Data, as_data, frame_of, log_of, revised
 from ..inference import (
@@ -24,16 +22,28 @@ from ..inference import (
 )
 from ..inference.least_disturbance import least_disturbance
 from ..sets import Convex, Polyhedron, box
-from .doubt import Doubt
+from .doubt import Doubt, Topic
 from .least_squares import LeastSquares
 
 USUAL_RISK = 0.01
+LEAST_MARGIN = 1.25  # unless the user gives one
 _TAIL_WINDOWS = 100  # that it takes to see a tail
 _SEVERAL = 5  # residuals; one wild reading makes two or three
 _HEAVY = 1.5  # times what Gaussian noise gives; Student's t with 5 degrees of freedom gives about that
 _ROUNDINGS = 4  # times the rounding error, below which residuals show the sensor's steps, and no tail
 _SAME_MARGIN = 1.05
 _LEAST_SHARE = 1 / 16  # of a sensor's error. The least D beside it can be 0, which no real plant has
+
+NO_SPARE_SAMPLES = Doubt(
+    Topic.NO_SPARE,
+    "some plant fits so few samples whatever their noise, so that noise cannot be seen. Log more, or state a D. For a "
+    "simulation without noise, pass resolution=0.",
+)
+NO_BOUND_IN_SERVICE = Doubt(
+    Topic.NO_SERVICE,
+    "an energy bound says nothing of a later step, so the certificate allows for no disturbance at all. State what "
+    "acts then, by plants.in_service(D=...); D=0 says that nothing does.",
+)
 
 
 def as_risk(risk: float) -> float:
@@ -51,19 +61,26 @@ def _estimate(data: Data, margin: float, bound: Array) -> Estimate:
 
 
 def noise_bound(
-    data: Data, margin: float = 1.25, *, risk: float | None = None, tail: bool = False, sensor: ArrayLike | None = None
+    data: Data,
+    margin: float | None = None,
+    *,
+    risk: float | None = None,
+    tail: bool = False,
+    sensor: ArrayLike | None = None,
 ) -> Polyhedron:
     """An estimate of D: the box that is `margin` times the least one within which some plant fits the data.
 
-    Data can only show that the true bound is at least the least one. Check the estimate with `validate`.
+    Data can only show that the true bound is at least the least one. Check the estimate with `validate`. Results
+    know that it is one, and so is a multiple of it; numbers that you copy from it count as a bound that you state.
 
     Parameters
     ----------
     data : Data
-    margin : float
-        At least 1. A result has a doubt if it is below the margin for a risk of 1 %.
+    margin : float, optional
+        At least 1; by default 1.25. A result has a doubt if it is below the margin for a risk of 1 %.
     risk : float, optional
         Raise the margin until uniform noise exceeds the bound with at most this chance. Gaussian noise has no bound.
+        Without a `margin`, it is 0.01 by default.
     tail : bool
         Raise it further if large residuals are rare, as for bell-shaped noise. An exponential tail is fitted to their
         largest twentieth. The bound is put where that tail is `risk` times as frequent as at the largest residual, by
@@ -89,17 +106,19 @@ def noise_bound(
     return remembering(box(half_widths), _estimate(data, margin, half_widths)._replace(beside_a_sensor=True))
 
 
-def _as_margin(margin: float) -> float:
-    value = number(margin, "margin")
+def _as_margin(margin: float | None) -> float:
+    value = LEAST_MARGIN if margin is None else number(margin, "margin")
     if value < 1:
         raise InputError(f"margin must be at least 1, not {value:g}: no plant fits within a smaller bound.")
     return value
 
 
 def estimated_bound(
-    data: Data, margin: float = 1.25, *, risk: float | None = None, tail: bool = False
+    data: Data, margin: float | None = None, *, risk: float | None = None, tail: bool = False
 ) -> EstimatedBound:
     """`noise_bound`, for callers that read how it was made."""
+    if margin is None and risk is None:
+        risk = USUAL_RISK
     margin = _as_margin(margin)
     data = regressed(as_data(data))
     bound, _, residual = least_noise(data)
@@ -130,13 +149,14 @@ def tail_margin(residual: Array, least: Array, risk: float) -> float:
     return float((reach / least[least > 0]).max())
 
 
-def stating(bound: Array, calls: str = "") -> str:
-    """How to state a D with these half-widths. `calls` are those that repeat a result of `design`, which takes no D."""
-    argument = f"D={numbers(1.005 * bound, 3)}"  # so that three digits still cover it
-    if not calls:
-        return f"state {argument}."
-    call = re.sub(r"D=ci\.noise_bound\(.*?\)", argument, calls.splitlines()[-1])
-    return f"state a wider D. design takes none, so run the calls that the printed result ends with, the last as {call}"
+def rounded_margin(margin: float) -> float:
+    """A margin that is rounded up to three digits, so that advice can name it."""
+    return float(rounded_up(margin * (1 + 1e-9), 3))
+
+
+def widening(margin: float) -> str:
+    """The advice to take this margin. It names no D, since a result would take those numbers for a stated bound."""
+    return f"take noise_bound(data, margin={margin:g})."
 
 
 def thin_estimate(D: Convex | None) -> Doubt | None:
@@ -145,7 +165,7 @@ def thin_estimate(D: Convex | None) -> Doubt | None:
         return None
     if D.estimate.beside_a_sensor:
         return Doubt(
-            "bounds beside a sensor",
+            Topic.SENSOR,
             "D was estimated for a stated sensor, and the risk that either is too small is not known. Try both on a "
             "second run, by validate(data, D, fresh, sensor=...).",
         )
@@ -157,9 +177,9 @@ def thin_estimate(D: Convex | None) -> Doubt | None:
     if needed < np.inf:
         text = (
             f"with {evidence}, a risk of 1 % takes a margin of {needed:.3g}, and this one has {estimate.margin:.3g}. "
-            "Log more, or try noise_bound(data, risk=0.01)."
+            f"Log more, or {widening(rounded_margin(needed))}"
         )
-    return Doubt("too few samples for an estimated noise bound", text)
+    return Doubt(Topic.FEW_SAMPLES, text)
 
 
 def quieter_in_service(logged: Convex | None, D: Convex | None) -> Doubt | None:
@@ -167,39 +187,44 @@ def quieter_in_service(logged: Convex | None, D: Convex | None) -> Doubt | None:
     if not isinstance(logged, EstimatedBound) or holds(D, logged):
         return None
     return Doubt(
-        "less noise in service",
+        Topic.QUIETER,
         "the experiment's bound was estimated from the log, so it also stands for all that a linear plant misses, such "
         "as hidden dynamics. That does not stop in service, and would break this guarantee. Keep that D in service.",
     )
 
 
-def small_margin(D: Convex | None, needed: float, calls: str) -> Doubt | None:
-    """The doubt about an estimated bound whose margin is below that of the residuals' tail."""
-    if not isinstance(D, EstimatedBound) or (margin := D.estimate.margin) >= needed:
+def heavy_tail(data: Data, D: Convex | None) -> Doubt | None:
+    """The doubt about an estimated bound whose margin is below the one that a heavy tail asks for."""
+    if not isinstance(D, EstimatedBound) or not (needed := margin_for_a_heavy_tail(data, D)):
         return None
     return Doubt(
-        "heavy tail",
-        f"the noise bound has a margin of {margin:.3g}, and the residuals' tail asks for {needed:.3g}. A larger "
-        "disturbance than any logged one is then likely, and would break this guarantee. Remove its cause, or "
-        + stating(D.bounds[1] * needed / margin, calls),
+        Topic.HEAVY_TAIL,
+        f"the noise bound has a margin of {D.estimate.margin:.3g}, and the residuals' tail asks for {needed:.3g}. A "
+        "larger disturbance than any logged one is then likely, and would break this guarantee. Remove its cause, or "
+        + widening(needed),
     )
 
 
-def heavy_tail(data: Data, D: Convex | None, calls: str) -> Doubt | None:
-    """That doubt, where several residuals lie much further out than Gaussian noise would put them."""
+def margin_for_a_heavy_tail(data: Data, D: EstimatedBound) -> float:
+    """The larger margin that D needs, if several residuals lie far beyond where Gaussian noise would; otherwise 0."""
     from scipy.special import ndtri
 
-    if not isinstance(D, EstimatedBound) or D.estimate.windows < _TAIL_WINDOWS or not D.bounds[1].any():
-        return None
+    if D.estimate.windows < _TAIL_WINDOWS or not D.bounds[1].any():
+        return 0.0
     if D.estimate.beside_a_sensor:  # the residuals then hold the sensor's errors too
-        return None
+        return 0.0
     regression, count = regression_of(data), max(_SEVERAL, data.T // 200)
     residual = LeastSquares(regression.theta, regression.target).residual
     sizes = np.sort(np.abs(residual))
     gaussian = sizes[:, 3 * data.T // 4] * ndtri(1 - count / data.T / 2) / ndtri(7 / 8)
     rounding = _ROUNDINGS * regression.errors()[1].max(axis=1)
     if not (sizes[:, -count] > np.maximum(_HEAVY * gaussian, rounding)).any():
-        return None
-    margin = D.estimate.margin
-    needed = tail_margin(residual, D.bounds[1] / margin, USUAL_RISK)
-    return small_margin(D, needed, calls) if needed > _SAME_MARGIN * margin else None
+        return 0.0
+    needed = tail_margin(residual, D.least, USUAL_RISK)
+    return rounded_margin(needed) if needed > _SAME_MARGIN * D.estimate.margin else 0.0
+
+
+def no_spare_samples(data: Data) -> Doubt | None:
+    """The doubt about data that come with no noise bound, and that some plant would fit whatever their noise."""
+    stated = all(any(step is not None for step in record.declared) for record in log_of(data).records)
+    return None if stated or regression_of(data).spare else NO_SPARE_SAMPLES

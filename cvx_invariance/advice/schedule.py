@@ -6,47 +6,47 @@ import numpy as np
 
 from .._arrays import ROUND_OFF, nonzero
 from .._display import interval, listed
-from ..evidence import Data, Log, Schedule, log_of
+from ..evidence import Data, Schedule, log_of
 from ..inference import regression_of
-from .doubt import Doubt
+from .coverage import BEYOND_IF_MEASURED
+from .doubt import Doubt, Topic
 from .lag_table import regressors, spread_evenly
 from .least_squares import LeastSquares
 
-_BEYOND = 0.5  # of the range that the data cover
 _CHANCE = 1e-4  # that noise alone makes p seem to move B
 _WINDOWS = 20_000
 
 
-def schedule_doubts(data: Data) -> list[Doubt]:
-    """For data whose last inputs are the products with p; none for any other."""
+def unlogged_schedule(data: Data) -> Doubt | None:
+    """The doubt about a P that reaches well beyond the logged p, for data whose last inputs are the products with p."""
     source = log_of(data).source
     if source is None:
-        return []
-    return list(filter(None, [_beyond_the_log(source), _moves_B(data, source)]))
-
-
-def _beyond_the_log(source: Log) -> Doubt | None:
+        return None
     schedule = cast("Schedule", source.own_frame.schedule)
     p, corners = source.U0[-len(schedule.names) :], np.array(schedule.corners)
     found = []
     for name, logged, stated in zip(schedule.names, p, corners.T, strict=True):
-        if max(logged.min() - stated.min(), stated.max() - logged.max()) > _BEYOND * np.ptp(logged):
+        if max(logged.min() - stated.min(), stated.max() - logged.max()) > BEYOND_IF_MEASURED * np.ptp(logged):
             ranges = interval(stated.min(), stated.max()), interval(logged.min(), logged.max())
             found.append(f"{name} is allowed {ranges[0]}, and was logged from {ranges[1]}")
     if not found:
         return None
     return Doubt(
-        "schedule beyond the log",
+        Topic.BEYOND,
         f"{'; '.join(found)}. The guarantee assumes that the plant is affine in p there too. Log those values of p, "
         "or narrow P.",
     )
 
 
-def _moves_B(data: Data, source: Log) -> Doubt | None:
-    """An F test of the products of p with the inputs."""
+def input_gain(data: Data) -> Doubt | None:
+    """The doubt about a B that depends on p, by an F test of the products of p with the inputs."""
     from scipy.special import fdtrc
 
-    log, schedule = log_of(data), cast("Schedule", source.own_frame.schedule)
+    log = log_of(data)
+    source = log.source
+    if source is None:
+        return None
+    schedule = cast("Schedule", source.own_frame.schedule)
     if schedule.inputs or regression_of(data).exact:
         return None
     windows = np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
@@ -63,7 +63,7 @@ def _moves_B(data: Data, source: Log) -> Doubt | None:
     if not affected.size:
         return None
     return Doubt(
-        "input gain",
+        Topic.INPUT_GAIN,
         f"the effect of the inputs on {listed(log.frame.outputs[k] for k in affected)} changes with p, which a "
         "scheduled law assumes that it does not. Pass inputs=True to scheduled_within.",
     )

@@ -1,8 +1,8 @@
 """What the history leaves out, at its size in service and not in the log.
 
 D covers an effect that the fit leaves out only as far as the log showed it. A safety filter may switch the inputs at
-every step, a measured disturbance may zigzag at its pace, and time goes on. So each test here adds such signals to the
-fit, and judges their effect where service would take them.
+every step, and a measured disturbance may zigzag at its pace. So the test here adds earlier values of those signals to
+the fit, and judges their effect where service would take them.
 """
 
 from typing import NamedTuple
@@ -12,25 +12,19 @@ import numpy as np
 from .._arrays import Array, nonzero
 from .._display import listed
 from ..evidence import Data, Log, log_of
-from ..inference import EstimatedBound, regression_of
-from ..sets import Convex, box
-from .doubt import Doubt
+from ..inference import regression_of
+from .doubt import Doubt, Topic
 from .lag_table import LagTable, regressors, spread_evenly
 from .least_squares import LeastSquares
-from .noise import stating
 
 _WINDOWS = 20_000  # that are fitted
 _STATES = 20  # past which no rival is fitted
-_DEPTH = 8  # plain earlier steps that the rival has beside the history
+DEPTH = 8  # plain earlier steps that the rival has beside the history
 _PROBES, _PROBE_STEPS = 24, 24
 _SURE = 3  # standard errors by which a difference is lowered before it counts
 _MISSED = 2.5  # times the largest logged residual. The spread of the plants that fit covers less than that
 _BLIND = 10.0  # a standard error, in standard deviations of the residual, at which the log has tested nothing
 _BLIND_IF_EXACT = 1e6
-_BLOCKS = 16  # parts of the log that count as independent, since residuals near each other are not
-_TREND = 5  # standard errors
-_OWN_TIME = 1e-3  # of the log's length: how much of time the signals must leave unexplained
-_ROUND_OFF = 1e-9  # of an output's size: no trend below it counts
 
 
 class Probing(NamedTuple):
@@ -64,7 +58,7 @@ def probings(data: Data) -> list[Probing]:
     frame, count = log.frame, data.m + len(log.frame.w)
     spare = data.T // 3 - len(regression.theta)
     first = 1 if frame.memory else frame.past[1] + 1  # lags are no plain history, so the rival gets a whole one
-    lags = range(first, first + min(_DEPTH, spare // count))
+    lags = range(first, first + min(DEPTH, spare // count))
     if not lags:
         return []
     table = LagTable.of_windows(log).reaching(behind=frame.every * lags[-1])[spread_evenly(data.T, _WINDOWS)]
@@ -74,7 +68,7 @@ def probings(data: Data) -> list[Probing]:
     own = LeastSquares(theta, target)
     rival = LeastSquares(np.vstack([theta, table.mean_inputs(lags)]), target)
     largest = np.abs(own.residual).max(axis=1, keepdims=True)
-    points = [_probes(log, rival, signal, lags) for signal in range(count)]
+    points = [probes(log, rival, signal, lags) for signal in range(count)]
     further = rival.leverage(np.hstack(points)) - own.leverage(np.hstack(points)[: len(theta)])
     found = []
     blind = _BLIND_IF_EXACT if regression.exact else _BLIND
@@ -90,25 +84,31 @@ def probings(data: Data) -> list[Probing]:
     return found
 
 
-def _probes(log: Log, rival: LeastSquares, signal: int, lags: range) -> Array:
+def probes(log: Log, rival: LeastSquares, signal: int, lags: range, of_outputs: range = range(0)) -> Array:
     """The rival's regressors, a column for each step of its runs from rest while one input or disturbance moves.
 
-    A run whose outputs would pass their logged range is scaled down, since the limits would stop it.
+    Beside the history, the rival has the outputs at the lags `of_outputs`, and then the inputs at these `lags`. A run
+    whose outputs would pass their logged range is scaled down, since the limits would stop it.
     """
     layout, shifts = log.frame.layout, log.frame.shifts()
-    moves = np.zeros((_PROBE_STEPS + lags[-1], layout.inputs + layout.disturbances, _PROBES))
-    moves[lags[-1] :, signal] = _fastest_moves(log, signal)
+    start = max([*lags, *of_outputs])
+    moves = np.zeros((_PROBE_STEPS + start, layout.inputs + layout.disturbances, _PROBES))
+    moves[start:, signal] = _fastest_moves(log, signal)
+    outputs = np.zeros((len(moves), layout.outputs, _PROBES))
     room = nonzero(np.ptp(log.Y1, axis=1, keepdims=True)) / 2
     departures_and_constant = np.zeros((len(log.departures) + 1, _PROBES))
     z, points = np.zeros((layout.n, _PROBES)), []
-    for step in range(lags[-1], len(moves)):
+    for step in range(start, len(moves)):
         u, z[layout.w] = np.split(moves[step], [layout.inputs])
-        point = np.vstack([departures_and_constant, z, u, *(moves[step - lag] for lag in lags)])
+        outputs[step] = z[layout.y]
+        earlier = [outputs[step - lag] for lag in of_outputs] + [moves[step - lag] for lag in lags]
+        point = np.vstack([departures_and_constant, z, u, *earlier])
         z = np.vstack([rival.coefficients @ point, shifts[:, :-1] @ np.vstack([z, u])])
         shrink = 1 / np.maximum((np.abs(z[layout.y]) / room).max(axis=0), 1.0)
         points.append(point * shrink)
         z *= shrink
         moves *= shrink
+        outputs *= shrink
     return np.hstack(points)
 
 
@@ -138,39 +138,8 @@ def untested(data: Data) -> Doubt | None:
     if set(blind) <= set(log_of(data).frame.disturbances):
         advice = "Log a time when it moves roughly, or expect a slower pace."
     return Doubt(
-        "untested dynamics",
+        Topic.UNTESTED,
         f"the log moves {listed(blind)} too smoothly, too regularly or too seldom to show how earlier values act, as "
         "in a limit cycle or a few sines. In service it may move otherwise, and the plant may then break this "
         f"guarantee. {advice}",
-    )
-
-
-def drift(data: Data, D: Convex | None = None, calls: str = "") -> Doubt | None:
-    """The doubt about residuals that rise or fall with time. `calls` repeat a result of `design`."""
-    log = log_of(data)
-    windows = np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
-    theta = regressors(log, windows)
-    if regression_of(data).exact or len(windows) < max(4 * _BLOCKS, 3 * len(theta)):
-        return None
-    left = LeastSquares(theta, np.vstack([windows / data.T, log.Y1[:, windows]])).residual
-    time, outputs = left[0], left[1:]
-    if time.std() < _OWN_TIME:  # the signals follow time, as on a ramp, so a trend is not told from their effect
-        return None
-    trend = LeastSquares(time[None], outputs)
-    slopes = trend.coefficients[:, 0]
-    parts = np.add.reduceat(trend.residual * time, np.arange(_BLOCKS) * len(windows) // _BLOCKS, axis=1)
-    errors = np.linalg.norm(parts, axis=1) / (time @ time) + _ROUND_OFF * np.abs(log.Y1[:, windows]).max(axis=1)
-    k = int((np.abs(slopes) / nonzero(errors)).argmax())
-    if abs(slopes[k]) <= _TREND * errors[k]:
-        return None
-    needed = np.abs(outputs).max(axis=1) + np.abs(slopes)
-    covered = D is not None and not isinstance(D, EstimatedBound) and box(needed) <= D
-    if isinstance(D, EstimatedBound):
-        needed = np.maximum(needed, D.bounds[1] + np.abs(slopes))
-    advice = "D covers that much more drift." if covered else f"To cover that much more drift, {stating(needed, calls)}"
-    return Doubt(
-        "drift",
-        f"the residual of {log.frame.outputs[k]} {'rises' if slopes[k] > 0 else 'falls'} by "
-        f"{abs(slopes[k]):.2g} over the log. If that goes on, it will pass the noise bound, and the plant may break "
-        f"this guarantee. Log its cause as a measured disturbance. {advice}",
     )

@@ -6,9 +6,10 @@ from .._arrays import Array
 from .._display import listed
 from ..evidence import Data, Log, log_of, streaks
 from ..inference import regression_of
-from .doubt import Doubt
+from .doubt import Doubt, Topic
 from .lag_table import LagTable, regressors
 from .least_squares import LeastSquares
+from .relevance import direct_term_matters
 from .wild import padding
 
 _SEEN = 0.1  # of an input's logged range: the root sum of squares of its changes that can show something
@@ -37,8 +38,8 @@ def _changes_before(log: Log) -> Array:
     return np.asarray(table.inputs([depth + 1])[:m] - oldest[:, table.columns])
 
 
-def direct_term(data: Data) -> Doubt | None:
-    """The doubt about an output that jumps in the very row where an input does."""
+def direct_term(data: Data, harmless: Array | None = None) -> Doubt | None:
+    """The doubt about an output that jumps in the very row where an input does, by more than is `harmless`."""
     log = log_of(data)
     (moves, jumps), spans = _surprises(log), np.ptp(log.ranges(), axis=0)
     for name, move, span in zip(log.frame.inputs, moves, spans[len(jumps) :], strict=False):
@@ -49,9 +50,12 @@ def direct_term(data: Data) -> Doubt | None:
             continue
         effects = np.median(jumps[:, large] / move[large], axis=1)
         noise = (jumps - np.outer(effects, move)).std(axis=1) + 1e-9 * spans[: len(jumps)]
-        for k in np.flatnonzero((np.abs(effects) * size > 5 * noise) & (np.abs(effects) * span > 3 * noise)):
+        sure = np.abs(effects) * size > 5 * noise
+        for k in np.flatnonzero(sure & (np.abs(effects) * span > 3 * noise)):
+            if harmless is not None and not direct_term_matters(data, harmless):
+                return None
             return Doubt(
-                "direct term",
+                Topic.DIRECT,
                 f"{log.frame.outputs[k]} moves in the same row as {name}, by {effects[k]:.3g} for "
                 "each unit, which is direct feedthrough. A law that reads such an output can diverge. If the "
                 "outputs were read just after each row's input was applied, move the inputs up one row, and run the "
@@ -72,7 +76,7 @@ def unseen_switches(data: Data) -> Doubt | None:
     if not blind.any():
         return None
     return Doubt(
-        "untested dynamics",
+        Topic.UNTESTED,
         f"no usable step of the log has a sudden change of {listed(np.array(log.frame.inputs)[blind])}, so "
         "the data cannot reveal a delay, a lag or a direct term. The law makes such changes, and the plant may "
         "then break this guarantee. Log steps, with the rows on both sides of each.",
@@ -90,7 +94,7 @@ def two_levels(data: Data) -> Doubt | None:
         stayed = (between[1:] & between[:-1]).any()
         if low < high and not stayed and between.mean() <= _PASSING:
             return Doubt(
-                "",
+                Topic.TWO_LEVELS,
                 f"{name} was held only at about {low:.6g} and {high:.6g}. The law needs the values in between, and the "
                 "log cannot show that they act in proportion: a valve is often curved. Log some steps in between.",
             )

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import nonzero
 from ..evidence import Data, log_of
 from ..inference import regression_of
-from .doubt import Doubt
+from .doubt import Doubt, Topic
 
 _SLACK = 0.2  # of the largest residual: about what the margin of an estimated noise bound leaves
 
@@ -36,7 +36,7 @@ def off_the_ticks(data: Data) -> Doubt | None:
     name = frame.names[signal]
     what = f"{name} always changed" if signal in inputs else f"{name} was always read"
     return Doubt(
-        "offset clocks",
+        Topic.CLOCKS,
         f"{what} at least {offsets[signal]:.2g} of a period from the ticks of the even clock, which follow the "
         "outputs' readings. The fit takes that for the plant's own delay, so the plant may break this guarantee under "
         "a law that reads and acts at one instant. Log every signal at the instants when the inputs are set.",

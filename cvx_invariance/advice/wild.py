@@ -8,7 +8,7 @@ from .._arrays import Array, number
 from .._display import listed
 from ..errors import InputError
 from ..evidence import Data, data_from, log_of
-from .doubt import Doubt
+from .doubt import Doubt, Topic
 from .spikes import Cause, spikes
 
 _AFTER = 4  # samples that show how a jump goes on
@@ -83,9 +83,9 @@ def dropped_kicks(data: Data) -> Doubt | None:
     else:
         return None
     return Doubt(
-        "rows that were left out may be real kicks",
-        f"{evidence}. The guarantee does not cover such a kick. Keep those rows, unless you know that the sensor "
-        "failed.",
+        Topic.KICKS,
+        f"a row that was left out may be no outlier, since {evidence}. The guarantee does not cover such a kick. "
+        "Keep those rows, unless you know that the sensor failed.",
     )
 
 

@@ -1,18 +1,20 @@
 """The entry to the checker, and its part for a gain on a polytope."""
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import TOLERANCE, Array
 from ..evidence import InputLimits
 from ..laws import Gain, Law, VertexLaw, each_case
-from ..sets import Convex, Ellipsoid, Polyhedron, extent
-from ..uncertainty import Dynamics, at_the_corners, lifted, reach, signal_map, spread_over
+from ..sets import Convex, Ellipsoid, Polyhedron, extent, is_box, quadric_of
+from ..uncertainty import Disturbance, Dynamics, at_the_corners, lifted, reach, signal_map, spread_over
 from .ellipsoid import check_ellipsoid
 from .goal import Bound, Check, by_anchors, unexplored
 from .vertices import check_vertex_law, pushes_along, worst_levels
 
+_ARITHMETIC, _SHARE_OF_D = 1e-9, 1e-4  # the two parts of the tolerance above the level 1
 _NO_MIX = (
     "A law for each vertex of P proves nothing here: their mix is sound only for a scheduled plant with that P, in "
     "which p does not move B."
@@ -27,6 +29,32 @@ def check(
     The check is exact if the vertices of S are affordable, or given, unless `by_box` asks for the quicker bound.
     Under a sensor, the inputs' errors count as their box, which is exact for one input.
     """
+    found = _figures(dynamics, limits, law, S, vertices, by_box)
+    if 1 < found.level <= 1 + TOLERANCE:
+        return found._replace(above_one=_above_one(dynamics.disturbance, S))
+    return found
+
+
+def _above_one(disturbance: Disturbance, S: Convex) -> Array:
+    """The tolerance on each level at 1. The state creeps out by that much in each step, so it must be tiny beside D."""
+    if isinstance(S, Polyhedron):
+        half_widths = (disturbance.support(S.A) + disturbance.support(-S.A)) / 2
+    else:
+        half_widths = np.array([np.linalg.norm(quadric_of(S).whitening @ _inscribed(disturbance), -2)], dtype=float)
+    return np.asarray(np.minimum(TOLERANCE, _ARITHMETIC + _SHARE_OF_D * half_widths))
+
+
+def _inscribed(disturbance: Disturbance) -> Array:
+    """G such that the disturbance is at least as wide as ``{G w : ‖w‖ <= 1}`` in every direction."""
+    round_part, rest = disturbance.round_part
+    if rest.D is not None and not is_box(rest.D):
+        rest = replace(rest, D=None)
+    return np.hstack([round_part, np.diag(np.ptp(rest.bounds, axis=0) / 2)])
+
+
+def _figures(
+    dynamics: Dynamics, limits: InputLimits, law: Law, S: Convex, vertices: Array | None, by_box: bool
+) -> Check:
     if isinstance(S, Polyhedron) and isinstance(law, Gain) and dynamics.disturbance.sensor is not None:
         corners = at_the_corners(law.matrix, dynamics.disturbance.input_error(law.matrix))
         exact = dynamics.with_exact_readings()
@@ -43,7 +71,7 @@ def check(
     if len(dynamics.cases) != len(law.cases):
         return Check.refused(len(S.A), 0.0, _NO_MIX)
     cases = each_case(dynamics, law)
-    return Check.worst_of([check(case, limits, own, S, vertices=vertices, by_box=by_box) for case, own in cases])
+    return Check.worst_of([_figures(case, limits, own, S, vertices, by_box) for case, own in cases])
 
 
 def _check_gain(

@@ -23,6 +23,7 @@ class Check(NamedTuple):
     """Upper bounds on each facet's level and on the input use, and how the plants were bounded.
 
     An ellipsoid has one level, and a `proof` of it. `refusal` says why the evidence gives no level at all.
+    `above_one` is how far each level may exceed 1 and still count as 1.
     """
 
     levels: Array
@@ -30,6 +31,7 @@ class Check(NamedTuple):
     how: Bound
     refusal: str = ""
     proof: list[dict[str, object]] | None = None
+    above_one: Array | float = TOLERANCE
 
     @classmethod
     def refused(cls, facets: int, input_use: float, refusal: str) -> "Check":
@@ -63,9 +65,9 @@ class Goal(NamedTuple):
             return self.lam
         return 1.0 if self.disturbed else 1 - 2 * TOLERANCE
 
-    def met_by(self, level: float) -> bool:
-        """Whether `level` is low enough."""
-        return bool(level <= self.aim + TOLERANCE)
+    def met_by(self, level: Array | float, above_one: Array | float = TOLERANCE) -> bool:
+        """Whether the level, or each of several, is low enough. It may exceed 1 by no more than `above_one`."""
+        return bool(np.all(level <= np.minimum(self.aim + TOLERANCE, 1 + above_one)))
 
     def __str__(self) -> str:
         if self.lam is None or self.lam == 1:
@@ -77,9 +79,10 @@ class Goal(NamedTuple):
         if check.refusal:
             return check.refusal
         faults = []
-        if not self.met_by(check.level):
+        if not self.met_by(check.levels, check.above_one):
             allowed = "not below 1" if self.lam is None and not self.disturbed else f"above {self.aim:.7g}"
-            faults.append(f"its level is {check.level:.7g}, {allowed}")
+            digits = 11 if abs(check.level - 1) < TOLERANCE else 7
+            faults.append(f"its level is {check.level:.{digits}g}, {allowed}")
         if not check.input_use <= 1 + TOLERANCE:
             faults.append(f"its input use is {check.input_use:.7g}, above 1")
         return " and ".join(faults)

@@ -2,13 +2,12 @@
 
 import io
 from argparse import Namespace
-from pathlib import Path
 
 from .. import examples
-from ..errors import InputError
 from ..problems import MinLambda, ModelBased, NominalContractivity
 from ..results import Result, verify
-from .output import Console, check_targets, rendered, say, write_all
+from .files import PICTURE, Kind, check_targets, rendered, write_all
+from .output import Console, say
 
 _PUBLISHED_GAIN = [0.420, -0.610]
 
@@ -23,11 +22,9 @@ def _figure(value: float | None) -> str:
 
 def demo(arguments: Namespace, console: Console) -> bool:
     """Solve the paper's example, and print our figures beside the published ones."""
-    check_targets(arguments.log, arguments.plot)
-    files = {} if arguments.log is None else {arguments.log: _heater_log()}
-    for name, content in files.items():
-        if Path(name).is_file() and Path(name).read_bytes() != content:
-            raise InputError(f"{name} exists, and a simulated log must not replace it. Pick another name.")
+    log = _heater_log() if arguments.log else b""
+    check_targets([(arguments.log, Kind("the demo's log", lambda content: content == log)), (arguments.plot, PICTURE)])
+    files = {} if arguments.log is None else {arguments.log: log}
     paper = examples.paper()
     data, S, U = paper.data(), paper.S, paper.U
     fastest = MinLambda(data, S, U).solve()
@@ -46,8 +43,6 @@ def demo(arguments: Namespace, console: Console) -> bool:
     say("\n".join(f"  {label:<37}{ours:<19}{theirs}" for label, ours, theirs in rows))
     say("\nMany gains reach level 0.84. Ours is the smallest of those that use least input.\n")
     console.show(fastest)
-    if fastest.doubts:
-        say("\nThe doubts: the paper logs |u| <= 1 but allows 7. Its plant is exactly linear, so here they do no harm.")
     if arguments.plot is not None:
         files[arguments.plot] = rendered(fastest.plot, arguments.plot)
     write_all(files)

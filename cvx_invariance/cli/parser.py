@@ -18,11 +18,6 @@ from .saved import DefaultName, check, export, verify
 _AS_FLAGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"D=ci\.noise_bound\(data\) adds a margin to it(, for RobustInvariance)?", "--noise auto adds a margin to it"),
     (
-        r"state a wider D\. design takes none.*?D=\[(.*?)\].*?\)",
-        lambda found: f"pass the choices of --auto yourself, with --find-set --noise {found[1].replace(',', '')}.",
-    ),
-    (r"\bstate D=\[(.*?)\]", lambda found: f"pass --noise {found[1].replace(',', '')}"),
-    (
         r"rate=\[?([-+\d.e, ]+)\]? to design, find_set or control_invariant_set",
         lambda found: f"--rate {found[1].replace(',', '')} with --auto, --find-set or --any-law",
     ),
@@ -33,7 +28,13 @@ _AS_FLAGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"find_set \(--find-set\)", "--find-set"),
     (r"\bfind_set takes", "--find-set takes"),
     (r": EllipsoidalInvariance\.", ": --ellipsoid."),
-    (r"noise_bound\(data, risk=([\d.]+)\)", r"--risk \1"),
+    (r"noise_bound\(data, margin=([\d.e+]+)\)", r"--noise auto --margin \1"),
+    (
+        r"result\.accept\((.*?)\)",
+        lambda found: "--accept " + found[1].replace(" ", "-").replace(",-", " ").replace('"', ""),
+    ),
+    (r"\btime=False", "--no-time"),
+    (r"RobustInvariance with D=0", "--noise 0"),
     (r"\bpast=\((\d+), (\d+)\)", r"--past \1 \2"),
     (r"(outliers=\d+) to design", r"\1"),
     (r"\bprefer=\"(\w+)\"", r"--prefer \1"),
@@ -41,7 +42,7 @@ _AS_FLAGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"(pace=0) to expecting", r"\1"),
     (r"\b(period|time|on_change)=(?![\w'\"])", lambda found: "--" + found[1].replace("_", "-")),
     (r": r\.nearest\.", "; --nearest FILE saves it."),
-    (r"^rate( must be positive| has \d+ values?,| needs the last input)", r"--rate\1"),
+    (r"(?<=^error: )rate( must be positive| has \d+ values?,| needs the last input)", r"--rate\1"),
     (r"SafetyFilter\.to_c", "--filter"),
     (r"\bheld=False", "--unheld"),
     (r"\b(every|lam|resolution|sheet|memory|outliers|pace|terms)=(?=[\d.])", r"--\1 "),
@@ -63,7 +64,8 @@ def _add_reading(add: Callable[..., object]) -> None:
     add("--states", "--outputs", nargs="+", metavar="COLUMN", help="the measured signals: names, or positions from 0")
     add("--inputs", nargs="+", metavar="COLUMN")
     add("--disturbances", nargs="+", metavar="COLUMN", help="signals that act on the plant, and are read but not set")
-    add("--time", metavar="COLUMN", help="so that gaps are seen")
+    add("--time", metavar="COLUMN", help="the clock (default: the column of timestamps, or the one named time or t)")
+    add("--no-time", action="store_true", help="no column is the clock, so gaps and the rows' order are not checked")
     add("--period", metavar="TIME", help="put the signals on an even clock: a number in the time's unit, or as 10min")
     add("--on-change", nargs="+", metavar="COLUMN", help="with --period: signals logged only when they changed")
     add("--resolution", nargs="+", type=float, metavar="STEP", help="one step, or two (states, inputs); 0 is exact")
@@ -102,6 +104,12 @@ def _add_log(parser: argparse.ArgumentParser) -> None:
     add("--affine", action="store_true", help="allow a constant term (an operating point other than 0 does too)")
 
 
+def _add_verdict(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("doubts").add_argument
+    add("--accept", nargs="+", action="extend", metavar="NAME", help="vouch for these doubts, such as two-levels-only")
+    add("--strict", action="store_true", help="fail also on the assumptions that the log did not test")
+
+
 def _add_question(parser: argparse.ArgumentParser, required: bool) -> None:
     add = parser.add_argument_group("limits and noise, in physical units; one value may stand for all").add_argument
     add("--state-limits", nargs="+", type=_interval, metavar="LOW:HIGH", required=required)
@@ -109,15 +117,15 @@ def _add_question(parser: argparse.ArgumentParser, required: bool) -> None:
     add("--state-point", nargs="+", type=float, metavar="X", help="the operating point (default: the middle)")
     add("--input-point", nargs="+", type=float, metavar="U")
     add("--noise", nargs="+", metavar="BOUND", help="a bound on each state's disturbance per step, or 'auto'")
-    add("--margin", type=float, default=1.25, help="what --noise auto multiplies the least bound by (1.25)")
+    add("--margin", type=float, help="what --noise auto multiplies the least bound by (default: for --risk 0.01)")
     add("--risk", type=float, help="raise that margin until the bound is too small with at most this chance")
     add(
         "--lam",
         type=float,
         help="the level to meet (default: the least; 0.99 with --find-set or --ellipsoid, 1 with --any-law)",
     )
+    _add_verdict(parser)
     add = parser.add_argument_group("output; a run that is not certified replaces no file").add_argument
-    add("--strict", action="store_true", help="count a certificate with doubts as not certified")
     add("--json", metavar="FILE", help="save the result")
     add("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")
 
@@ -179,7 +187,7 @@ def _parser() -> argparse.ArgumentParser:
     exporting.add_argument(
         "--name", default=DefaultName("law"), help="what its identifiers start with (law; with --filter, guard)"
     )
-    exporting.add_argument("--strict", action="store_true", help="count a certificate with doubts as not certified")
+    _add_verdict(exporting)
     add = exporting.add_argument_group("the safety filter; the log's columns are by default the result's").add_argument
     add("--filter", dest="files", nargs="+", metavar="LOG", help="export the filter, for the log that gave the result")
     _add_reading(add)
@@ -201,10 +209,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    console = Console(_in_flags)
     try:
-        return 0 if arguments.run(arguments, Console(_in_flags)) else 1
+        return 0 if arguments.run(arguments, console) else 1
     except (InputError, NumericalError, MemoryError) as error:
-        print(f"cvx-invariance: error: {_in_flags(str(error) or 'out of memory')}", file=sys.stderr)
+        console.complain(f"error: {str(error) or 'out of memory'}")
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         return 130

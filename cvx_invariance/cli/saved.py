@@ -1,7 +1,5 @@
 """``verify``, ``export`` and ``check``: the commands that take a law."""
 
-import sys
-import warnings
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -11,16 +9,19 @@ import numpy as np
 
 from .. import exact, results
 from .._arrays import TOLERANCE
-from ..errors import InputError
+from ..errors import DoubtError, InputError
 from ..evidence import Data, Frame, InputLimits, as_state_limits, data_from, frame_of, log_of
 from ..evidence.frame import numbered
 from ..inference import Plants
 from ..readers.files import File
-from ..results import SEARCHES, Result, gain_of, parts_of
+from ..results import SEARCHES, Result, gain_of, parts_of, passed, require_certified
 from ..results.matching import under_its_noise
 from ..runtime import SafetyFilter
 from ..sets import Ellipsoid, Polyhedron
-from .output import Console, check_targets, report, say, write_all
+from .files import SOURCE, check_targets, write_all
+from .flags import READING, check_the_cut, check_the_question, require
+from .output import Console, say
+from .report import against_strict, report, targets_of
 from .setting import around_the_point, disturbance, load, numbers, past_of
 
 
@@ -32,11 +33,13 @@ def verify(arguments: Namespace, console: Console) -> bool:
     """Check a saved result, or a gain given by its entries."""
     words = arguments.gain
     is_saved = len(words) == 1 and (Path(words[0]).suffix.lower() == ".json" or Path(words[0]).is_file())
-    check_targets(arguments.json, arguments.plot, arguments.files)
+    check_the_question(arguments)
+    check_targets(targets_of(arguments), arguments.files)
     if is_saved:
         return _verify_saved(arguments, console, Result.from_json(File(words[0]).content))
     if arguments.state_limits is None:
         raise InputError("A gain given by its entries needs --state-limits.")
+    check_the_cut(arguments)
     entries = numbers(words, "--gain takes a saved result or numbers")
     data, S, U = around_the_point(arguments, load(arguments))
     if len(entries) != data.m * data.n:
@@ -59,6 +62,9 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
         raise InputError(f"The saved gain is for --past {frame.past[0]} {frame.past[1]}.")
     if arguments.memory not in (None, frame.memory):
         raise InputError(f"The saved gain is for --memory {frame.memory:g}.")
+    if arguments.terms not in (None, frame.terms) or (arguments.unheld and frame.every == 1):
+        raise InputError(f"The saved gain is for {frame.describe_cut()}; leave out --unheld and --terms.")
+    arguments.accept = [*saved.accepted, *(arguments.accept or ())]
     if frame.disturbances:
         arguments.disturbance_limits = arguments.disturbance_limits or list(zip(*frame.expected[:2], strict=True))
         arguments.pace = arguments.pace or list(frame.expected.pace)
@@ -77,12 +83,13 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
         data = data_from(replace(log_of(data), affine=True).recut(replace(frame_of(data), w=frame.w)))
     D, caveats = disturbance(arguments, data)
     plant: Data | Plants = data
-    if parts_of(saved).setting.experiment or saved.sensor is not None:
+    if parts_of(saved).setting.experiment or saved.sensor is not None or parts_of(saved).setting.calm:
         plant = Plants(under_its_noise(data, saved, D))
         caveats = [*caveats, "The noise bounds that the flags leave out are the saved result's."]
     elif D is None and saved.D is not None:
         D, caveats = saved.D, ["That noise bound is the saved result's, and may be an estimate."]
-    if law is None or saved.rate is not None:
+    within_a_step = parts_of(saved).setting.X is not None and frame.every > 1 and not (X or U)
+    if law is None or saved.rate is not None or within_a_step:
         if X or U:
             kind = "that is not linear" if law is None else "with a rate"
             raise InputError(f"A saved law {kind} holds for its own set and limits; leave the limits out.")
@@ -96,7 +103,7 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
             S = Ellipsoid(saved.S.Q / max(np.max(saved.S.support(X.A), initial=1.0), 1.0) ** 2)
         elif saved.S:
             S = saved.S & X
-    invariant_only = saved and (saved.lam or 0.0) > 1 - TOLERANCE
+    invariant_only = passed(saved) and (saved.lam or 0.0) > 1 - TOLERANCE
     lam = 1.0 if arguments.lam is None and invariant_only else arguments.lam
     result = results.verify(plant, law[:, :-1], S, U or saved.U, D=D, lam=lam, k0=law[:, -1])
     return report(arguments, console, data, result, caveats)
@@ -115,15 +122,21 @@ def _name_the_columns(arguments: Namespace, frame: Frame) -> None:
 
 
 def export(arguments: Namespace, console: Console) -> bool:
-    """Write a saved result's law, or its filter, as C. Doubts go to standard error, apart from the source."""
-    check_targets(arguments.output, None, [arguments.result, *(arguments.files or ())])
-    saved = Result.from_json(File(arguments.result).content)
-    exported = _filter_for(arguments, saved) if saved and arguments.files else saved
-    for doubt in exported.doubts:
-        print(f"cvx-invariance: doubt: {doubt}", file=sys.stderr)
-    if not saved or (arguments.strict and exported.doubts):
-        why = "has doubts, and --strict was given" if saved else f"is {saved.status}, not certified"
-        print(f"cvx-invariance: nothing was exported: the result {why}.", file=sys.stderr)
+    """Write a saved result's law, or its filter, as C. Why it does not goes to standard error."""
+    require(arguments, READING, "--filter", arguments.files)
+    check_targets([(arguments.output, SOURCE)], [arguments.result, *(arguments.files or ())])
+    saved = Result.from_json(File(arguments.result).content).accept(*(arguments.accept or ()))
+    if not passed(saved):
+        console.complain(f"nothing was exported: the result is {saved.status}, not certified.")
+        return False
+    try:
+        require_certified(saved, "it must not run a plant")
+        exported = _filter_for(arguments, saved) if arguments.files else saved
+    except DoubtError as error:
+        console.complain(f"nothing was exported. {error}")
+        return False
+    if objection := against_strict(arguments, exported.assumptions, saved.accepted):
+        console.complain(f"nothing was exported. {objection}")
         return False
     source = exported.to_c() if isinstance(arguments.name, DefaultName) else exported.to_c(arguments.name)
     if arguments.output is None:
@@ -138,8 +151,7 @@ def _filter_for(arguments: Namespace, saved: Result) -> SafetyFilter:
     _name_the_columns(arguments, parts_of(saved).setting.frame)
     uncut = ("every", "past", "memory", "outliers", "without", "unheld", "terms", "disturbance_limits", "pace")
     data = load(Namespace(**vars(arguments), **dict.fromkeys(uncut), affine=False))
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # it is printed among the doubts
-        return SafetyFilter(data, saved)
+    return SafetyFilter(data, saved)
 
 
 def check(arguments: Namespace, console: Console) -> bool:

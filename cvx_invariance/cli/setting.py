@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..evidence import Data, Row, as_past, frame_of
 from ..readers import read_log, read_matrices
 from ..sets import Convex, Polyhedron, box
+from .flags import refuse
 
 
 def load(arguments: Namespace) -> Data:
@@ -36,13 +37,16 @@ def _row(word: str) -> Row:
 
 
 def _read(arguments: Namespace) -> Data:
+    if arguments.no_time:
+        refuse(arguments, ["time", "period"], "--no-time says that the log has no clock")
     steps = arguments.resolution
     options: dict[str, Any] = {
         "affine": arguments.affine,
         "resolution": steps[0] if steps and len(steps) == 1 else steps,
     }
     if arguments.states and arguments.inputs:
-        options |= {"time": arguments.time, "sheet": arguments.sheet, "disturbances": arguments.disturbances or ()}
+        time = False if arguments.no_time else arguments.time
+        options |= {"time": time, "sheet": arguments.sheet, "disturbances": arguments.disturbances or ()}
         options |= {"period": arguments.period, "on_change": arguments.on_change or ()}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
@@ -63,6 +67,7 @@ def _read(arguments: Namespace) -> Data:
     for_a_log = for_a_log or arguments.period or arguments.on_change or arguments.terms
     if for_a_log or not (packed or len(arguments.files) == 3):
         raise InputError("A log needs both --states and --inputs. Without them, give U0, X0 and X1.")
+    refuse(arguments, ["no_time", "sheet", "outliers"], "U0, X0 and X1 have no clock, sheet or rows")
     return read_matrices(*arguments.files, **options)
 
 

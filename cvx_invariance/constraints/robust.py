@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..evidence import Data, PlantLike, as_data, frame_of, unscheduled
 from ..inference import Plants, dynamics_of
 from ..sets import Convex, NoiseLike, Polyhedron, SetLike, as_disturbance, as_target, extent, support
-from ..uncertainty import Dynamics, input_scale, law_units, signal_sizes
+from ..uncertainty import Disturbance, Dynamics, input_scale, law_units, signal_sizes
 from .containment import contractive, input_error, maps_into, room_left
 from .every_plant import Cuts, for_every_plant, for_some_plants, on_ties
 from .expressions import Level, Operand, Pairs, as_map, corners, labelled, named, per_row, require_size
@@ -43,26 +43,27 @@ def robust_paper(G: Operand, data: Data | Plants, S: SetLike, D: NoiseLike | Non
     along, against = support(logged, H)[:, None], support(logged, -H)[:, None]
     ends = [cp.Variable((1, V.shape[1]), name=name) for name in ("g_max", "g_min")]
     loop = cp.Variable((data.n, G.shape[1]), name="closed_loop")
-    nominal = named(S.A, "S") @ loop @ V + named(support(acting, H)[:, None], "h_D")
+    nominal = named(S.A, "S") @ loop @ V + named(acting.support(S.A)[:, None], "h_D")
     pushes = named(data.T * against, "T h_D(-S)"), named(-data.T * along, "-T h_D(S)")
     worst = [nominal + push @ end <= per_row(lam) for push in pushes for end in ends]
     return labelled("contractive", [loop == named(data.X1, "X1") @ G, G @ V <= ends[0], G @ V >= ends[1], *worst])
 
 
-def _with_both_bounds(plant: Data | Plants, D: NoiseLike | None) -> tuple[Data, Convex, Convex]:
-    """The data, the bound on each of their disturbances, and that in service."""
+def _with_both_bounds(plant: Data | Plants, D: NoiseLike | None) -> tuple[Data, Convex, Disturbance]:
+    """The data, the bound on each of their disturbances, and what acts in service."""
     given = plant if isinstance(plant, Plants) else as_data(plant)
     unscheduled(given, "The paper's method")
     outputs = len(frame_of(given).outputs)
     if isinstance(given, Data):
         bound = as_disturbance(cast("NoiseLike", D), outputs)
-        return given, bound, bound
-    source, none = dynamics_of(given, D).source, as_disturbance(0.0, outputs)
+        return given, bound, Disturbance(frame_of(given).layout, bound)
+    dynamics = dynamics_of(given, D)
+    source, none = dynamics.source, as_disturbance(0.0, outputs)
     if source.noise.sensor is not None or source.disturbance.sensor is not None:
         raise InputError('Proposition 1 has no sensor. Use the method "exact".')
     if source.noise.energy is not None:
         raise InputError('Proposition 1 needs a bound on each sample, which energy is not. Use the method "exact".')
-    return as_data(source.evidence), source.noise.D or none, source.disturbance.D or none
+    return as_data(source.evidence), source.noise.D or none, dynamics.disturbance
 
 
 def robust_exact(

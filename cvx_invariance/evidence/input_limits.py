@@ -34,6 +34,9 @@ class InputLimits:
         By how much the origin of u lies above that of the last input in z.
     joint : Polyhedron or None
         The rows of the user's U on [x; u] that involve the state. They are scaled so that their use is ``1 + A v - b``.
+    between : Polyhedron or None
+        Rows on [z; u], scaled likewise, that keep the outputs in X at the samples within a step. There may be none
+        that can bind. It is None if those samples are not covered.
     """
 
     layout: Layout
@@ -42,6 +45,7 @@ class InputLimits:
     middle: Array | float = 0.0
     lead: Array | float = 0.0
     joint: Polyhedron | None = None
+    between: Polyhedron | None = None
 
     @classmethod
     def split(cls, layout: Layout, U: Polyhedron | None, rate: Rate | None = None) -> "InputLimits":
@@ -88,12 +92,17 @@ class InputLimits:
     @cached_property
     def rows_with_the_state(self) -> Array:
         """Those of the rate, or the joint ones. The two do not go together."""
-        return self.rate_rows if self.joint is None else np.column_stack([self.joint.A, 1 - self.joint.b])
+        return self.rate_rows if self.joint is None else _uses(self.joint)
+
+    @cached_property
+    def between_rows(self) -> Array:
+        """Those for the samples within a step."""
+        return np.empty((0, self.layout.size)) if self.between is None else _uses(self.between)
 
     @cached_property
     def rows(self) -> Array:
         """Those of U, and then the others."""
-        return np.vstack([self.U_rows, self.rows_with_the_state])
+        return np.vstack([self.U_rows, self.between_rows, self.rows_with_the_state])
 
     def inputs_on(self, X: Polyhedron, spare: float = 1.0) -> Polyhedron:
         """U, within the box of the inputs that the joint rows allow anywhere in X, with `spare` widths to each side."""
@@ -108,17 +117,25 @@ class InputLimits:
 
     def about(self, centre: Array) -> "InputLimits":
         """The same limits, for states that are measured from `centre`."""
-        if self.joint is not None:
-            return replace(self, joint=self.joint - np.append(centre, np.zeros(self.layout.inputs)))
-        return replace(self, lead=self.lead - centre[self.layout.last_u]) if self.rate else self
+        moved = self._with_pairs_from(np.append(centre, np.zeros(self.layout.inputs)))
+        return replace(moved, lead=self.lead - centre[self.layout.last_u]) if self.rate else moved
 
     def about_the_middle(self) -> "InputLimits":
         """The same limits, for inputs that are measured from `middle`."""
         if self.U is None or not np.any(self.middle):
             return self
         U = as_limits(self.U - np.asarray(self.middle), "U", None)
-        joint = self.joint and self.joint - np.append(np.zeros(self.layout.n), self.middle)
-        return InputLimits(self.layout, U, self.rate, lead=self.lead + self.middle, joint=joint)
+        moved = self._with_pairs_from(np.append(np.zeros(self.layout.n), self.middle))
+        return replace(moved, U=U, middle=0.0, lead=self.lead + self.middle)
+
+    def _with_pairs_from(self, origin: Array) -> "InputLimits":
+        """The same limits, with the rows on [z; u] measured from another origin."""
+        return replace(self, joint=self.joint and self.joint - origin, between=self.between and self.between - origin)
+
+
+def _uses(pairs: Polyhedron) -> Array:
+    """The rows on [z; u; 1] that give ``1 + A [z; u] - b``."""
+    return np.column_stack([pairs.A, 1 - pairs.b])
 
 
 def as_input_set(U: SetLike, frame: Frame) -> Polyhedron:

@@ -37,7 +37,7 @@ def response_runs(response: Response) -> tuple[list[tuple[Array, Array]], str]:
     verdicts = {_was_held(*run) for run in runs}
     if False in verdicts:
         raise InputError(f"The input of this response was not provably held: {_ADVICE}")
-    return runs, f"The values cannot show that this response held its input: {_ADVICE}" if None in verdicts else ""
+    return runs, f"the values cannot show that this response held its input: {_ADVICE}" if None in verdicts else ""
 
 
 def _was_held(x: Array, u: Array) -> bool | None:

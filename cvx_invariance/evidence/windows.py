@@ -158,7 +158,7 @@ def cut(run: Run, starts: Indices, frame: Frame) -> Windows:
     # The changes from sample to sample span the departures from the mean, and are exactly 0 where nothing moved.
     for signals, from_first in ((u[: 0 if frame.held else None], False), (w, True)) if every > 1 else ():
         if len(signals) and frame.terms and not from_first:
-            departures += with_earlier(_legendre_terms(signals, every, frame.terms), q)
+            departures += with_earlier(legendre_terms(signals, every, frame.terms), q)
         elif len(signals):
             samples = sliding_window_view(signals, every, axis=1)
             with np.errstate(invalid="ignore", over="ignore"):  # a missing value may be infinite
@@ -172,7 +172,7 @@ def cut(run: Run, starts: Indices, frame: Frame) -> Windows:
     )
 
 
-def _legendre_terms(signals: Array, every: int, terms: int) -> Array:
+def legendre_terms(signals: Array, every: int, terms: int) -> Array:
     """For each signal and each step of `every` samples, its first terms after the mean.
 
     Each weighs the samples by 2 in all, as a change does. A sum of changes is exactly 0 for a held input.

@@ -66,21 +66,22 @@ def paper() -> Example:
 
 
 def heater_log(seed: Seed = 0) -> pd.DataFrame:
-    """A simulated log of two coupled heaters in a room at 21 °C: an hour, with a row every 10 s.
+    """A simulated log of two coupled heaters in a room at 21 °C: two hours, with a row every 10 s.
 
-    The heaters hold random powers for two minutes each. Over 10 s a disturbance of up to 0.05 °C acts on each
+    Each heater holds random powers for one to seven minutes. Over 10 s a disturbance of up to 0.05 °C acts on each
     temperature, and temperatures are rounded to 0.01 °C.
 
     Examples
     --------
     >>> ci.examples.heater_log().shape
-    (360, 5)
+    (720, 5)
     """
     import pandas as pd
 
     random = generator(seed)
     A, B = np.array([[0.940, 0.015], [0.015, 0.935]]), np.array([[0.0195, 0.0010], [0.0005, 0.0105]])
-    powers = np.repeat(random.choice([0.0, 25.0, 50.0, 75.0, 100.0], (2, 30)), 12, axis=1)
+    levels, lengths = random.choice([0.0, 25.0, 50.0, 75.0, 100.0], (2, 120)), random.integers(6, 43, (2, 120))
+    powers = np.array([np.repeat(*each)[:720] for each in zip(levels, lengths, strict=True)])
     room = np.full(2, 21.0)
     run = Model(A, B, room - A @ room).simulate(powers, room, random.uniform(-0.05, 0.05, powers.shape))
     names = ["Time (s)", "Heater 1 (%)", "Heater 2 (%)", "Temperature 1 (degC)", "Temperature 2 (degC)"]

@@ -1,6 +1,6 @@
 """From evidence to the plants that it allows. Each kind of evidence has a file `of_*.py`."""
 
-from .estimate import Estimate, EstimatedBound, remembering
+from .estimate import Estimate, EstimatedBound, estimate_among, remembering
 from .fitted import FittedPlants
 from .in_service import as_sensor, holds, serving
 from .of_data import OfData, fitting_data

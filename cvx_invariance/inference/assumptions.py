@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._display import counted, numbers
-from ..evidence import Data, frame_of, log_of
+from .._display import counted, listed, numbers
+from ..evidence import Data, InputLimits, frame_of, log_of
 from ..sets import Convex, Ellipsoid, box, is_box
-from ..uncertainty import Noise, Source, Wording
+from ..uncertainty import Dynamics, Noise, Source, Wording
 from .regression import regression_of
 
 FROM_DATA = Wording(
@@ -77,23 +77,47 @@ def describe(D: Convex) -> str:
     return f"{numbers(lower, 5)} to {numbers(upper, 5)}"
 
 
-def about_the_log(data: Data, exact_readings: bool = True) -> list[str]:
+def about_the_service(dynamics: Dynamics, limits: InputLimits) -> list[str]:
+    """The assumptions on rounded readings, and on the instants at which the limits hold."""
+    return list(filter(None, [_about_the_rounding(dynamics), _about_the_instants(dynamics, limits)]))
+
+
+def _about_the_rounding(dynamics: Dynamics) -> str:
+    data, rounding = dynamics.source.data, dynamics.disturbance.rounding
+    if rounding is not None:
+        targets = {"the disturbance": rounding.push, "the sensor's error": rounding.misreading}
+        added = listed(f"{describe(box(size))} to {target}" for target, size in targets.items() if size.any())
+        return f"In service the readings are rounded as in the log, which adds {added}."
+    if data is None or dynamics.obstacle:
+        return ""
+    rounded, layout = regression_of(data).rounded, frame_of(data).layout
+    if not (rounded[layout.y].any() or rounded[layout.w].any()):
+        return ""
+    if dynamics.source.disturbance.covers_rounding:
+        return "The estimated noise bound covers the rounding too."
+    return "The level leaves out any rounding of the readings in service."
+
+
+def _about_the_instants(dynamics: Dynamics, limits: InputLimits) -> str:
+    every = dynamics.frame.every
+    step = f"One step is {every} times the sampling period: update the input every {every} samples and hold it."
+    at_the_samples = "The limits hold at the samples. Nothing is known between two samples."
+    if every == 1:
+        return at_the_samples if dynamics.source.data else ""
+    if limits.between is None:
+        return f"{step} The limits hold at those instants. Nothing is known between two of them."
+    return f"{step} The noise within a step keeps to bounds that were estimated from the log. {at_the_samples}"
+
+
+def about_the_log(data: Data) -> list[str]:
     """What any plants from these data rest on."""
     log = log_of(data)
     found = [f"Resolution of the recorded values: {regression_of(data).describe_resolution()}."]
-    rounded, layout = regression_of(data).rounded, log.frame.layout
-    if exact_readings and (rounded[layout.y].any() or rounded[layout.w].any()):
-        found.append("In service the readings are exact: their rounding counts only as far as D covers it.")
     found += dict.fromkeys(record.resampling for record in log.records if record.resampling)
     if log.frame.terms is not None:
         found.append(
             f"Of an input's moves within a step, the fit kept {counted(log.frame.terms, 'Legendre term')}. The error "
             "of that description counts as noise, and must lie within D."
-        )
-    if (every := log.frame.every) > 1:
-        found.append(
-            f"One step is {every} times the sampling period: update the input every {every} samples and hold it. "
-            "The limits are kept at those instants."
         )
     if log.frame.disturbances:
         found.append(f"The measured disturbances stay as expected: {log.frame.describe_expected()}.")

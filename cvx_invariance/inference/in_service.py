@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, Indices, Mask, read_only, real
 from .._display import numbers
 from ..errors import InputError
-from ..evidence import Data, frame_of
+from ..evidence import Data, as_data, frame_of, log_of
 from ..evidence.lags import remainder, steps_until
 from ..sets import Convex, box, extent
 from ..uncertainty import Disturbance, Dynamics
@@ -59,8 +59,8 @@ def no_sensor_with(what: str) -> InputError:
     return InputError(f"sensor does not go with {what}. Leave it out, and count the readings' errors in a wider D.")
 
 
-def serving(dynamics: Dynamics, D: Convex | None, sensor: Array | None) -> Dynamics:
-    """The same plants, with another D and sensor in service."""
+def serving(dynamics: Dynamics, D: Convex | None, sensor: Array | None, calm: bool = False) -> Dynamics:
+    """The same plants, with another D and sensor in service. `calm` is the user's word that nothing acts then."""
     source, logged = dynamics.source, dynamics.source.noise.D
     if sensor is not None and source.bars_a_sensor:
         raise no_sensor_with(source.bars_a_sensor)
@@ -72,7 +72,7 @@ def serving(dynamics: Dynamics, D: Convex | None, sensor: Array | None) -> Dynam
             "The D in service must contain it."
         )
     covers = isinstance(D, EstimatedBound) or (isinstance(logged, EstimatedBound) and holds(D, logged))
-    return dynamics.from_source(source.serving(D, covers, sensor))
+    return dynamics.from_source(source.serving(Disturbance(dynamics.layout, D, covers, sensor=sensor, calm=calm)))
 
 
 def holds(D: Convex | None, other: Convex | None) -> bool:
@@ -82,9 +82,14 @@ def holds(D: Convex | None, other: Convex | None) -> bool:
     return D is other or bool(D.contains(np.zeros(D.dim)) if other is None else other <= D)
 
 
-def settling_wait(dynamics: Dynamics, widths: Array) -> int:
-    """The steps after which lags that started wrong, by up to these `widths` of z, add no more than is allowed for."""
-    layout, unsettled = dynamics.layout, dynamics.disturbance.unsettled
+def settling_wait(dynamics: Dynamics, ends: Array) -> int:
+    """The steps after which lags that started wrong add no more than is allowed for.
+
+    Before the start, z was within the log's ranges, or within those that the finite rows of `ends` span.
+    """
+    frame, layout, unsettled = dynamics.frame, dynamics.layout, dynamics.disturbance.unsettled
+    logged = log_of(as_data(dynamics.source.data)).ranges()[:, frame.sources[layout.z]] - frame.x
+    widths = np.ptp(np.vstack([logged, np.where(np.isfinite(ends), ends, 0.0)]), axis=0)
     Z, radius, axes = dynamics.plants.envelope
     depths = np.array([lag for _, lag in layout.entries[layout.z]])
     effects = ((np.abs(Z) + radius @ np.abs(axes))[layout.y, layout.z] * widths)[:, depths > 0]

@@ -54,8 +54,6 @@ class OfData(OfSamples):
                 f"until that error adds at most {100 * UNSETTLED:g} % to D, which is allowed for. Before a start, the "
                 "signals were within the log's ranges or the limits."
             )
-        if self.fitted.rounding_is_noise and self.regression.rounded.any():
-            found.append("The estimated noise bound covers the rounding too.")
         return found + about_the_noise(self)
 
     def updated(self, fresh: Data) -> "OfData":

@@ -126,7 +126,7 @@ class WorstInBall(WorstKnown):
 class OfEnergy(OfSamples):
     """With the least-squares fit Ẑ and its residuals E, a plant fits if ``(Z - Ẑ) Θ Θ' (Z - Ẑ)' ⪯ R - E E'``.
 
-    Raises `NoisyDataError` if none does. Nothing acts on them in service, but for measured disturbances.
+    Raises `NoisyDataError` if none does. Until a D is given, only measured disturbances act in service.
     """
 
     plants: RoundPlants

@@ -128,7 +128,7 @@ class OfReadings(OfRegion):
         return FROM_DATA._replace(title=f"around all that fit {counted(self.data.T, 'sample')} of noisy readings")
 
     def assumptions(self) -> list[str]:
-        log = about_the_log(self.data, self.disturbance.sensor is None)
+        log = about_the_log(self.data)
         return [f"The plant is linear and time-invariant, {equation(self)}.", *log, *about_the_noise(self)]
 
     def updated(self, fresh: Data) -> Source:

@@ -27,7 +27,7 @@ class OfSamples(Source):
         regression = self.regression
         found = [
             f"The plant is linear and time-invariant, {equation(self)}.",
-            *about_the_log(self.data, self.disturbance.sensor is None),
+            *about_the_log(self.data),
         ]
         if not regression.spare:
             found.append("There are no samples to spare, so noise could not have been seen.")

@@ -25,6 +25,7 @@ from .of_inequalities import Blank, OfInequalities, cut_by
 from .of_models import given_models
 from .of_readings import OfReadings
 from .of_schedule import scheduled_data, scheduled_model
+from .rounded_readings import with_rounding
 
 _SHOWN = 12  # entries of [A B c] that are printed
 
@@ -135,7 +136,7 @@ class Plants(Evidence):
         Parameters
         ----------
         D : set, half-widths or Ellipsoid, optional
-            0 is none. Left out, it stays as it is.
+            0 is none, and then the readings count as not rounded either. Left out, it stays as it is.
         sensor : float or array_like, shape (outputs,), optional
             The same for a bound on the error of each reading. With one, the sets and limits refer to the true state,
             and a gain acts on the readings. Other laws, ellipsoids and a rate refuse it.
@@ -148,11 +149,13 @@ class Plants(Evidence):
         >>> [round(ci.verify(plants.in_service(D=size), -2, ci.box(1)).lam, 4) for size in (0, 0.1, 0.5)]
         [0.3, 0.4, 0.8]
         """
-        outputs, acting = len(self._frame.outputs), self.D
+        outputs, acting, calm = len(self._frame.outputs), self.D, self._dynamics.disturbance.calm
         if D is not None:
             given = as_disturbance(D, outputs)
-            acting = given if np.any(given.bounds) else None
-        return Plants(serving(self._dynamics, acting, self.sensor if sensor is None else as_sensor(sensor, outputs)))
+            calm = not np.any(given.bounds)
+            acting = None if calm else given
+        bounds = self.sensor if sensor is None else as_sensor(sensor, outputs)
+        return Plants(serving(self._dynamics, acting, bounds, calm))
 
     def _model(self, Z: Array) -> Model:
         return model_of(Z, self._source.affine, self._frame)
@@ -202,7 +205,7 @@ def consistent_plants(
         its bounding box.
     energy : float or array_like, shape (n, n), optional
         In place of D: a bound R on the sum over all samples, ``Σ d d' ⪯ R``. A number is that multiple of I. It says
-        nothing of a single step, so no disturbance acts in service until `Plants.in_service` gives one.
+        nothing of a later step, so results are doubtful until `Plants.in_service` gives a D, if only 0.
     sensor : float or array_like, shape (outputs,), optional
         Each reading is the true value plus an error of at most this size, and D is only what moves the plant. The
         plants that fit are then not convex, and the result is a polytope around them. The same sensor is assumed in
@@ -284,12 +287,12 @@ def dynamics_of(evidence: Evidence, D: NoiseLike | None) -> Dynamics:
     return fitted_dynamics(as_data(evidence), Noise(noise))
 
 
-def usable_dynamics(evidence: Evidence, D: NoiseLike | None) -> Dynamics:
-    """The same, for a call that has no result in which to report an obstacle."""
+def usable_dynamics(evidence: Evidence, D: NoiseLike | None, within: Convex | None = None) -> Dynamics:
+    """The same, with the readings' rounding `within` a set, for a call that has no result to report an obstacle in."""
     dynamics = dynamics_of(evidence, D)
     if dynamics.obstacle:
         raise InputError(str(dynamics.obstacle))
-    return dynamics
+    return dynamics if dynamics.disturbance.rounding else with_rounding(dynamics, within)
 
 
 def as_noise(D: NoiseLike | None, evidence: Evidence) -> Convex | None:

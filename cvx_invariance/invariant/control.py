@@ -19,7 +19,7 @@ from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike, as_plant, as_rate, as_state_set, frame_for, frame_of
 from ..problems.laws_for_sets import fastest_law
 from ..problems.solvers import SolveError
-from ..results import Question, Result, as_question, with_remark
+from ..results import Question, Result, as_question, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
 from ..uncertainty import as_any_input_limits, bounded_limits, centre_of, holds_origin, inside, resting_centre
 from .cutting import NoSetError
@@ -93,7 +93,7 @@ def control_invariant_set(
     _limits.require(frame.layout.n + evidence.m, _limits.LIFTED, "states and inputs together", advice)
     limits = as_any_input_limits(as_room(U, "U", None), frame, rates)
     states = _scaled(as_room(as_state_set(X, "X", frame, limits), "X", None))
-    question = as_question(evidence, limits, D, level, "control_invariant_set", states)
+    question = as_question(evidence, limits, D, level, "control_invariant_set", states).between_the_steps()
     question.dynamics.disturbance.require_exact_readings("control_invariant_set")
     if question.dynamics.obstacle:
         return question.unanswered("infeasible", question.dynamics.obstacle)
@@ -132,14 +132,16 @@ class _Search:
         if ended is End.EMPTY:
             return self._proved(1.0)
         found = self._maximal(outer) if ended is End.SETTLED else None
-        if found and not self._closed:
+        if found is not None and not self._closed:
             reason = f"{found.reason} No larger set within X has this level, under any law."
             return replace(found, reason=reason, outer=self._as_bound(outer))
         inner = Shrinking(self._pre, outer, self._centre, self._lam, self._tol / 3, inner=True)
-        if not found:
+        if found is None:
             linear = self._linear_set()  # first, so that there is a set to fall back on if time runs out
-            found = self._hull_of(self._inner(inner), linear) or self._grown()
-        if not found:
+            found = self._hull_of(self._inner(inner), linear)
+        if found is None:
+            found = self._grown()
+        if found is None:
             return self._none_found(outer, inner)
         S = cast("Polyhedron", found.S)
         if self._closed:
@@ -176,7 +178,7 @@ class _Search:
         That is X, or else the set for a level just below `lam`: on the very edge, round-off would let the state escape.
         """
         size = log_volume_of(outer)
-        if size > log_volume_of(self._start) - 1e-9 and (whole := self._certified(self._start)):
+        if size > log_volume_of(self._start) - 1e-9 and (whole := self._certified(self._start)) is not None:
             return whole
         points, loss = outer, np.inf
         with suppress(*_FAILURES), if_time_allows(_LINEAR):
@@ -206,7 +208,8 @@ class _Search:
                 if reach < 1 + 3 * recursion.rounding and wait <= 0:
                     X = as_limits(self._X - centre, "X", None)
                     both = np.vstack([rows, X.A])
-                    if found := self._certified(Polyhedron(both, np.ones(len(both))).vertices + centre):
+                    found = self._certified(Polyhedron(both, np.ones(len(both))).vertices + centre)
+                    if found is not None:
                         return found
                     wait = 3
                 last = points
@@ -216,7 +219,7 @@ class _Search:
     def _linear_set(self) -> Polyhedron | None:
         """That of `find_set`, if it finds one."""
         with suppress(NoSetError, *_FAILURES), if_time_allows(_LINEAR):
-            if self._linear_within and (linear := found_set(self._question, self._linear_within)):
+            if self._linear_within and passed(linear := found_set(self._question, self._linear_within)):
                 return cast("Polyhedron", linear.S)
         return None
 
@@ -231,7 +234,9 @@ class _Search:
             beyond = S.vertices[~np.asarray(own.contains(S.vertices))]
             if len(beyond):
                 larger = self._certified(np.vstack([own.vertices, beyond]), TOLERANCE)
-                return larger or (own.volume < S.volume and self._certified(S.vertices, TOLERANCE)) or found
+                if larger is None and own.volume < S.volume:
+                    larger = self._certified(S.vertices, TOLERANCE)
+                return found if larger is None else larger
         return found
 
     def _certified(self, points: Array, excess: float = 1e-9) -> Result | None:
@@ -245,8 +250,8 @@ class _Search:
             S = as_limits(hull - centre, "S", None)
             law = fastest_law(question.dynamics, S, self._limits.about_the_middle().about(centre))
             found = question.check(law, S)
-            if found.level <= self._lam + excess:
-                return question.judged(law, S, found) or None
+            if found.level <= self._lam + excess and passed(result := question.judged(law, S, found)):
+                return result
         return None
 
     def _grown(self) -> Result | None:
@@ -273,6 +278,9 @@ class _Search:
         question = self._question
         if self._closed:
             reason = "No set was found, but X or U is unbounded and was cut off. Bound them for a proof."
+            return question.unanswered("unverified", reason)
+        if len(question.limits.between_rows):  # those rows are only sufficient
+            reason = "No set was found that keeps X at the samples within a step too. Try a shorter step or a wider X."
             return question.unanswered("unverified", reason)
         claim = "is invariant" if lam == 1 else f"contracts at level {lam:.6g}"
         reason = f"No set within X {claim} for {question.wording.at_once}, under any law with inputs in U"

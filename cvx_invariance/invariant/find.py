@@ -18,7 +18,7 @@ from ..evidence import PlantLike, as_plant, unscheduled
 from ..impulse import EIGENVALUE
 from ..problems.laws_for_sets import gain_for
 from ..problems.solvers import SolveError
-from ..results import Question, Result, gain_of
+from ..results import Question, Result, gain_of, passed
 from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
 from ..uncertainty import Dynamics, closed
 from .band_search import ROOM, BandSearch, TooWideError
@@ -110,6 +110,7 @@ def find_set(
     if tight and wide:
         raise InputError("tight and wide look for different sets; give one of them.")
     question, limits = as_search(unscheduled(as_plant(plant), "find_set"), X, U, D, lam, "find_set", rate)
+    question = question.between_the_steps()
     prefer = Prefer.TIGHT if tight else Prefer.FAST
     prefer = Prefer.WIDE if wide else prefer
 
@@ -143,14 +144,14 @@ def found_set(question: Question, limits: Polyhedron, prefer: Prefer = Prefer.FA
 def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
     """The set of a law with an offset k0, if there is a constant term or it pays for lopsided sets; else of K alone."""
     dynamics = question.dynamics
-    if whole := _whole(question, dynamics, X):
+    if (whole := _whole(question, dynamics, X)) is not None:
         return whole
     U = question.limits.stated or question.limits.U_or_anything
     even = is_symmetric(X) and is_symmetric(U) and dynamics.disturbance.is_symmetric
     if dynamics.affine or even or dynamics.frame.as_logged.has_history:
         return _searched(question, dynamics, X, lam)
     offset = replace(dynamics, affine=True)
-    if whole := _whole(question, offset, X):
+    if (whole := _whole(question, offset, X)) is not None:
         return whole
     try:
         plain = _searched(question, dynamics, X, lam)
@@ -172,7 +173,8 @@ def _whole(question: Question, dynamics: Dynamics, X: Polyhedron) -> Result | No
     with suppress(SolveError, LimitError, NumericalError):
         S = without_redundancy(X)
         if (law := gain_for(dynamics, S, question.limits, question.goal.aim)) is not None:
-            return question.judged(law, S)
+            result = question.judged(law, S)
+            return result if passed(result) else None
     return None
 
 

@@ -20,7 +20,7 @@ from ..evidence import Evidence, InputLimits, PlantLike, as_any_plant, as_input_
 from ..evidence.input_limits import as_rate, frame_for, rate_verdict
 from ..impulse import EIGENVALUE, spectral_radius
 from ..laws import Gain, mixed
-from ..results import BOXED, Question, Result, as_gains, as_question, with_remark
+from ..results import BOXED, Question, Result, as_gains, as_question, parts_of, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, box, extent
 from ..uncertainty import PlantSet, signal_map
 from .cutting import NoSetError, Stop
@@ -81,6 +81,7 @@ def maximal_set(
         raise InputError("X is missing: call maximal_set(plant, K, X), or for a plant without inputs, give X=.")
     gains = as_gains(K, k0, evidence)
     question, limits = as_search(evidence, X, U, D, lam, "maximal_set")
+    question = question.between_the_steps()
     if len(gains) == 1:
         return in_time(question, time_limit, lambda: _for_one_gain(question, gains[0], limits))
     return in_time(question, time_limit, lambda: _for_scheduled_gains(question, gains, limits))
@@ -98,7 +99,7 @@ def _for_scheduled_gains(question: Question, gains: Array, X: Polyhedron) -> Res
     loops = Question.posed(dynamics.under(gains), InputLimits(dynamics.layout), question.goal.lam, question.method)
     found = _for_one_gain(loops, np.zeros(gains.shape[1:]), Polyhedron(rows, np.ones(len(rows))))
     if found.S is None:
-        return question.unanswered(found.status, found.reason, best_lam=found.best_lam)
+        return question.unanswered(parts_of(found).verdict, found.reason, best_lam=found.best_lam)
     return question.judged(law, found.S)
 
 
@@ -217,13 +218,13 @@ def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
 def blaming_the_rate(question: Question, search: Callable[[Question], Result]) -> Result:
     """What the `search` finds; and if that is no law, whether it finds one once the rate is dropped."""
     result = search(question)
-    if result or question.limits.rate is None:
+    if passed(result) or question.limits.rate is None:
         return result
     limits = replace(question.limits, rate=None)
     with if_time_allows():
         without_it = search(replace(question, limits=limits, setting=question.setting._replace(limits=limits)))
-        if without_it or not was_cut_short():
-            return with_remark(result, rate_verdict(bool(without_it)))
+        if passed(without_it) or not was_cut_short():
+            return with_remark(result, rate_verdict(passed(without_it)))
     return result
 
 
@@ -274,6 +275,9 @@ def unstable(question: Question, radius: float, consequence: str) -> str:
 
 
 def _input_used_up(question: Question) -> Result:
+    if len(question.limits.between_rows):
+        reason = "At the operating point, the law leaves no room in U, or none in X for the samples within a step."
+        return question.unanswered("unverified", reason)
     if question.dynamics.disturbance.sensor is None:
         return question.unanswered("infeasible", "The offset k0 alone uses up the input limits.")
     return question.too_disturbed("The gain times the sensor's error, with any k0, uses up the input limits.")

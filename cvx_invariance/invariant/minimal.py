@@ -147,7 +147,8 @@ def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:
             if gap > tol:
                 closeness = f"Its supports exceed a lower bound on the least possible by up to {100 * gap:.3g} %."
             about_centre = with_parts(checked(inner, moved, found, 1.0, closeness), law=Gain(law))
-            return _about_origin(question, law, found.S + centre, closeness) or about_centre
+            about_origin = _about_origin(question, law, found.S + centre, closeness)
+            return about_centre if about_origin is None else about_origin
         except NoSetError as error:
             failure = error
     raise failure

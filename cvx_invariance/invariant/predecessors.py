@@ -15,6 +15,7 @@ from .._display import progress
 from ..errors import InputError, NumericalError
 from ..evidence import InputLimits, PlantLike, as_input_set, as_plant, as_state_set, frame_of
 from ..inference import usable_dynamics
+from ..results.between import covering
 from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_bounded, is_empty, solid_vertices
 from ..sets.convert import require_a_point
 from ..uncertainty import Dynamics, rest_equations
@@ -48,7 +49,7 @@ class Predecessors:
         self._plants, self._pushes = dynamics.plants, dynamics.disturbance.support
         layout, U = dynamics.layout, limits.U_or_anything
         self._signals = self._plants.ties.from_free  # takes [x; v; 1] to [x; u; 1]
-        others = limits.rows_with_the_state
+        others = np.vstack([limits.between_rows, limits.rows_with_the_state])
         rows = X.A @ self._signals[layout.z], U.A @ self._signals[layout.u], others @ self._signals
         self._limits = np.vstack(rows)  # unlike `limits.rows`, these need no point inside U
         self._limits[:, -1] -= np.concatenate([X.b, U.b, np.ones(len(others))])
@@ -169,11 +170,12 @@ def controllable_set(
     stated = as_input_set(U, frame)
     limits = InputLimits.split(frame.layout, stated)
     states = as_state_set(X, "X", frame, limits)
-    dynamics = usable_dynamics(evidence, D)
+    dynamics = usable_dynamics(evidence, D, states)
     require_a_point(states, "X")
     require_a_point(stated, "U")
     inputs = limits.inputs_on(states)
-    pre = predecessors(dynamics, states, replace(limits, U=inputs))
+    covered = covering(dynamics, states, limits)
+    pre = predecessors(dynamics, states, replace(limits, U=inputs, between=covered.rows if covered else None))
     S = as_state_set(target, "target", frame, limits) & states
     if pre.uncertain and not (is_bounded(states) and is_bounded(inputs)):
         raise InputError("For noisy or rounded data, X and U must be bounded: the uncertainty grows without end.")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .._clock import as_time_limit, limited
-from ..results import Question, Result, with_remark
+from ..results import Question, Result, passed, with_remark
 
 
 def in_time(question: Question, time_limit: float | None, search: Callable[[], Result]) -> Result:
@@ -14,7 +14,7 @@ def in_time(question: Question, time_limit: float | None, search: Callable[[], R
     with limited(question.start, seconds) as clock:
         result = search()
     limit = f"time_limit, which is {seconds:g} s"
-    if result is None or (clock.cut_short and not result):
+    if result is None or (clock.cut_short and not passed(result)):
         reason = f"The search was stopped by {limit}, before it had a certified set. Allow more time."
         return question.unanswered("unverified", reason)
     if clock.cut_short:

@@ -43,10 +43,10 @@ def widest(question: Question, laws: Laws) -> Result:
     promises = [_promise(laws, law) - _NO_WIDER * rung / len(ladder) for rung, law in enumerate(ladder)]
     best, reached, failure = None, -np.inf, NoSetError(Stop.DISTURBANCE)
     for tried, rung in enumerate(np.argsort(np.negative(promises))):
-        if promises[rung] <= reached + _NO_WIDER or (best and tried >= _BUILT):
+        if promises[rung] <= reached + _NO_WIDER or (best is not None and tried >= _BUILT):
             break
         try:
-            with if_time_allows() if best else nullcontext():
+            with nullcontext() if best is None else if_time_allows():
                 result = backing_off(question, ladder[rung], laws.lam, partial(build, ladder[rung]))
                 if (share := rest_share(laws.X, parts_of(result).rest_bounds)) > reached:
                     best, reached = result, share

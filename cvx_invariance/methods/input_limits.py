@@ -1,4 +1,4 @@
-"""All the limits on the inputs, as every formulation states them: U, its joint rows and a rate."""
+"""All the limits on the inputs, as every formulation states them: U, its joint rows, a rate, and X within a step."""
 
 import cvxpy as cp
 
@@ -10,6 +10,8 @@ from ..constraints.parametrisation import signals
 from ..evidence import InputLimits
 from .task import Task
 
+_BETWEEN = "between the steps"
+
 
 def gain_within(
     task: Task, law: Operand, use: Level, *, form: str = "dual", at: Pairs | None = None
@@ -20,15 +22,18 @@ def gain_within(
     rules = constraints.admissible(law, S, limits.U, use, form=form, at=at, sensor=sensor)
     if limits.joint is not None:
         rules += constraints.admissible(law, S, limits.joint, use)
-    if limits.rate is None:
-        return rules
-    E, F = signals(law, limits.layout)
-    return rules + labelled("rate", maps_into(named(E, "E") + named(F, "F") @ law, S, limits.rate_rows, use))
+    for label, rows, bound in (("rate", limits.rate_rows, use), (_BETWEEN, limits.between_rows, 1.0)):
+        if len(rows):
+            E, F = signals(law, limits.layout)
+            rules += labelled(label, maps_into(named(E, "E") + named(F, "F") @ law, S, rows, bound))
+    return rules
 
 
 def inputs_within(limits: InputLimits, x: Operand, u: cp.Expression, use: Level) -> list[cp.Constraint]:
     """The same for points: the states x and the inputs u have a column for each."""
     rules = constraints.admissible_inputs(u.T, limits.U, use)
+    if len(limits.between_rows):
+        rules += labelled(_BETWEEN, [times_signals(limits.between_rows, "between", x, u) <= 1])
     if not len(limits.rows_with_the_state):
         return rules
     label, name = ("rate", "rate") if limits.rate else ("admissible", "U")

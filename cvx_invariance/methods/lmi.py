@@ -7,13 +7,13 @@ import cvxpy as cp
 import numpy as np
 
 from .. import _limits, constraints
-from .._arrays import ROUND_OFF, Array
+from .._arrays import ROUND_OFF, TOLERANCE, Array
 from ..constraints.ellipsoids import pushes_on, round_push
 from ..constraints.expressions import named
 from ..errors import InputError, NumericalError
 from ..laws import Gain
 from ..results import Question, Result
-from ..sets import Ellipsoid, support
+from ..sets import Ellipsoid, Polyhedron, support
 from ..uncertainty import WorkingSet, closed, signal_map
 from .formulation import Formulation, Given, Unknown
 from .task import Task
@@ -105,7 +105,14 @@ class Nominal(Formulation):
             ),
             *constraints.ellipsoid_within(Q, self._X, use),
             *constraints.admissible_on_ellipsoid(Q, Y, task.given.stated, use, k0=self._offset, units=units),
+            *constraints.admissible_on_ellipsoid(Q, Y, self._between(), use, units=units),
         ]
+
+    def _between(self) -> Polyhedron | None:
+        """The limits within a step, on [x; K x]. Where the offset alone breaks one, it leaves next to no room."""
+        rows = self.task.given.between_rows
+        room = 1 - rows[:, self.task.dynamics.layout.u] @ self._offset - rows[:, -1]
+        return Polyhedron(rows[:, :-1], np.maximum(room, TOLERANCE)) if len(rows) else None
 
     def judged(self, question: Question) -> Result:
         """The checked result, for an ellipsoid that is shrunk until it keeps to X and U in spite of the solver."""

@@ -8,7 +8,7 @@ from ..constraints.robust import for_each_member
 from ..errors import InputError
 from ..evidence import Data, unscheduled
 from ..inference import Plants
-from ..results import Question, Result, parts_of, with_parts
+from ..results import Question, Result, parts_of, passed, with_parts
 from ..uncertainty import WorkingSet
 from .formulation import Formulation, Given
 from .input_limits import gain_within
@@ -56,6 +56,6 @@ class Paper(Formulation):
         """The checked result. Under Proposition 1 the gain does not determine G, so it keeps the solver's."""
         result = super().judged(question)
         loop = parts_of(result).closed_loop
-        if result and self.restriction and self.G is not None and loop is not None and not loop.decides:
+        if passed(result) and self.restriction and self.G is not None and loop is not None and not loop.decides:
             return with_parts(result, closed_loop=loop._replace(G=self.G.value.copy()))
         return result

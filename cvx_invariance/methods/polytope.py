@@ -7,7 +7,7 @@ from .. import _limits, constraints
 from .._arrays import Array
 from ..constraints.every_plant import for_some_plants, on_ties
 from ..constraints.expressions import labelled, named, scaled_variable
-from ..results import Question, Result
+from ..results import Question, Result, passed
 from ..sets import Configuration
 from ..uncertainty import FEW, WorkingSet
 from .by_case import WorkingSets, parts_for
@@ -75,4 +75,4 @@ class Configured(Formulation):
     def judged(self, question: Question) -> Result:
         """The checked result for the set and the inputs that the variables hold."""
         result = judged_points(question, self.shape.A, self.q.value, self.signals(), self.task.S)
-        return question.with_cut_off_remark(result, self.task.S + question.centre) if result else result
+        return question.with_cut_off_remark(result, self.task.S + question.centre) if passed(result) else result

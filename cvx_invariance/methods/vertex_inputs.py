@@ -69,7 +69,7 @@ def with_centre(dynamics: Dynamics, limits: InputLimits, S: Polyhedron, inputs: 
     rows = S.A @ dynamics.plants.hull.middle
     law = VertexLaw(S.vertices, inputs, np.zeros(dynamics.m))
     push = rows[:, -1] + dynamics.disturbance.middle(S.A)
-    offsets = push.any() or ties.rows[:, -1].any() or limits.rows_with_the_state[:, -1].any()
+    offsets = push.any() or ties.rows[:, -1].any() or limits.rows[len(limits.U_rows) :, -1].any()
     if not offsets and (not dynamics.disturbance or is_symmetric(S)):
         return law
     chosen, weights = law.weights(-S.vertices[0])

@@ -91,7 +91,7 @@ def log_against_limits(view: View, data: Data, grid: Panels | None = None) -> Pa
     for ax, k in zip(grid, shown, strict=False):
         draw_signals(ax, data, [k], ["log"])
         band = view.band[:, k] if view.band is not None and k < outputs else None
-        draw_limits(ax, limits[:, k], band, "band" if view.result else "narrowest band found")
+        draw_limits(ax, limits[:, k], band, "band" if view.parts.passed else "narrowest band found")
         ax.set_ylabel(plain(frame.names[k]))
     for ax in grid[:-1]:
         ax.set_xlabel("")

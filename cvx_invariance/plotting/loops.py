@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, points, vector
 from ..errors import InputError
-from ..results import Result
+from ..results import Result, passed
 from ..runtime import Loop
 from ..sets import extreme_points
 from .canvas import COLOURS, GUIDE, Axes, Panels, axes, draw_limits, legend, panels, plain, time_axis
@@ -70,7 +70,7 @@ def plot_run(
     else:
         outputs, inputs = points(y, "y", count)[0][None], points(u, "u", len(frame.u))[0][None]
         label = "run"
-        if result and (w is not None or not frame.w):
+        if passed(result) and (w is not None or not frame.w):
             measured = None if w is None else points(w, "w", len(frame.w))[0]
             start = Loop(result).first_inside(outputs[0], inputs[0], measured)
     targets = None if set_point is None else _at_each_step(set_point, count, outputs.shape[1])

@@ -4,6 +4,7 @@ import textwrap
 
 import numpy as np
 
+from ..advice.doubt import as_notes
 from ..evidence import log_of
 from ..results import Result
 from .canvas import BLOCKING, Axes, Panels, axes, panels, plain
@@ -15,12 +16,12 @@ from .view import View, as_designs
 
 
 def overview(result: Result, ax: Axes | None = None) -> Axes | Panels:
-    """Panels for a certified result; otherwise the reason, above what shows it. Returns `ax`, or the new axes."""
+    """Panels for a law that passed the checker, or else the reason above what shows it. Returns the axes."""
     view = View(result)
-    grid = _certified(result, view, ax) if result else _refused(result, view, ax)
+    grid = _passed(result, view, ax) if view.parts.passed else _refused(result, view, ax)
     if result.doubts and ax is None:
         width = int(14 * grid[0].figure.get_figwidth())
-        text = "\n".join(_wrapped(f"Doubt: {doubt}", width) for doubt in result.doubts)
+        text = "\n".join(_wrapped(note, width) for note in as_notes(result.doubts, result.accepted))
         grid[0].figure.supxlabel(text, color=BLOCKING, fontsize="small")
     elif result.doubts:
         grid[0].text(0.01, 0.01, "with doubts: print the result", color=BLOCKING, transform=grid[0].transAxes)
@@ -31,7 +32,7 @@ def _wrapped(text: str, width: int) -> str:
     return plain(textwrap.fill(text, width, break_on_hyphens=False))
 
 
-def _certified(result: Result, view: View, ax: Axes | None) -> Panels:
+def _passed(result: Result, view: View, ax: Axes | None) -> Panels:
     steps = settling_time(as_designs([result])[0])
     if ax is None and view.data is not None and log_of(view.data).left_out():
         outputs, inputs = (min(len(each), 3) for each in (view.frame.y, view.frame.u))
@@ -58,7 +59,7 @@ def _certified(result: Result, view: View, ax: Axes | None) -> Panels:
         use = "" if result.U is None else f", input use {result.input_use:.3g}"
         if schedule := view.frame.schedule:
             use += plain(f"; runs at {schedule.describe_corner(np.mean(schedule.corners, axis=0).round(12))}")
-        grid[0].figure.suptitle(f"Certified{', with doubts' if result.doubts else ''}: level {result.lam:.4g}{use}")
+        grid[0].figure.suptitle(f"{result.status.capitalize()}: level {result.lam:.4g}{use}")
     return grid
 
 

@@ -56,7 +56,7 @@ def _solved_times(table: pd.DataFrame) -> pd.DataFrame:
         flat["problem"] = ""
     if flat.duplicated(["problem", "solver"]).any():
         raise InputError("table has a solver twice for one problem. Give each a label: solvers={label: options}.")
-    flat["seconds"] = flat.total_seconds.where(flat.status == "certified")
+    flat["seconds"] = flat.total_seconds.where(flat.status.isin(["certified", "doubtful"]))
     problems, solvers = (pd.factorize(flat[key]) for key in ("problem", "solver"))
     times = np.full((len(problems[1]), len(solvers[1])), np.nan)
     times[problems[0], solvers[0]] = flat.seconds

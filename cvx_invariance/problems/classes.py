@@ -52,6 +52,8 @@ class NominalContractivity(GainProblem):
     ('certified', 'infeasible')
     """
 
+    _allows_for_rounding = False
+
     def __init__(
         self, data: PlantLike, S: SetLike, U: SetLike | None = None, *, lam: float, method: str | Method = "auto"
     ) -> None:
@@ -89,6 +91,8 @@ class MinLambda(GainProblem):
     >>> round(result.lam, 3)
     0.758
     """
+
+    _allows_for_rounding = False
 
     def __init__(self, data: PlantLike, S: SetLike, U: SetLike | None = None, *, method: str | Method = "auto") -> None:
         super().__init__(as_plant(data, "data"), S, U, None, None, method)
@@ -283,7 +287,7 @@ class ControlInvariance(Problem):
         given, limits = as_any_state_limits(evidence, S, "S", U)
         centre, inputs = middle_of(given), limits.U_or_anything
         target = as_kept_set(as_limits(given - centre, "S", None) if centre.any() else given, evidence)
-        question = as_question(evidence, limits, D, None, "")
+        question = as_question(evidence, limits, D, None, "", S=given)
         if centre.any() and not question.dynamics.obstacle:
             centre = resting_centre(question.dynamics, *bounded_limits(question.dynamics, given, inputs))
             target = as_limits(given - centre, "S", None)

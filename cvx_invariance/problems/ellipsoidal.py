@@ -124,7 +124,7 @@ class EllipsoidalInvariance(Problem):
         """X may be open, and is no set to be kept."""
         limits = as_input_limits(U, frame_of(evidence))
         X = as_state_limits(S, "X", frame_of(evidence), limits)
-        return as_question(evidence, limits, D, None, "", X), X
+        return as_question(evidence, limits, D, None, "", X).between_the_steps(), X
 
     def _first_gap(self, lam: float) -> float:
         """A guess at ``lam - α``: the share of the level that the disturbance takes."""

@@ -12,7 +12,7 @@ import scipy.sparse
 from .._clock import keep_time, limited
 from ..errors import InputError, LimitError, NumericalError
 from ..methods import Unknown
-from ..results import Result
+from ..results import Result, parts_of, passed
 from ..sets import Ellipsoid
 from .problem import Problem
 from .solvers import Solver, has_semidefinite_cones, installed
@@ -20,7 +20,7 @@ from .solvers import Solver, has_semidefinite_cones, installed
 TIMES = ["compile_seconds", "solve_seconds", "total_seconds"]
 SIZES = ["variables", "constraints", "nonzeros"]
 FIGURES = ["level", "input_use", "best_level", "log_det", *TIMES, "objective", "volume", *SIZES, "iterations", "rounds"]
-_ANSWERS = ("certified", "infeasible", "unverified")
+_ANSWERS = ("certified", "doubtful", "infeasible", "unverified")
 Row = dict[str, object]
 
 
@@ -78,7 +78,7 @@ class Entry:
         seconds = solver.compile_seconds, solver.solve_seconds, time.perf_counter() - start
         row: Row = dict(zip(TIMES, seconds, strict=True))
         if self._runs and not clock.cut_short:
-            return row | {"status": result.status}
+            return row | {"status": parts_of(result).verdict}
         row |= _of_the_solver(fresh.solved or solver.last, solver)
         if clock.cut_short:
             return row | {"status": "time limit", "reason": f"It took longer than time_limit, {time_limit:g} s."}
@@ -86,12 +86,12 @@ class Entry:
 
 
 def _of_the_result(solved: Problem, result: Result) -> Row:
-    row: Row = {"status": result.status, "reason": "" if result else result.reason}
+    row: Row = {"status": result.status, "reason": " ".join(result.doubts) if passed(result) else result.reason}
     row |= {"level": result.lam, "input_use": result.input_use, "best_level": result.best_lam}
     row["objective"] = solved.solved and solved.solved.value
     if isinstance(result.S, Ellipsoid):
         row["log_det"] = np.linalg.slogdet(result.S.Q)[1]
-    if result and result.S is not None and solved._unknown in (Unknown.POLYTOPE, Unknown.ELLIPSOID):
+    if passed(result) and result.S is not None and solved._unknown in (Unknown.POLYTOPE, Unknown.ELLIPSOID):
         with suppress(LimitError, NumericalError):
             row["volume"] = result.S.volume
     return row

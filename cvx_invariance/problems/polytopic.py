@@ -113,7 +113,7 @@ class PolytopicInvariance(Problem):
     ) -> tuple[Question, Polyhedron]:
         """X may be open, and is no set to be kept."""
         X, limits = as_any_state_limits(evidence, S, "X", U)
-        question = as_question(evidence, limits, D, None, "", X)
+        question = as_question(evidence, limits, D, None, "", X).between_the_steps()
         dynamics, inputs = question.dynamics, limits.U_or_anything
         within, closed_inputs = bounded_limits(dynamics, X, inputs)
         centre = middle_of(X)

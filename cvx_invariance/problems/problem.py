@@ -21,7 +21,7 @@ from ..errors import InputError, NumericalError
 from ..evidence import Evidence, InputLimits, as_input_limits, as_state_limits, as_state_set, frame_of
 from ..inference import Plants, as_noise
 from ..methods import Formulation, Given, Method, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
-from ..results import Question, Result, as_question, with_remark
+from ..results import Question, Result, as_question, parts_of, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_target
 from ..uncertainty import as_any_input_limits, as_any_limits
 from .infeasibility import infeasible
@@ -52,6 +52,7 @@ class Problem:
     _unknown: Unknown = Unknown.GAIN
     _evidence: Given = Given.EXACT_DATA
     _template: int | Polyhedron = 0  # of a polytope that is the unknown
+    _allows_for_rounding: bool = True  # of the readings in service, in its level
 
     def __init__(
         self,
@@ -94,7 +95,7 @@ class Problem:
         """The question that every solve asks, and the argument S in its coordinates."""
         limits = as_input_limits(U, frame_of(evidence))
         target = as_kept_set(as_state_limits(S, "S", frame_of(evidence), limits), evidence)
-        return as_question(evidence, limits, D, None, ""), target
+        return as_question(evidence, limits, D, None, "", S=target, rounding=self._allows_for_rounding), target
 
     def _formulation(self, method: str | Method) -> Formulation:
         return chosen(cast("str", method), self._task, self._unknown)
@@ -255,14 +256,14 @@ class Problem:
             result = self._attempt(question, program, solver, aim, task.budget)
             last, level, use = result, 0.0, 0.0
             for _ in range(3):  # a solver that is a little inaccurate gets more tries, with that much to spare
-                if last.status != "unverified" or last.lam is None or last.input_use is None:
+                if parts_of(last).verdict != "unverified" or last.lam is None or last.input_use is None:
                     break
                 level, use = 2 * (level + max(last.lam - aim, 0.0)), 2 * (use + max(last.input_use - 1, 0.0))
                 if not max(level, use) < 0.05:
                     break
                 last = self._attempt(question, program, solver, max(aim - level, 0.0), task.budget - use)
-                result = last or result
-            if result.status == "unverified" and not solver.accurate:
+                result = last if passed(last) else result
+            if parts_of(result).verdict == "unverified" and not solver.accurate:
                 result = with_remark(result, f"{solver.name} stopped short of its accuracy.")
         except (SolveError, NumericalError) as error:
             result = question.unanswered("unverified", f"{error} Try another solver or method.", self._set)
@@ -311,14 +312,14 @@ class Problem:
         def judged() -> Result:
             result = self._form.judged(question)
             # A program can be fooled, as the printed one is by rounding. Its optimum then means nothing.
-            honest = result and best is not None and cast("float", result.lam) <= best + TOLERANCE
+            honest = passed(result) and best is not None and cast("float", result.lam) <= best + TOLERANCE
             return replace(result, best_lam=best) if honest else result
 
         with program.restoring(solved):
             with suppress(SolveError):
                 if not is_infeasible(program.run(solver, lam, budget, optimum + solver.leeway)):
                     result = judged()
-                    if result and result.best_lam == best:
+                    if passed(result) and result.best_lam == best:
                         return result
             back_to_first()
             return judged()

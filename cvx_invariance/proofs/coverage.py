@@ -10,7 +10,7 @@ from ..errors import InputError, LimitError
 from ..evidence import PlantLike, log_of
 from ..inference import OfData
 from ..inference.of_models import OfCutFamily, OfModels
-from ..results import Result, parts_of
+from ..results import Result, parts_of, require_certified
 from ..results.matching import confirmed_dynamics
 from ..sets import Ellipsoid, Polyhedron, extent, is_box, vertices_within
 from ..uncertainty import Dynamics, Source
@@ -25,8 +25,7 @@ def uncovered(what: str) -> InputError:
 
 def covered_set(result: Result) -> Polyhedron:
     """S, if the result is of a kind and a size that the checker takes."""
-    if not result:
-        raise InputError(f"Only a certified result has a proof, and this one is {result.status}. {result.reason}")
+    require_certified(result, "it has no proof")
     setting, S = parts_of(result).setting, result.S
     frame, experiment = setting.frame, setting.experiment
     if not isinstance(S, Polyhedron):

@@ -14,7 +14,8 @@ from ..evidence import PlantLike
 from ..inference import EstimatedBound, FittedPlants
 from ..laws import Gain, VertexLaw
 from ..results import Result, parts_of
-from ..sets import Convex, Polyhedron, extent, is_box
+from ..sets import Convex, Polyhedron, box, extent, is_box
+from ..uncertainty import Disturbance
 from .citations import Citations
 from .coverage import covered_dynamics, covered_set
 
@@ -111,7 +112,7 @@ class Draft:
             "X": _written(parts.setting.X),
             "U": {"A": U[:, :-1].tolist(), "b": (1 - U[:, -1]).tolist()} if len(U) else None,
             "rate": limits.rate,
-            "D": _written(_widened(self._dynamics.disturbance.D)),
+            "D": _written(_widened(_in_service(self._dynamics.disturbance))),
         }
         signals = self._signals(_exact_vertices(proof["S"], layout.n))
         proof |= self._inputs(signals) | self._plants(signals)
@@ -127,7 +128,11 @@ class Draft:
             notes.append(f"S is the result's, {_changed(shrink)} so that the proof needs no tolerance.")
         if isinstance(self._dynamics.source.noise.D, EstimatedBound):
             notes.append("The experiment's noise bound was estimated from the log itself.")
-        return notes + [f"Doubt: {doubt}" for doubt in self._result.doubts]
+        if self._parts.setting.rounding is not None:
+            notes.append("D includes what the rounding of the readings adds in service.")
+        if count := len(self._parts.setting.limits.between_rows):
+            notes.append(f"U has {count} rows for the samples within a step. That they keep those in X is not proven.")
+        return notes + [f"Accepted doubt: {doubt}" for doubt in self._result.doubts]
 
     def _inputs(self, signals: Array) -> dict[str, Any]:
         law, layout = self._parts.law, self._dynamics.layout
@@ -141,6 +146,14 @@ class Draft:
         if self._citations is None:
             return {"experiment_D": None, "models": self._dynamics.plants.members[:, y].tolist()}
         return self._citations.for_signals(signals, 1 / np.abs(self._parts.proven[1].rows[:, y]).max(axis=0))
+
+
+def _in_service(disturbance: Disturbance) -> Convex | None:
+    """D, with any allowance for rounded readings."""
+    if disturbance.rounding is None:
+        return disturbance.D
+    rounded = box(disturbance.rounding.push)
+    return rounded if disturbance.D is None else rounded + disturbance.D
 
 
 def _widened(D: Convex | None) -> Convex | None:

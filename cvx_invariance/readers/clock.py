@@ -32,6 +32,11 @@ def read_clock(table: Table, column: int, name: str) -> Clock:
         return Clock(period, steps, regular, unit, assumed)
     if rate := _rounded_rate(times, steps, period, regular):
         return Clock(rate, steps, np.ones(len(steps), dtype=bool), unit, assumed)
+    if period < 0:
+        raise InputError(
+            f"{table.name}: the time goes back from row to row, so the newest row comes first. Reverse the rows, or "
+            "pass period= to have them sorted."
+        )
     known = np.isfinite(steps)
     if not period > 0 or (known.sum() > 10 and regular[known].mean() < 0.6):
         row = int((~regular).argmax()) + 1 if len(steps) else 0

@@ -37,7 +37,7 @@ def read_log(
     *,
     disturbances: Columns = (),
     schedule: Columns = (),
-    time: str | int | None = None,
+    time: str | int | bool | None = None,
     period: Period | None = None,
     on_change: Columns = (),
     every: int = 1,
@@ -66,8 +66,10 @@ def read_log(
         Measured disturbances: columns that act on the plant and can be read in service, but not set.
     schedule : list of str or int, optional
         Columns on which the plant's matrices depend, as for `Data`.
-    time : str or int, optional
-        A column of numbers or timestamps. Without it, gaps cannot be seen. A DataFrame's index of times serves too.
+    time : str, int or False, optional
+        The clock, which shows gaps and rows that are out of order: a column of numbers or timestamps. By default it is
+        a DataFrame's index of times, or the only column of timestamps, or else the one named time, timestamp or t.
+        False says that the log has no clock.
     period : float or duration, optional
         Put the signals on an even clock: a number in the time column's unit, or a duration such as "10min". The clock
         is aligned with the outputs' readings, if those are regular. An input keeps its last value, and counts as its
@@ -93,10 +95,12 @@ def read_log(
         _several(states, "states"),
         _several(inputs, "inputs"),
         **{name: [] if given is None else _several(given, name, least=0) for name, given in optional.items()},
-        time=[] if time is None else [time],
+        time=[] if time is None or time is False else [time],
     )
     if wanted.on_change and period is None:
         raise InputError("on_change says how to put a signal on an even clock, so it needs period=.")
+    if time is False and period is not None:
+        raise InputError("period needs the time of each row, so it does not go with time=False.")
     steps = stepped(Frame.at_origin(0, 0), every, past, held, memory)
     runs, unusable = [], []
     periods: dict[str, float] = {}
@@ -104,8 +108,8 @@ def read_log(
     for each in paths:
         try:
             with ONE_READER:
-                table, columns = _table(each, wanted, sheet, period)
-                run, clock = run_of(table, columns, steps, period, affine, resolution)
+                table, columns = _table(each, wanted, time is not False, sheet, period)
+                run, clock = run_of(table, columns, time is not False, steps, period, affine, resolution)
         except NoWindowError as error:
             unusable.append(str(error))
             records.append(())
@@ -119,7 +123,8 @@ def read_log(
         raise InputError(unusable[0])
     if periods and max(periods.values()) > 1.05 * min(periods.values()):
         found = listed(f"{step:.4g} in {name}" for name, step in periods.items())
-        raise InputError(f"The runs have different sampling periods: {found}.")
+        no_clock = " If those columns are no clocks, pass time=False." if time is None else ""
+        raise InputError(f"The runs have different sampling periods: {found}.{no_clock}")
     data = data_from(recorded(Data.join(runs)).with_enough_windows())
     notes = (*data.notes, *(f"{text} The file was left out." for text in unusable))
     data = revised(data, notes=notes, records=tuple(in_sequence(records)))
@@ -136,13 +141,15 @@ def _several(value: object, name: str, least: int = 1) -> list[Any]:
     return items
 
 
-def _table(path: Source, wanted: Wanted, sheet: str | None, period: Period | None) -> tuple[Table, Wanted]:
+def _table(path: Source, wanted: Wanted, timed: bool, sheet: str | None, period: Period | None) -> tuple[Table, Wanted]:
     """The table of a log, with a column for each signal; and what to look for in it."""
     if is_frame(path):
         table = frame_table(cast("pd.DataFrame", path))
     else:
         table = _file_table(File(cast("PathLike", path)), wanted, sheet)
     if not table.has(*wanted) and (tagged := tagged_rows(table, wanted.signals)):
+        if not timed:
+            raise InputError(f"{table.name}: it has a row for each tag and value, so it does not go with time=False.")
         return widened(table, tagged, wanted.time, period), wanted._replace(time=[])
     return table, wanted
 
@@ -153,6 +160,8 @@ def _fits(table: Table, wanted: Wanted) -> bool:
 
 
 def _file_table(file: File, wanted: Wanted, sheet: str | None) -> Table:
+    if sheet is not None and file.kind != "excel":
+        raise InputError(f"{file.name} is no workbook, so it has no sheet {sheet!r}.")
     if file.kind == "json":
         try:
             return json_table(file)

@@ -13,6 +13,7 @@ from ..evidence import Data, Frame, Log, Record, as_schedule, data_from
 from ..evidence.rounding import ResolutionLike, declared
 from ..evidence.windows import NoWindowError, Run, stepped
 from .clock import UNEVEN, Clock, read_clock
+from .clock_column import clock_column, way_out
 from .even_clock import Period, Roles, on_even_clock
 from .table import Column, Table, unit_of
 
@@ -38,15 +39,23 @@ class Wanted(NamedTuple):
 
 
 def run_of(
-    table: Table, wanted: Wanted, steps: Frame, period: Period | None, affine: bool, resolution: ResolutionLike
+    table: Table,
+    wanted: Wanted,
+    timed: bool,
+    steps: Frame,
+    period: Period | None,
+    affine: bool,
+    resolution: ResolutionLike,
 ) -> tuple[Data, Clock | None]:
-    """The table's samples, cut as `steps` says; and its clock, if it has one."""
+    """The table's samples, cut as `steps` says; and its clock, if it has one. Unless it is `timed`, none is sought."""
     (states, set_by_law, measured, moving, held, times), header = table.select(*wanted)
-    if not times and table.clock is not None:
-        times = [table.clock]
-    inputs = set_by_law + moving + measured
+    inputs, guessed = set_by_law + moving + measured, None
+    if timed and not times and (found := clock_column(table, header, states + inputs)) is not None:
+        times, guessed = [found], table.label(found)
     used = states + inputs + times
-    table = table.cut_to(used)
+    table.cut_to(states + inputs)  # so that the clock is not blamed for signals of different lengths
+    with way_out(guessed):
+        table = table.cut_to(used)
     names = {column: header[column] if column < len(header) and header[column] else "" for column in used}
     for column in used:
         if used.count(column) > 1:
@@ -74,9 +83,10 @@ def run_of(
         if not (has_x.any() and has_u.any()) and np.isnan(values).all():
             cause = f" {_UNCALCULATED}" if column in table.uncalculated else ""
             raise InputError(f"{table.name}: column {names[column] or column!r} holds no numbers.{cause}")
-    if times and times[0] in table.uncalculated:
-        raise InputError(f"{table.name}: the time column has blanks. {_UNCALCULATED}")
-    clock = read_clock(table, times[0], names[times[0]]) if times else None
+    with way_out(guessed):
+        if times and times[0] in table.uncalculated:
+            raise InputError(f"{table.name}: the time column has blanks. {_UNCALCULATED}")
+        clock = read_clock(table, times[0], names[times[0]]) if times else None
     linked = has_x[:-1] & has_u[:-1] & has_x[1:] & (clock.regular if clock else True)
     labels = [
         [names[k] for k in columns] if all(names[k] for k in columns) else []

@@ -1,124 +1,245 @@
-"""Which doubts a result has, and a filter beside it. The tests that raise them are in `advice`."""
+"""Which tests of the log a result gets, and which findings are doubts. The tests themselves are in `advice`."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import cast
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._arrays import Array
 from ..advice.coverage import beyond_the_log, unlogged_disturbances
-from ..advice.doubt import Doubt
+from ..advice.doubt import NOT_TESTED, Doubt, Topic, how_to_accept, topic_of, unaccepted
+from ..advice.drift import drift_in
 from ..advice.dynamics import hidden_dynamics
 from ..advice.jumps import jump_limits, untested_jumps
-from ..advice.noise import heavy_tail, quieter_in_service, small_margin, thin_estimate
-from ..advice.readings import (
-    lucky_fit,
-    no_room_for_a_reading,
-    rounded_readings,
-    sensor_for_rounding,
-    uncovered_rounding,
-)
-from ..advice.schedule import schedule_doubts
-from ..advice.service import drift, untested
-from ..advice.switches import direct_term, two_levels, unseen_switches
+from ..advice.noise import NO_BOUND_IN_SERVICE, heavy_tail, no_spare_samples, quieter_in_service, thin_estimate
+from ..advice.readings import lucky_fit, no_room_for_a_reading, rounded_readings
+from ..advice.schedule import input_gain, unlogged_schedule
+from ..advice.switches import direct_term, two_levels
 from ..advice.timing import off_the_ticks
+from ..advice.untested import untested_dynamics
 from ..advice.wild import dropped_kicks
-from ..errors import NumericalError
+from ..checker import Goal
+from ..errors import DoubtError, NumericalError
 from ..evidence import Data, Frame, log_of
-from ..inference import regression_of
+from ..inference import estimate_among, regression_of
 from ..inference.chance_fit import as_rounded
+from ..inference.rounded_readings import with_rounding
 from ..safety import SafeInputs
 from ..sets import Convex, Polyhedron, box
-from ..uncertainty import Coordinates, Dynamics
-from .parts import Parts
+from ..uncertainty import Coordinates, Dynamics, Noise
+from .between import must_cover
+from .parts import Parts, Setting
+
+_MATTERS = 0.8  # of a stated D: a smaller effect of hidden dynamics is no doubt
+_BETWEEN = Doubt(
+    Topic.BETWEEN,
+    "the limits were kept only at the steps, and the outputs may leave X at the samples between them. Find the law "
+    "again, from a log that moves every signal and with limits on each; or take every=1.",
+)
 
 
-def about_the_log(parts: Parts, D: Convex | None) -> list[Doubt]:
-    """What the data say against the assumptions, certified or not. Without a set, there is no law to doubt."""
-    data, account, experiment = parts.data, parts.account, parts.setting.experiment
-    if data is None:
-        return []
-    logged = D if experiment is None else experiment.D
+class Test(NamedTuple):
+    """A test of the log that runs on demand, and the name of what it may find."""
+
+    topic: Topic
+    run: Callable[[], Doubt | None]
+
+
+def assumed_topics(setting: Setting, D: Convex | None, exact: bool) -> set[Topic]:
+    """The findings that are assumptions and no doubts, since the user's own claim covers them.
+
+    A bound that was estimated is the library's claim, so it leaves none. `exact` is whether one plant fits exactly.
+    """
+    noise = _logged_noise(setting, D)
+    if estimate_among(noise.D, D):
+        return set()
+    topics = {Topic.BEYOND, Topic.JUMPS}
+    if exact:
+        topics.add(Topic.TWO_LEVELS)
+    if _is_stated(noise):
+        topics |= {Topic.UNTESTED, Topic.DRIFT}
+    return topics
+
+
+def _logged_noise(setting: Setting, D: Convex | None) -> Noise:
+    return setting.experiment or Noise(D)
+
+
+def _is_stated(noise: Noise) -> bool:
+    return any(bound is not None for bound in (noise.D, noise.energy, noise.sensor))
+
+
+def doubts_of(parts: Parts, D: Convex | None, method: str) -> tuple[str, ...]:
+    """The doubts of a result with these parts."""
+    assumed = _assumed(parts, D)
+    found = [test.run() for test in _tests(parts, D, method) if test.topic not in assumed]
+    return tuple(dict.fromkeys(str(doubt) for doubt in [*found, *about_the_setting(parts, D)] if doubt))
+
+
+def untested_of(parts: Parts, D: Convex | None, method: str) -> tuple[str, ...]:
+    """Its findings that are only assumptions."""
+    assumed = _assumed(parts, D)
+    found = [test.run() for test in _tests(parts, D, method) if test.topic in assumed]
+    if parts.data is not None and Topic.DRIFT not in assumed:
+        found.append(_drift(parts, parts.data, D, covered=True))
+    return tuple(f"{NOT_TESTED}{doubt}" for doubt in found if doubt)
+
+
+def _assumed(parts: Parts, D: Convex | None) -> set[Topic]:
+    regression = None if parts.data is None else regression_of(parts.data)
+    return assumed_topics(parts.setting, D, regression is not None and (regression.exact or not regression.spare))
+
+
+def require_accepted(doubts: Sequence[str], accepted: Sequence[str], refusal: str) -> None:
+    """Raise `DoubtError`, with the evidence and the cure, unless every doubt was accepted."""
+    if stopping := unaccepted(doubts, accepted):
+        raise DoubtError(" ".join([refusal, *stopping, how_to_accept(stopping)]))
+
+
+def about_the_setting(parts: Parts, D: Convex | None) -> list[Doubt]:
+    """The doubts that need no log, and that a stored result can therefore be given too."""
+    setting, found = parts.setting, []
+    noise = _logged_noise(setting, D)
+    if noise.energy is not None and D is None and not setting.calm:
+        found.append(NO_BOUND_IN_SERVICE)
+    if parts.passed and must_cover(setting.frame, setting.X, noise.D, D) and setting.limits.between is None:
+        found.append(_BETWEEN)
+    return found
+
+
+def _tests(parts: Parts, D: Convex | None, method: str) -> list[Test]:
+    data, dynamics, tests = parts.data, parts.dynamics, []
+    if data is not None:
+        tests += _of_the_dynamics(data, _logged_noise(parts.setting, D), D) + _of_the_log(parts, data, D)
+    if data is not None and dynamics is not None and parts.passed:
+        tests += [
+            Test(Topic.JUMPS, partial(_jumps_of_the_law, parts, data)),
+            Test(Topic.ROUNDED, lambda: _rounded(parts, dynamics.from_source(dynamics.source), method)[1]),
+            Test(Topic.FEW_DIGITS, partial(_luck, parts, dynamics, data, method)),
+        ]
+    if parts.passed:
+        tests.append(Test(Topic.NARROW, partial(no_room_for_a_reading, parts.proven[1].S, parts.setting.misreading)))
+    return tests
+
+
+def _of_the_dynamics(data: Data, noise: Noise, D: Convex | None) -> list[Test]:
+    """Under a stated bound on each step, only what could pass that bound counts."""
+    harmless = None
+    if noise.D is not None and D is not None and not estimate_among(noise.D, D):
+        harmless = _MATTERS * np.minimum(*(np.ptp(each.bounds, axis=0) / 2 for each in (noise.D, D)))
+    hidden = Test(Topic.HIDDEN, partial(hidden_dynamics, data, harmless))
+    if log_of(data).source:  # the other tests take the inputs as chosen, which the products with p are not
+        return [hidden, Test(Topic.INPUT_GAIN, partial(input_gain, data))]
+    direct = Test(Topic.DIRECT, partial(direct_term, data, harmless))
+    return [direct, hidden, Test(Topic.UNTESTED, partial(untested_dynamics, data))]
+
+
+def _of_the_log(parts: Parts, data: Data, D: Convex | None) -> list[Test]:
+    """The other tests that need no law. Some matter only where there is a set."""
+    noise = _logged_noise(parts.setting, D)
     S = None if parts.certificate is None else parts.certificate.S
-    found = [
-        hidden_dynamics(data) if log_of(data).source else _unmodelled(data),
-        *schedule_doubts(data),
-        off_the_ticks(data),
-        drift(data, D, account.calls),
-        dropped_kicks(data),
-        *(Doubt("", record.doubt) for record in log_of(data).records if record.doubt),
-        thin_estimate(logged),
-        thin_estimate(D),
-        S and (heavy_tail(data, logged, account.calls) or small_margin(D, account.margin, account.calls)),
-        S and quieter_in_service(logged, D),
-        unlogged_disturbances(data),
-        S and two_levels(data),
-        beyond_the_log(data, S, _inputs_used(parts)),
+    unheld = next((Doubt(Topic.NOT_HELD, record.doubt) for record in log_of(data).records if record.doubt), None)
+    covered = None if Topic.DRIFT in _assumed(parts, D) else False
+    tests = [
+        Test(Topic.CLOCKS, partial(off_the_ticks, data)),
+        Test(Topic.DRIFT, partial(_drift, parts, data, D, covered)),
+        Test(Topic.KICKS, partial(dropped_kicks, data)),
+        Test(Topic.NOT_HELD, lambda: unheld),
+        Test(Topic.FEW_SAMPLES, lambda: thin_estimate(noise.D) or thin_estimate(D)),
+        Test(Topic.BEYOND, partial(unlogged_schedule, data)),
+        Test(Topic.BEYOND, partial(unlogged_disturbances, data)),
+        Test(Topic.BEYOND, lambda: beyond_the_log(data, S, _inputs_used(parts))),
     ]
-    return [doubt for doubt in found if isinstance(doubt, Doubt)]
+    if not _is_stated(noise):
+        tests.append(Test(Topic.NO_SPARE, partial(no_spare_samples, data)))
+    if S is not None:
+        tests += [
+            Test(Topic.HEAVY_TAIL, partial(heavy_tail, data, noise.D)),
+            Test(Topic.QUIETER, partial(quieter_in_service, noise.D, D)),
+            Test(Topic.TWO_LEVELS, partial(two_levels, data)),
+        ]
+    return tests
 
 
-def _unmodelled(data: Data) -> Doubt | None:
-    """The first doubt about the dynamics. All but one take the inputs as chosen, which the products with p are not."""
-    return direct_term(data) or hidden_dynamics(data) or unseen_switches(data) or untested(data)
+def _drift(parts: Parts, data: Data, D: Convex | None, covered: bool | None) -> Doubt | None:
+    """The finding of a drift that D covers, or does not cover, or of either."""
+    drift, logged = drift_in(data), _logged_noise(parts.setting, D).D
+    if drift is None or covered not in (None, drift.is_covered(logged, D)):
+        return None
+    return drift.doubt(data, logged, D)
 
 
 def _inputs_used(parts: Parts) -> Polyhedron | None:
     """A box around the law's inputs on S; or U, if there is no law."""
-    U = parts.setting.limits.U
-    if parts.law is None or parts.certificate is None or U is None:
-        return U
-    return box(*np.clip(parts.law.bounds(parts.certificate.S, parts.setting.frame.layout.rows_of_u), *U.bounds))
+    limits = parts.setting.limits
+    if parts.law is None or parts.certificate is None or not limits.layout.inputs:
+        return limits.U
+    return box(*np.clip(parts.law.bounds(parts.certificate.S, limits.layout.rows_of_u), *limits.U_or_anything.bounds))
 
 
-def about_the_law(parts: Parts, level: float, method: str) -> list[Doubt]:
-    """What a certified law does to the plant that the log never did, and whether its `level` rests on luck."""
-    data, dynamics, (law, certificate) = parts.data, parts.dynamics, parts.proven
-    found = [no_room_for_a_reading(certificate.S, parts.setting.frame.layout.on_outputs(parts.setting.sensor))]
-    if data is None or dynamics is None:
-        return list(filter(None, found))
-    to_centre = Coordinates.shift(dynamics.layout, parts.centre, 0.0).M
-    jumps = _jumps(dynamics.frame, lambda rows: law.reach(certificate.centred, rows @ to_centre))
-    push = uncovered_rounding(dynamics, data, certificate.S)
-    rounded_level = float((cast("Array", certificate.levels) + certificate.rise(push)).max())
-    found.append(untested_jumps(data, jumps, "the law"))
-    found.append(rounded_readings(push, dynamics, rounded_level, "the law", _cure(parts, dynamics, data)))
-    if regression_of(data).exact and (rounded := as_rounded(data)):
-        found.append(lucky_fit(rounded, _level_if_rounded(parts, dynamics, method), level))
-    return list(filter(None, found))
+def _jumps_of_the_law(parts: Parts, data: Data) -> Doubt | None:
+    frame, (law, certificate) = parts.setting.frame, parts.proven
+    to_centre = Coordinates.shift(frame.layout, parts.centre, 0.0).M
+    return untested_jumps(data, _jumps(frame, lambda rows: law.reach(certificate.centred, rows @ to_centre)), "the law")
 
 
-def _cure(parts: Parts, dynamics: Dynamics, data: Data) -> Array | None:
-    """The sensor in service that covers the rounding, for a law that can take one."""
-    law, certificate = parts.proven
-    if certificate.squared or parts.setting.limits.rate or not law.linear:
+def _rounded(parts: Parts, dynamics: Dynamics, method: str) -> tuple[Dynamics, Doubt | None]:
+    """The dynamics with the rounding of the readings in S, if the law keeps S then; or else as they are, and why."""
+    rounded = with_rounding(dynamics, parts.proven[1].S)
+    needed, counted = rounded.disturbance.rounding, parts.setting.rounding
+    if needed is None or (counted is not None and np.less_equal(needed, counted).all()):
+        return rounded, None
+    found = parts.checked_on(rounded, method)
+    return (dynamics, rounded_readings(found.level)) if Goal(1.0, True).misses(found) else (rounded, None)
+
+
+def _luck(parts: Parts, dynamics: Dynamics, data: Data, method: str) -> Doubt | None:
+    """The doubt about a level that holds only if data with few digits are exact."""
+    if not (regression_of(data).exact and (rounded := as_rounded(data))):
         return None
-    return sensor_for_rounding(dynamics, data, certificate.S)
-
-
-def _level_if_rounded(parts: Parts, dynamics: Dynamics, method: str) -> float:
+    level = np.inf
     with suppress(NumericalError):
         if source := dynamics.source.if_rounded():
-            return parts.checked_on(dynamics.from_source(source.served_like(dynamics.source)), method).level
-    return np.inf
+            level = parts.checked_on(dynamics.from_source(source.served_like(dynamics.source)), method).level
+    return lucky_fit(rounded, level, float(cast("Array", parts.proven[1].levels).max()))
 
 
-def about_the_filter(safe: SafeInputs, parts: Parts, known: Sequence[str]) -> list[Doubt]:
-    """Those that are not `known` of the result already. The filter may use all of U, and lets the level reach 1."""
-    dynamics, data, certificate = safe.dynamics, safe.dynamics.source.data, parts.proven[1]
+def behind_the_filter(
+    parts: Parts, dynamics: Dynamics, method: str, known: Sequence[str]
+) -> tuple[SafeInputs, list[str]]:
+    """The inputs that a filter may pass, and its doubts beside those that are `known` of the result.
+
+    The filter lets the level reach 1, so it allows for rounded readings even if the law's level did not.
+    """
+    dynamics, rounded = _rounded(parts, dynamics, method)
+    safe = parts.safe_inputs(dynamics)
+    found = [rounded, *_beyond_the_law(safe)] if _is_estimated(dynamics) else [rounded]
+    return safe, [str(doubt) for doubt in found if doubt and doubt.topic not in map(topic_of, known)]
+
+
+def untested_by_the_filter(safe: SafeInputs) -> list[str]:
+    """The filter's findings that are only assumptions."""
+    found = [] if _is_estimated(safe.dynamics) else _beyond_the_law(safe)
+    return [f"{NOT_TESTED}{doubt}" for doubt in found if doubt]
+
+
+def _is_estimated(dynamics: Dynamics) -> bool:
+    return estimate_among(dynamics.source.noise.D, dynamics.disturbance.D) is not None
+
+
+def _beyond_the_law(safe: SafeInputs) -> list[Doubt | None]:
+    """A filter may use all of U, and jump across it."""
+    dynamics, data = safe.dynamics, safe.dynamics.source.data
     if data is None:
         return []
-    jumps = np.ptp(safe.limits.U_or_anything.bounds, axis=0)
+    ends, rows = safe.limits.U_or_anything.bounds, dynamics.layout.rows_of_u
+    jumps = np.ptp(ends, axis=0)
     if (jumps > jump_limits(data, dynamics.m)).any():
         jumps = _jumps(dynamics.frame, safe.reach)
-    push = uncovered_rounding(dynamics, data, certificate.S)
-    level = 1 + float(certificate.rise(push).max())
-    rounded = rounded_readings(push, dynamics, level, "the filter", _cure(parts, dynamics, data))
-    found = untested_jumps(data, jumps, "the filter"), rounded
-    own = [doubt for doubt in found if doubt and not any(map(doubt.is_like, known))]
-    inputs = safe.limits.inputs_on(safe.S + safe.centre, spare=0.0)
-    return list(filter(None, [beyond_the_log(data, None, inputs), *own]))
+    inputs = box(*np.clip([-safe.reach(-rows), safe.reach(rows)], *ends))
+    return [beyond_the_log(data, None, inputs), untested_jumps(data, jumps, "the filter")]
 
 
 def _jumps(frame: Frame, reach: Callable[[Array], Array]) -> Array:

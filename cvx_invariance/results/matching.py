@@ -24,6 +24,7 @@ from ..evidence.data import in_frame
 from ..evidence.log import Row
 from ..inference import Plants, dynamics_of, fitted_dynamics, holds, serving
 from ..inference.of_models import given_models
+from ..inference.rounded_readings import allowing, with_rounding
 from ..sets import Convex
 from ..uncertainty import Dynamics, Noise
 from .result import Result, parts_of
@@ -32,19 +33,13 @@ from .result import Result, parts_of
 def confirmed_dynamics(result: Result, plant: PlantLike) -> Dynamics:
     """Those of this evidence in the result's coordinates, once the checker has confirmed the result for them."""
     parts = parts_of(result)
-    frame = parts.setting.frame
-    evidence = as_any_plant(plant)
-    dynamics = _dynamics_in(frame.as_logged, evidence, result)
-    if isinstance(evidence, Plants):
-        dynamics = _covering(dynamics, result.D)
+    dynamics = _dynamics_in(parts.setting.frame.as_logged, as_any_plant(plant), result)
     if (dynamics.disturbance.misreading > dynamics.layout.on_outputs(result.sensor)).any():
         raise InputError(
             "These Plants have a noisier sensor in service than the result allows for. Pass the plant that it was made "
             "for, or plants.in_service(sensor=...) with the result's."
         )
-    if result.sensor is not None:
-        dynamics = serving(dynamics, dynamics.disturbance.D, result.sensor)
-    dynamics = dynamics.lengthened(frame)
+    dynamics = _in_service(dynamics, result)
     if fault := Goal(1.0, True).misses(parts.checked_on(dynamics, result.method)):
         raise InputError(
             f"The result does not hold for this plant: {fault.rstrip('.')}. Pass the plant that it was made for."
@@ -53,7 +48,7 @@ def confirmed_dynamics(result: Result, plant: PlantLike) -> Dynamics:
 
 
 def dynamics_under(result: Result, evidence: Evidence, D: Convex | None) -> Dynamics:
-    """Those of any evidence in the result's coordinates, with its sensor in service, and its D unless one is given."""
+    """Those of any evidence in the result's coordinates, with the larger of the two noises in service; or with D."""
     frame, own = parts_of(result).setting.frame, frame_of(evidence)
     is_cut = isinstance(evidence, Data) and (own.every > 1 or any(own.past))
     if is_cut and (own.every, own.past, own.memory) != (frame.every, frame.as_logged.past, frame.memory):
@@ -64,7 +59,7 @@ def dynamics_under(result: Result, evidence: Evidence, D: Convex | None) -> Dyna
     if frame.has_lags and not isinstance(evidence, Data | Plants):
         raise InputError("A result with memory needs data, since its lags have no exact model.")
     dynamics = _dynamics_in(frame.as_logged, evidence, result, D)
-    return serving(dynamics, result.D if D is None else D, result.sensor).lengthened(frame)
+    return with_rounding(_in_service(dynamics, result, D), result.S)
 
 
 def _dynamics_in(frame: Frame, evidence: Evidence, result: Result, D: Convex | None = None) -> Dynamics:
@@ -98,17 +93,28 @@ def _dynamics_in(frame: Frame, evidence: Evidence, result: Result, D: Convex | N
 def under_its_noise(data: Data, result: Result, D: Convex | None = None) -> Dynamics:
     """The plants that fit these data, with the result's noises in the experiment and in service; or D for both."""
     experiment = parts_of(result).setting.experiment or Noise(result.D)
+    calm = D is None and parts_of(result).setting.calm
     if D is not None:
         experiment = Noise(D, sensor=experiment.sensor)
-    return serving(fitted_dynamics(data, experiment), result.D if D is None else D, result.sensor)
+    return serving(fitted_dynamics(data, experiment), result.D if D is None else D, result.sensor, calm)
 
 
-def _covering(dynamics: Dynamics, D: Convex | None) -> Dynamics:
-    """With the larger of their own D and this one in service."""
-    if holds(dynamics.disturbance.D, D):
-        return dynamics
-    if holds(D, dynamics.disturbance.D):
-        return serving(dynamics, D, dynamics.disturbance.sensor)
+def _in_service(dynamics: Dynamics, result: Result, D: Convex | None = None) -> Dynamics:
+    """The dynamics in the result's frame, under the larger of their noise and the result's; or under this D."""
+    setting, own = parts_of(result).setting, dynamics.disturbance
+    calm = D is None and (setting.calm or own.calm)
+    if D is None:
+        D = _larger(result.D, own.D)
+    sensors = [sensor for sensor in (own.sensor, setting.sensor) if sensor is not None]
+    served = serving(dynamics, D, np.max(sensors, axis=0) if sensors else None, calm and D is None)
+    return allowing(served.lengthened(setting.frame), setting.rounding)
+
+
+def _larger(of_result: Convex | None, of_plants: Convex | None) -> Convex | None:
+    if holds(of_result, of_plants):
+        return of_result
+    if holds(of_plants, of_result):
+        return of_plants
     raise InputError("These Plants have another D in service than the result. Pass plants.in_service(D=result.D).")
 
 

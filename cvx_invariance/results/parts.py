@@ -12,7 +12,7 @@ from ..evidence import Data, Frame, InputLimits
 from ..laws import Clipping, Law
 from ..safety import SafeInputs, rest_bounds
 from ..sets import Polyhedron
-from ..uncertainty import Dynamics, Noise
+from ..uncertainty import Disturbance, Dynamics, Noise, Rounding
 from .certificate import Certificate
 
 
@@ -31,6 +31,10 @@ class Setting(NamedTuple):
         The noise that chose the plants from data, unless that is only the D in service.
     sensor : ndarray or None
         The bound on the error of each output's reading in service.
+    rounding : Rounding or None
+        What the level allows for readings that are rounded in service.
+    calm : bool
+        Whether the user stated that nothing acts in service, not even rounding.
     """
 
     frame: Frame
@@ -40,6 +44,13 @@ class Setting(NamedTuple):
     wait: int | None = None
     experiment: Noise | None = None
     sensor: Array | None = None
+    rounding: Rounding | None = None
+    calm: bool = False
+
+    @property
+    def misreading(self) -> Array:
+        """Under a sensor, a bound on the error with which the law sees each entry of z."""
+        return Disturbance(self.frame.layout, sensor=self.sensor, rounding=self.rounding).misreading
 
 
 class ClosedLoop(NamedTuple):
@@ -68,26 +79,23 @@ class Account(NamedTuple):
 
     Attributes
     ----------
+    assumptions : tuple of str
+        Those that take no test of the log.
     remarks : tuple of pairs
         Further labelled lines of the printed result.
     narrowest : ndarray or None
         For a `design` without a law: the physical ends of the narrowest band that it found.
-    margin : float
-        The margin that the noise bound should have had, if a cautious `design` fell back on a smaller one.
-    doubts, band
-        Those of a stored result, which has no plants to work them out from.
+    doubts, untested, band
+        The doubts, the assumptions that the log did not test, and the band, if they are already worked out. A stored
+        result has no plants to work them out from.
     """
 
+    assumptions: tuple[str, ...] = ()
     remarks: tuple[tuple[str, str], ...] = ()
     narrowest: Array | None = None
-    margin: float = 0.0
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[str, ...] | None = None
+    untested: tuple[str, ...] | None = None
     band: Array | None = None
-
-    @property
-    def calls(self) -> str:
-        """The Python source that repeats a result of `design`; empty for any other."""
-        return dict(self.remarks).get("calls", "")
 
     def led_by(self, label: str, text: str) -> "Account":
         """With a further remark before the others."""
@@ -96,14 +104,23 @@ class Account(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Parts:
-    """The law and the set are in deviations from the operating point. A stored result has no `dynamics`."""
+    """The law and the set are in deviations from the operating point. A stored result has no `dynamics`.
 
+    The `verdict` is the checker's: "certified", "infeasible" or "unverified". Doubts do not change it.
+    """
+
+    verdict: str
     setting: Setting
     law: Law | None = None
     certificate: Certificate | None = None
     closed_loop: ClosedLoop | None = None
     account: Account = Account()  # noqa: RUF009, it is immutable
     dynamics: Dynamics | None = None
+
+    @property
+    def passed(self) -> bool:
+        """Whether the checker passed the law."""
+        return self.verdict == "certified"
 
     @property
     def data(self) -> Data | None:

@@ -1,12 +1,14 @@
 """A law, its step and its band in words."""
 
 import math
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 
 from .._arrays import Array
 from .._display import SECONDS, abridged, counted, listed
+from ..advice.doubt import how_to_accept, unaccepted
 from ..evidence import Frame, Schedule
 from ..inference.assumptions import describe
 from ..laws import Gain, Law, VertexLaw
@@ -18,6 +20,15 @@ _DIGITS = 9  # of the input's swing on S; the checker's tolerance is a thousand 
 _WIDTH = 90
 _BANDS = 6  # outputs
 _CORNERS = 8  # of P
+
+
+def doubt_rows(doubts: Sequence[str], accepted: Sequence[str], passed: bool) -> list[tuple[str, str]]:
+    """The doubts' rows in a printed result. If they stop a law that `passed` the checker, a row says how to go on."""
+    stopping = unaccepted(doubts, accepted)
+    rows = [("doubt", doubt) for doubt in stopping]
+    if stopping and passed:
+        rows.append(("next", how_to_accept(stopping)))
+    return rows + [("accepted", doubt) for doubt in doubts if doubt not in stopping]
 
 
 def law_rows(law: Law, setting: Setting, sizes: Array) -> list[tuple[str, str]]:
@@ -88,7 +99,11 @@ def band_text(band: Array, frame: Frame) -> str:
         ends = (math.floor(low * 10.0**digits + 1e-6), math.ceil(high * 10.0**digits - 1e-6))
         low, high = (round(end / 10.0**digits, digits) for end in ends)
         lines.append(f"{name} settles within {low + 0.0:.15g} to {high + 0.0:.15g} (+/-{(high - low) / 2:.3g})")
-    return "\n".join([*lines, *["..."] * (len(frame.outputs) > _BANDS)])
+    if len(frame.outputs) > _BANDS:
+        lines.append("...")
+    if frame.every > 1:
+        lines.append("That holds at the steps; the samples between them may go further.")
+    return "\n".join(lines)
 
 
 def step_text(frame: Frame) -> str:

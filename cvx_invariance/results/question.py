@@ -2,22 +2,25 @@
 
 import time
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._arrays import TOLERANCE, Array
 from .._display import listed
 from ..checker import Bound, Check, Goal, check, level_reached
-from ..evidence import Evidence, InputLimits, as_data, frame_for, frame_of, log_of
+from ..evidence import Evidence, InputLimits, frame_for, frame_of, log_of
 from ..inference import dynamics_of
+from ..inference.assumptions import about_the_service
 from ..inference.in_service import settling_wait
+from ..inference.rounded_readings import with_rounding, without_rounding
 from ..laws import Gain, Law, each_case
 from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron, extent
 from ..uncertainty import Dynamics, PlantSet, Wording, worst_misreading
+from .between import covering
 from .certificate import Certificate
-from .parts import ClosedLoop, Parts, Setting
-from .result import Result, parts_of, with_parts, with_remark
+from .parts import Account, ClosedLoop, Parts, Setting
+from .result import Result, parts_of, passed, with_parts, with_remark
 
 _TOUCHES = 0.999  # of a side's distance
 BOXED = "The sensor's effect on the inputs was counted as a box, which may be pessimistic."
@@ -59,9 +62,9 @@ class Question:
             dynamics.disturbance.require_exact_readings("A limit on [x; u] together")
         stated_apart = source.has_two_noises or source.noise.sensor is not None
         experiment = source.noise if source.data and stated_apart else None
-        setting = Setting(
-            dynamics.frame, limits, dynamics.affine, X, experiment=experiment, sensor=dynamics.disturbance.sensor
-        )
+        acting = dynamics.disturbance
+        in_service = acting.sensor, acting.rounding, acting.calm
+        setting = Setting(dynamics.frame, limits, dynamics.affine, X, None, experiment, *in_service)
         return cls(dynamics, limits, np.zeros(dynamics.n), dynamics, setting, goal, method, time.perf_counter())
 
     def about(self, centre: Array, middle: Array | float = 0.0) -> "Question":
@@ -70,6 +73,17 @@ class Question:
         dynamics, limits = self.given.around(centre, middle), given.about_the_middle().about(centre)
         setting = self.setting._replace(limits=given)
         return replace(self, dynamics=dynamics, limits=limits, centre=centre, setting=setting)
+
+    def between_the_steps(self) -> "Question":
+        """The same question, with limits that keep the outputs in X at the samples within a step too, where it must.
+
+        It is for a question that is still in the user's coordinates.
+        """
+        covered = covering(self.given, cast("Polyhedron", self.setting.X), self.setting.limits)
+        if covered is None:
+            return self
+        limits = replace(self.setting.limits, between=covered.rows)
+        return replace(self, limits=limits, setting=self.setting._replace(limits=limits, wait=covered.wait))
 
     @property
     def plants(self) -> PlantSet:
@@ -97,17 +111,18 @@ class Question:
             certificate = Certificate(S + self.centre, self.centre)
         elif S is not None:
             certificate = Certificate(S)
+        account = Account((*source.assumptions(), *about_the_service(self.given, self.setting.limits)))
         return Result(
-            status=status,
             reason=f"{reason} {self.wording.caveat}".strip(),
             D=self.given.disturbance.D,
             best_lam=np.inf if best_lam is None and status == "infeasible" else best_lam,
             method=self.method,
             solver=self.solver,
-            assumptions=tuple(source.assumptions()),
             seconds=time.perf_counter() - self.start,
             left_out=log_of(source.data).left_out() if source.data else (),
-            _parts=Parts(setting=self.setting, certificate=certificate, dynamics=self.given),
+            _parts=Parts(
+                verdict=status, setting=self.setting, certificate=certificate, account=account, dynamics=self.given
+            ),
         )
 
     def too_disturbed(self, reason: str, S: Convex | None = None, best_lam: float | None = None) -> Result:
@@ -127,7 +142,7 @@ class Question:
         def drawn(plants: PlantSet) -> Array:
             return plants.member if found.how is Bound.EXACT else plants.rough.Z
 
-        decides = bool(result) and law.linear and found.how is Bound.ONE_PLANT and not self.setting.frame.schedule
+        decides = passed(result) and law.linear and found.how is Bound.ONE_PLANT and not self.setting.frame.schedule
         plant = None if law.linear and self.setting.sensor is None else drawn(self.given.plants)
         loop = ClosedLoop(law.closed_loop(drawn(self.plants)), plant, decides)
         certificate = replace(certificate, levels=found.levels, proof=found.proof)
@@ -141,8 +156,8 @@ class Question:
         elif fault := self.goal.misses(found):
             result = self._refuted(law, S, found, miss, fault)
         else:
-            result = replace(self.unanswered("unverified", self._claim(law, found), S), status="certified")
-            result = with_parts(result, setting=self.setting._replace(wait=self._wait(S)))
+            result = self.unanswered("unverified", self._claim(law, found), S)
+            result = with_parts(result, verdict="certified", setting=self.setting._replace(wait=self._wait(S)))
         result = replace(result, lam=found.level, input_use=found.input_use)
         result = with_parts(result, law=law.about(-self.centre, -self.setting.limits.middle))
         return self.with_levels(result, law, found)
@@ -181,7 +196,7 @@ class Question:
             reached = self._level_reached(law, S, found)
         if reached < found.level - TOLERANCE:
             fault += f".{caveat} The worst state, plant and disturbance that were found reach {reached:.7g}"
-        if self.goal.met_by(reached) and self._use_reached(law, S, found) <= 1 + TOLERANCE:
+        if self.goal.met_by(reached, np.max(found.above_one)) and self._use_reached(law, S, found) <= 1 + TOLERANCE:
             return self.unanswered("unverified", f"The {self._noun(law)} could not be confirmed: {fault}.", S)
         return self.unanswered("infeasible", f"The {self._noun(law)} fails: {fault}.", S, found.level)
 
@@ -199,14 +214,12 @@ class Question:
 
     def _wait(self, S: Convex) -> int | None:
         """The steps until lags have settled, from anywhere within the log's ranges or the limits."""
-        frame, X = self.setting.frame, self.setting.X
-        if not frame.has_lags:
+        if not self.setting.frame.has_lags:
             return None
-        logged = log_of(as_data(self.given.source.data)).ranges()[:, frame.sources[frame.layout.z]] - frame.x
-        ends: list[ArrayLike] = [logged, np.array(S.bounds) + self.centre]
-        if X is not None:
-            ends.append(np.where(np.isfinite(X.bounds), X.bounds, 0.0))
-        return settling_wait(self.dynamics, np.ptp(np.vstack(ends), axis=0))
+        ends = np.array(S.bounds) + self.centre
+        if self.setting.X is not None:
+            ends = np.vstack([ends, *self.setting.X.bounds])
+        return max(settling_wait(self.dynamics, ends), self.setting.wait or 0)
 
 
 def as_question(
@@ -216,8 +229,15 @@ def as_question(
     lam: float | None,
     method: str,
     X: Polyhedron | None = None,
+    *,
+    S: Convex | None = None,
+    rounding: bool = True,
 ) -> Question:
-    """The arguments that `verify`, the problems and the searches share. Finding the plants counts towards its time."""
+    """The arguments that `verify`, the problems and the searches share. Finding the plants counts towards its time.
+
+    The state keeps to the limits X, or to the given set S. With `rounding`, the level allows for rounded readings.
+    """
     start = time.perf_counter()
     dynamics = dynamics_of(evidence, D).lengthened(frame_for(limits.rate, frame_of(evidence)))
+    dynamics = with_rounding(dynamics, X or S) if rounding else without_rounding(dynamics)
     return replace(Question.posed(dynamics, limits, lam, method, X), start=start)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, Frozen, points, read_only
 from .._display import Rows, Tabular
+from ..advice.doubt import as_topics, unaccepted
 from ..errors import InputError
 from ..evidence import Data, PlantLike, Row
 from ..inference import FittedPlants, regression_of
@@ -21,7 +22,7 @@ from ..uncertainty import signal_map
 from . import doubts, storage
 from .band import settled_band
 from .parts import Parts
-from .printing import band_text, law_rows, rate_text, sensor_text, set_text, step_text
+from .printing import band_text, doubt_rows, law_rows, rate_text, sensor_text, set_text, step_text
 
 if TYPE_CHECKING:
     from ..plotting.canvas import Axes, Panels
@@ -40,8 +41,6 @@ class Result(Frozen, Tabular):
 
     Attributes
     ----------
-    status : {"certified", "infeasible", "unverified"}
-        "unverified" means that the solver failed, a search hit its limit, or the checker refuted the gain.
     K : ndarray, shape (m, n), or None
     k0 : ndarray, shape (m,), or None
         The law is ``u = K x + k0``. Both are None if no gain was found, or the law is not linear.
@@ -69,8 +68,8 @@ class Result(Frozen, Tabular):
     left_out : tuple
         The rows of the log that were left out, as `Data.without` takes them.
     reason : str
-    assumptions : tuple of str
-        What the guarantee rests on.
+    accepted : tuple of str
+        The names of the doubts that you vouch for, by `accept`.
     method : str
         The formulation that ran.
     solver : str or None
@@ -85,10 +84,9 @@ class Result(Frozen, Tabular):
     'certified'
     """
 
-    status: str
     reason: str
     method: str
-    assumptions: tuple[str, ...]
+    accepted: tuple[str, ...] = ()
     outer: Polyhedron | None = None
     D: Convex | None = None
     lam: float | None = None
@@ -108,12 +106,12 @@ class Result(Frozen, Tabular):
         return super().__getstate__() | {"_parts": self._settled_parts()}
 
     def _settled_parts(self, most: float = np.inf) -> Parts:
-        """The parts with the doubts, the band and a G of at `most` so many entries, so that they need no plants."""
+        """The parts with the findings, the band and a G of at `most` so many entries, so that they need no plants."""
         parts = self._parts
         loop, data = parts.closed_loop, self._data_behind_G()
         if loop is not None and data is not None and data.T * data.n <= most:
             loop = loop._replace(G=self.G)
-        account = parts.account._replace(doubts=self.doubts, band=self._band)
+        account = parts.account._replace(doubts=self.doubts, untested=self._untested, band=self._band)
         return replace(parts, account=account, closed_loop=loop, dynamics=None)
 
     @property
@@ -189,27 +187,61 @@ class Result(Frozen, Tabular):
         sensor = self._parts.setting.sensor
         return None if sensor is None else sensor.copy()
 
+    @property
+    def status(self) -> str:
+        """One of "certified", "doubtful", "infeasible" and "unverified".
+
+        "doubtful" means that the checker passed the law, but one of the `doubts` was not accepted. "unverified" means
+        that the solver failed, a search hit its limit, or the checker refuted the gain.
+        """
+        if self._parts.passed and unaccepted(self.doubts, self.accepted):
+            return "doubtful"
+        return self._parts.verdict
+
     @cached_property
     def doubts(self) -> tuple[str, ...]:
-        """What the data say against the assumptions, each with the next step. Doubts do not change `status`."""
-        parts = self._parts
-        found = doubts.about_the_log(parts, self.D)
-        if self.lam is not None and self:
-            found += doubts.about_the_law(parts, self.lam, self.method)
-        return tuple(dict.fromkeys([*parts.account.doubts, *map(str, found)]))
+        """What the data say against the assumptions. Each has its name, a colon, the evidence and the cure."""
+        known = self._parts.account.doubts
+        return doubts.doubts_of(self._parts, self.D, self.method) if known is None else known
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the guarantee rests on. Those that the log could have tested, and did not, come last and say so."""
+        return self._parts.account.assumptions + self._untested
+
+    @cached_property
+    def _untested(self) -> tuple[str, ...]:
+        known = self._parts.account.untested
+        return doubts.untested_of(self._parts, self.D, self.method) if known is None else known
+
+    def accept(self, *doubts: str) -> Result:
+        """A copy in which you vouch for these doubts, so that they no longer stop it.
+
+        Give their names, in any case and with spaces or hyphens, or whole doubts: ``r.accept(*r.doubts)`` takes all.
+        A name that this result does not have is kept too, since a `SafetyFilter` may have that doubt.
+
+        Examples
+        --------
+        >>> data = ci.Data([1 / 3, -1 / 7], [1 / 9, 5 / 9], [5 / 9, 61 / 63])  # some plant fits any two samples
+        >>> result = ci.MinLambda(data, ci.box(1)).solve()
+        >>> result.status, result.accept("no samples to spare").status
+        ('doubtful', 'certified')
+        """
+        accepted = tuple(dict.fromkeys([*self.accepted, *as_topics(doubts)]))
+        return replace(with_account(self, doubts=self.doubts), accepted=accepted)
 
     @property
     def band(self) -> tuple[Array, Array] | None:
         """Lower and upper bounds, in physical units, that the outputs approach from anywhere in S; or None.
 
-        They hold for every allowed plant and disturbance. A result that is not certified has none.
+        They hold at the steps, for every allowed plant and disturbance. An infeasible or unverified result has none.
         """
         return None if self._band is None else (self._band[0].copy(), self._band[1].copy())
 
     @cached_property
     def _band(self) -> Array | None:
         parts = self._parts
-        if not self or parts.dynamics is None:
+        if not parts.passed or parts.dynamics is None:
             return parts.account.band
         band = settled_band(parts.dynamics.around(parts.centre), *parts.proven)
         return np.asarray(band + (parts.centre + parts.setting.frame.x)[parts.dynamics.layout.y])
@@ -224,7 +256,7 @@ class Result(Frozen, Tabular):
     def P(self) -> Array | None:
         """The paper's P, shape (facets, facets): ``P >= 0`` and ``P S = S (A + B K)``, with least row sums.
 
-        None unless the result is certified from a model or from exact data.
+        None unless the checker passed the law for a model or for exact data.
         """
         loop = self._parts.closed_loop
         if loop is None or not loop.decides or not isinstance(self.S, Polyhedron):
@@ -236,7 +268,7 @@ class Result(Frozen, Tabular):
     def G(self) -> Array | None:
         """The paper's G, shape (T, n): ``X0 G = I`` and ``U0 G = K``. Affine data add a column, for k0.
 
-        None unless the result is certified from exact data or by Proposition 1.
+        None unless the checker passed the law for exact data, or it came from Proposition 1.
         """
         loop, data = self._parts.closed_loop, self._data_behind_G()
         if data is None:
@@ -325,8 +357,8 @@ class Result(Frozen, Tabular):
         Raises
         ------
         InputError
-            If the plant is not the result's; if the level is above 1, however slightly; or for anything but a polytope
-            with a gain or a vertex law, from a model, a family, or data with a box as D.
+            If the result is not certified; if the plant is not its own; if the level is above 1, however slightly; or
+            for anything but a polytope with a gain or a vertex law, from a model, a family, or data with a box as D.
 
         Examples
         --------
@@ -343,7 +375,8 @@ class Result(Frozen, Tabular):
     def to_json(self) -> str:
         """The result as versioned JSON. It holds no samples."""
         nearest = None if self.nearest is None else json.loads(self.nearest.to_json())
-        return storage.dumps(vars(self) | {"nearest": nearest}, self._settled_parts(storage.STORED_G))
+        fields = vars(self) | {"nearest": nearest, "assumptions": self.assumptions}
+        return storage.dumps(fields, self._settled_parts(storage.STORED_G))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Result:
@@ -353,8 +386,12 @@ class Result(Frozen, Tabular):
     def _table(self) -> tuple[str, Rows]:
         parts = self._parts
         frame = parts.setting.frame
-        rows = [("doubt", doubt) for doubt in self.doubts if doubt not in self.reason]
-        if not self:
+        remarks = dict(parts.account.remarks)
+        calls = remarks.pop("calls", "")
+        rows = doubt_rows([doubt for doubt in self.doubts if doubt not in self.reason], self.accepted, parts.passed)
+        if narrowed := remarks.pop("narrowed", ""):
+            rows.append(("narrowed", narrowed))
+        if not parts.passed:
             rows.append(("reason", self.reason))
         if self._band is not None:
             rows.append(("band", band_text(self._band, frame)))
@@ -366,18 +403,16 @@ class Result(Frozen, Tabular):
             rows.append(("rate", rate_text(parts.setting)))
         if self.sensor is not None:
             rows.append(("sensor", sensor_text(self.sensor)))
-        if self:
+        if parts.passed:
             rows.append(("reason", self.reason))
         figures = {
             "level": self.lam,
             "input use": self.input_use if self.U or self.rate is not None else None,
-            "best level": None if self else self.best_lam,
+            "best level": None if parts.passed else self.best_lam,
         }
         rows += [(label, f"{value:.6g}") for label, value in figures.items() if value is not None]
         if parts.certificate and (self.method in SEARCHES or parts.setting.X or isinstance(self.S, Ellipsoid)):
             rows.append(("set", set_text(parts.certificate.S)))
-        remarks = dict(parts.account.remarks)
-        calls = remarks.pop("calls", "")
         rows += remarks.items()
         rows.append(("method", ", ".join(filter(None, [self.method, self.solver, f"{self.seconds:.2g} s"]))))
         rows.append(("assumptions", "\n".join(self.assumptions)))
@@ -393,9 +428,31 @@ def parts_of(result: Result) -> Parts:
     return result._parts
 
 
+def passed(result: Result | None) -> bool:
+    """Whether the checker passed its law. Unlike ``bool(result)``, this does not test the log for doubts."""
+    return result is not None and result._parts.passed
+
+
+def require_certified(result: Result, refusal: str) -> None:
+    """Raise unless the result is certified. `refusal` says what it cannot be used for."""
+    if not parts_of(result).passed:
+        raise InputError(f"The result is {result.status}, not certified, so {refusal}. {result.reason}")
+    doubts.require_accepted(result.doubts, result.accepted, f"The result is doubtful, so {refusal}.")
+
+
 def with_parts(result: Result, **changes: Any) -> Result:
     """`result` with other parts."""
     return replace(result, _parts=replace(result._parts, **changes))
+
+
+def with_account(result: Result, **changes: Any) -> Result:
+    """`result` with other values for some fields of its `Account`."""
+    return with_parts(result, account=result._parts.account._replace(**changes))
+
+
+def with_assumptions(result: Result, *more: str) -> Result:
+    """`result` with further assumptions."""
+    return with_account(result, assumptions=(*result._parts.account.assumptions, *more))
 
 
 def with_remark(result: Result, remark: str) -> Result:

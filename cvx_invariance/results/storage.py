@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 
 from .._arrays import matrix, number, real, vector, whole
+from ..advice.doubt import as_topics
 from ..errors import InputError
 from ..evidence import Expected, Frame, InputLimits, Rate, Row, Schedule, as_memory, as_past, as_rate, frame_for
 from ..inference import Estimate, EstimatedBound, as_sensor, remembering
 from ..laws import Gain, Law, ScheduledLaw, VertexLaw
 from ..sets import Convex, Polyhedron
-from ..uncertainty import Noise
+from ..uncertainty import Noise, Rounding
+from . import earlier_doubts
 from .certificate import Certificate
 from .document import Document, plain
 from .parts import Account, ClosedLoop, Parts, Setting
 
-FORMAT, VERSION = "cvx_invariance.Result", 5
+FORMAT, VERSION = "cvx_invariance.Result", 6
 STORED_G = 100_000  # entries; past this, G is left out
 _FIGURES = ("lam", "input_use", "best_lam")
 _FIRST_KEYS = (
@@ -47,6 +49,7 @@ _ADDED: dict[int, dict[str, object]] = {
     },
     4: {"schedule": None, "laws": None, "terms": None, "nearest": None, "rate": None},  # and D may be an ellipsoid
     5: {"columns": [], "experiment": None, "sensor": None},
+    6: {"accepted": [], "between": None, "rounding": None, "calm": False},  # and each doubt starts with its name
 }
 _KEYS = {
     version: (*_FIRST_KEYS, *(key for since, added in _ADDED.items() if since <= version for key in added))
@@ -64,8 +67,11 @@ def _checksum(document: dict[str, Any]) -> str:
 def dumps(fields: dict[str, Any], parts: Parts) -> str:
     """The JSON text, one key to a line, of a result with these fields and parts."""
     frame, limits = parts.setting.frame, parts.setting.limits
-    values = fields | parts.setting._asdict() | parts.account._asdict() | _stored_law(parts.law)
-    values |= {"format": FORMAT, "version": VERSION, "one_plant": False, "U": limits.stated}
+    values = parts.setting._asdict() | parts.account._asdict() | fields | _stored_law(parts.law)
+    values |= {"format": FORMAT, "version": VERSION, "status": parts.verdict, "one_plant": False}
+    values |= {"U": limits.stated, "between": limits.between, "doubts": parts.account.doubts}
+    if rounding := parts.setting.rounding:
+        values["rounding"] = {"disturbance": rounding.push, "sensor": rounding.misreading}
     values |= {key: getattr(frame, key) for key in ("states", "inputs", "every", "past", "held", "memory", "terms")}
     values |= {key: getattr(frame, key) for key in ("period", "clock", "disturbances", "columns")}
     values["operating_point"] = {"x": frame.x, "u": frame.u}
@@ -125,6 +131,8 @@ def loads(text: str | bytes, read: Callable[[str], object]) -> dict[str, Any]:
             raise InputError(f'"{missing[0]}" is missing.')
         migrated = _migrated(document)
         fields = _fields(migrated)
+        if document["version"] < 6:
+            fields["_parts"] = earlier_doubts.migrated(fields["_parts"], fields["D"])
         if migrated.typed("nearest", dict | None) is not None:
             fields["nearest"] = read(json.dumps(migrated["nearest"]))
         if document["checksum"] != _checksum(document):
@@ -248,22 +256,34 @@ def _parts(document: Document, frame: Frame) -> Parts:
     law, middle = _law(document, n, m), document.optional("middle", vector, m)
     joint = not frame.has_history and document["U"] is not None and document.part("U").columns("A") == n + m
     limits = InputLimits.split(frame.layout, document.polyhedron("U", n + m if joint else m), _rate(document, m))
+    limits = replace(limits, between=document.polyhedron("between", n + m))
     if middle is not None:
         limits = replace(limits, middle=middle)
     affine, wait = document.typed("affine", bool), document.optional("wait", whole, 0)
     experiment, sensor = _experiment(document, len(frame.outputs)), as_sensor(document["sensor"], len(frame.outputs))
+    in_service = sensor, _rounding(document, len(frame.outputs)), document.typed("calm", bool)
     return Parts(
-        setting=Setting(frame, limits, affine, document.polyhedron("X", n), wait, experiment, sensor),
+        verdict=document.typed("status", str),
+        setting=Setting(frame, limits, affine, document.polyhedron("X", n), wait, experiment, *in_service),
         law=_scheduled_law(document, n, m) or law,
         certificate=_certificate(document, n),
         closed_loop=_closed_loop(document, n, m),
         account=Account(
+            assumptions=document.each("assumptions", str),
             remarks=tuple((label, text) for label, text in remarks),
             narrowest=document.optional("narrowest", matrix, ends),
             doubts=document.each("doubts", str),
+            untested=(),
             band=document.optional("band", matrix, ends),
         ),
     )
+
+
+def _rounding(document: Document, dim: int) -> Rounding | None:
+    if document["rounding"] is None:
+        return None
+    given = document.part("rounding")
+    return Rounding(*(vector(given.get(key), f"rounding.{key}", dim) for key in ("disturbance", "sensor")))
 
 
 def _disturbance(document: Document, dim: int) -> Convex | None:
@@ -288,18 +308,18 @@ def _experiment(document: Document, dim: int) -> Noise | None:
 def _fields(document: Document) -> dict[str, Any]:
     frame = _frame(document)
     parts = _parts(document, frame)
-    fields = {key: document.typed(key, str) for key in ("status", "reason", "method")}
+    fields = {key: document.typed(key, str) for key in ("reason", "method")}
     fields |= {key: np.inf if document[key] == "inf" else document.optional(key, number) for key in _FIGURES}
-    if fields["status"] not in ("certified", "infeasible", "unverified"):
-        raise InputError(f"{fields['status']!r} is no status.")
-    if fields["status"] == "certified" and any(each is None for each in (parts.law, parts.certificate, fields["lam"])):
+    if parts.verdict not in ("certified", "infeasible", "unverified"):
+        raise InputError(f"{parts.verdict!r} is no status.")
+    if parts.passed and any(each is None for each in (parts.law, parts.certificate, fields["lam"])):
         raise InputError("it is certified, but lacks its gain, set or level.")
     return fields | {
         "outer": document.polyhedron("outer", len(frame.states)),
         "D": _disturbance(document, len(frame.outputs)),
         "solver": document.typed("solver", str | None),
         "seconds": number(document["seconds"], "seconds"),
-        "assumptions": document.each("assumptions", str),
+        "accepted": tuple(as_topics(document.each("accepted", str))),
         "left_out": tuple(map(_row, document.typed("left_out", list))),
         "blocking": document.each("blocking", int),
         "_parts": parts,

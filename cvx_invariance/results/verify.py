@@ -63,9 +63,11 @@ def verify(
 ) -> Result:
     """Check a gain from anywhere, or a result against another plant. A law that misses is "infeasible", with figures.
 
-    ``verify(plant, result)`` takes the result's law of any kind, its set, its limits, its rate, and its D and sensor in
-    service. The level to meet is then 1, unless you give `lam`; and a `D` that you give replaces the result's. A model
-    is in physical units, a plain log gets the result's step and history, and `Plants` keep their experiment's noise.
+    ``verify(plant, result)`` takes the result's law of any kind, its set, its limits, its rate, its D and sensor in
+    service, and the doubts that were accepted. The level to meet is then 1, unless you give `lam`. A model is in
+    physical units, and a plain log gets the result's step and history. `Plants` keep their experiment's noise, and in
+    service the larger of their noise and the result's counts. A `D` that you give replaces both. The result's limits
+    for the samples within a step are taken as given.
 
     On an ellipsoid, or a polytope with very many vertices, the level is only an upper bound. A gain that misses is then
     "unverified", unless a state, a plant and a disturbance are found that break it.
@@ -96,7 +98,7 @@ def verify(
     if isinstance(K, Result):
         if not (S is None and U is None and k0 is None):
             raise InputError("A result brings its own S, U and k0. For others, call verify(plant, result.K, S, U).")
-        return _verify_result(evidence, K, D, lam)
+        return replace(_verify_result(evidence, K, D, lam), accepted=K.accepted)
     if S is None:
         raise InputError("S is missing: call verify(plant, K, S), or verify(plant, result).")
     law = mixed([Gain(each) for each in as_gains(K, k0, evidence)])
@@ -112,7 +114,7 @@ def verify(
         target: Convex = S
     else:
         target = as_target(as_state_limits(S, "S", frame, limits), "S", evidence.n, frame.states)
-    question = as_question(evidence, limits, D, None if lam is None else as_level(lam), "verify")
+    question = as_question(evidence, limits, D, None if lam is None else as_level(lam), "verify", S=target)
     try:
         found = question.check(law, target)
     except NumericalError as error:
@@ -131,6 +133,7 @@ def _verify_result(evidence: Evidence, result: Result, D: NoiseLike | None, lam:
     in_service = None if D is None else as_disturbance(D, len(setting.frame.outputs))
     dynamics = dynamics_under(result, evidence, in_service)
     posed = Question.posed(dynamics, setting.limits, 1.0 if lam is None else as_level(lam), "verify", setting.X)
+    posed = replace(posed, setting=posed.setting._replace(wait=setting.wait))
     question = replace(posed.about(parts.centre, setting.limits.middle), start=start)
     try:
         found = parts.checked_on(dynamics, result.method)

@@ -113,7 +113,7 @@ def _notes(loop: Loop, doubts: Sequence[str], assumptions: Sequence[str]) -> str
     notes = [f"Step: {step_text(loop.frame)}"]
     if loop.setting.limits.rate:
         notes.append(f"Rate: {rate_text(loop.setting)}")
-    notes += [f"Doubt: {doubt}" for doubt in doubts] + [f"Assumed: {text}" for text in assumptions]
+    notes += [f"Accepted doubt: {doubt}" for doubt in doubts] + [f"Assumed: {text}" for text in assumptions]
     lines = (textwrap.fill(_as_text(note), 116, initial_indent=" * ", subsequent_indent=" *   ") for note in notes)
     return "\n".join(lines)
 

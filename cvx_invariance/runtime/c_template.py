@@ -1,5 +1,6 @@
 """The text of the C file. A line that starts with a word in brackets is kept only if the loop has that feature."""
 
+SIGNATURE = ", written by cvx_invariance."  # on the first line of the file, in every release
 TEMPLATE = """\
 [law]/* A certified control law, written by cvx_invariance. It is C99, needs no library and allocates nothing.
 [filter]/* A certified safety filter, written by cvx_invariance. It is C99, needs no library and allocates nothing.

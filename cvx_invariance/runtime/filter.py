@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
@@ -55,7 +54,8 @@ class SafetyFilter:
     plant : Data, Model, Family, Plants or discrete system
         What the result was made from; a model is in physical units. The result is checked against it again.
     result : Result
-        A certified one.
+        A certified one. The filter allows larger inputs and jumps than the law does, so it may have doubts of its own.
+        It then raises `InputError`, unless the result has accepted them.
 
     Examples
     --------
@@ -71,14 +71,15 @@ class SafetyFilter:
         loop = self._loop = Loop.certified(result)
         if loop.certificate.squared:
             raise InputError("SafetyFilter takes no Ellipsoid. Use a result of find_set or control_invariant_set.")
-        self._safe = parts_of(result).safe_inputs(confirmed_dynamics(result, plant))
+        self._safe, self._own_doubts = doubts.behind_the_filter(
+            parts_of(result), confirmed_dynamics(result, plant), result.method, result.doubts
+        )
+        refusal = "The filter allows more than the law does, and that is doubtful."
+        doubts.require_accepted(self._own_doubts, result.accepted, refusal)
         self._safe.violated(np.concatenate([loop.centre, loop.clipping.middle - loop.u, [1.0]]))  # to warm it up
         self._result = result
         self._trackers: dict[bytes, Tracker] = {}
         self._forget()
-        self._own_doubts = list(map(str, doubts.about_the_filter(self._safe, parts_of(result), result.doubts)))
-        if self._own_doubts:
-            warnings.warn(f"The filter may use all of U. {' '.join(self._own_doubts)}", stacklevel=2)
 
     def _forget(self) -> None:
         self._bias: Array | None = None  # until `track` is called
@@ -88,8 +89,13 @@ class SafetyFilter:
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        """The result's doubts, and the filter's own: it allows larger inputs and jumps than the law does."""
+        """The result's doubts, and the filter's own. All of them were accepted."""
         return tuple(dict.fromkeys([*self._result.doubts, *self._own_doubts]))
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        """The result's assumptions, and any further inputs or jumps that the filter allows and the log did not test."""
+        return tuple(dict.fromkeys([*self._result.assumptions, *doubts.untested_by_the_filter(self._safe)]))
 
     @property
     def inside(self) -> bool:
@@ -184,7 +190,7 @@ class SafetyFilter:
         if self._loop.frame.schedule:
             raise InputError("to_c is not for scheduled plants. Run the filter in Python.")
         tracker = self._tracker_at(None)
-        return filter_source(self._loop, self._rest, tracker, name, self.doubts, self._result.assumptions)
+        return filter_source(self._loop, self._rest, tracker, name, self.doubts, self.assumptions)
 
     @cached_property
     def _sizes(self) -> Array:

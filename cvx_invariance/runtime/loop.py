@@ -9,7 +9,7 @@ from .._arrays import LARGEST, TOLERANCE, Array, points, vector
 from .._display import listed
 from ..errors import InputError
 from ..evidence.base import require_inputs
-from ..results import Result, parts_of
+from ..results import Result, parts_of, require_certified
 
 _NO_W = "This law has no measured disturbances, so it takes no w."
 _W_BLUR = 1e-9  # of their size: what round-off may add to a measured disturbance that is at its limit
@@ -37,7 +37,7 @@ class Loop:
         # How far the box of a reading reaches along each facet; None for exact readings.
         self.blur = None
         if parts.setting.sensor is not None:
-            self.blur = np.abs(self.certificate.rows) @ frame.layout.on_outputs(parts.setting.sensor)
+            self.blur = np.abs(self.certificate.rows) @ parts.setting.misreading
         # The steps until the earlier outputs, and the earlier inputs and disturbances, are known.
         self.waits = [depth and (parts.setting.wait or depth) for depth in frame.past]
         blur = _W_BLUR * np.abs(frame.expected[:2]).max(axis=0)
@@ -47,11 +47,7 @@ class Loop:
     @classmethod
     def certified(cls, result: Result) -> Self:
         """The loop of a result that may run a plant."""
-        parts_of(result)
-        if not result:
-            raise InputError(
-                f"The result is {result.status}, not certified, so it must not run a plant. {result.reason}"
-            )
+        require_certified(result, "it must not run a plant")
         require_inputs(len(parts_of(result).setting.frame.u))
         return cls(result)
 

@@ -50,6 +50,14 @@ def describe_choice(frame: Frame, y: Array, u: Array, lam: float) -> str:
     return f"{frame.describe_cut()}; around {point}; level {lam}"
 
 
+def describe_narrowing(frame: Frame, asked: Iterable[Polyhedron], kept: Iterable[Polyhedron]) -> str:
+    """The signals whose limits were cut to what the log supports. Both arguments are the physical X and U."""
+    before, after = (np.hstack([limits.bounds for limits in each]).T for each in (asked, kept))
+    pairs = zip(frame.names, before, after, strict=False)
+    cut = listed(f"{name} from {interval(*new)}" for name, old, new in pairs if not np.array_equal(old, new))
+    return f"The limits reach well beyond the log, so the law and the filter keep {cut}. Log larger moves for more."
+
+
 def describe_set_points(frame: Frame, ends: Array | None, share: float, settings: Settings) -> str:
     """Where the outputs can rest behind the filter, which is this `share` of X."""
     text = "The safety filter can hold no set point."
@@ -77,10 +85,13 @@ def describe_estimate(estimate: Estimate, settings: Settings) -> str:
     )
 
 
-def calls_for(frame: Frame, y: Array, u: Array, X: Polyhedron, U: Polyhedron, lam: float, settings: Settings) -> str:
+def calls_for(
+    frame: Frame, y: Array, u: Array, X: Polyhedron, U: Polyhedron, lam: float, margin: float | None, settings: Settings
+) -> str:
     """Python source that repeats an attempt on the log in `frame`, around the physical point (y, u)."""
     tail, aim = (", tail=True", f", {settings.prefer}=True") if settings.cautious else ("", "")
-    noise = f"ci.noise_bound(steps, risk={settings.risk!r}{tail})"
+    wider = "" if margin is None else f"margin={margin!r}, "
+    noise = f"ci.noise_bound(steps, {wider}risk={settings.risk!r}{tail})"
     rate = f", rate={list(settings.rate)}" if settings.rate else ""
     lines = [
         f"steps = data{settings.without}.resampled({frame.describe_cut()})",

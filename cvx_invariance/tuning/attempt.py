@@ -6,15 +6,27 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._arrays import TINY, Array
+from ..advice.doubt import Topic, topic_of
 from ..evidence import Data, InputLimits
 from ..inference import FittedPlants, OfData
 from ..invariant.band_search import ROOM, TooWideError
 from ..invariant.find import Prefer
-from ..results import Question, Result, parts_of
+from ..results import Question, Result, parts_of, passed
 from ..safety import rest_share
 from ..sets import Polyhedron
 from ..uncertainty import Dynamics, Obstacle
 from .candidates import Pins
+
+# The doubts that another step or history may be free of, or that it may have the room to cure.
+_OF_ONE_STEP = {
+    Topic.HIDDEN,
+    Topic.UNTESTED,
+    Topic.BEYOND,
+    Topic.DRIFT,
+    Topic.HEAVY_TAIL,
+    Topic.FEW_SAMPLES,
+    Topic.BETWEEN,
+}
 
 
 class Settings(NamedTuple):
@@ -67,9 +79,20 @@ class Attempt(NamedTuple):
         question = Question.posed(dynamics, InputLimits(dynamics.layout), None, "find_set")
         return cls(data, question.unanswered("infeasible", reason), fault)
 
+    @property
+    def has_a_law(self) -> bool:
+        """Whether the checker passed one. It may still be doubtful."""
+        return passed(self.result)
+
+    @property
+    def is_final(self) -> bool:
+        """Whether no other step can do better: its law is certified, or has a doubt that is about the whole log."""
+        topics = set(map(topic_of, self.result.doubts)) if self.has_a_law else None
+        return topics is not None and (not topics or not topics <= _OF_ONE_STEP)
+
     def beats(self, other: "Attempt") -> bool:
-        """Whether it is certified, or comes closer to that."""
-        return bool(self.result) or self.use < other.use
+        """Whether it has a law, or comes closer to that."""
+        return self.has_a_law or self.use < other.use
 
     @property
     def widening(self) -> float:
@@ -80,16 +103,18 @@ class Attempt(NamedTuple):
         return max((ratio for *_, ratio in needs), default=ROOM * self.use)
 
     @property
-    def rank(self) -> tuple[bool, float, int, float]:
-        """Orders attempts, the best first: certified, then by their loss or their band, then by their fault."""
+    def rank(self) -> tuple[float, ...]:
+        """Orders attempts, the best first: those with a law by doubts and loss, and the rest by band and fault."""
+        if self.has_a_law:
+            return 0, len(self.result.doubts), self.loss
         faults = list(Fault)
         telling = min(faults.index(self.fault or Fault.NO_SET), faults.index(Fault.TOO_WIDE))
         penalty = self.too_wide.band.penalty if self.too_wide else 0.0
-        return not self.result, self.loss if self.result else self.use, telling, penalty
+        return 1, self.use, telling, penalty
 
 
 def loss_of(result: Result, prefer: Prefer, X: Polyhedron) -> float:
-    """The `Attempt.loss` of a certified result."""
+    """The `Attempt.loss` of a result with a law."""
     if prefer is Prefer.WIDE:
         return 1 - rest_share(X, parts_of(result).rest_bounds)
     widths = np.ptp(X.bounds, axis=0)

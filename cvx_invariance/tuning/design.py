@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,8 +26,9 @@ from ..evidence import (
     log_of,
 )
 from ..evidence.windows import Past, as_past
+from ..inference import EstimatedBound
 from ..invariant.find import Prefer
-from ..results import Account, Result, parts_of, with_parts
+from ..results import Result, parts_of, passed, with_account, with_parts
 from ..safety import rest_share
 from ..sets import SetLike, as_room
 from .account import call_without, describe_failures, describe_set_points
@@ -62,8 +64,10 @@ def design(
     It chooses the operating point, the step, the history, `held`, the noise bound and the level, and then calls
     `find_set`. The printed result says what it chose, and which calls reproduce it. Every run gives the same answer.
 
-    If the plant is linear only near X, it may use only those rows of the log, and narrow the limits to them. If there
-    is no law, `nearest` has one for wider limits on the outputs.
+    The outputs keep to X at every logged sample, also within a step. To avoid a doubt, it narrows limits that reach
+    well beyond the log, widens the noise bound, or takes another step. If no law is left then, it returns the doubtful
+    one. If the plant is linear only near X, it may use only those rows of the log, and narrow the limits to them. If
+    there is no law, `nearest` has one for wider limits on the outputs.
 
     Parameters
     ----------
@@ -72,10 +76,10 @@ def design(
     X, U : set
         The limits on the outputs and the inputs, in physical units. They need not hold the origin.
     prefer : {"fast", "tight", "wide"}
-        "fast" takes the shortest step that is certified without doubts, and uses memory only if nothing else is.
+        "fast" takes the shortest step that is certified, and uses memory only if nothing else is.
         "tight" looks over step, history and memory for the narrowest `band` (ultimate bound). It takes a larger noise
         bound, by ``noise_bound(tail=True)``, and keeps its set twice that bound away from the limits. If that gives no
-        law or a wider band, the result is that of "fast", with a doubt about its smaller margin. "wide" is as cautious,
+        law or a wider band, the result is that of "fast", with a remark on its smaller margin. "wide" is as cautious,
         and looks for the set in which the plant can rest over the widest range: take it for a `SafetyFilter`, and for
         set points that change.
     outliers : int or float
@@ -123,7 +127,7 @@ def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
     trials = Trials(log, limits, settings)
     trials.shortest(settings.steps)
     best = trials.best
-    if best.result:
+    if best.has_a_law:
         shorter = [failure for failure in trials.failures if failure.every < best.result.every]
         return _answer(best, limits, ("shorter steps", describe_failures(shorter)), bad_rows(log))
     if narrower := in_a_linear_range(log, limits, settings):
@@ -142,29 +146,40 @@ def _cautious(log: Data, limits: Limits, settings: Settings) -> Result:
     """The best law for a bound that follows the residuals' tail; or that of "fast", if it is plainly better."""
     trials, prefer = Trials(log, limits, settings), settings.prefer
     trials.best_of_all(settings.steps)
-    if trials.loss >= _PLAINLY_GOOD[prefer]:
+    if trials.loss >= _PLAINLY_GOOD[prefer] or not trials.best.is_final:
         plain = _fast(log, limits, settings._replace(prefer=Prefer.FAST))
-        if plain:  # its cut has the shortest history, and so the least uncertainty far from the operating point
+        if passed(plain):  # its cut has the shortest history, and so the least uncertainty far from the operating point
             trials.try_frames([parts_of(plain).setting.frame.as_logged])
-        if plain and trials.loss >= _PLAINLY_GOOD[prefer] and loss_of(plain, prefer, limits.X) < _BETTER * trials.loss:
-            return _with_both_margins(plain, settings)
-        if not trials.certified:
+            if _stands_in(plain, trials, limits, prefer):
+                return _with_both_margins(plain, settings)
+        if not trials.has_a_law:
             return plain
     return _answer(trials.best, limits, wild=bad_rows(log))
 
 
+def _stands_in(plain: Result, trials: Trials, limits: Limits, prefer: Prefer) -> bool:
+    """Whether the law of "fast" is better than the cautious one: by its status, or else by far in its loss."""
+    if not trials.has_a_law:
+        return True
+    if bool(plain) != bool(trials.best.result):
+        return bool(plain)
+    return trials.loss >= _PLAINLY_GOOD[prefer] and loss_of(plain, prefer, limits.X) < _BETTER * trials.loss
+
+
 def _with_both_margins(plain: Result, settings: Settings) -> Result:
-    """A result of "fast" that stands in for a cautious one, with the doubt about its smaller margin."""
+    """A result of "fast" that stands in for a cautious one, with a remark on its smaller margin."""
     parts = parts_of(plain)
     needed = estimated_bound(as_data(parts.data), risk=settings.risk, tail=True).estimate.margin
     better = "wider" if settings.prefer is Prefer.WIDE else "narrower"
     text = f'This is the result of "fast": with the larger margins of "{settings.prefer}", none was {better}.'
-    return with_parts(plain, account=parts.account.led_by("prefer", text)._replace(margin=needed))
+    if (margin := cast("EstimatedBound", plain.D).estimate.margin) < needed:
+        text += f" Its noise bound has a margin of {margin:.3g}, where the residuals' tail asks for {needed:.3g}."
+    return with_parts(plain, account=parts.account.led_by("prefer", text))
 
 
 def _with_set_points(result: Result, limits: Limits, settings: Settings) -> Result:
     """The result, with a line on where the plant can rest behind the filter."""
-    if not result:
+    if not passed(result):
         return result
     parts = parts_of(result)
     ends = parts.rest_bounds
@@ -186,11 +201,11 @@ def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:
 def _answer(found: Attempt, limits: Limits, others: tuple[str, str] = ("", ""), wild: str = "") -> Result:
     """An attempt's result, with X, the account of the `others`, and any `wild` rows."""
     result, frame = found.result, parts_of(found.result).setting.frame
-    own = parts_of(result).account.remarks
-    remarks = [("outliers", wild), *own[:1], others, *own[1:]]
+    *own, calls = parts_of(result).account.remarks or [("", "")]
+    remarks = tuple((label, text) for label, text in [("outliers", wild), *own, others, calls] if text)
     X = as_state_set(limits.X - frame.y, "X", frame, InputLimits(frame.layout, limits.U - frame.u))
-    account = Account(tuple((label, text) for label, text in remarks if text), _narrowest(found))
-    return with_parts(result, setting=parts_of(result).setting._replace(X=X), account=account)
+    result = with_parts(result, setting=parts_of(result).setting._replace(X=X))
+    return with_account(result, remarks=remarks, narrowest=_narrowest(found))
 
 
 def _narrowest(best: Attempt) -> Array | None:

@@ -1,18 +1,17 @@
 """A law for a plant that is linear only near X, from the rows of the log whose inputs hold it there."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Array
 from .._display import counted, interval, listed
-from ..advice.jumps import is_about_jumps
+from ..advice.doubt import Topic, unaccepted
 from ..advice.misfit import fits_far_better, input_ranges_near
 from ..advice.wild import padding
 from ..errors import InputError, NumericalError
 from ..evidence import Data, data_from, log_of
-from ..results import Result, with_remark
+from ..results import Result, with_assumptions, with_remark
 from ..sets import as_room, box
 from .account import call_without
 from .attempt import Attempt, Settings
@@ -25,7 +24,7 @@ _PROBED = 4  # every so many candidate steps are looked at for a better fit
 
 
 def in_a_linear_range(log: Data, limits: Limits, settings: Settings) -> Attempt | None:
-    """An attempt that is certified without doubts, on the rows whose inputs keep to a range, and with U cut to it.
+    """An attempt with a law and no doubts, on the rows whose inputs keep to a range, and with U cut to it.
 
     Jumps beyond the logged ones do not count, since they say nothing of the range.
     Rows are picked by their inputs alone. Picking by the outputs would drop just those with a large disturbance.
@@ -46,7 +45,7 @@ def in_a_linear_range(log: Data, limits: Limits, settings: Settings) -> Attempt 
             own = settings._replace(without=settings.without + call_without(rows))
             trials = Trials(kept, Limits(limits.X, narrower), own)
             trials.plain(settings.steps)
-            if trials.certified and all(map(is_about_jumps, trials.best.result.doubts)):
+            if trials.has_a_law and not unaccepted(trials.best.result.doubts, [Topic.JUMPS]):
                 return trials.best._replace(result=_with_its_range(trials.best.result, log, ends, len(rows)))
     return None
 
@@ -73,4 +72,4 @@ def _with_its_range(result: Result, log: Data, ends: Array, dropped: int) -> Res
         f"The plant is not linear over the whole log, so this rests on the rows with {ranges}, and leaves out "
         f"{counted(dropped, 'other')}. The law and the filter keep to those inputs."
     )
-    return replace(with_remark(result, text), assumptions=(*result.assumptions, text))
+    return with_assumptions(with_remark(result, text), text)

@@ -20,7 +20,7 @@ _NARROWER = 1.2  # the search ends at limits that have a law, and have none if t
 
 
 class Nearest(NamedTuple):
-    """A certified attempt for the limits X, which are so many times as wide as those that were asked for."""
+    """An attempt with a law for the limits X, which are so many times as wide as those that were asked for."""
 
     attempt: Attempt
     X: Polyhedron
@@ -32,12 +32,12 @@ class Nearest(NamedTuple):
         ranges = listed(
             f"{name} from {interval(low, high)}" for name, low, high in zip(frame.outputs, *self.X.bounds, strict=True)
         )
-        doubts = ", with doubts" if self.attempt.result.doubts else ""
+        doubts = ", though a doubtful one" if self.attempt.result.doubts else ""
         return f"With X {self.factor:.3g} times as wide, {ranges}, there is a law{doubts}: r.nearest."
 
 
 def nearest(log: Data, failed: Trials, limits: Limits, settings: Settings) -> Nearest | None:
-    """The narrowest wider X, about the same middle, for which some cut of the log is certified.
+    """The narrowest wider X, about the same middle, for which some cut of the log has a law.
 
     The cut that came closest gives a first width. But where U holds that cut back, another gains more from a wider X.
     So the width is then lowered for as long as any cut has a law.
@@ -105,6 +105,6 @@ class _Widths(NamedTuple):
         trials = Trials(self.log, Limits(wider, self.limits.U), self.settings, foreseen)
         with suppress(InputError, NumericalError):
             trials.try_frames([first])
-            if gain is not None:
+            if gain is not None and not trials.has_a_law:
                 trials.shortest(self.settings.steps)
-        return Nearest(trials.best, wider, factor) if trials.certified else None
+        return Nearest(trials.best, wider, factor) if trials.has_a_law else None

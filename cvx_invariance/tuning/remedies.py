@@ -39,7 +39,7 @@ def _about_the_rate(log: Data, limits: Limits, settings: Settings) -> str:
         return ""
     trials = Trials(log, limits, settings._replace(rate=None))
     trials.plain(settings.steps)
-    return rate_verdict(trials.certified)
+    return rate_verdict(trials.has_a_law)
 
 
 def _without_bad_rows(log: Data, best: Attempt, limits: Limits, settings: Settings) -> str:
@@ -52,7 +52,7 @@ def _without_bad_rows(log: Data, best: Attempt, limits: Limits, settings: Settin
         trials.plain(settings.steps)
     except (InputError, NumericalError):
         return evidence
-    if trials.certified:
+    if trials.has_a_law:
         return f"{bad_rows(log)} That gives a law."
     if trials.found_a_band:
         return f"{evidence} Even without them, the limits would have to be {trials.best.widening:.3g} times as wide."

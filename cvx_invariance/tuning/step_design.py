@@ -2,27 +2,29 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._arrays import Array, nonzero
 from ..advice.coverage import supported_ranges
-from ..advice.noise import estimated_bound
+from ..advice.doubt import Topic, topic_of
+from ..advice.drift import drift_in
+from ..advice.noise import USUAL_RISK, estimated_bound, margin_for_a_heavy_tail, rounded_margin
 from ..checker import Goal
 from ..errors import InputError, NumericalError
 from ..evidence import Data, frame_of, log_of, revised
 from ..impulse import extreme_plants, settled_box
-from ..inference import Estimate, regression_of
+from ..inference import Estimate, EstimatedBound, regression_of
 from ..invariant.band_search import ROOM, BandSearch, TooWideError
 from ..invariant.cutting import NoSetError, Stop
 from ..invariant.find import Prefer, found_set
 from ..invariant.laws import Laws
 from ..invariant.maximal import as_search
-from ..results import Account, Question, with_parts
+from ..results import Question, parts_of, passed, with_account, with_assumptions, with_parts
 from ..sets import Polyhedron, box, box_support, is_box, support
 from ..uncertainty import closed
-from .account import calls_for, describe_choice, describe_estimate
+from .account import calls_for, describe_choice, describe_estimate, describe_narrowing
 from .attempt import Attempt, Fault, Settings
 from .operating_point import Point, steady_point
 
@@ -39,33 +41,39 @@ class Limits(NamedTuple):
     X: Polyhedron
     U: Polyhedron
 
-    def hold(self, point: Point) -> bool:
-        """Whether the point lies in both."""
-        return bool(self.X.contains(point.y) and self.U.contains(point.u))
-
 
 def attempt(data: Data, limits: Limits, settings: Settings) -> Attempt:
     """Choose the operating point, the noise bound and the level for these data, and look for a set.
 
-    A set within narrower limits lies within X and U too. So if limits that reach far beyond the log give none, it
-    tries those that the log supports; and then the operating point at which the narrowest band has most room.
+    A set within narrower limits lies within X and U too. So if the limits reach well beyond the log, it first tries
+    those that the log supports. A law for the whole limits is the last resort, since it is doubtful.
     """
     if log_of(data).known is None and data.T <= data.n + data.m + 1:
         reason = "The log has too few samples to show the plant. Log more."
         return Attempt.refused(data, Fault.FEW_SAMPLES, reason)
+    supported = _supported(data, limits)
+    if supported == limits:
+        return _within_limits(data, limits, settings)
+    narrow = _within_limits(data, supported, settings)
+    if narrow.has_a_law:
+        account = parts_of(narrow.result).account.led_by(
+            "narrowed", describe_narrowing(frame_of(data), limits, supported)
+        )
+        return narrow._replace(result=with_parts(narrow.result, account=account))
+    whole = _within_limits(data, limits, settings)
+    if whole.has_a_law or narrow.fault is Fault.NO_REST:
+        return whole
+    return narrow if narrow.beats(whole) or not whole.too_wide else whole
+
+
+def _within_limits(data: Data, limits: Limits, settings: Settings) -> Attempt:
+    """The attempt at the most central operating point; or else at the one where the narrowest band has most room."""
     point = steady_point(data, *limits)
     best = _without_rest(data) if point is None else _at_point(data, limits, point, settings)
-    if best.result:
-        return best
-    best_limits, supported = limits, _supported(data, limits)
-    if supported != limits and (point := steady_point(data, *supported)):
-        other = _at_point(data, supported, point, settings)
-        if other.beats(best) or not best.too_wide:
-            best, best_limits = other, supported
     if point := _roomier_point(data, limits, best):
-        other = _at_point(data, best_limits if best_limits.hold(point) else limits, point, settings)
+        other = _at_point(data, limits, point, settings)
         if other.beats(best):
-            best = other
+            return other
     return best
 
 
@@ -136,25 +144,49 @@ def _without_rest(data: Data) -> Attempt:
 
 
 def _at_point(data: Data, limits: Limits, point: Point, settings: Settings) -> Attempt:
-    """The attempt at one operating point."""
+    """The attempt at one operating point. If its noise bound is doubtful, a wider one is tried too."""
+    found = _with_margin(data, limits, point, settings, None)
+    if found.has_a_law and (margin := _margin_without_doubts(found)):
+        cured = _with_margin(data, limits, point, settings, margin)
+        if cured.has_a_law:
+            return cured
+    return found
+
+
+def _margin_without_doubts(found: Attempt) -> float:
+    """The margin that answers a law's doubts about drift, a heavy tail or too few samples; 0 if it has none of them."""
+    D, topics = cast("EstimatedBound", found.result.D), set(map(topic_of, found.result.doubts))
+    margins = [0.0]
+    if Topic.FEW_SAMPLES in topics:
+        margins.append(rounded_margin(D.estimate.margin_for(USUAL_RISK)))
+    if Topic.HEAVY_TAIL in topics:
+        margins.append(margin_for_a_heavy_tail(found.data, D))
+    if Topic.DRIFT in topics and (drift := drift_in(found.data)):
+        margins.append(drift.margin(D))
+    return max(margins)
+
+
+def _with_margin(data: Data, limits: Limits, point: Point, settings: Settings, margin: float | None) -> Attempt:
+    """The attempt with this least margin on the noise bound, or with the usual one."""
     try:
-        search = _Search.posed(data, limits, point, settings)
+        search = _Search.posed(data, limits, point, settings, margin)
     except InputError as error:
         return Attempt.refused(data, Fault.FEW_SAMPLES, str(error))
     if obstacle := search.question.dynamics.obstacle:
         return search.failed(Fault.NOT_INFORMATIVE, str(obstacle))
     found = search.run(settings.prefer)
-    if not found.result and (found.use < _NEAR or found.fault is Fault.SLOW_MODE):
+    if not found.has_a_law and (found.use < _NEAR or found.fault is Fault.SLOW_MODE):
         search = search._replace(question=replace(search.question, goal=Goal(_GENTLER_LEVEL, True)))
         found = search.run(settings.prefer)
     frame, lam = frame_of(data), search.question.goal.aim
-    assumptions = *found.result.assumptions, describe_estimate(search.estimate, settings)
-    result = replace(found.result, assumptions=assumptions)
     remarks = (
-        ("chose" if result else "closest", describe_choice(frame, *point, lam)),
-        ("calls", calls_for(frame, *point, search.physical_X, limits.U, lam, settings)),
+        ("chose" if found.has_a_law else "closest", describe_choice(frame, *point, lam)),
+        ("calls", calls_for(frame, *point, search.physical_X, limits.U, lam, margin, settings)),
     )
-    return found._replace(result=with_parts(result, account=Account(remarks)))
+    result = with_account(with_assumptions(found.result, describe_estimate(search.estimate, settings)), remarks=remarks)
+    if found.has_a_law:  # the search goes by its doubts, so they are kept
+        result = with_account(result, doubts=result.doubts)
+    return found._replace(result=result)
 
 
 class _Search(NamedTuple):
@@ -167,11 +199,13 @@ class _Search(NamedTuple):
     estimate: Estimate
 
     @classmethod
-    def posed(cls, data: Data, limits: Limits, point: Point, settings: Settings) -> "_Search":
+    def posed(
+        cls, data: Data, limits: Limits, point: Point, settings: Settings, margin: float | None = None
+    ) -> "_Search":
         """If `cautious`, it keeps clear of X, so that a step which exceeds the noise bound still stays inside."""
         frame, (X, U) = frame_of(data), limits
         data = data.around(point.y - frame.y, point.u - frame.u)
-        D = estimated_bound(data, risk=settings.risk, tail=settings.cautious)
+        D = estimated_bound(data, margin, risk=settings.risk, tail=settings.cautious)
         if settings.cautious:
             clearance = np.minimum(_CLEAR * support(D, X.A), _MOST_CLEAR * (X.b - X.A @ point.y))
             X = Polyhedron(X.A, X.b - clearance)
@@ -192,7 +226,7 @@ class _Search(NamedTuple):
         try:
             if prefer is Prefer.FAST:
                 self._refuse_if_too_wide()
-            result = found_set(self.question, self.X, prefer)
+            result = found_set(self.question.between_the_steps(), self.X, prefer)
         except TooWideError as failure:
             fault = Fault.TOO_WIDE if failure.band.use < np.inf else Fault.TOO_UNCERTAIN
             found = self.failed(fault, "No set was found within the limits.")
@@ -202,7 +236,7 @@ class _Search(NamedTuple):
                 return self.failed(Fault.SLOW_MODE, "The plant has a slow mode that no input moves enough.")
             reason = "A band fits in the limits, but too narrowly for a set to be built. Widen the limits a little."
             return self.failed(Fault.NO_SET, reason, "unverified")._replace(use=_NEAR)
-        return Attempt(self.data, result, None if result else Fault.NO_SET)
+        return Attempt(self.data, result, None if passed(result) else Fault.NO_SET)
 
     def _refuse_if_too_wide(self) -> None:
         """A search for the band alone is far quicker than one for the set."""

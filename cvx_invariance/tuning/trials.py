@@ -54,18 +54,22 @@ class Trials:
 
     @property
     def best(self) -> Attempt:
-        """The certified attempt, or else the closest."""
+        """The attempt with the best law, or else the closest."""
         return cast("Attempt", self._best)
 
     @property
-    def certified(self) -> bool:
-        """Whether an attempt is."""
-        return self._best is not None and bool(self._best.result)
+    def has_a_law(self) -> bool:
+        """Whether an attempt has one, certified or doubtful."""
+        return self._best is not None and self._best.has_a_law
+
+    @property
+    def _is_done(self) -> bool:
+        return self._best is not None and self._best.is_final
 
     @property
     def loss(self) -> float:
-        """That of the best attempt, if it is certified; or else inf."""
-        return self.best.loss if self.certified else np.inf
+        """That of the best attempt, if it has a law; or else inf."""
+        return self.best.loss if self.has_a_law else np.inf
 
     @property
     def found_a_band(self) -> bool:
@@ -75,7 +79,8 @@ class Trials:
     def shortest(self, steps: list[int]) -> None:
         """Go through the steps until one is certified; failing that, with memory, and then with hidden dynamics.
 
-        What is tried at a step depends on no other, so a step that is certified when it is pinned is found.
+        What is tried at a step depends on no other, so a step that is certified when it is pinned is found. But a law
+        with a doubt that no step can cure ends the search too.
         """
         self.plain(steps)
         if self._pins.memory is None and not self._fixed_cut:
@@ -83,7 +88,8 @@ class Trials:
                 for every in steps:
                     self._try_memory(every)
                     bar.update()
-        self.try_frames(self._doubted)
+        if not self.has_a_law:
+            self.try_frames(self._doubted, until_a_law=True)
 
     def best_of_all(self, steps: list[int]) -> None:
         """Estimate the band of the likeliest histories at each step, until longer steps stop paying; build the best.
@@ -127,7 +133,7 @@ class Trials:
         """Go through the steps with the histories that suffice, until one is certified."""
         with progress("Trying steps", len(steps), "step") as bar:
             for every in steps:
-                if self.certified:
+                if self._is_done:
                     return
                 try:
                     self._try_candidates(candidates(self._log, every, self._pins))
@@ -139,11 +145,11 @@ class Trials:
 
     def _try_memory(self, every: int) -> None:
         """Try the likeliest history with memory; and while this step nearly fits, the next likeliest."""
-        if self.certified:
+        if self._is_done:
             return
         for cut in islice((cut for cut in with_memory(self._log, every, self._pins) if cut.memory), _SCREENED - 1):
             self._try(cut)
-            if self.certified or self._uses[every] > _FAR:
+            if self._is_done or self._uses[every] > _FAR:
                 return
 
     def _try_candidates(self, found: Iterable[Candidate]) -> None:
@@ -153,13 +159,15 @@ class Trials:
                 self.failures.append(Failure(frame_of(data).every, Fault.HIDDEN_DYNAMICS))
             else:
                 self._try(data)
-            if self.certified:
+            if self._is_done:
                 return
 
-    def try_frames(self, frames: Iterable[Frame]) -> None:
+    def try_frames(self, frames: Iterable[Frame], until_a_law: bool = False) -> None:
         """Try the log in each of these frames, until one is certified, and for wide set points is wide enough."""
         for frame in frames:
-            if self.certified and (self._settings.prefer is not Prefer.WIDE or self.best.loss <= _WIDE_ENOUGH):
+            if until_a_law and self.has_a_law:
+                return
+            if self._is_done and (self._settings.prefer is not Prefer.WIDE or self.best.loss <= _WIDE_ENOUGH):
                 return
             self._try(self._log if self._fixed_cut else self._log.resampled(**frame.cut))
 
@@ -174,7 +182,7 @@ class Trials:
             found = attempt(data, self._limits, self._settings)
         except NumericalError as error:
             found = Attempt.refused(data, Fault.NO_SET, f"The search failed: {error}")
-        if found.result and self._settings.cautious:
+        if found.has_a_law and self._settings.cautious:
             found = found._replace(loss=loss_of(found.result, self._settings.prefer, self._limits.X))
         if self._best is None or found.rank < self._best.rank:
             self._best = found
@@ -192,6 +200,6 @@ def is_small(cut: Data) -> bool:
     return cut.n + cut.m + len(log_of(cut).departures) <= _SMALL
 
 
-def _cost_of_a_set(found: Attempt) -> tuple[float, tuple[bool, float, int, float]]:
+def _cost_of_a_set(found: Attempt) -> tuple[float, tuple[float, ...]]:
     """Orders attempts by their band. A long history must gain more, since its set has far more vertices."""
     return found.use * _EACH_FURTHER ** max(found.data.n - _FEW_ENTRIES, 0), found.rank

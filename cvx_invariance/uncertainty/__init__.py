@@ -16,7 +16,7 @@ from .centres import (
     resting_centre,
 )
 from .coordinates import Coordinates
-from .disturbance import Disturbance
+from .disturbance import Disturbance, Rounding
 from .dynamics import Dynamics, leftover, spread_over, worst_misreading
 from .fit import Fit, factorised, sample_weights, small_magnitude
 from .listed import ListedPlants

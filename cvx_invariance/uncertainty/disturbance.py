@@ -2,13 +2,21 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, Indices
 from ..errors import InputError
 from ..evidence import Layout
-from ..sets import Convex, Ellipsoid, Polyhedron, extreme_points, is_symmetric, quadric_of, support
+from ..sets import Convex, Ellipsoid, Polyhedron, box, extreme_points, is_symmetric, quadric_of, support
+
+
+class Rounding(NamedTuple):
+    """What rounded readings add for each output: to the half-width of the disturbance, and to a sensor's bound."""
+
+    push: Array
+    misreading: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +28,7 @@ class Disturbance:
     D : set or None
         The bound that was stated or estimated, on the outputs.
     covers_rounding : bool
-        Whether D stands for the rounding of the readings too, as an estimate from the log does.
+        Whether the rounding of the readings needs no allowance of its own, as beside an estimate from the log.
     unsettled : box or None
         What lags that started wrong may still add to the outputs.
     within_step : box or None
@@ -29,6 +37,10 @@ class Disturbance:
         Their next value.
     sensor : ndarray or None
         A bound on the error of each output's reading. That is no part of the sum: it acts only through a law.
+    rounding : Rounding or None
+        The allowance for readings that are rounded in service.
+    calm : bool
+        Whether the user stated that nothing acts in service, not even rounding.
     """
 
     layout: Layout
@@ -38,11 +50,14 @@ class Disturbance:
     within_step: Polyhedron | None = None
     next_w: Polyhedron | None = None
     sensor: Array | None = None
+    rounding: Rounding | None = None
+    calm: bool = False
 
     @cached_property
     def parts(self) -> list[tuple[Convex, slice]]:
         """Each set, with the entries of the state on which it acts."""
-        on_outputs = [(part, self.layout.y) for part in (self.D, self.unsettled, self.within_step)]
+        rounded = box(self.rounding.push) if self.rounding and self.rounding.push.any() else None
+        on_outputs = [(part, self.layout.y) for part in (self.D, self.unsettled, self.within_step, rounded)]
         return [(part, rows) for part, rows in [*on_outputs, (self.next_w, self.layout.w)] if part is not None]
 
     def __bool__(self) -> bool:
@@ -50,13 +65,15 @@ class Disturbance:
 
     @property
     def is_felt(self) -> bool:
-        """Whether it can move the state at all."""
-        return bool(self.extent.any()) or self.sensor is not None
+        """Whether it can move the state by more than the rounding of the readings."""
+        return bool(replace(self, rounding=None).extent.any()) or self.sensor is not None
 
     @cached_property
     def misreading(self) -> Array:
         """A bound on the error with which a law sees each entry of z. Earlier inputs are exact."""
-        return self.layout.on_outputs(self.sensor)
+        if self.sensor is None or self.rounding is None:
+            return self.layout.on_outputs(self.sensor)
+        return self.layout.on_outputs(self.sensor + self.rounding.misreading)
 
     def input_error(self, law: Array) -> Array:
         """``|K| ν``: how far the input of the law [K k0], or of each in a stack, may be off."""

@@ -104,15 +104,16 @@ class Source(ABC):
         }
         return next((what for what, present in bars.items() if present), "")
 
-    def serving(self, D: Convex | None, covers_rounding: bool, sensor: Array | None) -> "Source":
-        """The same plants, with another D and sensor in service."""
+    def serving(self, other: Disturbance) -> "Source":
+        """The same plants, with the D and the sensor of another disturbance in service."""
+        stated = {name: getattr(other, name) for name in ("D", "covers_rounding", "sensor", "calm")}
         made = copy.copy(self)
-        made.disturbance = replace(self.disturbance, D=D, covers_rounding=covers_rounding, sensor=sensor)
+        made.disturbance = replace(self.disturbance, **stated)
         return made
 
     def served_like(self, other: "Source") -> "Source":
-        """The same, with the D and the sensor that another has in service."""
-        return self.serving(other.disturbance.D, other.disturbance.covers_rounding, other.disturbance.sensor)
+        """The same, with those that another source has in service."""
+        return self.serving(other.disturbance)
 
     @abstractmethod
     def updated(self, fresh: Data) -> "Source":

@@ -9,6 +9,8 @@ import cvx_invariance as ci
 from benchmarks import heaters, lagging, plants
 from benchmarks.plants import PAPER
 
+from ..conftest import finding
+
 
 def certificate(data, X=lagging.X, U=lagging.U):
     return ci.RobustInvariance(data, X, U, D=ci.noise_bound(data)).solve()
@@ -20,9 +22,7 @@ def test_a_lag_is_doubted_everywhere_that_the_result_shows():
         r = certificate(
             ci.Data.from_trajectory(log.iloc[:, 2], log.iloc[:, 1], every=12).around(80, 50), ci.box(25), ci.box(50)
         )
-        assert (
-            r.status == "certified" and r.doubts[0].startswith("Hidden dynamics") and "Try past=(1, 1)" in r.doubts[0]
-        )
+        assert r.status == "doubtful" and r.doubts[0].startswith("Hidden dynamics") and "Try past=(1, 1)" in r.doubts[0]
     assert "Hidden dynamics" in repr(r).splitlines()[1] and "Hidden dynamics" in r._repr_html_()
     assert "Hidden dynamics" in r.plot()[0].figure.get_supxlabel()
     assert ci.Result.from_json(r.to_json()).doubts == r.doubts
@@ -41,7 +41,7 @@ def test_sensor_noise_alone_is_no_hidden_dynamics():
 def test_a_lag_under_loud_sensor_noise_is_doubted(seed, every):
     plant = lagging.Plant(seed)
     r = certificate(ci.Data.from_trajectory(*plant.log(), every=every))
-    assert plant.kind == "second order" and r.status == "certified"
+    assert plant.kind == "second order" and r.status == "doubtful"
     assert r.doubts[0].startswith("Hidden dynamics: with 4 earlier inputs")
 
 
@@ -57,13 +57,13 @@ def test_sensor_noise_that_is_fed_back_is_no_hidden_dynamics():
 
 def test_only_an_estimated_bound_is_doubted_for_few_samples():
     data = ci.Data(*plants.closed_loop_experiment(10, 0.02))
-    estimate = ci.noise_bound(data)
+    estimate = ci.noise_bound(data, 1.25)
 
     def doubted(D):
         return any("Too few samples" in doubt for doubt in ci.RobustInvariance(data, PAPER.S, D=D).solve().doubts)
 
-    assert doubted(estimate)
-    assert not doubted(ci.noise_bound(data, risk=0.01)) and not doubted(ci.box(estimate.bounds[1]))
+    assert doubted(estimate) and doubted(1.1 * estimate) and doubted(estimate / 1.1) and not doubted(5 * estimate)
+    assert not doubted(ci.noise_bound(data)) and not doubted(ci.box(estimate.bounds[1]))
 
 
 def test_the_margin_for_a_risk():
@@ -78,18 +78,15 @@ def test_the_margin_for_a_risk():
 
 def test_that_margin_covers_the_true_bound():
     runs = [ci.Data(*plants.closed_loop_experiment(10, 0.15, seed)) for seed in range(100)]
-    short = [sum(ci.noise_bound(data, risk=risk).bounds[1].min() < 0.15 for data in runs) for risk in (None, 0.01)]
+    short = [sum(ci.noise_bound(data, margin).bounds[1].min() < 0.15 for data in runs) for margin in (1.25, None)]
     assert short[0] > 70 and short[1] <= 4
 
 
 def test_limits_beyond_the_log():
     data = ci.Data(*plants.scattered_samples(PAPER.model, 30))
-    assert "x1 is allowed -6 to 6" in ci.MinLambda(data, PAPER.S).solve().doubts[0]
-    assert (
-        ci.MinLambda(data, 6 * PAPER.S.A).solve().doubts
-        == ci.ModelBased.from_system(PAPER.model, PAPER.S).solve().doubts
-        == ()
-    )
+    assert "x1 is allowed -6 to 6" in finding("Limits beyond", ci.MinLambda(data, PAPER.S).solve().assumptions)
+    for result in (ci.MinLambda(data, 7 * PAPER.S.A).solve(), ci.ModelBased.from_system(PAPER.model, PAPER.S).solve()):
+        assert "Limits beyond" not in " ".join(result.assumptions + result.doubts)
 
 
 def test_the_diagnosis_names_a_lag_and_blames_no_glitch():

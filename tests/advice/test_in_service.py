@@ -1,5 +1,6 @@
 """What differs between the log and the service: the timing, the size of jumps, and the rounding of readings."""
 
+import json
 import re
 
 import numpy as np
@@ -9,19 +10,13 @@ from pytest import approx
 from scipy.signal import lfilter
 
 import cvx_invariance as ci
+from benchmarks.common import heedless
 from cvx_invariance.cli import main
+
+from ..conftest import finding
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 X, U = ci.box(0.4), ci.box(1)
-
-
-def topics(source):
-    return [doubt.partition(":")[0] for doubt in source.doubts]
-
-
-def about(topic, source):
-    (doubt,) = (doubt for doubt in source.doubts if doubt.startswith(topic))
-    return doubt
 
 
 def historian(reads, sets, more=()):
@@ -38,13 +33,13 @@ def historian(reads, sets, more=()):
 def test_offset_clocks_give_no_false_delay_and_a_doubt(reads, sets, on_change):
     data = ci.read_log(historian(reads, sets), "y", "u", period=10, on_change=on_change)
     result = ci.design(data, X, U, every=1, past=0, memory=0)
-    guard, y = ci.SafetyFilter(data, result), 0.0
+    guard, y = ci.SafetyFilter(data, heedless(result)), 0.0
     guard.reset(0, 0)
     for wanted in np.repeat([1, -1], 12):
         y = 0.98**10 * y + (1 - 0.98**10) * guard(y, wanted)[0]
         assert abs(y) < 0.405
     distance = min(abs(reads - sets), 10 - abs(reads - sets))
-    assert f"u always changed at least {distance / 10} of a period" in about("Offset clocks", result)
+    assert f"u always changed at least {distance / 10} of a period" in finding("Offset clocks", result.doubts)
     assert "offset clocks" in repr(ci.diagnose(data))
 
 
@@ -75,7 +70,7 @@ def staircase(noise=0.002):
 
 def test_the_rate_that_the_doubt_names_holds_a_slow_valve():
     data = staircase()
-    doubt = about("Untested jumps", ci.SafetyFilter(data, ci.design(data, X, U, every=1)))
+    doubt = finding("Untested jumps", ci.design(data, X, U, every=1).doubts)
     rate = float(re.search(r"rate=([\d.]+)", doubt)[1])
     assert rate == approx(0.1)
     guard, y, valve = ci.SafetyFilter(data, ci.design(data, X, U, every=1, rate=rate)), 0.0, 0.0
@@ -91,25 +86,36 @@ def test_the_rate_that_the_doubt_names_holds_a_slow_valve():
 def test_a_jump_is_the_laws_if_its_range_is_three_logged_ones(gain, subject):
     # On |x| <= 0.4, the law's inputs span 0.8 times its gain, and the log's largest jump is 0.1.
     result = ci.verify(staircase(), gain, X, U, D=0.003)
-    assert ("Untested jumps" in topics(result)) == (subject == "law")
-    assert f"the {subject} may change" in about("Untested jumps", ci.SafetyFilter(staircase(), result))
+    assert ("Untested jumps" in " ".join(result.assumptions)) == (subject == "law")
+    assert f"the {subject} may change" in " ".join(ci.SafetyFilter(staircase(), result).assumptions)
+
+
+def test_the_filter_refuses_for_its_own_jumps_until_they_are_accepted():
+    data = staircase()
+    result = ci.verify(data, -0.35, X, U, D=ci.noise_bound(data))
+    assert result and result.controller()(0.1) == approx([-0.035])
+    with pytest.raises(ci.InputError, match=r'the filter may change u1 .* rate=0.1 .*accept\("untested jumps"\)'):
+        ci.SafetyFilter(data, result)
+    guard = ci.SafetyFilter(data, result.accept("untested-jumps"))
+    assert "Accepted doubt: Untested jumps: the filter" in guard.to_c() and guard(0, 1) == approx([1])
 
 
 def test_with_the_last_input_in_the_state_only_its_change_counts():
     # u = 0.9 u[-1] spans most of U, but changes by at most 0.1.
     result = ci.maximal_set(staircase().resampled(past=(0, 1)), [0, 0.9], X, U, D=0.003)
     assert result
-    assert "Untested jumps" not in topics(result)
+    assert "Untested jumps" not in " ".join(result.assumptions)
 
 
 def test_a_vertex_law_jumps_too():
-    assert "the law may change" in about("Untested jumps", ci.control_invariant_set(staircase(0), X + 0.1, U))
+    result = ci.control_invariant_set(staircase(0), X + 0.1, U)
+    assert "the law may change" in finding("Untested jumps", result.assumptions)
 
 
 def test_a_filter_that_S_holds_back_makes_no_jump():
     # Within |x| <= 0.005, the next state leaves the input less than ±0.1.
     result = ci.verify(staircase(0), -1, ci.box(0.005), U)
-    assert ci.SafetyFilter(staircase(0), result).doubts == ()
+    assert "Untested jumps" not in " ".join(ci.SafetyFilter(staircase(0), result).assumptions)
 
 
 def coarse(pole, step=0.1):
@@ -117,38 +123,65 @@ def coarse(pole, step=0.1):
     return ci.Data(u, np.round(x / step) * step, np.round((pole * x + u) / step) * step, resolution=(step, 0))
 
 
-def test_rounded_readings_are_doubted_and_the_wider_D_holds_them():
-    # A reading that is off by 0.05, before and after a step of x+ = 1.25 x + u, acts as a disturbance of 0.1125.
-    data, limits = coarse(1.25), (ci.box(1), ci.box(0.3))
-    result = ci.control_invariant_set(data, *limits, lam=1)
-    assert "In service the readings are exact" in " ".join(result.assumptions)
-    D = float(re.search(r"D=\[([\d.]+)\]", about("Rounded readings", ci.SafetyFilter(data, result)))[1])
-    assert 0.1125 < D < 0.13
-    guard, x = ci.SafetyFilter(data, ci.control_invariant_set(data, *limits, D=D)), 0.0
-    assert guard.doubts == ()
-    for wanted in np.repeat([1, -1], 30):
+ROUNDED_LIMITS = ci.box(1), ci.box(0.45)
+ON_ROUNDED_DATA = {
+    "find_set": lambda data: ci.find_set(data, *ROUNDED_LIMITS),
+    "any law": lambda data: ci.control_invariant_set(data, *ROUNDED_LIMITS),
+    "a stated D": lambda data: ci.find_set(data, *ROUNDED_LIMITS, D=0.001, lam=1),
+    "a level that leaves it out": lambda data: ci.MinLambda(data, *ROUNDED_LIMITS).solve(),
+    "an energy bound": lambda data: ci.verify(
+        ci.consistent_plants(data, energy=1e-4).in_service(D=1e-3), -1, ci.box(1)
+    ),
+}
+
+
+@pytest.mark.parametrize("call", ON_ROUNDED_DATA)
+def test_the_filter_holds_a_plant_whose_readings_stay_rounded(call):
+    data = coarse(1.25)
+    stored = ci.Result.from_json(ON_ROUNDED_DATA[call](data).to_json())
+    guard, x = ci.SafetyFilter(data, stored), 0.0
+    for wanted in np.repeat([9, -9], 30):
         x = 1.25 * x + guard(round(x, 1), wanted)[0]
-        assert abs(x) <= 1
+        assert abs(x) <= 1 and guard.inside
 
 
 @pytest.mark.parametrize("S", [ci.box(1), ci.Ellipsoid([[1.0]])])
-@pytest.mark.parametrize(("gain", "doubted"), [(-0.3, True), (-0.45, False)])
-def test_a_law_is_doubted_if_rounding_takes_its_level_past_one(gain, doubted, S):
-    result = ci.verify(coarse(1.25), gain, S, U)  # the level is about 1.25 + gain, and rounding adds 0.11
-    assert result
-    assert ("Rounded readings" in topics(result)) == doubted
+def test_the_level_allows_for_the_rounding_unless_nothing_acts_in_service(S):
+    # A reading that is off by 0.05, before and after a step of x+ = 1.25 x + u, acts as a disturbance of 0.1125.
+    data = coarse(1.25)
+    rounded, calm = (ci.verify(each, -0.45, S, U) for each in (data, ci.consistent_plants(data).in_service(D=0)))
+    assert rounded.lam - calm.lam == approx(0.1125, abs=2e-3)
+    assert not ci.verify(data, -0.3, S, U)  # its level is about 0.95 without the rounding
+    assert ci.verify(data, ci.Result.from_json(calm.to_json())).lam == approx(calm.lam)
+    assert ci.verify(ci.Model(1.25, 1), rounded).lam == approx(0.8 + 0.1125, abs=2e-3)
 
 
-def test_the_filter_rides_the_edge_whatever_the_laws_level():
-    guard = ci.SafetyFilter(coarse(1.25), ci.verify(coarse(1.25), -0.45, ci.box(1), U))
-    assert "the filter may reach the level 1.11" in about("Rounded readings", guard)
+def test_a_proof_has_the_rounding_in_its_D():
+    data = coarse(1.25)
+    assert json.loads(ci.verify(data, -0.45, ci.box(1), U).to_proof(data))["D"]["b"] == approx([0.1125] * 2, abs=2e-3)
 
 
-@pytest.mark.parametrize(("step", "estimated"), [(0.001, False), (0.1, True)])
-def test_fine_rounding_and_an_estimated_bound_raise_no_doubt(step, estimated):
-    data = coarse(1.25, step)
-    result = ci.control_invariant_set(data, ci.box(1), ci.box(0.5), D=ci.noise_bound(data) if estimated else None)
-    assert "Rounded readings" not in topics(ci.SafetyFilter(data, result))
+def test_significant_digits_are_rounded_as_at_the_largest_value_in_X():
+    # With three digits, a reading is off by up to 0.005 within ±5, and by up to 0.05 within ±50.
+    x, u = np.random.default_rng(1).uniform(-9, 9, (2, 1, 200))
+    x0, x1 = (np.array([[float(f"{value:.3g}") for value in each[0]]]) for each in (x, 0.5 * x + 0.5 * u))
+    data = ci.Data(u, x0, x1)
+    pushes = [json.loads(ci.verify(data, 0, ci.box(size)).to_json())["rounding"]["disturbance"][0] for size in (5, 50)]
+    assert pushes == approx([1.5 * 0.005, 1.5 * 0.05], rel=0.01)
+
+
+@pytest.mark.parametrize(("limit", "status"), [(0.3, "doubtful"), (0.45, "certified")])
+def test_a_level_that_leaves_the_rounding_out_is_doubtful_if_that_takes_it_past_one(limit, status):
+    result = ci.MinLambda(coarse(1.25), ci.box(1), ci.box(limit)).solve()  # rounding adds 0.11 to 1.25 - limit
+    assert result.status == status and 1.25 - limit < result.lam < 1.3 - limit
+    assert result or "it may reach 1.0" in finding("Rounded readings", result.doubts)
+
+
+def test_an_estimated_bound_covers_the_rounding():
+    data = coarse(1.25)
+    D = ci.noise_bound(data)
+    estimated, calm = (ci.verify(each, -0.6, ci.box(1)) for each in (ci.consistent_plants(data, D), ci.Model(1.25, 1)))
+    assert json.loads(estimated.to_json())["rounding"] is None and estimated.lam > calm.lam + 0.1125
 
 
 def log_with(disturbance):
@@ -158,26 +191,31 @@ def log_with(disturbance):
 
 DISTURBANCES = {
     "Heavy tail": lambda random: 0.002 * random.standard_t(3, 1800),
-    "Drift": lambda random: random.uniform(-0.001, 0.001, 1800) + np.linspace(0, 0.004, 1800),
+    "Drift": lambda random: random.uniform(-0.001, 0.001, 1800) + np.linspace(0, 0.0015, 1800),
 }
 
 
 @pytest.mark.parametrize("topic", DISTURBANCES)
-def test_the_call_that_states_a_wider_D_runs_as_it_is_given(topic):
+def test_the_margin_that_a_doubt_names_cures_it_and_design_takes_it(topic):
     data = log_with(DISTURBANCES[topic])
-    result = ci.design(data, ci.box(0.8), U, every=1, past=0)
-    names = {"ci": ci, "data": data}
+    steps = data.around(0, 0)
+    doubted = ci.find_set(steps, ci.box(0.8), U, D=ci.noise_bound(steps))
+    margin = float(re.search(r"margin=([\d.]+)\)", finding(topic, doubted.doubts))[1])
+    assert doubted.status == "doubtful" and margin > 1.4
+    assert ci.find_set(steps, ci.box(0.8), U, D=ci.noise_bound(steps, margin))
+    result, names = ci.design(data, ci.box(0.8), U, every=1, past=0), {"ci": ci, "data": data}
+    assert result and result.D.bounds[1] == approx(doubted.D.bounds[1] * margin / 1.25, rel=0.01)
     exec(repr(result).partition("  calls\n")[2], names)
-    exec(about(topic, result).partition("the last as ")[2], names)
-    assert names["r"]
-    assert names["r"].D.bounds[1] > 1.1 * result.D.bounds[1]
-    assert "D=" not in " ".join(names["r"].doubts)
+    assert names["r"] and names["r"].D.bounds[1] == approx(result.D.bounds[1])
 
 
 def test_the_command_line_gives_that_advice_as_flags(tmp_path, capsys):
-    logs = {"--find-set --noise 0.0": log_with(DISTURBANCES["Drift"]), "--rate 0.1 with --auto": staircase()}
-    for flags, data in logs.items():
+    logs = {
+        "--noise auto --margin ": (log_with(DISTURBANCES["Drift"]), "--noise auto --affine"),
+        "--rate 0.1 with --auto": (staircase(), "--auto --every 1 --past 0"),
+    }
+    for advice, (data, flags) in logs.items():
         np.savetxt(tmp_path / "log.txt", np.vstack([data.X0, data.U0]).T)
-        options = "--outputs 0 --inputs 1 --auto --every 1 --past 0 --state-limits -0.4:0.4 --input-limits -1:1"
-        assert main(["design", str(tmp_path / "log.txt"), *options.split()]) == 0
-        assert flags in " ".join(capsys.readouterr().out.split())
+        options = f"--outputs 0 --inputs 1 {flags} --state-limits -0.4:0.4 --input-limits -1:1"
+        assert main(["design", str(tmp_path / "log.txt"), *options.split()]) == 1
+        assert advice in " ".join(capsys.readouterr().out.split())

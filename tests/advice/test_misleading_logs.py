@@ -1,5 +1,7 @@
 """Logs that fit a wrong plant, and rows that are no measurements."""
 
+import re
+
 import numpy as np
 import pytest
 import scipy.signal
@@ -9,6 +11,8 @@ import cvx_invariance as ci
 from benchmarks import lagging, searches
 from benchmarks.lagging import with_gaps
 from cvx_invariance.advice.wild import padding, wild_readings
+
+from ..conftest import finding
 
 X, U = ci.box(0.5), ci.box(1)
 CURRENT = np.repeat([1, -1, 0.5, -0.5, 0, 1, -1], 60)
@@ -24,7 +28,7 @@ def battery(direct=1.0, noise=0.002):
 @pytest.mark.parametrize("lost", [SWITCHES - 1, SWITCHES])
 def test_gaps_at_every_switch_are_a_doubt(lost, noise):
     r = ci.design(with_gaps(battery(noise=noise), CURRENT, lost), X, U, every=1)
-    assert r and r.doubts[0].startswith("Untested dynamics")
+    assert r.status == "doubtful" and r.doubts[0].startswith("Untested dynamics")
 
 
 @pytest.mark.slow
@@ -50,7 +54,7 @@ def test_a_direct_term_is_named_and_its_advice_helps():
 
 def test_a_small_direct_term_is_a_doubt():
     r = ci.design(ci.Data.from_trajectory(battery(direct=0.02), CURRENT), X, U)
-    assert r and r.doubts[0].startswith("Direct term")
+    assert r.status == "doubtful" and r.doubts[0].startswith("Direct term")
 
 
 @pytest.mark.slow
@@ -68,13 +72,12 @@ def test_a_fit_by_luck_keeps_its_answer_with_a_doubt():
         return ci.NominalContractivity(ci.Data.from_trajectory(y, u, **options), ci.box(0.1), U, lam=lam).solve()
 
     r = solved()
-    assert r.lam == approx(0.8) and "resolution=0 " in r.doubts[1] and "resolution=0.01 " in r.doubts[1]
-    assert solved(resolution=0) and solved(resolution=0).doubts == r.doubts[:1] and not solved(resolution=0.01)
+    assert r.lam == approx(0.8) and re.search("resolution=0 .* resolution=0.01 ", finding("Few digits", r.doubts))
+    assert solved(resolution=0) and solved(resolution=0.01).status == "infeasible"
     honest = solved(0.95, resolution=0.01)
     assert 1 + 0.0197 * honest.K[0, 0] <= honest.lam
-    assert honest.doubts[0] == r.doubts[0]
-    assert [doubt.partition(":")[0] for doubt in honest.doubts[1:]] == ["Rounded readings"]
-    assert "only at about -1 and 1. The law needs the values in between" in r.doubts[0]
+    assert [doubt.partition(":")[0] for doubt in honest.doubts] == ["Rounded readings"]
+    assert "only at about -1 and 1. The law needs the values in between" in finding("Two levels", r.assumptions)
 
 
 @pytest.mark.slow
@@ -87,8 +90,8 @@ def test_a_doubt_quotes_the_logged_range_and_not_the_means_of_steps():
     u = np.tile([1.0, -1.0, 0.5, 0.25, -0.75], 40) * np.random.default_rng(0).uniform(0.5, 1, 200)
     u[:2] = 1, -1
     data = ci.Data.from_trajectory(scipy.signal.lfilter([0, 0.5], [1, -0.5], u), u, every=4, held=False)
-    with pytest.warns(UserWarning, match="u1 is allowed -9 to 9, and was logged from -1 to 1"):
-        ci.SafetyFilter(data, ci.MinLambda(data, X, ci.box(9)).solve())
+    guard = ci.SafetyFilter(data, ci.MinLambda(data, ci.box(9), ci.box(9)).solve())
+    assert "u1 is allowed -9 to 9, and was logged from -1 to 1" in " ".join(guard.assumptions)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -42,7 +42,7 @@ def test_a_plant_that_forgets_at_once_cannot_tell_them_apart():
 def test_a_kick_that_the_user_leaves_out_is_a_doubt():
     data = ci.Data.from_trajectory(output(0.3, SPIKES), STEPS).without([row + k for row in ROWS for k in range(5)])
     r = ci.design(data, X, U, every=1)
-    assert r and any("the plant did move" in doubt for doubt in r.doubts)
+    assert r.status == "doubtful" and any("the plant did move" in doubt for doubt in r.doubts)
 
 
 def test_a_wild_reading_of_a_disturbance_is_left_out_or_named():

@@ -69,7 +69,7 @@ def test_a_reader_that_leaves_early_costs_no_file(run, line, unbuffered):
 
 def test_the_demos_log_replaces_no_other_file(run):
     run("demo --log heater.csv", 0)
-    assert "must not replace" in run("demo --log paper.csv", 2)
+    assert "is not the demo's log" in run("demo --log paper.csv", 2)
 
 
 def test_design_then_verify(run):
@@ -102,9 +102,13 @@ def test_verify_a_typed_gain(run):
     assert "level 3.2 " in run(f"verify {PLANT} --state-limits -5:5 -1:1 --gain '[0, 0]'", 1)
 
 
-def test_limits_far_beyond_the_data_get_a_warning(run):
-    assert "well beyond" not in run(f"design {HEATER} {TASK}", 0)
-    assert "well beyond" in run(f"design {PLANT} --state-limits -500:500 -100:100", 0)
+def test_strict_fails_on_what_the_log_did_not_test(run):
+    assert "Not tested" not in run(f"design {HEATER} {TASK} --strict", 0)
+    far = f"design {PLANT} --state-limits -500:500 -100:100"
+    assert "Not tested by the log. Limits beyond the log" in run(f"{far} --json far.json", 0)
+    for line in (far, "export far.json"):
+        assert "counts as a doubt: limits beyond the log and untested jumps" in run(f"{line} --strict", 1)
+        run(f"{line} --strict --accept limits-beyond-the-log --accept 'Untested jumps'", 0)
 
 
 def test_inspect(run):
@@ -134,7 +138,7 @@ def test_inspect(run):
     ],
 )
 def test_a_failed_run_leaves_files_as_they_were(run, tmp_path, flags, status, message):
-    Path("gain.json").write_text("precious")
+    Path("gain.json").write_text(ci.verify(ci.Model(0.5), S=ci.box(1)).to_json())
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert message in run(f"design {HEATER} --json gain.json {flags}", status)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
@@ -162,10 +166,21 @@ def test_a_history_with_a_moving_input(run):
     assert "past" in run(f"{task} --past -1", 2)
 
 
-def test_strict_counts_a_doubt_as_a_failure(run):
+def test_a_doubt_comes_first_and_stops_every_command_until_it_is_accepted(run):
     ci.examples.Oven().log().to_csv("oven.csv", index=False)
-    task = f"design {OVEN} --state-limits 55:105 --input-limits 0:100 --noise auto --every 12"
-    assert "Try --past 1 1" in run(task, 0) and "Hidden dynamics" in run(f"{task} --strict", 1)
+    task = f"design {OVEN} --state-limits 55:105 --input-limits 0:100 --noise auto --every 12 --proof proof.json"
+    text = run(f"{task} --json law.json", 1)
+    assert text.startswith("Result: doubtful doubt Hidden dynamics") and "Try --past 1 1" in text
+    assert "--accept hidden-dynamics." in text and not Path("proof.json").exists()
+    for line in ("export law.json -o law.c", "export law.json --filter oven.csv -o law.c"):
+        assert "--accept hidden-dynamics." in run(line, 1) and not Path("law.c").exists()
+    run("verify oven.csv --gain law.json", 1)
+    assert "no doubt named 'hidden'" in run(f"{task} --accept hidden", 2)
+    run("export law.json --accept hidden-dynamics -o law.c", 0)
+    run(f"{task} --json law.json --accept hidden-dynamics", 0)
+    assert all("Accepted doubt: Hidden dynamics" in Path(name).read_text() for name in ("law.c", "proof.json"))
+    run("verify oven.csv --gain law.json", 0)
+    run("export law.json --filter oven.csv -o law.c", 0)
     assert "hidden dynamics" in run(f"inspect {OVEN} --every 12 --affine", 0)
 
 
@@ -196,15 +211,37 @@ def test_a_proof_is_saved_and_checked(run):
     assert "absent.json" in run("check absent.json", 2)
 
 
-def test_without_a_proof_nothing_is_lost(run):
-    Path("proof.json").write_text("old")
-    run("design paper.npz --state-limits -1:1 --proof proof.json", 1)
+def test_without_a_proof_no_file_changes(run):
+    run("design paper.npz --state-limits -500:500 -100:100 --json law.json --proof proof.json", 0)
+    before = [Path(name).read_text() for name in ("law.json", "proof.json")]
+    run("design paper.npz --state-limits -1:1 --json law.json --proof proof.json", 1)
     assert "do not cover --ellipsoid" in run("design paper.npz --state-limits -1:1 --ellipsoid --proof proof.json", 2)
-    assert "already uses" in run("design paper.npz --state-limits -1:1 --json proof.json --proof proof.json", 2)
+    assert "already uses" in run("design paper.npz --state-limits -1:1 --json new.json --proof new.json", 2)
     x = np.random.default_rng(0).uniform(-1, 1, (1, 9))
     np.savez("tied.npz", U0=-x, X0=x, X1=0.5 * x)
-    assert "do not cover collinear signals" in run(
-        "design tied.npz --state-limits -1:1 --json law.json --proof proof.json", 2
-    )
-    assert ci.Result.from_json(Path("law.json").read_text())
-    assert Path("proof.json").read_text() == "old"
+    text = run("design tied.npz --state-limits -1:1 --json law.json --plot law.png --proof proof.json", 2)
+    assert "do not cover collinear signals" in text and not Path("law.png").exists()
+    assert [Path(name).read_text() for name in ("law.json", "proof.json")] == before
+
+
+WRITERS = {
+    "a.json": "design paper.npz --state-limits -500:500 -100:100 --json",
+    "b.json": "design paper.npz --state-limits -500:500 -100:100 --proof",
+    "a.c": "export a.json -o",
+    "a.pdf": "verify paper.npz --gain a.json --plot",
+    "a.csv": "demo --log",
+}
+
+
+def test_a_command_replaces_only_a_file_of_its_own_kind(run):
+    for name, line in WRITERS.items():
+        Path(name).touch()  # an empty file has nothing to lose
+        run(f"{line} {name}", 0)
+        assert "Saved" in run(f"{line} {name}", 0)
+    contents = {name: Path(name).read_bytes() for name in WRITERS} | {"notes": b'{"format": 1}', "paper": b"%PDF-1.4"}
+    nearest = f"design {HEATER} --auto --state-limits 0:1 --input-limits 0:1 --nearest"
+    for own, line in [*WRITERS.items(), ("a.json", nearest), ("a.json", "verify paper.npz --gain a.json --json")]:
+        for content in (content for name, content in contents.items() if name != own):
+            Path("other.png").write_bytes(content)
+            assert "is left as it is" in run(f"{line} other.png", 2)
+            assert Path("other.png").read_bytes() == content

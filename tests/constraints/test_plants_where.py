@@ -77,8 +77,7 @@ def test_among_keeps_the_data_their_doubts_and_both_noises():
     cut = ci.plants_where(A, B, [B == TRUE.B], among=plants)
     before, after = (ci.verify(each, [0.42, -0.61], PAPER.S, PAPER.U) for each in (plants, cut))
     assert after.lam < before.lam
-    assert after.doubts == before.doubts != ()
-    assert after.assumptions[:-1] == before.assumptions
+    assert set(after.assumptions) > set(before.assumptions) and "Not tested by the log" in before.assumptions[-1]
     more = cut.updated(PAPER.data(noise=0.02, seed=1))
     assert (more.bounds[0][:, 2] == more.bounds[1][:, 2]).all()
     assert ci.verify(more, [0.42, -0.61], PAPER.S, PAPER.U).lam < after.lam

@@ -93,7 +93,9 @@ def test_a_p_that_shows_nothing_is_named(how, words):
 
 def test_a_P_beyond_the_log_is_a_doubt():
     data = scheduled_samples(PLANT, 100, X, U, 0.01)
-    near, far = (ci.verify(data.scheduled_within(ci.box(size)), [0, 0], X, D=0.01).doubts for size in (0.6, 3))
+    near, far = (
+        ci.verify(data.scheduled_within(ci.box(size)), [0, 0], X, D=ci.noise_bound(data)).doubts for size in (0.6, 3)
+    )
     assert not near and "p1 is allowed -3 to 3" in far[0]
 
 

@@ -161,7 +161,7 @@ def test_an_operating_point_and_a_history():
     y, u = plant.log(1500)
     data = ci.Data.from_trajectory(y + 20, u + 3, every=8, past=(0, 1)).around(20, 3)
     r = ci.control_invariant_set(data, lagging.X, lagging.U, D=ci.noise_bound(data))
-    guard = ci.SafetyFilter(data, r)
+    guard = ci.SafetyFilter(data, r.accept(*r.doubts))
     plant.rest()
     guard.reset(20, 3)
     for step in range(200):
@@ -220,7 +220,7 @@ def test_a_controllable_set_from_data_holds_for_the_true_plant():
 def test_json_and_plots():
     r = ci.control_invariant_set(CCTMPC, X, U, D=D)
     again, points = ci.Result.from_json(r.to_json()), np.array(list(itertools.product([-4, 0.5, 9], [-1, 2])))
-    assert json.loads(r.to_json())["version"] == 5 and again.to_json() == r.to_json()
+    assert json.loads(r.to_json())["version"] == 6 and again.to_json() == r.to_json()
     assert_array_equal(again.control(points), r.control(points))
     assert {"X", "outer bound", "S"} <= set(again.plot()[0].get_legend_handles_labels()[1])
 

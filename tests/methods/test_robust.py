@@ -56,7 +56,7 @@ def test_a_d_that_is_too_small_names_the_least_bound():
     with pytest.raises(ci.NoisyDataError, match="D is too small") as caught:
         ci.RobustInvariance(data, S, U, D=0.05)
     assert f"{ci.noise_bound(data, 1).b[0]:.5g}" in str(caught.value)
-    assert ci.RobustInvariance(data, S, U, D=ci.noise_bound(data, 1)).solve()
+    assert ci.RobustInvariance(data, S, U, D=ci.noise_bound(data, 1).bounds[1]).solve()
 
 
 @pytest.mark.slow

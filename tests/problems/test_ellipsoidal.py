@@ -122,7 +122,7 @@ def test_verify():
 def test_the_json_holds_what_is_needed_to_check_it():
     r = ci.EllipsoidalInvariance(NOISY, X, U, D=0.02).solve()
     again, stored = ci.Result.from_json(r.to_json()), json.loads(r.to_json())
-    assert again.to_json() == r.to_json() and again.doubts == r.doubts != ()
+    assert again.to_json() == r.to_json() and again.assumptions == r.assumptions
     assert ci.verify(NOISY, again.K, again.S, again.U, D=again.D, lam=0.99).lam == approx(r.lam, abs=1e-7)
     Z, g, h, axes, t, s = (np.array(stored["proof"][0][key]) for key in ("Z", "g", "h", "axes", "t", "s"))
     Q, signals = np.array(stored["S"]["Q"]), np.vstack([np.eye(2), stored["K"], np.zeros(2)])
@@ -206,7 +206,7 @@ def test_only_the_constant_term_is_uncertain(method):
     # With c and d within 0.1 each, |x| <= r needs K = -(1.1 + 0.2 / r), and |K| r may be 3.
     data = ci.Data(U0=[[0, 1, 0]], X0=[[1, 0, 0]], X1=[[2, 1, 0]], affine=True, resolution=0).knowing([[2, 1]])
     r = ci.EllipsoidalInvariance(data, ci.box(10), ci.box(3), D=0.1, lam=0.9, method=method).solve()
-    assert r and r.S.bounds[1][0] == approx(2.8 / 1.1, rel=0.01)
+    assert r.accept("two levels only") and r.S.bounds[1][0] == approx(2.8 / 1.1, rel=0.01)
 
 
 def test_an_option_does_not_change_the_verdict():

@@ -115,6 +115,7 @@ def test_what_cannot_take_them_refuses(call, cause):
         call()
 
 
-def test_the_filter_doubts_inputs_that_they_allow_far_beyond_the_log():
+def test_the_filter_names_inputs_that_they_allow_far_beyond_the_log():
     result = ci.verify(LOG, -0.1, S, 5 * JOINT)
-    assert any("u1 is allowed -5.5 to 5.5" in doubt for doubt in ci.SafetyFilter(LOG, result).doubts)
+    # They allow 5.5, but from x = -1 the next state leaves S for any input above 1.5.
+    assert any("u1 is allowed -1.5 to 1.5" in text for text in ci.SafetyFilter(LOG, result).assumptions)

@@ -166,8 +166,9 @@ def rounded_run(zero, seed=0, span=5):
 def test_the_zero_of_the_schedule_does_not_matter(zero):
     P = ci.box(zero - 5, zero + 5)
     data = rounded_run(zero).scheduled_within(P)
-    # At p = 5 the best gain within |u| <= 1 leaves 0.95 - 0.5, and d adds 0.01. The rest is the data's uncertainty.
-    assert 0.46 < ci.RobustInvariance(data, ci.box(1), ci.box(1), D=0.01).solve().lam < 0.49
+    # At p = 5 the best gain within |u| <= 1 leaves 0.95 - 0.5, and d and the rounding add 0.01 each. The rest is
+    # the data's uncertainty.
+    assert 0.47 < ci.RobustInvariance(data, ci.box(1), ci.box(1), D=0.01).solve().lam < 0.5
     plants = ci.consistent_plants(data, 0.01)
     assert plants.contains(ci.Scheduled(ci.Model(0.8 - 0.03 * zero, 0.5), [[[0.03]]], P))
     assert not plants.contains(ci.Scheduled(ci.Model(0.9 - 0.03 * zero, 0.5), [[[0.03]]], P))

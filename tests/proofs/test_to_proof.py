@@ -131,7 +131,7 @@ def test_another_plant_is_refused(other):
 
 
 def test_a_result_that_is_not_certified_is_refused():
-    with pytest.raises(ci.InputError, match="this one is infeasible"):
+    with pytest.raises(ci.InputError, match="is infeasible, not certified, so it has no proof"):
         ci.MinLambda(PAPER.model, PAPER.S, U).solve().to_proof(PAPER.model)
 
 
@@ -186,7 +186,7 @@ def test_rows_are_those_of_the_file(tmp_path):
     data = ci.read_log(tmp_path / "oven.csv", ["Temperature"], ["Power"]).without([50])
     steps = data.resampled(every=2, past=(1, 1), held=False).around([80], [50])
     result = ci.find_set(steps, ci.box(10), ci.box(50), D=ci.noise_bound(steps))
-    proof, report = proven(result, data)
+    proof, report = proven(result.accept("limits beyond the log"), data)
     assert "a constant, the moves within a step" in report
     assert "estimated from the log" in report
     y = log.filter(like="Temperature").to_numpy()[:, 0] - proof["operating_point"][0]

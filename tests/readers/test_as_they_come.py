@@ -143,7 +143,7 @@ def test_uneven_times_and_blank_inputs_suggest_a_period(time):
         ({"period": "soon"}, "a duration such as"),
         ({"period": "1min"}, "no known unit"),
         ({"period": 9}, "longer than the log"),
-        ({"period": 1, "time": None}, "needs the time"),
+        ({"period": 1, "time": False}, "needs the time"),
         ({"on_change": "y"}, "needs period"),
     ],
 )

@@ -80,14 +80,14 @@ def test_times_with_their_unit_in_each_cell(tmp_path, times, step):
 def test_a_space_within_a_cell_is_no_separator(tmp_path, separator, stamp, columns):
     path = written(tmp_path, "t,y,u", map(stamp.format, range(1, 13)))
     path.write_text(path.read_text().replace(",", separator))
-    data = ci.read_log(path, *columns)
+    data = ci.read_log(path, *columns, time=False)
     assert_array_equal(np.r_[data.X0, data.U0], [Y[:-1], U[:-1]])
 
 
 @pytest.mark.parametrize("header", ["t\ty\tu", "t\ty\tu\tremark"])
 def test_nor_is_it_where_each_line_ends_in_an_empty_cell(tmp_path, header):
     (tmp_path / "log.txt").write_text(f"{header}\n" + "".join(f"run {k}\t{Y[k]}\t{U[k]}\t\n" for k in range(12)))
-    data = ci.read_log(tmp_path / "log.txt", 1, 2)
+    data = ci.read_log(tmp_path / "log.txt", 1, 2, time=False)
     assert_array_equal(np.r_[data.X0, data.U0], [Y[:-1], U[:-1]])
 
 

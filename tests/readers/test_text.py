@@ -108,7 +108,7 @@ def test_a_missing_value_breaks_the_run(read, line):
 
 def test_a_row_of_separators_is_reported_if_no_clock_can_vouch_for_it(read):
     with pytest.warns(UserWarning, match="line 6: every cell is empty"):
-        assert_samples(read(with_line(5, ",,,"), time=None))
+        assert_samples(read(with_line(5, ",,,"), time=False))
 
 
 def test_a_repeated_header_breaks_the_run(read):

@@ -1,7 +1,7 @@
 """What is released keeps working.
 
-Commit 738eccd wrote `surface.json`. Commits 4f69a1e, 11792d7, cb44e7b and 738eccd wrote the results of versions 1 to 4.
-Those of version 5, and the proofs, are from the present formats.
+Commit 9e7f8ac wrote `surface.json` and the proofs. Commits 4f69a1e, 11792d7, cb44e7b, 738eccd and 9e7f8ac wrote the
+results of versions 1 to 5. Those of version 6 are from the present format.
 """
 
 import importlib
@@ -25,6 +25,23 @@ from .surface import arguments, flags, instances
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "surface.json").read_text())
 OBJECTS = instances()
+# CHANGELOG.md has the upgrade step for these defaults, which were 1.25.
+RELEASED["names"]["noise_bound"][1][2] = "None"
+RELEASED["flags"]["design"]["--margin"][1] = RELEASED["flags"]["verify"]["--margin"][1] = None
+# The names of each stored result's doubts, where it has any.
+DOUBTS = {
+    "v2_design": ["Between the steps"],
+    "v3_room": ["Hidden dynamics"],
+    "v3_tight": ["Between the steps"],
+    "v4_terms": ["Direct term", "Between the steps"],
+    "v4_wide": ["Heavy tail", "Between the steps"],
+    "v5_columns": ["Between the steps"],
+    "v5_only_energy": ["No bound in service"],
+    "v5_oven": ["Between the steps"],
+    "v5_sensor": ["Bounds beside a sensor"],
+    "v5_two_levels": ["Two levels only"],
+    "v6_accepted": ["Two levels only"],
+}
 
 
 def assert_accepts(function, released):
@@ -92,11 +109,12 @@ def test_flags(command):
         ("design paper.npz --state-limits -1:1 --any-law", 2),
         ("design paper.npz --state-limits -1:1 --input-limits -2:2 --rate 1", 2),
         ("design paper.npz --state-limits -1:1 --input-limits -2:2 --prefer wide", 2),
-        (f"export {shlex.quote(str(HERE / 'v4_wide.json'))}", 0),
+        (f"export {shlex.quote(str(HERE / 'v4_wide.json'))}", 1),
+        (f"export {shlex.quote(str(HERE / 'v4_wide.json'))} --accept heavy-tail between-the-steps", 0),
         (f"export {shlex.quote(str(HERE / 'v4_nearest.json'))}", 1),
         (f"export {shlex.quote(str(HERE / 'v4_scheduled.json'))}", 2),
         (f"export {shlex.quote(str(HERE / 'v1_certified.json'))} --filter paper.npz", 0),
-        (f"export {shlex.quote(str(HERE / 'v3_room.json'))}", 0),
+        (f"export {shlex.quote(str(HERE / 'v3_room.json'))} --accept hidden-dynamics", 0),
         (f"export {shlex.quote(str(HERE / 'v1_infeasible.json'))}", 1),
         (f"export {shlex.quote(str(HERE / 'v3_any_law.json'))}", 2),
     ],
@@ -110,8 +128,11 @@ def test_exit_statuses(line, status, tmp_path, monkeypatch):
 
 
 def assert_holds(again, stored):
-    """Every stored value is there again, in a result within the result too."""
-    for key in stored.keys() - {"version", "checksum"}:
+    """Every stored value is there again, in a result within the result too. A doubt may have become an assumption."""
+    assert again["assumptions"][: len(stored["assumptions"])] == stored["assumptions"]
+    for doubt in stored.get("doubts", []):
+        assert any(doubt.split(": ", 1)[-1] in text for text in again["doubts"] + again["assumptions"])
+    for key in stored.keys() - {"version", "checksum", "doubts", "assumptions"}:
         if key == "nearest" and stored[key]:
             assert_holds(again[key], stored[key])
         else:
@@ -123,7 +144,10 @@ def test_stored_results_open_whole(path):
     stored, r = json.loads(path.read_text()), ci.Result.from_json(path.read_text())
     again = json.loads(r.to_json())
     assert_holds(again, stored)
-    for name in ("status", "reason", "method", "K", "k0", "lam", "input_use", "best_lam", "blocking", "assumptions"):
+    assert [doubt.partition(":")[0] for doubt in r.doubts] == DOUBTS.get(path.stem, [])
+    assert r.status == ("doubtful" if r.doubts and not r.accepted else stored["status"])
+    assert r.accept(*r.doubts).status == stored["status"]
+    for name in ("reason", "method", "K", "k0", "lam", "input_use", "best_lam", "blocking"):
         assert_array_equal(getattr(r, name), np.inf if stored[name] == "inf" else stored[name])
     for key, value in (stored["S"] or {}).items():
         assert_array_equal(getattr(r.S, key), value)
@@ -143,12 +167,28 @@ def test_a_stored_version_1_result_opens():
 def test_version_1_has_no_history_and_no_doubts():
     r = ci.Result.from_json((HERE / "v1_affine.json").read_text())
     assert (r.past, r.every, r.doubts, r.band) == ((0, 0), 1, (), None)
-    assert r.controller()(11) == approx([-11.5], abs=1e-6) and json.loads(r.to_json())["version"] == 5
+    assert r.controller()(11) == approx([-11.5], abs=1e-6) and json.loads(r.to_json())["version"] == 6
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("proof*.json")), ids=lambda path: path.stem)
 def test_stored_proofs_still_hold(path):
     oracle.assert_confirmed(json.loads(path.read_text()), exact.check(path.read_text()))
+
+
+def test_the_doubts_about_the_papers_example_have_become_assumptions():
+    r = ci.Result.from_json((HERE / "v5_paper.json").read_text())
+    assert r and [text.partition(":")[0] for text in r.assumptions[-2:]] == [
+        "Not tested by the log. Limits beyond the log",
+        "Not tested by the log. Untested jumps",
+    ]
+
+
+def test_the_filter_of_a_stored_result_allows_for_rounded_readings():
+    # From the reading 0, with x+ = 1.25 x + u and steps of 0.1, the next reading may be u + 0.1125.
+    x, u = np.random.default_rng(1).uniform(-1, 1, (2, 1, 300))
+    data = ci.Data(u, x.round(1), (1.25 * x + u).round(1), resolution=(0.1, 0))
+    guard = ci.SafetyFilter(data, ci.Result.from_json((HERE / "v5_rounded.json").read_text()))
+    assert 0.8 < guard(0, 1)[0] <= 1 - 0.1125
 
 
 def test_a_result_of_version_1_has_a_proof():

@@ -45,7 +45,7 @@ def test_json_and_pickle_lose_nothing(name):
         ({"status": "fine"}, "no status"),
         ({"S": {"A": [[1]], "b": [1]}}, "S.A"),
         ({"assumptions": "none"}, "assumptions"),
-        ({"version": 6}, "upgrade"),
+        ({"version": 7}, "upgrade"),
         ({"format": "other"}, "not a result"),
     ],
 )
@@ -97,5 +97,5 @@ def test_a_result_leads_with_the_band_the_step_and_the_law(tmp_path):
     assert labels[:3] == ["band", "step", "law"] == re.findall(r">(\w+)</th>", r._repr_html_())[:3]
     low, high = map(float, re.search(r"within (\S+) to (\S+) ", lines[1]).groups())
     assert 0 <= r.band[0] - low < 0.011 and 0 <= high - r.band[1] < 0.011
-    assert "600 s (2 samples)" in lines[2] and "failed" not in repr(r)
-    assert all(line.count("(") == line.count(")") for line in lines[3:] if "[-1] - " in line)
+    assert "600 s (2 samples)" in lines[3] and "failed" not in repr(r)
+    assert all(line.count("(") == line.count(")") for line in lines[4:] if "[-1] - " in line)

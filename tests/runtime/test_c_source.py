@@ -74,7 +74,7 @@ def test_what_cannot_be_exported_says_so():
     for cause, call in calls.items():
         with pytest.raises(ci.InputError, match=cause):
             call()
-    assert "#include" not in certified.to_c() and "Doubt: The limits reach" in certified.to_c()
+    assert "#include" not in certified.to_c() and "Assumed: Not tested by the log. Limits beyond" in certified.to_c()
 
 
 def test_the_command(tmp_path, monkeypatch, capsys):

@@ -179,20 +179,19 @@ def test_any_refused_call_may_be_a_lost_step(refused):
 
 def test_a_set_that_holds_no_box_has_a_doubt():
     plants = ci.consistent_plants(SLOW, 0.002, sensor=0.05)
-    assert "No reading shows" in ci.verify(plants, 0, ci.box(0.045)).doubts[0]
+    assert "No reading in the set" in ci.verify(plants, 0, ci.box(0.045)).doubts[0]
     assert not ci.verify(plants, 0, ci.box(0.055)).doubts
 
 
-def test_the_sensor_is_the_cure_for_rounding_in_service():
+def test_rounding_adds_to_the_sensor_in_service():
     x, u = np.random.default_rng(1).uniform(-1, 1, (2, 1, 100))
     data = ci.Data(u, x.round(1), (1.25 * x + u).round(1), resolution=(0.1, 0))
-    (doubt,) = (each for each in ci.verify(data, -0.3, ci.box(1), ci.box(1)).doubts if each.startswith("Rounded"))
-    assert "in_service(sensor=[0.0502])" in doubt
-    plants = ci.consistent_plants(data).in_service(sensor=0.0502)
-    guard, state = ci.SafetyFilter(data, ci.verify(plants, -0.5, ci.box(1), ci.box(1))), 0.0
-    assert guard.doubts == ()
+    result = ci.verify(ci.consistent_plants(data).in_service(sensor=0.01), -0.5, ci.box(1), ci.box(1))
+    calm = ci.verify(ci.consistent_plants(data).in_service(D=0), -0.5, ci.box(1), ci.box(1))
+    assert result.lam - calm.lam == approx(0.5 * (0.01 + 0.05), rel=0.1) and result.sensor == approx([0.01])
+    guard, state = ci.SafetyFilter(data, ci.Result.from_json(result.to_json())), 0.0
     for wanted in np.repeat([1, -1], 15):
-        state = 1.25 * state + guard(round(state, 1), wanted)[0]
+        state = 1.25 * state + guard(round(state - 0.01 * wanted, 1), wanted)[0]
         assert abs(state) <= 1
 
 

@@ -1,5 +1,6 @@
 """Wide sets, set points, `track` and `surprised`."""
 
+import re
 from unittest import mock
 
 import numpy as np
@@ -114,7 +115,10 @@ def test_the_wide_oven_reaches_both_ends_and_stays_within_X():
     data, result = oven()
     guard, plant, readings = ci.SafetyFilter(data, result), ci.examples.Oven(1), []
     low, high = np.ravel(guard.set_points.bounds)
-    assert low < 53 and high > 87 and not result.doubts and f"{low:.4g} to {high:.4g}" in str(result)
+    assert low < 53 and high > 87 and not result.doubts
+    assert [float(end) for end in re.search(r"can hold .* from (\S+) to (\S+)\.", str(result)).groups()] == approx(
+        [low, high], abs=0.02
+    )
     for call, wish, reached in ((guard.track, 80, 80), (guard, 100, high), (guard, 0, low), (guard.track, 53, 53)):
         for _ in range(150):
             readings.append(plant.measure())
@@ -201,7 +205,8 @@ def test_a_drift_surprises_before_the_output_leaves_X():
     for t, power in enumerate(u):
         y.append(0.9 * y[-1] + 0.1 * (20 + power + t / 500))
     data = ci.Data.from_trajectory((y + random.uniform(-0.05, 0.05, 1001)).round(2), u)
-    guard, x, t = ci.SafetyFilter(data, ci.design(data, ci.box(65, 75), ci.box(0, 100), every=1, past=0)), 70.0, 1000
+    result = ci.design(data, ci.box(65, 75), ci.box(0, 100), every=1, past=0)
+    guard, x, t = ci.SafetyFilter(data, result.accept(*result.doubts)), 70.0, 1000
     while x <= 75:
         x, t = 0.9 * x + 0.1 * (20 + guard(x, 100)[0] + t / 500), t + 5
     guard(x, 100)

@@ -3,7 +3,6 @@
 import json
 import pickle
 import re
-import warnings
 
 import numpy as np
 import pytest
@@ -100,13 +99,13 @@ def test_a_start_from_rest_is_no_padding():
     assert "unused buffer" not in repr(ci.diagnose(ci.Data.from_trajectory(y, u)))
 
 
-def test_the_doubt_about_all_of_U_is_the_filters():
+def test_design_narrows_U_to_what_the_log_supports_and_says_so_first():
     data = ci.Data.from_trajectory(lag(STEPS) + 50, STEPS + 50)
     r = ci.design(data, ci.box(50.3, 50.7), ci.box(0, 100), every=4)
-    with warnings.catch_warnings(record=True, action="always") as said:
-        guard = ci.SafetyFilter(data, r)
-        guard(50.5, 100), guard(50.5, 0)
-    assert r and not r.doubts and len(said) == 1 and "u1 is allowed 0 to 100" in guard.doubts[0]
+    assert r and repr(r).splitlines()[1].startswith("  narrowed") and "u1 from 49.9" in " ".join(repr(r).split())
+    guard = ci.SafetyFilter(data, r)
+    guard.reset(50.5, 50.5)
+    assert 49.8 < guard(50.5, 0)[0] < guard(50.5, 100)[0] < 51.2 and guard.doubts == ()
 
 
 @pytest.mark.parametrize("tail", ["student", "gaussian"])
@@ -114,7 +113,7 @@ def test_a_heavy_tail_is_a_doubt(tail):
     random, u = np.random.default_rng(0), np.tile(STEPS, 3)
     d = 0.002 * (random.standard_t(3, len(u)) if tail == "student" else random.normal(size=len(u)))
     r = ci.design(ci.Data.from_trajectory(lfilter([0, 1], [1, -0.9], 0.1 * u + d), u), ci.box(0.2, 0.8), U, every=1)
-    assert r and any("margin of 1.25" in doubt for doubt in r.doubts) == (tail == "student")
+    assert r.status == ("doubtful" if tail == "student" else "certified")
 
 
 def test_tight_falls_back_on_fast_and_names_both_margins():
@@ -122,8 +121,8 @@ def test_tight_falls_back_on_fast_and_names_both_margins():
     data = ci.Data.from_trajectory(lfilter([0, 1], [1, -0.9], 0.1 * u + 0.002 * random.normal(size=len(u))), u)
     X = ci.box(0.488, 0.512)
     fast, tight = (ci.design(data, X, U, every=1, memory=0, past=0, prefer=each) for each in ("fast", "tight"))
-    assert fast and tight.K == approx(fast.K) and "margin of 1.25, and the residuals' tail asks for" in tight.doubts[0]
-    assert ci.Result.from_json(tight.to_json()).doubts == tight.doubts
+    assert fast and tight and tight.K == approx(fast.K)
+    assert "margin of 1.25, where the residuals' tail asks for" in " ".join(repr(tight).split())
 
 
 def test_legendre_terms_show_the_held_plant():
@@ -134,7 +133,7 @@ def test_legendre_terms_show_the_held_plant():
     steps = data.resampled(every=64, held=False, terms=3)
     plant = ci.consistent_plants(steps, ci.noise_bound(steps)).centre
     assert (plant.A[0, 0], plant.B[0, 0]) == approx((0.98**64, 1 - 0.98**64), abs=1e-3)
-    r = ci.design(data, ci.box(0.3), ci.box(1), every=64)
+    r = ci.design(data, ci.box(0.3), ci.box(1), every=64).accept("direct term")  # it is the terms' error, 1e-4
     assert r and "terms=3" in repr(ci.Result.from_json(r.to_json())) and ci.SafetyFilter(data, r)(0, 0) == approx([0])
 
 
@@ -155,5 +154,5 @@ def test_nearest_has_the_doubt_about_limits_beyond_the_log():
     u = 0.5 + np.repeat(np.random.default_rng(1).uniform(-0.01, 0.01, 100), 20)
     y = 0.5 + lfilter([0, 1], [1, -0.9], 0.1 * (u - 0.5) + np.random.default_rng(0).uniform(-0.002, 0.002, 2000))
     refused = ci.design(ci.Data.from_trajectory(y, u), ci.box(0.499, 0.501), U, every=1, past=0)
-    assert "there is a law, with doubts" in refused.reason
-    assert any("well beyond" in doubt for doubt in refused.nearest.doubts)
+    assert "there is a law, though a doubtful one" in refused.reason
+    assert any("Limits beyond the log" in doubt for doubt in refused.nearest.doubts)

@@ -93,7 +93,7 @@ def test_widening_a_limit_never_loses_a_certificate(seed):
 
 def test_the_filter_takes_the_log_of_a_design_around_zero():
     random = np.random.default_rng(0)
-    u = np.repeat(random.uniform(-1, 1, 40), 5)
+    u = np.repeat(random.uniform(-1, 1, 200), random.integers(1, 9, 200))[:200]
     y = scipy.signal.lfilter([0, 1], [1, -0.9], 0.5 * u + 0.0002 + random.uniform(-1e-5, 1e-5, 200))
     data = ci.Data.from_trajectory(y, u)
     r = ci.design(data, ci.box(1), ci.box(1))

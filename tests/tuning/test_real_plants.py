@@ -134,7 +134,7 @@ def test_what_w_does_within_a_step_acts_as_a_disturbance():
     assert [json.loads(r.to_json())["facet_levels"][0] for r in (slow, jumpy)][1] >= 0.325
     assert not ci.RobustInvariance(loaded(4, 1.2), ci.box(0.32), D=4e-4).solve()
     assert ci.RobustInvariance(loaded(4, 0.2), ci.box(0.08), D=4e-4).solve()
-    assert any("The log cannot show" in doubt for doubt in jumpy.doubts)
+    assert any("The log cannot show" in text for text in jumpy.assumptions)
 
 
 def test_a_law_that_needs_w_raises_without_it_and_watches_it():

@@ -150,7 +150,9 @@ def test_an_ellipsoid_is_found_wherever_the_s_lemma_has_room(cases):
         x, u = (10.0 ** (len(found) % 2 * random.integers(-4, 5, size)) for size in (n, m))
         data = ci.Data(run.U0 * u[:, None], run.X0 * x[:, None], run.X1 * x[:, None], resolution=0)
         limits = [(ci.box(x), ci.box(u)), (ci.box(10 * x),), (ci.box(np.inf * x),)][len(found) % 3]
-        r = ci.EllipsoidalInvariance(ci.consistent_plants(data, energy=R * np.outer(x, x)), *limits).solve()
+        r = ci.EllipsoidalInvariance(
+            ci.consistent_plants(data, energy=R * np.outer(x, x)).in_service(D=0), *limits
+        ).solve()
         found.append(r)
         if r:
             L = np.linalg.cholesky(r.S.Q / np.outer(x, x))
@@ -295,7 +297,7 @@ def test_a_filter_takes_both_noises_from_a_stored_result(experiment, spread, siz
 
 
 def test_an_energy_bound_is_not_carried_to_a_longer_log():
-    r = ci.verify(ci.consistent_plants(TWO_SAMPLES, energy=0.04), -2, ci.box(1))
+    r = ci.verify(ci.consistent_plants(TWO_SAMPLES, energy=0.04).in_service(D=0), -2, ci.box(1))
     with pytest.raises(ci.InputError, match="stated for 2 samples"):
         ci.SafetyFilter(ci.Data.join([TWO_SAMPLES] * 2), r)
 

@@ -1,0 +1,118 @@
+"""Limits on [z; u] that keep the outputs in X at the samples within a step. `docs/mathematics.md` derives them."""
+
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, largest, nonzero
+from ..advice.noise import estimated_bound
+from ..errors import NumericalError
+from ..evidence import Data, Frame, InputLimits, data_from, log_of
+from ..evidence.within_step import largest_stray, up_to_sample
+from ..inference import EstimatedBound, estimate_among, fitting_data, regression_of
+from ..inference.in_service import settling_wait
+from ..sets import Convex, Polyhedron, box, box_support, extent, support
+from ..uncertainty import Dynamics
+
+_PARTS = 9  # into which a longer step is divided; the samples within a part are covered by how far they stray
+_OPEN = 1e100  # stands for a side without a limit
+_SIGNED = 6  # axes of the box around the plants that may each double the number of rows
+_SMALL = 0.02  # of the room in X: an axis that adds no more anywhere in the limits is counted as a constant
+
+
+class Covered(NamedTuple):
+    """The `InputLimits.between`; and with memory, the steps until the lags have settled enough for them."""
+
+    rows: Polyhedron
+    wait: int | None
+
+
+def must_cover(frame: Frame, X: Polyhedron | None, *bounds: Convex | None) -> bool:
+    """Whether X must hold within the steps too. With a stated D or a given S, the user has chosen the instants."""
+    return frame.every > 1 and X is not None and estimate_among(*bounds) is not None
+
+
+def covering(dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> Covered | None:
+    """The rows for these limits. It is None if there need be none, or if the log cannot give them."""
+    data, frame = dynamics.source.data, dynamics.frame
+    D = estimate_among(dynamics.source.noise.D, dynamics.disturbance.D)
+    if data is None or D is None or frame.every == 1 or dynamics.obstacle:
+        return None
+    samples = np.linspace(0, frame.every, min(frame.every, _PARTS) + 1).round().astype(int).tolist()
+    fits = [_up_to(j, dynamics, data, D, len(samples) - 2) for j in samples[1:-1]]
+    found = [fit for fit in fits if fit is not None]
+    if len(found) < len(fits):
+        return None
+
+    H, ends = _on_the_outputs(X, frame)
+    room = nonzero(np.minimum(np.abs(ends), ends + support(X, -H)))
+    H, ends = H / room[:, None], ends / room
+    stray = np.abs(H[:, frame.layout.y]) @ (D.estimate.margin * largest_stray(log_of(data), samples))
+    region = np.clip(np.hstack([X.bounds, limits.U_or_anything.bounds, np.ones((2, 1))]), -_OPEN, _OPEN)
+    rows = [_for_every_plant(fit, H, ends - stray, region) for fit in found]
+    if stray.any():  # the step's own ends need that allowance too; each is the start of some step
+        rows.append(np.column_stack([H, np.zeros((len(H), dynamics.m)), stray - ends]))
+    every = np.vstack([np.empty((0, frame.layout.size)), *rows])
+    if (every[:, -1] > np.sqrt(_OPEN)).any():  # too many signals have no limits
+        return None
+    every = every[box_support(every, *region) > 0]
+    wait = max(settling_wait(fit, np.array(X.bounds)) for fit in found) if frame.has_lags else None
+    return Covered(Polyhedron(every[:, :-1], -every[:, -1]), wait)
+
+
+def _up_to(j: int, dynamics: Dynamics, data: Data, D: EstimatedBound, count: int) -> Dynamics | None:
+    """The plants that take [z; u; 1] to the outputs j samples later, with their noise; None if they are unbounded.
+
+    The risk of the step's bound D is shared among `count` such samples.
+    """
+    part = data_from(up_to_sample(log_of(data), j))
+    tied = [{tie.signal for tie in regression_of(each).ties} for each in (part, data)]
+    if not tied[0] <= tied[1]:  # the law keeps only the step's own ties
+        return None
+    try:
+        bound = estimated_bound(part, D.estimate.margin_among(count))
+        source = fitting_data(part, bound)
+    except NumericalError:
+        return None
+    if source.obstacle:
+        return None
+    fit, acting = Dynamics.of(source).lengthened(dynamics.frame), dynamics.disturbance
+    louder = np.maximum(0.0 if acting.D is None else extent(acting.D) - extent(D), 0.0)
+    own = box(extent(bound) + louder)
+    return replace(fit, disturbance=replace(fit.disturbance, D=own, sensor=acting.sensor))
+
+
+def _on_the_outputs(X: Polyhedron, frame: Frame) -> tuple[Array, Array]:
+    """The rows of X that limit the present outputs alone. Their bounds stand in for rows that mix them with more."""
+    outputs = frame.layout.outputs
+    on_outputs, on_others = X.A[:, :outputs].any(axis=1), X.A[:, outputs:].any(axis=1)
+    H, ends = X.A[on_outputs & ~on_others], X.b[on_outputs & ~on_others]
+    if not (on_outputs & on_others).any():
+        return H, ends
+    around = box(*np.array(X.bounds)[:, :outputs]) @ np.eye(outputs, X.dim)
+    return np.vstack([H, around.A]), np.concatenate([ends, around.b])
+
+
+def _for_every_plant(fit: Dynamics, H: Array, ends: Array, region: Array) -> Array:
+    """Rows G such that ``G v <= 0`` gives ``H (Z v + d) <= ends`` for every plant, at any v within the `region`.
+
+    Along h, the box around the plants adds ``Σ r |a v|`` over its axes a. A term with little effect is replaced by its
+    largest value. Any other term gets a row for each of its signs, so that it costs little where ``a v`` is small.
+    """
+    Z, radius, axes = fit.plants.envelope
+    sizes = np.maximum(box_support(axes, *region), box_support(-axes, *region))
+    errors = fit.disturbance.misreading  # in the state that the row is given, and in the reading that it predicts
+    misread = np.abs(H) @ (errors + (np.abs(Z) + radius @ np.abs(axes))[:, fit.layout.z] @ errors)
+    rows = [np.empty((0, fit.layout.size))]
+    for h, room in zip(H, ends - fit.disturbance.support(H) - misread, strict=True):
+        r = np.abs(h) @ radius
+        terms = r * sizes
+        signed = largest(terms, _SIGNED)
+        signed = signed[(terms[signed] > _SMALL) & axes[signed, :-1].any(axis=1)]
+        signs = np.array(list(product((1, -1), repeat=len(signed))))
+        own = h @ Z + signs @ (r[signed, None] * axes[signed])
+        own[:, -1] += np.delete(terms, signed).sum() - room
+        rows.append(own)
+    return np.vstack(rows)

@@ -1,0 +1,47 @@
+"""The doubts of a result that was stored before format version 6, in today's terms."""
+
+import re
+from dataclasses import replace
+
+from ..advice.doubt import NOT_TESTED, Doubt, Topic, topic_of
+from ..advice.noise import NO_SPARE_SAMPLES
+from ..errors import InputError
+from ..sets import Convex
+from .doubts import about_the_setting, assumed_topics
+from .parts import Parts
+
+# How each doubt began that had no name, or another one. What the group matches is replaced by the name.
+_BEGINNINGS = {
+    r"(The limits reach well beyond the region that the data cover: |Schedule beyond the log: )": Topic.BEYOND,
+    r"().* is expected from .* at a pace of ": Topic.BEYOND,
+    r"().* was held only at about ": Topic.TWO_LEVELS,
+    r"(Too few samples for an estimated noise bound: )": Topic.FEW_SAMPLES,
+    r"()Rows that were left out may be real kicks": Topic.KICKS,
+    r"()The values have few digits": Topic.FEW_DIGITS,
+    r"()The values cannot show that this response": Topic.NOT_HELD,
+    r"(No reading shows that the state is in S: )": Topic.NARROW,
+}
+_EXACT = "Resolution of the recorded values: exact to floating-point accuracy."
+_NO_SPARE = "There are no samples to spare"
+
+
+def migrated(parts: Parts, D: Convex | None) -> Parts:
+    """The parts with each doubt named, or moved to the assumptions; and with those that the result should have had."""
+    account = parts.account
+    unbounded = D is None and parts.setting.experiment is None
+    no_spare = any(text.startswith(_NO_SPARE) for text in account.assumptions)
+    assumed = assumed_topics(parts.setting, D, no_spare or (unbounded and _EXACT in account.assumptions))
+    named = list(map(_named, account.doubts or ()))
+    doubts = [doubt for doubt in named if topic_of(doubt) not in assumed]
+    doubts += map(str, about_the_setting(parts, D) + [NO_SPARE_SAMPLES] * (no_spare and unbounded))
+    untested = tuple(NOT_TESTED + doubt for doubt in named if topic_of(doubt) in assumed)
+    return replace(parts, account=account._replace(doubts=tuple(doubts), untested=untested))
+
+
+def _named(doubt: str) -> str:
+    for beginning, topic in _BEGINNINGS.items():
+        if found := re.match(beginning, doubt, re.DOTALL):
+            return str(Doubt(topic, doubt.removeprefix(found[1])))
+    if topic_of(doubt) not in list(Topic):
+        raise InputError(f'"doubts" holds one that no release wrote: {doubt[:40]!r}.')
+    return doubt
