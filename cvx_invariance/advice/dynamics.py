@@ -86,7 +86,7 @@ def _shown_by_the_log(data: Data) -> Refit | None:
 
 def _evidence(data: Data) -> Refit | Probing | None:
     """What shows that the history is too short: in the log itself, or at the size that it would have in service."""
-    if regression_of(data).exact:
+    if regression_of(data).exact or log_of(data).is_scattered:
         return None
     return _shown_by_the_log(data) or next((probing for probing in probings(data) if probing.hidden), None)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import listed
-from ..evidence import Data, Log, log_of, streaks
+from ..evidence import Data, Log, log_of
 from ..inference import regression_of
 from .doubt import Doubt, Topic
 from .lag_table import LagTable, regressors
@@ -40,6 +40,8 @@ def _changes_before(log: Log) -> Array:
 
 def direct_term(data: Data, harmless: Array | None = None) -> Doubt | None:
     """The doubt about an output that jumps in the very row where an input does, by more than is `harmless`."""
+    if regression_of(data).exact or log_of(data).is_scattered:  # no next input is then needed, or none is known
+        return None
     log = log_of(data)
     (moves, jumps), spans = _surprises(log), np.ptp(log.ranges(), axis=0)
     for name, move, span in zip(log.frame.inputs, moves, spans[len(jumps) :], strict=False):
@@ -67,7 +69,7 @@ def direct_term(data: Data, harmless: Array | None = None) -> Doubt | None:
 def unseen_switches(data: Data) -> Doubt | None:
     """The doubt about inputs whose changes no usable window holds. Samples that never follow each other have none."""
     log, regression = log_of(data), regression_of(data)
-    if all(record.origin is None and streaks(record.trajectory[0].linked).max() < 2 for record in log.records):
+    if log.is_scattered:
         return None
     seen = np.minimum(np.linalg.norm(_surprises(log)[0], axis=1), np.linalg.norm(_changes_before(log), axis=1))
     spans = np.ptp(log.ranges(), axis=0)[len(log.Y1) :][: data.m]

@@ -20,6 +20,8 @@ def untested_dynamics(data: Data) -> Doubt | None:
     If one plant fits all the data exactly, a part that clears the test clears it for the whole. That is quicker, and
     the late samples of a diverging run would drown the early ones.
     """
+    if log_of(data).is_scattered:  # each sample is an experiment of its own, from a state that was set
+        return None
     if regression_of(data).exact and any(_in_all_of(part) is None for part in _first_parts(data)):
         return None
     return _in_all_of(data)

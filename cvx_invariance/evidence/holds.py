@@ -10,8 +10,9 @@ _REVERTING = -0.2  # the correlation of successive changes; white noise has -0.5
 
 def streaks(goes_on: Mask) -> Indices:
     """For each entry, how many in a row are true from it on."""
-    ends, index = np.flatnonzero(np.append(~goes_on, True)), np.arange(len(goes_on))
-    return ends[np.searchsorted(ends, index)] - index
+    index = np.arange(len(goes_on))
+    ends = np.minimum.accumulate(np.where(goes_on, len(goes_on), index)[::-1])[::-1]
+    return ends - index
 
 
 def jitter(u: Array, linked: Mask) -> float:

@@ -83,6 +83,11 @@ class Log:
         """How many runs the user joined. Those that are too short for the frame have no record."""
         return self.records[0].runs
 
+    @cached_property
+    def is_scattered(self) -> bool:
+        """Whether the samples were given as matrices, and none starts where the one before it ended."""
+        return all(record.origin is None and record.windows.breaks.all() for record in self.records)
+
     def with_enough_windows(self) -> "Log":
         """The log, provided that it has as many windows as its history has coefficients."""
         windows = self.U0.shape[1]

@@ -45,6 +45,11 @@ class Windows(NamedTuple):
     departures: Array
     W1: Array
 
+    @property
+    def breaks(self) -> Mask:
+        """For samples that were given as matrices: whether the next does not start where each one ended."""
+        return np.append((self.Y1[:, :-1] != self.X0[:, 1:]).any(axis=0), True)
+
 
 def as_past(past: Past) -> tuple[int, int]:
     """The argument `past`, as (p, q)."""
@@ -188,7 +193,7 @@ def chained(windows: Windows) -> tuple[Run, Indices]:
 
     A sample continues the run if it starts where the one before ended.
     """
-    breaks = np.append((windows.Y1[:, :-1] != windows.X0[:, 1:]).any(axis=0), True)
+    breaks = windows.breaks
     starts = np.arange(len(breaks)) + np.append(0, np.cumsum(breaks[:-1]))
     length = starts[-1] + 2
     y, u, linked = np.zeros((len(windows.X0), length)), np.zeros((len(windows.U0), length)), np.zeros(length - 1, bool)

@@ -6,8 +6,10 @@ import numpy as np
 
 from .._arrays import Array
 from ..evidence import Data, Log, log_of, revised
+from ..evidence.rounding import inferred
 
 _CHANCE = 1e-3
+_SHOWN = 256  # samples that show whether an output has all its digits
 _CONVINCING = 14  # distinct samples to spare
 
 
@@ -41,6 +43,9 @@ def may_be_luck(log: Log, theta: Array, free: list[int]) -> bool:
 def as_rounded(data: Data) -> Data | None:
     """The data as rounded to their visible digits; None if they show none, or their resolution was stated."""
     log = log_of(data)
+    outputs = (values for record in log.records for values in record.windows.Y1[:, :_SHOWN])
+    if not any(any(inferred(values, is_input=False)) for values in outputs):
+        return None  # outputs with all their digits cannot fit by luck
     found = [tuple(record.resolutions(infer=True)) for record in log.records]
     pairs = list(zip(log.records, found, strict=True))
     if not any(

@@ -13,7 +13,7 @@ from ..evidence import Data, Frame, InputLimits, data_from, log_of
 from ..evidence.within_step import largest_stray, up_to_sample
 from ..inference import EstimatedBound, estimate_among, fitting_data, regression_of
 from ..inference.in_service import settling_wait
-from ..sets import Convex, Polyhedron, box, box_support, extent, support
+from ..sets import Convex, Polyhedron, box, box_support, extent, is_needed, support
 from ..uncertainty import Dynamics
 
 _PARTS = 9  # into which a longer step is divided; the samples within a part are covered by how far they stray
@@ -57,9 +57,19 @@ def covering(dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> Covered 
     every = np.vstack([np.empty((0, frame.layout.size)), *rows])
     if (every[:, -1] > np.sqrt(_OPEN)).any():  # too many signals have no limits
         return None
-    every = every[box_support(every, *region) > 0]
+    every = _that_can_bind(every, region)
     wait = max(settling_wait(fit, np.array(X.bounds)) for fit in found) if frame.has_lags else None
     return Covered(Polyhedron(every[:, :-1], -every[:, -1]), wait)
+
+
+def _that_can_bind(rows: Array, region: Array) -> Array:
+    """The rows that the others and the box `region` do not imply."""
+    rows, (lower, upper) = rows[box_support(rows, *region) > 0], region[:, :-1]
+    sides = box(np.where(lower > -_OPEN, lower, -np.inf), np.where(upper < _OPEN, upper, np.inf))
+    units = nonzero(np.where(upper - lower < _OPEN, upper - lower, 0.0))
+    A, b = np.vstack([rows[:, :-1], sides.A]) * units, np.append(-rows[:, -1], sides.b)
+    norms = nonzero(np.abs(A).max(axis=1))
+    return rows[is_needed(A / norms[:, None], b / norms)[: len(rows)]]
 
 
 def _up_to(j: int, dynamics: Dynamics, data: Data, D: EstimatedBound, count: int) -> Dynamics | None:

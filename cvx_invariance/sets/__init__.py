@@ -4,7 +4,7 @@ from .balls import Balls
 from .configuration import Configuration, spread_normals
 from .convert import NoiseLike, as_disturbance, as_limits, as_polyhedron, as_room, as_target, require_a_point
 from .duality import box_support
-from .elimination import needed_rows
+from .elimination import is_needed, needed_rows
 from .ellipsoid import Ellipsoid, ellipsoid_of
 from .forms import SetLike, is_set_like, require_numbers
 from .highs import TOLERANCE, reset_threads

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import _limits
-from .._arrays import Array
+from .._arrays import Array, Mask
 from .lp import SupportLP
 
 _PAIRS = 20_000  # new rows in one elimination; each costs an LP
@@ -28,12 +28,18 @@ def needed_rows(A: Array, b: Array) -> tuple[Array, Array]:
     """The rows that the others do not imply, at unit size."""
     norms = np.abs(A).max(axis=1, initial=0.0)
     A, b = A[norms > 0] / norms[norms > 0, None], b[norms > 0] / norms[norms > 0]
+    needed = is_needed(A, b)
+    return A[needed], b[needed]
+
+
+def is_needed(A: Array, b: Array) -> Mask:
+    """For rows of about unit size: whether each stays, when those that the rest imply are dropped in turn."""
     if not len(A):
-        return A, b
+        return np.zeros(0, dtype=bool)
     size = float(np.median(np.abs(b))) or float(np.abs(b).max()) or 1.0
     lp, needed = SupportLP(A, b / size, np.ones(A.shape[1])), np.ones(len(A), dtype=bool)
     for index, (row, end) in enumerate(zip(A, b / size, strict=True)):
         lp.move(index, end + 1 + abs(end))
         needed[index] = not -np.inf < lp.maximize(row).value <= end + 1e-10 * (1 + abs(end))
         lp.move(index, end if needed[index] else np.inf)
-    return A[needed], b[needed]
+    return needed

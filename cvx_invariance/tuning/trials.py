@@ -23,7 +23,7 @@ _SCREENED, _FINALISTS = 5, 4  # for a tight band: histories at each step, and se
 _CLOSE = 1.15  # times the narrowest estimate: bands that are proven before one is picked
 _SHORTER = 0.05  # a band counts as wider by the step to this power, so that a near tie goes to the shorter step
 _DOUBLING = 0.004  # of X: what doubling the step must take off the band, for wide set points
-_WIDE_ENOUGH = 0.15  # of X: with no more of it out of reach, no further finalist is built
+_WIDE_ENOUGH = 0.2  # of X: with no more of it out of reach, no further finalist is built
 _NARROWER = 0.97  # of the narrowest band: what a longer step must reach to count as a gain
 _LEAST_LONG_STEP = 8  # samples; bands may narrow again up to there, after steps that gained nothing
 
