@@ -6,6 +6,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from cvx_invariance.cli import main
+from cvx_invariance.results import passed
 
 S, U = ci.box([10, 10]), ci.box([50, 50])
 
@@ -30,14 +31,14 @@ def test_heater_logs(public, name, every, samples, bound, level):
     data = heater(public, name, every, resolution=0)
     assert samples == data.T and ci.diagnose(data).least_bound == approx(bound, abs=1e-4)
     r = ci.RobustInvariance(data, S, U, D=ci.noise_bound(data, 1.25)).solve()
-    assert r.status == ("certified" if level < 1 else "infeasible")
+    assert r.accept(*r.doubts).status == ("certified" if level < 1 else "infeasible")
     assert r.best_lam == approx(level, abs=1e-4)
 
 
 def test_the_heater_controller_works_in_physical_units(public):
     log = np.loadtxt(public / "heater/steps.txt", delimiter=",", skiprows=1)
     data = ci.Data.from_trajectory(log[:, 3:5], log[:, 1:3], every=60, resolution=0).around([45, 35], [50, 50])
-    r = ci.RobustInvariance(data, S, U, D=ci.noise_bound(data)).solve()
+    r = ci.RobustInvariance(data, S, U, D=ci.noise_bound(data, 1.25)).solve()
     assert r.lam == approx(0.8876, abs=1e-4)
     assert ((r.control([47, 33]) > 0) & (r.control([47, 33]) < 100)).all()
     assert r.lyapunov([47, 33]) == approx(0.2)
@@ -52,18 +53,19 @@ def test_a_heater_that_never_moves(public):
 
 def test_find_set_on_the_heater(public):
     data = heater(public, "steps.txt", 60)
-    D = ci.noise_bound(data)
+    D = ci.noise_bound(data, 1.25).bounds[1]  # as a stated bound, so that X binds only at the steps
     for X in (S, ci.box([25, 25])):
         r = ci.find_set(data, X, U, D=D)
-        assert r and r.S.volume >= 400 - 1e-6 and X.gauge(r.S.vertices).max() <= 1 + 1e-7
-        assert ci.verify(data, r.K, r.S, U, D=D, lam=0.99, k0=r.k0)
+        assert passed(r) and r.S.volume >= 400 - 1e-6 and X.gauge(r.S.vertices).max() <= 1 + 1e-7
+        assert passed(ci.verify(data, r.K, r.S, U, D=D, lam=0.99, k0=r.k0))
 
 
 def test_the_command_line_on_the_heater(public, capsys):
     columns = ["--states", "Temperature 1", "Temperature 2", "--inputs", "Heater 1", "Heater 2"]
-    task = "--state-limits 35:55 25:45 --input-limits 0:100 0:100 --every 60 --noise auto"
-    assert main(["design", str(public / "heater/steps.txt"), *columns, *task.split()]) == 0
-    assert "level        0.89" in capsys.readouterr().out
+    task = "--state-limits 35:55 25:45 --input-limits 0:100 0:100 --every 60 --noise auto --margin 1.25"
+    assert main(["design", str(public / "heater/steps.txt"), *columns, *task.split()]) == 1
+    report = capsys.readouterr().out
+    assert report.startswith("Result: doubtful") and "Too few samples" in report and "level        0.89" in report
 
 
 def least_level(public, folder, affine, limit=10):
@@ -85,7 +87,8 @@ def least_level(public, folder, affine, limit=10):
 )
 def test_matrices(public, folder, affine, limit, level):
     r = least_level(public, folder, affine, limit)
-    assert r.status == ("certified" if level < 1 else "infeasible")
+    assert (r.status == "doubtful") == (folder == "order_8")  # it has as many samples as unknowns
+    assert r.accept("no samples to spare").status == ("certified" if level < 1 else "infeasible")
     assert r.best_lam == approx(level, abs=1e-4)
 
 
@@ -103,18 +106,18 @@ def test_states_in_one_plane(public):
 def test_the_dryer(public):
     log = ci.read_log(public / "daisy" / "dryer.dat", [1], [0])
     steps = log.resampled(every=2, past=(0, 2), held=False).around(4.9, 4.91)
-    assert ci.find_set(steps, ci.box(1), ci.box(1.5), D=ci.noise_bound(steps))
+    assert passed(ci.find_set(steps, ci.box(1), ci.box(1.5), D=ci.noise_bound(steps)))
     r = ci.design(log, ci.box(3.9, 5.9), ci.box(3.41, 6.41))
-    assert r and r.every <= 3
+    assert r.accept("two levels only") and r.every <= 3
 
 
-def test_the_ball_and_beam_is_never_certified_without_a_doubt(public):
+def test_the_ball_and_beam_is_never_certified(public):
     log = ci.read_log(public / "daisy" / "ballbeam.dat", [1], [0])
     X, limits = (ci.box(each.min(), each.max()) for each in (log.X0, log.U0))
     r = ci.design(log, X, limits)
-    assert not r or r.doubts
+    assert not r
     few = log.resampled(every=10).around(0, 0)
-    assert ci.find_set(few, X, limits, D=ci.noise_bound(few)).doubts
+    assert ci.find_set(few, X, limits, D=ci.noise_bound(few, 1.25)).doubts
 
 
 def test_design_names_the_heater_that_never_moves(public):
@@ -124,15 +127,15 @@ def test_design_names_the_heater_that_never_moves(public):
 
 def test_the_heat_exchanger(public):
     log = ci.read_log(public / "daisy" / "exchanger.dat", [2], [1], time=0)
-    r = ci.design(log, ci.box(log.X0.min(), log.X0.max()), ci.box(log.U0.min(), log.U0.max()))
+    r = ci.design(log, ci.box(91, 103), ci.box(log.U0.min(), log.U0.max()), every=4)
     # Least squares on six inputs and four earlier outputs gives the input of the same row the weight -2.37.
-    assert r and r.doubts[0].startswith("Direct term") and "by -2.4" in r.doubts[0]
+    assert r.status == "doubtful" and r.doubts[0].startswith("Direct term") and "by -2.4" in r.doubts[0]
 
 
-def test_the_dryer_certifies_at_every_sample_with_memory(public):
+def test_the_dryer_has_a_law_at_every_sample_with_memory(public):
     r = ci.design(ci.read_log(public / "daisy/dryer.dat", 1, 0), ci.box(3.9, 5.9), ci.box(3.41, 6.41), every=1)
-    assert r and r.memory > 0
-    assert [doubt.split()[0] for doubt in r.doubts] == ["Drift:", "u1"]  # it warms up, under an input of two levels
+    assert r.status == "doubtful" and r.memory > 0
+    assert [doubt.split()[0] for doubt in r.doubts] == ["Drift:", "Two"]  # it warms up, under an input of two levels
 
 
 def test_the_building_gets_a_useful_reason(public):
@@ -147,8 +150,7 @@ def test_the_board_under_its_own_controller_certifies_at_a_long_step(public):
     assert r and "terms=" in str(r)
 
 
-def test_the_motor_with_a_curved_gain_certifies_on_a_narrower_range(public):
+def test_the_motor_with_a_curved_gain_is_told_so(public):
     data = ci.read_log(public / "measured/motor_rotation.csv", 2, 1, time=0)
-    r = ci.design(data, ci.box(1.8, 2.4), ci.box(0, 7), every=128)
-    low, high = np.ravel(r.U.bounds) + r.operating_point[1]
-    assert r and r.left_out and 0 < low < high < 7 and "rests on the rows" in r.reason
+    r = ci.design(data, ci.box(1.2, 3.0), ci.box(0, 7), every=128)
+    assert not r and "Curved gain" in r.reason

@@ -14,6 +14,8 @@ from .wild import padding
 
 _SEEN = 0.1  # of an input's logged range: the root sum of squares of its changes that can show something
 _SEEN_IF_EXACT = 1e-6
+_SURE = 5.0  # standard errors that a jump must reach; more in a log so short that chance gets there
+_CHANCE = 1e-4
 _MIDDLE = 0.8  # of an input's logged range: what lies between its two ends
 _PASSING = 0.05  # of the samples: so many may catch an input on its way from one end to the other
 
@@ -42,8 +44,12 @@ def direct_term(data: Data, harmless: Array | None = None) -> Doubt | None:
     """The doubt about an output that jumps in the very row where an input does, by more than is `harmless`."""
     if regression_of(data).exact or log_of(data).is_scattered:  # no next input is then needed, or none is known
         return None
+    from scipy.special import stdtrit
+
     log = log_of(data)
     (moves, jumps), spans = _surprises(log), np.ptp(log.ranges(), axis=0)
+    spare = max(moves.shape[1] - data.n - data.m - 1, 1)
+    errors = max(_SURE, -stdtrit(spare, _CHANCE)) * np.sqrt(moves.shape[1] / spare)
     for name, move, span in zip(log.frame.inputs, moves, spans[len(jumps) :], strict=False):
         # Under feedback the small moves follow the sensor's noise, so only the large ones count.
         large = np.abs(move) >= 0.5 * np.abs(move).max(initial=0.0)
@@ -52,7 +58,7 @@ def direct_term(data: Data, harmless: Array | None = None) -> Doubt | None:
             continue
         effects = np.median(jumps[:, large] / move[large], axis=1)
         noise = (jumps - np.outer(effects, move)).std(axis=1) + 1e-9 * spans[: len(jumps)]
-        sure = np.abs(effects) * size > 5 * noise
+        sure = np.abs(effects) * size > errors * noise
         for k in np.flatnonzero(sure & (np.abs(effects) * span > 3 * noise)):
             if harmless is not None and not direct_term_matters(data, harmless):
                 return None

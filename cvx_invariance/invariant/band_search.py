@@ -30,6 +30,7 @@ class Band(NamedTuple):
     upper: Array
     penalty: float  # how far it is from having a band
     hurried: bool  # whether the search was cut short, or the law is as slow as it allowed: another may do better
+    within_a_step: float  # the share of X that the samples within a step take
 
     def needs(self, laws: Laws) -> list[tuple[str, float, float, float]]:
         """For each output and input whose limits the band exceeds: its name, limits that hold it, and their ratio."""
@@ -37,6 +38,9 @@ class Band(NamedTuple):
         given, at = np.hstack([laws.X.bounds, laws.limits.U_or_anything.bounds]), frame.x + frame.u
         low = np.minimum(given[0], ROOM * self.lower[:-1])
         high = np.maximum(given[1], ROOM * self.upper[:-1])
+        if self.within_a_step:
+            y, ends = frame.layout.y, ROOM * self.within_a_step * given[:, frame.layout.y]
+            low[y], high[y] = np.minimum(low[y], ends[0]), np.maximum(high[y], ends[1])
         shown = np.r_[frame.layout.y, frame.layout.u].tolist()
         return [
             (frame.signals[k], at[k] + low[k], at[k] + high[k], _ratio(low[k], high[k], *given[:, k]))
@@ -164,11 +168,13 @@ class BandSearch:
         return spectral_radius(self._laws.Z @ signal_map(law * self._laws.units))
 
     def _band(self, law: Array) -> Band:
-        count, size = self._limits.shape
-        low, high, penalty = (each[0] for each in self._figures(law[None], np.vstack([self._limits, np.eye(size)])))
+        (count, size), between = self._limits.shape, self._laws.limits.between_rows
+        rows = np.vstack([self._limits, between, np.eye(size)])
+        low, high, penalty = (each[0] for each in self._figures(law[None], rows))
         use = float(high[:count].max()) if penalty < 0.3 else np.inf
         hurried = self._radius(law) > self._laws.lam * 0.003 ** (1 / self._steps)
-        return Band(law * self._laws.units, use, low[count:], high[count:], float(penalty), hurried)
+        within_a_step = float(high[count:-size].max(initial=0.0))
+        return Band(law * self._laws.units, use, low[-size:], high[-size:], float(penalty), hurried, within_a_step)
 
 
 class TooWideError(NoSetError):

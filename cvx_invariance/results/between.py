@@ -18,7 +18,8 @@ from ..uncertainty import Dynamics
 
 _PARTS = 9  # into which a longer step is divided; the samples within a part are covered by how far they stray
 _OPEN = 1e100  # stands for a side without a limit
-_SIGNED = 6  # axes of the box around the plants that may each double the number of rows
+_ROWS = 512  # that there should be at most; every search takes longer with each
+_SIGNED = 3, 6  # the fewest and the most axes of the box around the plants that may each double the number of rows
 _SMALL = 0.02  # of the room in X: an axis that adds no more anywhere in the limits is counted as a constant
 
 
@@ -51,7 +52,8 @@ def covering(dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> Covered 
     H, ends = H / room[:, None], ends / room
     stray = np.abs(H[:, frame.layout.y]) @ (D.estimate.margin * largest_stray(log_of(data), samples))
     region = np.clip(np.hstack([X.bounds, limits.U_or_anything.bounds, np.ones((2, 1))]), -_OPEN, _OPEN)
-    rows = [_for_every_plant(fit, H, ends - stray, region) for fit in found]
+    signed = int(np.clip(np.log2(_ROWS / max(len(H) * len(found), 1)), *_SIGNED))
+    rows = [_for_every_plant(fit, H, ends - stray, region, signed) for fit in found]
     if stray.any():  # the step's own ends need that allowance too; each is the start of some step
         rows.append(np.column_stack([H, np.zeros((len(H), dynamics.m)), stray - ends]))
     every = np.vstack([np.empty((0, frame.layout.size)), *rows])
@@ -105,11 +107,11 @@ def _on_the_outputs(X: Polyhedron, frame: Frame) -> tuple[Array, Array]:
     return np.vstack([H, around.A]), np.concatenate([ends, around.b])
 
 
-def _for_every_plant(fit: Dynamics, H: Array, ends: Array, region: Array) -> Array:
+def _for_every_plant(fit: Dynamics, H: Array, ends: Array, region: Array, most: int) -> Array:
     """Rows G such that ``G v <= 0`` gives ``H (Z v + d) <= ends`` for every plant, at any v within the `region`.
 
-    Along h, the box around the plants adds ``Σ r |a v|`` over its axes a. A term with little effect is replaced by its
-    largest value. Any other term gets a row for each of its signs, so that it costs little where ``a v`` is small.
+    Along h, the box around the plants adds ``Σ r |a v|`` over its axes a. The `most` largest terms get a row for each
+    of their signs, so that they cost little where ``a v`` is small. Any other term is replaced by its largest value.
     """
     Z, radius, axes = fit.plants.envelope
     sizes = np.maximum(box_support(axes, *region), box_support(-axes, *region))
@@ -119,7 +121,7 @@ def _for_every_plant(fit: Dynamics, H: Array, ends: Array, region: Array) -> Arr
     for h, room in zip(H, ends - fit.disturbance.support(H) - misread, strict=True):
         r = np.abs(h) @ radius
         terms = r * sizes
-        signed = largest(terms, _SIGNED)
+        signed = largest(terms, most)
         signed = signed[(terms[signed] > _SMALL) & axes[signed, :-1].any(axis=1)]
         signs = np.array(list(product((1, -1), repeat=len(signed))))
         own = h @ Z + signs @ (r[signed, None] * axes[signed])

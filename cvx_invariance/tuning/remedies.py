@@ -1,11 +1,18 @@
 """What would help a `design` that found no law. Each remedy is tried before it is named."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from ..advice.misfit import curved_gain, dull_inputs
 from ..advice.switches import direct_term
 from ..advice.wild import bad_rows, describe_bad_rows, without_outliers
 from ..errors import InputError, NumericalError
 from ..evidence import Data, log_of, rate_verdict
 from ..inference import EstimatedBound
+from ..invariant.band_search import BandSearch, TooWideError
+from ..invariant.laws import Laws
+from ..results.between import covering
 from .attempt import Attempt, Fault, Settings
 from .nearest import Nearest
 from .step_design import Limits
@@ -21,7 +28,7 @@ def explained(log: Data, best: Attempt, limits: Limits, settings: Settings, wide
     # A fault in the log also moves the fit's steady states, so the limits may not be to blame.
     sentences: list[object] = ["No law was found." if fault and best.fault is Fault.NO_REST else best.result.reason]
     if best.too_wide:
-        sentences += [dull_inputs(data), best.too_wide.describe()]
+        sentences += [dull_inputs(data), _with_all_samples(best.too_wide).describe()]
     sentences += [_about_the_rate(log, limits, settings), wider and wider.describe(), fault, curved_gain(data)]
     if best.too_wide and log_of(data).frame.disturbances:
         sentences.append(
@@ -31,6 +38,16 @@ def explained(log: Data, best: Attempt, limits: Limits, settings: Settings, wide
     if isinstance(D, EstimatedBound) and D.estimate.margin > _HIGH_MARGIN and not settings.cautious:
         sentences.append(f"A longer log would lower the noise bound's margin from {D.estimate.margin:.2g} to 1.25.")
     return " ".join(str(sentence) for sentence in sentences if sentence)
+
+
+def _with_all_samples(failure: TooWideError) -> TooWideError:
+    """The failure with the samples within a step too. An attempt that is far too wide is refused without them."""
+    laws = failure.laws
+    covered = covering(laws.dynamics, laws.X, laws.limits) if laws.limits.between is None else None
+    if covered is None or failure.band.use == np.inf:
+        return failure
+    laws = Laws(laws.dynamics, replace(laws.limits, between=covered.rows), laws.X, laws.lam)
+    return TooWideError(BandSearch(laws).narrowest(), laws)
 
 
 def _about_the_rate(log: Data, limits: Limits, settings: Settings) -> str:

@@ -1,7 +1,9 @@
 """One candidate of `design`, from the operating point to the set."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -60,10 +62,18 @@ def attempt(data: Data, limits: Limits, settings: Settings) -> Attempt:
             "narrowed", describe_narrowing(frame_of(data), limits, supported)
         )
         return narrow._replace(result=with_parts(narrow.result, account=account))
+    if supported.X == limits.X and _gain_in_room(narrow, limits.U, supported.U) < narrow.use < np.inf:
+        return narrow
     whole = _within_limits(data, limits, settings)
     if whole.has_a_law or narrow.fault is Fault.NO_REST:
         return whole
     return narrow if narrow.beats(whole) or not whole.too_wide else whole
+
+
+def _gain_in_room(failed: Attempt, whole: Polyhedron, supported: Polyhedron) -> float:
+    """How many times as much room the inputs have in the `whole` limits. A band cannot shrink by more than that."""
+    u = np.array(frame_of(failed.data).u)
+    return _use(supported, u, np.array(whole.bounds) - u) if np.isfinite(whole.bounds).all() else np.inf
 
 
 def _within_limits(data: Data, limits: Limits, settings: Settings) -> Attempt:
@@ -197,6 +207,7 @@ class _Search(NamedTuple):
     X: Polyhedron
     physical_X: Polyhedron
     estimate: Estimate
+    between_the_steps: Callable[[], Question]  # it takes several more fits, so it is made once, and only if needed
 
     @classmethod
     def posed(
@@ -210,7 +221,7 @@ class _Search(NamedTuple):
             clearance = np.minimum(_CLEAR * support(D, X.A), _MOST_CLEAR * (X.b - X.A @ point.y))
             X = Polyhedron(X.A, X.b - clearance)
         question, in_z = as_search(data, X - point.y, U - point.u, D, _LEVEL, "find_set", settings.rate)
-        return cls(data, question, in_z, X, D.estimate)
+        return cls(data, question, in_z, X, D.estimate, cache(question.between_the_steps))
 
     def laws(self) -> Laws:
         """Those that a search may try."""
@@ -226,7 +237,7 @@ class _Search(NamedTuple):
         try:
             if prefer is Prefer.FAST:
                 self._refuse_if_too_wide()
-            result = found_set(self.question.between_the_steps(), self.X, prefer)
+            result = found_set(replace(self.between_the_steps(), goal=self.question.goal), self.X, prefer)
         except TooWideError as failure:
             fault = Fault.TOO_WIDE if failure.band.use < np.inf else Fault.TOO_UNCERTAIN
             found = self.failed(fault, "No set was found within the limits.")

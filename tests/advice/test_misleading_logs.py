@@ -10,6 +10,7 @@ from pytest import approx
 import cvx_invariance as ci
 from benchmarks import lagging, searches
 from benchmarks.lagging import with_gaps
+from cvx_invariance.advice.switches import direct_term
 from cvx_invariance.advice.wild import padding, wild_readings
 
 from ..conftest import finding
@@ -58,6 +59,13 @@ def test_a_small_direct_term_is_a_doubt():
 
 
 @pytest.mark.slow
+def test_chance_in_a_very_short_log_is_no_direct_term():
+    random, plant = np.random.default_rng(0), ci.Model(0.5 * np.eye(5), np.ones((5, 3)))
+    for _ in range(50):
+        data = plant.simulate(random.normal(size=(3, 16)), random.normal(size=5), random.uniform(-0.1, 0.1, (5, 16)))
+        assert direct_term(data) is None
+
+
 def test_feedback_is_no_direct_term():
     for seed in range(5):
         r = ci.design(ci.Data.from_trajectory(*lagging.Plant(seed).log_under_pi(1000)), X, U, every=4)

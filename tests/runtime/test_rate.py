@@ -149,7 +149,7 @@ def test_the_commands(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     ci.examples.Oven().log().to_csv("oven.csv", index=False)
     design = "design oven.csv --outputs Temperature --inputs Power --state-limits 50:90 --input-limits 0:100"
-    assert main(f"{design} --auto --every 12 --past 0 1 --prefer wide --rate 10 --json r.json".split()) == 0
+    assert main(f"{design} --auto --every 12 --past 0 2 --prefer wide --rate 10 --json r.json".split()) == 0
     assert main(["verify", "oven.csv", "--gain", "r.json"]) == 0
     assert capsys.readouterr().out.count("changes by at most 10") == 2
     assert main(f"{design} --rate 10".split()) == 2 and main(f"{design} --auto --rate 0".split()) == 2

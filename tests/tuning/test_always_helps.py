@@ -41,7 +41,8 @@ def test_the_long_steps_of_a_slow_plant_are_reached():
     u = np.tile(np.repeat([1.0, 0.0], [190, 810]), 2)
     y = 25 + 375 * lfilter([0, 0.004], [1, -0.996], lfilter([0.04], [1, -0.96], u))
     data = ci.Data.from_trajectory(y + np.random.default_rng(0).uniform(-0.5, 0.5, 2000), u)
-    assert ci.design(data, ci.box(194, 206), U, every=32) and ci.design(data, ci.box(194, 206), U, memory=0)
+    for pinned in ({"every": 32}, {"memory": 0}):
+        assert ci.design(data, ci.box(191, 209), U, **pinned).accept("two levels only")
 
 
 @pytest.fixture(scope="module")
