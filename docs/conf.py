@@ -18,12 +18,12 @@ CONTENTS = {
     "Logs and running": ["docs/design", "docs/doubts", "docs/running", "docs/files"],
     "Examples": ["docs/gallery", "notebooks/*"],
     "How it works": ["docs/mathematics", "docs/guarantees", "docs/benchmarks", "docs/comparison"],
-    "Look-up": ["docs/questions", "docs/reference", "docs/glossary", "docs/limits"],
+    "Look-up": ["docs/questions", "docs/reference", "docs/glossary", "docs/limits", "CHANGELOG"],
     "The code": ["docs/architecture", "docs/contributing"],
 }
 
 project, release, copyright = "cvx_invariance", cvx_invariance.__version__, "the cvx_invariance contributors"
-root_doc, include_patterns = "README", ["README.md", "docs/*.md", "notebooks/*.ipynb"]
+root_doc, include_patterns = "README", ["README.md", "CHANGELOG.md", "docs/*.md", "notebooks/*.ipynb"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title = "furo", f"{project} {release}"
 html_static_path, html_css_files = ["site.css"], ["site.css"]

@@ -19,7 +19,7 @@ from cvx_invariance.runtime import Controller
 
 from .conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 NAMED = [getattr(module, name) for module in (ci, ci.constraints, ci.plotting, ci.examples) for name in module.__all__]
 PUBLIC = [Problem, Controller] + [
     each for each in NAMED if callable(each) and not (inspect.isclass(each) and issubclass(each, Exception))

@@ -45,7 +45,7 @@ def compare(
         Indexed by solver; for a dict of problems, by problem and solver. A figure that does not apply is NaN.
 
         - `status` is the result's, or else "time limit", "missing", "unsuited" or "failed". `reason` explains any other
-          than "certified".
+          than "certified"; for "doubtful" it has the doubts.
         - `level` and `input_use` are the checker's, and `best_level` is the result's `best_lam`.
         - `compile_seconds` is spent building programs, `solve_seconds` in the solver, and `total_seconds` also covers
           the cuts and the check.
