@@ -7,6 +7,8 @@ from typing import cast
 import numpy as np
 
 from .._display import progress
+from ..advice.doubt import Topic, topic_of
+from ..advice.untested import untested_dynamics
 from ..errors import InputError, NumericalError
 from ..evidence import Data, Frame, frame_of, log_of
 from ..invariant.band_search import ROOM
@@ -67,6 +69,11 @@ class Trials:
         return self._best is not None and self._best.is_final
 
     @property
+    def _is_untested(self) -> bool:
+        """Whether the best law comes from a log that cannot reveal hidden dynamics. Memory does not change that."""
+        return self.has_a_law and Topic.UNTESTED in map(topic_of, self.best.result.doubts)
+
+    @property
     def loss(self) -> float:
         """That of the best attempt, if it has a law; or else inf."""
         return self.best.loss if self.has_a_law else np.inf
@@ -83,7 +90,7 @@ class Trials:
         with a doubt that no step can cure ends the search too.
         """
         self.plain(steps)
-        if self._pins.memory is None and not self._fixed_cut:
+        if self._pins.memory is None and not self._fixed_cut and not self._is_untested:
             with progress("Trying memory", len(steps), "step") as bar:
                 for every in steps:
                     self._try_memory(every)
@@ -173,7 +180,8 @@ class Trials:
 
     def _try(self, data: Data) -> None:
         every, use = frame_of(data).every, self._foreseen(data)
-        if use <= ROOM:
+        is_futile = self.has_a_law and untested_dynamics(data) is not None  # it could give only another doubtful law
+        if use <= ROOM and not is_futile:
             use = self._attempted(data).use
         self._uses[every] = min(use, self._uses.get(every, np.inf))
 
