@@ -127,9 +127,10 @@ def test_design_names_the_heater_that_never_moves(public):
 
 def test_the_heat_exchanger(public):
     log = ci.read_log(public / "daisy" / "exchanger.dat", [2], [1], time=0)
-    r = ci.design(log, ci.box(91, 103), ci.box(log.U0.min(), log.U0.max()), every=4)
+    r = ci.design(log, ci.box(log.X0.min(), log.X0.max()), ci.box(log.U0.min(), log.U0.max()), every=4)
     # Least squares on six inputs and four earlier outputs gives the input of the same row the weight -2.37.
-    assert r.status == "doubtful" and r.doubts[0].startswith("Direct term") and "by -2.4" in r.doubts[0]
+    assert not r and r.doubts[0].startswith("Direct term") and "by -2.4" in r.doubts[0]
+    assert r.nearest.status == "doubtful"
 
 
 def test_the_dryer_has_a_law_at_every_sample_with_memory(public):
