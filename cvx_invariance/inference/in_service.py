@@ -90,9 +90,8 @@ def settling_wait(dynamics: Dynamics, ends: Array) -> int:
     frame, layout, unsettled = dynamics.frame, dynamics.layout, dynamics.disturbance.unsettled
     logged = log_of(as_data(dynamics.source.data)).ranges()[:, frame.sources[layout.z]] - frame.x
     widths = np.ptp(np.vstack([logged, np.where(np.isfinite(ends), ends, 0.0)]), axis=0)
-    Z, radius, axes = dynamics.plants.envelope
     depths = np.array([lag for _, lag in layout.entries[layout.z]])
-    effects = ((np.abs(Z) + radius @ np.abs(axes))[layout.y, layout.z] * widths)[:, depths > 0]
+    effects = (dynamics.plants.envelope.magnitudes[layout.y, layout.z] * widths)[:, depths > 0]
     allowed = np.maximum(0.0 if unsettled is None else extent(unsettled), 1e-9 * widths[layout.y])
 
     def settled(steps: Indices) -> Mask:

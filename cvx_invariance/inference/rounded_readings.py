@@ -26,8 +26,7 @@ def with_rounding(dynamics: Dynamics, within: Convex | None = None) -> Dynamics:
     if disturbance.sensor is not None:
         misreading = errors[layout.y].copy()
         errors[layout.y] = 0.0
-    Z, radius, axes = dynamics.plants.envelope
-    effects = (np.abs(Z) + radius @ np.abs(axes))[layout.y, :-1]
+    effects = dynamics.plants.envelope.magnitudes[layout.y, :-1]
     return allowing(dynamics, Rounding(errors[layout.y] + effects @ errors[dynamics.frame.sources], misreading))
 
 

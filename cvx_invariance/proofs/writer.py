@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import exact
 from .._arrays import ROUND_OFF, Array
+from ..advice.doubt import as_notes
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike
 from ..inference import EstimatedBound, FittedPlants
@@ -132,7 +133,7 @@ class Draft:
             notes.append("D includes what the rounding of the readings adds in service.")
         if count := len(self._parts.setting.limits.between_rows):
             notes.append(f"U has {count} rows for the samples within a step. That they keep those in X is not proven.")
-        return notes + [f"Accepted doubt: {doubt}" for doubt in self._result.doubts]
+        return notes + as_notes(self._result.doubts, self._result.accepted)
 
     def _inputs(self, signals: Array) -> dict[str, Any]:
         law, layout = self._parts.law, self._dynamics.layout

@@ -116,7 +116,7 @@ def _for_every_plant(fit: Dynamics, H: Array, ends: Array, region: Array, most: 
     Z, radius, axes = fit.plants.envelope
     sizes = np.maximum(box_support(axes, *region), box_support(-axes, *region))
     errors = fit.disturbance.misreading  # in the state that the row is given, and in the reading that it predicts
-    misread = np.abs(H) @ (errors + (np.abs(Z) + radius @ np.abs(axes))[:, fit.layout.z] @ errors)
+    misread = np.abs(H) @ (errors + fit.plants.envelope.magnitudes[:, fit.layout.z] @ errors)
     rows = [np.empty((0, fit.layout.size))]
     for h, room in zip(H, ends - fit.disturbance.support(H) - misread, strict=True):
         r = np.abs(h) @ radius

@@ -48,8 +48,7 @@ def _furthest(dynamics: Dynamics, step: Array, directions: Array) -> Array:
 def _allowance(dynamics: Dynamics, step: Array, y: Array) -> Array:
     """How far each output may seem off: ``ν₁ + |Z| ν₀`` for the readings' rounding and errors ν, and round-off."""
     frame, layout = dynamics.frame, dynamics.layout
-    Z, radius, axes = dynamics.plants.rough
-    effects = (np.abs(Z) + radius @ np.abs(axes))[layout.y]
+    effects = dynamics.plants.rough.magnitudes[layout.y]
     before, after = step + np.array([*frame.x, *frame.u, 0.0]), y + frame.y
     blur = _BLUR * (np.abs(after) + effects @ (np.abs(before) + np.abs(step)))
     rounding = np.zeros(len(frame.names))  # the filter knows its own inputs exactly

@@ -87,8 +87,10 @@ class Attempt(NamedTuple):
     @property
     def is_final(self) -> bool:
         """Whether no other step can do better: its law is certified, or has a doubt that is about the whole log."""
-        topics = set(map(topic_of, self.result.doubts)) if self.has_a_law else None
-        return topics is not None and (not topics or not topics <= _OF_ONE_STEP)
+        if not self.has_a_law:
+            return False
+        doubts = self.result.doubts
+        return not doubts or any(topic_of(doubt) not in _OF_ONE_STEP for doubt in doubts)
 
     def beats(self, other: "Attempt") -> bool:
         """Whether it has a law, or comes closer to that."""

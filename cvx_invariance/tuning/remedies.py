@@ -43,8 +43,10 @@ def explained(log: Data, best: Attempt, limits: Limits, settings: Settings, wide
 def _with_all_samples(failure: TooWideError) -> TooWideError:
     """The failure with the samples within a step too. An attempt that is far too wide is refused without them."""
     laws = failure.laws
-    covered = covering(laws.dynamics, laws.X, laws.limits) if laws.limits.between is None else None
-    if covered is None or failure.band.use == np.inf:
+    if laws.limits.between is not None or failure.band.use == np.inf:
+        return failure
+    covered = covering(laws.dynamics, laws.X, laws.limits)
+    if covered is None:
         return failure
     laws = Laws(laws.dynamics, replace(laws.limits, between=covered.rows), laws.X, laws.lam)
     return TooWideError(BandSearch(laws).narrowest(), laws)

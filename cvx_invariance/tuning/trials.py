@@ -180,10 +180,13 @@ class Trials:
 
     def _try(self, data: Data) -> None:
         every, use = frame_of(data).every, self._foreseen(data)
-        is_futile = self.has_a_law and untested_dynamics(data) is not None  # it could give only another doubtful law
-        if use <= ROOM and not is_futile:
+        if use <= ROOM and not self._is_futile(data):
             use = self._attempted(data).use
         self._uses[every] = min(use, self._uses.get(every, np.inf))
+
+    def _is_futile(self, data: Data) -> bool:
+        """Whether there is a law already, and this cut could give only a doubtful one."""
+        return self.has_a_law and untested_dynamics(data) is not None
 
     def _attempted(self, data: Data) -> Attempt:
         try:

@@ -25,6 +25,11 @@ class Envelope(NamedTuple):
     radius: Array
     axes: Array
 
+    @property
+    def magnitudes(self) -> Array:
+        """A bound on the magnitude of each entry of the plants."""
+        return np.asarray(np.abs(self.Z) + self.radius @ np.abs(self.axes))
+
     def sizes(self, law: Array, S: Convex, error: Array | None = None) -> Array:
         """The largest magnitude of ``axes @ [x; u; 1]`` over S, where u may be off by `error`."""
         rows = self.axes @ signal_map(law)
