@@ -15,7 +15,7 @@ from ..sets import Polyhedron, SetLike, as_target
 Operand: TypeAlias = cp.Expression | Array
 Level: TypeAlias = Operand | float
 Pairs: TypeAlias = tuple[Indices, Indices]
-_MODERATE = 30.0
+MODERATE = 30.0  # a size within this factor of 1 suits a solver's absolute tolerances
 
 
 def named(value: Array, name: str) -> cp.Constant:
@@ -30,7 +30,7 @@ def labelled(label: str, constraints: Iterable[cp.Constraint]) -> list[cp.Constr
 
 def needs_scaling(sizes: Array) -> bool:
     """Whether these sizes are so far from 1 that a solver's absolute tolerances would not suit them."""
-    return bool(sizes.min() < 1 / _MODERATE or sizes.max() > _MODERATE)
+    return bool(sizes.min() < 1 / MODERATE or sizes.max() > MODERATE)
 
 
 def scaled_variable(units: Array, name: str) -> tuple[cp.Variable, cp.Expression]:

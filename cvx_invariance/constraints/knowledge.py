@@ -7,16 +7,18 @@ from collections.abc import Iterable
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
+from cvxpy.atoms.affine.affine_atom import AffAtom
 
 from .. import _limits
-from .._arrays import LARGEST, Array
-from .._display import listed, progress
+from .._arrays import LARGEST, Array, Indices
+from .._display import listed
 from ..errors import InputError
 from ..evidence import Frame
 from ..inference import Plants
 from ..inference.inequalities import UNNAMED, Inequalities
 from ..inference.plants import has_a_constant_term, plants_meeting
 from ..sets import NoiseLike
+from .coefficients import compiled, misread
 
 _SIGNS = {  # each kind of constraint asks that its expression, times these, is not positive
     cp.constraints.Inequality: (1,),
@@ -137,34 +139,42 @@ def _as_inequalities(unknowns: list[cp.Variable], given: list[cp.Constraint], sh
     for index, constraint in enumerate(given):
         _require_linear(constraint, f"constraints[{index}]", unknowns)
     _limits.require(sum(each.size for each in given), _limits.INEQUALITIES, "inequalities for plants_where")
-    bounds = [(UNNAMED, constraint) for variable in unknowns for constraint in variable.domain]
-    parts = [Inequalities.unnamed(np.empty((0, shape[0] * shape[1])), np.empty(0), shape)]
-    stand_ins = {id(each): cp.Variable(each.shape, value=np.zeros(each.shape)) for each in unknowns}
-    with progress("Reading the constraints", len(given) + len(bounds), "constraint") as bar:
-        for owner, constraint in [*enumerate(given), *bounds]:
-            F, offsets = _coefficients(constraint.expr.tree_copy(stand_ins), list(stand_ins.values()), shape)
-            for sign in _SIGNS[type(constraint)]:
-                g = -sign * offsets
-                if not ((np.abs(F.data) <= LARGEST).all() and (g >= -LARGEST).all()):
-                    raise InputError(f"constraints[{owner}] holds NaN, or an infinite value that no plant can meet.")
-                parts.append(Inequalities(sign * F, g, np.full(len(g), owner), shape))
-            bar.update()
+    owned = [*enumerate(given), *((UNNAMED, rule) for variable in unknowns for rule in variable.domain)]
+    if not owned:
+        return Inequalities.unnamed(np.empty((0, shape[0] * shape[1])), np.empty(0), shape)
+    sizes = [rule.size for _, rule in owned]
+    owners = np.repeat([owner for owner, _ in owned], sizes)
+    F, f = _coefficients([rule.expr for _, rule in owned], unknowns, shape, owners)
+    parts = []
+    for sign in (1, -1):
+        rows = np.flatnonzero(np.repeat([sign in _SIGNS[type(rule)] for _, rule in owned], sizes))
+        parts.append(Inequalities(sign * F, -sign * f, owners, shape)[rows])
     stated = Inequalities.all_of(parts)
+    if not (usable := (abs(stated.F).sum(axis=1) <= LARGEST) & (stated.g >= -LARGEST)).all():
+        owner = stated.owners[~usable].min()
+        raise InputError(f"constraints[{owner}] holds NaN, or an infinite value that no plant can meet.")
     return stated[np.flatnonzero(stated.g <= LARGEST)]
 
 
 def _coefficients(
-    expression: cp.Expression, variables: list[cp.Variable], shape: tuple[int, int]
+    expressions: list[cp.Expression], unknowns: list[cp.Variable], shape: tuple[int, int], owners: Indices
 ) -> tuple[scipy.sparse.csr_array, Array]:
-    """F and f of ``F z + f``, where z has the entries of [A B c] row by row. The variables must hold zeros."""
-    with np.errstate(invalid="ignore"):
-        slopes, offsets = expression.grad, np.ravel(expression.value, order="F")
-    places = np.arange(shape[0] * shape[1]).reshape(shape).ravel(order="F")  # as CVXPY has them, column by column
-    parts = [(np.empty(0), np.empty(0, dtype=int), np.empty(0, dtype=int))]
-    for variable in variables:
-        own, places = np.split(places, [variable.size])
-        if (slope := slopes.get(variable)) is not None:
-            found = scipy.sparse.coo_array(slope if np.ndim(slope) else [[slope]])
-            parts.append((found.data, found.col, own[found.row]))
-    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-    return scipy.sparse.csr_array((values, (rows, columns)), (len(offsets), shape[0] * shape[1])), offsets.astype(float)
+    """F and f of ``F z + f``, where z has the entries of [A B c] row by row. `owners` has each row's constraint."""
+    z = cp.Variable(shape[0] * shape[1])
+    places = np.arange(z.size).reshape(shape).ravel(order="F")
+    entries = zip(unknowns, np.split(places, np.cumsum([each.size for each in unknowns])), strict=False)
+    stand_ins = {id(each): cp.reshape(z[own], each.shape, order="F") for each, own in entries}
+    expressions = [each.tree_copy(stand_ins) for each in expressions]
+    advice = "Write them with sums, indices and products with constants."
+    with np.errstate(invalid="ignore", over="ignore"):
+        try:
+            F, f = compiled(expressions, z)
+        except (ValueError, NotImplementedError, cp.SolverError) as error:
+            atoms = {atom.__name__ for each in expressions for atom in each.atoms() if not issubclass(atom, AffAtom)}
+            among = f" They have the atom {listed(sorted(atoms))}." if atoms else ""
+            raise InputError(f"The constraints cannot be read: {error}.{among} {advice}") from error
+        if (wrong := misread(expressions, z, F, f)).any():
+            raise InputError(
+                f"CVXPY's coefficients do not give the values of constraints[{owners[wrong][0]}]. {advice}"
+            )
+    return F, f
