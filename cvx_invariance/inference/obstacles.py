@@ -1,17 +1,21 @@
 """Why data can certify no gain at all."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, nonzero
 from .._display import counted, listed
-from ..errors import InputError
+from ..errors import InputError, NumericalError
 from ..evidence import Data, Frame, departure_entries, frame_of, recorded
+from ..sets import WarmLP
 from ..uncertainty import Obstacle
 from .regression import regression_of
 
+_ROWS = 20_000  # of the LP that looks for a tie within the rounding
 _LOG_STEPS = "Log steps: hold each input value for a step or longer."
+_IF_EXACT = " If the values are exact, pass resolution=0: a gain that does as the logged inputs did can be certified."
 
 
 def departure_paces(frame: Frame) -> Array:
@@ -35,21 +39,25 @@ def unusable_ties(data: Data) -> Obstacle | None:
     if not (states or has_blurred_ties(data)):
         if any(pace and index not in regression.hidden for index, pace in enumerate(departure_paces(frame))):
             cause = "they do not show what a measured disturbance does when it moves within a step"
-            return Obstacle(cause, "Lower every; or if it stays still between steps, pass pace=0 to expecting.")
+            return Obstacle(
+                cause, "Lower every; or if it stays still between steps, pass pace=0 to expecting.", proven=True
+            )
         return None
+    proven = states or not regression.confounded  # a law that sets no input would not care what a held one does
+    if_exact = "" if states or regression.confounded else _IF_EXACT
     if regression.needed > data.T or (regression.confounded and len(regression.theta) >= data.T):
         signals = listed(frame.signals[: regression.needed])
         cause = f"{counted(data.T, 'sample')} cannot tell apart the effects of {signals}"
-        return Obstacle(cause, f"Log at least {regression.needed + len(regression.hidden)}.")
+        return Obstacle(cause, f"Log at least {regression.needed + len(regression.hidden)}.{if_exact}", proven=proven)
     if states and (shorter := _shortest_history(data)) is not None:
         cause = f"past={frame.past} is more history than this plant needs, so the entries of the state are collinear"
-        return Obstacle(cause, f"The shortest that fits is past={shorter}.")
+        return Obstacle(cause, f"The shortest that fits is past={shorter}.", proven=True)
     if regression.confounded:
         cause = "the input is so regular, as a few sines are, that the log does not show what a held input does"
         return Obstacle(cause, _LOG_STEPS)
     cause = "the states stay in one plane, as" if states and data.n > 1 else "as far as the values show,"
     remedy = "Repeat the experiment with inputs that move independently, such as ci.excitation gives."
-    return Obstacle(f"{cause} {regression.describe_ties()}", remedy)
+    return Obstacle(f"{cause} {regression.describe_ties()}", remedy + if_exact, proven=True)
 
 
 def unknown_effect_of_p(scheduled: Data, products: Data, obstacle: Obstacle | None) -> Obstacle | None:
@@ -60,7 +68,7 @@ def unknown_effect_of_p(scheduled: Data, products: Data, obstacle: Obstacle | No
     log = recorded(scheduled)
     signals = zip(log.frame.inputs[scheduled.m :], log.U0[scheduled.m :], strict=True)
     if still := [name for name, values in signals if not np.ptp(values)]:
-        return Obstacle(f"{listed(still)} never varied", "Log a run in which p crosses P.")
+        return Obstacle(f"{listed(still)} never varied", "Log a run in which p crosses P.", proven=True)
     cause = f"{regression.describe_ties()}, so they cannot tell the effect of p from the rest"
     return obstacle or Obstacle(cause, "Log a run in which p moves on its own, with a dither on the inputs.")
 
@@ -97,4 +105,26 @@ def lost_in_rounding(data: Data, shares: Array) -> Obstacle:
         advice = f"past={frame.past} is more history than this plant needs. The shortest that fits is past={shorter}."
     elif regression.hidden:
         advice = f"A smooth input does not show what a held one does. {_LOG_STEPS}"
-    return Obstacle(f"{names} {how} to be told from rounding ({regression.describe_resolution()})", advice)
+    cause = f"{names} {how} to be told from rounding ({regression.describe_resolution()})"
+    return Obstacle(cause, advice, proven=_may_be_tied(regression.theta, regression.errors()[0]))
+
+
+def _may_be_tied(theta: Array, error: Array) -> bool:
+    """Whether some w has ``|w theta| < |w| error`` in every sample. Then plants fit that are as far off as you like.
+
+    They lie along w and every direction near it, and no law avoids them all. An LP looks for w, with the signs of the
+    direction in which the samples spread least.
+    """
+    scale = nonzero(error.max(axis=0))
+    units = nonzero(np.abs(theta / scale).max(axis=1, keepdims=True))
+    theta, error = theta / scale / units, error / scale / units
+    signs = np.where(np.linalg.svd(theta, full_matrices=False)[0][:, -1] < 0, -1.0, 1.0)[:, None]
+    room = np.hstack([error - signs * theta, error + signs * theta]).T
+    count = len(theta)
+    lp = WarmLP(count + 1)  # over |w|, and the least room in any sample
+    lp.highs.bound(0, np.zeros(count + 1), np.ones(count + 1))
+    rows = room[:: 1 + len(room) // _ROWS] / nonzero(error.max())
+    lp.highs.add_rows(np.column_stack([-rows, np.ones(len(rows))]), np.zeros(len(rows)))
+    with suppress(NumericalError):
+        return bool((room @ lp.maximize(np.eye(count + 1)[-1]).point[:-1] > 0).all())
+    return False

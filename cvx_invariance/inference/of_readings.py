@@ -74,7 +74,9 @@ class OfReadings(OfRegion):
         ends = each_step.first_box(readings)
         if ends is None:
             return Obstacle(
-                "the signals move too little, or too much alike, to be told from the sensor's errors", _ADVICE
+                "the signals move too little, or too much alike, to be told from the sensor's errors",
+                _ADVICE,
+                proven=True,
             )
         parts = []
         if earlier and not earlier.obstacle and earlier.affine == self.affine:

@@ -96,7 +96,7 @@ def control_invariant_set(
     question = as_question(evidence, limits, D, level, "control_invariant_set", states).between_the_steps()
     question.dynamics.disturbance.require_exact_readings("control_invariant_set")
     if question.dynamics.obstacle:
-        return question.unanswered("infeasible", question.dynamics.obstacle)
+        return question.uninformed()
     inputs = _scaled(limits.inputs_on(states))
 
     def search(asked: Question) -> Result:
@@ -279,9 +279,6 @@ class _Search:
         if self._closed:
             reason = "No set was found, but X or U is unbounded and was cut off. Bound them for a proof."
             return question.unanswered("unverified", reason)
-        if len(question.limits.between_rows):  # those rows are only sufficient
-            reason = "No set was found that keeps X at the samples within a step too. Try a shorter step or a wider X."
-            return question.unanswered("unverified", reason)
         claim = "is invariant" if lam == 1 else f"contracts at level {lam:.6g}"
         reason = f"No set within X {claim} for {question.wording.at_once}, under any law with inputs in U"
         reason += " that keep to the rate." if question.limits.rate else "."
@@ -289,7 +286,7 @@ class _Search:
             reason += " That says nothing against a controller that goes on learning; a longer log may help too."
         if lam < 1:
             reason += " A set with a higher level may exist: try lam=1."
-        return question.unanswered("infeasible", reason)
+        return question.impossible(reason)
 
     def _none_found(self, outer: Array, inner: Shrinking) -> Result:
         outer, ended = self._outer(1.0, 1e-6, outer)

@@ -43,6 +43,7 @@ from .widening import Widening, widened
 
 _HOPELESS = 1.25  # times the limits: if one plant needs a band this wide, no search for volume is made
 _SPEED_UPS = (1, 3, 30)  # times the least margin by which a closed loop is faster than the level
+LOCAL = "The search is local, so this is no proof that no law exists."
 _ELLIPSOID = " With this many states, try an ellipsoid, which needs no facets: EllipsoidalInvariance."
 _PAYS = 0.015  # of the volume: a loss to the wider disturbance that is worth cuts with the worst plants
 
@@ -127,7 +128,7 @@ def found_set(question: Question, limits: Polyhedron, prefer: Prefer = Prefer.FA
     """The result of `find_set`, but for a search without success, which raises `NoSetError`."""
     dynamics, level = question.dynamics, question.goal.aim
     if dynamics.obstacle:
-        return question.unanswered("infeasible", dynamics.obstacle)
+        return question.uninformed()
     try:
         within = closed(limits, dynamics, question.limits.U)
         if prefer is Prefer.WIDE:
@@ -303,11 +304,14 @@ def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result
         return question.unanswered("unverified", f"The search stopped at its limit of {failure.detail}.{advice}")
     if fixed > lam + EIGENVALUE:
         reason = f"No set contracts at level {lam:.6g}: {mover} moves the plant's mode of magnitude {fixed:.6g}."
-    elif failure.cause is Stop.TOO_SLOW:
+        return question.unanswered("infeasible", reason + advice, best_lam=working)
+    if failure.cause is Stop.TOO_SLOW:
         reason = f"The search found no gain that is as fast as level {lam:.6g}."
     else:
         reason = f"The search found no set at level {lam:.6g}: {too_large(question)} for X and U."
         if isinstance(failure, TooWideError):
             reason = f"{reason} {failure.describe()}".strip()
-        return question.too_disturbed(reason + advice + ellipsoid, best_lam=working)
-    return question.unanswered("infeasible", reason + advice + ellipsoid, best_lam=working or np.inf)
+    reason = f"{reason}{advice}{ellipsoid} {LOCAL}"
+    if question.boxes_the_input_error:
+        return question.impossible(reason, best_lam=working)
+    return question.unanswered("infeasible", reason, best_lam=working)

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array
+from .._arrays import TOLERANCE, Array
 from .._clock import if_time_allows, was_cut_short
 from .._display import counted
 from ..checker import Goal, as_level, refusal_of
 from ..errors import InputError, NumericalError
 from ..evidence import Evidence, InputLimits, PlantLike, as_any_plant, as_input_limits, as_state_limits, frame_of
 from ..evidence.input_limits import as_rate, frame_for, rate_verdict
-from ..impulse import EIGENVALUE, spectral_radius
+from ..impulse import EIGENVALUE, settling_steps, spectral_radius
+from ..impulse.reached import furthest, resting_point
 from ..laws import Gain, mixed
 from ..results import BOXED, Question, Result, as_gains, as_question, parts_of, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, box, extent
@@ -30,6 +31,7 @@ from .widening import widened
 
 EXACTLY = 0.7  # of a time limit: after that, a set for a wider disturbance stands in for the maximal one
 _NEAR_MISS = 1e-3  # of a level: an excess that lost digits can explain
+_RUN = 500  # steps of a run that is to show that the state can be driven out of X
 _TINY = 0.05  # of the room in X, as a geometric mean over the limited axes
 
 
@@ -68,7 +70,8 @@ def maximal_set(
     Returns
     -------
     Result
-        With the set as `S`; or with the reason why there is none. Each facet touches S, to a relative 1e-7.
+        With the set as `S`; or with the reason why there is none. That is "infeasible" only with a proof.
+        Each facet touches S, to a relative 1e-7.
 
     Examples
     --------
@@ -91,22 +94,24 @@ def _for_scheduled_gains(question: Question, gains: Array, X: Polyhedron) -> Res
     """The set of their closed loops under no input, within the states at which every gain keeps to U."""
     dynamics, law = question.dynamics, mixed([Gain(each) for each in gains])
     if reason := question.check(law, box(np.ones(dynamics.n)), by_box=True).refusal:
-        return question.unanswered("infeasible", reason)
+        return question.uninformed(reason)
     inputs = np.vstack([question.limits.rows @ signal_map(each) for each in gains])
     if (inputs[:, -1] >= 1).any():
-        return _input_used_up(question)
+        return _none(question, _input_used_up(question), proven=question.goal.aim < 1)
     rows = np.vstack([X.A, inputs[:, :-1] / (1 - inputs[:, -1:])])
     loops = Question.posed(dynamics.under(gains), InputLimits(dynamics.layout), question.goal.lam, question.method)
     found = _for_one_gain(loops, np.zeros(gains.shape[1:]), Polyhedron(rows, np.ones(len(rows))))
     if found.S is None:
-        return question.unanswered(parts_of(found).verdict, found.reason, best_lam=found.best_lam)
+        if parts_of(found).verdict == "infeasible":
+            return question.impossible(found.reason, best_lam=found.best_lam)
+        return question.unanswered("unverified", found.reason, best_lam=found.best_lam)
     return question.judged(law, found.S)
 
 
 def _for_one_gain(question: Question, law: Array, limits: Polyhedron) -> Result:
     level = question.goal.aim
     if reason := refusal_of(question.dynamics, law):
-        return question.unanswered("infeasible", reason)
+        return question.uninformed(reason)
     try:
         return with_size_remark(checked_set(question, law, limits, level), limits, level)
     except NoSetError as failure:
@@ -243,7 +248,7 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
         reason = f"The set is unbounded along {failure.detail}: no limit in X or U ever reaches there. Add one."
         return question.unanswered("unverified", reason)
     if failure.cause is Stop.OFFSET:
-        return _input_used_up(question)
+        return _none(question, _input_used_up(question), _has_no_set(question, law, X, lam))
     if radius > 1 + EIGENVALUE:
         reason = unstable(question, radius, "so no bounded set is invariant")
         return question.unanswered("infeasible", reason, best_lam=radius)
@@ -260,8 +265,38 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
             f"and the spectral radius {radius:.6g}; the nearer that is to lam, the more facets it takes.{advice}"
         )
         return question.unanswered("unverified", reason)
-    reason = f"No set around the operating point has level {lam:.6g}: {too_large(question)} for X and U.{advice}"
-    return question.too_disturbed(reason, best_lam=working)
+    proven = _has_no_set(question, law, X, lam)
+    claim = "has level" if proven else "was found with level"
+    reason = f"No set around the operating point {claim} {lam:.6g}: {too_large(question)} for X and U.{advice}"
+    return _none(question, reason, proven, working)
+
+
+def _none(question: Question, reason: str, proven: bool, best_lam: float | None = None) -> Result:
+    """The result of a recursion that ended without a set."""
+    if proven:
+        return question.impossible(reason, best_lam=best_lam)
+    doubt = "That is no proof that there is none: minimal_set may find a smaller one."
+    return question.unanswered("unverified", f"{reason} {doubt}", best_lam=best_lam)
+
+
+def _has_no_set(question: Question, law: Array, X: Polyhedron, lam: float) -> bool:
+    """Whether some allowed plants prove that the law has no set. A recursion for all of them cuts too deep for that."""
+    dynamics, n = question.dynamics, question.dynamics.n
+    with suppress(NoSetError), as_no_set():
+        steps = settling_steps((dynamics.plants.member @ signal_map(law))[:, :n], np.ones(n), 1e-4)
+        if steps is not None:
+            rows = np.vstack([np.pad(X.A, ((0, 0), (0, 1))), question.limits.rows @ signal_map(law)])
+            reached = furthest(dynamics, law, rows[:, :n], min(steps, _RUN)) + rows[:, n]
+            if reached.max(initial=0.0) > 1 + TOLERANCE:
+                return True
+            if lam == 1 and resting_point(dynamics, law).any():  # the recursion keeps the origin, and a set need not
+                return False
+    try:
+        with as_no_set():
+            _ = Recursion(dynamics, question.limits, law, X, lam).listed
+    except NoSetError as failure:
+        return failure.cause in (Stop.DISTURBANCE, Stop.OFFSET)
+    return False
 
 
 def unstable(question: Question, radius: float, consequence: str) -> str:
@@ -274,13 +309,12 @@ def unstable(question: Question, radius: float, consequence: str) -> str:
     )
 
 
-def _input_used_up(question: Question) -> Result:
+def _input_used_up(question: Question) -> str:
     if len(question.limits.between_rows):
-        reason = "At the operating point, the law leaves no room in U, or none in X for the samples within a step."
-        return question.unanswered("unverified", reason)
+        return "At the operating point, the law leaves no room in U, or none in X for the samples within a step."
     if question.dynamics.disturbance.sensor is None:
-        return question.unanswered("infeasible", "The offset k0 alone uses up the input limits.")
-    return question.too_disturbed("The gain times the sensor's error, with any k0, uses up the input limits.")
+        return "The offset k0 alone uses up the input limits."
+    return "The gain times the sensor's error, with any k0, uses up the input limits."
 
 
 def largest_radius(plants: PlantSet, law: Array) -> float:

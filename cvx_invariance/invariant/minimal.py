@@ -14,7 +14,7 @@ from ..evidence import InputLimits, PlantLike, as_any_plant, frame_of, unschedul
 from ..impulse import responses, settling_steps
 from ..impulse.reached import furthest, resting_point
 from ..laws import Gain
-from ..results import Question, Result, as_law, as_question, with_parts
+from ..results import BOXED, Question, Result, as_law, as_question, with_parts
 from ..sets import NoiseLike, Polyhedron, as_limits, support
 from ..uncertainty import Disturbance, signal_map
 from .cutting import NoSetError, Stop
@@ -84,7 +84,7 @@ def _searched(question: Question, law: Array, share: float) -> Result:
     """The tube, or the reason why there is none."""
     n = question.dynamics.n
     if reason := refusal_of(question.dynamics, law):
-        return question.unanswered("infeasible", reason)
+        return question.uninformed(reason)
     radius = largest_radius(question.plants, law)
     if radius >= 1 - ROUND_OFF:
         raise InputError(unstable(question, radius, "and a tube needs less than 1"))
@@ -103,10 +103,8 @@ def _searched(question: Question, law: Array, share: float) -> Result:
                 f"{radius:.6g}. Use a larger tol, a faster gain or a longer sampling period."
             )
             return question.unanswered("unverified", reason)
-        if question.boxes_the_input_error:
-            return question.too_disturbed("No invariant set was found near the least one.")
-        reason = "No bounded invariant set was found: the plants differ too much for this gain, as they may alternate."
-        return question.unanswered("infeasible", reason)
+        cause = BOXED if question.boxes_the_input_error else "The plants may differ too much for this gain."
+        return question.unanswered("unverified", f"No invariant set was found near the least one. {cause}")
 
 
 def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:

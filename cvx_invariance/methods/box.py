@@ -15,6 +15,7 @@ class Box(Formulation):
     """For data. It needs no vertices, and is sufficient only; on a long log it is close to necessary."""
 
     name, rank, serves = "box", 2, (Given.EXACT_DATA, Given.NOISY_DATA)
+    decides = False
 
     def __init__(self, task: Task) -> None:
         require_size(dual_size(len(task.S.A), task.S))

@@ -37,7 +37,7 @@ class ByCase(Formulation):
 
     def __init__(self, task: Task, forms: list[Formulation]) -> None:
         self.task, self._forms, first = task, forms, forms[0]
-        for trait in ("name", "unknown", "restriction", "by_user", "lists_vertices"):
+        for trait in ("name", "unknown", "restriction", "by_user", "decides", "lists_vertices"):
             setattr(self, trait, getattr(first, trait))
         self.variables = [variable for form in forms for variable in form.variables]
         if first.K is None:

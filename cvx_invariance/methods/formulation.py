@@ -57,12 +57,15 @@ class Formulation:
         Its own, if it has one. Its level is then a parameter, and it has no tie-break.
     restriction : str
         What admits its gains, if that is more than the goal demands.
+    decides : bool
+        Whether its constraints are necessary too. Only then does a program without an answer prove that there is none.
     """
 
     name, rank, unknown, restriction = "", 0, Unknown.GAIN, ""
     serves: ClassVar[tuple[Given, ...]] = ()
     lists_vertices = False  # if so, the checker is given them, however many they are
     by_user = False
+    decides = True
     K: cp.Expression | None = None
     k0: cp.Expression | None = None
     G: cp.Variable | None = None

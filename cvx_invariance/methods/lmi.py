@@ -13,7 +13,7 @@ from ..constraints.expressions import named
 from ..errors import InputError, NumericalError
 from ..laws import Gain
 from ..results import Question, Result
-from ..sets import Ellipsoid, Polyhedron, support
+from ..sets import Ellipsoid, Polyhedron, is_bounded, support
 from ..uncertainty import WorkingSet, closed, signal_map
 from .formulation import Formulation, Given, Unknown
 from .task import Task
@@ -94,6 +94,17 @@ class Nominal(Formulation):
         stated = dynamics.plants.hull.stated
         eps = np.max([pushes_on(dynamics, self._offset, sizes, bool(self.bound), Z) for Z in stated], axis=0)
         return np.asarray(eps + np.linalg.norm(round_push(dynamics, sizes), axis=1) / np.sqrt(dynamics.n))
+
+    @property
+    def decides(self) -> bool:  # type: ignore[override]
+        """Whether the S-procedure loses nothing. For one plant, it allows one push: an interval or an ellipsoid."""
+        dynamics, sizes = self.task.dynamics, self._units[: self.task.dynamics.n]
+        if not self.pushes.any():
+            return self.bound is None or isinstance(self, StatedEnergy)
+        if self.bound or dynamics.affine or not (dynamics.plants.hull.is_one and is_bounded(self.task.S)):
+            return False
+        intervals = np.count_nonzero(pushes_on(dynamics, self._offset, sizes, False))
+        return bool(intervals + round_push(dynamics, sizes).any() == 1)
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """The ellipsoid contracts at this level, and lies in X with its inputs in U."""

@@ -39,6 +39,7 @@ class Paper(Formulation):
             self.variables = [self.G]
             self.set_law(named(data.U0, "U0") @ self.G)
             self.restriction = "Proposition 1" if self._noisy else ""
+            self.decides = not (self._noisy or task.uncertain)
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """Theorems 1 and 2 for exact data, Proposition 1 for noisy data, and the classical LP for a model."""

@@ -70,7 +70,7 @@ class Method:
 class UsersFormulation(Formulation):
     """A `Method` as the solve sees it."""
 
-    by_user = True
+    by_user, decides = True, False
 
     def __init__(self, task: Task, method: Method) -> None:
         super().__init__(task)

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 
 from ..errors import InputError
 from ..evidence import Evidence, PlantLike, as_input_limits, as_plant, as_state_limits, frame_of, unscheduled
-from ..methods import Given, Unknown
+from ..methods import Given, Task, Unknown
 from ..methods.lmi import Nominal
 from ..results import Question, Result, as_question, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike
+from ..uncertainty import Disturbance
 from .line_search import AlphaSearch
 from .problem import Problem
 from .program import Objective, Program
@@ -139,7 +141,7 @@ class EllipsoidalInvariance(Problem):
         largest = AlphaSearch(program, solver, self.alpha, lam, budget)
         if not largest.solves_at(gap):
             # Where there is no answer, log det Q falls without end, and solvers give up. This program always has one.
-            least_limits = program.with_terms(cp.Minimize(program.use), program.constraints + self._not_flat())
+            least_limits = program.with_terms(cp.Minimize(program.use), program.constraints + _not_flat(self._form))
             widest = AlphaSearch(least_limits, solver, self.alpha, lam, math.inf)
             solver.accurate = True
             solver.keep_the_scaling()
@@ -155,11 +157,6 @@ class EllipsoidalInvariance(Problem):
                 return with_remark(self._form.judged(question), remark)
         self.solved = largest.restored(largest.best_gap(gap) if search else gap)
         return self._form.judged(question)
-
-    def _not_flat(self) -> list[cp.Constraint]:
-        """Without a push, Q = 0 would meet every inequality."""
-        Q = self._form.variables[0]
-        return [] if self._form.pushes.any() else [Q >> np.eye(Q.shape[0])]
 
     def _only_zero_is_left(self, program: Program, solver: Solver, lam: float) -> bool:
         """Whether no Q but 0 contracts. A solver that cannot prove a program infeasible can still tell that.
@@ -180,7 +177,7 @@ class EllipsoidalInvariance(Problem):
             raise SolveError(f"{solver.name} could not tell whether an ellipsoid just fits.")
         lam = question.goal.aim
         reason = f'The method "{self.method}" finds no ellipsoid at level {lam:.6g}'
-        if len(widest.program.constraints) > len(self._not_flat()):
+        if len(widest.program.constraints) > len(_not_flat(self._form)):
             reason += ", under your constraints"
         if scale < math.inf:
             reason += f": X and U would have to be {math.sqrt(scale):.3g} times as wide."
@@ -188,4 +185,25 @@ class EllipsoidalInvariance(Problem):
             reason += ", whatever the limits."
         if lam < 1:
             reason += " Try a level nearer 1."
-        return question.unanswered("infeasible", reason + self._form.advice)
+        reason += self._form.advice
+        if self._form.decides or (scale == math.inf and self._fails_for_one_plant(solver, lam)):
+            return question.impossible(reason)
+        return question.unanswered("unverified", f"{reason} Its inequalities are only sufficient, so one may exist.")
+
+    def _fails_for_one_plant(self, solver: Solver, lam: float) -> bool:
+        """Whether one allowed plant has no ellipsoid, even with nothing that pushes it and with any limits."""
+        task = self._task
+        plant = task.plants.member.copy()
+        plant[:, -1] = 0.0
+        calm = replace(task.dynamics, disturbance=Disturbance(task.dynamics.layout), affine=False)
+        form = Nominal(Task(calm.among(plant[None]), task.S, task.given))
+        program = Program(form)
+        least_limits = program.with_terms(cp.Minimize(program.use), _not_flat(form))
+        search = AlphaSearch(least_limits, solver, form.alpha, lam, math.inf)
+        return not (search.solves_at(0.0) or search.failure)
+
+
+def _not_flat(form: Nominal) -> list[cp.Constraint]:
+    """Without a push, Q = 0 would meet every inequality."""
+    Q = form.variables[0]
+    return [] if form.pushes.any() else [Q >> np.eye(Q.shape[0])]

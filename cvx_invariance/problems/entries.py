@@ -102,7 +102,7 @@ def _of_the_solver(program: cp.Problem | None, solver: Solver) -> Row:
     row: Row = {"iterations": solver.iterations, "rounds": solver.rounds}
     if program is not None:
         with suppress(cp.SolverError):  # it lacks the cones of a user's method
-            data = program.get_problem_data(solver.name)[0]
+            data = program.get_problem_data(solver.name, ignore_dpp=True)[0]
             blocks = [scipy.sparse.csc_array(data[key]) for key in ("A", "F", "G") if np.ndim(data.get(key)) == 2]
             row["variables"] = max(block.shape[1] for block in blocks)
             row["constraints"] = sum(block.shape[0] for block in blocks)

@@ -1,9 +1,12 @@
 """Why no gain exists: drop one demand at a time, and see which makes the difference."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
+from functools import cache
+from typing import NamedTuple, TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -14,7 +17,7 @@ from ..errors import LimitError, NumericalError
 from ..laws import Law
 from ..methods import Formulation, Task, Unknown, chosen
 from ..results import Question, Result
-from ..sets import extent, support
+from ..sets import extent, is_symmetric, support
 from ..uncertainty import Disturbance, Dynamics, ListedPlants
 from .program import Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
@@ -22,11 +25,22 @@ from .solvers import SolveError, Solver
 _FAILURES = (SolveError, NumericalError, LimitError)
 
 
+class Least(NamedTuple):
+    """A least level, and whether the method that reached it is exact."""
+
+    level: float
+    decides: bool
+
+
+LeastLevel: TypeAlias = Callable[[Dynamics], Least]
+
+
 class Cause(Enum):
     """The demand without which the goal would be met."""
 
     CONSTRAINTS = auto()
     METHOD = auto()
+    OFFSET = auto()
     INPUT_LIMIT = auto()
     TIES = auto()
     SCHEDULE = auto()
@@ -39,8 +53,12 @@ class Cause(Enum):
 def infeasible(question: Question, program: Program, solver: Solver, level: float) -> Result:
     """The result of a program whose least `level` is too high. Its variables hold the law that reaches it, if any."""
     form, task = program.form, program.form.task
-    result = question.too_disturbed("", task.S, level)
     law = form.value() if level < np.inf else None
+    least_level = _least_levels(program, solver)
+    if form.decides or _is_ruled_out(question, least_level):
+        result = question.impossible("", task.S, level)
+    else:
+        result = question.unanswered("unverified", "The method is only sufficient, so a gain may exist.", task.S, level)
     with suppress(*_FAILURES):  # the verdict stands without its explanation
         if law is not None:
             if not form.restriction:
@@ -52,16 +70,39 @@ def infeasible(question: Question, program: Program, solver: Solver, level: floa
     sentences = [f"No {laws} {question.goal}: {reached}."]
     cause = None
     with suppress(*_FAILURES):
-        cause, without = _cause(question, program, solver, law)
+        cause, without = _cause(question, program, solver, law, least_level)
         sentences.append(_describe(cause, without, form, law))
+    if beyond := _rows_on_the_state_alone(task):
+        sentences.append(f"S itself reaches beyond the limits of U on {beyond}, which no input can help.")
     if blocking := [_facet(task, index, question.centre) for index in result.blocking]:
         subject = "facets of S are" if len(blocking) > 1 else "facet of S is"
         sentences.append(f"The blocking {subject} {listed(blocking, 6)}.")
-    if cause is not Cause.METHOD and _another_set_may_help(question, program, solver):
+    if cause not in (Cause.METHOD, Cause.OFFSET) and not beyond and _another_set_may_help(question, program, solver):
         search = (Unknown.LAW if task.dynamics.frame.schedule else form.unknown).search
         sentences.append(f"Another set within the same limits may work: try {search}.")
     sentences.append(result.reason)
     return replace(result, reason=" ".join(filter(None, sentences)), seconds=time.perf_counter() - question.start)
+
+
+def _least_levels(program: Program, solver: Solver) -> LeastLevel:
+    """For other dynamics on the same sets: the least level of "auto", and whether that method `decides`."""
+    task = program.form.task
+
+    @cache
+    def least_level(dynamics: Dynamics) -> Least:
+        form = chosen("auto", Task(dynamics, task.S, task.given), program.form.unknown)
+        return Least(Program(form).least_level(solver, task.budget), form.decides)
+
+    return least_level
+
+
+def _is_ruled_out(question: Question, least_level: LeastLevel) -> bool:
+    """Whether an exact method misses the goal too: for one allowed plant, or else for all of them."""
+    dynamics = question.dynamics
+    with suppress(*_FAILURES):
+        found = map(least_level, [dynamics.among(dynamics.plants.member[None]), dynamics])
+        return any(each.decides and not question.goal.met_by(each.level) for each in found)
+    return False
 
 
 def _another_set_may_help(question: Question, program: Program, solver: Solver) -> bool:
@@ -77,6 +118,15 @@ def _another_set_may_help(question: Question, program: Program, solver: Solver) 
     with suppress(*_FAILURES):
         return task.given.U is not None and question.goal.met_by(program.least_level(solver, np.inf))
     return False
+
+
+def _rows_on_the_state_alone(task: Task) -> str:
+    """The states on which a row of a joint U, with no input in it, cuts S."""
+    joint, layout = task.given.joint, task.dynamics.layout
+    if joint is None:
+        return ""
+    cutting = ~joint.A[:, layout.u].any(axis=1) & (support(task.S, joint.A[:, layout.z]) > joint.b + TOLERANCE)
+    return listed(np.array(task.dynamics.frame.states)[joint.A[cutting, layout.z].any(axis=0)])
 
 
 def _facet(task: Task, index: int, centre: Array) -> str:
@@ -105,18 +155,22 @@ def _come_closest(question: Question, program: Program, solver: Solver, level: f
     put_back()
 
 
-def _cause(question: Question, program: Program, solver: Solver, law: Law | None) -> tuple[Cause, float]:
+def _cause(
+    question: Question, program: Program, solver: Solver, law: Law | None, least: LeastLevel
+) -> tuple[Cause, float]:
     """The cause, and the least level without it."""
     form, task = program.form, program.form.task
     dynamics, met = question.dynamics, question.goal.met_by
 
     def least_level(others: Dynamics) -> float:
-        return Program(chosen("auto", Task(others, task.S, task.given), form.unknown)).least_level(solver, task.budget)
+        return least(others).level
 
     if program.constraints and met(level := program.with_terms(None, []).least_level(solver, task.budget)):
         return Cause.CONSTRAINTS, level
-    if form.by_user and met(level := least_level(dynamics)):
+    if not form.decides and met(level := least_level(dynamics)):
         return Cause.METHOD, level
+    if _may_need_an_offset(form) and met(level := least_level(replace(dynamics, affine=True))):
+        return Cause.OFFSET, level
     if task.given.U is not None and met(level := program.least_level(solver, np.inf)):
         return Cause.INPUT_LIMIT, level
     if dynamics.plants.ties:
@@ -135,6 +189,15 @@ def _cause(question: Question, program: Program, solver: Solver, law: Law | None
     return Cause.SHAPE, np.inf
 
 
+def _may_need_an_offset(form: Formulation) -> bool:
+    """Whether the law has no offset, though something is lopsided. On symmetric sets, none does better than 0."""
+    task = form.task
+    even = (
+        is_symmetric(task.S) and is_symmetric(task.limits.stated or task.U) and task.dynamics.disturbance.is_symmetric
+    )
+    return form.unknown is Unknown.GAIN and not (task.dynamics.affine or even)
+
+
 def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) -> str:
     task, dynamics = form.task, form.task.dynamics
     ties = ""
@@ -146,6 +209,9 @@ def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) ->
             return f"Your constraints are the cause; without them the level is {level:.4g}."
         case Cause.METHOD:
             return f'The method is the cause; "auto" reaches {level:.4g}.'
+        case Cause.OFFSET:
+            how = "affine=True" if dynamics.source.data else "a constant term c of zeros"
+            return f"A law with an offset, u = K x + k0, exists: it reaches {level:.4g}. To look for one, give {how}."
         case Cause.INPUT_LIMIT:
             return f"The input limit is the cause; without it the level is {level:.4g}. {ties}".strip()
         case Cause.TIES:

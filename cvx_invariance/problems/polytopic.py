@@ -116,7 +116,7 @@ class PolytopicInvariance(Problem):
         question = as_question(evidence, limits, D, None, "", X).between_the_steps()
         dynamics, inputs = question.dynamics, limits.U_or_anything
         within, closed_inputs = bounded_limits(dynamics, X, inputs)
-        centre = middle_of(X)
+        centre, self._cut_off = middle_of(X), not is_bounded(X)
         if not (holds_origin(X) or dynamics.obstacle):
             centre = resting_centre(dynamics, within, closed_inputs)
         return question.about(centre, middle_of(inputs)), as_limits(within - centre, "X", None)
@@ -138,7 +138,9 @@ class PolytopicInvariance(Problem):
         with program.restoring(solved):
             cause = self._cause(program, solver, lam, budget)
         reason = f"No set of this template within X {claim} for {question.wording.at_once}. {cause}"
-        return question.unanswered("infeasible", reason)
+        if self._cut_off:
+            return question.unanswered("unverified", f"{reason} X is unbounded and was cut off. Bound it for a proof.")
+        return question.impossible(reason)
 
     def _cause(self, program: Program, solver: Solver, lam: float, budget: float) -> str:
         """The demand without which there is a set, in words."""

@@ -27,6 +27,7 @@ from ..uncertainty import as_any_input_limits, as_any_limits
 from .infeasibility import infeasible
 from .program import Objective, Program, is_infeasible, remembered
 from .solvers import DEFAULT, SolveError, Solver
+from .terms import Terms
 
 _LISTED = 12  # states past which no method lists vertices, so that multipliers are the only way
 
@@ -73,6 +74,7 @@ class Problem:
         self._form = self._formulation(method)
         self._program = self._last_program = Program(self._form, given=lam is not None)
         self._program.lam.value = self._given
+        self._terms = Terms(None, [], [])
         given = self._asked.setting.X
         if given is None:
             given = target + self._asked.centre if self._asked.centre.any() else target
@@ -153,7 +155,8 @@ class Problem:
 
         Its optimal value is the input use (with no U, the peak input) if the problem was given a level, and
         otherwise the least level. The tie-break, a second objective that chooses among equally good gains, is not
-        applied. After solving it, call `result`.
+        applied. It has parameters, so solve it with ``ignore_dpp=True``, which saves much time and memory on a long
+        log. Then call `result`.
         """
         program = self._program
         if self._task.dynamics.obstacle and self._form.G is None:
@@ -192,6 +195,7 @@ class Problem:
         constraints : list of cvxpy.Constraint
             Further constraints, on the problem's unknowns, such as `K`, `k0`, `lam`, `P` and `G`. To sweep, put a
             ``cp.Parameter`` in them and pass the same objects again: they then compile once, and so does an objective.
+            They are in your units, and are scaled for the solver. An answer that breaks one is "unverified".
         **solver_options
             Passed to CVXPY. `time_limit`, in seconds, works on every solver that has one. It holds for each LP, of
             which there may be several.
@@ -206,7 +210,7 @@ class Problem:
         task = self._task
         question = self._question(None if self._given is None else self.lam.value)
         if task.dynamics.obstacle:
-            return question.unanswered("infeasible", task.dynamics.obstacle, self._set)
+            return question.uninformed(S=self._set)
         if not self._form.holds_a_value():
             name = "The unknown" if self.K is None else "K"
             reason = f"{name} holds no value: the program was not solved, or has no solution. solve() says why."
@@ -237,22 +241,23 @@ class Problem:
         goal = Goal(None if lam is None else as_level(lam, one=self._invariance), self._invariance)
         return replace(self._asked, goal=goal, method=self.method, start=time.perf_counter(), solver=solver)
 
-    def _program_with(self, objective: Objective | None, constraints: list[cp.Constraint]) -> Program:
-        """The program for the user's terms. That for the last ones is kept, so that a sweep compiles once."""
-        if not self._last_program.has_terms(objective, constraints):
-            self._last_program = self._program.with_terms(objective, constraints)
-        return self._last_program
+    def _take(self, objective: Objective | None, constraints: list[cp.Constraint]) -> None:
+        """Set `_terms`, and the program for them. Those of the last solve are kept, so that a sweep compiles once."""
+        if not self._terms.serves(objective, constraints):
+            self._terms = Terms(objective, constraints, self._program.unknowns())
+            self._last_program = self._program.with_terms(self._terms.objective, self._terms.constraints)
 
     def _solve(
         self, solver: Solver, lam: float | None, objective: Objective | None, constraints: list[cp.Constraint]
     ) -> Result:
-        task, program = self._task, self._program_with(objective, constraints)
+        self._take(objective, constraints)
+        task, program = self._task, self._last_program
         self.solved = None
         question = self._question(self._given if lam is None else lam, solver.name)
         aim = question.goal.aim
         try:
             if task.dynamics.obstacle:
-                return question.unanswered("infeasible", task.dynamics.obstacle, self._set)
+                return question.uninformed(S=self._set)
             result = self._attempt(question, program, solver, aim, task.budget)
             last, level, use = result, 0.0, 0.0
             for _ in range(3):  # a solver that is a little inaccurate gets more tries, with that much to spare
@@ -263,12 +268,15 @@ class Problem:
                     break
                 last = self._attempt(question, program, solver, max(aim - level, 0.0), task.budget - use)
                 result = last if passed(last) else result
+            if passed(result) and (broken := self._terms.broken()):
+                result = question.unanswered("unverified", broken, self._set)
             if parts_of(result).verdict == "unverified" and not solver.accurate:
                 result = with_remark(result, f"{solver.name} stopped short of its accuracy.")
         except (SolveError, NumericalError) as error:
             result = question.unanswered("unverified", f"{error} Try another solver or method.", self._set)
         finally:
             program.lam.value = question.goal.lam
+        self.solved = self.solved and self._terms.as_written(self.solved)
         for variable in self._form.variables if result.lam is None else ():
             variable.value = None
         return result
@@ -294,7 +302,7 @@ class Problem:
             self.solved = fastest
             return self._tie_break(question, plain, solver, None, budget)
         # K = 0 has some level unless something forbids it, so "infeasible" is then the solver's mistake.
-        forbidden = plain.constraints or self._task.plants.ties or self._form.by_user
+        forbidden = plain.constraints or self._task.plants.ties or self._form.by_user or self._task.given.joint
         if not solver.accurate or (best == np.inf and not forbidden):
             raise SolveError(f"{solver.name} did not find the least level accurately.")
         self.solved = self.solved or fastest

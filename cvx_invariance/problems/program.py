@@ -50,10 +50,10 @@ class Program:
             made._levels, made.complete = levels, lambda: self.form.constraints(levels, self.use, None)
         return made
 
-    def has_terms(self, objective: Objective | None, constraints: Sequence[cp.Constraint]) -> bool:
-        """Whether these are the very terms that it was made with. Their parameters may have other values."""
-        ours, theirs = (_identities(*terms) for terms in ((self.objective, self.constraints), (objective, constraints)))
-        return ours == theirs
+    def unknowns(self) -> list[cp.Variable]:
+        """The variables that a user's terms may have."""
+        rules = [] if self._working() or self.form.task.dynamics.obstacle else self.complete()
+        return [*self.form.variables, *self.level.variables(), *(each for rule in rules for each in rule.variables())]
 
     def without_the_objective(self) -> Self:
         """The same constraints, under the program's own objective."""
@@ -147,11 +147,6 @@ class Program:
             put_back = remembered(problem.variables())
             problem.unpack(solution)
             put_back()
-
-
-def _identities(objective: Objective | None, constraints: Sequence[cp.Constraint]) -> list[int]:
-    cost = [] if objective is None else [type(objective), objective.expr]
-    return [id(term) for term in [*cost, *constraints]]
 
 
 def remembered(variables: Sequence[cp.Variable]) -> Callable[[], None]:

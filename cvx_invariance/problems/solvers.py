@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -15,10 +16,16 @@ from ..sets import reset_threads
 
 # Solvers' own defaults are coarser than the checker's tolerance.
 _DEFAULTS: dict[str, dict[str, object]] = {
-    "HIGHS": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+    # HiGHS adds a multiple of the identity to a QP's Hessian, and then misses any tolerance that is finer than that.
+    "HIGHS": {
+        "primal_feasibility_tolerance": 1e-9,
+        "dual_feasibility_tolerance": 1e-9,
+        "qp_regularization_value": 1e-11,
+    },
     # The paper's G has directions that change nothing, and Clarabel's default regularisation fails on them.
     "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9, "static_regularization_constant": 1e-7},
-    "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 30_000},
+    # With its acceleration, SCS never finishes a tie-break.
+    "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 30_000, "acceleration_lookback": 0},
     "OSQP": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 100_000},
 }
 _SEMIDEFINITE: dict[str, dict[str, object]] = {"SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 20_000}}
@@ -169,7 +176,7 @@ class Solver:
         except MemoryError:
             raise
         except Exception as error:  # Clarabel raises this very class for a bad option
-            if self._options and "unpack" not in str(error):
+            if self._options and self._fails_on_any_program():
                 raise InputError(f"{self.name} refused the options {self._options}: {error}") from error
             raise SolveError(f"{self.name} failed: {error}") from error
         finally:
@@ -192,6 +199,17 @@ class Solver:
             how = "ran out of time or iterations" if problem.status == cp.USER_LIMIT else "did not converge"
             raise SolveError(f"{self.name} {how} (status '{problem.status}').")
         return str(problem.status)
+
+    def _fails_on_any_program(self) -> bool:
+        """Whether the user's options make the solver raise on a trivial program too."""
+        x = cp.Variable()
+        trivial = cp.Problem(cp.Minimize(x), [x >= 0])
+        try:
+            with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
+                trivial.solve(solver=self.name, **self._settings(trivial))
+        except Exception as error:
+            return "unpack" not in str(error)  # that is a solver which stopped early, as it was told
+        return False
 
     def _refuse_if_late(self, start: float) -> None:
         """Name a time-out as one. Several solvers report it as a failure, or as an inaccurate answer."""
@@ -218,7 +236,8 @@ class Solver:
             if self._by_interior_point(problem):
                 tuned["solver"] = "ipm"
             settings["highs_options"] = {key: value for key, value in tuned.items() if key not in own} | nested
-        return {"warm_start": False} | self._tuned | settings
+        # CVXPY's compile for parameters takes memory that grows with the square of a log. The other is cached too.
+        return {"warm_start": False, "ignore_dpp": not own.get("enforce_dpp")} | self._tuned | settings
 
 
 def _size(problem: cp.Problem) -> int:

@@ -24,6 +24,7 @@ from .result import Result, parts_of, passed, with_parts, with_remark
 
 _TOUCHES = 0.999  # of a side's distance
 BOXED = "The sensor's effect on the inputs was counted as a box, which may be pessimistic."
+_BETWEEN = "The limits for the samples within a step are only sufficient. Try a shorter step or a wider X."
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,7 @@ class Question:
         return check(self.dynamics, self.limits, law, S, by_box=by_box)
 
     def unanswered(self, status: str, reason: object, S: Convex | None = None, best_lam: float | None = None) -> Result:
-        """A result without a certificate: "infeasible" or "unverified"."""
+        """A result without a certificate: "infeasible" if it is proven that there is none, or else "unverified"."""
         source, certificate = self.given.source, None
         if isinstance(S, Polyhedron) and self.centre.any():
             certificate = Certificate(S + self.centre, self.centre)
@@ -125,11 +126,20 @@ class Question:
             ),
         )
 
-    def too_disturbed(self, reason: str, S: Convex | None = None, best_lam: float | None = None) -> Result:
-        """The result if the noise leaves no answer. It is "infeasible" only if that noise was counted exactly."""
+    def impossible(self, reason: str, S: Convex | None = None, best_lam: float | None = None) -> Result:
+        """The result if no law meets the question's own inequalities. It is "infeasible" unless those ask too much."""
         if self.boxes_the_input_error:
             return self.unanswered("unverified", f"{reason} {BOXED}", S, best_lam)
+        if len(self.limits.between_rows):
+            return self.unanswered("unverified", f"{reason} {_BETWEEN}", S, best_lam)
         return self.unanswered("infeasible", reason, S, best_lam)
+
+    def uninformed(self, reason: object = None, S: Convex | None = None) -> Result:
+        """The result if the evidence says too little: of one law, for this `reason`; or by default, of any law."""
+        obstacle = self.dynamics.obstacle
+        return self.unanswered(
+            "unverified" if obstacle and not obstacle.proven else "infeasible", reason or obstacle, S
+        )
 
     def with_levels(self, result: Result, law: Law, found: Check) -> Result:
         """`result` with this law's levels, the facets that block it, and its closed loop."""
@@ -152,7 +162,9 @@ class Question:
         """The result for a law: certified, or else with the status `miss`. It is checked now, unless it was `found`."""
         found = found or self.check(law, S)
         if found.refusal:
-            result = self.unanswered(miss, found.refusal, S)
+            result = (
+                self.uninformed(found.refusal, S) if miss == "infeasible" else self.unanswered(miss, found.refusal, S)
+            )
         elif fault := self.goal.misses(found):
             result = self._refuted(law, S, found, miss, fault)
         else:

@@ -11,6 +11,7 @@ from ..errors import InputError, NumericalError
 from ..evidence import Data, log_of, rate_verdict
 from ..inference import EstimatedBound
 from ..invariant.band_search import BandSearch, TooWideError
+from ..invariant.find import LOCAL
 from ..invariant.laws import Laws
 from ..results.between import covering
 from .attempt import Attempt, Fault, Settings
@@ -37,7 +38,7 @@ def explained(log: Data, best: Attempt, limits: Limits, settings: Settings, wide
         )
     if isinstance(D, EstimatedBound) and D.estimate.margin > _HIGH_MARGIN and not settings.cautious:
         sentences.append(f"A longer log would lower the noise bound's margin from {D.estimate.margin:.2g} to 1.25.")
-    return " ".join(str(sentence) for sentence in sentences if sentence)
+    return " ".join(str(sentence) for sentence in [*sentences, LOCAL] if sentence)
 
 
 def _with_all_samples(failure: TooWideError) -> TooWideError:

@@ -17,12 +17,16 @@ from .plant_set import PlantSet
 
 
 class Obstacle(NamedTuple):
-    """Why evidence can certify no law at all, and what to do about it."""
+    """Why evidence certifies no law at all, and what to do about it.
+
+    It is `proven` if the plants are unbounded in a way that no law can avoid, and not just beyond our bounds.
+    """
 
     cause: str
     remedy: str
     verdict: str = "not informative: "
     subject: str = "data"
+    proven: bool = False
 
     def __str__(self) -> str:
         return f"The {self.subject} are {self.verdict}{self.cause}. {self.remedy}"

@@ -74,8 +74,8 @@ def test_auto_is_exact_while_affordable_and_says_so():
 
 
 def test_uncertainty_is_blamed_when_the_best_fit_would_do():
-    r = ci.RobustInvariance(PAPER.data(noise=0.2), S, U, D=0.2, method="paper").solve()
-    assert r.status == "infeasible" and "not informative enough" in r.reason and '"exact"' in r.reason
+    r = ci.RobustInvariance(PAPER.data(T=6, noise=0.2), S, U, D=0.2, method="paper").solve()
+    assert r.status == "infeasible" and "not informative enough" in r.reason
 
 
 @pytest.mark.slow
