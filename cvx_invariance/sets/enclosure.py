@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, nonzero
+from .._arrays import Array, Mask, nonzero
 from ..errors import NumericalError
 from .duality import dual_bounds, maxima
 from .lp import SupportLP, WarmLP, axis_scale
 
 _PASSES = 8  # each one gains up to nine digits of scale
 _FLAT = 1e-13  # a width, relative to the widest, that may be residue
+_FELT = 1e-10  # of the terms of a row: far more than their round-off
 _FINEST = 1e-5  # of a coordinate: at a finer scale, rounding alone could empty the set
 _FAR = 1e9  # scaled offsets from here on only disturb an LP
 
@@ -112,6 +113,13 @@ def _proven_box(A: Array, b: Array, known: tuple[Array, Array] | None) -> tuple[
     return known
 
 
+def _felt_beside(wide: Mask, entries: Array, half: Array, middle: Array) -> Mask:
+    """The axes whose width counts in a row that has a `wide` axis too. Those are only in small units, and not flat."""
+    mixed = (entries[:, wide] > _FLAT * entries.max(axis=1, keepdims=True)).any(axis=1)
+    sizes = entries[mixed] @ (half + middle)
+    return np.asarray((entries[mixed] * half > _FELT * sizes[:, None]).any(axis=0))
+
+
 def _zoomed(A: Array, b: Array, first: Array) -> Enclosure | None:
     """The enclosure, from a first guess at the scale. Each pass rescales to the box that the last one proved."""
     origin, scale, known = np.zeros(len(first)), first, None
@@ -123,7 +131,9 @@ def _zoomed(A: Array, b: Array, first: Array) -> Enclosure | None:
         half, middle = (upper - lower) / 2, (upper + lower) / 2
         furthest = (np.abs(middle) / first).max()  # a single point has only residue for a width
         widest = max((half / first).max(), _FINEST * furthest)
-        lengths = np.where(half / first > _FLAT * max(widest, furthest), half, (widest or 1.0) * first)
+        wide = half / first > _FLAT * max(widest, furthest)
+        wide |= _felt_beside(wide, np.abs(A) * first, half / first, np.abs(middle) / first)
+        lengths = np.where(wide, half, (widest or 1.0) * first)
         lengths = np.maximum(lengths, _FINEST * np.abs(middle))
         settled = bool(
             (np.abs(np.log10(lengths / scale)) < 3).all() and (np.abs(middle - origin) < 1e3 * lengths).all()

@@ -89,9 +89,12 @@ def as_geometry(value: SetLike, name: str) -> Geometry:
     if isinstance(own := getattr(value, "_geometry", None), Geometry):
         return own
     if is_ellipsoid(value):
+        advice = "ci.box(*E.bounds) encloses an ellipsoid E"
+        if name in ("X", "U", "S"):  # a limit must not grow
+            advice = "np.linalg.cholesky(E.Q) @ ci.box([E.dim**-0.5] * E.dim) lies inside an ellipsoid E"
         raise InputError(
-            f"{name} must be a polyhedron here, not an Ellipsoid. ci.box(*E.bounds) encloses an ellipsoid E. "
-            "An ellipsoid serves as D, and as S in verify."
+            f"{name} must be a polyhedron here, not an Ellipsoid. {advice}. An ellipsoid serves as D, and as S in "
+            "verify."
         )
     require_numbers(value, name)
     try:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _FLAT = 1e-10  # a width, relative to the bounding box
 _SHORT = 1e-8  # by this share of its distance a vertex may fall short of its facets
+_ROUND_OFF_MERGES = "C-1e-12"  # so that points which differ by round-off make one vertex, with no facet between them
 _QUICK = 20_000  # vertices that Qhull lists in a fraction of a second, in any dimension
 
 
@@ -34,16 +35,16 @@ def convex_hull(points: Array, options: str = "Qt") -> "ConvexHull":
             raise NumericalError(f"Qhull failed: {str(error).splitlines()[0]}") from error
 
 
-def checked_boundary(points: Array) -> tuple[Indices, Array]:
+def checked_boundary(points: Array, merging: str = "") -> tuple[Indices, Array]:
     """Simplices of points that make the boundary of their hull, which has the origin inside; and each one's facet.
 
-    A facet is a row of ``{rows x <= 1}``.
+    A facet is a row of ``{rows x <= 1}``. `merging` is Qhull's option for facets that are nearly in one plane.
     """
     if points.shape[1] == 1:
         ends = np.array([[points.argmin()], [points.argmax()]])
         if points.min() < 0 < points.max():
             return ends, 1 / points[ends[:, 0]]
-    for options in ("Qt", "QJ") if points.shape[1] > 1 else ():
+    for options in (f"Qt {merging}", "QJ") if points.shape[1] > 1 else ():
         hull = convex_hull(points, options)
         if (hull.equations[:, -1] < 0).all():
             rows = hull.equations[:, :-1] / -hull.equations[:, -1:]
@@ -52,9 +53,9 @@ def checked_boundary(points: Array) -> tuple[Indices, Array]:
     raise NumericalError("Qhull's vertices and facets do not describe the same set.")
 
 
-def checked_hull(points: Array) -> tuple[Array, Indices]:
+def checked_hull(points: Array, merging: str = "") -> tuple[Array, Indices]:
     """The hull of `points`, which has the origin inside, as rows of ``{rows x <= 1}``; and its vertices' indices."""
-    simplices, rows = checked_boundary(points)
+    simplices, rows = checked_boundary(points, merging)
     keys = np.round(rows / np.abs(rows).max(), 11) + 0.0
     return rows[np.unique(keys, axis=0, return_index=True)[1]], np.unique(simplices)
 
@@ -245,7 +246,7 @@ def facets_of(points: Array) -> tuple[Array, Array, Array]:
     along, across = axes[:rank] / sizes[:rank, None], axes[rank:]
     inner = spread @ along.T
     if rank > 1:
-        rows, corners = checked_hull(inner)
+        rows, corners = checked_hull(inner, _ROUND_OFF_MERGES)
         normals = rows @ along
     else:
         normals, corners = np.vstack([along, -along]), np.array([inner.argmin(), inner.argmax()] if rank else [0])

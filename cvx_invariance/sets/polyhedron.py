@@ -94,7 +94,15 @@ class Polyhedron(Frozen, Tabular, Operations):
         if not self._geometry.bounded:
             return np.inf
         slabs = self._geometry.slabs
-        return slabs.volume() if slabs else hull.volume_of(self.A, self.b, self.vertices)
+        if slabs:
+            return slabs.volume()
+        vertices = self._geometry.vertices_within(_limits.VERTICES)
+        if vertices is None:
+            raise LimitError(
+                f"The volume takes the set's vertices, and it has more than the limit of {_limits.VERTICES:,}. To "
+                "estimate it, draw points from the box P.bounds, and take the share that P.contains of its volume."
+            )
+        return hull.volume_of(self.A, self.b, vertices)
 
     def support(self, c: ArrayLike) -> float | Array:
         """The largest ``c x`` over the set: a number for c of shape (dim,), an array for (count, dim)."""
