@@ -10,6 +10,7 @@ from ..sets import Polyhedron
 from .doubt import Doubt
 from .lag_table import regressors, spread_evenly
 from .least_squares import LeastSquares
+from .switches import inputs_on_two_levels
 
 _WINDOWS = 50_000  # that are fitted
 _FAR_BETTER = 0.6  # the share of the residual that is left
@@ -52,8 +53,10 @@ def curved_gain(data: Data) -> Doubt | None:
     linear = LeastSquares(theta, target)
     if regression_of(data).exact or linear.free <= 20 * len(theta) or not linear.squares.all():
         return None
-    shares = []
-    for name, values in zip(log.frame.inputs, log.U0[:, windows], strict=True):
+    shares, on_or_off = [(1.0, "")], inputs_on_two_levels(data)
+    for index, (name, values) in enumerate(zip(log.frame.inputs, log.U0[:, windows], strict=True)):
+        if index in on_or_off:  # a line passes through both levels, whatever its means over a step suggest
+            continue
         centred = values - values.mean()
         curved = LeastSquares(np.vstack([theta, centred**2, centred**3]), target)
         shares.append((float((curved.spread / linear.spread).min()), name))

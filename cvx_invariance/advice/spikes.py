@@ -17,6 +17,8 @@ _FITTED = 20_000  # rows
 _TOGETHER = 4  # wild readings that may explain one group of errors
 _UNEXPLAINED = 0.12  # of the largest error, that they may leave
 _STAYS = 0.3  # of a spike: if so much of it stays, it is a jump
+_STILL = 0.02  # of an input's range: a move that is no step
+_STANDS_OUT = 0.4  # of a wrong reading's offset
 _MEMORYLESS = 0.2  # the norm of a predictor's weights on earlier readings, below which it cannot tell a kick
 _QUARTILE = 1.15  # the upper quartile of the magnitude of Gaussian noise, in standard deviations
 
@@ -83,6 +85,7 @@ class _Predictor:
 
     def __init__(self, run: Run) -> None:
         self._y, self._linked = run.y[0], run.linked
+        self._held, self._spread = _are_held(run), 1.0
         self.errors, self.weights = np.zeros(len(self._y)), np.ones(1)
         table = LagTable(run, np.flatnonzero(run.linked) + 1)
         if not len(table):
@@ -103,7 +106,8 @@ class _Predictor:
             for first in range(0, len(table), _FITTED):
                 part = table[first : first + _FITTED]
                 self.errors[part.samples] = part.outputs([0])[0] - fit @ _signals(part)
-            self.errors /= max(float(np.quantile(np.abs(self.errors[table.samples]), 0.75)) / _QUARTILE, least)
+            self._spread = max(float(np.quantile(np.abs(self.errors[table.samples]), 0.75)) / _QUARTILE, least)
+            self.errors /= self._spread
             suspect = np.abs(self.errors) > _FAR
         self.weights = np.append(1.0, -fit[:_OUTPUTS])
 
@@ -139,9 +143,22 @@ class _Predictor:
         if abs(with_jump.coefficients[0, -1]) > _STAYS * sizes.max():
             return []
         cause = self._cause(errors, pulses, first, float(as_readings.squares[0]))
-        return [
-            Spike(int(rows[k]), size, cause) for k, size in zip(chosen, sizes.tolist(), strict=True) if size > _FAR / 2
-        ]
+        offsets = dict(zip(rows[chosen].tolist(), as_readings.coefficients[0].tolist(), strict=True))
+        offsets = {sample: offset for sample, offset in offsets.items() if abs(offset) > _FAR / 2}
+        if self._held and not all(self._stands_out(sample, offsets) for sample in offsets):
+            cause = Cause.KICK
+        return [Spike(sample, abs(offset), cause) for sample, offset in offsets.items()]
+
+    def _stands_out(self, sample: int, offsets: dict[int, float]) -> bool:
+        """Whether a reading lies beyond the good ones on both sides, by much of the offset that it is said to have.
+
+        Under held inputs the true output is smooth. A plant that is not linear answers a step in a way that the
+        predictor misses, but its readings stay between their neighbours.
+        """
+        before = next((k for k in range(sample, -1, -1) if k not in offsets), sample)
+        after = next((k for k in range(sample, len(self._y)) if k not in offsets), sample)
+        beyond = (self._y[sample] - self._y[[before, after]]) / (self._spread * offsets[sample])
+        return bool(beyond.min() > _STANDS_OUT)
 
     def _cause(self, errors: Array, pulses: Array, first: int, as_readings: float) -> Cause:
         """What the `errors` from row `first` on point to, given the squares that wrong readings leave of them.
@@ -159,6 +176,14 @@ class _Predictor:
         if at_once < as_readings + _CLEAR or np.linalg.norm(self.weights[1:]) < _MEMORYLESS:
             return Cause.EITHER
         return Cause.READING
+
+
+def _are_held(run: Run) -> bool:
+    """Whether the run has an input that moves by steps, and so stays nearly still in most samples."""
+    u = run.u[:, np.flatnonzero(run.linked)]
+    if u.shape[1] < 2:
+        return False
+    return bool((np.median(np.abs(np.diff(u)), axis=1) < _STILL * np.ptp(u, axis=1)).any())
 
 
 def _signals(table: LagTable) -> Array:

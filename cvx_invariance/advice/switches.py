@@ -93,17 +93,23 @@ def unseen_switches(data: Data) -> Doubt | None:
 
 def two_levels(data: Data) -> Doubt | None:
     """The doubt about an input that was logged only at two levels, or that only passed through what lies between."""
-    log = log_of(data)
-    table = LagTable.of_samples(log, 1)
-    inputs = table.inputs([0])[: data.m]
-    for name, values in zip(log.frame.inputs, inputs, strict=True):
+    for index, (low, high) in inputs_on_two_levels(data).items():
+        return Doubt(
+            Topic.TWO_LEVELS,
+            f"{log_of(data).frame.inputs[index]} was held only at about {low:.6g} and {high:.6g}. The law needs the "
+            "values in between, and the log cannot show that they act in proportion: a valve is often curved. Log some "
+            "steps in between.",
+        )
+    return None
+
+
+def inputs_on_two_levels(data: Data) -> dict[int, tuple[float, float]]:
+    """The two levels of each such input, by its index."""
+    found = {}
+    for index, values in enumerate(LagTable.of_samples(log_of(data), 1).inputs([0])[: data.m]):
         low, high = values.min(), values.max()
         between = np.abs(values - (low + high) / 2) < _MIDDLE * (high - low) / 2
         stayed = (between[1:] & between[:-1]).any()
         if low < high and not stayed and between.mean() <= _PASSING:
-            return Doubt(
-                Topic.TWO_LEVELS,
-                f"{name} was held only at about {low:.6g} and {high:.6g}. The law needs the values in between, and the "
-                "log cannot show that they act in proportion: a valve is often curved. Log some steps in between.",
-            )
-    return None
+            found[index] = low, high
+    return found

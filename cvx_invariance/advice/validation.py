@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import ROUND_OFF, Indices
+from .._arrays import ROUND_OFF, Indices, nonzero
 from .._display import Rows, Tabular, counted, listed
-from ..errors import InputError
+from ..errors import InputError, NoisyDataError
 from ..evidence import Data, as_data, common_frame, frame_of, in_frame, recorded
 from ..inference import FittedPlants, as_sensor, fitting_data, regressed
 from ..inference.of_readings import OfReadings
 from ..sets import NoiseLike, as_disturbance
-from ..uncertainty import Noise
+from ..uncertainty import Noise, Source
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +24,8 @@ class Validation(Tabular):
     Attributes
     ----------
     violations : tuple of int
-        The fresh samples that no allowed plant explains.
+        The fresh samples that no allowed plant explains. If each has such a plant, but no one plant explains them all,
+        it is the sample that the first run predicts worst.
     samples : int
         How many fresh samples there are.
     """
@@ -32,6 +33,7 @@ class Validation(Tabular):
     violations: tuple[int, ...]
     samples: int
     _places: str
+    _together: bool = False
 
     def __bool__(self) -> bool:
         return not self.violations
@@ -41,11 +43,13 @@ class Validation(Tabular):
         if self:
             return title, [("verdict", "They do not refute D. That supports the bound; it cannot prove it.")]
         advice = "D is too small, or the plant is not linear over both runs. Widen D, or estimate it from both."
+        if self._together:
+            advice = f"Each sample fits some plant, but no one plant fits them all. This one is furthest off. {advice}"
         return title, [("samples", self._places), ("verdict", advice)]
 
 
 def validate(data: Data, D: NoiseLike, fresh: Data, *, sensor: ArrayLike | None = None) -> Validation:
-    """Find the samples of a second run that no plant allowed by `data` and D explains.
+    """Test whether one plant explains both `data` and a second run within D, and find the samples that refute it.
 
     Parameters
     ----------
@@ -75,7 +79,26 @@ def validate(data: Data, D: NoiseLike, fresh: Data, *, sensor: ArrayLike | None 
     found = (
         source.unexplained(moved) if isinstance(source, OfReadings) else _unexplained(source.fitted, moved)
     ).tolist()
-    return Validation(tuple(found), fresh.T, listed([*map(recorded(fresh).place, found[:8]), *found[8:]]))
+    together = not found and not _one_plant_fits(source, moved)
+    if together:
+        found = [_predicted_worst(source, moved)]
+    return Validation(tuple(found), fresh.T, listed([*map(recorded(fresh).place, found[:8]), *found[8:]]), together)
+
+
+def _one_plant_fits(source: Source, moved: Data) -> bool:
+    try:
+        source.updated(moved)
+    except NoisyDataError:
+        return False
+    return True
+
+
+def _predicted_worst(source: Source, moved: Data) -> int:
+    """The sample whose residual, under a central plant of the first run, is furthest from the others."""
+    outputs = len(frame_of(moved).outputs)
+    residual = (moved.X1 - source.plants.member @ np.vstack([moved.X0, moved.U0, np.ones(moved.T)]))[:outputs]
+    residual -= np.median(residual, axis=1, keepdims=True)
+    return int((np.abs(residual) / nonzero(residual.std(axis=1, keepdims=True))).max(axis=0).argmax())
 
 
 def _unexplained(plants: FittedPlants, moved: Data) -> Indices:
