@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, whole
+from .._display import progress
 from ..advice.noise import as_risk, estimated_bound
 from ..advice.wild import bad_rows, padding, without_outliers
 from ..errors import InputError
@@ -79,9 +81,9 @@ def design(
         "fast" takes the shortest step that is certified, and uses memory only if nothing else is.
         "tight" looks over step, history and memory for the narrowest `band` (ultimate bound). It takes a larger noise
         bound, by ``noise_bound(tail=True)``, and keeps its set twice that bound away from the limits. If that gives no
-        law or a wider band, the result is that of "fast", with a remark on its smaller margin. "wide" is as cautious,
-        and looks for the set in which the plant can rest over the widest range: take it for a `SafetyFilter`, and for
-        set points that change.
+        law or a wider band, it takes the narrowest band that "fast" gives at any step, with a remark on its smaller
+        margin. "wide" is as cautious, and looks for the set in which the plant can rest over the widest range: take it
+        for a `SafetyFilter`, and for set points that change.
     outliers : int or float
         How many outliers it may leave out, as a count or a fraction of the rows. It then also leaves out rows that a
         logger filled with a constant. A jump that the next samples follow is never left out. The result lists the rows
@@ -125,13 +127,9 @@ def design(
 def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
     """The law with the shortest step; or one for a narrower range; or else the account of the failure."""
     trials = Trials(log, limits, settings)
-    trials.shortest(settings.steps)
+    if (found := _first_law(trials, log, limits, settings)) is not None:
+        return found
     best = trials.best
-    if best.has_a_law:
-        shorter = [failure for failure in trials.failures if failure.every < best.result.every]
-        return _answer(best, limits, ("shorter steps", describe_failures(shorter)), bad_rows(log))
-    if narrower := in_a_linear_range(log, limits, settings):
-        return _answer(narrower, limits)
     wider = nearest(log, trials, limits, settings)
     setting = parts_of(best.result).setting
     setting = setting._replace(limits=replace(setting.limits, U=limits.U - frame_of(best.data).u))
@@ -140,6 +138,31 @@ def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
     if wider is None:
         return result
     return replace(result, nearest=_answer(wider.attempt, Limits(wider.X, limits.U), wild=bad_rows(log)))
+
+
+def _first_law(trials: Trials, log: Data, limits: Limits, settings: Settings) -> Result | None:
+    """The law with the shortest step, or else one for a narrower range. The `trials` keep the failures."""
+    trials.shortest(settings.steps)
+    best = trials.best
+    if best.has_a_law:
+        shorter = [failure for failure in trials.failures if failure.every < best.result.every]
+        return _answer(best, limits, ("shorter steps", describe_failures(shorter)), bad_rows(log))
+    narrower = in_a_linear_range(log, limits, settings)
+    return narrower and _answer(narrower, limits)
+
+
+def _narrowest_of_fast(first: Result, log: Data, limits: Limits, settings: Settings) -> Result:
+    """Of the laws that "fast" gives at each step, the one with the fewest doubts and then the narrowest band."""
+    found = [first]
+    longer = [every for every in settings.steps if every > first.every]
+    with progress("Trying longer steps", len(longer), "step") as bar:
+        for every in longer:
+            pinned = settings._replace(prefer=Prefer.FAST, steps=[every])
+            with suppress(InputError):  # the log cannot pay for that step
+                law = _first_law(Trials(log, limits, pinned), log, limits, pinned)
+                found += [] if law is None else [law]
+            bar.update()
+    return min(found, key=lambda each: (len(each.doubts), loss_of(each, Prefer.TIGHT, limits.X)))
 
 
 def _cautious(log: Data, limits: Limits, settings: Settings) -> Result:
@@ -151,6 +174,8 @@ def _cautious(log: Data, limits: Limits, settings: Settings) -> Result:
         if passed(plain):  # its cut has the shortest history, and so the least uncertainty far from the operating point
             trials.try_frames([parts_of(plain).setting.frame.as_logged])
             if _stands_in(plain, trials, limits, prefer):
+                if prefer is Prefer.TIGHT:
+                    plain = _narrowest_of_fast(plain, log, limits, settings)
                 return _with_both_margins(plain, settings)
         if not trials.has_a_law:
             return plain
