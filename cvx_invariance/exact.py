@@ -24,10 +24,10 @@ from fractions import Fraction
 from typing import Any
 
 FORMAT, VERSION = "cvx_invariance.Proof", 1
-BYTES, SIGNALS, ROWS, VERTICES, CASES = 50_000_000, 100, 2_500, 5_000, 10_000_000  # the limits of size
+BYTES, SIGNALS, ROWS, VERTICES, CASES, BITS = 50_000_000, 100, 2_500, 5_000, 10_000_000, 1_500  # the limits of size
 TOLERANCE = Fraction(1, 10**6)  # by which the level may exceed the stored one
 FAR = 10**100  # a set that reaches this far counts as unbounded
-SOME, BOUND = "one or more", "a number of at least 0"
+SOME, BOUND, LONG = "one or more", "a number of at least 0", ", if those with long numbers count as several"
 Vector = list[Fraction]
 Table = dict[str, Any]
 
@@ -140,11 +140,12 @@ def vertices_of(proof: Table, key: str, n: int) -> list[Vector]:
     """A set's vertices, by double description: a huge simplex is cut by one row after another.
 
     A vertex x is kept as a positive multiple of [x, 1] in integers, with a bit for each plane that it lies on.
-    Two vertices span an edge if they share at least n - 1 planes, and no third lies on all of those.
+    Two vertices span an edge if they share at least n - 1 planes, and no third lies on all of those. Work grows with
+    the square of the integers' length, so past BITS a vertex has that `weight` in the limits.
     """
     if proof[key] is None:  # no disturbance
         return [[Fraction(0)] * n]
-    walls = 2 ** (n + 1) - 1
+    walls, weight = 2 ** (n + 1) - 1, 1.0
     points = [([n * FAR if i == k else -FAR for i in range(n)] + [1], walls - 2**k) for k in range(n + 1)]
     for bit, (row, _) in enumerate(map(integers, rows_of(proof, key)), n + 1):
         sides = [(dot(row, point), point, planes) for point, planes in points]
@@ -156,7 +157,10 @@ def vertices_of(proof: Table, key: str, n: int) -> list[Vector]:
                     crossing = [above * y - below * x for x, y in zip(p, q, strict=True)]
                     divisor = math.gcd(*crossing)
                     points.append(([each // divisor for each in crossing], shared | 2**bit))
-            require(len(points) <= VERTICES, f"{key}, or a part of its rows, has more than {VERTICES:,} vertices")
+                    weight = max(weight, (max(map(int.bit_length, points[-1][0])) / BITS) ** 2)
+            require(len(points) * weight <= VERTICES, f"{key}, or a part, has more than {VERTICES:,} vertices{LONG}")
+    cases = len(points) * weight * len(proof[key]["b"]) * len(proof.get("models", [None]))
+    require(cases <= CASES, f"its vertices times its facets times its models are more than {CASES:,}{LONG}")
     require(points and not any(planes & walls for _, planes in points), f"{key} is empty or unbounded", NotProvenError)
     return [[Fraction(each, point[-1]) for each in point[:-1]] for point, _ in points]
 
@@ -201,10 +205,8 @@ def signals_at(proof: Table, vertices: list[Vector]) -> Iterator[tuple[Vector, i
         scaled = tuple(map(operator.truediv, z, sizes))
         distances = [math.dist(scaled, each) for each in stored]
         nearest = distances.index(min(distances))
-        if "K" in proof:
-            u = [dot(row, z) + offset for row, offset in zip(proof["K"], proof["k0"], strict=True)]
-        else:
-            u = proof["vertex_inputs"][nearest]
+        gain = zip(proof.get("K", ()), proof.get("k0", ()), strict=True)
+        u = [dot(row, z) + offset for row, offset in gain] if "K" in proof else proof["vertex_inputs"][nearest]
         yield [*z, *u, Fraction(1)], nearest
 
 
@@ -226,8 +228,6 @@ def figures(proof: Table) -> tuple[Fraction, Fraction, bool]:
     """The level, the input use, and whether S lies in X. There are k outputs and m inputs, and z has n entries."""
     k, m, n = int(proof["outputs"]), int(proof["inputs"]), len(proof["centre"])
     facets, vertices, D = rows_of(proof, "S"), vertices_of(proof, "S", n), vertices_of(proof, "D", k)
-    cases = len(vertices) * len(facets) * len(proof.get("models", [None]))
-    require(cases <= CASES, f"its vertices times its facets times its models are more than {CASES:,}")
     signals = list(signals_at(proof, vertices))
     gauges = []  # a facet's gauge times a box is its highest level on that box plus D
     for facet in facets:
