@@ -7,7 +7,10 @@ from .._display import listed
 from ..advice.doubt import as_topics
 from ..errors import InputError
 
-READING = "states", "inputs", "disturbances", "time", "no_time", "period", "on_change", "resolution", "sheet"
+READING = (
+    *("states", "inputs", "disturbances", "resolution", "sheet"),
+    *("time", "time_format", "no_time", "period", "on_change"),
+)
 _SEARCHES = "find_set", "any_law", "ellipsoid"
 _CHOSEN_BY_AUTO = (
     *("state_point", "input_point", "noise", "margin", "lam", "method", "solver", "unheld", "terms", "affine"),

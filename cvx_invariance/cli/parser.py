@@ -34,6 +34,7 @@ _AS_FLAGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
         lambda found: "--accept " + found[1].replace(" ", "-").replace(",-", " ").replace('"', ""),
     ),
     (r"\btime=False", "--no-time"),
+    (r"\btime_format[= ]", "--time-format "),
     (r"RobustInvariance with D=0", "--noise 0"),
     (r"\bpast=\((\d+), (\d+)\)", r"--past \1 \2"),
     (r"(outliers=\d+) to design", r"\1"),
@@ -65,6 +66,7 @@ def _add_reading(add: Callable[..., object]) -> None:
     add("--inputs", nargs="+", metavar="COLUMN")
     add("--disturbances", nargs="+", metavar="COLUMN", help="signals that act on the plant, and are read but not set")
     add("--time", metavar="COLUMN", help="the clock (default: the column of timestamps, or the one named time or t)")
+    add("--time-format", metavar="CODES", help="how its times are written, if that is unusual: '%%Y%%m%%d_%%H%%M%%S'")
     add("--no-time", action="store_true", help="no column is the clock, so gaps and the rows' order are not checked")
     add("--period", metavar="TIME", help="put the signals on an even clock: a number in the time's unit, or as 10min")
     add("--on-change", nargs="+", metavar="COLUMN", help="with --period: signals logged only when they changed")

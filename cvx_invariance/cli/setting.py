@@ -38,7 +38,7 @@ def _row(word: str) -> Row:
 
 def _read(arguments: Namespace) -> Data:
     if arguments.no_time:
-        refuse(arguments, ["time", "period"], "--no-time says that the log has no clock")
+        refuse(arguments, ["time", "time_format", "period"], "--no-time says that the log has no clock")
     steps = arguments.resolution
     options: dict[str, Any] = {
         "affine": arguments.affine,
@@ -48,6 +48,7 @@ def _read(arguments: Namespace) -> Data:
         time = False if arguments.no_time else arguments.time
         options |= {"time": time, "sheet": arguments.sheet, "disturbances": arguments.disturbances or ()}
         options |= {"period": arguments.period, "on_change": arguments.on_change or ()}
+        options["time_format"] = arguments.time_format
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             every = 1 if arguments.every is None else arguments.every
@@ -67,7 +68,7 @@ def _read(arguments: Namespace) -> Data:
     for_a_log = for_a_log or arguments.period or arguments.on_change or arguments.terms
     if for_a_log or not (packed or len(arguments.files) == 3):
         raise InputError("A log needs both --states and --inputs. Without them, give U0, X0 and X1.")
-    refuse(arguments, ["no_time", "sheet", "outliers"], "U0, X0 and X1 have no clock, sheet or rows")
+    refuse(arguments, ["no_time", "time_format", "sheet", "outliers"], "U0, X0 and X1 have no clock, sheet or rows")
     return read_matrices(*arguments.files, **options)
 
 

@@ -6,6 +6,7 @@ import re
 from ..errors import InputError
 from .cells import COMMENT, is_missing, is_number, is_text, is_value, tidy
 from .layout import HEAD, TableLayout, find_layout, trimmed
+from .lines import Lines
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _LONG_FORM = 3  # cells in a row: the time, the tag and the value
@@ -24,23 +25,30 @@ def split(line: str, separator: str) -> list[str]:
 
 
 class Dialect:
-    """How a text file, in UTF-8, is written."""
+    """How a text file is written. Finding that out puts each of its cells in quotes on one line."""
 
-    def __init__(self, name: str, content: bytes) -> None:
-        end = content.find(b"\n", 300_000)
-        self._lines = content[: end if end > 0 else None].decode().replace("\r\n", "\n").split("\n")[:HEAD]
-        body = [line[:2000] for line in self._lines if re.search(r"\d", line) and not line.lstrip().startswith(COMMENT)]
-        self.separator = _separator(body[len(body) // 2 :][-40:], self._lines)
+    def __init__(self, name: str, lines: Lines) -> None:
+        head = [lines[index] for index in range(min(len(lines), HEAD))]
+        body = [line[:2000] for line in head if re.search(r"\d", line) and not line.lstrip().startswith(COMMENT)]
+        self.separator = _separator(body[len(body) // 2 :][-40:], head)
+        lines.join_quoted_cells(self.separator)
+        self._lines = [lines[index] for index in range(len(head))]
         rows = [split(line, self.separator) for line in self._lines]
         self.layout: TableLayout = find_layout(name, rows, self._names_in)
-        self.decimal = self._decimal(name, rows, content)
-        self.line_length = 1 + sum(map(len, self._lines)) / len(self._lines)
-        self.fields = max(self.layout.width, *map(len, rows[self.layout.start :][:1]))
+        self.decimal = self._decimal(name, rows, lines)
+        misfit = self.layout.misfit
+        # The line above the data would be their header, if some pairs of their fields were one number each.
+        halved = misfit and max(3, misfit.width / 2) <= misfit.fields < misfit.width
+        if halved and self.separator == "," and not any("." in line for line in head):
+            raise InputError(f"{name}: {misfit}. Commas seem to mark both decimals and columns.")
 
     def _names_in(self, index: int, width: int) -> list[str] | None:
         line = self._lines[index].strip(" ")
         line = line.lstrip("".join(COMMENT) + " ") if re.match(r"(#+|%|//|!)(\s*\w|\s+\S)", line) else line
         names = trimmed(split(line, self.separator))
+        below = self._lines[index + 1]
+        if line[:1] == below[:1] == '"' and len(split(below, self.separator)) == len(names) + 1 > below.count('"') / 2:
+            return ["", *names]  # R quotes the name of each row, and gives that column no name
         if self.separator != " ":
             if len(names) >= width and any(not is_number(name) for name in names):
                 return names
@@ -53,12 +61,12 @@ class Dialect:
         fitting.sort(key=lambda each: any("," in name for name in each))
         return next((each for each in fitting if not any(map(is_number, each))), None)
 
-    def _decimal(self, name: str, rows: list[list[str]], content: bytes) -> str:
+    def _decimal(self, name: str, rows: list[list[str]], lines: Lines) -> str:
         numbers = [(line, cell) for line, row in enumerate(rows) if line >= self.layout.start for cell in row]
         numbers = [(line, cell) for line, cell in numbers if ("," in cell or "." in cell) and is_number(cell)]
         commas = [(line, cell) for line, cell in numbers if "," in cell]
         if not numbers:
-            return "," if self.separator == ";" and re.search(rb"\d,\d", content) else "."
+            return "," if self.separator == ";" and re.search(rb"\d,\d", lines.since(0)) else "."
         if 2 * len(commas) <= len(numbers):
             return "."
         if self.separator != ";" and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):

@@ -1,7 +1,6 @@
 """Signals with uneven or separate clocks, put on one even clock."""
 
 import re
-from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple, TypeAlias
 
@@ -90,8 +89,8 @@ def on_even_clock(table: Table, names: dict[int, str], time: int, period: Period
         columns[column] = roles.rule(column).values(times[places], values, ticks)
         offsets[column] = roles.rule(column).offset(times[places], values, ticks)
     columns[time] = step * ticks
-    made = replace(table, columns=columns, lines=np.arange(len(ticks)), unit="sample", damaged=False, hollow=[])
-    made.notes += tuple(filter(None, notes))
+    made = Table(table.name, columns, table.headers, np.arange(len(ticks)), unit="sample")
+    made.notes, made.uncalculated = (*table.notes, *filter(None, notes)), table.uncalculated
     start = f"{shift * step:.6g} {unit} after the first row"
     moved = f" Its ticks fall on the outputs' readings, from {start}." if shift else ""
     kept = f" {listed(names[k] or k for k in roles.held)} kept the last logged value." if roles.held else ""

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _limits
 from .._arrays import Cells
 from ..errors import InputError
-from .files import WAY_IN, File, as_utf8, parsing
+from .files import WAY_IN, File, parsing
 from .table import FRAME, Table
 from .times import regular_steps
 
@@ -101,8 +101,7 @@ def json_table(file: File) -> Table:
     """The fields of JSON records or JSON Lines. One that lies within another is named as ``outer.inner``."""
     import pandas as pd
 
-    text = as_utf8(file.name, file.content).decode()
-    documents, cut_off = _documents(file.name, text)
+    documents, cut_off = _documents(file.name, file.text)
     records = _records(documents)
     if records is None:
         raise InputError(f"{file.name}: this JSON is no list of records with a field for each signal. {WAY_IN}")

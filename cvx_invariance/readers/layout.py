@@ -12,7 +12,7 @@ from .table import bare
 HEAD = 400  # lines that are looked at
 _SETTINGS = 10  # lines with numbers that may stand above a header
 _ABOVE = 30  # lines above the data among which the header may be
-_TAG = re.compile(r"tag[ _]?(name|id)?|entity[ _]?id|name|sensor|signal|variable|channel|point|topic|_field")
+TAG = re.compile(r"tag[ _]?(name|id)?|entity[ _]?id|name|sensor|signal|variable|channel|point|topic|_field")
 VALUE = re.compile(r"_?value|val|reading")
 _TIMED = re.compile(r"time|date|^t$|^last_")
 _UNIT = re.compile(
@@ -85,7 +85,7 @@ def _of_long_form(rows: list[list[str]]) -> TableLayout | None:
     """The layout below a header that names a time, a tag and a value. Rows may differ in length, and hold words."""
     for index, row in enumerate(rows[:_ABOVE]):
         names = trimmed(row)
-        tags = [column for column, name in enumerate(names) if _TAG.fullmatch(bare(name))]
+        tags = [column for column, name in enumerate(names) if TAG.fullmatch(bare(name))]
         values = [column for column, name in enumerate(names) if VALUE.fullmatch(bare(name)) or bare(name) == "state"]
         timed = any(_TIMED.search(bare(name)) for name in names)  # a table of settings has names and values too
         if not (tags and values and timed) or is_comment(row) or any(map(is_number, names)):

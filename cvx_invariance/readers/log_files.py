@@ -6,7 +6,8 @@ import os
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._display import listed
 from ..errors import InputError
@@ -38,6 +39,7 @@ def read_log(
     disturbances: Columns = (),
     schedule: Columns = (),
     time: str | int | bool | None = None,
+    time_format: str | None = None,
     period: Period | None = None,
     on_change: Columns = (),
     every: int = 1,
@@ -50,9 +52,10 @@ def read_log(
 ) -> Data:
     """Read a log: CSV, TSV or white-space text, Excel, JSON, Parquet, Feather, .mat or .npz; or a DataFrame.
 
+    A file may be packed by gzip.
     It has a row for each sample; or for each time, tag and value, and then the columns asked for are tags.
     A missing value or a gap in time breaks the run there. That is reported in a warning, and in `Data.notes`.
-    An ambiguous log is refused, and the message has a line of pandas for each meaning.
+    An ambiguous log is refused, and the message says how to settle each meaning.
 
     Parameters
     ----------
@@ -70,6 +73,9 @@ def read_log(
         The clock, which shows gaps and rows that are out of order: a column of numbers or timestamps. By default it is
         a DataFrame's index of times, or the only column of timestamps, or else the one named time, timestamp or t.
         False says that the log has no clock.
+    time_format : str, optional
+        How the clock's times are written, in the codes of ``datetime.strptime``, such as "%Y%m%d_%H%M%S". It is needed
+        only for an unusual or ambiguous form.
     period : float or duration, optional
         Put the signals on an even clock: a number in the time column's unit, or a duration such as "10min". The clock
         is aligned with the outputs' readings, if those are regular. An input keeps its last value, and counts as its
@@ -101,6 +107,10 @@ def read_log(
         raise InputError("on_change says how to put a signal on an even clock, so it needs period=.")
     if time is False and period is not None:
         raise InputError("period needs the time of each row, so it does not go with time=False.")
+    if time_format is not None and not (isinstance(time_format, str) and "%" in time_format):
+        raise InputError(f'time_format must have the codes of strptime, such as "%Y%m%d_%H%M%S", not {time_format!r}.')
+    if time is False and time_format is not None:
+        raise InputError("time_format says how the clock is written, so it does not go with time=False.")
     steps = stepped(Frame.at_origin(0, 0), every, past, held, memory)
     runs, unusable = [], []
     periods: dict[str, float] = {}
@@ -108,7 +118,8 @@ def read_log(
     for each in paths:
         try:
             with ONE_READER:
-                table, columns = _table(each, wanted, time is not False, sheet, period)
+                table = frame_table(each) if is_frame(each) else _file_table(File(each), wanted, sheet)
+                table, columns = _wide(replace(table, time_format=time_format), wanted, time is not False, period)
                 run, clock = run_of(table, columns, time is not False, steps, period, affine, resolution)
         except NoWindowError as error:
             unusable.append(str(error))
@@ -141,13 +152,10 @@ def _several(value: object, name: str, least: int = 1) -> list[Any]:
     return items
 
 
-def _table(path: Source, wanted: Wanted, timed: bool, sheet: str | None, period: Period | None) -> tuple[Table, Wanted]:
-    """The table of a log, with a column for each signal; and what to look for in it."""
-    if is_frame(path):
-        table = frame_table(cast("pd.DataFrame", path))
-    else:
-        table = _file_table(File(cast("PathLike", path)), wanted, sheet)
-    if not table.has(*wanted) and (tagged := tagged_rows(table, wanted.signals)):
+def _wide(table: Table, wanted: Wanted, timed: bool, period: Period | None) -> tuple[Table, Wanted]:
+    """The table with a column for each signal, and what to look for in it. A name such as "1" may be a channel's."""
+    numbered = all(isinstance(key, str) and key.isdecimal() for key in wanted.signals)
+    if (numbered or not table.has(*wanted)) and (tagged := tagged_rows(table, wanted.signals)):
         if not timed:
             raise InputError(f"{table.name}: it has a row for each tag and value, so it does not go with time=False.")
         return widened(table, tagged, wanted.time, period), wanted._replace(time=[])

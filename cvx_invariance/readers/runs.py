@@ -52,6 +52,8 @@ def run_of(
     inputs, guessed = set_by_law + moving + measured, None
     if timed and not times and (found := clock_column(table, header, states + inputs)) is not None:
         times, guessed = [found], table.label(found)
+    if table.time_format and not times:
+        raise InputError(f"{table.name}: time_format is given, but no clock was found. Name its column by time=.")
     used = states + inputs + times
     table.cut_to(states + inputs)  # so that the clock is not blamed for signals of different lengths
     with way_out(guessed):

@@ -27,7 +27,7 @@ class Table:
     are the lines among the data that held only separators. `uncalculated` are the columns with formulas that have no
     value. Only a file of arrays has columns of several lengths, until `cut_to` picks some. `clock` is the column that
     is known to hold the time, if there is one. `skips` are the rows before which a DataFrame's index jumps. `notes` say
-    what reading the file left out or assumed.
+    what reading the file left out or assumed. `time_format` is how the user says that its times are written.
     """
 
     name: str
@@ -44,6 +44,7 @@ class Table:
     clock: int | None = None
     skips: list[int] = field(default_factory=list)
     notes: tuple[str, ...] = ()
+    time_format: str | None = None
 
     def cut_to(self, used: list[int]) -> "Table":
         """The table with the rows of these columns. One that is a sample short, as inputs may be, gets a blank."""

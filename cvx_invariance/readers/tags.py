@@ -11,7 +11,7 @@ from .._arrays import Cells, Indices, Mask
 from .._display import counted, listed
 from ..errors import InputError
 from .cells import is_value, tidy
-from .layout import VALUE
+from .layout import TAG, VALUE
 from .table import Column, Table, bare, matches, plain
 
 _TIME = re.compile(r"t|_?time|time[ _]?stamp|date[ _]?time|last_changed")
@@ -42,18 +42,27 @@ def _factorised(cells: Cells) -> tuple[Indices, Cells]:
         return pd.factorize(np.array(list(map(str, cells)), dtype=object))
 
 
+def _as_tag(cell: object) -> str:
+    """A cell as text. A channel's number may have been read as a float."""
+    return tidy(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+
+
 def _distinct(cells: Cells) -> tuple[list[str], Indices]:
     """The texts in a column, in order, and each row's place among them."""
     codes, found = _factorised(cells)
-    names, places = np.unique(np.array(list(map(tidy, found)), dtype=object), return_inverse=True)
+    names, places = np.unique(np.array(list(map(_as_tag, found)), dtype=object), return_inverse=True)
     return names.tolist(), places[codes]
 
 
 def tag_columns(table: Table, tags: Sequence[Column]) -> list[int]:
-    """The columns that hold any of these tags."""
+    """The columns that hold any of these tags. Numbers are tags only if a column that is named so has them all."""
     if not all(isinstance(tag, str) for tag in tags) or len({len(column) for column in table.columns}) > 1:
         return []
     keys = [str(tag) for tag in tags if not str(tag).strip().isdecimal()]
+    everywhere = range(len(table.columns))
+    if not keys:
+        named = _named(table, TAG, everywhere) if _named(table, VALUE, everywhere) else []
+        return [column for column in named if set(tags) <= set(_distinct(table.columns[column])[0])]
     texts = (column for column, cells in enumerate(table.columns) if cells.dtype.kind in "OU")
     return [column for column in texts if _holds_any(table, column, keys)]
 

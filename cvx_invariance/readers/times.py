@@ -3,6 +3,7 @@
 import re
 import warnings
 from datetime import datetime, time, timedelta
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,10 @@ _DAY = 86_400
 _TWO_FIELDS = re.compile(r"\d+:\d\d([.,]\d+)?")
 # As in hh:mm, [h]:mm, hhmm, (hours), mm:ss or min:sec. A lone m may be anything.
 _LEADING_UNIT = re.compile(r"(?<![a-z])(h+(mm)?|hrs?|hours?|(?P<minutes>mm(ss)?|m(?=\]?:s)|mins?|minutes?))(?![a-z])")
+_SHORT_YEAR = re.compile(r"\d\d?([-/])\d\d?\1\d\d(?!\d)")
+_PROBE, _PACKED_PROBE = 50, 1000  # rows that show how the times are written
+# The timestamps that a whole number may be, by its digits.
+_PACKED = {14: ["%Y%m%d%H%M%S"], 12: ["%Y%m%d%H%M", "%y%m%d%H%M%S"], 8: ["%Y%m%d"], 6: ["%H%M%S"], 5: ["%H%M%S"]}
 _DOTTED = re.compile(r"\d\d?\.\d\d?\.\d")
 _LETTERED = re.compile(r"(\d+)[hm](\d\d)?")  # 8h, 8h30, 1m30
 _UNEVEN: dict[str, tuple[Any, str]] = {"M": ("M", "months"), "Y": ("Y", "years")}  # no fixed count of seconds
@@ -54,43 +59,105 @@ def times_of(table: Table, column: int, name: str, bridged: bool) -> Times:
     if cells.dtype.kind in "Mm":
         code, unit = _UNEVEN.get(np.datetime_data(cells.dtype)[0], ("s", "s"))
         return Times(np.asarray((cells - cells[np.isnat(cells).argmin()]) / np.timedelta64(1, code), dtype=float), unit)
-    if cells.dtype.kind == "O" and any(_span(cell) is not None for cell in (*cells[:50], *cells[-50:])):
+    if table.time_format:
+        return _as_told(table, column, table.time_format)
+    if cells.dtype.kind == "O" and any(_span(cell) is not None for cell in (*cells[:_PROBE], *cells[-_PROBE:])):
         cells = np.array([_as_duration(cell) for cell in cells], dtype=object)
-    probe = [text for cell in cells[:50] if not is_missing(text := tidy(cell))]
+    probe = [text for cell in cells[:_PROBE] if not is_missing(text := tidy(cell))]
     if cells.dtype.kind in "biuf" or 2 * sum(map(is_number, probe)) >= len(probe):
         times = table.numbers(column)
+        _refuse_packed_digits(table, times)
         return Times(np.where(np.isinf(times), np.nan, times) if np.isinf(times).any() else times)
     assumed, cycle = "", _DAY
     if any(_LETTERED.fullmatch(text) and text[-1].isdigit() for text in probe):
         cells, name = _with_colons(cells), "hh:mm" if "h" in probe[0] else "mm:ss"
-        probe = [text for cell in cells[:50] if not is_missing(text := tidy(cell))]
+        probe = [text for cell in cells[:_PROBE] if not is_missing(text := tidy(cell))]
     if _TWO_FIELDS.fullmatch(probe[0]):
         cells, assumed, cycle = _with_three_fields(cells, name)
-        probe = [text for cell in cells[:50] if not is_missing(text := tidy(cell))]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pandas remarks on the order of day and month, which is tried both ways
-        readings = _timestamps(cells, probe[0])
-    times, rival = _likeliest(readings)
-    for row in np.flatnonzero(np.isnan(times)).tolist():
-        if not is_missing(tidy(cells[row])):
-            raise InputError(
-                f"{table.place(row)}: {tidy(table.columns[column][row])!r} is no time, or is not written like the "
-                "others."
-            )
+        probe = [text for cell in cells[:_PROBE] if not is_missing(text := tidy(cell))]
+    readings = _timestamps(cells, probe[0])
+    times, rival = _likeliest(list(readings.values()))
+    if np.isnan(times).any():
+        _require_times(table, column, times, "is not written like the others", _advice(cells, probe[0]))
     if rival is not None and (bridged or not _same_period(times, rival)):
-        raise table.unsettled(
-            f"dates such as {probe[0]!r} may have the month first, or the day, and nothing in the log tells. For the "
-            f"month, pass df after df[{name!r}] = pd.to_datetime(df[{name!r}], dayfirst=False). For the day, make "
-            "that True."
+        forms = [f'time_format="{form}"' for form, each in readings.items() if "%" in form and np.isfinite(each).any()]
+        raise InputError(
+            f"{table.name}: dates such as {probe[0]!r} may have the month first, or the day, or the year, and nothing "
+            f"in the log tells. Pass {' or '.join(forms) or 'time_format='}. Or convert the column by pd.to_datetime, "
+            "with dayfirst=False or True."
         )
     return Times(times, "s", assumed, cycle if ":" in probe[0][:3] else 0.0)
+
+
+def _require_times(table: Table, column: int, times: Array, fault: str, advice: str = "") -> None:
+    """Refuse the first cell that gave no time, though it is not empty."""
+    for row in np.flatnonzero(np.isnan(times)).tolist():
+        if not is_missing(text := tidy(table.columns[column][row])):
+            raise InputError(f"{table.place(row)}: {text!r} is no time, or {fault}.{advice}")
+
+
+def _advice(cells: Cells, first: str) -> str:
+    """How to state the form. Where a year comes first, the other digits have only one order."""
+    fields = iter(["%m", "%d", "%H", "%M", "%S"])
+    form = "%Y" + re.sub(r"\d\d", lambda _: next(fields), first[4:].replace("%", "%%"), count=5)
+    if first[:4].isdigit() and np.isfinite(_elapsed(cells[:_PROBE], form)).any():
+        return f' If they are written as {first!r} is, pass time_format="{form}".'
+    return ' For an unusual form, pass its codes, as in time_format="%d.%m.%Y %H:%M:%S CET".'
+
+
+def _as_told(table: Table, column: int, form: str) -> Times:
+    """The times that are written in this form. Those without a date may pass midnight."""
+    try:
+        times = _elapsed(_as_texts(table.columns[column], form), form)
+    except (ValueError, re.error) as error:
+        raise InputError(f'time_format="{form}" cannot be used: {error}') from error
+    _require_times(table, column, times, f'is not written as time_format="{form}" says')
+    if re.search("%[dmjbBYyxc]", form):
+        return Times(times, "s")
+    cycle = _DAY if re.search("%[HIX]", form) else _HOUR
+    return Times(_unwrapped(times, cycle), "s", cycle=cycle)
+
+
+def _as_texts(cells: Cells, form: str) -> Cells:
+    """The cells for pandas to read in this form. A time that was read as a number gets its leading zeros back."""
+    width = len(datetime(2000, 1, 1).strftime(form))
+    number = f"0{width}.{6 if '%f' in form else 0}f"
+    texts = (format(Decimal(cell), number) if isinstance(cell, int | float) else cell for cell in cells.tolist())
+    return np.array([text if isinstance(text, datetime) else tidy(text) for text in texts], dtype=object)
+
+
+def _refuse_packed_digits(table: Table, times: Array) -> None:
+    """Numbers such as 20260304220010 may be timestamps. That matters if they jump where a minute or a day ends."""
+    first = times[:_PACKED_PROBE][np.isfinite(times[:_PACKED_PROBE])]
+    for form in _PACKED.get(len(f"{first.max(initial=0):.0f}"), ()) if not (first % 1).any() else ():
+        steps = np.diff(_elapsed(_as_texts(first, form), form))
+        ratios = np.diff(first)[steps != 0] / steps[steps != 0]
+        if ratios.size and np.ptp(ratios) > 1e-9 * np.abs(ratios).max():  # not so if any is no such time
+            raise table.unsettled(
+                f'times such as {first[0]:.0f} may be timestamps, or plain numbers. For timestamps, pass time_format="'
+                f'{form}". For numbers, pass df with the first time subtracted from that column.'
+            )
+
+
+def _elapsed(values: "Cells | pd.Index", form: str, dayfirst: bool = False) -> Array:
+    """Seconds from the earliest time; NaN where a value is not written in this form."""
+    import pandas as pd
+
+    with warnings.catch_warnings(action="ignore"):  # pandas remarks on the order of day and month
+        stamps = pd.to_datetime(values, format=form, utc=True, errors="coerce", dayfirst=dayfirst)
+    return np.asarray((stamps - stamps.min()) / pd.Timedelta(seconds=1), dtype=float)
+
+
+def _unwrapped(seconds: Array, cycle: float) -> Array:
+    """Times that start again after each `cycle`, counted on across that."""
+    return np.asarray(seconds + cycle * np.append(0, np.cumsum(np.diff(seconds) < -0.9 * cycle)))
 
 
 def _likeliest(readings: list[Array]) -> tuple[Array, Array | None]:
     """The way to read the cells that the log speaks for; and another with other times, if it speaks as much for that.
 
     Ways differ where the date changes. The wrong one fails on some date, makes a month of one step at midnight, goes
-    back and forth, or has steps that are not even.
+    back and forth, has steps that are not even, or makes a year of each.
     """
     most = max(np.isfinite(each).sum() for each in readings)
     readings = [each for each in readings if np.isfinite(each).sum() == most]
@@ -100,9 +167,10 @@ def _likeliest(readings: list[Array]) -> tuple[Array, Array | None]:
         return readings[0], None
     longest = (1 + _JITTER) * np.abs(steps[0, ~differ & np.isfinite(steps[0])]).max(initial=0.0)
 
-    def evidence(times: Array, own: Array) -> tuple[int, int, bool]:
+    def evidence(times: Array, own: Array) -> tuple[int, int, bool, bool]:
         turns = min(np.count_nonzero(own < 0), np.count_nonzero(own > 0))
-        return int((np.abs(own[differ]) <= longest).sum()), -int(turns), bool(_spacing(times)[1].all())
+        period, even = _spacing(times)
+        return int((np.abs(own[differ]) <= longest).sum()), -int(turns), bool(even.all()), period < 365 * _DAY
 
     scores = list(map(evidence, readings, steps))
     best, *others = (times for times, score in zip(readings, scores, strict=True) if score == max(scores))
@@ -157,33 +225,32 @@ def _starts_with_minutes(name: str, texts: list[str], leading: Indices) -> bool 
     return None
 
 
-def _timestamps(cells: Cells, first: str) -> list[Array]:
-    """Seconds from the start, for each way to read the cells; NaN where that way fails."""
+def _timestamps(cells: Cells, first: str) -> dict[str, Array]:
+    """Seconds from the start, for each way to read the cells; NaN where that way fails. A key is the way's form."""
     import pandas as pd
     from pandas.tseries.api import guess_datetime_format
-
-    def elapsed(values: "Cells | pd.Index", form: str, dayfirst: bool = False) -> Array:
-        stamps = pd.to_datetime(values, format=form, utc=True, errors="coerce", dayfirst=dayfirst)
-        return np.asarray((stamps - stamps.min()) / pd.Timedelta(seconds=1), dtype=float)
 
     def durations(values: "pd.Index") -> Array:
         return np.asarray(pd.to_timedelta(values, errors="coerce") / pd.Timedelta(seconds=1), dtype=float)
 
-    if first[:4].isdigit() and np.isfinite(iso := elapsed(cells, "ISO8601")).all():
-        return [iso]
+    if first[:4].isdigit() and np.isfinite(iso := _elapsed(cells, "ISO8601")).all():
+        return {"ISO8601": iso}
     texts = pd.Index([re.sub(r"(?<=\d),(?=\d)", ".", text) if ":" in text else text for text in map(tidy, cells)])
     if _DURATION.match(first):
-        return [durations(texts)]
-    if ":" in first[:3]:  # a time of day, which may pass midnight
-        seconds = elapsed(texts, "mixed") if first[-1] in "mM" else durations(texts)
-        return [seconds + _DAY * np.append(0, np.cumsum(np.diff(seconds) < -0.9 * _DAY))]
-    orders = _orders(first, texts)
-    forms = {guess_datetime_format(first, dayfirst=order) for order in orders} - {None}
-    readings = [elapsed(texts, str(form)) for form in sorted(forms, key=str)]
+        return {"durations": durations(texts)}
+    if ":" in first[:3]:
+        return {"times of day": _unwrapped(_elapsed(texts, "mixed") if first[-1] in "mM" else durations(texts), _DAY)}
+    readings, orders = {}, _orders(first, texts)
     if _WITH_UNITS.fullmatch(first):  # pandas would skip a comma, and take a bare number for nanoseconds
-        readings.insert(0, durations(texts.where([bool(_WITH_UNITS.fullmatch(text)) for text in texts])))
-    if not any(np.isfinite(each).all() for each in readings):
-        readings += [elapsed(texts, "mixed", dayfirst=order) for order in orders]
+        readings["durations"] = durations(texts.where([bool(_WITH_UNITS.fullmatch(text)) for text in texts]))
+    with warnings.catch_warnings(action="ignore"):
+        forms = sorted(filter(None, {guess_datetime_format(first, dayfirst=order) for order in orders}))
+        if short := _SHORT_YEAR.match(first):  # pandas guesses no form for those
+            of_day = (guess_datetime_format(f"2000-01-13{first[short.end() :]}") or "")[len("%Y-%m-%d") :]
+            forms = [short[1].join(date.split()) + of_day for date in ("%d %m %y", "%m %d %y", "%y %m %d")]
+    readings |= {form: _elapsed(texts, form) for form in forms}
+    if not any(np.isfinite(each).all() for each in readings.values()):
+        readings |= {f"dayfirst={order}": _elapsed(texts, "mixed", dayfirst=order) for order in orders}
     return readings
 
 

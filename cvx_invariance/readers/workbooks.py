@@ -55,7 +55,7 @@ def _uncalculated(file: File) -> dict[str, list[tuple[int, int]]]:
     """
     from openpyxl import load_workbook
 
-    if not file.head.startswith(b"PK"):
+    if not file.content.startswith(b"PK"):
         return {}
     with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
         names = archive.namelist()
@@ -81,9 +81,9 @@ def _sheet_table(name: str, grid: Cells, head: list[list[str]]) -> Table:
         return names if len(names) >= width else None
 
     layout = find_layout(name, head, names_in)._replace(width=grid.shape[1])
-    body = grid[layout.start :]
-    table = screened(name, list(body.T), layout, lambda row: [tidy(cell) for cell in body[row]])
-    table.unit = "row"
+    rows = {index: [tidy(cell) for cell in grid[index]] for index in range(layout.start, len(grid))}
+    table = screened(name, layout, np.ones(len(grid), dtype=bool), rows)
+    table.columns, table.unit = list(np.where(table.damaged, np.array(None), grid[table.lines - 1].T)), "row"
     if any("," in cell and is_number(cell) for row in head[layout.start :] for cell in row):
         table.decimal = ","
     return table

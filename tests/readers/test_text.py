@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import cvx_invariance as ci
-from cvx_invariance.readers import text
 
 HEADER = ["Time (s)", "Heater 1 (%)", "Temp (°C)", "Level"]
 ROWS = [[0.5 * k, 10.5 + k, 20.25 - 3 * k, 1.5 * k * k] for k in range(12)]
@@ -21,11 +20,8 @@ def lines(separator=",", header=HEADER):
 CLEAN = "\n".join(lines()) + "\n"
 
 
-@pytest.fixture(params=["small", "large"])
-def read(request, tmp_path, monkeypatch):
-    if request.param == "large":  # large files take another route to pandas
-        monkeypatch.setattr(text, "_EXACT_BYTES", 0)
-
+@pytest.fixture
+def read(tmp_path):
     def read(content, states=("temp", " LEVEL "), inputs=("Heater  1",), **options):
         path = tmp_path / "log.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
