@@ -1,4 +1,4 @@
-"""Look for a false certificate among many random problems, and count the refusals."""
+"""Look for a false certificate or a false "infeasible" among many random problems, and count the refusals."""
 
 import argparse
 import sys
@@ -13,6 +13,7 @@ from . import noise_models, readings, searches
 from .cases import THIN, Case, draw
 from .common import RESULTS, in_parallel, machine, print_table
 from .proofs import OUTCOMES, proven
+from .refutation import claims, is_refuted
 from .scheduled import scheduled
 
 
@@ -30,6 +31,13 @@ def columns(outcome):
 
 
 def run(seed):
+    """The case's row, with how many of its results were "infeasible", and how many of those another call refutes."""
+    with claims() as made:
+        row = _row(seed)
+    return row | {"claims": len(made), "refuted": sum(map(is_refuted, made))}
+
+
+def _row(seed):
     """One seed in twenty is a history, one a minimal set, and so on."""
     if search := {
         3: readings.sensor,
@@ -123,7 +131,8 @@ def main():
     )
     print_table(header, summary(table))
     print_table(OUTCOMES, [[(table.proof == each).sum() for each in OUTCOMES]])
-    return int(table.broken.any())
+    print_table(("claims of `infeasible`", "refuted"), [[table.claims.sum(), table.refuted.sum()]])
+    return int(table.broken.any() or table.refuted.any())
 
 
 if __name__ == "__main__":

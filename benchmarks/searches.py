@@ -73,15 +73,18 @@ def minimal(seed):
     A, B = Z[:, :n], Z[:, n:-1]
     P = scipy.linalg.solve_discrete_are(A, B, np.eye(n), 0.1 * np.eye(m))
     K = -np.linalg.solve(0.1 * np.eye(m) + B.T @ P @ B, B.T @ P @ A)
-    plant = case.evidence()
+    plant, gain, D = case.evidence(), K * case.u_unit[:, None] / case.x_unit, case.sets()[2]
     try:
-        result = ci.minimal_set(plant, K * case.u_unit[:, None] / case.x_unit, D=case.sets()[2])
+        result = ci.minimal_set(plant, gain, D=D)
     except ci.InputError as error:
         if "unstable" not in str(error):
             raise
         return Outcome("infeasible", False, False, str(error))
     if not passed(result):
         return Outcome(verdict(result), False, False, result.reason)
+    # In limits about as wide as the tube, `maximal_set` often says "infeasible", which the campaign tries to refute.
+    close = np.abs(result.S.bounds).max(axis=0) * np.random.default_rng(seed).uniform(0.9, 1.3, n)
+    ci.maximal_set(plant, gain, ci.box(close), ci.box(9 * case.u_unit), D=D)
     # Any point inside will do to list the vertices, so the library may name one.
     rows, centre = result.S.A * case.x_unit, result.S.vertices.mean(axis=0) / case.x_unit
     S = rows / (result.S.b - rows @ centre)[:, None]

@@ -145,9 +145,8 @@ class _Predictor:
         cause = self._cause(errors, pulses, first, float(as_readings.squares[0]))
         offsets = dict(zip(rows[chosen].tolist(), as_readings.coefficients[0].tolist(), strict=True))
         offsets = {sample: offset for sample, offset in offsets.items() if abs(offset) > _FAR / 2}
-        if self._held and not all(self._stands_out(sample, offsets) for sample in offsets):
-            cause = Cause.KICK
-        return [Spike(sample, abs(offset), cause) for sample, offset in offsets.items()]
+        followed = [sample for sample in offsets if self._held and not self._stands_out(sample, offsets)]
+        return [Spike(k, abs(offset), Cause.KICK if k in followed else cause) for k, offset in offsets.items()]
 
     def _stands_out(self, sample: int, offsets: dict[int, float]) -> bool:
         """Whether a reading lies beyond the good ones on both sides, by much of the offset that it is said to have.

@@ -229,9 +229,9 @@ class Solver:
         defaults = {} if "eps" in own else (_SEMIDEFINITE if self._semidefinite else _DEFAULTS).get(self.name, {})
         settings = {key: value for key, value in defaults.items() if key not in nested} | own
         if self.name == "HIGHS":
-            rows = sum(constraint.size for constraint in problem.constraints)
-            tuned: dict[str, object] = {"simplex_iteration_limit": min(_PIVOTS * (_size(problem) + rows), 2**31 - 1)}
-            if _size(problem) < _SMALL:
+            size, rows = _size(problem), sum(constraint.size for constraint in problem.constraints)
+            tuned: dict[str, object] = {"simplex_iteration_limit": min(_PIVOTS * (size + rows), 2**31 - 1)}
+            if size < _SMALL:
                 tuned["presolve"] = "off"
             if self._by_interior_point(problem):
                 tuned["solver"] = "ipm"

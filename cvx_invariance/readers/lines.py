@@ -38,8 +38,8 @@ class Lines:
         return np.flatnonzero(self._in_each_line(self._codes == ord('"')) % 2 if b'"' in self._content else [])
 
     def starting_with(self, pattern: str) -> Indices:
-        """Those after the first whose start matched a regular expression."""
-        found = re.finditer(f"\n(?={pattern})".encode(), memoryview(self._content)[:-1], re.MULTILINE)
+        """Those after the first whose start matched a regular expression. For speed, no number counts as one."""
+        found = re.finditer(f'\n(?![-"]?[0-9])(?={pattern})'.encode(), memoryview(self._content)[:-1], re.MULTILINE)
         return np.searchsorted(self._starts, [each.end() for each in found])
 
     def _in_each_line(self, marks: np.ndarray) -> Indices:

@@ -74,3 +74,21 @@ def test_diagnose_a_run_that_decays_over_many_orders_of_magnitude():
     arrays = feedback_run(PAPER.model, np.array([[0.16, -1.4]]), 150, 0.0, x0=[1, np.pi])
     report = ci.diagnose(ci.Data(*(rounded(each, "7 digits") for each in arrays)))
     assert not report.informative and report.least_bound.max() < 1e-5
+
+
+def test_validate_needs_one_plant_for_all_the_samples():
+    # The first run leaves b = 1 ± 0.1. One fresh sample then needs b >= 1.08, and the other b <= 0.93.
+    first = ci.Data(U0=[[0, 1]], X0=[[1, 0]], X1=[[0.5, 1]], resolution=0)
+    fresh = ci.Data(U0=[[10, 10, 10]], X0=[[0, 0, 0]], X1=[[10, 10.9, 9.2]], resolution=0)
+    found = ci.validate(first, 0.1, fresh)
+    assert found.violations == (1,) and "no one plant" in repr(found)
+    assert ci.validate(first, 0.9, fresh)
+
+
+def test_an_input_on_two_levels_has_no_curve():
+    random = np.random.default_rng(3)
+    u, y = random.choice([0.0, 5.0], 900), [0.0]
+    for t in range(899):  # it coasts down otherwise than it speeds up, so the means over a step do look curved
+        y.append(y[-1] + 0.6 * (4.2 - y[-1]) if u[t] else y[-1] * (0.85 if u[t - 1] else 0.5))
+    data = ci.Data.from_trajectory(y + random.uniform(-0.01, 0.01, 900), u, every=3, held=False)
+    assert "curve leaves" not in repr(ci.diagnose(data))

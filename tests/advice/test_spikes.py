@@ -5,6 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 import cvx_invariance as ci
+from cvx_invariance.advice.wild import without_outliers
+from cvx_invariance.evidence import log_of
 
 X, U = ci.box(0.5), ci.box(1)
 ROWS = (150, 450, 750)
@@ -64,3 +66,22 @@ def test_runs_keep_their_numbers_when_one_is_too_short():
     assert r.left_out == ((2, 300),)
     for each in (data, data.resampled(every=4)):
         assert y[700] in each.X1 and y[700] not in each.without(r.left_out).X1
+
+
+def motor(u, kind):
+    y, speed = [0.0], 0.0
+    for value in u[:-1]:
+        drive = min(1.4 * value, 5) if kind != "dead zone" else max(value - 1, 0)
+        speed = 0.5 * (drive - y[-1]) + 0.4 * speed * (kind == "overshoot")
+        y.append(y[-1] + max(speed, -0.9))
+    return np.array(y)
+
+
+@pytest.mark.parametrize("kind", ["saturation", "dead zone", "overshoot"])
+def test_the_answer_of_a_curved_plant_to_a_step_is_no_outlier(kind):
+    random = np.random.default_rng(1)
+    u = np.repeat(np.ravel([[0, level] for level in random.uniform(0, 5, 50)]), 20)
+    y = motor(u, kind) + random.uniform(-0.01, 0.01, len(u))
+    y[[333, 1275]] += 3
+    kept = without_outliers(ci.Data.from_trajectory(y, u), 0.05)
+    assert log_of(kept).left_out() == (333, 1275)

@@ -42,7 +42,7 @@ MODES = [
 VALUES = {
     **dict.fromkeys(["--unheld", "--affine", "--auto", "--find-set", "--any-law", "--ellipsoid", "--no-time"], ""),
     **{"--states": "v", "--outputs": "v", "--inputs": "v", "--disturbances": "w", "--sheet": "first"},
-    **{"--time": "slow", "--period": "2", "--on-change": "y", "--resolution": "0.01"},
+    **{"--time": "slow", "--time-format": "%H:%M", "--period": "2", "--on-change": "y", "--resolution": "0.01"},
     **{"--disturbance-limits": "-2:2", "--pace": "0.1", "--every": "2", "--past": "1", "--memory": "0.5"},
     **{"--outliers": "1", "--without": "9", "--terms": "2"},
     **{"--state-limits": "-0.55:0.55", "--input-limits": "-0.3:0.3", "--state-point": "0.01", "--input-point": "0.1"},

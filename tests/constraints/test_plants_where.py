@@ -163,3 +163,38 @@ def test_no_false_certificate_with_noise_on_the_boundary():
     outcomes = [noise_models.constrained(seed) for seed in range(12)]
     assert not any(each.broken for each in outcomes)
     assert sum(each.status == "certified" for each in outcomes) >= 5
+
+
+@pytest.mark.parametrize(
+    "same",
+    [
+        lambda A: A**1,
+        lambda A: cp.real((1 + 2j) * A),
+        lambda A: cp.cumsum(cp.vstack([A, 0 * A]))[1:],
+        lambda A: cp.upper_tri(cp.bmat([[0 * A, A], [0 * A, 0 * A]])),
+    ],
+)
+def test_any_affine_atom_counts_with_its_coefficients(same):
+    # With a + b <= 1 and b <= 2, the plant a = -0.5, b = 1.5 takes the gain -0.4 to the level 1.1.
+    A, B = cp.Variable((1, 1)), cp.Variable((1, 1))
+    plants = ci.plants_where(A, B, [A >= -0.5, A <= 0.5, B >= 0.5, B <= 2, same(A) + B <= 1])
+    assert ci.verify(plants, -0.4, ci.box(1)).lam == pytest.approx(1.1, abs=1e-6)
+
+
+def test_the_upper_triangle_is_bounded_entry_by_entry():
+    A, B = cp.Variable((3, 3)), cp.Variable((3, 1))
+    plants = ci.plants_where(A, B, [cp.upper_tri(A) >= np.array([[0.1], [0.2], [0.3]]), A >= 0, A <= 1, B == 1])
+    assert plants.bounds[0][:, :3] == pytest.approx(np.array([[0, 0.1, 0.2], [0, 0, 0.3], [0, 0, 0]]), abs=1e-6)
+
+
+def test_coefficients_that_miss_the_values_are_refused(monkeypatch):
+    A, B = cp.Variable((1, 1)), cp.Variable((1, 1))
+    monkeypatch.setattr(cp.Power, "numeric", lambda self, values: 2 * values[0])
+    with pytest.raises(ci.InputError, match=r"do not give the values of constraints\[1\]"):
+        ci.plants_where(A, B, [B == 1, A**1 <= 1])
+
+
+def test_an_atom_that_compiles_to_a_cone_is_named():
+    A, B = cp.Variable((1, 1)), cp.Variable((1, 1))
+    with pytest.raises(ci.InputError, match="the atom abs"):
+        ci.plants_where(A, B, [B == 1, A + 0 * cp.abs(A) <= 1])

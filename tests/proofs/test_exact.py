@@ -261,3 +261,15 @@ def test_a_set_with_too_many_vertices():
 def test_its_limits_are_stated():
     page = (ROOT / "docs/limits.md").read_text(encoding="utf-8").partition("## Exact proofs")[2]
     assert all(f"{each:,}" in page for each in (exact.BYTES, exact.SIGNALS, exact.ROWS, exact.VERTICES, exact.CASES))
+
+
+def test_long_numbers_count_against_the_limits():
+    random, n = np.random.default_rng(0), 9
+    proof = of_a_model() | {"outputs": n, "inputs": 0, "operating_point": [0] * n, "centre": [0] * n}
+    proof |= {"K": [], "k0": [], "vertices": [[0] * n], "models": np.zeros((1, n, n + 1)).tolist()}
+    proof |= dict.fromkeys(["X", "U", "D"])
+    cube = np.vstack([np.eye(n), -np.eye(n)])
+    assert "Proven" in exact.check(json.dumps(proof | {"S": {"A": cube.tolist(), "b": [1] * 2 * n}}))
+    tilted = cube + 1e-300 * random.random(cube.shape)
+    with pytest.raises(exact.MalformedError, match="long numbers"):
+        exact.check(json.dumps(proof | {"S": {"A": tilted.tolist(), "b": [1] * 2 * n}}))

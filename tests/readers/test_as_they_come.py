@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import lzma
 import sqlite3
 
 import numpy as np
@@ -29,6 +30,8 @@ WRITERS = {
     "records": lambda path: WIDE.to_json(path, orient="records", indent=1),
     "lines": lambda path: WIDE.to_json(path, orient="records", lines=True),
     "table": lambda path: WIDE.to_json(path, orient="table"),
+    "gzip": lambda path: WIDE.to_csv(path, index=False, compression="gzip"),
+    "JSON in gzip": lambda path: path.write_bytes(gzip.compress(WIDE.to_json(orient="records").encode())),
     "parquet": WIDE.to_parquet,
     "feather": WIDE.to_feather,
 }
@@ -57,7 +60,7 @@ def test_a_dataframes_index_shows_its_gaps():
     assert data.X1.tolist() == [[2.5, 2.25, 3.5]] and "a gap in time" in data.notes[0]
 
 
-@pytest.mark.parametrize("kind", ["gzip", "SQLite", "JSON"])
+@pytest.mark.parametrize("kind", ["xz", "SQLite", "JSON"])
 def test_another_format_is_named_with_the_way_in(kind, tmp_path):
     path = tmp_path / "log"
     if kind == "SQLite":
@@ -65,7 +68,7 @@ def test_another_format_is_named_with_the_way_in(kind, tmp_path):
         WIDE.to_sql("log", connection)
         connection.close()
     else:
-        path.write_bytes(gzip.compress(b"t,y,u") if kind == "gzip" else b'{"y": 1}')
+        path.write_bytes(lzma.compress(b"t,y,u") if kind == "xz" else b'{"y": 1}')
     with pytest.raises(ci.InputError, match=f"{kind}.*pass the DataFrame"):
         ci.read_log(path, "y", "u")
 

@@ -101,3 +101,40 @@ def test_a_flat_set_has_the_vertices_of_brute_force_and_holds_them(seed):
     assert len(P.vertices) == len(expected)
     assert np.abs(P.vertices[:, None] / units - expected).max(axis=2).min(axis=0).max() < 1e-7
     assert P.contains(P.vertices).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("offset", [[-1e4, 1e3, 1e4], [0, 0, 1e4]])
+def test_a_far_simplex_whose_axes_are_in_very_different_units(seed, offset):
+    from scipy.spatial import ConvexHull
+
+    random, units = np.random.default_rng(seed), np.array([1, 1e-6, 1e5])
+    points, directions = random.normal(size=(4, 3)), random.normal(size=(12, 3))
+    planes = ConvexHull(points).equations
+    P = ci.Polyhedron(planes[:, :3] / units, planes[:, :3] @ offset - planes[:, 3])
+    for axes in ([0, 1, 2], [2, 1]):
+        expected = (directions[:, axes] @ (points + offset)[:, axes].T).max(axis=1)
+        shadow = P.project(axes) if len(axes) < 3 else P
+        assert shadow.support(directions[:, axes] / units[axes]) == pytest.approx(expected, rel=0, abs=1e-6)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_box_that_is_mapped_up_and_back_keeps_its_vertices(dim):
+    random = np.random.default_rng(0)
+    for _ in range(40):
+        M, centre = random.random((dim + 2, dim)), 2 * random.normal(size=dim)
+        assert len((np.linalg.pinv(M) @ (M @ ci.box(centre - 0.7, centre + 0.7))).vertices) == 2**dim
+
+
+def test_a_volume_with_too_many_vertices_says_how_to_estimate_it():
+    rows = np.random.default_rng(0).normal(size=(100, 12))
+    with pytest.raises(ci.LimitError, match=r"The volume takes.*P\.contains"):
+        _ = ci.Polyhedron(np.vstack([rows, -rows]), np.ones(200)).volume
+
+
+def test_the_advice_for_a_ball_as_a_limit_stays_inside_it():
+    E = ci.Ellipsoid([[4, 1], [1, 1]])
+    with pytest.raises(ci.InputError, match="lies inside") as refusal:
+        ci.find_set(ci.Model(np.eye(2), np.eye(2)), ci.box([9, 9]), E)
+    advised = eval(str(refusal.value).split("Ellipsoid. ")[1].split(" lies inside")[0])
+    assert ((advised.vertices @ np.linalg.inv(E.Q)) * advised.vertices).sum(axis=1) == pytest.approx(np.ones(4))

@@ -7,6 +7,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import cvx_invariance as ci
 from benchmarks import heaters, lagging
 from cvx_invariance.results import parts_of
+from cvx_invariance.tuning import step_design
+from cvx_invariance.tuning.candidates import step_lengths
 from cvx_invariance.tuning.threads import one_blas_thread
 
 from ..conftest import first
@@ -163,3 +165,17 @@ def test_calls_that_overlap_leave_blas_its_threads():
         assert threads() <= {1}
         second.__exit__(None, None, None)
         assert threads() == before
+
+
+@pytest.mark.slow
+def test_tight_falls_back_on_the_narrowest_band_of_fast(monkeypatch):
+    monkeypatch.setattr(step_design, "_CLEAR", 1e6)  # so the larger margin leaves no room for a law
+    monkeypatch.setattr(step_design, "_MOST_CLEAR", 0.9999)
+    log = ci.examples.Oven().log(600)
+    data = ci.Data.from_trajectory(log["Temperature (degC)"], log["Power (%)"])
+    X, U = ci.box(72, 88), ci.box(0, 100)
+    each_step = [ci.design(data, X, U, every=every, memory=0) for every in step_lengths(data)]
+    widths = [np.ptp(each.band) for each in each_step if each]
+    found = ci.design(data, X, U, prefer="tight", memory=0)
+    assert 'the result of "fast"' in repr(found)
+    assert np.ptp(found.band) == pytest.approx(min(widths)) and min(widths) < widths[0]
