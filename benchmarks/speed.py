@@ -37,6 +37,12 @@ def paper_example():
     return least_level(arrays, S, U), lambda: baselines.paper_lp(*arrays, S, U, VERTICES)
 
 
+def without_the_status():
+    data = PAPER.data()
+    arrays = data.U0, data.X0, data.X1
+    return lambda: ci.MinLambda(ci.Data(*arrays), S, U).solve().lam, lambda: baselines.paper_lp(*arrays, S, U, VERTICES)
+
+
 def long_experiment():
     arrays = plants.closed_loop_experiment(100_000)
     return least_level(arrays, S, U), lambda: baselines.paper_lp(*arrays, S, U, VERTICES)
@@ -125,6 +131,7 @@ def own_constraint():
 # Each case: what it is, and its baseline.
 CASES = {
     paper_example: ("the paper's example, T = 20", "the paper's LP"),
+    without_the_status: ("the same, before its status is read", "the paper's LP"),
     long_experiment: ("the same, T = 100,000, closed loop", "the paper's LP"),
     eight_states: ("8 states, 2 inputs, cube, T = 50", "the paper's LP"),
     sixty_states: ("60 states, 10 inputs, cube", "least squares, dual LP"),

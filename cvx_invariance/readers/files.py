@@ -21,7 +21,7 @@ from ..errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 # The parsers' warnings are silenced by swapping the process's filters, which two threads at once would leave changed.
 ONE_READER = threading.RLock()
-_PIECE = 2**26
+_PIECE = 2**28
 WAY_IN = "Read it with pandas, and pass the DataFrame in place of the path."
 _JSON = re.compile(rb'(\xef\xbb\xbf)?[\s\[]*\{\s*"')
 _OTHER_FORMATS = {
@@ -67,7 +67,7 @@ class File:
         from charset_normalizer import from_bytes
 
         text = str(from_bytes(self.content, cp_isolation=_ENCODINGS, threshold=math.inf).best())
-        text = (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\0\x1a\n")
+        text = (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\0\x1a")
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
             raise InputError(

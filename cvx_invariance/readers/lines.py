@@ -13,9 +13,10 @@ class Lines:
     """The lines of a text, of which some may be replaced. Tests on all of them run on its bytes, for speed."""
 
     def __init__(self, text: str) -> None:
-        self._content = f"{text}\n".encode()
+        self._content = text.encode()
         self._codes = np.frombuffer(self._content, np.uint8)
-        self._starts = np.append(0, np.flatnonzero(self._codes == ord("\n")) + 1)
+        starts = np.concatenate([[0], np.flatnonzero(self._codes == ord("\n")) + 1, [len(self._codes) + 1]])
+        self._starts = starts[: np.flatnonzero(np.diff(starts) > 1).max(initial=0) + 2]  # no empty lines at the end
         self.replaced: dict[int, str] = {}
 
     def __len__(self) -> int:
@@ -39,7 +40,7 @@ class Lines:
 
     def starting_with(self, pattern: str) -> Indices:
         """Those after the first whose start matched a regular expression. For speed, no number counts as one."""
-        found = re.finditer(f'\n(?![-"]?[0-9])(?={pattern})'.encode(), memoryview(self._content)[:-1], re.MULTILINE)
+        found = re.finditer(f'\n(?![-"]?[0-9])(?={pattern})'.encode(), self._content, re.MULTILINE)
         return np.searchsorted(self._starts, [each.end() for each in found])
 
     def _in_each_line(self, marks: np.ndarray) -> Indices:
