@@ -97,6 +97,7 @@ class Terms:
             if any(np.sum(each.value != each.value) for each in (*term.constants(), *term.parameters())):
                 raise InputError(f"{name} holds NaN. For no bound on an entry, write np.inf.")
 
+    @np.errstate(all="ignore")  # a probe may lie outside the domain of an atom
     def _measured(self) -> list[Array]:
         """The size of the objective, and then of each constraint or of each of its rows."""
         cost = np.ones(()) if self._given is None else np.ptp(self._probed(self._given.expr))
@@ -108,8 +109,10 @@ class Terms:
         ]
         return [np.where(np.isfinite(size) & (size > 0), size, 1.0) for size in (cost, *sizes)]
 
+    @np.errstate(all="ignore")
     def _magnitudes(self, expression: cp.Expression) -> Array:
-        return np.asarray(np.abs(self._probed(expression)).max(axis=0))
+        values = np.abs(self._probed(expression))
+        return np.asarray(np.where(np.isfinite(values), values, 0.0).max(axis=0))
 
     def _probed(self, expression: cp.Expression) -> Array:
         """A stack of its values, for unknowns of size 1. The user's own variables, whose size is not known, are 0."""
@@ -119,8 +122,7 @@ class Terms:
             for each in variables:
                 probe = random.uniform(-1, 1, each.shape) * (each.id in self._unknowns)
                 each.save_value(each.project(probe))
-            with np.errstate(all="ignore"):
-                values.append(np.nan_to_num(np.abs(value_of(expression)), nan=0.0, posinf=0.0))
+            values.append(value_of(expression))
         put_back()
         return np.array(values)
 
