@@ -52,7 +52,7 @@ class Program:
 
     def unknowns(self) -> list[cp.Variable]:
         """The variables that a user's terms may have."""
-        rules = [] if self._working() or self.form.task.dynamics.obstacle else self.complete()
+        rules = [] if self.form.task.dynamics.obstacle or self._working() else self.complete()
         return [*self.form.variables, *self.level.variables(), *(each for rule in rules for each in rule.variables())]
 
     def without_the_objective(self) -> Self:

@@ -112,3 +112,9 @@ def test_nan_is_named_and_options_are_blamed_only_for_their_own_faults(monkeypat
         cp.Problem, "solve", lambda problem, **kw: 1 / 0 if problem.parameters() else run(problem, **kw)
     )
     assert "HIGHS failed: division by zero" in p.solve(time_limit=3).reason
+
+
+def test_terms_on_data_that_show_nothing_get_the_usual_reason():
+    data = ci.Data(U0=[[0.5]], X0=[[1.25], [0.75]], X1=[[0.25], [0.5]])
+    p = ci.PolytopicInvariance(data, ci.box([1, 1]), ci.box(1), D=0.1)
+    assert "not informative" in p.solve(objective=cp.sum(p.offsets)).reason
