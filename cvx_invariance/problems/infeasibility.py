@@ -65,7 +65,8 @@ def infeasible(question: Question, program: Program, solver: Solver, level: floa
                 _come_closest(question, program, solver, level)
             law = form.value()
             result = question.with_levels(result, law, form.check())
-    laws = f"gain that {form.restriction} admits" if form.restriction else form.unknown.noun
+    restriction = form.restriction or ("" if form.decides else f'the method "{form.name}"')
+    laws = f"gain that {restriction} admits" if restriction else form.unknown.noun
     reached = "no level can be reached" if law is None else f"the best level is {_shown(level, question.goal.aim)}"
     sentences = [f"No {laws} {question.goal}: {reached}."]
     cause = None
@@ -210,8 +211,10 @@ def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) ->
         case Cause.METHOD:
             return f'The method is the cause; "auto" reaches {level:.4g}.'
         case Cause.OFFSET:
-            how = "affine=True" if dynamics.source.data else "a constant term c of zeros"
-            return f"A law with an offset, u = K x + k0, exists: it reaches {level:.4g}. To look for one, give {how}."
+            how = (
+                "Try find_set (--find-set) within S" if dynamics.source.data else "Give the plant a constant term of 0"
+            )
+            return f"A law with an offset, u = K x + k0, exists: it reaches {level:.4g}. {how}, to look for one."
         case Cause.INPUT_LIMIT:
             return f"The input limit is the cause; without it the level is {level:.4g}. {ties}".strip()
         case Cause.TIES:

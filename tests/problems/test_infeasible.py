@@ -50,6 +50,14 @@ def test_a_law_with_an_offset_is_named_and_can_be_found():
     assert (found.lam, found.k0.item()) == approx((0.1, -1), abs=1e-6)
 
 
+def test_from_data_the_search_finds_that_law():
+    random, (U, D) = np.random.default_rng(0), (ci.box(-2.5, 0.01), ci.box(0.9, 1.1))
+    x, u = random.uniform(-3, 3, (2, 1, 100))
+    data = ci.Data(u, x, x + u + random.uniform(0.9, 1.1, 100))
+    assert "Try find_set" in ci.RobustInvariance(data, ONE, U, D=D).solve().reason
+    assert ci.find_set(data, ONE, U, D=D).S >= ONE
+
+
 def test_a_limit_on_the_state_that_s_breaks_is_no_fault_of_the_solver():
     r = ci.MinLambda(ci.Model(0.5, 1), ci.box(2), ci.box([1, 1])).solve()
     assert r.status == "infeasible" and "S itself reaches beyond the limits of U on x1" in r.reason
