@@ -152,12 +152,13 @@ class _Predictor:
         """Whether a reading lies beyond the good ones on both sides, by much of the offset that it is said to have.
 
         Under held inputs the true output is smooth. A plant that is not linear answers a step in a way that the
-        predictor misses, but its readings stay between their neighbours.
+        predictor misses, but its readings stay between their neighbours. A good reading that is several samples away
+        counts for less, since the output has had longer to move.
         """
         before = next((k for k in range(sample, -1, -1) if k not in offsets), sample)
         after = next((k for k in range(sample, len(self._y)) if k not in offsets), sample)
         beyond = (self._y[sample] - self._y[[before, after]]) / (self._spread * offsets[sample])
-        return bool(beyond.min() > _STANDS_OUT)
+        return bool((beyond * [sample - before, after - sample]).min() > _STANDS_OUT)
 
     def _cause(self, errors: Array, pulses: Array, first: int, as_readings: float) -> Cause:
         """What the `errors` from row `first` on point to, given the squares that wrong readings leave of them.
