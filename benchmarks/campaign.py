@@ -6,7 +6,7 @@ from unittest import mock
 
 import pandas as pd
 
-from cvx_invariance.evidence.rounding import Resolution
+from cvx_invariance.evidence import Resolution
 from cvx_invariance.results import passed
 
 from . import noise_models, readings, searches

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from cvx_invariance.advice.doubt import Topic
+from cvx_invariance.advice import Topic
 from cvx_invariance.results import parts_of
 
 RESULTS = Path(__file__).parent / "results"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import cvx_invariance as ci
-from cvx_invariance.advice.wild import without_outliers
+from cvx_invariance.advice import without_outliers
 from cvx_invariance.results import passed
 
 from . import heaters

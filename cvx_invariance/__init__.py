@@ -8,16 +8,10 @@ from .evidence import Data, Family, Model, Scheduled
 from .inference import Plants, consistent_plants
 from .invariant import control_invariant_set, controllable_set, find_set, maximal_set, minimal_set, reachable_sets
 from .methods import Method
-from .problems import (
-    ControlInvariance,
-    EllipsoidalInvariance,
-    MinLambda,
-    ModelBased,
-    NominalContractivity,
-    PolytopicInvariance,
-    RobustInvariance,
-    compare,
-)
+from .problems.classes import ControlInvariance, MinLambda, ModelBased, NominalContractivity, RobustInvariance
+from .problems.comparison import compare
+from .problems.ellipsoidal import EllipsoidalInvariance
+from .problems.polytopic import PolytopicInvariance
 from .readers import read_log, read_matrices
 from .results import Result, verify
 from .runtime import SafetyFilter

@@ -117,11 +117,6 @@ class Tabular:
         return html_table(*self._table())
 
 
-def table_of(shown: Tabular) -> tuple[str, Rows]:
-    """The title and the rows that an object shows."""
-    return shown._table()
-
-
 class _NoBar:
     """Stands in for a bar that nobody would see; even a disabled tqdm starts a thread and a lock."""
 

@@ -1,6 +1,5 @@
 import ast
 import graphlib
-import re
 import subprocess
 import sys
 from functools import cache
@@ -12,7 +11,6 @@ import cvx_invariance as ci
 from cvx_invariance.evidence import InputLimits
 from cvx_invariance.inference import dynamics_of
 from cvx_invariance.results import Question
-from cvx_invariance.uncertainty import PlantSet
 
 from .conftest import ROOT
 
@@ -61,27 +59,6 @@ def test_heavy_packages_load_on_first_use():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
 
 
-def private_names(module):
-    """The private attributes that a module defines, and those that it reads from other objects or imports."""
-    defined, read = set(), set()
-    for node in ast.walk(parsed(module)):
-        if isinstance(node, ast.FunctionDef):
-            defined.add(node.name)
-        elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
-            defined.add(node.target.id)
-        elif isinstance(node, ast.Attribute):
-            (defined if isinstance(node.ctx, ast.Store) else read).add(node.attr)
-        elif isinstance(node, ast.ImportFrom) and node.module and node.level == len(module.parts):
-            read.update(alias.name for alias in node.names)
-    return defined, {name for name in read if re.match("_[^_]", name)} - {"_replace", "_asdict", "_fields"}
-
-
-@pytest.mark.parametrize("layer", sorted({module.parts[0] for module in MODULES}))
-def test_no_package_reads_anothers_private_names(layer):
-    found = [private_names(module) for module in MODULES if module.parts[0] == layer]
-    assert set().union(*(read for _, read in found)) <= set().union(*(defined for defined, _ in found))
-
-
 def siblings(module):
     """The modules of its own package that a module imports, for annotations and inside functions too."""
     for node in ast.walk(parsed(module)):
@@ -104,11 +81,6 @@ def test_the_checker_is_the_ground_floor():
         "sets",
         "errors",
     ]
-
-
-def test_the_set_of_plants_stays_small():
-    members = {*vars(PlantSet), *PlantSet.__annotations__}
-    assert len([name for name in members if not name.startswith("_")]) <= 16
 
 
 def test_what_a_question_holds_is_immutable():

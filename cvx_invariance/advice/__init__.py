@@ -1,6 +1,15 @@
 """Judgements of an experiment."""
 
 from .diagnosis import diagnose
+from .doubt import NOT_TESTED, Doubt, Topic, as_notes, as_topics, how_to_accept, topic_of, unaccepted
+from .dynamics import is_hidden
 from .excitation import excitation, hankel, is_persistently_exciting
-from .noise import noise_bound
+from .lag_table import regressors, spread_evenly
+from .least_squares import LeastSquares
+from .misfit import curved_gain, dull_inputs, fits_far_better, input_ranges_near
+from .noise import NO_SPARE_SAMPLES, USUAL_RISK, as_risk, estimated_bound, noise_bound
+from .orders import Order, orders
+from .switches import direct_term
+from .untested import untested_dynamics
 from .validation import validate
+from .wild import bad_rows, describe_bad_rows, padding, without_outliers

@@ -4,8 +4,7 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array
 from .._display import interval
-from ..evidence import Data, frame_of, log_of
-from ..evidence.expecting import as_logged
+from ..evidence import Data, as_logged
 from ..sets import Convex, Polyhedron
 from .doubt import Doubt, Topic
 
@@ -17,7 +16,7 @@ _FASTER = 1.5  # times the logged pace
 
 def unlogged_disturbances(data: Data) -> Doubt | None:
     """The doubt about measured disturbances that are expected to go further, or faster, than they were logged."""
-    log = log_of(data)
+    log = data._log
     if not log.frame.disturbances:
         return None
     low, high, pace = np.array(log.frame.expected[:3])
@@ -36,14 +35,14 @@ def unlogged_disturbances(data: Data) -> Doubt | None:
 
 def supported_ranges(data: Data) -> Array:
     """The lower and upper physical limits on y, u and w that do not reach well beyond the log."""
-    ranges = log_of(data).ranges()
+    ranges = data._log.ranges()
     return np.asarray(ranges + BEYOND * np.outer([-1, 1], np.ptp(ranges, axis=0)))
 
 
 def beyond_the_log(data: Data, S: Convex | None, U: Polyhedron | None) -> Doubt | None:
     """The doubt about signals whose limits reach well beyond what the data cover."""
-    frame, found = frame_of(data), []
-    logged, supported = log_of(data).ranges(), supported_ranges(data)
+    frame, found = data._frame, []
+    logged, supported = data._log.ranges(), supported_ranges(data)
     for limits, signals in ((S, range(len(frame.y))), (U, range(len(frame.y), len(frame.y + frame.u)))):
         if limits is None:
             continue

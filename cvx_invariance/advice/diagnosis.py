@@ -10,9 +10,8 @@ import numpy as np
 from .._arrays import Array, read_only
 from .._display import Rows, Tabular, counted, listed, numbers
 from ..errors import LimitError, NumericalError
-from ..evidence import Data, as_data, frame_of, log_of, revised
-from ..inference import FittedPlants, LeastNoise, least_noise, regressed, regression_of
-from ..inference.obstacles import unknown_effect_of_p
+from ..evidence import Data, as_data, revised
+from ..inference import FittedPlants, LeastNoise, least_noise, regressed, regression_of, unknown_effect_of_p
 from .drift import drift_in
 from .dynamics import hidden_dynamics
 from .excitation import excites
@@ -61,7 +60,7 @@ def diagnose(data: Data) -> Diagnosis:
     False
     """
     given, data = data, regressed(as_data(data))
-    regression, frame = regression_of(data), frame_of(data)
+    regression, frame = regression_of(data), data._frame
     plants, noise = FittedPlants(data), least_noise(data)
     rank, needed = len(regression.free), regression.needed
     quiet = not noise.bound.any() or _rounding_explains(plants)
@@ -93,7 +92,7 @@ def diagnose(data: Data) -> Diagnosis:
         rows.append(("memory", f"{frame.memory:g}, with past={frame.past}"))
     if frame.disturbances:
         rows.append(("measured disturbances", frame.describe_expected()))
-    if left_out := log_of(data).describe_left_out():
+    if left_out := data._log.describe_left_out():
         rows.append(("left out", left_out))
     rows += [("note", note) for note in data.notes]
     obstacle = plants.obstacle if data is given else unknown_effect_of_p(given, data, plants.obstacle)
@@ -116,7 +115,7 @@ def _glitches(data: Data, noise: LeastNoise) -> str:
     found = np.flatnonzero(ratios > max(_GLITCH, ratios.max() / 2))
     if not 0 < len(found) <= 2 + len(ratios) // 100:
         return ""
-    places = listed(map(log_of(data).place, found[np.argsort(-ratios[found])]), 4)
+    places = listed(map(data._log.place, found[np.argsort(-ratios[found])]), 4)
     return f"samples {places}: their residuals are far larger than the rest"
 
 
@@ -163,8 +162,8 @@ def _noise(data: Data, noise: LeastNoise, quiet: bool) -> str:
 def _decisive(data: Data, noise: LeastNoise) -> str:
     """Per state, the samples that set its bound, those furthest from the least-squares fit first."""
     lines = [
-        f"{name}: {listed(map(log_of(data).place, found[np.argsort(-np.abs(residual[found]))][:50]), 3)}"
-        for name, found, residual in zip(frame_of(data).outputs, noise.samples, noise.residual, strict=True)
+        f"{name}: {listed(map(data._log.place, found[np.argsort(-np.abs(residual[found]))][:50]), 3)}"
+        for name, found, residual in zip(data._frame.outputs, noise.samples, noise.residual, strict=True)
         if found.size
     ]
     return "\n".join(lines if len(lines) <= 6 else [*lines[:6], "..."])
@@ -175,7 +174,7 @@ def _advice(data: Data, quiet: bool, missing: bool, glitch: bool, hidden: bool) 
     if regression.needed > data.T:
         return f"Log at least {counted(regression.needed - data.T, 'more sample')}."
     if regression.ties:
-        names = listed(frame_of(data).signals[tie.signal] for tie in regression.ties)
+        names = listed(data._frame.signals[tie.signal] for tie in regression.ties)
         return f"Repeat the experiment, moving {names} independently. Until then a gain must keep the same relation."
     if missing:
         return "Allow for the constant term: affine=True, or data.around(x, u) at the operating point."

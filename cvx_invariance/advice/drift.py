@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from .._display import numbers
-from ..evidence import Data, log_of
+from ..evidence import Data
 from ..inference import EstimatedBound, regression_of
 from ..sets import Convex, box
 from .doubt import Doubt, Topic
@@ -55,7 +55,7 @@ class Drift(NamedTuple):
         slope = self.slopes[self.output]
         return Doubt(
             Topic.DRIFT,
-            f"the residual of {log_of(data).frame.outputs[self.output]} {'rises' if slope > 0 else 'falls'} by "
+            f"the residual of {data._log.frame.outputs[self.output]} {'rises' if slope > 0 else 'falls'} by "
             f"{abs(slope):.2g} over the log. If that goes on, it will pass the noise bound, and the plant may break "
             f"this guarantee. Log its cause as a measured disturbance. {cure}",
         )
@@ -65,7 +65,7 @@ def drift_in(data: Data) -> Drift | None:
     """The trend in the residuals, if there plainly is one."""
     if regression_of(data).exact:
         return None
-    log = log_of(data)
+    log = data._log
     windows = np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
     theta = regressors(log, windows)
     if len(windows) < max(4 * _BLOCKS, 3 * len(theta)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, Indices, nonzero
 from ..errors import InputError
-from ..evidence import Data, Log, log_of, revised
+from ..evidence import Data, Log, revised
 from ..inference import regression_of
 from .doubt import Doubt, Topic
 from .lag_table import LagTable, regressors, spread_evenly
@@ -79,14 +79,14 @@ def _shown_by_the_log(data: Data) -> Refit | None:
     if not any(data.past):
         further.append(_INPUTS)
     elif data.memory:
-        further.append(_plain(log_of(data)))
+        further.append(_plain(data._log))
     deeper = (_refit(data, more) for more in further)
     return next((found for found in deeper if found is not None and found.hidden), None)
 
 
 def _evidence(data: Data) -> Refit | Probing | None:
     """What shows that the history is too short: in the log itself, or at the size that it would have in service."""
-    if regression_of(data).exact or log_of(data).is_scattered:
+    if regression_of(data).exact or data._log.is_scattered:
         return None
     return _shown_by_the_log(data) or next((probing for probing in probings(data) if probing.hidden), None)
 
@@ -110,7 +110,7 @@ def _plain(log: Log) -> Extension:
 def _refit(data: Data, more: Extension) -> Refit | None:
     from scipy.special import fdtrc
 
-    log, regression = log_of(data), regression_of(data)
+    log, regression = data._log, regression_of(data)
     windows, earlier = _with_more(log, more)
     theta, target = regressors(log, windows), log.Y1[:, windows]
     if len(windows) <= len(theta) + 1:
@@ -132,7 +132,7 @@ def _refit(data: Data, more: Extension) -> Refit | None:
 
 def enough_history(data: Data) -> tuple[int, int] | None:
     """The shortest longer history that shows no hidden dynamics, if a few more steps give one."""
-    log, (p, q) = log_of(data), data.past
+    log, (p, q) = data._log, data.past
     plain = revised(data, known=None)
     for more in [(0, 1), (1, 0), (1, 1), (0, 2), (1, 2), (0, 3), (2, 2), (1, 3), (1, 4), (3, 3), (1, 6)]:
         past = (p + more[0], q + more[1])

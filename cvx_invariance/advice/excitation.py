@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _limits
 from .._arrays import Array, Seed, generator, nonzero, whole
 from ..errors import InputError
-from ..evidence.signals import as_signals
+from ..evidence import as_signals
 from ..sets import SetLike, as_limits, box
 
 _HANKEL_ROWS = 2000

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array
 from .._display import numbers
-from ..evidence import Data, log_of
+from ..evidence import Data
 from .doubt import Doubt, Topic
 
 _LARGER = 3  # times the largest logged change
@@ -20,13 +20,13 @@ def jump_limits(data: Data, inputs: int) -> Array:
 
 
 def _logged(data: Data, inputs: int) -> Array:
-    log = log_of(data)
+    log = data._log
     return log.largest_changes()[len(log.Y1) :][:inputs]
 
 
 def untested_jumps(data: Data, jumps: Array, subject: str) -> Doubt | None:
     """The doubt about a law or a filter, the `subject`, that may change the inputs by so much from step to step."""
-    log, logged = log_of(data), _logged(data, len(jumps))
+    log, logged = data._log, _logged(data, len(jumps))
     excess = jumps > jump_limits(data, len(jumps))
     if not excess.any():
         return None

@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._arrays import Array, Indices, Mask
-from ..evidence import Log, step_means, streaks, stretch_starts
-from ..evidence.windows import Run
+from ..evidence import Log, Run, step_means, streaks, stretch_starts
 
 
 class LagTable:

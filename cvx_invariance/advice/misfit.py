@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import listed
-from ..evidence import Data, log_of
+from ..evidence import Data
 from ..inference import regression_of
 from ..sets import Polyhedron
 from .doubt import Doubt
@@ -21,7 +21,7 @@ _CURVED = 0.85  # the share of the residual that squares and cubes leave, where 
 
 def input_ranges_near(data: Data, X: Polyhedron, widening: float) -> Array | None:
     """The least and the largest inputs with which the outputs settled in X, made so many times as wide; or None."""
-    log, (lower, upper) = log_of(data), X.bounds
+    log, (lower, upper) = data._log, X.bounds
     room = np.where(np.isfinite(upper - lower), upper - lower, 0.0) * (widening - 1) / 2
     jump, found = _STAIR * np.ptp(log.ranges(), axis=0)[X.dim : X.dim + data.m, None], []
     for run, _ in (record.trajectory for record in log.records):
@@ -39,7 +39,7 @@ def fits_far_better(part: Data, whole: Data) -> bool:
     """Whether a linear plant leaves far less of some rows of a log than of all."""
     fits = []
     for data in (part, whole):
-        log, windows = log_of(data), np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
+        log, windows = data._log, np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
         fits.append(LeastSquares(regressors(log, windows), log.Y1[:, windows]))
     enough = fits[0].free > 20 * fits[0].coefficients.shape[1]
     return bool(enough and (fits[0].spread < _FAR_BETTER * fits[1].spread).any())
@@ -47,7 +47,7 @@ def fits_far_better(part: Data, whole: Data) -> bool:
 
 def curved_gain(data: Data) -> Doubt | None:
     """The input whose square and cube explain much of what a linear plant leaves."""
-    log = log_of(data)
+    log = data._log
     windows = np.arange(data.T)[spread_evenly(data.T, _WINDOWS)]
     theta, target = regressors(log, windows), log.Y1[:, windows]
     linear = LeastSquares(theta, target)
@@ -74,7 +74,7 @@ def curved_gain(data: Data) -> Doubt | None:
 
 def dull_inputs(data: Data) -> str:
     """A sentence on signals that did not move on their own, or on inputs that only moved smoothly; or empty."""
-    regression, log = regression_of(data), log_of(data)
+    regression, log = regression_of(data), data._log
     if regression.ties:
         return f"In this log {regression.describe_ties()}. Log steps in every input."
     run = log.records[0].trajectory[0]

@@ -8,19 +8,14 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, number
 from .._display import counted, rounded_up
 from ..errors import InputError
-from ..evidence import Data, as_data, frame_of, log_of, revised
-from ..inference import (
-    Estimate,
-    EstimatedBound,
-    as_sensor,
-    fitting_data,
-    holds,
-    least_noise,
-    regressed,
-    regression_of,
-    remembering,
-)
+from ..evidence import Data, as_data, revised
+from ..inference.estimate import Estimate, EstimatedBound, remembering
+from ..inference.in_service import as_sensor, holds
 from ..inference.least_disturbance import least_disturbance
+from ..inference.of_data import fitting_data
+from ..inference.of_schedule import regressed
+from ..inference.regression import regression_of
+from ..inference.residuals import least_noise
 from ..sets import Convex, Polyhedron, box
 from .doubt import Doubt, Topic
 from .least_squares import LeastSquares
@@ -57,7 +52,7 @@ def as_risk(risk: float) -> float:
 def _estimate(data: Data, margin: float, bound: Array) -> Estimate:
     regression = regression_of(data)
     outputs = int(np.count_nonzero(bound)) if regression.spare else len(bound)
-    return Estimate(margin, log_of(data).separate_windows(), len(regression.theta), outputs)
+    return Estimate(margin, data._log.separate_windows(), len(regression.theta), outputs)
 
 
 def noise_bound(
@@ -96,7 +91,7 @@ def noise_bound(
     >>> ci.box([0.1, 0.1]) <= ci.noise_bound(data, risk=0.01) <= ci.box([0.13, 0.13])
     True
     """
-    bounds = as_sensor(sensor, len(frame_of(as_data(data)).outputs))
+    bounds = as_sensor(sensor, len(as_data(data)._frame.outputs))
     if bounds is None:
         return estimated_bound(data, margin, risk=risk, tail=tail)
     if risk is not None or tail:
@@ -123,7 +118,7 @@ def estimated_bound(
     data = regressed(as_data(data))
     bound, _, residual = least_noise(data)
     estimate = _estimate(data, margin, bound)
-    if log_of(data).known is not None:  # wrong knowledge must not pass for noise
+    if data._log.known is not None:  # wrong knowledge must not pass for noise
         unaided = revised(data, known=None)
         least = least_noise(unaided).bound
         generous = 2 * _estimate(unaided, 1.0, least).margin_for(USUAL_RISK / 10)
@@ -226,5 +221,5 @@ def margin_for_a_heavy_tail(data: Data, D: EstimatedBound) -> float:
 
 def no_spare_samples(data: Data) -> Doubt | None:
     """The doubt about data that come with no noise bound, and that some plant would fit whatever their noise."""
-    stated = all(any(step is not None for step in record.declared) for record in log_of(data).records)
+    stated = all(any(step is not None for step in record.declared) for record in data._log.records)
     return None if stated or regression_of(data).spare else NO_SPARE_SAMPLES

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..evidence import Data, log_of
+from ..evidence import Data
 from .lag_table import LagTable, spread_evenly
 from .least_squares import LeastSquares
 
@@ -32,7 +32,7 @@ class Order(NamedTuple):
 
 def orders(data: Data, every: int, longest: int) -> list[Order]:
     """The best history of each length up to `longest`, the shortest first. A step's u and w count as means."""
-    log = log_of(data)
+    log = data._log
     outputs, inputs = len(log.frame.outputs), data.m + len(log.frame.w)
     steps = log.samples() // every
     q = int(np.clip(steps // (5 * (outputs + inputs)) - 1, 0, _DEEPEST_INPUT))

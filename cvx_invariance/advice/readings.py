@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array
 from .._display import numbers
-from ..evidence import Data, frame_of, log_of
+from ..evidence import Data
 from ..inference import regression_of
 from ..sets import Convex, Polyhedron, is_empty
 from .doubt import Doubt, Topic
@@ -37,8 +37,8 @@ def lucky_fit(rounded: Data, level: float, claimed: float) -> Doubt | None:
     """The doubt about a level that rests on an exact fit, and would be `level` if the data were `rounded`."""
     if not level > claimed + TOLERANCE:
         return None
-    outputs = len(frame_of(rounded).outputs)
-    steps = np.max([record.grid() for record in log_of(rounded).records], axis=0)
+    outputs = len(rounded._frame.outputs)
+    steps = np.max([record.grid() for record in rounded._log.records], axis=0)
     steps[outputs:] *= regression_of(rounded).rounded[rounded.n :]
     same = (steps[:outputs] == steps.max()).all()
     step = f"{steps.max():g}" if same else f"({numbers(steps[:outputs])}, {numbers(steps[outputs:])})"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import TOLERANCE, Array, nonzero
-from ..evidence import Data, Log, log_of
+from ..evidence import Data, Log
 from ..sets import WarmLP
 from .lag_table import LagTable, regressors, spread_evenly
 from .least_squares import LeastSquares
@@ -30,20 +30,20 @@ class _Rival(NamedTuple):
 
 def history_matters(data: Data, bound: Array) -> bool:
     """Whether, by every plausible longer history, the inputs can drive the data's own residuals past this bound."""
-    log = log_of(data)
+    log = data._log
     return not any((_driven_residual(log, *rival) <= bound).all() for rival in _rivals(data, bound, ahead=False))
 
 
 def direct_term_matters(data: Data, bound: Array) -> bool:
     """Whether, beside every plausible longer history, a jump of the inputs moves the outputs at once by more."""
-    spans = np.ptp(log_of(data).U0, axis=1)
+    spans = np.ptp(data._log.U0, axis=1)
     effects = (np.abs(rival.fit.coefficients[:, -data.m :]) for rival in _rivals(data, bound, ahead=True))
     return not any((each @ spans <= bound).all() for each in effects)
 
 
 def _rivals(data: Data, units: Array, ahead: bool) -> list[_Rival]:
     """The longer histories that fit nearly as well as the best. If `ahead`, their last regressors are the next u."""
-    log = log_of(data)
+    log = data._log
     every = log.frame.every
     p, q = (0, 0) if log.frame.memory else log.frame.past  # lags are no plain history, so add a whole one
     found = []

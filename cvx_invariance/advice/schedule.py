@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import ROUND_OFF, nonzero
 from .._display import interval, listed
-from ..evidence import Data, Schedule, log_of
+from ..evidence import Data, Schedule
 from ..inference import regression_of
 from .coverage import BEYOND_IF_MEASURED
 from .doubt import Doubt, Topic
@@ -19,7 +19,7 @@ _WINDOWS = 20_000
 
 def unlogged_schedule(data: Data) -> Doubt | None:
     """The doubt about a P that reaches well beyond the logged p, for data whose last inputs are the products with p."""
-    source = log_of(data).source
+    source = data._log.source
     if source is None:
         return None
     schedule = cast("Schedule", source.own_frame.schedule)
@@ -42,7 +42,7 @@ def input_gain(data: Data) -> Doubt | None:
     """The doubt about a B that depends on p, by an F test of the products of p with the inputs."""
     from scipy.special import fdtrc
 
-    log = log_of(data)
+    log = data._log
     source = log.source
     if source is None:
         return None

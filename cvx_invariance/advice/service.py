@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from .._display import listed
-from ..evidence import Data, Log, log_of
+from ..evidence import Data, Log
 from ..inference import regression_of
 from .doubt import Doubt, Topic
 from .lag_table import LagTable, regressors, spread_evenly
@@ -52,7 +52,7 @@ class Probing(NamedTuple):
 
 def probings(data: Data) -> list[Probing]:
     """One for each input and measured disturbance; none if the log is too short, or ties the inputs to the state."""
-    log, regression = log_of(data), regression_of(data)
+    log, regression = data._log, regression_of(data)
     if regression.ties or data.n > _STATES:
         return []
     frame, count = log.frame, data.m + len(log.frame.w)
@@ -135,7 +135,7 @@ def untested(data: Data) -> Doubt | None:
     if not blind:
         return None
     advice = "Log steps of random length."
-    if set(blind) <= set(log_of(data).frame.disturbances):
+    if set(blind) <= set(data._log.frame.disturbances):
         advice = "Log a time when it moves roughly, or expect a slower pace."
     return Doubt(
         Topic.UNTESTED,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Indices, Mask, nonzero
-from ..evidence.windows import Run
+from ..evidence import Run
 from .lag_table import LagTable, spread_evenly
 from .least_squares import LeastSquares
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import listed
-from ..evidence import Data, Log, log_of
+from ..evidence import Data, Log
 from ..inference import regression_of
 from .doubt import Doubt, Topic
 from .lag_table import LagTable, regressors
@@ -42,11 +42,11 @@ def _changes_before(log: Log) -> Array:
 
 def direct_term(data: Data, harmless: Array | None = None) -> Doubt | None:
     """The doubt about an output that jumps in the very row where an input does, by more than is `harmless`."""
-    if regression_of(data).exact or log_of(data).is_scattered:  # no next input is then needed, or none is known
+    if regression_of(data).exact or data._log.is_scattered:  # no next input is then needed, or none is known
         return None
     from scipy.special import stdtrit
 
-    log = log_of(data)
+    log = data._log
     (moves, jumps), spans = _surprises(log), np.ptp(log.ranges(), axis=0)
     spare = max(moves.shape[1] - data.n - data.m - 1, 1)
     errors = max(_SURE, -stdtrit(spare, _CHANCE)) * np.sqrt(moves.shape[1] / spare)
@@ -74,7 +74,7 @@ def direct_term(data: Data, harmless: Array | None = None) -> Doubt | None:
 
 def unseen_switches(data: Data) -> Doubt | None:
     """The doubt about inputs whose changes no usable window holds. Samples that never follow each other have none."""
-    log, regression = log_of(data), regression_of(data)
+    log, regression = data._log, regression_of(data)
     if log.is_scattered:
         return None
     seen = np.minimum(np.linalg.norm(_surprises(log)[0], axis=1), np.linalg.norm(_changes_before(log), axis=1))
@@ -96,7 +96,7 @@ def two_levels(data: Data) -> Doubt | None:
     for index, (low, high) in inputs_on_two_levels(data).items():
         return Doubt(
             Topic.TWO_LEVELS,
-            f"{log_of(data).frame.inputs[index]} was held only at about {low:.6g} and {high:.6g}. The law needs the "
+            f"{data._log.frame.inputs[index]} was held only at about {low:.6g} and {high:.6g}. The law needs the "
             "values in between, and the log cannot show that they act in proportion: a valve is often curved. Log some "
             "steps in between.",
         )
@@ -106,7 +106,7 @@ def two_levels(data: Data) -> Doubt | None:
 def inputs_on_two_levels(data: Data) -> dict[int, tuple[float, float]]:
     """The two levels of each such input, by its index."""
     found = {}
-    for index, values in enumerate(LagTable.of_samples(log_of(data), 1).inputs([0])[: data.m]):
+    for index, values in enumerate(LagTable.of_samples(data._log, 1).inputs([0])[: data.m]):
         low, high = values.min(), values.max()
         between = np.abs(values - (low + high) / 2) < _MIDDLE * (high - low) / 2
         stayed = (between[1:] & between[:-1]).any()

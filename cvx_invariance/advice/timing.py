@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import nonzero
-from ..evidence import Data, log_of
+from ..evidence import Data
 from ..inference import regression_of
 from .doubt import Doubt, Topic
 
@@ -16,7 +16,7 @@ def off_the_ticks(data: Data) -> Doubt | None:
     In service the law reads the outputs and sets the inputs at one instant. Any other timing in the log is a delay or a
     lead, which a history fits well, and which the plant does not have.
     """
-    log = log_of(data)
+    log = data._log
     if not any(any(record.offsets) for record in log.records):
         return None
     offsets = np.max([record.offsets for record in log.records if record.offsets], axis=0)

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ..errors import InputError
-from ..evidence import Data, Log, Record, data_from, log_of
-from ..evidence.windows import Run
+from ..evidence import Data, Log, Record, Run, data_from
 from ..inference import regression_of
 from .doubt import Doubt
 from .service import DEPTH, untested
@@ -20,7 +19,7 @@ def untested_dynamics(data: Data) -> Doubt | None:
     If one plant fits all the data exactly, a part that clears the test clears it for the whole. That is quicker, and
     the late samples of a diverging run would drown the early ones.
     """
-    if log_of(data).is_scattered:  # each sample is an experiment of its own, from a state that was set
+    if data._log.is_scattered:  # each sample is an experiment of its own, from a state that was set
         return None
     if regression_of(data).exact and any(_in_all_of(part) is None for part in _first_parts(data)):
         return None
@@ -33,7 +32,7 @@ def _in_all_of(data: Data) -> Doubt | None:
 
 def _first_parts(data: Data) -> Iterator[Data]:
     """Ever longer starts of each run that are long enough for the whole test, and as informative as all the data."""
-    log, regression = log_of(data), regression_of(data)
+    log, regression = data._log, regression_of(data)
     frame = log.frame
     shortest = 3 * (len(regression.theta) + 1 + DEPTH * len(frame.u + frame.w)) + DEPTH
     for record in log.records:

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from .._arrays import ROUND_OFF, Indices, nonzero
 from .._display import Rows, Tabular, counted, listed
 from ..errors import InputError, NoisyDataError
-from ..evidence import Data, as_data, common_frame, frame_of, in_frame, recorded
-from ..inference import FittedPlants, as_sensor, fitting_data, regressed
-from ..inference.of_readings import OfReadings
+from ..evidence import Data, as_data, common_frame, in_frame
+from ..inference import FittedPlants, OfReadings, as_sensor, fitting_data, regressed
 from ..sets import NoiseLike, as_disturbance
 from ..uncertainty import Noise, Source
 
@@ -69,20 +68,20 @@ def validate(data: Data, D: NoiseLike, fresh: Data, *, sensor: ArrayLike | None 
     False
     """
     data, fresh = as_data(data), as_data(fresh, "fresh")
-    common_frame(frame_of(data), frame_of(fresh), "fresh")
-    outputs = len(frame_of(data).outputs)
+    common_frame(data._frame, fresh._frame, "fresh")
+    outputs = len(data._frame.outputs)
     noise = Noise(as_disturbance(D, outputs), sensor=as_sensor(sensor, outputs))
     source = fitting_data(regressed(data), noise.D) if noise.sensor is None else OfReadings(data, noise)
     if source.obstacle:
         raise InputError(f"data cannot be validated. {source.obstacle}")
-    moved = regressed(in_frame(fresh, frame_of(data), data.affine, "fresh"), like=data)
+    moved = regressed(in_frame(fresh, data._frame, data.affine, "fresh"), like=data)
     found = (
         source.unexplained(moved) if isinstance(source, OfReadings) else _unexplained(source.fitted, moved)
     ).tolist()
     together = not found and not _one_plant_fits(source, moved)
     if together:
         found = [_predicted_worst(source, moved)]
-    return Validation(tuple(found), fresh.T, listed([*map(recorded(fresh).place, found[:8]), *found[8:]]), together)
+    return Validation(tuple(found), fresh.T, listed([*map(fresh._log.place, found[:8]), *found[8:]]), together)
 
 
 def _one_plant_fits(source: Source, moved: Data) -> bool:
@@ -95,7 +94,7 @@ def _one_plant_fits(source: Source, moved: Data) -> bool:
 
 def _predicted_worst(source: Source, moved: Data) -> int:
     """The sample whose residual, under a central plant of the first run, is furthest from the others."""
-    outputs = len(frame_of(moved).outputs)
+    outputs = len(moved._frame.outputs)
     residual = (moved.X1 - source.plants.member @ np.vstack([moved.X0, moved.U0, np.ones(moved.T)]))[:outputs]
     residual -= np.median(residual, axis=1, keepdims=True)
     return int((np.abs(residual) / nonzero(residual.std(axis=1, keepdims=True))).max(axis=0).argmax())

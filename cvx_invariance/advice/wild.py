@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Array, number
 from .._display import listed
 from ..errors import InputError
-from ..evidence import Data, data_from, log_of
+from ..evidence import Data, data_from
 from .doubt import Doubt, Topic
 from .spikes import Cause, spikes
 
@@ -26,7 +26,7 @@ class Stretch(NamedTuple):
 def padding(data: Data) -> list[Stretch]:
     """Stretches at either end of a run in which all signals have one value, and which the outputs meet by a jump."""
     found = []
-    for index, record in enumerate(log_of(data).records):
+    for index, record in enumerate(data._log.records):
         run = record.trajectory[0]
         samples = np.flatnonzero(run.linked)
         signals = np.vstack([run.y[:, samples], run.u[:, samples]])
@@ -54,7 +54,7 @@ def _padded_rows(signals: Array, outputs: int) -> int:
 def wild_readings(data: Data) -> list[tuple[int, int]]:
     """The (record, sample) of each reading that is far off, and that no later sample follows; the wildest first."""
     sizes: dict[tuple[int, int], float] = {}
-    for index, record in enumerate(log_of(data).records):
+    for index, record in enumerate(data._log.records):
         found = spikes(record.trajectory[0], data.m)
         kicks = {spike.sample for spike in found if spike.cause is Cause.KICK}
         for sample, size, _ in found:
@@ -65,7 +65,7 @@ def wild_readings(data: Data) -> list[tuple[int, int]]:
 
 def dropped_kicks(data: Data) -> Doubt | None:
     """The doubt about rows that were left out, though the plant may really have moved there."""
-    log = log_of(data)
+    log = data._log
     rows: dict[Cause, list[str]] = {cause: [] for cause in Cause}
     for record in log.records:
         if not record.left_out:
@@ -91,7 +91,7 @@ def dropped_kicks(data: Data) -> Doubt | None:
 
 def without_outliers(data: Data, outliers: float) -> Data:
     """The data without a logger's padding, and without their wildest readings: a count, or a share of the rows."""
-    log, given = log_of(data), number(outliers, "outliers")
+    log, given = data._log, number(outliers, "outliers")
     if given < 0 or (given > 1 and given % 1) or 0.25 < given < 1:
         raise InputError(f"outliers must be a count of rows, or a share of them of at most 0.25, not {given:g}.")
     if not given or any(record.origin is None for record in log.records):
@@ -122,7 +122,7 @@ def bad_rows(data: Data) -> str:
 
 def describe_bad_rows(data: Data) -> tuple[str, int]:
     """The sentence that names them, and the value of `outliers` that leaves them out; 0 if there are none."""
-    log = log_of(data)
+    log = data._log
 
     def name(run: int, sample: int) -> str:
         return log.row_name(log.records[run], sample)

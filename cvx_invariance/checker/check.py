@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import TOLERANCE, Array
 from ..evidence import InputLimits
 from ..laws import Gain, Law, VertexLaw, each_case
-from ..sets import Convex, Ellipsoid, Polyhedron, extent, is_box, quadric_of
+from ..sets import Convex, Ellipsoid, Polyhedron, extent, is_box
 from ..uncertainty import Disturbance, Dynamics, at_the_corners, lifted, reach, signal_map, spread_over
 from .ellipsoid import check_ellipsoid
 from .goal import Bound, Check, by_anchors, unexplored
@@ -40,7 +40,7 @@ def _above_one(disturbance: Disturbance, S: Convex) -> Array:
     if isinstance(S, Polyhedron):
         half_widths = (disturbance.support(S.A) + disturbance.support(-S.A)) / 2
     else:
-        half_widths = np.array([np.linalg.norm(quadric_of(S).whitening @ _inscribed(disturbance), -2)], dtype=float)
+        half_widths = np.array([np.linalg.norm(S._geometry.whitening @ _inscribed(disturbance), -2)], dtype=float)
     return np.asarray(np.minimum(TOLERANCE, _ARITHMETIC + _SHARE_OF_D * half_widths))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Array, largest, nonzero
-from ..sets import Convex, Ellipsoid, extreme_points, quadric_of
+from ..sets import Convex, Ellipsoid, extreme_points
 from ..uncertainty import Dynamics, lifted, signal_map, worst_misreading
 
 _STARTS = 32
@@ -18,8 +18,8 @@ def level_reached(dynamics: Dynamics, law: Array, S: Convex, levels: Array) -> f
     """
     plants, signals = dynamics.plants, signal_map(law)[:, :-1]
     if isinstance(S, Ellipsoid):
-        W = quadric_of(S).whitening
-        axes = np.linalg.svd(W @ plants.member @ signals @ quadric_of(S).root)[0].T[: _STARTS // 4]
+        W = S._geometry.whitening
+        axes = np.linalg.svd(W @ plants.member @ signals @ S._geometry.root)[0].T[: _STARTS // 4]
         others = np.random.default_rng(0).normal(size=(_STARTS - 2 * len(axes), S.dim))
         h = np.vstack([axes, -axes, others]) @ W
     else:
@@ -32,7 +32,7 @@ def level_reached(dynamics: Dynamics, law: Array, S: Convex, levels: Array) -> f
         Z = plants.furthest(h[:, :, None] * v[:, None])
         following = (Z @ v[:, :, None])[:, :, 0] + dynamics.disturbance.furthest(h)
         if isinstance(S, Ellipsoid):
-            h = following @ W.T @ W / nonzero(quadric_of(S).gauge(following))[:, None]
+            h = following @ W.T @ W / nonzero(S._geometry.gauge(following))[:, None]
         before, reached = reached, (h * following).sum(axis=1)
         if (reached < before + _STALLED).all():
             break

@@ -17,7 +17,7 @@ import scipy.linalg
 
 from .._arrays import EPS, Array, Indices, Mask
 from ..evidence import InputLimits
-from ..sets import Ellipsoid, extent, quadric_of
+from ..sets import Ellipsoid, extent
 from ..uncertainty import Ball, Dynamics, Remainder, leftover, reach, signal_map
 from .goal import Bound, Check, unexplored
 
@@ -107,7 +107,7 @@ def _newton_step(matrix: Array, slopes: Array, weight: float) -> tuple[Array, fl
 
 def _level(E: Ellipsoid, law: Array, ball: Ball, pushes: Array, G: Array) -> tuple[float, dict[str, object]]:
     """A bound on the level, and what proves it: for the plants of a ball, a box of pushes, and G times a unit ball."""
-    quadric, signals = quadric_of(E), signal_map(law)[:, :-1] @ quadric_of(E).root
+    quadric, signals = E._geometry, signal_map(law)[:, :-1] @ E._geometry.root
     N = ball.axes @ signals
     size = float(np.linalg.norm(N, 2)) if N.any() else 0.0
     g, h = np.diag(pushes)[:, pushes > 0], ball.spread[:, ball.spread.any(axis=0) & bool(size)]
@@ -129,7 +129,7 @@ def _level(E: Ellipsoid, law: Array, ball: Ball, pushes: Array, G: Array) -> tup
 
 def check_ellipsoid(dynamics: Dynamics, limits: InputLimits, law: Array, E: Ellipsoid) -> Check:
     """The level and input use of the law [K k0] on E. The level is sufficient only; a polytope D counts as its box."""
-    plants, quadric, k0 = dynamics.plants, quadric_of(E), law[:, -1]
+    plants, quadric, k0 = dynamics.plants, E._geometry, law[:, -1]
     signals = signal_map(law) * np.append(extent(E), 1.0)
     use = float(reach(E, limits.rows @ signal_map(law)).max(initial=0.0))
     if refusal := unexplored(dynamics, signals):

@@ -4,10 +4,9 @@ from argparse import Namespace
 from typing import cast
 
 from .. import tuning
-from ..advice import diagnose
-from ..advice.noise import USUAL_RISK
+from ..advice import USUAL_RISK, diagnose
 from ..errors import InputError
-from ..evidence import frame_of, revised
+from ..evidence import revised
 from ..invariant import control_invariant_set, find_set
 from ..problems import EllipsoidalInvariance, MinLambda, NominalContractivity, RobustInvariance
 from ..sets import Polyhedron, box
@@ -60,7 +59,7 @@ def design(arguments: Namespace, console: Console) -> bool:
 def _automatic(arguments: Namespace, console: Console) -> bool:
     """Let `design` make every choice that --every and --past leave open."""
     data = load(Namespace(**vars(arguments) | {"every": None, "past": None, "memory": None, "outliers": None}))
-    frame = frame_of(data)
+    frame = data._frame
     X = box(*each(arguments.state_limits, len(frame.outputs), "--state-limits", "state").T)
     if arguments.input_limits is None:
         raise InputError("--auto needs --input-limits.")

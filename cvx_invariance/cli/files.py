@@ -15,7 +15,7 @@ from .. import _limits, exact
 from ..errors import InputError
 from ..plotting.canvas import Axes, Panels
 from ..results import storage
-from ..runtime.c_template import SIGNATURE
+from ..runtime import SIGNATURE
 from .output import say
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")

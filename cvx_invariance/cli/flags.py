@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Iterable
 
 from .._display import listed
-from ..advice.doubt import as_topics
+from ..advice import as_topics
 from ..errors import InputError
 
 READING = (

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from .._display import Tabular, table_of, text_table
+from .._display import Tabular, text_table
 
 
 def say(text: str) -> None:
@@ -31,6 +31,6 @@ class Console:
 
     def show(self, what: Tabular, more: Iterable[tuple[str, str]] = ()) -> None:
         """Print a table, with further rows."""
-        title, rows = table_of(what)
+        title, rows = what._table()
         shown = sorted([*rows, *more], key=lambda row: row[0] == "calls")
         say(text_table(title, [(label, text if label == "calls" else self._reword(text)) for label, text in shown]))

@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Iterable, Sequence
 
 from .._display import listed
-from ..advice.doubt import NOT_TESTED, topic_of, unaccepted
+from ..advice import NOT_TESTED, topic_of, unaccepted
 from ..evidence import Data
 from ..results import Result, with_assumptions
 from .files import PICTURE, PROOF, RESULT, Kind, only_new, rendered, write_all

@@ -10,12 +10,10 @@ import numpy as np
 from .. import exact, results
 from .._arrays import TOLERANCE
 from ..errors import DoubtError, InputError
-from ..evidence import Data, Frame, InputLimits, as_state_limits, data_from, frame_of, log_of
-from ..evidence.frame import numbered
+from ..evidence import Data, Frame, InputLimits, as_state_limits, data_from, numbered
 from ..inference import Plants
-from ..readers.files import File
-from ..results import SEARCHES, Result, gain_of, parts_of, passed, require_certified
-from ..results.matching import under_its_noise
+from ..readers import File
+from ..results import SEARCHES, Result, gain_of, parts_of, passed, require_certified, under_its_noise
 from ..runtime import SafetyFilter
 from ..sets import Ellipsoid, Polyhedron
 from .files import SOURCE, check_targets, write_all
@@ -78,9 +76,9 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
         raise InputError(f"The saved gain is for {len(frame.x)} states and {len(frame.u)} inputs; the log differs.")
     data, X, U = around_the_point(arguments, data)
     if saved.left_out and not (arguments.without or arguments.outliers):  # in another log they only cost a few windows
-        data = data_from(log_of(data).recut(frame_of(data), log_of(data).samples_of(saved.left_out, strict=False)))
-    if frame.w != frame_of(data).w:
-        data = data_from(replace(log_of(data), affine=True).recut(replace(frame_of(data), w=frame.w)))
+        data = data_from(data._log.recut(data._frame, data._log.samples_of(saved.left_out, strict=False)))
+    if frame.w != data._frame.w:
+        data = data_from(replace(data._log, affine=True).recut(replace(data._frame, w=frame.w)))
     D, caveats = disturbance(arguments, data)
     plant: Data | Plants = data
     if parts_of(saved).setting.experiment or saved.sensor is not None or parts_of(saved).setting.calm:
@@ -98,7 +96,7 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
     if S is None:
         raise InputError("The saved result has no set; give --state-limits.")
     if X and (saved.method in SEARCHES or isinstance(saved.S, Ellipsoid)):  # X only encloses S
-        X = as_state_limits(X, "--state-limits", frame_of(data), InputLimits.split(frame.layout, U or saved.U))
+        X = as_state_limits(X, "--state-limits", data._frame, InputLimits.split(frame.layout, U or saved.U))
         if isinstance(saved.S, Ellipsoid):
             S = Ellipsoid(saved.S.Q / max(np.max(saved.S.support(X.A), initial=1.0), 1.0) ** 2)
         elif saved.S:

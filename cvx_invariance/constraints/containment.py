@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, nonzero, real, vector
 from ..errors import InputError
 from ..evidence import Frame, as_input_set
-from ..sets import NoiseLike, Polyhedron, SetLike, as_disturbance, as_limits, extent, support
-from ..sets.structure import fold, is_mirrored
+from ..sets import NoiseLike, Polyhedron, SetLike, as_disturbance, as_limits, extent, fold, is_mirrored, support
 from .expressions import (
     Level,
     Operand,

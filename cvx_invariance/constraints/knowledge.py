@@ -14,9 +14,7 @@ from .._arrays import LARGEST, Array, Indices
 from .._display import listed
 from ..errors import InputError
 from ..evidence import Frame
-from ..inference import Plants
-from ..inference.inequalities import UNNAMED, Inequalities
-from ..inference.plants import has_a_constant_term, plants_meeting
+from ..inference import UNNAMED, Inequalities, Plants, has_a_constant_term, plants_meeting
 from ..sets import NoiseLike
 from .coefficients import compiled, misread
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from ..errors import InputError, NoisyDataError
-from ..evidence import Data, Layout, PlantLike, as_data, as_plant, log_of
+from ..evidence import Data, Layout, PlantLike, as_data, as_plant, unscheduled
 from ..inference import usable_dynamics
 from ..sets import NoiseLike
 from ..uncertainty import Dynamics, signal_map
@@ -108,6 +108,6 @@ def parametrises(G: Operand, data: Data) -> list[cp.Constraint]:
     columns = data.n + data.affine
     if np.shape(G) != (data.T, columns):
         raise InputError(f"G must have shape {(data.T, columns)}, but its shape is {np.shape(G)}.")
-    rows = np.vstack([data.X0, np.ones((int(data.affine), data.T)), log_of(data).departures])
+    rows = np.vstack([data.X0, np.ones((int(data.affine), data.T)), unscheduled(data, "This call")._log.departures])
     left, right = named(rows, "X0" if len(rows) == data.n else "[X0; 1]"), named(np.eye(len(rows), columns), "I")
     return labelled("parametrises", [left @ G == right])

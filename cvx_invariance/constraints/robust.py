@@ -11,7 +11,7 @@ import numpy as np
 from .. import _limits
 from .._arrays import nonzero
 from ..errors import InputError
-from ..evidence import Data, PlantLike, as_data, frame_of, unscheduled
+from ..evidence import Data, PlantLike, as_data, unscheduled
 from ..inference import Plants, dynamics_of
 from ..sets import Convex, NoiseLike, Polyhedron, SetLike, as_disturbance, as_target, extent, support
 from ..uncertainty import Disturbance, Dynamics, input_scale, law_units, signal_sizes
@@ -53,10 +53,10 @@ def _with_both_bounds(plant: Data | Plants, D: NoiseLike | None) -> tuple[Data, 
     """The data, the bound on each of their disturbances, and what acts in service."""
     given = plant if isinstance(plant, Plants) else as_data(plant)
     unscheduled(given, "The paper's method")
-    outputs = len(frame_of(given).outputs)
+    outputs = len(given._frame.outputs)
     if isinstance(given, Data):
         bound = as_disturbance(cast("NoiseLike", D), outputs)
-        return given, bound, Disturbance(frame_of(given).layout, bound)
+        return given, bound, Disturbance(given._frame.layout, bound)
     dynamics = dynamics_of(given, D)
     source, none = dynamics.source, as_disturbance(0.0, outputs)
     if source.noise.sensor is not None or source.disturbance.sensor is not None:

@@ -1,13 +1,13 @@
 """What the user has: models or data, and the limits on the inputs. Nothing here solves anything."""
 
-from .arguments import PlantLike, as_any_plant, as_gain, as_plant, as_state_limits, as_state_set, unscheduled
-from .base import Evidence, frame_of
-from .data import Data, as_data, data_from, in_frame, log_of, recorded, revised
+from .arguments import PlantLike, as_any_plant, as_gain, as_plant, as_state_limits, as_state_set
+from .base import Evidence, require_inputs, unscheduled
+from .data import Data, as_data, data_from, in_frame, revised
+from .expecting import as_logged
 from .family import Family
-from .frame import Expected, Frame, common_frame
+from .frame import Expected, Frame, common_frame, numbered
 from .holds import step_means, streaks
 from .input_limits import (
-    NO_MEMORY,
     InputLimits,
     Rate,
     as_input_limits,
@@ -17,12 +17,16 @@ from .input_limits import (
     inputs_alone,
     rate_verdict,
 )
-from .lags import as_memory, steps_until, stretch_starts
+from .knowledge import entry_name
+from .lags import as_memory, remainder, steps_until, stretch_starts
 from .layout import Layout
 from .log import Log, Row
-from .model import Model, System, as_model, matrix_of, model_of
-from .record import Record, in_sequence
-from .rounding import FLOOR, Resolution, ResolutionLike
-from .schedule import Schedule, as_schedule
+from .model import Model, System, as_model, matrix_of
+from .products import middle_of_p, with_products
+from .record import Record
+from .rounding import FLOOR, Resolution, ResolutionLike, inferred
+from .schedule import Schedule, refused
 from .scheduled import Scheduled, lifted_model
-from .windows import NoWindowError, as_past, departure_count, departure_entries
+from .signals import as_signals
+from .windows import NoWindowError, Run, as_past, departure_count, departure_entries, stepped
+from .within_step import largest_stray, up_to_sample

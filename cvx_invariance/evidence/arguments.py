@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, matrix, nonzero, unconverted
 from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, box
-from .base import Evidence, frame_of, require_inputs
+from .base import Evidence, require_inputs
 from .frame import Frame
 from .input_limits import InputLimits
 from .model import System, as_model
-from .schedule import refused
 
 PlantLike: TypeAlias = Evidence | System
 
@@ -44,13 +43,6 @@ def as_gain(K: ArrayLike | None, n: int, m: int) -> Array:
     if not m and K is not None and unconverted(K, "K").size:
         raise InputError("The plant has no inputs, so K must be None. For a closed loop, use ci.Model(A, B).")
     return matrix(K, "K", (m, n)) if m else np.empty((0, n))
-
-
-def unscheduled(evidence: Evidence, what: str) -> Evidence:
-    """The evidence, provided that it is of a plant that `what` takes."""
-    if frame_of(evidence).schedule:
-        raise refused(what)
-    return evidence
 
 
 def as_state_set(value: SetLike, name: str, frame: Frame, limits: InputLimits) -> Polyhedron:

@@ -1,9 +1,14 @@
 """What every description of a plant has."""
 
+from typing import TypeVar
+
 from .._arrays import Frozen
 from .._display import Tabular
 from ..errors import InputError
 from .frame import Frame
+from .schedule import refused
+
+Kind = TypeVar("Kind", bound="Evidence")
 
 
 class Evidence(Frozen, Tabular):
@@ -22,11 +27,6 @@ class Evidence(Frozen, Tabular):
         return len(self._frame.inputs)
 
 
-def frame_of(evidence: Evidence) -> Frame:
-    """The names, the operating point and the step of the evidence."""
-    return evidence._frame
-
-
 def require_inputs(m: int) -> None:
     """Refuse a plant that has none."""
     if not m:
@@ -34,3 +34,10 @@ def require_inputs(m: int) -> None:
             "The plant has no inputs, and this call needs one. Without inputs, use verify, maximal_set, minimal_set "
             "or reachable_sets."
         )
+
+
+def unscheduled(evidence: Kind, what: str) -> Kind:
+    """The evidence itself. Scheduled evidence is refused, since `what` would take its p for an input."""
+    if evidence._frame.schedule:
+        raise refused(what)
+    return evidence

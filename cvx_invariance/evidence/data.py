@@ -14,7 +14,7 @@ from .._display import Rows, abridged, counted, listed, numbers
 from ..errors import InputError
 from ..sets import SetLike
 from . import rounding, signals
-from .base import Evidence
+from .base import Evidence, unscheduled
 from .expecting import as_expected, expected_in
 from .frame import Frame, common_frame
 from .knowledge import as_bounds, combined
@@ -232,7 +232,7 @@ class Data(Evidence):
             NaN where there is no bound. Without `upper`, the entries of `lower` are exact. With a history, the
             outputs' rows alone will do.
         """
-        log = log_of(self, "knowing")
+        log = unscheduled(self, "knowing")._log
         return revised(self, known=combined(log.frame, log.known, as_bounds(lower, upper, log.frame)))
 
     def expecting(self, W: SetLike | None = None, *, pace: ArrayLike | None = None) -> Data:
@@ -247,7 +247,7 @@ class Data(Evidence):
         pace : float or array_like, shape (count,), optional
             The most that each changes within one step of these data. For a longer step it grows in proportion.
         """
-        log = log_of(self, "expecting")
+        log = unscheduled(self, "expecting")._log
         frame = replace(log.frame, stated=as_expected(W, pace, log.frame))
         frame = replace(frame, expected=expected_in(frame, log.records))
         frame = frame.moved(np.zeros(1), np.zeros(1)) if log.affine else frame
@@ -370,18 +370,6 @@ def _with_measured(
         raise InputError(f"{name} needs one run, but this response has several traces.")
     inputs, count = signals.with_measured(*runs[0], values, name, 1)
     return [(runs[0][0], inputs)], count
-
-
-def log_of(data: Data, what: str = "This call") -> Log:
-    """What `data` holds. Scheduled data are refused, since `what` would take their p for an input."""
-    if data._log.schedule is not None:
-        raise refused(what)
-    return data._log
-
-
-def recorded(data: Data) -> Log:
-    """What `data` holds, with any p as its last inputs."""
-    return data._log
 
 
 def data_from(log: Log) -> Data:

@@ -12,15 +12,9 @@ from ..constraints.knowledge import plants_where
 from ..errors import InputError
 from ..evidence import Data, Family, Model
 from ..inference import consistent_plants
-from ..problems import (
-    ControlInvariance,
-    EllipsoidalInvariance,
-    MinLambda,
-    ModelBased,
-    NominalContractivity,
-    PolytopicInvariance,
-    RobustInvariance,
-)
+from ..problems.classes import ControlInvariance, MinLambda, ModelBased, NominalContractivity, RobustInvariance
+from ..problems.ellipsoidal import EllipsoidalInvariance
+from ..problems.polytopic import PolytopicInvariance
 from ..problems.problem import Problem
 from ..sets import Ellipsoid, Polyhedron, box, spread_normals
 from .plants import paper

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._display import counted, listed, numbers
-from ..evidence import Data, InputLimits, frame_of, log_of
+from ..evidence import Data, InputLimits
 from ..sets import Convex, Ellipsoid, box, is_box
 from ..uncertainty import Dynamics, Noise, Source, Wording
 from .regression import regression_of
@@ -58,7 +58,7 @@ def describe_noise(noise: Noise) -> str:
 
 def equation(source: Source) -> str:
     """The plant's equation, and what shows its state."""
-    frame = frame_of(source.evidence)
+    frame = source.evidence._frame
     terms = " + c" * source.affine + " + d" * (source.disturbance.D is not None or source.has_two_noises)
     if frame.has_history:
         return f"y+ = A z + B u{terms}, and the history z = [{', '.join(frame.states)}] shows all its state"
@@ -90,7 +90,7 @@ def _about_the_rounding(dynamics: Dynamics) -> str:
         return f"In service the readings are rounded as in the log, which adds {added}."
     if data is None or dynamics.obstacle:
         return ""
-    rounded, layout = regression_of(data).rounded, frame_of(data).layout
+    rounded, layout = regression_of(data).rounded, data._frame.layout
     if not (rounded[layout.y].any() or rounded[layout.w].any()):
         return ""
     if dynamics.source.disturbance.covers_rounding:
@@ -111,7 +111,7 @@ def _about_the_instants(dynamics: Dynamics, limits: InputLimits) -> str:
 
 def about_the_log(data: Data) -> list[str]:
     """What any plants from these data rest on."""
-    log = log_of(data)
+    log = data._log
     found = [f"Resolution of the recorded values: {regression_of(data).describe_resolution()}."]
     found += dict.fromkeys(record.resampling for record in log.records if record.resampling)
     if log.frame.terms is not None:

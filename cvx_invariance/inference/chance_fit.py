@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array
-from ..evidence import Data, Log, log_of, revised
-from ..evidence.rounding import inferred
+from ..evidence import Data, Log, inferred, revised
 
 _CHANCE = 1e-3
 _SHOWN = 256  # samples that show whether an output has all its digits
@@ -42,7 +41,7 @@ def may_be_luck(log: Log, theta: Array, free: list[int]) -> bool:
 
 def as_rounded(data: Data) -> Data | None:
     """The data as rounded to their visible digits; None if they show none, or their resolution was stated."""
-    log = log_of(data)
+    log = data._log
     outputs = (values for record in log.records for values in record.windows.Y1[:, :_SHOWN])
     if not any(any(inferred(values, is_input=False)) for values in outputs):
         return None  # outputs with all their digits cannot fit by luck

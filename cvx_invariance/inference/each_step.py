@@ -6,8 +6,8 @@ import numpy as np
 
 from .._arrays import Array, largest, nonzero
 from ..evidence import FLOOR
-from ..sets.duality import maxima
-from ..uncertainty.fit import LOOP_GAIN, Fit, sample_weights
+from ..sets import maxima
+from ..uncertainty import LOOP_GAIN, Fit, sample_weights
 from .readings import Readings
 
 _ALL_SIGNS = 10  # regressors up to which a first box is sought through all their signs

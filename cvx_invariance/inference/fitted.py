@@ -5,23 +5,18 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import TINY, Array, Indices, assign
-from ..evidence import FLOOR, Data, frame_of, log_of
-from ..sets import Convex, Ellipsoid, Polyhedron, box, ellipsoid_of, is_box, quadric_of
-from ..uncertainty import (
-    MISFIT,
-    Ball,
-    Block,
-    BlockPlants,
-    Disturbance,
-    Envelope,
-    Hull,
-    Obstacle,
-    RoundBlock,
-    SampledBlock,
-    Ties,
-)
+from ..evidence import FLOOR, Data
+from ..sets import Convex, Ellipsoid, Polyhedron, box, ellipsoid_of, is_box
+from ..uncertainty.block import MISFIT, Block
+from ..uncertainty.block_plants import BlockPlants
+from ..uncertainty.disturbance import Disturbance
 from ..uncertainty.energy import spread_within, widened
 from ..uncertainty.fit import LOOP_GAIN, Fit, sample_weights
+from ..uncertainty.plant_set import Ball, Envelope, Hull
+from ..uncertainty.round_block import RoundBlock
+from ..uncertainty.sampled_block import SampledBlock
+from ..uncertainty.source import Obstacle
+from ..uncertainty.ties import Ties
 from .estimate import bounded_by
 from .obstacles import has_blurred_ties, lost_in_rounding, unusable_ties
 from .regression import Regression, early_sizes, regression_of
@@ -35,7 +30,7 @@ def couples(D: Convex | None, regressors: int) -> bool:
     """Whether the rows of Z are bounded together, by D itself, and not one by one, by its box."""
     if D is None or is_box(D) or not 0 < D.dim * regressors <= _JOINT:
         return False
-    return isinstance(D, Polyhedron) or (D.dim > 1 and quadric_of(D).condition < _FLAT)
+    return isinstance(D, Polyhedron) or (D.dim > 1 and D._geometry.condition < _FLAT)
 
 
 def facets_of(D: Convex | None, dim: int) -> Polyhedron:
@@ -68,7 +63,7 @@ class FittedPlants(BlockPlants):
     _radius: Array  # of the fit's coefficients
 
     def __init__(self, data: Data, D: Convex | None = None) -> None:
-        frame, regression = frame_of(data), regression_of(data)
+        frame, regression = data._frame, regression_of(data)
         layout = frame.layout
         Z, axes = np.vstack([regression.given, frame.shifts()]), np.eye(layout.size)
         assign(self, data=data, regression=regression, layout=layout, noise=bounded_by(D, layout))
@@ -90,7 +85,7 @@ class FittedPlants(BlockPlants):
 
         That is so with memory only: an output nearly equals a sum of lags, and a second allowance would hide the rest.
         """
-        return self.noise.covers_rounding and frame_of(self.data).has_lags
+        return self.noise.covers_rounding and self.data._frame.has_lags
 
     @property
     def magnitudes(self) -> Array:
@@ -145,7 +140,7 @@ class FittedPlants(BlockPlants):
         block = SampledBlock(self.fit, outputs, sides, half, self.error, *rest)
         if not isinstance(D, Ellipsoid):
             return [block]
-        W = quadric_of(D).whitening
+        W = D._geometry.whitening
         unrounded = bool((np.abs(W) @ self.error.max(axis=1) < MISFIT).all())  # else the box has the tighter sides
         return [RoundBlock(block, W, self.regression.theta, self.fit.residual, self.error, implied=unrounded)]
 
@@ -154,7 +149,7 @@ class FittedPlants(BlockPlants):
         if self.obstacle:
             return []
         doubtful = np.ones(self.layout.outputs, dtype=bool)
-        if (self.noise.D is None or is_box(self.noise.D)) and log_of(self.data).known is None:
+        if (self.noise.D is None or is_box(self.noise.D)) and self.data._log.known is None:
             doubtful &= (np.abs(self.fit.residual) > self._half[:, None] + self.error).any(axis=1)
         if not doubtful.any():
             return []
@@ -192,7 +187,7 @@ class FittedPlants(BlockPlants):
 
     def further_samples(self, fresh: Data) -> tuple[Array, Array, Array]:
         """For data in the same frame: their regressors, what the fit leaves of them, and a bound on its rounding."""
-        log, hidden = log_of(fresh), len(self.regression.hidden)
+        log, hidden = fresh._log, len(self.regression.hidden)
         Z, radius = self.rough.Z[self.layout.y], self.rough.radius[self.layout.y]
         signals = np.vstack([log.X0, log.U0, np.ones(fresh.T)])
         moved = log.departures[self.regression.hidden]
@@ -209,7 +204,7 @@ def least_factor(data: Data, D: Ellipsoid) -> float:
     regression = regression_of(data)
     if not couples(D, len(regression.theta)):
         return 0.0
-    generous = 2 * quadric_of(D).gauge((regression.target - regression.Z @ regression.theta).T).max()
+    generous = 2 * D._geometry.gauge((regression.target - regression.Z @ regression.theta).T).max()
     plants = FittedPlants(data, ellipsoid_of(generous**2 * D.Q))
     residuals = (block.central_residual(plants.fit.residual, regression.theta) for block in plants.blocks)
-    return max((float(quadric_of(D).gauge(residual.T).max()) for residual in residuals), default=0.0)
+    return max((float(D._geometry.gauge(residual.T).max()) for residual in residuals), default=0.0)

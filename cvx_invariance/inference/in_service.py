@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, Indices, Mask, read_only, real
 from .._display import numbers
 from ..errors import InputError
-from ..evidence import Data, as_data, frame_of, log_of
-from ..evidence.lags import remainder, steps_until
+from ..evidence import Data, as_data, remainder, steps_until
 from ..sets import Convex, box, extent
 from ..uncertainty import Disturbance, Dynamics
 from .estimate import EstimatedBound
@@ -23,7 +22,7 @@ UNSETTLED = 0.01  # of D: what lags that started wrong may still add once a guar
 
 def disturbance_on(plants: FittedPlants) -> Disturbance:
     """The experiment's noise, with those parts."""
-    frame, found = frame_of(plants.data), plants.noise
+    frame, found = plants.data._frame, plants.noise
     if frame.has_lags and found.D is not None:
         found = replace(found, unsettled=box(UNSETTLED * np.ptp(found.D.bounds, axis=0) / 2))
     return with_measured(found, plants.data, plants.hidden_effects)
@@ -31,7 +30,7 @@ def disturbance_on(plants: FittedPlants) -> Disturbance:
 
 def with_measured(disturbance: Disturbance, data: Data, effects: Callable[[Indices], Array]) -> Disturbance:
     """With the measured disturbances. `effects` bounds each output's coefficients on some of the hidden regressors."""
-    frame = frame_of(data)
+    frame = data._frame
     if not frame.disturbances:
         return disturbance
     paces = departure_paces(frame)[regression_of(data).hidden]
@@ -88,7 +87,7 @@ def settling_wait(dynamics: Dynamics, ends: Array) -> int:
     Before the start, z was within the log's ranges, or within those that the finite rows of `ends` span.
     """
     frame, layout, unsettled = dynamics.frame, dynamics.layout, dynamics.disturbance.unsettled
-    logged = log_of(as_data(dynamics.source.data)).ranges()[:, frame.sources[layout.z]] - frame.x
+    logged = as_data(dynamics.source.data)._log.ranges()[:, frame.sources[layout.z]] - frame.x
     widths = np.ptp(np.vstack([logged, np.where(np.isfinite(ends), ends, 0.0)]), axis=0)
     depths = np.array([lag for _, lag in layout.entries[layout.z]])
     effects = (dynamics.plants.envelope.magnitudes[layout.y, layout.z] * widths)[:, depths > 0]

@@ -7,8 +7,7 @@ from .._arrays import Array, Indices, nonzero
 from .._display import progress
 from ..errors import NumericalError
 from ..evidence import Data
-from ..sets.duality import SparseLP
-from ..sets.interior import near_minimiser
+from ..sets import SparseLP, near_minimiser
 from .readings import Readings
 from .steps_together import Steps, windows_in_one_lp
 

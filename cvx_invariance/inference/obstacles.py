@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array, nonzero
 from .._display import counted, listed
 from ..errors import InputError, NumericalError
-from ..evidence import Data, Frame, departure_entries, frame_of, recorded
+from ..evidence import Data, Frame, departure_entries
 from ..sets import WarmLP
 from ..uncertainty import Obstacle
 from .regression import regression_of
@@ -34,7 +34,7 @@ def has_blurred_ties(data: Data) -> bool:
 
 def unusable_ties(data: Data) -> Obstacle | None:
     """Why the ties rule out every gain. A gain can follow tied inputs, but only exactly known ones."""
-    regression, frame = regression_of(data), frame_of(data)
+    regression, frame = regression_of(data), data._frame
     states = any(tie.signal < data.n for tie in regression.ties)
     if not (states or has_blurred_ties(data)):
         if any(pace and index not in regression.hidden for index, pace in enumerate(departure_paces(frame))):
@@ -65,7 +65,7 @@ def unknown_effect_of_p(scheduled: Data, products: Data, obstacle: Obstacle | No
     regression, own = regression_of(products), scheduled.n + scheduled.m
     if not (obstacle or any(own <= tie.signal < products.n + products.m for tie in regression.ties)):
         return None
-    log = recorded(scheduled)
+    log = scheduled._log
     signals = zip(log.frame.inputs[scheduled.m :], log.U0[scheduled.m :], strict=True)
     if still := [name for name, values in signals if not np.ptp(values)]:
         return Obstacle(f"{listed(still)} never varied", "Log a run in which p crosses P.", proven=True)
@@ -75,7 +75,7 @@ def unknown_effect_of_p(scheduled: Data, products: Data, obstacle: Obstacle | No
 
 def _shortest_history(data: Data) -> tuple[int, int] | None:
     """The shortest history, if it is shorter than that of `data`, with which one plant fits and no state is tied."""
-    frame, (p, q) = frame_of(data), data.past
+    frame, (p, q) = data._frame, data.past
     pairs = [(a, b) for a in range(min(p, 12) + 1) for b in range(min(q, 12) + 1) if (a, b) != (p, q)]
     for past in sorted(pairs, key=lambda pair: pair[0] * len(frame.outputs) + pair[1] * data.m):
         try:
@@ -93,7 +93,7 @@ def _shortest_history(data: Data) -> tuple[int, int] | None:
 
 def lost_in_rounding(data: Data, shares: Array) -> Obstacle:
     """Which signals move too little to be told from their rounding, given each free signal's share in it."""
-    regression, frame = regression_of(data), frame_of(data)
+    regression, frame = regression_of(data), data._frame
     signals = np.array(regression.free)[shares >= 0.02 * shares.max()]
     names = listed(frame.signals[signal] for signal in sorted(signals))
     how = "move together, or too little," if len(signals) > 1 else "moves too little"

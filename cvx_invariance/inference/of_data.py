@@ -8,8 +8,7 @@ import numpy as np
 from .._arrays import Array, nonzero
 from .._display import counted, listed, numbers, rounded_up
 from ..errors import NoisyDataError, NumericalError
-from ..evidence import Data, frame_of, log_of, revised
-from ..evidence.knowledge import entry_name
+from ..evidence import Data, entry_name, revised
 from ..sets import Convex, Ellipsoid, Polyhedron, box, needed_rows
 from ..uncertainty import MISFIT, BlockPlants, CutPlants, Noise, Obstacle, SampledBlock, Source, Wording, block_shape
 from .assumptions import FROM_DATA, about_the_noise, describe
@@ -46,7 +45,7 @@ class OfData(OfSamples):
         return wording if uncertain else wording._replace(spread="")
 
     def assumptions(self) -> list[str]:
-        frame, found = frame_of(self.data), self._about_the_fit()
+        frame, found = self.data._frame, self._about_the_fit()
         if frame.has_lags:
             found.append(
                 f"Lags with memory {frame.memory:g} approximate the plant. Their error under the logged inputs is "
@@ -69,7 +68,7 @@ class OfData(OfSamples):
 
     def _can_keep_its_fit(self, fresh: Data) -> bool:
         """Whether more samples can only cut the blocks, and cannot change which signals are tied, exact or expected."""
-        regression, frame, log = self.fitted.regression, frame_of(self.data), log_of(fresh)
+        regression, frame, log = self.fitted.regression, self.data._frame, fresh._log
         plain = not (regression.ties or self.obstacle or regression.hidden or frame.has_lags or frame.disturbances)
         noisy = regression.spare and not (regression.exact or regression_of(fresh).exact)
         return plain and noisy and log.known is None and log.affine == self.affine and not log.departures.any()
@@ -161,7 +160,7 @@ def fitting_data(data: Data, D: Convex | None) -> OfData:
     except NumericalError as error:
         obstacle = Obstacle("to tell which plants fit them", str(error), verdict="too ill-conditioned ")
         return OfData(data, plants, obstacle=obstacle)
-    if log_of(data).known is not None:
+    if data._log.known is not None:
         raise NoisyDataError(_contradiction(plants, fitting_data(revised(data, known=None), D)))
     if D is None:
         text = "No linear plant explains the data: the residuals are larger than their rounding allows."
@@ -191,10 +190,10 @@ def _constant_term_advice(data: Data, D: Convex | None) -> str:
 
 def _contradiction(plants: FittedPlants, unaided: OfData) -> str:
     """The entries whose bounds the data rule out, each alone or else together."""
-    lower, upper = log_of(plants.data).known or np.empty((2, 0, 0))
+    lower, upper = plants.data._log.known or np.empty((2, 0, 0))
     rows = [int(row) for block in plants.misfits() for row in block.rows]
     bounded = [(row, int(k)) for row in rows for k in np.flatnonzero(np.isfinite(lower[row]) | np.isfinite(upper[row]))]
-    alone, frame = [], frame_of(plants.data)
+    alone, frame = [], plants.data._frame
     for row, k in [] if unaided.obstacle or unaided.plants.ties else bounded:
         most, least = unaided.plants.worst_along(row, np.outer([1, -1], np.eye(lower.shape[1])[k])) * [1, -1]
         slack = SAME * max(abs(least), abs(most))

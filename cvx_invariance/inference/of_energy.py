@@ -10,25 +10,15 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, Indices, Mask, assign, matrix, nonzero, real
 from .._display import counted, numbers, rounded_up
 from ..errors import InputError, NoisyDataError
-from ..evidence import Data, Layout, frame_of, log_of
+from ..evidence import Data, Layout
 from ..sets import Balls
-from ..uncertainty import (
-    MISFIT,
-    Ball,
-    Disturbance,
-    Envelope,
-    Fit,
-    Hull,
-    Maximum,
-    Noise,
-    PlantSet,
-    Source,
-    Ties,
-    Wording,
-)
+from ..uncertainty.block import MISFIT
+from ..uncertainty.disturbance import Disturbance
 from ..uncertainty.energy import spread_within, widened
-from ..uncertainty.fit import LOOP_GAIN
-from ..uncertainty.plant_set import DualForm, Effort, Extremes
+from ..uncertainty.fit import LOOP_GAIN, Fit
+from ..uncertainty.plant_set import Ball, DualForm, Effort, Envelope, Extremes, Hull, Maximum, PlantSet
+from ..uncertainty.source import Noise, Source, Wording
+from ..uncertainty.ties import Ties
 from ..uncertainty.worst import WorstCase, WorstKnown
 from .assumptions import FROM_DATA, about_the_noise, describe_noise
 from .chance_fit import as_rounded
@@ -135,7 +125,7 @@ class OfEnergy(OfSamples):
         self.evidence = self.data = data
         self.affine, self.noise = data.affine, Noise(energy=R, samples=data.T)
         self.obstacle, self.bounded = unusable_ties(data), not has_blurred_ties(data)
-        regression, frame = self.regression, frame_of(data)
+        regression, frame = self.regression, data._frame
         _refuse_what_it_cannot_use(data, regression.settled)
         layout, hidden = frame.layout, len(regression.hidden)
         self._fit = fit = Fit(regression.theta, regression.target, np.ones(data.T))
@@ -241,7 +231,7 @@ def as_energy(value: ArrayLike, outputs: int) -> Array:
 
 
 def _refuse_what_it_cannot_use(data: Data, settled: Mask) -> None:
-    log = log_of(data)
+    log = data._log
     if log.frame.has_lags:
         raise InputError("energy does not go with memory: the lags' error acts at every step in service. State a D.")
     if log.known is not None and np.isfinite(log.known)[:, :, ~settled].any():

@@ -9,8 +9,8 @@ from .. import _limits
 from .._arrays import Array, assign
 from .._display import listed
 from ..errors import InputError, NoisyDataError, NumericalError
-from ..evidence import Data, Evidence, Frame, frame_of, log_of
-from ..sets import Ellipsoid, quadric_of
+from ..evidence import Data, Evidence, Frame
+from ..sets import Ellipsoid
 from ..uncertainty import Noise, Obstacle, Source, Wording
 from .assumptions import FROM_DATA, about_the_noise, equation
 from .estimate import bounded_by
@@ -56,7 +56,7 @@ class OfInequalities(OfRegion):
         self.stated, self.among = stated, among
         self.evidence, self.affine, self.noise = evidence, affine, noise
         self.data = among.data if among else None
-        self._layout = frame_of(evidence).layout
+        self._layout = evidence._frame.layout
         self.disturbance = bounded_by(noise.D, self._layout)
         try:
             region = self._region_within_among()
@@ -133,12 +133,12 @@ def cut_by(source: Source, stated: Inequalities) -> OfInequalities:
         earlier = replace(source.stated, owners=np.full(len(source.stated.g), UNNAMED))
         both = Inequalities.all_of([earlier, stated])
         return OfInequalities(both, source.evidence, source.affine, source.noise, source.among)
-    frame = frame_of(source.evidence)
+    frame = source.evidence._frame
     if source.noise.energy is not None:
         raise InputError("among needs a polytope of plants, and an energy bound gives none. State a D instead.")
     if not isinstance(source, OfData | OfModels | OfReadings):
         raise InputError("among takes no scheduled plants, since their A and B depend on p.")
-    if frame.has_history or (source.data and len(log_of(source.data).departures)):
+    if frame.has_history or (source.data and len(source.data._log.departures)):
         raise InputError(
             "among takes only plants without a history, memory, measured disturbances or held=False. "
             "For bounds on single entries, use data.knowing."
@@ -149,7 +149,7 @@ def cut_by(source: Source, stated: Inequalities) -> OfInequalities:
 def _region_of_samples(source: OfData, stated: Inequalities) -> Region:
     """With ``H (X1 - Z Θ) <= h + |H| error`` for each sample, and each facet of D or of its box."""
     data, D, columns = source.data, source.noise.D, stated.shape[1]
-    if (known := log_of(data).known) is not None:
+    if (known := data._log.known) is not None:
         stated = Inequalities.all_of([stated, Inequalities.between(*(each[:, :columns] for each in known))])
     ends, error = _ends_and_rounding(source, stated)
     facets, theta = facets_of(D, data.n), np.vstack([data.X0, data.U0, np.ones(data.T)])[:columns]
@@ -158,7 +158,7 @@ def _region_of_samples(source: OfData, stated: Inequalities) -> Region:
     samples = Inequalities.unnamed(scipy.sparse.kron(-facets.A, theta.T), g.ravel(), stated.shape)
     region = Region.around(Inequalities.all_of([stated, samples]), ends)
     if isinstance(D, Ellipsoid) and couples(D, columns):
-        return replace(region, samples=RoundSamples(quadric_of(D).whitening, theta, data.X1, error))
+        return replace(region, samples=RoundSamples(D._geometry.whitening, theta, data.X1, error))
     return region
 
 

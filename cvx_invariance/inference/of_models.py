@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from .._display import counted
-from ..evidence import Data, Evidence, Family, Layout, Model, frame_of, matrix_of
+from ..evidence import Data, Evidence, Family, Layout, Model, matrix_of
 from ..sets import Convex, Polyhedron
 from ..uncertainty import ListedPlants, Noise, Source, Wording
 from .assumptions import FROM_DATA, about_the_log, about_the_noise, equation
@@ -79,7 +79,7 @@ class OfCutFamily(OfModels):
     data: Data
 
     def __init__(self, parameters: Parameters, data: Data, D: Convex | None, affine: bool) -> None:
-        super().__init__(data, ListedPlants(parameters.plants(), frame_of(data).layout, early_sizes(data)), D, affine)
+        super().__init__(data, ListedPlants(parameters.plants(), data._frame.layout, early_sizes(data)), D, affine)
         self.data = data
         self._parameters = parameters
 
@@ -111,5 +111,5 @@ class OfCutFamily(OfModels):
 def given_models(evidence: Model | Family, D: Convex | None, layout: Layout | None = None) -> OfModels:
     """Those of a model or a family. A `layout` may say that their state is a history, of which D moves the outputs."""
     models = evidence.models if isinstance(evidence, Family) else [evidence]
-    plants = ListedPlants(np.array([matrix_of(model) for model in models]), layout or frame_of(evidence).layout)
+    plants = ListedPlants(np.array([matrix_of(model) for model in models]), layout or evidence._frame.layout)
     return OfModels(evidence, plants, D, affine=any(model.c is not None for model in models))

@@ -10,7 +10,7 @@ import scipy.sparse
 from .._arrays import Array, Indices
 from .._display import counted, numbers, rounded_up
 from ..errors import NoisyDataError, NumericalError
-from ..evidence import Data, frame_of, log_of, revised
+from ..evidence import Data, revised
 from ..sets import box, box_support
 from ..uncertainty import Noise, Obstacle, Source, Wording
 from . import each_step, steps_together
@@ -47,7 +47,7 @@ class OfReadings(OfRegion):
         self.evidence = self.data = data
         self.affine, self.noise = data.affine, noise
         self.readings = Readings.of(data, noise.D, np.asarray(noise.sensor))
-        self.disturbance = replace(bounded_by(noise.D, frame_of(data).layout), sensor=noise.sensor)
+        self.disturbance = replace(bounded_by(noise.D, data._frame.layout), sensor=noise.sensor)
         self.ends = self.readings.known
         try:
             obstacle = self._ties() or self._enclose(earlier)
@@ -116,7 +116,7 @@ class OfReadings(OfRegion):
     def _too_small(self) -> str:
         D, sensor = self.noise.D, np.asarray(self.noise.sensor)
         disturbance = "no disturbance" if D is None else f"d within {describe(D)}"
-        stated = "" if log_of(self.data).known is None else ", within the bounds that were stated,"
+        stated = "" if self.data._log.known is None else ", within the bounds that were stated,"
         least = least_disturbance(self.data, sensor)
         return (
             f"sensor and D are too small for the data: no plant fits them{stated} with reading errors within "

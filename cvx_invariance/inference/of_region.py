@@ -6,7 +6,6 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from ..evidence import frame_of
 from ..sets import Polyhedron, box
 from ..uncertainty import BlockPlants, ListedPlants, Obstacle, Source, block_shape
 from .of_samples import SAME
@@ -21,7 +20,7 @@ class OfRegion(Source):
 
     def _take(self, region: Region, obstacle: Obstacle | None = None) -> None:
         """Set the plants. Without an obstacle, the region's ends must be proven."""
-        frame = frame_of(self.evidence)
+        frame = self.evidence._frame
         self.region, self.obstacle = region, obstacle
         if obstacle:
             self.plants = ListedPlants(np.zeros((1, frame.layout.n, frame.layout.size)), frame.layout)
@@ -34,7 +33,7 @@ class OfRegion(Source):
 
     def _completed(self, rows: Array) -> Array:
         """[A B c] for the outputs' rows, or a stack of them."""
-        frame = frame_of(self.evidence)
+        frame = self.evidence._frame
         whole = np.zeros((*rows.shape[:-2], frame.layout.n, frame.layout.size))
         whole[..., frame.layout.y, : rows.shape[-1]] = rows
         whole[..., frame.layout.outputs :, :] = frame.shifts()

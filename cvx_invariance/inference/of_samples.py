@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from ..evidence import Data, log_of
+from ..evidence import Data
 from ..uncertainty import Source
 from .assumptions import about_the_log, equation
 from .regression import Regression, regression_of
@@ -58,7 +58,7 @@ class OfSamples(Source):
     def _stated_bounds(self) -> Array:
         """The lower and upper bounds on each entry that hold before any sample."""
         bounds = np.array([self.plants.rough.Z] * 2)
-        bounds[:, self.plants.layout.y] = log_of(self.data).known or np.array([-np.inf, np.inf])[:, None, None]
+        bounds[:, self.plants.layout.y] = self.data._log.known or np.array([-np.inf, np.inf])[:, None, None]
         if not self.affine:
             bounds[:, :, -1] = 0.0
         return bounds

@@ -8,11 +8,9 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError, NoisyDataError
-from ..evidence import Data, Log, Schedule, Scheduled, frame_of, lifted_model, log_of, matrix_of, recorded, revised
-from ..evidence.products import middle_of_p, with_products
+from ..evidence import Data, Log, Schedule, Scheduled, lifted_model, matrix_of, middle_of_p, revised, with_products
 from ..sets import Convex, Polyhedron
-from ..uncertainty import Coordinates, Noise, Source, Wording
-from ..uncertainty.mapped import mapped
+from ..uncertainty import Coordinates, Noise, Source, Wording, mapped
 from .assumptions import about_the_log, about_the_noise
 from .chance_fit import as_rounded
 from .obstacles import unknown_effect_of_p
@@ -26,10 +24,10 @@ def regressed(data: Data, like: Data | None = None) -> Data:
 
     p is measured from the middle of its logged range: in these data, or in those that they must be `like`.
     """
-    log = recorded(data)
+    log = data._log
     if log.schedule is None:
         return data
-    middle = middle_of_p(recorded(like or data))
+    middle = middle_of_p((like or data)._log)
     exact = with_products(log, False, middle)
     return exact if regression_of(exact).exact else with_products(log, True, middle)
 
@@ -38,7 +36,7 @@ class OfSchedule(Source):
     """The plants of `base` multiply [x; u; the products with p; 1]. At a fixed p, that is linear in [x; u; 1]."""
 
     def __init__(self, evidence: Data | Scheduled, base: Source) -> None:
-        frame = frame_of(evidence)
+        frame = evidence._frame
         self.evidence = self._scheduled = evidence
         self.plants, self.affine, self.data = base.plants, base.affine, base.data
         self.noise = base.noise
@@ -153,7 +151,7 @@ class OfScheduledData(OfSchedule):
 
     @property
     def _middle(self) -> Array:
-        return middle_of_p(recorded(self._scheduled))
+        return middle_of_p(self._scheduled._log)
 
     def assumptions(self) -> list[str]:
         return self._about_p("affine in p,") + about_the_log(self.data) + about_the_noise(self)
@@ -167,14 +165,14 @@ class OfScheduledData(OfSchedule):
         plain = as_rounded(self.data)
         if plain is None:
             return None
-        products = with_products(cast("Log", log_of(plain).source), True, self._middle)
+        products = with_products(cast("Log", plain._log.source), True, self._middle)
         rounded = as_rounded(products) or products
         return OfScheduledData(self._scheduled, fitting(rounded, self.noise))
 
 
 def scheduled_model(plant: Scheduled, D: Convex | None) -> Source:
     """The plants at every p in P."""
-    return OfSchedule(plant, given_models(lifted_model(plant, cast("Schedule", frame_of(plant).schedule)), D))
+    return OfSchedule(plant, given_models(lifted_model(plant, cast("Schedule", plant._frame.schedule)), D))
 
 
 def scheduled_data(data: Data, noise: Noise) -> Source:
@@ -182,6 +180,6 @@ def scheduled_data(data: Data, noise: Noise) -> Source:
     try:
         return OfScheduledData(data, fitting(regressed(data), noise))
     except NoisyDataError as error:
-        if cast("Schedule", frame_of(data).schedule).inputs:
+        if cast("Schedule", data._frame.schedule).inputs:
             raise
         raise NoisyDataError(f"{error} If B depends on p, call data.scheduled_within(P, inputs=True).") from None

@@ -8,7 +8,7 @@ import scipy.linalg
 from .. import _limits
 from .._arrays import Array, nonzero
 from ..errors import InputError, NoisyDataError, NumericalError
-from ..evidence import Data, log_of
+from ..evidence import Data
 from ..sets import Convex, checked_hull, solid_vertices
 from .assumptions import describe
 from .fitted import facets_of
@@ -87,7 +87,7 @@ class Parameters:
 
     def _inequalities(self, data: Data, D: Convex | None) -> tuple[Array, Array]:
         """``A p <= b`` for each sample and each facet of D."""
-        log, outputs = log_of(data), len(log_of(data).Y1)
+        log, outputs = data._log, len(data._log.Y1)
         if log.frame.disturbances or log.frame.has_lags or len(log.departures) or log.known is not None:
             raise InputError(
                 "within takes only data without measured disturbances, memory, held=False or knowing. "

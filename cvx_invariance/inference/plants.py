@@ -11,9 +11,13 @@ from .. import _limits
 from .._arrays import Array, Seed, assign, generator, read_only, vector, whole
 from .._display import Rows, abridged, counted, interval
 from ..errors import InputError
-from ..evidence import Data, Evidence, Family, Frame, PlantLike, Scheduled, as_any_plant, as_data, frame_of, unscheduled
-from ..evidence.data import in_frame
+from ..evidence.arguments import PlantLike, as_any_plant
+from ..evidence.base import Evidence, unscheduled
+from ..evidence.data import Data, as_data, in_frame
+from ..evidence.family import Family
+from ..evidence.frame import Frame
 from ..evidence.model import Model, System, as_model, matrix_of, model_of
+from ..evidence.scheduled import Scheduled
 from ..sets import Convex, NoiseLike, Polyhedron, as_disturbance
 from ..uncertainty import Dynamics, Noise, Source
 from .assumptions import describe, describe_noise, describe_sensors
@@ -219,7 +223,7 @@ def consistent_plants(
     (True, 'certified')
     """
     evidence = as_any_plant(plant)
-    if (bounds := as_sensor(sensor, len(frame_of(evidence).outputs))) is not None:
+    if (bounds := as_sensor(sensor, len(evidence._frame.outputs))) is not None:
         if within is not None or energy is not None:
             raise no_sensor_with("energy" if within is None else "within")
         return Plants(_with_a_sensor(evidence, as_noise(D, evidence), bounds))
@@ -256,7 +260,7 @@ def _within_energy(evidence: Evidence, energy: ArrayLike, D: object, within: obj
         raise InputError("within does not go with energy: the family's vertices are cut by a bound on each sample, D.")
     if not isinstance(evidence, Data):
         raise InputError(f"energy bounds the noise in samples, so plant must be Data, not {type(evidence).__name__}.")
-    return evidence, Noise(energy=as_energy(energy, len(frame_of(evidence).outputs)), samples=evidence.T)
+    return evidence, Noise(energy=as_energy(energy, len(evidence._frame.outputs)), samples=evidence.T)
 
 
 def fitted_dynamics(data: Data, noise: Noise) -> Dynamics:
@@ -268,7 +272,7 @@ def fitted_dynamics(data: Data, noise: Noise) -> Dynamics:
         )
     if noise.sensor is not None:
         return Dynamics.of(OfReadings(data, noise))
-    return Dynamics.of(scheduled_data(data, noise) if frame_of(data).schedule else fitting(data, noise))
+    return Dynamics.of(scheduled_data(data, noise) if data._frame.schedule else fitting(data, noise))
 
 
 def dynamics_of(evidence: Evidence, D: NoiseLike | None) -> Dynamics:
@@ -297,7 +301,7 @@ def usable_dynamics(evidence: Evidence, D: NoiseLike | None, within: Convex | No
 
 def as_noise(D: NoiseLike | None, evidence: Evidence) -> Convex | None:
     """The argument `D`, which is on the outputs; or that of `Plants`."""
-    given = None if D is None else as_disturbance(D, len(frame_of(evidence).outputs))
+    given = None if D is None else as_disturbance(D, len(evidence._frame.outputs))
     if not isinstance(evidence, Plants):
         return given
     own = evidence.D

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, Indices
-from ..evidence import Data, Log, frame_of, log_of
+from ..evidence import Data, Log
 from ..sets import Convex
 from .in_service import no_sensor_with
 from .regression import regression_of
@@ -50,10 +50,10 @@ class Readings:
     @classmethod
     def of(cls, data: Data, D: Convex | None, sensor: Array, departures: list[int] | None = None) -> "Readings":
         """D counts as its box. The hidden regressors are these `departures`, or else the data's independent ones."""
-        frame = frame_of(data)
+        frame = data._frame
         if frame.schedule or frame.has_lags:
             raise no_sensor_with("memory" if frame.has_lags else "a schedule")
-        log, regression = log_of(data), regression_of(data)
+        log, regression = data._log, regression_of(data)
         layout, columns = frame.layout, data.n + data.m + data.affine
         kept = regression.hidden if departures is None else departures
         theta = np.vstack([log.departures[kept], log.X0, log.U0, np.ones(data.T)])[: len(kept) + columns]

@@ -13,8 +13,7 @@ from .._display import progress
 from ..errors import NumericalError
 from ..evidence import Frame
 from ..sets import Polyhedron, needed_rows
-from ..uncertainty import MISFIT, Block, RoundBlock, block_shape
-from ..uncertainty.stated import StatedBlock, StatedPlants
+from ..uncertainty import MISFIT, Block, RoundBlock, StatedBlock, StatedPlants, block_shape
 from .inequalities import Inequalities
 from .of_samples import SAME
 

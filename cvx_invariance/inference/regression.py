@@ -6,8 +6,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from .._display import listed
-from ..evidence import FLOOR, Data, Log, departure_entries, log_of
-from ..evidence.lags import remainder, stretch_starts
+from ..evidence import FLOOR, Data, Log, departure_entries, remainder, stretch_starts, unscheduled
 from ..uncertainty import Fit, Tie, Ties, factorised, find_ties, sample_weights
 from .chance_fit import may_be_luck
 
@@ -194,7 +193,7 @@ _REGRESSIONS: "WeakKeyDictionary[Log, Regression]" = WeakKeyDictionary()
 
 def regression_of(data: Data) -> Regression:
     """The regression of `data`, worked out once."""
-    log = log_of(data)
+    log = unscheduled(data, "This call")._log
     if log not in _REGRESSIONS:
         _REGRESSIONS[log] = Regression(log)
     return _REGRESSIONS[log]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Indices
-from ..evidence import Data, log_of
+from ..evidence import Data
 from ..uncertainty import Fit, SampledBlock, sample_weights, small_magnitude
 from .regression import regression_of
 
@@ -22,7 +22,7 @@ class LeastNoise(NamedTuple):
 
 def usable_knowledge(data: Data) -> tuple[Array, Array] | None:
     """The user's bounds on the free columns. One that a tied signal follows has that signal's effect in it too."""
-    regression, known = regression_of(data), log_of(data).known
+    regression, known = regression_of(data), data._log.known
     if known is None:
         return None
     mixed = np.any([np.zeros(known[0].shape[1]), *(tie.coefficients for tie in regression.ties)], axis=0)

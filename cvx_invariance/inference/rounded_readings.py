@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array
-from ..evidence import Data, log_of
+from ..evidence import Data
 from ..sets import Convex
 from ..uncertainty import Dynamics, Rounding
 from .regression import regression_of
@@ -51,7 +51,7 @@ def _reading_errors(dynamics: Dynamics, data: Data, within: Convex | None) -> Ar
     if not regression.rounded.any():
         return errors
     entries, signals = np.r_[layout.y, layout.w], np.r_[: layout.outputs, -layout.disturbances : 0]
-    ends = log_of(data).ranges()[:, signals]
+    ends = data._log.ranges()[:, signals]
     if within is not None:
         stated = (np.array(within.bounds) + frame.x)[:, entries]
         ends = np.where(np.isfinite(stated), stated, ends)

@@ -9,7 +9,7 @@ import scipy.sparse
 from .._arrays import Array, Indices, largest, nonzero
 from .._display import progress
 from ..errors import NumericalError
-from ..sets.duality import SparseLP
+from ..sets import SparseLP
 from .each_step import RefutedError, tightness
 from .readings import Readings
 

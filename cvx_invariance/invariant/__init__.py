@@ -1,8 +1,11 @@
 """The set searches: maximal, minimal, control invariant, a set with its gain, and reachable sets."""
 
+from .band_search import ROOM, BandSearch, TooWideError
 from .control import control_invariant_set
-from .find import find_set
-from .forward import reachable_sets
-from .maximal import maximal_set
+from .cutting import NoSetError, Stop
+from .find import LOCAL, Prefer, find_set, found_set
+from .forward import Motion, reachable_sets
+from .laws import Laws
+from .maximal import as_search, maximal_set
 from .minimal import minimal_set
 from .predecessors import controllable_set

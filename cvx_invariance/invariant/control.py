@@ -16,9 +16,8 @@ from .._clock import if_time_allows
 from .._display import progress
 from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError
-from ..evidence import PlantLike, as_plant, as_rate, as_state_set, frame_for, frame_of
-from ..problems.laws_for_sets import fastest_law
-from ..problems.solvers import SolveError
+from ..evidence import PlantLike, as_plant, as_rate, as_state_set, frame_for
+from ..problems import SolveError, fastest_law
 from ..results import Question, Result, as_question, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
 from ..uncertainty import as_any_input_limits, bounded_limits, centre_of, holds_origin, inside, resting_centre
@@ -88,7 +87,7 @@ def control_invariant_set(
         raise InputError(f"tol must be from 1e-5 to 0.3, not {share:g}.")
     advice = "find_set takes more, with a linear law."
     rates = as_rate(rate, evidence.m)
-    frame = frame_for(rates, frame_of(evidence))
+    frame = frame_for(rates, evidence._frame)
     _limits.require(frame.layout.n, _limits.ANY_LAW, "states for a control invariant set", advice)
     _limits.require(frame.layout.n + evidence.m, _limits.LIFTED, "states and inputs together", advice)
     limits = as_any_input_limits(as_room(U, "U", None), frame, rates)

@@ -6,9 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from .._arrays import ROUND_OFF, Array, Indices, nonzero
-from ..sets import Polyhedron, SupportLP, axis_scale
-from ..sets.duality import maxima
-from ..sets.structure import fold
+from ..sets import Polyhedron, SupportLP, axis_scale, fold, maxima
 
 _CUTS = 1 + 1e-9  # a row cuts a set that passes it by more than an LP's tolerance
 _TOUCHES = 1e-7  # of its distance: a row that comes so near the set may or may not be needed

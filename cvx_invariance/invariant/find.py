@@ -16,8 +16,7 @@ from .._clock import if_time_allows
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike, as_plant, unscheduled
 from ..impulse import EIGENVALUE
-from ..problems.laws_for_sets import gain_for
-from ..problems.solvers import SolveError
+from ..problems import SolveError, gain_for
 from ..results import Question, Result, gain_of, passed
 from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
 from ..uncertainty import Dynamics, closed

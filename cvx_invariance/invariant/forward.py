@@ -12,12 +12,13 @@ from .. import _limits
 from .._arrays import LARGEST, ROUND_OFF, Array, nonzero, real, vector, whole
 from .._display import progress
 from ..errors import InputError, NumericalError
-from ..evidence import PlantLike, as_any_plant, as_gain, frame_of, inputs_alone
+from ..evidence import PlantLike, as_any_plant, as_gain, inputs_alone
 from ..inference import usable_dynamics
-from ..sets import Ellipsoid, NoiseLike, Polyhedron, SetLike, as_polyhedron, box, cube
 from ..sets.configuration import spread_normals
-from ..sets.convert import require_a_point
-from ..sets.forms import is_set_like, require_numbers
+from ..sets.convert import NoiseLike, as_polyhedron, require_a_point
+from ..sets.ellipsoid import Ellipsoid
+from ..sets.forms import SetLike, is_set_like, require_numbers
+from ..sets.polyhedron import Polyhedron, box, cube
 from ..sets.queries import Convex, extent, extreme_points, is_bounded, support, vertices_within
 from ..uncertainty import signal_map, worst_differences
 
@@ -46,7 +47,7 @@ class Motion:
         self.start = _as_start(start, n)
         self._U = cube(m, 0.0)
         if U is not None:
-            self._U = _bounded(inputs_alone(U, frame_of(evidence), "reachable sets"), "U")
+            self._U = _bounded(inputs_alone(U, evidence._frame, "reachable sets"), "U")
         gain = np.zeros((m, n)) if K is None else as_gain(K, n, m)
         self.dynamics = dynamics = usable_dynamics(evidence, D)
         if (error := dynamics.disturbance.input_error(gain)).any():

@@ -16,10 +16,10 @@ from .._clock import if_time_allows, was_cut_short
 from .._display import counted
 from ..checker import Goal, as_level, refusal_of
 from ..errors import InputError, NumericalError
-from ..evidence import Evidence, InputLimits, PlantLike, as_any_plant, as_input_limits, as_state_limits, frame_of
-from ..evidence.input_limits import as_rate, frame_for, rate_verdict
-from ..impulse import EIGENVALUE, settling_steps, spectral_radius
-from ..impulse.reached import furthest, resting_point
+from ..evidence.arguments import PlantLike, as_any_plant, as_state_limits
+from ..evidence.base import Evidence
+from ..evidence.input_limits import InputLimits, as_input_limits, as_rate, frame_for, rate_verdict
+from ..impulse import EIGENVALUE, furthest, resting_point, settling_steps, spectral_radius
 from ..laws import Gain, mixed
 from ..results import BOXED, Question, Result, as_gains, as_question, parts_of, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, box, extent
@@ -198,7 +198,7 @@ def as_search(
     """The arguments that `maximal_set` and `find_set` share: the question, and X in the state."""
     level = as_level(lam)
     rates = as_rate(rate, evidence.m)
-    frame = frame_for(rates, frame_of(evidence))
+    frame = frame_for(rates, evidence._frame)
     limits = as_input_limits(U, frame, rates)
     states = as_state_limits(X, "X", frame, limits)
     return as_question(evidence, limits, D, level, name, states), states

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from .._arrays import ROUND_OFF, Array, nonzero, number
 from ..checker import refusal_of
 from ..errors import InputError
-from ..evidence import InputLimits, PlantLike, as_any_plant, frame_of, unscheduled
-from ..impulse import responses, settling_steps
-from ..impulse.reached import furthest, resting_point
+from ..evidence import InputLimits, PlantLike, as_any_plant, unscheduled
+from ..impulse import furthest, responses, resting_point, settling_steps
 from ..laws import Gain
 from ..results import BOXED, Question, Result, as_law, as_question, with_parts
 from ..sets import NoiseLike, Polyhedron, as_limits, support
@@ -76,7 +75,7 @@ def minimal_set(
     if not 1e-6 <= share <= 1:
         raise InputError(f"tol must be from 1e-6 to 1, not {share:g}.")
     law = as_law(K, k0, evidence.n, evidence.m)
-    question = as_question(evidence, InputLimits(frame_of(evidence).layout), D, 1.0, "minimal_set")
+    question = as_question(evidence, InputLimits(evidence._frame.layout), D, 1.0, "minimal_set")
     return in_time(question, time_limit, lambda: _searched(question, law, share))
 
 

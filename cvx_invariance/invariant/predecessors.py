@@ -13,11 +13,10 @@ from .. import _limits
 from .._arrays import TINY, Array, nonzero, whole
 from .._display import progress
 from ..errors import InputError, NumericalError
-from ..evidence import InputLimits, PlantLike, as_input_set, as_plant, as_state_set, frame_of
+from ..evidence import InputLimits, PlantLike, as_input_set, as_plant, as_state_set
 from ..inference import usable_dynamics
-from ..results.between import covering
-from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_bounded, is_empty, solid_vertices
-from ..sets.convert import require_a_point
+from ..results import covering
+from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_bounded, is_empty, require_a_point, solid_vertices
 from ..uncertainty import Dynamics, rest_equations
 
 _ROUNDS = 60
@@ -166,7 +165,7 @@ def controllable_set(
     evidence, count = as_plant(plant), whole(steps, "steps")
     _limits.require(count, _limits.STEPS, "steps")
     _limits.require(evidence.n + evidence.m, _limits.LIFTED, "states and inputs together", "maximal_set takes more.")
-    frame = frame_of(evidence)
+    frame = evidence._frame
     stated = as_input_set(U, frame)
     limits = InputLimits.split(frame.layout, stated)
     states = as_state_set(X, "X", frame, limits)

@@ -6,8 +6,7 @@ from .._arrays import Array
 from .._clock import keep_time
 from .._display import progress
 from ..impulse import corners_and_box
-from ..sets import Polyhedron
-from ..sets.structure import fold, is_mirrored
+from ..sets import Polyhedron, fold, is_mirrored
 from ..uncertainty import lifted, spread_over
 from .laws import Laws, descend
 from .volume import VolumeCost

@@ -3,5 +3,7 @@
 from . import box, dual, exact, lmi, paper, polytope, vertex, vertex_inputs
 from .by_case import chosen, for_each_case
 from .formulation import Formulation, Given, Unknown, names_for
+from .lmi import Nominal
+from .polytope import Configured
 from .task import Task
 from .users import Method, UsersFormulation

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import LARGEST, Array
 from ..errors import InputError
-from ..evidence import Data, as_data, recorded
+from ..evidence import Data, as_data
 from .canvas import BLOCKING, COLOURS, Axes, Panels, axes, axis_name, draw_limits, legend, panels, plain, time_axis
 from .view import View
 
@@ -22,7 +22,7 @@ def _series(data: Data) -> tuple[Array, Array, Array]:
 
     The values are NaN at a gap. Runs follow each other.
     """
-    log, parts, first = recorded(data), [], 0.0
+    log, parts, first = data._log, [], 0.0
     if any(record.origin is None for record in log.records):
         values = np.vstack([log.X0[: len(log.Y1)], log.U0])
         values += np.array(log.frame.point)[: len(values), None]
@@ -42,7 +42,7 @@ def _series(data: Data) -> tuple[Array, Array, Array]:
 
 def draw_signals(ax: Axes, data: Data, signals: Sequence[int], labels: Sequence[str | None]) -> None:
     """Draw some of y, u and w against the log's time, and mark the readings that were left out."""
-    (places, values, dropped), frame = _series(data), recorded(data).frame
+    (places, values, dropped), frame = _series(data), data._log.frame
     times = places * time_axis(ax, frame, np.nanmax(places), "sample")
     for k, label, colour in zip(signals, labels, cycle(COLOURS[1::-1] + COLOURS[2:])):
         style = "default" if k not in range(len(frame.y), len(frame.y + frame.u)) else "steps-post"
@@ -64,7 +64,7 @@ def plot_data(data: Data, *, ax: Axes | Sequence[Axes] | Panels | None = None) -
     >>> inputs.get_ylabel()
     'u1'
     """
-    frame = recorded(as_data(data)).frame
+    frame = as_data(data)._log.frame
     given = panels(2, 1, (6.5, 4.6), sharex=True) if ax is None else ax
     pair = [axes(each) for each in np.ravel(np.array(given, dtype=object))]
     if len(pair) not in (1, 2):

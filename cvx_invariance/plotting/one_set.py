@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..evidence.frame import numbered
+from ..evidence import numbered
 from ..sets import Ellipsoid, Polyhedron, SetLike, as_polyhedron, box, is_bounded, is_empty, needed_rows
 from .canvas import Axes, axes, name_axes, ring
 from .outlines import as_plane, outline

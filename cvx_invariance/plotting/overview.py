@@ -4,8 +4,7 @@ import textwrap
 
 import numpy as np
 
-from ..advice.doubt import as_notes
-from ..evidence import log_of
+from ..advice import as_notes
 from ..results import Result
 from .canvas import BLOCKING, Axes, Panels, axes, panels, plain
 from .data import log_against_limits
@@ -34,7 +33,7 @@ def _wrapped(text: str, width: int) -> str:
 
 def _passed(result: Result, view: View, ax: Axes | None) -> Panels:
     steps = settling_time(as_designs([result])[0])
-    if ax is None and view.data is not None and log_of(view.data).left_out():
+    if ax is None and view.data is not None and view.data._log.left_out():
         outputs, inputs = (min(len(each), 3) for each in (view.frame.y, view.frame.u))
         grid = panels(2 * outputs + inputs, 1, (8.0, 1.4 + 2.1 * (2 * outputs + inputs)))
         log_against_limits(view, view.data, grid[:outputs])

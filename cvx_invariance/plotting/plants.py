@@ -8,9 +8,8 @@ import numpy as np
 
 from .._arrays import nonzero
 from ..errors import InputError
-from ..evidence import Model, System, frame_of, matrix_of
-from ..inference import Plants, dynamics_of
-from ..inference.plants import furthest_of, matrix_in
+from ..evidence import Model, System, matrix_of
+from ..inference import Plants, dynamics_of, furthest_of, matrix_in
 from .canvas import BLOCKING, Axes, axes, legend, plain
 from .outlines import circle
 
@@ -60,7 +59,7 @@ def plot_plants(
     ax.plot(*centre, "+", color=line.get_color(), ms=9)
     if marked is not None:
         ax.plot(*marked, "*", color=BLOCKING, ms=10, label="true plant")
-    frame = frame_of(plants)
+    frame = plants._frame
     across, up = (
         plain(f"{frame.layout.entry_label(row, column)}: {frame.signals[column]} on {frame.states[row]}")
         for row, column in zip(rows, columns, strict=True)

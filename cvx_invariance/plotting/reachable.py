@@ -12,7 +12,7 @@ from .. import _limits
 from .._arrays import Seed, generator, whole
 from ..errors import InputError
 from ..evidence import PlantLike
-from ..invariant.forward import Motion
+from ..invariant import Motion
 from ..sets import Ellipsoid, NoiseLike, SetLike, spread_normals
 from .canvas import GUIDE, SET, Axes, axes, legend, plain, time_axis
 from .outlines import as_plane, outline

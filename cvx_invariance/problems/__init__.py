@@ -1,6 +1,6 @@
 """The problem classes, over one shared solve."""
 
-from .classes import ControlInvariance, MinLambda, ModelBased, NominalContractivity, RobustInvariance
-from .comparison import compare
+from .classes import MinLambda, ModelBased, NominalContractivity, RobustInvariance
 from .ellipsoidal import EllipsoidalInvariance
-from .polytopic import PolytopicInvariance
+from .laws_for_sets import fastest_law, gain_for
+from .solvers import SolveError

@@ -10,9 +10,8 @@ import cvxpy as cp
 import numpy as np
 
 from ..errors import InputError
-from ..evidence import Evidence, PlantLike, as_input_limits, as_plant, as_state_limits, frame_of, unscheduled
-from ..methods import Given, Task, Unknown
-from ..methods.lmi import Nominal
+from ..evidence import Evidence, PlantLike, as_input_limits, as_plant, as_state_limits, unscheduled
+from ..methods import Given, Nominal, Task, Unknown
 from ..results import Question, Result, as_question, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike
 from ..uncertainty import Disturbance
@@ -124,8 +123,8 @@ class EllipsoidalInvariance(Problem):
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
     ) -> tuple[Question, Polyhedron]:
         """X may be open, and is no set to be kept."""
-        limits = as_input_limits(U, frame_of(evidence))
-        X = as_state_limits(S, "X", frame_of(evidence), limits)
+        limits = as_input_limits(U, evidence._frame)
+        X = as_state_limits(S, "X", evidence._frame, limits)
         return as_question(evidence, limits, D, None, "", X).between_the_steps(), X
 
     def _first_gap(self, lam: float) -> float:

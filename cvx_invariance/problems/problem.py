@@ -18,7 +18,7 @@ from ..checker import Goal, as_level
 from ..constraints.containment import dual_size, unfolded
 from ..constraints.expressions import as_constraints, require_size
 from ..errors import InputError, NumericalError
-from ..evidence import Evidence, InputLimits, as_input_limits, as_state_limits, as_state_set, frame_of
+from ..evidence import Evidence, InputLimits, as_input_limits, as_state_limits, as_state_set
 from ..inference import Plants, as_noise
 from ..methods import Formulation, Given, Method, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
 from ..results import Question, Result, as_question, parts_of, passed, with_remark
@@ -95,8 +95,8 @@ class Problem:
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
     ) -> tuple[Question, Polyhedron]:
         """The question that every solve asks, and the argument S in its coordinates."""
-        limits = as_input_limits(U, frame_of(evidence))
-        target = as_kept_set(as_state_limits(S, "S", frame_of(evidence), limits), evidence)
+        limits = as_input_limits(U, evidence._frame)
+        target = as_kept_set(as_state_limits(S, "S", evidence._frame, limits), evidence)
         return as_question(evidence, limits, D, None, "", S=target, rounding=self._allows_for_rounding), target
 
     def _formulation(self, method: str | Method) -> Formulation:
@@ -342,7 +342,7 @@ class GainProblem(Problem):
 
     def _may_stay(self, evidence: Evidence, D: NoiseLike | None) -> bool:
         misread = isinstance(evidence, Plants) and evidence.sensor is not None
-        return as_noise(D, evidence) is not None or bool(frame_of(evidence).w) or misread
+        return as_noise(D, evidence) is not None or bool(evidence._frame.w) or misread
 
     def _formulation(self, method: str | Method) -> Formulation:
         if isinstance(method, Method):
@@ -354,12 +354,12 @@ def as_kept_set(S: Polyhedron, evidence: Evidence) -> Polyhedron:
     """``{A x <= 1}``, provided that it is bounded, and small enough for some method."""
     if S.dim > _LISTED:  # so that no LP is spent on the bounds of a set that is too large
         require_size(dual_size(len(S.A), S), "Use a set with fewer facets.")
-    return as_target(S, "S", evidence.n, frame_of(evidence).states)
+    return as_target(S, "S", evidence.n, evidence._frame.states)
 
 
 def as_any_state_limits(evidence: Evidence, S: SetLike, name: str, U: SetLike | None) -> tuple[Polyhedron, InputLimits]:
     """The limits on the state and on the inputs, for a problem in which they need not hold the origin."""
-    frame = frame_of(evidence)
+    frame = evidence._frame
     limits = as_any_input_limits(U, frame)
     return as_any_limits(as_state_set(S, name, frame, limits), name, None), limits
 

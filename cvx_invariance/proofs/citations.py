@@ -8,7 +8,7 @@ import numpy as np
 from .. import exact
 from .._arrays import Array, Indices
 from ..errors import NumericalError
-from ..evidence import FLOOR, Layout, log_of
+from ..evidence import FLOOR, Layout
 from ..inference import FittedPlants
 from ..sets import WarmLP
 from ..uncertainty import MISFIT, Fit, sample_weights
@@ -22,7 +22,7 @@ class Citations:
 
     def __init__(self, plants: FittedPlants, layout: Layout) -> None:
         regression = plants.regression
-        self._log = log_of(plants.data)
+        self._log = plants.data._log
         # A rate may have appended the last input to z, and then the input and the constant lie further on.
         places = [each if each < plants.layout.n else each + layout.n - plants.layout.n for each in regression.free]
         columns = np.array([layout.size] * len(regression.hidden) + places)

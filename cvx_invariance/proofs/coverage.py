@@ -7,11 +7,9 @@ import numpy as np
 from .. import _limits, exact
 from .._arrays import TOLERANCE
 from ..errors import InputError, LimitError
-from ..evidence import PlantLike, log_of
-from ..inference import OfData
-from ..inference.of_models import OfCutFamily, OfModels
-from ..results import Result, parts_of, require_certified
-from ..results.matching import confirmed_dynamics
+from ..evidence import PlantLike
+from ..inference import OfCutFamily, OfData, OfModels
+from ..results import Result, confirmed_dynamics, parts_of, require_certified
 from ..sets import Ellipsoid, Polyhedron, extent, is_box, vertices_within
 from ..uncertainty import Dynamics, Source
 
@@ -66,7 +64,7 @@ def _uncovered_in(source: Source) -> str:
         if source.noise.sensor is not None:
             return "a noisy sensor"
         return "plants_where" if source.noise.energy is None else "an energy bound"
-    if log_of(source.data).known is not None:
+    if source.data._log.known is not None:
         return "known entries (knowing)"
     if source.regression.ties:
         return f"collinear signals, and in these data {source.regression.describe_ties()}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import exact
 from .._arrays import ROUND_OFF, Array
-from ..advice.doubt import as_notes
+from ..advice import as_notes
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike
 from ..inference import EstimatedBound, FittedPlants

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array, Mask
 from ..errors import InputError
-from ..evidence.rounding import inferred
+from ..evidence import inferred
 from .table import Table
 from .times import regular_steps, times_of
 

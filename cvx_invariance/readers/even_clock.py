@@ -10,7 +10,7 @@ from .. import _limits
 from .._arrays import LARGEST, Array, Cells, Indices, number
 from .._display import SECONDS, counted, listed
 from ..errors import InputError
-from ..evidence.rounding import Resolution, inferred
+from ..evidence import Resolution, inferred
 from .cells import is_number, is_outage
 from .order import clashes, refuse_a_restart, two_values
 from .table import Table, unit_of

@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._display import listed
 from ..errors import InputError
-from ..evidence import Data, Frame, Record, ResolutionLike, data_from, in_sequence, recorded, revised
+from ..evidence.data import Data, data_from, revised
+from ..evidence.frame import Frame
+from ..evidence.record import Record, in_sequence
+from ..evidence.rounding import ResolutionLike
 from ..evidence.windows import NoWindowError, Past, stepped
 from .arrays import array_table
 from .even_clock import Period
@@ -126,7 +129,7 @@ def read_log(
             records.append(())
             continue
         runs.append(run)
-        records.append(recorded(run).records)
+        records.append(run._log.records)
         periods |= (
             {f"{table.name} (run {len(records) - 1})" if is_frame(each) else table.name: clock.period} if clock else {}
         )
@@ -136,7 +139,7 @@ def read_log(
         found = listed(f"{step:.4g} in {name}" for name, step in periods.items())
         no_clock = " If those columns are no clocks, pass time=False." if time is None else ""
         raise InputError(f"The runs have different sampling periods: {found}.{no_clock}")
-    data = data_from(recorded(Data.join(runs)).with_enough_windows())
+    data = data_from(Data.join(runs)._log.with_enough_windows())
     notes = (*data.notes, *(f"{text} The file was left out." for text in unusable))
     data = revised(data, notes=notes, records=tuple(in_sequence(records)))
     with ONE_READER:

@@ -9,8 +9,12 @@ from .. import _limits
 from .._arrays import LARGEST, Array, Indices, Mask
 from .._display import counted, listed
 from ..errors import InputError
-from ..evidence import Data, Frame, Log, Record, as_schedule, data_from
+from ..evidence.data import Data, data_from
+from ..evidence.frame import Frame
+from ..evidence.log import Log
+from ..evidence.record import Record
 from ..evidence.rounding import ResolutionLike, declared
+from ..evidence.schedule import as_schedule
 from ..evidence.windows import NoWindowError, Run, stepped
 from .clock import UNEVEN, Clock, read_clock
 from .clock_column import clock_column, way_out

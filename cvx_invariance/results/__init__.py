@@ -1,6 +1,9 @@
 """`Result` and its parts: how a check becomes one, what it prints, its doubts and its JSON."""
 
-from .parts import Account, ClosedLoop, Parts
+from .between import covering
+from .matching import confirmed_dynamics, under_its_noise
+from .parts import ClosedLoop
+from .printing import rate_text, step_text
 from .question import BOXED, Question, as_question
 from .result import (
     SEARCHES,

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, largest, nonzero
-from ..advice.noise import estimated_bound
+from ..advice import estimated_bound
 from ..errors import NumericalError
-from ..evidence import Data, Frame, InputLimits, data_from, log_of
-from ..evidence.within_step import largest_stray, up_to_sample
-from ..inference import EstimatedBound, estimate_among, fitting_data, regression_of
-from ..inference.in_service import settling_wait
+from ..evidence import Data, Frame, InputLimits, data_from, largest_stray, up_to_sample
+from ..inference import EstimatedBound, estimate_among, fitting_data, regression_of, settling_wait
 from ..sets import Convex, Polyhedron, box, box_support, extent, is_needed, support
 from ..uncertainty import Dynamics
 
@@ -50,7 +48,7 @@ def covering(dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> Covered 
     H, ends = _on_the_outputs(X, frame)
     room = nonzero(np.minimum(np.abs(ends), ends + support(X, -H)))
     H, ends = H / room[:, None], ends / room
-    stray = np.abs(H[:, frame.layout.y]) @ (D.estimate.margin * largest_stray(log_of(data), samples))
+    stray = np.abs(H[:, frame.layout.y]) @ (D.estimate.margin * largest_stray(data._log, samples))
     region = np.clip(np.hstack([X.bounds, limits.U_or_anything.bounds, np.ones((2, 1))]), -_OPEN, _OPEN)
     signed = int(np.clip(np.log2(_ROWS / max(len(H) * len(found), 1)), *_SIGNED))
     rows = [_for_every_plant(fit, H, ends - stray, region, signed) for fit in found]
@@ -79,7 +77,7 @@ def _up_to(j: int, dynamics: Dynamics, data: Data, D: EstimatedBound, count: int
 
     The risk of the step's bound D is shared among `count` such samples.
     """
-    part = data_from(up_to_sample(log_of(data), j))
+    part = data_from(up_to_sample(data._log, j))
     tied = [{tie.signal for tie in regression_of(each).ties} for each in (part, data)]
     if not tied[0] <= tied[1]:  # the law keeps only the step's own ties
         return None

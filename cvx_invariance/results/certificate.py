@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array
-from ..sets import Convex, Ellipsoid, Polyhedron, quadric_of
+from ..sets import Convex, Ellipsoid, Polyhedron
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Certificate:
     @property
     def rows(self) -> Array:
         """Those that give the gauge of the centred set."""
-        return quadric_of(self.centred).whitening if isinstance(self.centred, Ellipsoid) else self.centred.A
+        return self.centred._geometry.whitening if isinstance(self.centred, Ellipsoid) else self.centred.A
 
     def gauge(self, states: Array) -> Array:
         """The least factor by which the centred set must be scaled to hold each of these states."""

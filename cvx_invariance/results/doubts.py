@@ -22,10 +22,8 @@ from ..advice.untested import untested_dynamics
 from ..advice.wild import dropped_kicks
 from ..checker import Goal
 from ..errors import DoubtError, NumericalError
-from ..evidence import Data, Frame, log_of
-from ..inference import estimate_among, regression_of
-from ..inference.chance_fit import as_rounded
-from ..inference.rounded_readings import with_rounding
+from ..evidence import Data, Frame
+from ..inference import as_rounded, estimate_among, regression_of, with_rounding
 from ..safety import SafeInputs
 from ..sets import Convex, Polyhedron, box
 from ..uncertainty import Coordinates, Dynamics, Noise
@@ -130,7 +128,7 @@ def _of_the_dynamics(data: Data, noise: Noise, D: Convex | None) -> list[Test]:
     if noise.D is not None and D is not None and not estimate_among(noise.D, D):
         harmless = _MATTERS * np.minimum(*(np.ptp(each.bounds, axis=0) / 2 for each in (noise.D, D)))
     hidden = Test(Topic.HIDDEN, partial(hidden_dynamics, data, harmless))
-    if log_of(data).source:  # the other tests take the inputs as chosen, which the products with p are not
+    if data._log.source:  # the other tests take the inputs as chosen, which the products with p are not
         return [hidden, Test(Topic.INPUT_GAIN, partial(input_gain, data))]
     direct = Test(Topic.DIRECT, partial(direct_term, data, harmless))
     return [direct, hidden, Test(Topic.UNTESTED, partial(untested_dynamics, data))]
@@ -140,7 +138,7 @@ def _of_the_log(parts: Parts, data: Data, D: Convex | None) -> list[Test]:
     """The other tests that need no law. Some matter only where there is a set."""
     noise = _logged_noise(parts.setting, D)
     S = None if parts.certificate is None else parts.certificate.S
-    unheld = next((Doubt(Topic.NOT_HELD, record.doubt) for record in log_of(data).records if record.doubt), None)
+    unheld = next((Doubt(Topic.NOT_HELD, record.doubt) for record in data._log.records if record.doubt), None)
     covered = None if Topic.DRIFT in _assumed(parts, D) else False
     tests = [
         Test(Topic.CLOCKS, partial(off_the_ticks, data)),

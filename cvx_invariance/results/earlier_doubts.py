@@ -3,8 +3,7 @@
 import re
 from dataclasses import replace
 
-from ..advice.doubt import NOT_TESTED, Doubt, Topic, topic_of
-from ..advice.noise import NO_SPARE_SAMPLES
+from ..advice import NO_SPARE_SAMPLES, NOT_TESTED, Doubt, Topic, topic_of
 from ..errors import InputError
 from ..sets import Convex
 from .doubts import about_the_setting, assumed_topics

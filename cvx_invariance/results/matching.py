@@ -7,24 +7,8 @@ import numpy as np
 
 from ..checker import Goal
 from ..errors import InputError
-from ..evidence import (
-    Data,
-    Evidence,
-    Family,
-    Frame,
-    Model,
-    PlantLike,
-    as_any_plant,
-    data_from,
-    frame_of,
-    log_of,
-    recorded,
-)
-from ..evidence.data import in_frame
-from ..evidence.log import Row
-from ..inference import Plants, dynamics_of, fitted_dynamics, holds, serving
-from ..inference.of_models import given_models
-from ..inference.rounded_readings import allowing, with_rounding
+from ..evidence import Data, Evidence, Family, Frame, Model, PlantLike, Row, as_any_plant, data_from, in_frame
+from ..inference import Plants, allowing, dynamics_of, fitted_dynamics, given_models, holds, serving, with_rounding
 from ..sets import Convex
 from ..uncertainty import Dynamics, Noise
 from .result import Result, parts_of
@@ -49,7 +33,7 @@ def confirmed_dynamics(result: Result, plant: PlantLike) -> Dynamics:
 
 def dynamics_under(result: Result, evidence: Evidence, D: Convex | None) -> Dynamics:
     """Those of any evidence in the result's coordinates, with the larger of the two noises in service; or with D."""
-    frame, own = parts_of(result).setting.frame, frame_of(evidence)
+    frame, own = parts_of(result).setting.frame, evidence._frame
     is_cut = isinstance(evidence, Data) and (own.every > 1 or any(own.past))
     if is_cut and (own.every, own.past, own.memory) != (frame.every, frame.as_logged.past, frame.memory):
         raise InputError(
@@ -64,7 +48,7 @@ def dynamics_under(result: Result, evidence: Evidence, D: Convex | None) -> Dyna
 
 def _dynamics_in(frame: Frame, evidence: Evidence, result: Result, D: Convex | None = None) -> Dynamics:
     """At the frame's step, history and operating point. `Plants` keep their noise; data get the result's, or D."""
-    own, setting = frame_of(evidence), parts_of(result).setting
+    own, setting = evidence._frame, parts_of(result).setting
     if bool(own.schedule) != bool(frame.schedule):
         which = (
             "plant is scheduled, but the result" if own.schedule else "result is for a scheduled plant, but this one"
@@ -125,15 +109,15 @@ def _require_sizes(sizes: tuple[int, int], wanted: tuple[int, int]) -> None:
 
 def _data_in(data: Data, frame: Frame, affine: bool, left_out: Sequence[Row]) -> Data:
     """The data in the frame, and with its P. They get a constant term if the result has one."""
-    own = frame_of(data)
+    own = data._frame
     _require_sizes((len(own.outputs), data.m), (len(frame.outputs), len(frame.inputs)))
     if len(own.w) != len(frame.w):
         raise InputError(f"The data have {len(own.w)} measured disturbances, but the result is for {len(frame.w)}.")
     if frame.schedule:
-        log = recorded(in_frame(data, frame, affine, "plant"))
+        log = in_frame(data, frame, affine, "plant")._log
         wanted = log.frame
     else:
-        log = log_of(data if own.cut == frame.cut else data.resampled(**frame.cut))
+        log = (data if own.cut == frame.cut else data.resampled(**frame.cut))._log
         wanted = replace(log.frame, y=frame.y, u=frame.u, w=frame.w, stated=frame.expected)
     rows = log.samples_of(left_out, strict=False) if all(each.origin for each in log.records) else []
     if wanted == log.frame and not rows and log.affine >= affine:

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import SECONDS, abridged, counted, listed
-from ..advice.doubt import how_to_accept, unaccepted
+from ..advice import how_to_accept, unaccepted
 from ..evidence import Frame, Schedule
-from ..inference.assumptions import describe
+from ..inference import describe
 from ..laws import Gain, Law, VertexLaw
 from ..sets import Convex, Ellipsoid, box
 from .parts import Setting

@@ -9,11 +9,8 @@ import numpy as np
 from .._arrays import TOLERANCE, Array
 from .._display import listed
 from ..checker import Bound, Check, Goal, check, level_reached
-from ..evidence import Evidence, InputLimits, frame_for, frame_of, log_of
-from ..inference import dynamics_of
-from ..inference.assumptions import about_the_service
-from ..inference.in_service import settling_wait
-from ..inference.rounded_readings import with_rounding, without_rounding
+from ..evidence import Evidence, InputLimits, frame_for
+from ..inference import about_the_service, dynamics_of, settling_wait, with_rounding, without_rounding
 from ..laws import Gain, Law, each_case
 from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron, extent
 from ..uncertainty import Dynamics, PlantSet, Wording, worst_misreading
@@ -120,7 +117,7 @@ class Question:
             method=self.method,
             solver=self.solver,
             seconds=time.perf_counter() - self.start,
-            left_out=log_of(source.data).left_out() if source.data else (),
+            left_out=source.data._log.left_out() if source.data else (),
             _parts=Parts(
                 verdict=status, setting=self.setting, certificate=certificate, account=account, dynamics=self.given
             ),
@@ -250,6 +247,6 @@ def as_question(
     The state keeps to the limits X, or to the given set S. With `rounding`, the level allows for rounded readings.
     """
     start = time.perf_counter()
-    dynamics = dynamics_of(evidence, D).lengthened(frame_for(limits.rate, frame_of(evidence)))
+    dynamics = dynamics_of(evidence, D).lengthened(frame_for(limits.rate, evidence._frame))
     dynamics = with_rounding(dynamics, X or S) if rounding else without_rounding(dynamics)
     return replace(Question.posed(dynamics, limits, lam, method, X), start=start)

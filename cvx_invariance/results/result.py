@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, Frozen, points, read_only
 from .._display import Rows, Tabular
-from ..advice.doubt import as_topics, unaccepted
+from ..advice import as_topics, unaccepted
 from ..errors import InputError
 from ..evidence import Data, PlantLike, Row
 from ..inference import FittedPlants, regression_of

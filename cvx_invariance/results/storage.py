@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import matrix, number, real, vector, whole
-from ..advice.doubt import as_topics
+from ..advice import as_topics
 from ..errors import InputError
 from ..evidence import Expected, Frame, InputLimits, Rate, Row, Schedule, as_memory, as_past, as_rate, frame_for
 from ..inference import Estimate, EstimatedBound, as_sensor, remembering

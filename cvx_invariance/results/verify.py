@@ -12,16 +12,7 @@ from .. import _limits
 from .._arrays import Array, real, vector
 from ..checker import Bound, as_level
 from ..errors import InputError, NumericalError
-from ..evidence import (
-    Evidence,
-    PlantLike,
-    as_any_plant,
-    as_gain,
-    as_input_limits,
-    as_state_limits,
-    frame_of,
-    unscheduled,
-)
+from ..evidence import Evidence, PlantLike, as_any_plant, as_gain, as_input_limits, as_state_limits, unscheduled
 from ..laws import Gain, mixed
 from ..sets import Convex, Ellipsoid, NoiseLike, SetLike, as_disturbance, as_target
 from .matching import dynamics_under
@@ -37,7 +28,7 @@ def as_law(K: ArrayLike | None, k0: ArrayLike | None, n: int, m: int) -> Array:
 def as_gains(K: ArrayLike | None, k0: ArrayLike | None, evidence: Evidence) -> Array:
     """The same as a stack: of one law, or for a scheduled plant of one for each vertex of P."""
     n, m = evidence.n, evidence.m
-    schedule = frame_of(evidence).schedule
+    schedule = evidence._frame.schedule
     if schedule is None or K is None or (gains := real(K, "K")).size == m * n:
         return as_law(K, k0, n, m)[None]
     count = len(schedule.corners)
@@ -102,7 +93,7 @@ def verify(
     if S is None:
         raise InputError("S is missing: call verify(plant, K, S), or verify(plant, result).")
     law = mixed([Gain(each) for each in as_gains(K, k0, evidence)])
-    frame = frame_of(evidence)
+    frame = evidence._frame
     limits = as_input_limits(U, frame)
     if isinstance(S, Ellipsoid):
         unscheduled(evidence, "An ellipsoid")

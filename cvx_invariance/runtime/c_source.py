@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from .._arrays import EPS, LARGEST, TOLERANCE, Array
 from ..errors import InputError, NumericalError
 from ..laws import Gain
-from ..results import Result
-from ..results.printing import rate_text, step_text
+from ..results import Result, rate_text, step_text
 from ..safety import RestPoints, usual_bias
 from .c_template import FILTER, TEMPLATE
 from .loop import Loop

@@ -14,8 +14,7 @@ from .._arrays import ROUND_OFF, Array, vector
 from ..errors import InputError, NumericalError
 from ..evidence import PlantLike
 from ..laws import weights_for
-from ..results import Result, doubts, parts_of
-from ..results.matching import confirmed_dynamics
+from ..results import Result, confirmed_dynamics, doubts, parts_of
 from ..safety import RestPoints, SafeInputs, typical_sizes, usual_bias
 from ..sets import Polyhedron
 from ..uncertainty import Dynamics

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._arrays import LARGEST, TOLERANCE, Array, points, vector
 from .._display import listed
 from ..errors import InputError
-from ..evidence.base import require_inputs
+from ..evidence import require_inputs
 from ..results import Result, parts_of, require_certified
 
 _NO_W = "This law has no measured disturbances, so it takes no w."

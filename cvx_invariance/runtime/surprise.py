@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from ..errors import NumericalError
-from ..evidence import Data, log_of
+from ..evidence import Data
 from ..inference import regression_of
 from ..safety import shortest
 from ..uncertainty import Dynamics
@@ -64,6 +64,6 @@ def _allowance(dynamics: Dynamics, step: Array, y: Array) -> Array:
 
 def _rounding(data: Data, signal: int, readings: Array) -> float:
     """That of the log; or 0 if only its digits showed it, and these readings have more."""
-    runs = zip(log_of(data).records, regression_of(data).resolutions, strict=True)
+    runs = zip(data._log.records, regression_of(data).resolutions, strict=True)
     applying = [found[signal] for record, found in runs if record.declared[signal] or found[signal].shows_in(readings)]
     return max((float(resolution.error(readings).max()) for resolution in applying), default=0.0)

@@ -5,15 +5,9 @@ import numpy as np
 from .._arrays import Array
 from .ellipsoid import Ellipsoid
 from .polyhedron import Polyhedron
-from .quadric import Quadric
 from .structure import is_mirrored
 
 Convex = Polyhedron | Ellipsoid
-
-
-def quadric_of(E: Ellipsoid) -> Quadric:
-    """The factors of an ellipsoid."""
-    return E._geometry
 
 
 def support(P: Convex, directions: Array) -> Array:

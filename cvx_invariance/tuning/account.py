@@ -10,7 +10,7 @@ from .._arrays import Array
 from .._display import interval, listed
 from ..evidence import Frame, Row
 from ..inference import Estimate
-from ..invariant.find import Prefer
+from ..invariant import Prefer
 from ..sets import Polyhedron, is_box
 from .attempt import Fault, Settings
 

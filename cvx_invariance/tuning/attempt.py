@@ -6,11 +6,10 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._arrays import TINY, Array
-from ..advice.doubt import Topic, topic_of
+from ..advice import Topic, topic_of
 from ..evidence import Data, InputLimits
 from ..inference import FittedPlants, OfData
-from ..invariant.band_search import ROOM, TooWideError
-from ..invariant.find import Prefer
+from ..invariant import ROOM, Prefer, TooWideError
 from ..results import Question, Result, parts_of, passed
 from ..safety import rest_share
 from ..sets import Polyhedron

@@ -9,13 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import TINY
-from ..advice.dynamics import is_hidden
-from ..advice.lag_table import regressors, spread_evenly
-from ..advice.least_squares import LeastSquares
-from ..advice.orders import Order, orders
+from ..advice import LeastSquares, Order, is_hidden, orders, regressors, spread_evenly
 from ..errors import InputError
-from ..evidence import Data, Log, frame_of, log_of
-from ..evidence.windows import NoWindowError, departure_count, stepped
+from ..evidence import Data, Log, NoWindowError, departure_count, stepped
 from ..inference import regression_of
 
 _FEWEST = 12  # separate steps in a log, for a step to be worth a try
@@ -47,7 +43,7 @@ class Candidate(NamedTuple):
 
 def step_lengths(data: Data) -> list[int]:
     """1, 2, 3, 4, 6, 8, 12 and so on, while the log holds enough steps."""
-    samples = log_of(data).samples()
+    samples = data._log.samples()
     lengths = sorted({factor * 2**power for factor in (1, 3) for power in range(24)})
     return [every for every in lengths if every == 1 or samples >= _FEWEST * every]
 
@@ -57,8 +53,8 @@ def cut_log(data: Data, every: int, past: tuple[int, int], memory: float = 0.0) 
     resampled = partial(data.resampled, every=every, past=past, memory=memory)
     if every == 1:
         return resampled()
-    samples = log_of(data).samples()
-    departures = departure_count(stepped(frame_of(data), every, past, False, memory))
+    samples = data._log.samples()
+    departures = departure_count(stepped(data._frame, every, past, False, memory))
     affordable = departures <= min(_DEPARTURES, _VALUES // samples)
     terms = None if affordable else _affordable_terms(data, every, past)
     try:
@@ -79,7 +75,7 @@ def cut_log(data: Data, every: int, past: tuple[int, int], memory: float = 0.0) 
 
 def _affordable_terms(data: Data, every: int, past: tuple[int, int]) -> int | None:
     """For inputs that move at most samples, as under a running controller: the Legendre terms that may stand in."""
-    log = log_of(data)
+    log = data._log
     run = log.records[0].trajectory[0]
     inputs = run.u[: data.m, np.flatnonzero(run.linked)]
     if (np.diff(inputs) != 0).any(axis=0).sum() < _RESTLESS * inputs.shape[1]:
@@ -90,8 +86,8 @@ def _affordable_terms(data: Data, every: int, past: tuple[int, int]) -> int | No
 
 def candidates(data: Data, every: int, pins: Pins) -> Iterable[Candidate]:
     """The cuts to try at this step, in order. Raises `InputError` if the log pays for none."""
-    memory, samples = pins.memory or 0.0, log_of(data).samples()
-    if log_of(data).known is not None:
+    memory, samples = pins.memory or 0.0, data._log.samples()
+    if data._log.known is not None:
         return [Candidate(data, is_hidden(data))]
     if pins.past is not None:
         cut = cut_log(data, every, pins.past, memory)
@@ -106,7 +102,7 @@ def candidates(data: Data, every: int, pins: Pins) -> Iterable[Candidate]:
 
 def _plain_histories(data: Data, every: int) -> Iterator[Candidate]:
     """The shortest history that suffices, and a longer one if it fits much better; or else one with hidden dynamics."""
-    outputs, inputs = len(frame_of(data).outputs), data.m + len(frame_of(data).w)
+    outputs, inputs = len(data._frame.outputs), data.m + len(data._frame.w)
     found = orders(data, every, longest=outputs + max(6, outputs + 2 * inputs))
     enough = [order for order in found if order.suffices] or [max(found, key=lambda order: order.share)]
     given: list[Order] = []
@@ -150,10 +146,10 @@ def with_memory(data: Data, every: int, pins: Pins) -> Iterator[Data]:
     for past, memory in product(pasts, memories):
         if memory and not any(past) and pins.memory is None:
             continue  # without a history, memory changes nothing
-        if stepped(frame_of(data), every, past, True).layout.n > _LONGEST:
+        if stepped(data._frame, every, past, True).layout.n > _LONGEST:
             continue
         with suppress(InputError):
-            log = log_of(cut_log(data, every, past, memory))
+            log = cut_log(data, every, past, memory)._log
             scored.append((_score(log), log.frame))
     for score, frame in sorted(scored, key=lambda pair: pair[0]):
         if score < np.inf and not is_hidden(cut := data.resampled(**frame.cut)):

@@ -12,24 +12,16 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, whole
 from .._display import progress
-from ..advice.noise import as_risk, estimated_bound
-from ..advice.wild import bad_rows, padding, without_outliers
+from ..advice import as_risk, bad_rows, estimated_bound, padding, without_outliers
 from ..errors import InputError
-from ..evidence import (
-    NO_MEMORY,
-    Data,
-    InputLimits,
-    as_data,
-    as_memory,
-    as_rate,
-    as_state_set,
-    frame_of,
-    inputs_alone,
-    log_of,
-)
+from ..evidence.arguments import as_state_set
+from ..evidence.base import unscheduled
+from ..evidence.data import Data, as_data
+from ..evidence.input_limits import NO_MEMORY, InputLimits, as_rate, inputs_alone
+from ..evidence.lags import as_memory
 from ..evidence.windows import Past, as_past
 from ..inference import EstimatedBound
-from ..invariant.find import Prefer
+from ..invariant import Prefer
 from ..results import Result, parts_of, passed, with_account, with_parts
 from ..safety import rest_share
 from ..sets import SetLike, as_room
@@ -103,7 +95,7 @@ def design(
     >>> result.status, result.doubts
     ('certified', ())
     """
-    start, frame = time.perf_counter(), log_of(as_data(data), "design").frame
+    start, frame = time.perf_counter(), unscheduled(as_data(data), "design")._log.frame
     limits = Limits(as_room(X, "X", len(frame.outputs)), as_room(inputs_alone(U, frame, "design"), "U", None))
     risk = as_risk(risk)
     if not isinstance(prefer, str) or prefer not in list(Prefer):
@@ -111,9 +103,9 @@ def design(
     pins = Pins(None if past is None else as_past(past), None if memory is None else as_memory(memory))
     steps = _steps(data, every, pins)
     kept = without_outliers(data, outliers)
-    dropped = sorted(set(log_of(kept).left_out()) - set(log_of(data).left_out()))
+    dropped = sorted(set(kept._log.left_out()) - set(data._log.left_out()))
     rates = as_rate(rate, data.m)
-    if rates and (pins.memory or (log_of(data).known is not None and frame.memory)):
+    if rates and (pins.memory or (data._log.known is not None and frame.memory)):
         raise InputError(NO_MEMORY)
     if pins.memory is None and (rates or padding(kept)):  # the wait for the lags could hide the padding's edge
         pins = pins._replace(memory=0.0)
@@ -132,7 +124,7 @@ def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
     best = trials.best
     wider = nearest(log, trials, limits, settings)
     setting = parts_of(best.result).setting
-    setting = setting._replace(limits=replace(setting.limits, U=limits.U - frame_of(best.data).u))
+    setting = setting._replace(limits=replace(setting.limits, U=limits.U - best.data._frame.u))
     result = replace(with_parts(best.result, setting=setting), reason=explained(log, best, limits, settings, wider))
     result = _answer(best._replace(result=result), limits, ("tried", describe_failures(trials.failures)))
     if wider is None:
@@ -214,9 +206,9 @@ def _with_set_points(result: Result, limits: Limits, settings: Settings) -> Resu
 
 def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:
     """The steps that may be tried, the shortest first."""
-    if log_of(data).known is None:
+    if data._log.known is None:
         return step_lengths(data) if every is None else [whole(every, "every")]
-    frame = frame_of(data)
+    frame = data._frame
     for pinned, own in ((every, frame.every), (pins.past, frame.past), (pins.memory, frame.memory)):
         if pinned not in (None, own):
             raise InputError("What is known of [A B] holds for one step and history. Leave out every, past and memory.")
@@ -240,5 +232,5 @@ def _narrowest(best: Attempt) -> Array | None:
     band = best.too_wide.band if best.use < np.inf else best.too_wide.central_band
     if band.use == np.inf:
         return None
-    frame = frame_of(best.data)
+    frame = best.data._frame
     return np.asarray(np.array([band.lower, band.upper])[:, frame.layout.y] + frame.y)

@@ -6,11 +6,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import counted, interval, listed
-from ..advice.doubt import Topic, unaccepted
-from ..advice.misfit import fits_far_better, input_ranges_near
-from ..advice.wild import padding
+from ..advice import Topic, fits_far_better, input_ranges_near, padding, unaccepted
 from ..errors import InputError, NumericalError
-from ..evidence import Data, data_from, log_of
+from ..evidence import Data, data_from
 from ..results import Result, with_assumptions, with_remark
 from ..sets import as_room, box
 from .account import call_without
@@ -29,7 +27,7 @@ def in_a_linear_range(log: Data, limits: Limits, settings: Settings) -> Attempt 
     Jumps beyond the logged ones do not count, since they say nothing of the range.
     Rows are picked by their inputs alone. Picking by the outputs would drop just those with a large disturbance.
     """
-    if log_of(log).known is not None or any(record.origin is None for record in log_of(log).records):
+    if log._log.known is not None or any(record.origin is None for record in log._log.records):
         return None
     if padding(log):  # the rest would fit far better, though the plant is linear
         return None
@@ -41,7 +39,7 @@ def in_a_linear_range(log: Data, limits: Limits, settings: Settings) -> Attempt 
             kept, narrower = _rows_within(ends, log), as_room(limits.U & box(*ends), "U", None)
             if not any(_is_more_linear(kept, log, every) for every in step_lengths(log)[::_PROBED]):
                 continue
-            rows = sorted(set(log_of(kept).left_out()) - set(log_of(log).left_out()))
+            rows = sorted(set(kept._log.left_out()) - set(log._log.left_out()))
             own = settings._replace(without=settings.without + call_without(rows))
             trials = Trials(kept, Limits(limits.X, narrower), own)
             trials.plain(settings.steps)
@@ -51,7 +49,7 @@ def in_a_linear_range(log: Data, limits: Limits, settings: Settings) -> Attempt 
 
 
 def _rows_within(ends: Array, data: Data) -> Data:
-    log, outside = log_of(data), []
+    log, outside = data._log, []
     for index, record in enumerate(log.records):
         inputs = record.trajectory[0].u[: data.m].T
         outside += [

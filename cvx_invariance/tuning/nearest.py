@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array
 from .._display import interval, listed
 from ..errors import InputError, NumericalError
-from ..evidence import Data, Frame, frame_of
+from ..evidence import Data, Frame
 from ..sets import Polyhedron, box, is_box
 from .attempt import Attempt, Fault, Settings
 from .step_design import Limits
@@ -28,7 +28,7 @@ class Nearest(NamedTuple):
 
     def describe(self) -> str:
         """Those limits."""
-        frame = frame_of(self.attempt.data)
+        frame = self.attempt.data._frame
         ranges = listed(
             f"{name} from {interval(low, high)}" for name, low, high in zip(frame.outputs, *self.X.bounds, strict=True)
         )
@@ -45,7 +45,7 @@ def nearest(log: Data, failed: Trials, limits: Limits, settings: Settings) -> Ne
     best = failed.best_small
     if best is None:
         return None
-    frame, factors = frame_of(best.data), _first_factors(best)
+    frame, factors = best.data._frame, _first_factors(best)
     middle = _middle(limits.X, frame)
     if not factors or not (limits.X.A @ middle < limits.X.b).all():
         return None
@@ -54,7 +54,7 @@ def nearest(log: Data, failed: Trials, limits: Limits, settings: Settings) -> Ne
     if found is None and best.use < np.inf:
         found = search.law_at(factors[-1], frame, gain=np.inf)
     while found is not None and found.factor > _NARROWER:
-        frame = frame_of(found.attempt.data)
+        frame = found.attempt.data._frame
         # A band takes less of wider limits in proportion; or less still, if the operating point gains room too.
         room = max(failed.bands.get(frame, 0.0) / found.factor, 1.0)
         factor = found.factor / _NARROWER
@@ -97,9 +97,9 @@ class _Widths(NamedTuple):
         wider = box(*wider.bounds) if is_box(wider) else wider
 
         def foreseen(cut: Data) -> float:
-            if gain is None or frame_of(cut) == first:
+            if gain is None or cut._frame == first:
                 return 0.0
-            band = self.bands.get(frame_of(cut), 0.0)
+            band = self.bands.get(cut._frame, 0.0)
             return band / gain if band < np.inf and is_small(cut) else np.inf
 
         trials = Trials(self.log, Limits(wider, self.limits.U), self.settings, foreseen)

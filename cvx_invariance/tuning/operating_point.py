@@ -6,9 +6,8 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import Array, nonzero
-from ..advice.lag_table import spread_evenly
-from ..advice.least_squares import LeastSquares
-from ..evidence import Data, Log, log_of
+from ..advice import LeastSquares, spread_evenly
+from ..evidence import Data, Log
 from ..sets import Polyhedron, WarmLP, box
 from ..uncertainty import rest_equations, resting_signals
 
@@ -30,7 +29,7 @@ def steady_point(data: Data, X: Polyhedron, U: Polyhedron, needs: Array | None =
 
     With `needs`, a half-width for each output and input, it is the point around which most of that box fits.
     """
-    log = log_of(data)
+    log = data._log
     low, high = _finite_ends(log, X, U)
     middle = (high + low) / 2
     half = (high - low) / 2 if needs is None else nonzero(needs)

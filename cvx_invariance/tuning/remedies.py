@@ -4,16 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..advice.misfit import curved_gain, dull_inputs
-from ..advice.switches import direct_term
-from ..advice.wild import bad_rows, describe_bad_rows, without_outliers
+from ..advice import bad_rows, curved_gain, describe_bad_rows, direct_term, dull_inputs, without_outliers
 from ..errors import InputError, NumericalError
-from ..evidence import Data, log_of, rate_verdict
+from ..evidence import Data, rate_verdict
 from ..inference import EstimatedBound
-from ..invariant.band_search import BandSearch, TooWideError
-from ..invariant.find import LOCAL
-from ..invariant.laws import Laws
-from ..results.between import covering
+from ..invariant import LOCAL, BandSearch, Laws, TooWideError
+from ..results import covering
 from .attempt import Attempt, Fault, Settings
 from .nearest import Nearest
 from .step_design import Limits
@@ -31,7 +27,7 @@ def explained(log: Data, best: Attempt, limits: Limits, settings: Settings, wide
     if best.too_wide:
         sentences += [dull_inputs(data), _with_all_samples(best.too_wide).describe()]
     sentences += [_about_the_rate(log, limits, settings), wider and wider.describe(), fault, curved_gain(data)]
-    if best.too_wide and log_of(data).frame.disturbances:
+    if best.too_wide and data._log.frame.disturbances:
         sentences.append(
             "The law must also cope with any move of the measured disturbances within their range: expect a narrower "
             "one if you can, and log whatever else acts on the plant, which now counts as noise."

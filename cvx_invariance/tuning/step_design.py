@@ -15,14 +15,10 @@ from ..advice.drift import drift_in
 from ..advice.noise import USUAL_RISK, estimated_bound, margin_for_a_heavy_tail, rounded_margin
 from ..checker import Goal
 from ..errors import InputError, NumericalError
-from ..evidence import Data, frame_of, log_of, revised
+from ..evidence import Data, revised
 from ..impulse import extreme_plants, settled_box
 from ..inference import Estimate, EstimatedBound, regression_of
-from ..invariant.band_search import ROOM, BandSearch, TooWideError
-from ..invariant.cutting import NoSetError, Stop
-from ..invariant.find import Prefer, found_set
-from ..invariant.laws import Laws
-from ..invariant.maximal import as_search
+from ..invariant import ROOM, BandSearch, Laws, NoSetError, Prefer, Stop, TooWideError, as_search, found_set
 from ..results import Question, parts_of, passed, with_account, with_assumptions, with_parts
 from ..sets import Polyhedron, box, box_support, is_box, support
 from ..uncertainty import closed
@@ -50,7 +46,7 @@ def attempt(data: Data, limits: Limits, settings: Settings) -> Attempt:
     A set within narrower limits lies within X and U too. So if the limits reach well beyond the log, it first tries
     those that the log supports. A law for the whole limits is the last resort, since it is doubtful.
     """
-    if log_of(data).known is None and data.T <= data.n + data.m + 1:
+    if data._log.known is None and data.T <= data.n + data.m + 1:
         reason = "The log has too few samples to show the plant. Log more."
         return Attempt.refused(data, Fault.FEW_SAMPLES, reason)
     supported = _supported(data, limits)
@@ -58,9 +54,7 @@ def attempt(data: Data, limits: Limits, settings: Settings) -> Attempt:
         return _within_limits(data, limits, settings)
     narrow = _within_limits(data, supported, settings)
     if narrow.has_a_law:
-        account = parts_of(narrow.result).account.led_by(
-            "narrowed", describe_narrowing(frame_of(data), limits, supported)
-        )
+        account = parts_of(narrow.result).account.led_by("narrowed", describe_narrowing(data._frame, limits, supported))
         return narrow._replace(result=with_parts(narrow.result, account=account))
     if supported.X == limits.X and _gain_in_room(narrow, limits.U, supported.U) < narrow.use < np.inf:
         return narrow
@@ -72,7 +66,7 @@ def attempt(data: Data, limits: Limits, settings: Settings) -> Attempt:
 
 def _gain_in_room(failed: Attempt, whole: Polyhedron, supported: Polyhedron) -> float:
     """How many times as much room the inputs have in the `whole` limits. A band cannot shrink by more than that."""
-    u = np.array(frame_of(failed.data).u)
+    u = np.array(failed.data._frame.u)
     return _use(supported, u, np.array(whole.bounds) - u) if np.isfinite(whole.bounds).all() else np.inf
 
 
@@ -188,7 +182,7 @@ def _with_margin(data: Data, limits: Limits, point: Point, settings: Settings, m
     if not found.has_a_law and (found.use < _NEAR or found.fault is Fault.SLOW_MODE):
         search = search._replace(question=replace(search.question, goal=Goal(_GENTLER_LEVEL, True)))
         found = search.run(settings.prefer)
-    frame, lam = frame_of(data), search.question.goal.aim
+    frame, lam = data._frame, search.question.goal.aim
     remarks = (
         ("chose" if found.has_a_law else "closest", describe_choice(frame, *point, lam)),
         ("calls", calls_for(frame, *point, search.physical_X, limits.U, lam, margin, settings)),
@@ -214,7 +208,7 @@ class _Search(NamedTuple):
         cls, data: Data, limits: Limits, point: Point, settings: Settings, margin: float | None = None
     ) -> "_Search":
         """If `cautious`, it keeps clear of X, so that a step which exceeds the noise bound still stays inside."""
-        frame, (X, U) = frame_of(data), limits
+        frame, (X, U) = data._frame, limits
         data = data.around(point.y - frame.y, point.u - frame.u)
         D = estimated_bound(data, margin, risk=settings.risk, tail=settings.cautious)
         if settings.cautious:

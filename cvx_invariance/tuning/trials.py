@@ -7,12 +7,10 @@ from typing import cast
 import numpy as np
 
 from .._display import progress
-from ..advice.doubt import Topic, topic_of
-from ..advice.untested import untested_dynamics
+from ..advice import Topic, topic_of, untested_dynamics
 from ..errors import InputError, NumericalError
-from ..evidence import Data, Frame, frame_of, log_of
-from ..invariant.band_search import ROOM
-from ..invariant.find import Prefer
+from ..evidence import Data, Frame
+from ..invariant import ROOM, Prefer
 from .account import Failure
 from .attempt import Attempt, Fault, Settings, loss_of
 from .candidates import Candidate, candidates, with_memory
@@ -46,7 +44,7 @@ class Trials:
         self._settings = settings
         self._foreseen = foreseen
         self._pins = settings.pins
-        self._fixed_cut = log_of(log).known is not None  # what is known holds for one step and history
+        self._fixed_cut = log._log.known is not None  # what is known holds for one step and history
         self._best: Attempt | None = None
         self._uses: dict[int, float] = {}  # of the narrowest band at each step
         self._doubted: list[Frame] = []
@@ -125,7 +123,7 @@ class Trials:
 
     def _band(self, cut: Data, proven: bool) -> float:
         """Its share of X, and a little more for a longer step."""
-        band, every = tight_band(cut, self._limits, self._settings, proven), frame_of(cut).every
+        band, every = tight_band(cut, self._limits, self._settings, proven), cut._frame.every
         if self._settings.prefer is Prefer.WIDE:
             return float(band + _DOUBLING * np.log2(every))
         return float(band * every**_SHORTER)
@@ -133,7 +131,7 @@ class Trials:
     def _bands_at(self, every: int) -> list[tuple[float, Frame]]:
         """The bands of the likeliest cuts at this step, for those that have one."""
         cuts = [self._log] if self._fixed_cut else with_memory(self._log, every, self._pins)
-        bands = ((self._band(cut, False), frame_of(cut)) for cut in islice(cuts, _SCREENED))
+        bands = ((self._band(cut, False), cut._frame) for cut in islice(cuts, _SCREENED))
         return [(band, frame) for band, frame in bands if band < np.inf]
 
     def plain(self, steps: list[int]) -> None:
@@ -162,8 +160,8 @@ class Trials:
     def _try_candidates(self, found: Iterable[Candidate]) -> None:
         for data, hidden in found:
             if hidden:
-                self._doubted.append(frame_of(data))
-                self.failures.append(Failure(frame_of(data).every, Fault.HIDDEN_DYNAMICS))
+                self._doubted.append(data._frame)
+                self.failures.append(Failure(data._frame.every, Fault.HIDDEN_DYNAMICS))
             else:
                 self._try(data)
             if self._is_done:
@@ -179,7 +177,7 @@ class Trials:
             self._try(self._log if self._fixed_cut else self._log.resampled(**frame.cut))
 
     def _try(self, data: Data) -> None:
-        every, use = frame_of(data).every, self._foreseen(data)
+        every, use = data._frame.every, self._foreseen(data)
         if use <= ROOM and not self._is_futile(data):
             use = self._attempted(data).use
         self._uses[every] = min(use, self._uses.get(every, np.inf))
@@ -200,15 +198,15 @@ class Trials:
         if is_small(data) and (self.best_small is None or _cost_of_a_set(found) < _cost_of_a_set(self.best_small)):
             self.best_small = found
         if found.too_wide:
-            self.bands[frame_of(data)] = found.use
+            self.bands[data._frame] = found.use
         if found.fault:
-            self.failures.append(Failure(frame_of(data).every, found.fault, found.widening))
+            self.failures.append(Failure(data._frame.every, found.fault, found.widening))
         return found
 
 
 def is_small(cut: Data) -> bool:
     """Whether it has so few regressors that even a set which only just fits is soon built."""
-    return cut.n + cut.m + len(log_of(cut).departures) <= _SMALL
+    return cut.n + cut.m + len(cut._log.departures) <= _SMALL
 
 
 def _cost_of_a_set(found: Attempt) -> tuple[float, tuple[float, ...]]:

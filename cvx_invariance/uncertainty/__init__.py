@@ -18,15 +18,17 @@ from .centres import (
 from .coordinates import Coordinates
 from .disturbance import Disturbance, Rounding
 from .dynamics import Dynamics, leftover, spread_over, worst_misreading
-from .fit import Fit, factorised, sample_weights, small_magnitude
+from .fit import LOOP_GAIN, Fit, factorised, sample_weights, small_magnitude
 from .listed import ListedPlants
-from .plant_set import NEGLIGIBLE, Ball, Envelope, Hull, Maximum, PlantSet, Remainder, worst_differences
+from .mapped import mapped
+from .plant_set import NEGLIGIBLE, Ball, Maximum, PlantSet, Remainder, worst_differences
 from .rest import rest_equations, resting_signals, resting_state
 from .round_block import RoundBlock
 from .sampled_block import SampledBlock
 from .scales import closed, input_scale, law_units, signal_sizes
 from .signals import at_the_corners, at_worst, lifted, reach, signal_map
 from .source import Noise, Obstacle, Source, Wording
+from .stated import StatedBlock, StatedPlants
 from .ties import Tie, Ties, find_ties
 from .working_set import WorkingSet
 from .worst import FEW

@@ -10,8 +10,7 @@ import numpy as np
 from .. import _limits
 from .._arrays import Array, Indices, largest
 from ..errors import NumericalError
-from ..sets import TOLERANCE, Balls, WarmLP, checked_hull
-from ..sets.duality import box_support, maxima
+from ..sets import TOLERANCE, Balls, WarmLP, box_support, checked_hull, maxima
 
 MISFIT = 1e-7  # samples may exceed their bound by this fraction and still count as explained
 ROOM = 1e-8  # every bound is widened by this fraction, so that a polytope of one point stays feasible

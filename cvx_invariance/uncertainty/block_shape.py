@@ -8,8 +8,7 @@ import numpy as np
 from .. import _limits
 from .._arrays import Array
 from ..errors import LimitError
-from ..sets import Balls, Polyhedron, needed_rows, vertices_within
-from ..sets.balls import deepest
+from ..sets import Balls, Polyhedron, deepest, needed_rows, vertices_within
 from .block import Block
 from .block_plants import BlockPlants
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array, Indices
 from ..errors import InputError
 from ..evidence import Layout
-from ..sets import Convex, Ellipsoid, Polyhedron, box, extreme_points, is_symmetric, quadric_of, support
+from ..sets import Convex, Ellipsoid, Polyhedron, box, extreme_points, is_symmetric, support
 
 
 class Rounding(NamedTuple):
@@ -112,7 +112,7 @@ class Disturbance:
         """G such that D is ``{G w : ‖w‖ <= 1}``, and the other parts. Unless D is an ellipsoid, G has no columns."""
         if not isinstance(self.D, Ellipsoid):
             return np.empty((self.layout.n, 0)), self
-        root = quadric_of(self.D).root
+        root = self.D._geometry.root
         return np.eye(self.layout.n, self.D.dim) @ root[:, root.any(axis=0)], replace(self, D=None)
 
     @cached_property

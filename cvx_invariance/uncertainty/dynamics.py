@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..evidence import Frame, Layout, frame_of
+from ..evidence import Frame, Layout
 from ..sets import Slabs
 from .coordinates import Coordinates, mix
 from .disturbance import Disturbance
@@ -37,7 +37,7 @@ class Dynamics:
     @classmethod
     def of(cls, source: Source) -> "Dynamics":
         """In the coordinates of the evidence."""
-        return cls(source, frame_of(source.evidence), source.plants, source.maps, source.disturbance, source.affine)
+        return cls(source, source.evidence._frame, source.plants, source.maps, source.disturbance, source.affine)
 
     @cached_property
     def plants(self) -> PlantSet:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, assign
-from ..evidence.schedule import refused
+from ..evidence import refused
 from .coordinates import Coordinates
 from .plant_set import Ball, DualForm, Effort, Envelope, Extremes, Hull, PlantSet
 from .worst import WorstCase, WorstOfAll

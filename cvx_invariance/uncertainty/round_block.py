@@ -7,8 +7,7 @@ import numpy as np
 
 from .._arrays import Array, Indices, Mask, forget_caches, largest
 from ..errors import NumericalError
-from ..sets import TOLERANCE, Balls
-from ..sets.balls import deepest, round_maxima
+from ..sets import TOLERANCE, Balls, deepest, round_maxima
 from .block import MISFIT, Block
 
 _FIRST = 6  # samples for each unknown, that the programs start with

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from ..evidence import Data, Evidence, Scheduled, frame_of
+from ..evidence import Data, Evidence, Scheduled
 from ..sets import Convex, Polyhedron
 from .coordinates import Coordinates
 from .disturbance import Disturbance
@@ -99,7 +99,7 @@ class Source(ABC):
     @property
     def bars_a_sensor(self) -> str:
         """What about these plants goes with no noisy sensor, not even in service; empty if nothing does."""
-        frame = frame_of(self.evidence)
+        frame = self.evidence._frame
         bars = {
             "memory": frame.has_lags,
             "a schedule": frame.schedule,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array, Indices, Mask
 from .._display import progress
-from ..sets.structure import fold
+from ..sets import fold
 from .block import Block
 from .worst import WorstCase
 

@@ -5,8 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 import cvx_invariance as ci
-from cvx_invariance.advice.wild import without_outliers
-from cvx_invariance.evidence import log_of
+from cvx_invariance.advice import without_outliers
 
 X, U = ci.box(0.5), ci.box(1)
 ROWS = (150, 450, 750)
@@ -84,4 +83,4 @@ def test_the_answer_of_a_curved_plant_to_a_step_is_no_outlier(kind):
     y = motor(u, kind) + random.uniform(-0.01, 0.01, len(u))
     y[[333, 1275]] += 3
     kept = without_outliers(ci.Data.from_trajectory(y, u), 0.05)
-    assert log_of(kept).left_out() == (333, 1275)
+    assert kept._log.left_out() == (333, 1275)

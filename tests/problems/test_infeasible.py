@@ -6,7 +6,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks.refutation import claims, is_refuted
-from cvx_invariance.results.question import Question
+from cvx_invariance.results import Question
 
 PAPER, ONE = ci.examples.paper(), ci.box(1)
 

@@ -8,8 +8,7 @@ from scipy.optimize import linprog
 import cvx_invariance as ci
 from benchmarks import plants
 from cvx_invariance.inference import dynamics_of
-from cvx_invariance.uncertainty import plant_set, signal_map
-from cvx_invariance.uncertainty.dynamics import spread_over
+from cvx_invariance.uncertainty import plant_set, signal_map, spread_over
 from tests.oracles import noisy_case, worst_level
 
 
