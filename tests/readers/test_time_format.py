@@ -40,7 +40,7 @@ def assert_whole(data):
         ("%Y%m%d", "1D"),
         ("%H%M%S", "10s"),
         ("%Y%m%d_%H%M%S", "10s"),
-        ("%Y-%m-%d %H:%M:%S CET", "10s"),
+        ("%Y-%m-%d %H:%M:%S local", "10s"),  # pandas 2 would read a zone such as CET by itself
     ],
 )
 def test_the_refusal_shows_the_format_that_reads_the_log(saved, form, step, bridged):
