@@ -11,8 +11,7 @@ import numpy as np
 
 import cvx_invariance as ci
 from cvx_invariance.advice import without_outliers
-from cvx_invariance.inference import each_step
-from cvx_invariance.inference.readings import Readings
+from cvx_invariance.plants.fitting.readings import Readings, first_box, narrowed_by_each_step
 from cvx_invariance.results import passed
 
 from .common import machine, print_table, seconds
@@ -36,7 +35,7 @@ def fitted(model, gain, T, size, sensor, noise, seed):
     plants = ci.consistent_plants(data, noise, sensor=sensor)
     taken = time.perf_counter() - start
     readings = Readings.of(data, ci.box([noise] * model.n), np.full(model.n, sensor))
-    first = each_step.narrowed(readings, each_step.first_box(readings))
+    first = narrowed_by_each_step(readings, first_box(readings))
     return np.ptp(first, axis=0).mean(), np.ptp(plants.bounds, axis=0).mean(), taken, plants, data
 
 

@@ -5,9 +5,9 @@ from .advice import diagnose, excitation, hankel, is_persistently_exciting, nois
 from .constraints.knowledge import plants_where
 from .errors import InputError, LimitError, NoisyDataError
 from .evidence import Data, Family, Model, Scheduled
-from .inference import Plants, consistent_plants
 from .invariant import control_invariant_set, controllable_set, find_set, maximal_set, minimal_set, reachable_sets
 from .methods import Method
+from .plants import Plants, consistent_plants
 from .problems.classes import ControlInvariance, MinLambda, ModelBased, NominalContractivity, RobustInvariance
 from .problems.comparison import compare
 from .problems.ellipsoidal import EllipsoidalInvariance

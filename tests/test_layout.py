@@ -9,7 +9,7 @@ import pytest
 
 import cvx_invariance as ci
 from cvx_invariance.evidence import InputLimits
-from cvx_invariance.inference import dynamics_of
+from cvx_invariance.plants import dynamics_of
 from cvx_invariance.results import Question
 
 from .conftest import ROOT

@@ -11,7 +11,8 @@ from .._arrays import Array, read_only
 from .._display import Rows, Tabular, counted, listed, numbers
 from ..errors import LimitError, NumericalError
 from ..evidence import Data, as_data, revised
-from ..inference import FittedPlants, LeastNoise, least_noise, regressed, regression_of, unknown_effect_of_p
+from ..plants import regressed
+from ..plants.fitting import FittedPlants, LeastNoise, least_noise, regression_of, unknown_effect_of_p
 from .drift import drift_in
 from .dynamics import hidden_dynamics
 from .excitation import excites

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Array, nonzero
 from .._display import numbers
 from ..evidence import Data
-from ..inference import EstimatedBound, regression_of
+from ..plants.fitting import EstimatedBound, regression_of
 from ..sets import Convex, box
 from .doubt import Doubt, Topic
 from .lag_table import regressors, spread_evenly

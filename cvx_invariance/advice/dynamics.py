@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array, Indices, nonzero
 from ..errors import InputError
 from ..evidence import Data, Log, revised
-from ..inference import regression_of
+from ..plants.fitting import regression_of
 from .doubt import Doubt, Topic
 from .lag_table import LagTable, regressors, spread_evenly
 from .least_squares import LeastSquares

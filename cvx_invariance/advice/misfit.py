@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Array
 from .._display import listed
 from ..evidence import Data
-from ..inference import regression_of
+from ..plants.fitting import regression_of
 from ..sets import Polyhedron
 from .doubt import Doubt
 from .lag_table import regressors, spread_evenly

@@ -9,13 +9,9 @@ from .._arrays import Array, number
 from .._display import counted, rounded_up
 from ..errors import InputError
 from ..evidence import Data, as_data, revised
-from ..inference.estimate import Estimate, EstimatedBound, remembering
-from ..inference.in_service import as_sensor, holds
-from ..inference.least_disturbance import least_disturbance
-from ..inference.of_data import fitting_data
-from ..inference.of_schedule import regressed
-from ..inference.regression import regression_of
-from ..inference.residuals import least_noise
+from ..plants import holds, regressed
+from ..plants.fitting import Estimate, EstimatedBound, least_disturbance, least_noise, regression_of, remembering
+from ..plants.noise import BoundedNoise, NoiseModel, as_sensor
 from ..sets import Convex, Polyhedron, box
 from .doubt import Doubt, Topic
 from .least_squares import LeastSquares
@@ -33,11 +29,6 @@ NO_SPARE_SAMPLES = Doubt(
     Topic.NO_SPARE,
     "some plant fits so few samples whatever their noise, so that noise cannot be seen. Log more, or state a D. For a "
     "simulation without noise, pass resolution=0.",
-)
-NO_BOUND_IN_SERVICE = Doubt(
-    Topic.NO_SERVICE,
-    "an energy bound says nothing of a later step, so the certificate allows for no disturbance at all. State what "
-    "acts then, by plants.in_service(D=...); D=0 says that nothing does.",
 )
 
 
@@ -123,7 +114,7 @@ def estimated_bound(
         least = least_noise(unaided).bound
         generous = 2 * _estimate(unaided, 1.0, least).margin_for(USUAL_RISK / 10)
         if generous < np.inf and (bound > generous * least).any():
-            fitting_data(data, box(generous * least))
+            BoundedNoise(box(generous * least)).fit(data)
     if risk is not None:
         estimate = estimate._replace(margin=max(margin, estimate.margin_for(as_risk(risk))))
         if estimate.margin == np.inf:
@@ -223,3 +214,12 @@ def no_spare_samples(data: Data) -> Doubt | None:
     """The doubt about data that come with no noise bound, and that some plant would fit whatever their noise."""
     stated = all(any(step is not None for step in record.declared) for record in data._log.records)
     return None if stated or regression_of(data).spare else NO_SPARE_SAMPLES
+
+
+def no_bound_in_service(noise: NoiseModel) -> Doubt:
+    """The doubt about an experiment's noise that says nothing of a later step, where no D in service was stated."""
+    return Doubt(
+        Topic.NO_SERVICE,
+        f"{noise.noun} says nothing of a later step, so the certificate allows for no disturbance at all. State what "
+        "acts then, by plants.in_service(D=...); D=0 says that nothing does.",
+    )

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import TOLERANCE, Array
 from .._display import numbers
 from ..evidence import Data
-from ..inference import regression_of
+from ..plants.fitting import regression_of
 from ..sets import Convex, Polyhedron, is_empty
 from .doubt import Doubt, Topic
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import ROUND_OFF, nonzero
 from .._display import interval, listed
 from ..evidence import Data, Schedule
-from ..inference import regression_of
+from ..plants.fitting import regression_of
 from .coverage import BEYOND_IF_MEASURED
 from .doubt import Doubt, Topic
 from .lag_table import regressors, spread_evenly

@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Array, nonzero
 from .._display import listed
 from ..evidence import Data, Log
-from ..inference import regression_of
+from ..plants.fitting import regression_of
 from .doubt import Doubt, Topic
 from .lag_table import LagTable, regressors, spread_evenly
 from .least_squares import LeastSquares

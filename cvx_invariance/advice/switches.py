@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Array
 from .._display import listed
 from ..evidence import Data, Log
-from ..inference import regression_of
+from ..plants.fitting import regression_of
 from .doubt import Doubt, Topic
 from .lag_table import LagTable, regressors
 from .least_squares import LeastSquares

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import nonzero
 from ..evidence import Data
-from ..inference import regression_of
+from ..plants.fitting import regression_of
 from .doubt import Doubt, Topic
 
 _SLACK = 0.2  # of the largest residual: about what the margin of an estimated noise bound leaves

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ..errors import InputError
 from ..evidence import Data, Log, Record, Run, data_from
-from ..inference import regression_of
+from ..plants.fitting import regression_of
 from .doubt import Doubt
 from .service import DEPTH, untested
 from .switches import unseen_switches

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import ROUND_OFF, Indices, nonzero
+from .._arrays import nonzero
 from .._display import Rows, Tabular, counted, listed
 from ..errors import InputError, NoisyDataError
-from ..evidence import Data, as_data, common_frame, in_frame
-from ..inference import FittedPlants, OfReadings, as_sensor, fitting_data, regressed
+from ..evidence import Data, as_data, common_frame, in_frame, require_compatible
+from ..plants import Dynamics, from_data, regressed, stepwise_noise, updated
+from ..plants.fitting import FittedPlants
+from ..plants.noise import SensorPlants, as_sensor
 from ..sets import NoiseLike, as_disturbance
-from ..uncertainty import Noise, Source
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,43 +72,30 @@ def validate(data: Data, D: NoiseLike, fresh: Data, *, sensor: ArrayLike | None 
     data, fresh = as_data(data), as_data(fresh, "fresh")
     common_frame(data._frame, fresh._frame, "fresh")
     outputs = len(data._frame.outputs)
-    noise = Noise(as_disturbance(D, outputs), sensor=as_sensor(sensor, outputs))
-    source = fitting_data(regressed(data), noise.D) if noise.sensor is None else OfReadings(data, noise)
-    if source.obstacle:
-        raise InputError(f"data cannot be validated. {source.obstacle}")
+    noise = stepwise_noise(as_disturbance(D, outputs), as_sensor(sensor, outputs))
+    require_compatible(noise.feature, *data._frame.features)
+    dynamics = from_data(regressed(data), noise)
+    if dynamics.obstacle:
+        raise InputError(f"data cannot be validated. {dynamics.obstacle}")
     moved = regressed(in_frame(fresh, data._frame, data.affine, "fresh"), like=data)
-    found = (
-        source.unexplained(moved) if isinstance(source, OfReadings) else _unexplained(source.fitted, moved)
-    ).tolist()
-    together = not found and not _one_plant_fits(source, moved)
+    found = cast(FittedPlants | SensorPlants, dynamics.base).unexplained(moved).tolist()
+    together = not found and not _one_plant_fits(dynamics, moved)
     if together:
-        found = [_predicted_worst(source, moved)]
+        found = [_predicted_worst(dynamics, moved)]
     return Validation(tuple(found), fresh.T, listed([*map(fresh._log.place, found[:8]), *found[8:]]), together)
 
 
-def _one_plant_fits(source: Source, moved: Data) -> bool:
+def _one_plant_fits(dynamics: Dynamics, moved: Data) -> bool:
     try:
-        source.updated(moved)
+        updated(dynamics, moved)
     except NoisyDataError:
         return False
     return True
 
 
-def _predicted_worst(source: Source, moved: Data) -> int:
+def _predicted_worst(dynamics: Dynamics, moved: Data) -> int:
     """The sample whose residual, under a central plant of the first run, is furthest from the others."""
     outputs = len(moved._frame.outputs)
-    residual = (moved.X1 - source.plants.member @ np.vstack([moved.X0, moved.U0, np.ones(moved.T)]))[:outputs]
+    residual = (moved.X1 - dynamics.plants.member @ np.vstack([moved.X0, moved.U0, np.ones(moved.T)]))[:outputs]
     residual -= np.median(residual, axis=1, keepdims=True)
     return int((np.abs(residual) / nonzero(residual.std(axis=1, keepdims=True))).max(axis=0).argmax())
-
-
-def _unexplained(plants: FittedPlants, moved: Data) -> Indices:
-    signals = np.vstack([moved.X0, moved.U0, np.ones(moved.T)])
-    theta, residual, error = plants.further_samples(moved)
-    unexplained = np.zeros(moved.T, dtype=bool)
-    for block in plants.blocks:
-        unexplained[block.unexplained(theta, residual[block.rows], error[block.rows])] = True
-    for tie in plants.ties.each:  # away from a tie the data say nothing, so some plant explains anything
-        size = np.abs(tie.coefficients) @ np.abs(signals)
-        unexplained &= np.abs(signals[tie.signal] - tie.coefficients @ signals) <= 10 * ROUND_OFF * size
-    return np.flatnonzero(unexplained)

@@ -6,10 +6,10 @@ from typing import cast
 import numpy as np
 
 from .._arrays import TOLERANCE, Array
-from ..evidence import InputLimits
+from ..evidence import InputLimits, at_the_corners, lifted, reach, signal_map
 from ..laws import Gain, Law, VertexLaw, each_case
+from ..plants import Disturbance, Dynamics, spread_over
 from ..sets import Convex, Ellipsoid, Polyhedron, extent, is_box
-from ..uncertainty import Disturbance, Dynamics, at_the_corners, lifted, reach, signal_map, spread_over
 from .ellipsoid import check_ellipsoid
 from .goal import Bound, Check, by_anchors, unexplored
 from .vertices import check_vertex_law, pushes_along, worst_levels

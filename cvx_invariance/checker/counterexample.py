@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._arrays import Array, largest, nonzero
+from ..evidence import lifted, signal_map
+from ..plants import Dynamics, worst_misreading
 from ..sets import Convex, Ellipsoid, extreme_points
-from ..uncertainty import Dynamics, lifted, signal_map, worst_misreading
 
 _STARTS = 32
 _TURNS = 200

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array, number
 from ..errors import InputError
-from ..uncertainty import Dynamics, PlantSet
+from ..plants import Dynamics
+from ..plants.shapes import PlantSet
 
 
 class Bound(StrEnum):

@@ -5,8 +5,9 @@ import numpy as np
 from .._arrays import EPS, TOLERANCE, Array
 from ..evidence import InputLimits
 from ..laws import VertexLaw
+from ..plants import Dynamics
+from ..plants.shapes import PlantSet
 from ..sets import Polyhedron, extent, support
-from ..uncertainty import Dynamics, PlantSet
 from .goal import Bound, Check, by_anchors, unexplored
 
 _EACH_FACET = 400  # pairs of a facet and a vertex up to which every facet's level is exact, and not only the largest

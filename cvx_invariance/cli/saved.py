@@ -11,7 +11,7 @@ from .. import exact, results
 from .._arrays import TOLERANCE
 from ..errors import DoubtError, InputError
 from ..evidence import Data, Frame, InputLimits, as_state_limits, data_from, numbered
-from ..inference import Plants
+from ..plants import Plants
 from ..readers import File
 from ..results import SEARCHES, Result, gain_of, parts_of, passed, require_certified, under_its_noise
 from ..runtime import SafetyFilter
@@ -20,7 +20,7 @@ from .files import SOURCE, check_targets, write_all
 from .flags import READING, check_the_cut, check_the_question, require
 from .output import Console, say
 from .report import against_strict, report, targets_of
-from .setting import around_the_point, disturbance, load, numbers, past_of
+from .setting import around_the_point, disturbance, load, past_of, typed_numbers
 
 
 class DefaultName(str):
@@ -38,7 +38,7 @@ def verify(arguments: Namespace, console: Console) -> bool:
     if arguments.state_limits is None:
         raise InputError("A gain given by its entries needs --state-limits.")
     check_the_cut(arguments)
-    entries = numbers(words, "--gain takes a saved result or numbers")
+    entries = typed_numbers(words, "--gain takes a saved result or numbers")
     data, S, U = around_the_point(arguments, load(arguments))
     if len(entries) != data.m * data.n:
         raise InputError(f"--gain has {len(entries)} entries, but K has {data.m} by {data.n}.")

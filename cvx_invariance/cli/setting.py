@@ -114,14 +114,14 @@ def disturbance(arguments: Namespace, data: Data) -> tuple[Convex | None, list[s
             "The guarantee holds only if the true bound is no larger."
         )
         return D, [caveat]
-    given = numbers(arguments.noise, "--noise takes 'auto' or numbers")
+    given = typed_numbers(arguments.noise, "--noise takes 'auto' or numbers")
     bounds = each(given, len(data._frame.outputs), "--noise", "state")
     if (bounds < 0).any():
         raise InputError("--noise must not be negative.")
     return box(bounds), []
 
 
-def numbers(words: list[str], complaint: str) -> list[float]:
+def typed_numbers(words: list[str], complaint: str) -> list[float]:
     """The numbers in `words`, which may also be written as a matrix in brackets."""
     try:
         return [float(part) for word in words for part in word.translate(str.maketrans("[],;", "    ")).split()]

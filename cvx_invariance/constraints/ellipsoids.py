@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, vector
 from ..errors import InputError
 from ..evidence import PlantLike
+from ..plants import Dynamics, leftover
+from ..plants.shapes import NEGLIGIBLE, Ball
 from ..sets import NoiseLike, SetLike, as_limits
-from ..uncertainty import NEGLIGIBLE, Ball, Dynamics, leftover
 from .containment import input_rows
 from .expressions import Level, Operand, labelled, named
 from .parametrisation import as_dynamics

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, Indices, nonzero, real
 from ..errors import InputError
 from ..evidence import PlantLike
-from ..uncertainty import Dynamics, Maximum, Ties
+from ..plants import Dynamics
+from ..plants.shapes import Maximum, Ties
 from .containment import input_error
 from .expressions import Level, Operand, labelled, named, paired, per_row, require_size
 from .parametrisation import as_dynamics

@@ -14,8 +14,9 @@ from .._arrays import LARGEST, Array, Indices
 from .._display import listed
 from ..errors import InputError
 from ..evidence import Frame
-from ..inference import UNNAMED, Inequalities, Plants, has_a_constant_term, plants_meeting
-from ..sets import NoiseLike
+from ..plants import Plants, as_noise, constrained, constrained_alone
+from ..plants.shapes import UNNAMED, Inequalities
+from ..sets import NoiseLike, as_disturbance
 from .coefficients import compiled, misread
 
 _SIGNS = {  # each kind of constraint asks that its expression, times these, is not positive
@@ -70,10 +71,14 @@ def plants_where(
     affine = c is not None
     if among is not None:
         _require_a_match(among, n, m, affine)
-        affine = has_a_constant_term(among)
+        affine = among._affine
     unknowns = [A, B] if c is None else [A, B, c]
     stated = _as_inequalities(unknowns, _as_list(constraints), (n, n + m + affine))
-    return plants_meeting(stated, Frame.at_origin(n, m), affine, among, D)
+    if among is None:
+        noise = None if D is None else as_disturbance(D, n)
+        return Plants(constrained_alone(stated, Frame.at_origin(n, m), affine, noise))
+    as_noise(D, among)
+    return Plants(constrained(stated, among._dynamics).serving(among._dynamics.disturbance))
 
 
 def _sizes(A: cp.Variable, B: cp.Variable, c: cp.Variable | None) -> tuple[int, int]:
@@ -105,7 +110,7 @@ def _require_a_match(among: Plants, n: int, m: int, has_c: bool) -> None:
         raise InputError(f"among must be Plants, not {type(among).__name__}. Pass ci.consistent_plants(data, D).")
     if (among.n, among.m) != (n, m):
         raise InputError(f"A and B are for (states, inputs) = {n, m}, but among has {among.n, among.m}.")
-    if has_c and not has_a_constant_term(among):
+    if has_c and not among._affine:
         raise InputError("c is given, but among has no constant term. Leave c out, or make the data with affine=True.")
 
 

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from ..errors import InputError, NoisyDataError
-from ..evidence import Data, Layout, PlantLike, as_data, as_plant, unscheduled
-from ..inference import usable_dynamics
+from ..evidence import Data, Layout, PlantLike, as_data, as_plant, signal_map, unscheduled
+from ..plants import Dynamics, usable_dynamics
 from ..sets import NoiseLike
-from ..uncertainty import Dynamics, signal_map
 from .expressions import Operand, labelled, named
 
 _MANY_LOOPS = (

@@ -12,9 +12,8 @@ from .. import _limits
 from .._arrays import nonzero
 from ..errors import InputError
 from ..evidence import Data, PlantLike, as_data, unscheduled
-from ..inference import Plants, dynamics_of
+from ..plants import Disturbance, Dynamics, Plants, dynamics_of, input_scale, law_units, signal_sizes
 from ..sets import Convex, NoiseLike, Polyhedron, SetLike, as_disturbance, as_target, extent, support
-from ..uncertainty import Disturbance, Dynamics, input_scale, law_units, signal_sizes
 from .containment import contractive, input_error, maps_into, room_left
 from .every_plant import Cuts, for_every_plant, for_some_plants, on_ties
 from .expressions import Level, Operand, Pairs, as_map, corners, labelled, named, per_row, require_size
@@ -58,12 +57,14 @@ def _with_both_bounds(plant: Data | Plants, D: NoiseLike | None) -> tuple[Data, 
         bound = as_disturbance(cast("NoiseLike", D), outputs)
         return given, bound, Disturbance(given._frame.layout, bound)
     dynamics = dynamics_of(given, D)
-    source, none = dynamics.source, as_disturbance(0.0, outputs)
-    if source.noise.sensor is not None or source.disturbance.sensor is not None:
+    evidence, noise = dynamics.premises.evidence, dynamics.premises.noise
+    if "sensor" in dynamics.features:
         raise InputError('Proposition 1 has no sensor. Use the method "exact".')
-    if source.noise.energy is not None:
-        raise InputError('Proposition 1 needs a bound on each sample, which energy is not. Use the method "exact".')
-    return as_data(source.evidence), source.noise.D or none, dynamics.disturbance
+    if not noise.bounds_residuals:
+        raise InputError(
+            f'Proposition 1 needs a bound on each sample, which {noise.feature} is not. Use the method "exact".'
+        )
+    return as_data(evidence), noise.D or as_disturbance(0.0, outputs), dynamics.disturbance
 
 
 def robust_exact(

@@ -5,8 +5,8 @@ from typing import TypeVar
 from .._arrays import Frozen
 from .._display import Tabular
 from ..errors import InputError
+from .features import NOT_FOR_SCHEDULES
 from .frame import Frame
-from .schedule import refused
 
 Kind = TypeVar("Kind", bound="Evidence")
 
@@ -39,5 +39,5 @@ def require_inputs(m: int) -> None:
 def unscheduled(evidence: Kind, what: str) -> Kind:
     """The evidence itself. Scheduled evidence is refused, since `what` would take its p for an input."""
     if evidence._frame.schedule:
-        raise refused(what)
+        raise InputError(NOT_FOR_SCHEDULES.format(what))
     return evidence

@@ -16,14 +16,15 @@ from ..sets import SetLike
 from . import rounding, signals
 from .base import Evidence, unscheduled
 from .expecting import as_expected, expected_in
+from .features import require_compatible
 from .frame import Frame, common_frame
 from .knowledge import as_bounds, combined
 from .lags import settling
 from .log import Log, Row
 from .record import Record, in_sequence
-from .responses import Response, response_runs
 from .rounding import ResolutionLike
-from .schedule import Schedule, as_schedule, common_schedule, refused
+from .schedule import Schedule, as_schedule, common_schedule
+from .signals import Response, response_runs
 from .windows import Past, Run, Windows, stepped
 
 
@@ -215,8 +216,8 @@ class Data(Evidence):
         """
         log = self._log
         frame = stepped(log.frame, every, past, held, memory, terms)
-        if log.schedule and frame.cut != log.frame.cut:
-            raise refused("A history or a longer step")
+        if log.schedule:
+            require_compatible("schedule", *frame.features)
         if log.known is not None and replace(frame, held=log.frame.held).cut != log.frame.cut:
             raise InputError(
                 "What is known of [A B] holds for one step and history. Resample first, then call knowing."

@@ -10,8 +10,9 @@ import numpy as np
 from .._arrays import Array, Indices
 from .._display import interval
 from ..errors import InputError
+from .features import present, require_compatible
 from .layout import Layout
-from .schedule import Schedule, refused
+from .schedule import Schedule
 
 
 class Expected(NamedTuple):
@@ -66,8 +67,7 @@ class Frame:
         """The frame of a log that records these scheduling signals as its last inputs."""
         if schedule is None:
             return self
-        if self.has_history or self.every > 1:
-            raise refused("A history, a longer step or a measured disturbance")
+        require_compatible("schedule", *self.features)
         u = self.u + (0.0,) * len(schedule.names)
         return replace(self, inputs=self.inputs + schedule.names, u=u, schedule=None)
 
@@ -122,6 +122,21 @@ class Frame:
     def has_lags(self) -> bool:
         """Whether z holds lags, which never quite forget."""
         return bool(self.memory) and any(self.past)
+
+    @property
+    def features(self) -> list[str]:
+        """The names of its features, as `require_compatible` takes them."""
+        return present(
+            {
+                "schedule": self.schedule,
+                "history": any(self.as_logged.past),
+                "memory": self.has_lags,
+                "measured": self.disturbances,
+                "long step": self.every > 1,
+                "unheld": not self.held,
+                "rate": self.appended,
+            }
+        )
 
     @property
     def W(self) -> Array:

@@ -10,11 +10,10 @@ from .._arrays import Array, real
 from .._display import counted, numbers
 from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, box, cube, is_empty
+from .features import present, require_compatible
 from .frame import Frame
 from .layout import Layout
-from .schedule import refused
 
-NO_MEMORY = "rate needs the last input exactly, and memory holds only a lag of it. Leave out one of them."
 Rate = tuple[float, ...]
 
 
@@ -142,7 +141,7 @@ def as_input_set(U: SetLike, frame: Frame) -> Polyhedron:
     """The argument `U`: a set of inputs or, without a history, of pairs [x; u]."""
     layout = frame.layout
     if frame.has_history or not layout.inputs:
-        return inputs_alone(U, frame, "a history, a rate or a measured disturbance")
+        return inputs_alone(U, frame, *frame.features)
     given = as_polyhedron(U, "U", None)
     if given.dim not in (layout.inputs, layout.n + layout.inputs):
         raise InputError(
@@ -152,16 +151,13 @@ def as_input_set(U: SetLike, frame: Frame) -> Polyhedron:
     return given
 
 
-def inputs_alone(U: SetLike, frame: Frame, what: str) -> Polyhedron:
-    """The same, beside `what`, which takes no limits on [x; u]."""
+def inputs_alone(U: SetLike, frame: Frame, *features: str) -> Polyhedron:
+    """The argument `U`, beside features that take no limits on [x; u]."""
     given, layout = as_polyhedron(U, "U", None), frame.layout
     if not layout.inputs:
         raise InputError("The plant has no inputs, so it takes no U. Limits on its states belong in X or S.")
     if given.dim - layout.inputs in (layout.n, layout.outputs):
-        raise InputError(
-            f"U has {given.dim} dimensions, so it limits [x; u] together, and that does not go with {what}. "
-            f"Give U on the {counted(layout.inputs, 'input')} alone."
-        )
+        require_compatible("joint", *features)
     return as_polyhedron(given, "U", layout.inputs)
 
 
@@ -174,10 +170,7 @@ def frame_for(rate: Rate | None, frame: Frame) -> Frame:
     """The frame of a law that keeps to this rate, for which z must hold the last input."""
     if rate is None:
         return frame
-    if frame.schedule:
-        raise refused("A rate")
-    if frame.memory:
-        raise InputError(NO_MEMORY)
+    require_compatible("rate", *present({"schedule": frame.schedule, "memory": frame.memory}))
     p, q = frame.past
     return frame if q else replace(frame, past=(p, 1), appended=True)
 

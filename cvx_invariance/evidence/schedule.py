@@ -77,11 +77,3 @@ def common_schedule(schedules: list[Schedule | None]) -> Schedule | None:
     if len({each[1:] for each in stated}) > 1:
         raise InputError("The runs are scheduled within different sets. Join first, then call scheduled_within.")
     return stated[0] if stated else schedules[0]
-
-
-def refused(what: str) -> InputError:
-    """The complaint of something that does not take a scheduled plant."""
-    return InputError(
-        f"{what} is not for scheduled plants. With the whole state measured at each sample, those go to "
-        "control_invariant_set, PolytopicInvariance, RobustInvariance, MinLambda, verify and maximal_set."
-    )

@@ -111,8 +111,8 @@ def _as_slope(value: Model | ArrayLike, name: str, n: int, m: int) -> Array:
     return np.pad(slope, ((0, 0), (0, n + m + 1 - slope.shape[1])))
 
 
-def lifted_model(plant: Scheduled, schedule: Schedule) -> Model:
+def lifted_model(plant: Scheduled) -> Model:
     """The model whose further inputs are the products of p with x, u and 1."""
-    Z = matrix_of(plant.model)
+    Z, schedule = matrix_of(plant.model), cast("Schedule", plant._frame.schedule)
     columns = [plant.slopes[signal, :, entry] for signal, entry in schedule.products(plant.n, plant.m, plant._affine)]
     return Model(plant.model.A, np.column_stack([plant.model.B, *columns]), Z[:, -1] if plant._affine else None)

@@ -11,7 +11,7 @@ from .._arrays import Array
 from ..constraints.knowledge import plants_where
 from ..errors import InputError
 from ..evidence import Data, Family, Model
-from ..inference import consistent_plants
+from ..plants import consistent_plants
 from ..problems.classes import ControlInvariance, MinLambda, ModelBased, NominalContractivity, RobustInvariance
 from ..problems.ellipsoidal import EllipsoidalInvariance
 from ..problems.polytopic import PolytopicInvariance

@@ -7,6 +7,5 @@
 """
 
 from .estimated import UNSEEN, Excursion, corners_and_box, deciding, deviations, extreme_plants, feedback
-from .loops import EIGENVALUE, regulator, responses, settling_steps, spectral_radius
 from .proven import settled_box
 from .reached import furthest, resting_point

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
+from ..evidence import responses, signal_map
+from ..plants import Disturbance, Dynamics
+from ..plants.shapes import PlantSet
 from ..sets import is_box, vertices_within
-from ..uncertainty import Disturbance, Dynamics, PlantSet, signal_map
-from .loops import responses
 
 UNSEEN = 1.15  # allows for the plants that are not among the extreme ones found
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from .._arrays import Array
+from ..evidence import responses, resting_state, settling_steps, signal_map
+from ..plants import Dynamics
+from ..plants.shapes import PlantSet
 from ..sets import Polyhedron, vertices_within
-from ..uncertainty import Dynamics, PlantSet, resting_state, signal_map
-from .loops import responses, settling_steps
 
 _FEW, _CORNERS = 7, 3000  # states, and vertices, up to which a polytope around a response is worth its cost
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._arrays import ROUND_OFF, Array, nonzero
+from ..evidence import resting_state, signal_map
+from ..plants import Dynamics, worst_misreading
 from ..sets import Polyhedron, extreme_points, is_box
-from ..uncertainty import Dynamics, resting_state, signal_map, worst_misreading
 
 _PASSES = 4
 

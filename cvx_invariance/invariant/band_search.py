@@ -7,8 +7,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import interval, listed
-from ..impulse import Excursion, deciding, deviations, feedback, spectral_radius
-from ..uncertainty import signal_map
+from ..evidence import signal_map, spectral_radius
+from ..impulse import Excursion, deciding, deviations, feedback
+from ..plants import wording_of
 from .cutting import NoSetError, Stop
 from .laws import Laws, descend
 
@@ -199,4 +200,4 @@ class TooWideError(NoSetError):
         text = "The plants differ so much that no gain was found that stabilises them all."
         if 1 < alone.use < np.inf:
             text += f" Even for the central one, the narrowest band {alone.describe(self.laws)}."
-        return f"{text} {self.laws.dynamics.source.wording.remedy}".strip()
+        return f"{text} {wording_of(self.laws.dynamics.premises).remedy}".strip()

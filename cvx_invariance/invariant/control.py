@@ -17,10 +17,10 @@ from .._display import progress
 from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike, as_plant, as_rate, as_state_set, frame_for
+from ..plants import as_any_input_limits, bounded_limits, centre_of, holds_origin, inside, resting_centre
 from ..problems import SolveError, fastest_law
 from ..results import Question, Result, as_question, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
-from ..uncertainty import as_any_input_limits, bounded_limits, centre_of, holds_origin, inside, resting_centre
 from .cutting import NoSetError
 from .find import found_set
 from .maximal import blaming_the_rate

@@ -13,13 +13,12 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._clock import if_time_allows
-from ..errors import InputError, LimitError, NumericalError
-from ..evidence import PlantLike, as_plant, unscheduled
-from ..impulse import EIGENVALUE
+from ..errors import LimitError, NumericalError
+from ..evidence import EIGENVALUE, PlantLike, as_plant, present, require_compatible, unscheduled
+from ..plants import Dynamics, closed
 from ..problems import SolveError, gain_for
 from ..results import Question, Result, gain_of, passed
 from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
-from ..uncertainty import Dynamics, closed
 from .band_search import ROOM, BandSearch, TooWideError
 from .cutting import NoSetError, Stop, without_redundancy
 from .laws import Laws
@@ -107,8 +106,7 @@ def find_set(
     >>> result.S.bounds[1].round(1)
     array([2.])
     """
-    if tight and wide:
-        raise InputError("tight and wide look for different sets; give one of them.")
+    require_compatible(*present({"tight": tight, "wide": wide}))
     question, limits = as_search(unscheduled(as_plant(plant), "find_set"), X, U, D, lam, "find_set", rate)
     question = question.between_the_steps()
     prefer = Prefer.TIGHT if tight else Prefer.FAST

@@ -12,15 +12,15 @@ from .. import _limits
 from .._arrays import LARGEST, ROUND_OFF, Array, nonzero, real, vector, whole
 from .._display import progress
 from ..errors import InputError, NumericalError
-from ..evidence import PlantLike, as_any_plant, as_gain, inputs_alone
-from ..inference import usable_dynamics
+from ..evidence import PlantLike, as_any_plant, as_gain, inputs_alone, signal_map
+from ..plants import usable_dynamics
+from ..plants.shapes import worst_differences
 from ..sets.configuration import spread_normals
 from ..sets.convert import NoiseLike, as_polyhedron, require_a_point
 from ..sets.ellipsoid import Ellipsoid
 from ..sets.forms import SetLike, is_set_like, require_numbers
 from ..sets.polyhedron import Polyhedron, box, cube
 from ..sets.queries import Convex, extent, extreme_points, is_bounded, support, vertices_within
-from ..uncertainty import signal_map, worst_differences
 
 _FANS = {2: 32, 3: 48}  # default directions, by the number of states
 _SOLID = 1e-7  # of its size: the margin that gives a set an interior, and covers the error of its vertices
@@ -140,8 +140,8 @@ class Motion:
 
     def runs(self, count: int, random: np.random.Generator) -> Array:
         """Runs of sampled plants, with the start, the inputs and d at their extremes: shape (count, steps + 1, n)."""
-        plants, source = self.dynamics.plants, self.dynamics.source
-        models = np.tile(plants.member, (count, 1, 1)) if plants.ties else source.sample(count, random)
+        plants = self.dynamics.plants
+        models = np.tile(plants.member, (count, 1, 1)) if plants.ties else plants.sample(count, random)
 
         def extremes(P: Convex) -> Array:
             return extreme_points(P, random.normal(size=(count, P.dim)) / nonzero(np.ptp(P.bounds, axis=0)))

@@ -8,10 +8,9 @@ import scipy.linalg
 
 from .._arrays import Array, nonzero
 from .._clock import if_time_allows, keep_time
-from ..evidence import InputLimits
-from ..impulse import regulator
+from ..evidence import InputLimits, regulator, signal_map
+from ..plants import Dynamics, input_scale, law_units
 from ..sets import Polyhedron, extent
-from ..uncertainty import Dynamics, input_scale, law_units, signal_map
 from .recursion import Recursion
 
 _INPUT_WEIGHTS = (1e-2, 1.0, 1e2, 1e4)

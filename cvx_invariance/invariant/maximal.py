@@ -18,12 +18,13 @@ from ..checker import Goal, as_level, refusal_of
 from ..errors import InputError, NumericalError
 from ..evidence.arguments import PlantLike, as_any_plant, as_state_limits
 from ..evidence.base import Evidence
+from ..evidence.closed_loop import EIGENVALUE, settling_steps, signal_map, spectral_radius
 from ..evidence.input_limits import InputLimits, as_input_limits, as_rate, frame_for, rate_verdict
-from ..impulse import EIGENVALUE, furthest, resting_point, settling_steps, spectral_radius
+from ..impulse import furthest, resting_point
 from ..laws import Gain, mixed
+from ..plants.shapes import PlantSet
 from ..results import BOXED, Question, Result, as_gains, as_question, parts_of, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, box, extent
-from ..uncertainty import PlantSet, signal_map
 from .cutting import NoSetError, Stop
 from .recursion import Cover, Found, Recursion
 from .timing import in_time

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from .._arrays import ROUND_OFF, Array, nonzero, number
 from ..checker import refusal_of
 from ..errors import InputError
-from ..evidence import InputLimits, PlantLike, as_any_plant, unscheduled
-from ..impulse import furthest, responses, resting_point, settling_steps
+from ..evidence import InputLimits, PlantLike, as_any_plant, responses, settling_steps, signal_map, unscheduled
+from ..impulse import furthest, resting_point
 from ..laws import Gain
+from ..plants import Disturbance
 from ..results import BOXED, Question, Result, as_law, as_question, with_parts
 from ..sets import NoiseLike, Polyhedron, as_limits, support
-from ..uncertainty import Disturbance, signal_map
 from .cutting import NoSetError, Stop
 from .maximal import as_no_set, checked, largest, largest_radius, unstable
 from .recursion import Cover, Found, Recursion

@@ -13,11 +13,10 @@ from .. import _limits
 from .._arrays import TINY, Array, nonzero, whole
 from .._display import progress
 from ..errors import InputError, NumericalError
-from ..evidence import InputLimits, PlantLike, as_input_set, as_plant, as_state_set
-from ..inference import usable_dynamics
+from ..evidence import InputLimits, PlantLike, as_input_set, as_plant, as_state_set, rest_equations
+from ..plants import Dynamics, usable_dynamics
 from ..results import covering
 from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_bounded, is_empty, require_a_point, solid_vertices
-from ..uncertainty import Dynamics, rest_equations
 
 _ROUNDS = 60
 _CLOSE = 1e-5  # of the set's width: how much too deep `controllable_set` cuts with the worst plants

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array, largest
 from .._display import listed, progress
-from ..evidence import InputLimits
-from ..impulse import EIGENVALUE, spectral_radius
+from ..evidence import EIGENVALUE, InputLimits, at_worst, lifted, signal_map, spectral_radius
+from ..plants import Dynamics
+from ..plants.shapes import Remainder
 from ..sets import Convex, Polyhedron, extent, is_bounded, is_mirrored
-from ..uncertainty import Dynamics, Remainder, at_worst, lifted, signal_map
 from .cutting import NoSetError, Outer, Stop, pulled_back
 
 FACETS = 4000  # cuts kept at once, up to 10 states; larger plants get proportionally fewer

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from .._arrays import Array, Indices, read_only
+from ..evidence import at_worst
 from ..sets import spread_normals
-from ..uncertainty import at_worst
 
 _DIRECTIONS = 2048
 _EVEN = {1: 2, 2: 256, 3: 512}  # in so few states directions can be spread evenly, and fewer will do

@@ -5,9 +5,10 @@ import numpy as np
 from .._arrays import Array
 from .._clock import keep_time
 from .._display import progress
+from ..evidence import lifted
 from ..impulse import corners_and_box
+from ..plants import spread_over
 from ..sets import Polyhedron, fold, is_mirrored
-from ..uncertainty import lifted, spread_over
 from .laws import Laws, descend
 from .volume import VolumeCost
 

@@ -9,9 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..impulse import UNSEEN, Excursion, deviations, feedback, settling_steps
+from ..evidence import lifted, reach, settling_steps
+from ..impulse import UNSEEN, Excursion, deviations, feedback
+from ..plants import spread_over
+from ..plants.shapes import worst_differences
 from ..sets import extent, extreme_points
-from ..uncertainty import lifted, reach, spread_over, worst_differences
 from .cutting import NoSetError, Stop, pulled_back
 from .recursion import Cover, Found, Recursion
 

@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from .._arrays import Array, Frozen, assign
+from ..evidence import reach, signal_map
 from ..sets import Convex, extreme_points
-from ..uncertainty import reach, signal_map
 
 
 class Law(Frozen, ABC):

@@ -10,8 +10,8 @@ from .._arrays import Array, assign
 from .._display import listed
 from ..errors import InputError
 from ..evidence import Frame
+from ..plants import Dynamics
 from ..sets import Convex
-from ..uncertainty import Dynamics
 from .law import Law
 
 

@@ -5,10 +5,10 @@ import cvxpy as cp
 from .. import constraints
 from ..constraints.containment import dual_size
 from ..constraints.expressions import require_size
-from ..uncertainty import WorkingSet
 from .formulation import Formulation, Given
 from .input_limits import gain_within
 from .task import Task
+from .working_set import WorkingSet
 
 
 class Box(Formulation):

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._arrays import Array
 from ..laws import Law, mixed
-from ..uncertainty import WorkingSet
 from .formulation import Formulation, Unknown, named_kind
 from .task import Task
+from .working_set import WorkingSet
 
 
 class WorkingSets(WorkingSet):

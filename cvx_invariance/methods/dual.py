@@ -6,11 +6,11 @@ from .. import constraints
 from ..constraints.containment import dual_size
 from ..constraints.expressions import require_size
 from ..constraints.robust import for_each_member
-from ..uncertainty import WorkingSet
 from .box import Box
 from .formulation import Formulation, Given
 from .input_limits import gain_within
 from .task import Task
+from .working_set import WorkingSet
 
 
 class Dual(Formulation):

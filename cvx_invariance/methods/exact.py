@@ -3,10 +3,10 @@
 import cvxpy as cp
 
 from .. import _limits, constraints
-from ..uncertainty import WorkingSet
 from .formulation import Formulation, Given
 from .input_limits import gain_within
 from .task import Task
+from .working_set import WorkingSet
 
 
 class Exact(Formulation):

@@ -10,10 +10,11 @@ from .. import _limits
 from .._arrays import Array
 from ..checker import Check, check
 from ..constraints.expressions import named, scaled_variable
+from ..evidence import lifted
 from ..laws import Gain, Law
 from ..results import Question, Result
-from ..uncertainty import WorkingSet, lifted
 from .task import Task
+from .working_set import WorkingSet
 
 _BUILT_IN: list[type["Formulation"]] = []
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from .._arrays import Array, Indices
 from ..laws import mixed
+from ..plants import centre_of
 from ..results import Question, Result
 from ..sets import Polyhedron, as_limits, extent, needed_rows, support
-from ..uncertainty import centre_of
 from .vertex_inputs import with_centre
 
 _FLAT = 1e-6  # of X's width: a set that is no wider is a solver's way of saying none

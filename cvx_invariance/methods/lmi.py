@@ -11,12 +11,15 @@ from .._arrays import ROUND_OFF, TOLERANCE, Array
 from ..constraints.ellipsoids import pushes_on, round_push
 from ..constraints.expressions import named
 from ..errors import InputError, NumericalError
+from ..evidence import signal_map
 from ..laws import Gain
+from ..plants import closed
+from ..plants.shapes import RoundPlants
 from ..results import Question, Result
 from ..sets import Ellipsoid, Polyhedron, is_bounded, support
-from ..uncertainty import WorkingSet, closed, signal_map
 from .formulation import Formulation, Given, Unknown
 from .task import Task
+from .working_set import WorkingSet
 
 
 class Nominal(Formulation):
@@ -68,9 +71,9 @@ class Nominal(Formulation):
         """The method "nominal" where the plants can be listed, and otherwise never; for an energy bound, its own."""
         if not task.uncertain:
             return Nominal
-        if task.dynamics.source.noise.energy is not None:
+        if isinstance(task.dynamics.base, RoundPlants):
             return StatedEnergy
-        if task.dynamics.source.data is None:  # there are no residuals to bound
+        if task.dynamics.premises.data is None:  # there are no residuals to bound
             return Rows
         return Rows if cls is Nominal else cls
 

@@ -7,12 +7,12 @@ from ..constraints.expressions import named, require_size
 from ..constraints.robust import for_each_member
 from ..errors import InputError
 from ..evidence import Data, unscheduled
-from ..inference import Plants
+from ..plants import Plants
 from ..results import Question, Result, parts_of, passed, with_parts
-from ..uncertainty import WorkingSet
 from .formulation import Formulation, Given
 from .input_limits import gain_within
 from .task import Task
+from .working_set import WorkingSet
 
 
 class Paper(Formulation):
@@ -24,13 +24,13 @@ class Paper(Formulation):
         data, columns = task.plant, task.units.shape[1]
         if task.dynamics.frame.disturbances:
             raise InputError('The paper has no measured disturbances. Use the method "exact" or "box".')
-        if task.dynamics.disturbance.sensor is not None or task.dynamics.source.noise.sensor is not None:
+        if "sensor" in task.dynamics.features:
             raise InputError('The paper has no noisy sensor. Use the method "exact" or "box".')
         if isinstance(data, Data):
             unscheduled(data, 'The method "paper"')
         elif task.uncertain:
             raise InputError('The method "paper" needs data or a list of models. Use "exact" or "box".')
-        self._noisy = task.D is not None or task.dynamics.source.has_two_noises
+        self._noisy = task.D is not None or task.dynamics.has_two_noises
         samples = data.T if isinstance(data, Data) else 1
         require_size(samples * (columns + 1) * (len(task.S.A) + len(task.S.vertices) * len(task.U.A)))
         super().__init__(task)

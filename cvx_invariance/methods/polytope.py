@@ -7,14 +7,15 @@ from .. import _limits, constraints
 from .._arrays import Array
 from ..constraints.every_plant import for_some_plants, on_ties
 from ..constraints.expressions import labelled, named, scaled_variable
+from ..plants.shapes import FEW
 from ..results import Question, Result, passed
 from ..sets import Configuration
-from ..uncertainty import FEW, WorkingSet
 from .by_case import WorkingSets, parts_for
 from .formulation import Formulation, Given, Unknown
 from .found_polytope import judged_points
 from .input_limits import inputs_within
 from .task import Task
+from .working_set import WorkingSet
 
 
 class Configured(Formulation):

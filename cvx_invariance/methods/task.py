@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array
-from ..evidence import InputLimits
+from ..evidence import InputLimits, signal_map
+from ..plants import Dynamics, law_units, signal_sizes
 from ..sets import Polyhedron, box
-from ..uncertainty import Dynamics, law_units, signal_map, signal_sizes
 
 _NEAR_TIE = 1e-5  # of an input's size: a solver may miss a tie by so much
 
@@ -31,7 +31,7 @@ class Task:
 
     def __init__(self, dynamics: Dynamics, S: Polyhedron, limits: InputLimits, sizes: Array | None = None) -> None:
         self.dynamics, self.S, self.given = dynamics, S, limits
-        self.plant, self.plants, self.D = dynamics.source.evidence, dynamics.plants, dynamics.disturbance.D
+        self.plant, self.plants, self.D = dynamics.premises.evidence, dynamics.plants, dynamics.disturbance.D
         self.sizes = signal_sizes(dynamics, S, limits.U) if sizes is None else sizes
         self.units = law_units(dynamics.layout, self.sizes)[:, : dynamics.n + dynamics.affine]
         self.peak = float(self.sizes[dynamics.layout.u].max()) if limits.U is None else 1.0

@@ -10,12 +10,12 @@ from .. import constraints
 from ..constraints.expressions import as_constraints
 from ..errors import InputError
 from ..evidence import Evidence
-from ..inference import Plants
+from ..plants import Plants
 from ..sets import Convex, Polyhedron
-from ..uncertainty import WorkingSet
 from .formulation import Formulation
 from .input_limits import gain_within
 from .task import Task
+from .working_set import WorkingSet
 
 
 class PublicTask(NamedTuple):

@@ -4,12 +4,13 @@ import cvxpy as cp
 
 from .. import constraints
 from ..constraints.robust import for_each_member
+from ..plants.shapes import FEW
 from ..sets import vertices_within
-from ..uncertainty import FEW, WorkingSet
 from .exact import Exact
 from .formulation import Formulation, Given
 from .input_limits import gain_within
 from .task import Task
+from .working_set import WorkingSet
 
 
 class Vertex(Formulation):

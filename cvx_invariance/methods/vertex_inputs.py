@@ -9,11 +9,13 @@ from ..checker import levels_at
 from ..constraints.expressions import named, scaled_variable
 from ..evidence import InputLimits
 from ..laws import VertexLaw
+from ..plants import Dynamics
+from ..plants.shapes import FEW
 from ..sets import Polyhedron, is_symmetric
-from ..uncertainty import FEW, Dynamics, WorkingSet
 from .formulation import Formulation, Given, Unknown
 from .input_limits import inputs_within
 from .task import Task
+from .working_set import WorkingSet
 
 
 class VertexInputs(Formulation):

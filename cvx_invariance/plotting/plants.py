@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import nonzero
 from ..errors import InputError
 from ..evidence import Model, System, matrix_of
-from ..inference import Plants, dynamics_of, furthest_of, matrix_in
+from ..plants import Plants, matrix_in, wording_of
 from .canvas import BLOCKING, Axes, axes, legend, plain
 from .outlines import circle
 
@@ -49,11 +49,11 @@ def plot_plants(
     directions = circle() / nonzero(np.where(np.isfinite(widths), widths, 1.0))
     weights = np.zeros((len(directions), plants.n, plants.n + plants.m + 1))
     weights[:, rows, columns] = directions
-    outline = furthest_of(plants, weights)[:, rows, columns]
+    outline = plants._furthest(weights)[:, rows, columns]
     centre = matrix_of(plants.centre)[rows, columns]
     marked = None if truth is None else matrix_in(plants, truth, "truth")[rows, columns]
     ax = axes(ax)
-    name = dynamics_of(plants, None).source.wording.title if label is None else plain(str(label))
+    name = wording_of(plants._dynamics.premises).title if label is None else plain(str(label))
     (line,) = ax.plot(*np.vstack([outline, outline[:1]]).T, label=name)
     ax.fill(*outline.T, color=line.get_color(), alpha=0.2, lw=0)
     ax.plot(*centre, "+", color=line.get_color(), ms=9)

@@ -12,9 +12,9 @@ import numpy as np
 from ..errors import InputError
 from ..evidence import Evidence, PlantLike, as_input_limits, as_plant, as_state_limits, unscheduled
 from ..methods import Given, Nominal, Task, Unknown
+from ..plants import Disturbance
 from ..results import Question, Result, as_question, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike
-from ..uncertainty import Disturbance
 from .line_search import AlphaSearch
 from .problem import Problem
 from .program import Objective, Program

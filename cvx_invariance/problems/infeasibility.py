@@ -16,9 +16,10 @@ from .._display import listed, without_residue
 from ..errors import LimitError, NumericalError
 from ..laws import Law
 from ..methods import Formulation, Task, Unknown, chosen
+from ..plants import Disturbance, Dynamics, wording_of
+from ..plants.shapes import ListedPlants
 from ..results import Question, Result
 from ..sets import extent, is_symmetric, support
-from ..uncertainty import Disturbance, Dynamics, ListedPlants
 from .program import Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
 
@@ -212,7 +213,9 @@ def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) ->
             return f'The method is the cause; "auto" reaches {level:.4g}.'
         case Cause.OFFSET:
             how = (
-                "Try find_set (--find-set) within S" if dynamics.source.data else "Give the plant a constant term of 0"
+                "Try find_set (--find-set) within S"
+                if dynamics.premises.data
+                else "Give the plant a constant term of 0"
             )
             return f"A law with an offset, u = K x + k0, exists: it reaches {level:.4g}. {how}, to look for one."
         case Cause.INPUT_LIMIT:
@@ -223,14 +226,14 @@ def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) ->
             return f"The sensor is the cause; with exact readings in service the level is {level:.4g}."
         case Cause.SCHEDULE:
             return f"The range of p is the cause; in the middle of P, one plant would allow {level:.4g}."
-        case Cause.SPREAD if task.uncertain and law is not None and dynamics.source.data:
+        case Cause.SPREAD if task.uncertain and law is not None and dynamics.premises.data:
             other = "" if form.name == "exact" else ' The method "exact" is less conservative.'
             return (
                 f"The data are not informative enough: one plant that fits would allow {level:.4g}, but the "
                 f"effect of {_least_known(task, law)} is too uncertain. Log more samples or larger moves.{other}"
             )
         case Cause.SPREAD:
-            spread = dynamics.source.wording.spread
+            spread = wording_of(dynamics.premises).spread
             return f"{spread.capitalize()} is the cause; its central plant would allow {level:.4g}."
         case Cause.DISTURBANCE:
             return f"The disturbance is the cause; without it the level is {level:.4g}."

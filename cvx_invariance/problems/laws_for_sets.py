@@ -5,8 +5,8 @@ import cvxpy as cp
 from ..evidence import InputLimits
 from ..laws import Law
 from ..methods import Task, Unknown, chosen
+from ..plants import Dynamics
 from ..sets import Polyhedron
-from ..uncertainty import Dynamics
 from .program import Program, is_infeasible
 from .solvers import SolveError, Solver
 

@@ -19,11 +19,10 @@ from ..constraints.containment import dual_size, unfolded
 from ..constraints.expressions import as_constraints, require_size
 from ..errors import InputError, NumericalError
 from ..evidence import Evidence, InputLimits, as_input_limits, as_state_limits, as_state_set
-from ..inference import Plants, as_noise
 from ..methods import Formulation, Given, Method, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
+from ..plants import Plants, as_any_input_limits, as_any_limits, as_noise
 from ..results import Question, Result, as_question, parts_of, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_target
-from ..uncertainty import as_any_input_limits, as_any_limits
 from .infeasibility import infeasible
 from .program import Objective, Program, is_infeasible, remembered
 from .solvers import DEFAULT, SolveError, Solver

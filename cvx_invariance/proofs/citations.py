@@ -9,9 +9,9 @@ from .. import exact
 from .._arrays import Array, Indices
 from ..errors import NumericalError
 from ..evidence import FLOOR, Layout
-from ..inference import FittedPlants
+from ..plants.fitting import FittedPlants
+from ..plants.shapes import MISFIT, Fit, sample_weights
 from ..sets import WarmLP
-from ..uncertainty import MISFIT, Fit, sample_weights
 from .mixes import Mix, Mixes
 
 _NEGLIGIBLE = 1e-9  # of a level; a bound that is this close needs no further samples
@@ -29,7 +29,7 @@ class Citations:
         order = np.argsort(columns, kind="stable")
         before_error, self._after_error = regression.errors()
         self._columns, self._before, self._before_error = columns[order], regression.theta[order], before_error[order]
-        self._after, self._ends = regression.target, plants.noise.bounds[:, plants.layout.y]
+        self._after, self._ends = regression.target, plants.D_bounds
         self._centred = self._after - self._ends.mean(axis=0)[:, None]
         self._allowed = np.ptp(self._ends, axis=0)[:, None] / 2 + self._after_error
         magnitudes = plants.magnitudes[:, order] * (1 + MISFIT)

@@ -8,10 +8,11 @@ from .. import _limits, exact
 from .._arrays import TOLERANCE
 from ..errors import InputError, LimitError
 from ..evidence import PlantLike
-from ..inference import OfCutFamily, OfData, OfModels
+from ..plants import Dynamics, Premises
+from ..plants.fitting import regression_of
+from ..plants.noise import BoundedNoise
 from ..results import Result, confirmed_dynamics, parts_of, require_certified
 from ..sets import Ellipsoid, Polyhedron, extent, is_box, vertices_within
-from ..uncertainty import Dynamics, Source
 
 _COVERED = "They cover a polytope with a gain or a vertex law, from a model, a family, or data with a box as D."
 
@@ -25,18 +26,18 @@ def covered_set(result: Result) -> Polyhedron:
     """S, if the result is of a kind and a size that the checker takes."""
     require_certified(result, "it has no proof")
     setting, S = parts_of(result).setting, result.S
-    frame, experiment = setting.frame, setting.experiment
+    frame, experiment = setting.frame, setting.experiment or BoundedNoise()
     if not isinstance(S, Polyhedron):
         raise uncovered("an ellipsoid")
-    for what, present in {
+    for what, is_there in {
         "memory, which design leaves out with memory=0": frame.has_lags,
         "measured disturbances": frame.disturbances,
         "a schedule": frame.schedule,
-        "a noisy sensor": setting.sensor is not None or (experiment and experiment.sensor is not None),
-        "an energy bound": experiment and experiment.energy is not None,
-        "an ellipsoid as D": isinstance(result.D, Ellipsoid) or (experiment and isinstance(experiment.D, Ellipsoid)),
+        "a noisy sensor in service": setting.sensor is not None,
+        experiment.noun: not experiment.bounds_residuals,
+        "an ellipsoid as D": isinstance(result.D, Ellipsoid) or isinstance(experiment.D, Ellipsoid),
     }.items():
-        if present:
+        if is_there:
             raise uncovered(what)
     _limits.require(frame.layout.size - 1, exact.SIGNALS, "states and inputs for an exact proof")
     _limits.require(len(S.A), exact.ROWS, "facets for an exact proof")
@@ -48,27 +49,28 @@ def covered_set(result: Result) -> Polyhedron:
 def covered_dynamics(result: Result, plant: PlantLike) -> Dynamics:
     """Those of the plant, if it is the result's own, and of a kind that the checker takes."""
     dynamics = confirmed_dynamics(result, plant)
-    if what := _uncovered_in(dynamics.source):
+    if what := _uncovered_in(dynamics.premises):
         raise uncovered(what)
     if not _gave(dynamics, result):
         raise InputError("This is not the plant that the result was made from, though the law holds for it too.")
     return dynamics
 
 
-def _uncovered_in(source: Source) -> str:
-    if isinstance(source, OfCutFamily):
+def _uncovered_in(premises: Premises) -> str:
+    data, noise = premises.data, premises.noise
+    if not noise.bounds_residuals:
+        return noise.noun
+    if premises.constraints is not None:
+        return "plants_where"
+    if premises.within:
         return "a family that data have cut (within)"
-    if isinstance(source, OfModels):
+    if data is None:
         return ""
-    if not isinstance(source, OfData):
-        if source.noise.sensor is not None:
-            return "a noisy sensor"
-        return "plants_where" if source.noise.energy is None else "an energy bound"
-    if source.data._log.known is not None:
+    if data._log.known is not None:
         return "known entries (knowing)"
-    if source.regression.ties:
-        return f"collinear signals, and in these data {source.regression.describe_ties()}"
-    return "" if source.noise.D is None or is_box(source.noise.D) else "data with a D that is no box"
+    if regression_of(data).ties:
+        return f"collinear signals, and in these data {regression_of(data).describe_ties()}"
+    return "" if noise.D is None or is_box(noise.D) else "data with a D that is no box"
 
 
 def _gave(dynamics: Dynamics, result: Result) -> bool:

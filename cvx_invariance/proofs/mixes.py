@@ -7,8 +7,8 @@ import scipy.linalg
 
 from .._arrays import Array, Indices
 from ..errors import NumericalError
+from ..plants.shapes import MISFIT, Fit, sample_weights
 from ..sets import WarmLP
-from ..uncertainty import MISFIT, Fit, sample_weights
 
 _STEEP = 100.0  # an objective's entry that is so many times the others decides alone, and would hide them
 

@@ -12,11 +12,11 @@ from .._arrays import ROUND_OFF, Array
 from ..advice import as_notes
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike
-from ..inference import EstimatedBound, FittedPlants
 from ..laws import Gain, VertexLaw
+from ..plants import Disturbance
+from ..plants.fitting import EstimatedBound, FittedPlants
 from ..results import Result, parts_of
 from ..sets import Convex, Polyhedron, box, extent, is_box
-from ..uncertainty import Disturbance
 from .citations import Citations
 from .coverage import covered_dynamics, covered_set
 
@@ -72,8 +72,8 @@ class Draft:
         self._law, limits = self._parts.proven[0], self._parts.setting.limits
         if isinstance(self._law, VertexLaw) and not limits.rate:  # its own input at the centre may be at an end of U
             self._law = VertexLaw(self._law.vertices, self._law.inputs, np.zeros(self._dynamics.m) + limits.middle)
-        source, layout = self._dynamics.source, self._dynamics.layout
-        self._citations = Citations(FittedPlants(source.data, source.noise.D), layout) if source.data else None
+        premises, layout = self._dynamics.premises, self._dynamics.layout
+        self._citations = Citations(FittedPlants(premises.data, premises.noise.D), layout) if premises.data else None
 
     def shrinks(self) -> Iterator[float]:
         """Those that may bring S and its inputs within their limits, as far as floating point can tell."""
@@ -127,7 +127,7 @@ class Draft:
         notes = [f"z is ({', '.join(frame.states)}), and {inputs}{point}. A step is {frame.describe_step()}."]
         if shrink:
             notes.append(f"S is the result's, {_changed(shrink)} so that the proof needs no tolerance.")
-        if isinstance(self._dynamics.source.noise.D, EstimatedBound):
+        if isinstance(self._dynamics.premises.noise.D, EstimatedBound):
             notes.append("The experiment's noise bound was estimated from the log itself.")
         if self._parts.setting.rounding is not None:
             notes.append("D includes what the rounding of the readings adds in service.")

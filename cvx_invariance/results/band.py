@@ -8,8 +8,8 @@ from .._arrays import Array
 from ..checker import levels_at
 from ..impulse import settled_box
 from ..laws import Gain, Law, each_case
+from ..plants import Dynamics
 from ..sets import Convex, Ellipsoid, extent
-from ..uncertainty import Dynamics
 from .certificate import Certificate
 
 

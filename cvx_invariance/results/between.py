@@ -10,9 +10,10 @@ from .._arrays import Array, largest, nonzero
 from ..advice import estimated_bound
 from ..errors import NumericalError
 from ..evidence import Data, Frame, InputLimits, data_from, largest_stray, up_to_sample
-from ..inference import EstimatedBound, estimate_among, fitting_data, regression_of, settling_wait
+from ..plants import Dynamics, from_data, settling_wait
+from ..plants.fitting import EstimatedBound, estimate_among, regression_of
+from ..plants.noise import BoundedNoise
 from ..sets import Convex, Polyhedron, box, box_support, extent, is_needed, support
-from ..uncertainty import Dynamics
 
 _PARTS = 9  # into which a longer step is divided; the samples within a part are covered by how far they stray
 _OPEN = 1e100  # stands for a side without a limit
@@ -35,8 +36,8 @@ def must_cover(frame: Frame, X: Polyhedron | None, *bounds: Convex | None) -> bo
 
 def covering(dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> Covered | None:
     """The rows for these limits. It is None if there need be none, or if the log cannot give them."""
-    data, frame = dynamics.source.data, dynamics.frame
-    D = estimate_among(dynamics.source.noise.D, dynamics.disturbance.D)
+    data, frame = dynamics.premises.data, dynamics.frame
+    D = estimate_among(dynamics.premises.noise.D, dynamics.disturbance.D)
     if data is None or D is None or frame.every == 1 or dynamics.obstacle:
         return None
     samples = np.linspace(0, frame.every, min(frame.every, _PARTS) + 1).round().astype(int).tolist()
@@ -83,12 +84,12 @@ def _up_to(j: int, dynamics: Dynamics, data: Data, D: EstimatedBound, count: int
         return None
     try:
         bound = estimated_bound(part, D.estimate.margin_among(count))
-        source = fitting_data(part, bound)
+        fit = from_data(part, BoundedNoise(bound))
     except NumericalError:
         return None
-    if source.obstacle:
+    if fit.obstacle:
         return None
-    fit, acting = Dynamics.of(source).lengthened(dynamics.frame), dynamics.disturbance
+    fit, acting = fit.lengthened(dynamics.frame), dynamics.disturbance
     louder = np.maximum(0.0 if acting.D is None else extent(acting.D) - extent(D), 0.0)
     own = box(extent(bound) + louder)
     return replace(fit, disturbance=replace(fit.disturbance, D=own, sensor=acting.sensor))

@@ -13,7 +13,7 @@ from ..advice.doubt import NOT_TESTED, Doubt, Topic, how_to_accept, topic_of, un
 from ..advice.drift import drift_in
 from ..advice.dynamics import hidden_dynamics
 from ..advice.jumps import jump_limits, untested_jumps
-from ..advice.noise import NO_BOUND_IN_SERVICE, heavy_tail, no_spare_samples, quieter_in_service, thin_estimate
+from ..advice.noise import heavy_tail, no_bound_in_service, no_spare_samples, quieter_in_service, thin_estimate
 from ..advice.readings import lucky_fit, no_room_for_a_reading, rounded_readings
 from ..advice.schedule import input_gain, unlogged_schedule
 from ..advice.switches import direct_term, two_levels
@@ -23,10 +23,12 @@ from ..advice.wild import dropped_kicks
 from ..checker import Goal
 from ..errors import DoubtError, NumericalError
 from ..evidence import Data, Frame
-from ..inference import as_rounded, estimate_among, regression_of, with_rounding
+from ..plants import Dynamics, if_rounded, with_rounding
+from ..plants.fitting import as_rounded, estimate_among, regression_of
+from ..plants.noise import BoundedNoise, NoiseModel
+from ..plants.shapes import Coordinates
 from ..safety import SafeInputs
 from ..sets import Convex, Polyhedron, box
-from ..uncertainty import Coordinates, Dynamics, Noise
 from .between import must_cover
 from .parts import Parts, Setting
 
@@ -56,17 +58,13 @@ def assumed_topics(setting: Setting, D: Convex | None, exact: bool) -> set[Topic
     topics = {Topic.BEYOND, Topic.JUMPS}
     if exact:
         topics.add(Topic.TWO_LEVELS)
-    if _is_stated(noise):
+    if noise.is_stated:
         topics |= {Topic.UNTESTED, Topic.DRIFT}
     return topics
 
 
-def _logged_noise(setting: Setting, D: Convex | None) -> Noise:
-    return setting.experiment or Noise(D)
-
-
-def _is_stated(noise: Noise) -> bool:
-    return any(bound is not None for bound in (noise.D, noise.energy, noise.sensor))
+def _logged_noise(setting: Setting, D: Convex | None) -> NoiseModel:
+    return setting.experiment or BoundedNoise(D)
 
 
 def doubts_of(parts: Parts, D: Convex | None, method: str) -> tuple[str, ...]:
@@ -100,8 +98,8 @@ def about_the_setting(parts: Parts, D: Convex | None) -> list[Doubt]:
     """The doubts that need no log, and that a stored result can therefore be given too."""
     setting, found = parts.setting, []
     noise = _logged_noise(setting, D)
-    if noise.energy is not None and D is None and not setting.calm:
-        found.append(NO_BOUND_IN_SERVICE)
+    if not noise.holds_in_service and D is None and not setting.calm:
+        found.append(no_bound_in_service(noise))
     if parts.passed and must_cover(setting.frame, setting.X, noise.D, D) and setting.limits.between is None:
         found.append(_BETWEEN)
     return found
@@ -114,7 +112,7 @@ def _tests(parts: Parts, D: Convex | None, method: str) -> list[Test]:
     if data is not None and dynamics is not None and parts.passed:
         tests += [
             Test(Topic.JUMPS, partial(_jumps_of_the_law, parts, data)),
-            Test(Topic.ROUNDED, lambda: _rounded(parts, dynamics.from_source(dynamics.source), method)[1]),
+            Test(Topic.ROUNDED, lambda: _rounded(parts, dynamics.serving(dynamics.disturbance), method)[1]),
             Test(Topic.FEW_DIGITS, partial(_luck, parts, dynamics, data, method)),
         ]
     if parts.passed:
@@ -122,7 +120,7 @@ def _tests(parts: Parts, D: Convex | None, method: str) -> list[Test]:
     return tests
 
 
-def _of_the_dynamics(data: Data, noise: Noise, D: Convex | None) -> list[Test]:
+def _of_the_dynamics(data: Data, noise: NoiseModel, D: Convex | None) -> list[Test]:
     """Under a stated bound on each step, only what could pass that bound counts."""
     harmless = None
     if noise.D is not None and D is not None and not estimate_among(noise.D, D):
@@ -150,7 +148,7 @@ def _of_the_log(parts: Parts, data: Data, D: Convex | None) -> list[Test]:
         Test(Topic.BEYOND, partial(unlogged_disturbances, data)),
         Test(Topic.BEYOND, lambda: beyond_the_log(data, S, _inputs_used(parts))),
     ]
-    if not _is_stated(noise):
+    if not noise.is_stated:
         tests.append(Test(Topic.NO_SPARE, partial(no_spare_samples, data)))
     if S is not None:
         tests += [
@@ -199,8 +197,8 @@ def _luck(parts: Parts, dynamics: Dynamics, data: Data, method: str) -> Doubt | 
         return None
     level = np.inf
     with suppress(NumericalError):
-        if source := dynamics.source.if_rounded():
-            level = parts.checked_on(dynamics.from_source(source.served_like(dynamics.source)), method).level
+        if other := if_rounded(dynamics):
+            level = parts.checked_on(dynamics.with_plants_of(other), method).level
     return lucky_fit(rounded, level, float(cast("Array", parts.proven[1].levels).max()))
 
 
@@ -224,12 +222,12 @@ def untested_by_the_filter(safe: SafeInputs) -> list[str]:
 
 
 def _is_estimated(dynamics: Dynamics) -> bool:
-    return estimate_among(dynamics.source.noise.D, dynamics.disturbance.D) is not None
+    return estimate_among(dynamics.premises.noise.D, dynamics.disturbance.D) is not None
 
 
 def _beyond_the_law(safe: SafeInputs) -> list[Doubt | None]:
     """A filter may use all of U, and jump across it."""
-    dynamics, data = safe.dynamics, safe.dynamics.source.data
+    dynamics, data = safe.dynamics, safe.dynamics.premises.data
     if data is None:
         return []
     ends, rows = safe.limits.U_or_anything.bounds, dynamics.layout.rows_of_u

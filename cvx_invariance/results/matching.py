@@ -8,9 +8,12 @@ import numpy as np
 from ..checker import Goal
 from ..errors import InputError
 from ..evidence import Data, Evidence, Family, Frame, Model, PlantLike, Row, as_any_plant, data_from, in_frame
-from ..inference import Plants, allowing, dynamics_of, fitted_dynamics, given_models, holds, serving, with_rounding
+from ..plants.consistent import Plants, dynamics_of
+from ..plants.dynamics import Dynamics
+from ..plants.inference import from_data, from_models, stepwise_noise
+from ..plants.noise import BoundedNoise
+from ..plants.service import allowing, holds, serving, with_rounding
 from ..sets import Convex
-from ..uncertainty import Dynamics, Noise
 from .result import Result, parts_of
 
 
@@ -68,7 +71,7 @@ def _dynamics_in(frame: Frame, evidence: Evidence, result: Result, D: Convex | N
             )
         return dynamics_of(evidence, None)
     if isinstance(evidence, Model | Family):  # its state may be the result's history
-        physical = Dynamics.of(given_models(evidence, result.D, frame.layout))
+        physical = from_models(evidence, result.D, frame.layout)
     else:
         physical = dynamics_of(evidence, result.D)
     return replace(physical, frame=replace(frame, schedule=own.schedule)).around(np.array(frame.x), np.array(frame.u))
@@ -76,11 +79,11 @@ def _dynamics_in(frame: Frame, evidence: Evidence, result: Result, D: Convex | N
 
 def under_its_noise(data: Data, result: Result, D: Convex | None = None) -> Dynamics:
     """The plants that fit these data, with the result's noises in the experiment and in service; or D for both."""
-    experiment = parts_of(result).setting.experiment or Noise(result.D)
+    experiment = parts_of(result).setting.experiment or BoundedNoise(result.D)
     calm = D is None and parts_of(result).setting.calm
     if D is not None:
-        experiment = Noise(D, sensor=experiment.sensor)
-    return serving(fitted_dynamics(data, experiment), result.D if D is None else D, result.sensor, calm)
+        experiment = stepwise_noise(D, experiment.sensor)
+    return serving(from_data(data, experiment), result.D if D is None else D, result.sensor, calm)
 
 
 def _in_service(dynamics: Dynamics, result: Result, D: Convex | None = None) -> Dynamics:

@@ -10,9 +10,10 @@ from .._arrays import Array
 from ..checker import Check, check
 from ..evidence import Data, Frame, InputLimits
 from ..laws import Clipping, Law
+from ..plants import Disturbance, Dynamics, Rounding
+from ..plants.noise import NoiseModel
 from ..safety import SafeInputs, rest_bounds
 from ..sets import Polyhedron
-from ..uncertainty import Disturbance, Dynamics, Noise, Rounding
 from .certificate import Certificate
 
 
@@ -27,7 +28,7 @@ class Setting(NamedTuple):
         The limits within which the set was found.
     wait : int or None
         With memory: the steps until lags that started wrong have settled enough for the guarantee.
-    experiment : Noise or None
+    experiment : NoiseModel or None
         The noise that chose the plants from data, unless that is only the D in service.
     sensor : ndarray or None
         The bound on the error of each output's reading in service.
@@ -42,7 +43,7 @@ class Setting(NamedTuple):
     affine: bool = False
     X: Polyhedron | None = None
     wait: int | None = None
-    experiment: Noise | None = None
+    experiment: NoiseModel | None = None
     sensor: Array | None = None
     rounding: Rounding | None = None
     calm: bool = False
@@ -125,7 +126,7 @@ class Parts:
     @property
     def data(self) -> Data | None:
         """The samples behind the plants, as they were fitted."""
-        return None if self.dynamics is None else self.dynamics.source.data
+        return None if self.dynamics is None else self.dynamics.premises.data
 
     @property
     def centre(self) -> Array:

@@ -10,9 +10,8 @@ from .._arrays import Array
 from .._display import SECONDS, abridged, counted, listed
 from ..advice import how_to_accept, unaccepted
 from ..evidence import Frame, Schedule
-from ..inference import describe
 from ..laws import Gain, Law, VertexLaw
-from ..sets import Convex, Ellipsoid, box
+from ..sets import Convex, Ellipsoid, box, describe_set
 from .parts import Setting
 
 _SHOWN = 120  # coefficients
@@ -124,7 +123,7 @@ def rate_text(setting: Setting) -> str:
 
 def sensor_text(sensor: Array) -> str:
     """What the sets are about, where readings have errors."""
-    return f"Readings may be off by {describe(box(sensor))}. S, X and the band are for the true state."
+    return f"Readings may be off by {describe_set(box(sensor))}. S, X and the band are for the true state."
 
 
 def _history_text(setting: Setting) -> str:

@@ -9,11 +9,15 @@ import numpy as np
 from .._arrays import TOLERANCE, Array
 from .._display import listed
 from ..checker import Bound, Check, Goal, check, level_reached
-from ..evidence import Evidence, InputLimits, frame_for
-from ..inference import about_the_service, dynamics_of, settling_wait, with_rounding, without_rounding
+from ..evidence import Evidence, InputLimits, frame_for, present, require_compatible
 from ..laws import Gain, Law, each_case
+from ..plants.consistent import dynamics_of
+from ..plants.dynamics import Dynamics, worst_misreading
+from ..plants.noise import Wording
+from ..plants.service import settling_wait, with_rounding, without_rounding
+from ..plants.shapes import PlantSet
+from ..plants.wording import assumptions_of, wording_of
 from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron, extent
-from ..uncertainty import Dynamics, PlantSet, Wording, worst_misreading
 from .between import covering
 from .certificate import Certificate
 from .parts import Account, ClosedLoop, Parts, Setting
@@ -53,13 +57,11 @@ class Question:
         cls, dynamics: Dynamics, limits: InputLimits, lam: float | None, method: str, X: Polyhedron | None = None
     ) -> "Question":
         """In the user's coordinates. Its clock starts now."""
-        source, goal = dynamics.source, Goal(lam, bool(dynamics.disturbance))
-        if limits.rate:
-            dynamics.disturbance.require_exact_readings("A rate")
-        if limits.joint:
-            dynamics.disturbance.require_exact_readings("A limit on [x; u] together")
-        stated_apart = source.has_two_noises or source.noise.sensor is not None
-        experiment = source.noise if source.data and stated_apart else None
+        premises, goal = dynamics.premises, Goal(lam, bool(dynamics.disturbance))
+        if dynamics.disturbance.sensor is not None:
+            require_compatible("sensor in service", *present({"rate": limits.rate, "joint": limits.joint}))
+        follows_from_D = premises.noise.bounds_residuals and not dynamics.has_two_noises
+        experiment = premises.noise if premises.data and not follows_from_D else None
         acting = dynamics.disturbance
         in_service = acting.sensor, acting.rounding, acting.calm
         setting = Setting(dynamics.frame, limits, dynamics.affine, X, None, experiment, *in_service)
@@ -91,7 +93,7 @@ class Question:
     @property
     def wording(self) -> Wording:
         """How sentences speak of them."""
-        return self.given.source.wording
+        return wording_of(self.given.premises)
 
     @property
     def boxes_the_input_error(self) -> bool:
@@ -104,12 +106,12 @@ class Question:
 
     def unanswered(self, status: str, reason: object, S: Convex | None = None, best_lam: float | None = None) -> Result:
         """A result without a certificate: "infeasible" if it is proven that there is none, or else "unverified"."""
-        source, certificate = self.given.source, None
+        data, certificate = self.given.premises.data, None
         if isinstance(S, Polyhedron) and self.centre.any():
             certificate = Certificate(S + self.centre, self.centre)
         elif S is not None:
             certificate = Certificate(S)
-        account = Account((*source.assumptions(), *about_the_service(self.given, self.setting.limits)))
+        account = Account(assumptions_of(self.given, self.setting.limits))
         return Result(
             reason=f"{reason} {self.wording.caveat}".strip(),
             D=self.given.disturbance.D,
@@ -117,7 +119,7 @@ class Question:
             method=self.method,
             solver=self.solver,
             seconds=time.perf_counter() - self.start,
-            left_out=source.data._log.left_out() if source.data else (),
+            left_out=data._log.left_out() if data else (),
             _parts=Parts(
                 verdict=status, setting=self.setting, certificate=certificate, account=account, dynamics=self.given
             ),

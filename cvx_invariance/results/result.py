@@ -14,11 +14,10 @@ from .._arrays import Array, Frozen, points, read_only
 from .._display import Rows, Tabular
 from ..advice import as_topics, unaccepted
 from ..errors import InputError
-from ..evidence import Data, PlantLike, Row
-from ..inference import FittedPlants, regression_of
+from ..evidence import Data, PlantLike, Row, signal_map
 from ..laws import Gain, Law, VertexLaw, weights_for
+from ..plants.fitting import FittedPlants, regression_of
 from ..sets import Convex, Ellipsoid, Polyhedron, SupportLP, extent
-from ..uncertainty import signal_map
 from . import doubts, storage
 from .band import settled_band
 from .parts import Parts

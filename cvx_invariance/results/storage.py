@@ -12,10 +12,11 @@ from .._arrays import matrix, number, real, vector, whole
 from ..advice import as_topics
 from ..errors import InputError
 from ..evidence import Expected, Frame, InputLimits, Rate, Row, Schedule, as_memory, as_past, as_rate, frame_for
-from ..inference import Estimate, EstimatedBound, as_sensor, remembering
 from ..laws import Gain, Law, ScheduledLaw, VertexLaw
+from ..plants import Rounding
+from ..plants.fitting import Estimate, EstimatedBound, remembering
+from ..plants.noise import BoundedNoise, NoiseModel, as_sensor
 from ..sets import Convex, Polyhedron
-from ..uncertainty import Noise, Rounding
 from . import earlier_doubts
 from .certificate import Certificate
 from .document import Document, plain
@@ -24,6 +25,7 @@ from .parts import Account, ClosedLoop, Parts, Setting
 FORMAT, VERSION = "cvx_invariance.Result", 6
 STORED_G = 100_000  # entries; past this, G is left out
 _FIGURES = ("lam", "input_use", "best_lam")
+_NO_NOISE = {"D": None, "energy": None, "samples": 0, "sensor": None}  # every "experiment" has these keys
 _FIRST_KEYS = (
     *("format", "version", "status", "reason", "method", "solver", "seconds", "assumptions", *_FIGURES),
     *("states", "inputs", "operating_point", "every", "K", "k0", "S", "U", "D", "blocking"),
@@ -85,7 +87,7 @@ def dumps(fields: dict[str, Any], parts: Parts) -> str:
         values["middle"] = limits.middle
     values["estimate"] = _stored_estimate(fields["D"])
     if (noise := parts.setting.experiment) is not None:
-        values["experiment"] = noise._asdict() | {"estimate": _stored_estimate(noise.D)}
+        values["experiment"] = _NO_NOISE | vars(noise) | {"estimate": _stored_estimate(noise.D)}
     if proven := parts.certificate:
         values |= {"S": proven.S, "centre": proven.centre, "facet_levels": proven.levels, "proof": proven.proof}
     if loop := parts.closed_loop:
@@ -296,13 +298,13 @@ def _disturbance(document: Document, dim: int) -> Convex | None:
     return remembering(D, Estimate(margin, windows, coefficients, outputs, bool(given.get("beside_a_sensor"))))
 
 
-def _experiment(document: Document, dim: int) -> Noise | None:
+def _experiment(document: Document, dim: int) -> NoiseModel | None:
     if document["experiment"] is None:
         return None
-    given = Document(dict.fromkeys(["D", "energy", "estimate", "sensor"]) | document.part("experiment"))
-    energy = given.optional("energy", matrix, (dim, dim))
-    samples = whole(given.get("samples"), "experiment.samples", 0)
-    return Noise(_disturbance(given, dim), energy, samples, as_sensor(given["sensor"], dim))
+    given = Document(_NO_NOISE | document.part("experiment"))
+    kinds = [kind for kind in NoiseModel.__subclasses__() if kind is not BoundedNoise]
+    kind = next((kind for kind in kinds if given.get(kind.feature) is not None), BoundedNoise)
+    return kind.from_json(given, _disturbance(given, dim), dim)
 
 
 def _fields(document: Document) -> dict[str, Any]:

@@ -14,10 +14,10 @@ from .._arrays import ROUND_OFF, Array, vector
 from ..errors import InputError, NumericalError
 from ..evidence import PlantLike
 from ..laws import weights_for
+from ..plants import Dynamics
 from ..results import Result, confirmed_dynamics, doubts, parts_of
 from ..safety import RestPoints, SafeInputs, typical_sizes, usual_bias
 from ..sets import Polyhedron
-from ..uncertainty import Dynamics
 from .c_source import filter_source
 from .loop import Loop
 from .surprise import is_impossible

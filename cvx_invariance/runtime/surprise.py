@@ -5,9 +5,9 @@ import numpy as np
 from .._arrays import Array, nonzero
 from ..errors import NumericalError
 from ..evidence import Data
-from ..inference import regression_of
+from ..plants import Dynamics
+from ..plants.fitting import regression_of
 from ..safety import shortest
-from ..uncertainty import Dynamics
 
 _BLUR = 1e-9  # of the terms in an output's equation: what round-off, and the LPs' tolerances, may add
 _ROUNDS = 30
@@ -52,7 +52,7 @@ def _allowance(dynamics: Dynamics, step: Array, y: Array) -> Array:
     before, after = step + np.array([*frame.x, *frame.u, 0.0]), y + frame.y
     blur = _BLUR * (np.abs(after) + effects @ (np.abs(before) + np.abs(step)))
     rounding = np.zeros(len(frame.names))  # the filter knows its own inputs exactly
-    if data := dynamics.source.data:
+    if data := dynamics.premises.data:
         readings = {k: [before[k], after[k]] for k in range(layout.outputs)}
         readings |= {int(frame.sources[k]): [before[k]] for k in range(layout.n)[layout.w]}
         for signal, values in readings.items():

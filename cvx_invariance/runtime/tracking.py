@@ -7,10 +7,9 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from ..evidence import InputLimits
-from ..impulse import regulator, spectral_radius
+from ..evidence import InputLimits, regulator, signal_map, spectral_radius
 from ..laws import Gain, Law
-from ..uncertainty import PlantSet, signal_map
+from ..plants.shapes import PlantSet
 
 _INPUT_COST = 0.3  # of the outputs', each in its typical size
 _CHANGE_COST = 0.1  # of a change at the full rate

@@ -6,8 +6,8 @@ from scipy.linalg import null_space
 from .._arrays import ROUND_OFF, Array, nonzero
 from ..errors import NumericalError
 from ..evidence import InputLimits
+from ..plants import Dynamics
 from ..sets import Polyhedron, SupportLP
-from ..uncertainty import Dynamics
 
 MARGIN = 1e-8  # of a facet's distance: a changed input stays this far inside, so that round-off cannot take it out
 _ROUNDS = 50

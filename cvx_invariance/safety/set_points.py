@@ -6,9 +6,10 @@ import scipy.linalg
 from .. import _limits
 from .._arrays import TOLERANCE, Array, nonzero
 from ..errors import NumericalError
+from ..evidence import rest_equations, resting_signals
 from ..laws import Law
+from ..plants import Dynamics
 from ..sets import Polyhedron, box, extent, is_bounded, is_empty
-from ..uncertainty import Dynamics, rest_equations, resting_signals
 from .safe_inputs import SafeInputs
 
 _INPUT_WEIGHT = 1e-4  # of the outputs': it only picks among inputs that give the same outputs

@@ -14,6 +14,7 @@ from .lp import SupportLP, WarmLP, axis_scale
 from .polyhedron import Polyhedron, box, cube
 from .queries import (
     Convex,
+    describe_set,
     extent,
     extreme_points,
     is_bounded,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
+from .._display import counted, numbers
 from .ellipsoid import Ellipsoid
 from .polyhedron import Polyhedron
 from .structure import is_mirrored
@@ -55,3 +56,15 @@ def is_symmetric(P: Convex) -> bool:
             and bool(np.allclose(P.bounds[0], -P.bounds[1], rtol=1e-6, atol=0))
         )
     )
+
+
+def describe_set(D: Convex) -> str:
+    """A disturbance set in a few words."""
+    lower, upper = D.bounds
+    if isinstance(D, Ellipsoid):
+        return f"an ellipsoid that reaches +/-{numbers(upper, 5)}"
+    if not is_box(D):
+        return f"D ({counted(len(D.A), 'facet')})"
+    if (lower == -upper).all():
+        return f"+/-{upper[0]:.5g}" if (upper == upper[0]).all() else f"+/-{numbers(upper, 5)}"
+    return f"{numbers(lower, 5)} to {numbers(upper, 5)}"

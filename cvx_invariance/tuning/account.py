@@ -9,8 +9,8 @@ import numpy as np
 from .._arrays import Array
 from .._display import interval, listed
 from ..evidence import Frame, Row
-from ..inference import Estimate
 from ..invariant import Prefer
+from ..plants.fitting import Estimate
 from ..sets import Polyhedron, is_box
 from .attempt import Fault, Settings
 

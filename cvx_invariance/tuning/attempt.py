@@ -8,12 +8,14 @@ import numpy as np
 from .._arrays import TINY, Array
 from ..advice import Topic, topic_of
 from ..evidence import Data, InputLimits
-from ..inference import FittedPlants, OfData
 from ..invariant import ROOM, Prefer, TooWideError
+from ..plants import from_fit
+from ..plants.fitting import FittedPlants
+from ..plants.noise import BoundedNoise
+from ..plants.shapes import Obstacle
 from ..results import Question, Result, parts_of, passed
 from ..safety import rest_share
 from ..sets import Polyhedron
-from ..uncertainty import Dynamics, Obstacle
 from .candidates import Pins
 
 # The doubts that another step or history may be free of, or that it may have the room to cure.
@@ -74,7 +76,7 @@ class Attempt(NamedTuple):
     @classmethod
     def refused(cls, data: Data, fault: Fault, reason: str) -> "Attempt":
         """The attempt on data for which no search was made."""
-        dynamics = Dynamics.of(OfData(data, FittedPlants(data), obstacle=Obstacle(fault.value, "")))
+        dynamics = from_fit(data, BoundedNoise(), FittedPlants(data).with_obstacle(Obstacle(fault.value, "")))
         question = Question.posed(dynamics, InputLimits(dynamics.layout), None, "find_set")
         return cls(data, question.unanswered("infeasible", reason), fault)
 

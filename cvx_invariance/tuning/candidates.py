@@ -12,7 +12,7 @@ from .._arrays import TINY
 from ..advice import LeastSquares, Order, is_hidden, orders, regressors, spread_evenly
 from ..errors import InputError
 from ..evidence import Data, Log, NoWindowError, departure_count, stepped
-from ..inference import regression_of
+from ..plants.fitting import regression_of
 
 _FEWEST = 12  # separate steps in a log, for a step to be worth a try
 _DEPARTURES = 48  # regressors that a moving input may add

@@ -17,11 +17,12 @@ from ..errors import InputError
 from ..evidence.arguments import as_state_set
 from ..evidence.base import unscheduled
 from ..evidence.data import Data, as_data
-from ..evidence.input_limits import NO_MEMORY, InputLimits, as_rate, inputs_alone
+from ..evidence.features import require_compatible
+from ..evidence.input_limits import InputLimits, as_rate, inputs_alone
 from ..evidence.lags import as_memory
 from ..evidence.windows import Past, as_past
-from ..inference import EstimatedBound
 from ..invariant import Prefer
+from ..plants.fitting import EstimatedBound
 from ..results import Result, parts_of, passed, with_account, with_parts
 from ..safety import rest_share
 from ..sets import SetLike, as_room
@@ -106,7 +107,7 @@ def design(
     dropped = sorted(set(kept._log.left_out()) - set(data._log.left_out()))
     rates = as_rate(rate, data.m)
     if rates and (pins.memory or (data._log.known is not None and frame.memory)):
-        raise InputError(NO_MEMORY)
+        require_compatible("memory", "rate")
     if pins.memory is None and (rates or padding(kept)):  # the wait for the lags could hide the padding's edge
         pins = pins._replace(memory=0.0)
     settings = Settings(risk, steps, pins, Prefer(prefer), call_without(dropped), rates)

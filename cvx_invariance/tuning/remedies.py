@@ -7,8 +7,8 @@ import numpy as np
 from ..advice import bad_rows, curved_gain, describe_bad_rows, direct_term, dull_inputs, without_outliers
 from ..errors import InputError, NumericalError
 from ..evidence import Data, rate_verdict
-from ..inference import EstimatedBound
 from ..invariant import LOCAL, BandSearch, Laws, TooWideError
+from ..plants.fitting import EstimatedBound
 from ..results import covering
 from .attempt import Attempt, Fault, Settings
 from .nearest import Nearest

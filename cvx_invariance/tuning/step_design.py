@@ -17,11 +17,11 @@ from ..checker import Goal
 from ..errors import InputError, NumericalError
 from ..evidence import Data, revised
 from ..impulse import extreme_plants, settled_box
-from ..inference import Estimate, EstimatedBound, regression_of
 from ..invariant import ROOM, BandSearch, Laws, NoSetError, Prefer, Stop, TooWideError, as_search, found_set
+from ..plants import closed
+from ..plants.fitting import Estimate, EstimatedBound, regression_of
 from ..results import Question, parts_of, passed, with_account, with_assumptions, with_parts
 from ..sets import Polyhedron, box, box_support, is_box, support
-from ..uncertainty import closed
 from .account import calls_for, describe_choice, describe_estimate, describe_narrowing
 from .attempt import Attempt, Fault, Settings
 from .operating_point import Point, steady_point

@@ -17,8 +17,8 @@ from benchmarks.plants import PAPER, any_law_examples, ball, cctmpc_log, cube_pl
 from cvx_invariance.checker import check
 from cvx_invariance.cli import main
 from cvx_invariance.evidence import InputLimits
-from cvx_invariance.inference import dynamics_of
 from cvx_invariance.laws import VertexLaw
+from cvx_invariance.plants import dynamics_of
 
 from ..conftest import first
 

@@ -1,7 +1,7 @@
 import numpy as np
 import scipy.sparse
 
-from cvx_invariance.uncertainty import StatedBlock
+from cvx_invariance.plants.shapes.region import StatedBlock
 
 
 def test_repeated_inequalities_do_not_hide_the_far_ones():

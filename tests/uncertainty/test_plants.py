@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 import cvx_invariance as ci
 from benchmarks.plants import PAPER, A, B
-from cvx_invariance.inference.regression import Regression
+from cvx_invariance.plants.fitting.regression import Regression
 from tests.oracles import true_level
 
 S, U, X = PAPER.S, PAPER.U, ci.box([10, 10])

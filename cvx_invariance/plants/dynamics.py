@@ -1,0 +1,198 @@
+"""The uncertain system that a certificate speaks of."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, nonzero
+from ..constraints.coefficients import misread
+from ..evidence import Data, Evidence, Frame, Layout, lifted, present
+from ..sets import Slabs
+from .disturbance import Disturbance, bounded_by
+from .noise import NoiseModel
+from .shapes import Coordinates, Inequalities, ListedPlants, Obstacle, PlantSet, mapped, mix, worst_differences
+
+_CORNER_STATES = 8  # up to which the corners of a box are worth their LPs
+
+
+class Premises(NamedTuple):
+    """What the user gave, from which the plants follow. The checker uses none of it.
+
+    Attributes
+    ----------
+    noise : NoiseModel
+        The experiment's noise, which decides which plants fit. For a model, it is that of any data that cut it later.
+    affine : bool
+        Whether the plants may have a constant term.
+    data : Data or None
+        The samples as they were fitted, from which a result's doubts come.
+    within : bool
+        Whether those samples cut a family.
+    constraints, among
+        For `plants_where`: the inequalities on the plant, and any dynamics whose plants they cut.
+    """
+
+    evidence: Evidence
+    noise: NoiseModel
+    affine: bool
+    data: Data | None = None
+    within: bool = False
+    constraints: Inequalities | None = None
+    among: "Dynamics | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """``x⁺ = Z [x; u; 1] + d``, for any Z among the `plants` and any d in the `disturbance`.
+
+    The plants are the images of `base` under the `maps`. A schedule has a map for each vertex of P, and every further
+    change of coordinates is composed with the maps. If `affine`, laws may have an offset k0.
+    """
+
+    premises: Premises
+    frame: Frame
+    base: PlantSet
+    maps: tuple[Coordinates, ...]
+    disturbance: Disturbance
+    affine: bool
+
+    @classmethod
+    def of(cls, premises: Premises, plants: PlantSet) -> "Dynamics":
+        """The dynamics in the coordinates of the evidence, with the experiment's noise in service too."""
+        frame, noise = premises.evidence._frame, premises.noise
+        disturbance = replace(bounded_by(noise.D, frame.layout), sensor=noise.sensor)
+        return cls(premises, frame, plants, (), disturbance, premises.affine)
+
+    @cached_property
+    def plants(self) -> PlantSet:
+        """The set of Z."""
+        return mapped(self.base, self.maps)
+
+    @property
+    def layout(self) -> Layout:
+        """Where each signal lies in [x; u; 1]."""
+        return self.frame.layout
+
+    @cached_property
+    def n(self) -> int:
+        """The number of states."""
+        return self.layout.n
+
+    @property
+    def m(self) -> int:
+        """The number of inputs."""
+        return self.layout.inputs
+
+    @property
+    def obstacle(self) -> Obstacle | None:
+        """Why no law can be certified, if that is so. The plants' bounds then mean nothing."""
+        return self.base.obstacle
+
+    @property
+    def has_two_noises(self) -> bool:
+        """Whether the noise in service differs from that of the experiment."""
+        noise = self.premises.noise
+        return not noise.holds_in_service or noise.D is not self.disturbance.D
+
+    @property
+    def features(self) -> list[str]:
+        """The names of the features that the plants have, as `require_compatible` takes them."""
+        premises = self.premises
+        found = {
+            "within": premises.within,
+            "where": premises.constraints,
+            "collinear": self.base.ties and not self.obstacle,
+            "sensor": self.disturbance.sensor is not None,
+        }
+        return [premises.noise.feature, *premises.evidence._frame.features, *present(found)]
+
+    def _changed(self, change: Coordinates) -> tuple[Coordinates, ...]:
+        return tuple(each.then(change) for each in self.maps) or (change,)
+
+    def around(self, centre: Array, middle: Array | float = 0.0) -> "Dynamics":
+        """For states that are measured from `centre`, and inputs from `middle`."""
+        if not (centre.any() or np.any(middle)):
+            return self
+        return replace(self, maps=self._changed(Coordinates.shift(self.layout, centre, middle)), affine=True)
+
+    def lengthened(self, frame: Frame) -> "Dynamics":
+        """In a frame whose z may hold more history, as a rate needs."""
+        if frame.layout == self.layout:
+            return self
+        maps = self._changed(Coordinates.lengthened(self.layout, frame))
+        return replace(self, frame=frame, maps=maps, disturbance=replace(self.disturbance, layout=frame.layout))
+
+    def serving(self, other: Disturbance) -> "Dynamics":
+        """The same plants, with the D and the sensor of another disturbance in service, and no rounding allowed for."""
+        stated = {name: getattr(other, name) for name in ("D", "covers_rounding", "sensor", "calm")}
+        return replace(self, disturbance=replace(self.disturbance, **stated, rounding=None, ignores_rounding=False))
+
+    def with_plants_of(self, other: "Dynamics") -> "Dynamics":
+        """The dynamics in these coordinates and this service, for another reading of the same evidence."""
+        disturbance = replace(other.serving(self.disturbance).disturbance, layout=self.layout)
+        return replace(self, premises=other.premises, base=other.base, disturbance=disturbance)
+
+    def with_exact_readings(self) -> "Dynamics":
+        """For a law that sees the true state."""
+        return replace(self, disturbance=replace(self.disturbance, sensor=None))
+
+    def among(self, members: Array) -> "Dynamics":
+        """With the hull of a stack of plants in place of all."""
+        return replace(self, base=ListedPlants(members, self.layout), maps=())
+
+    @cached_property
+    def cases(self) -> list["Dynamics"]:
+        """The parts that may each have a law of their own: one for each vertex of P, if those laws can be mixed."""
+        if len(self.maps) < 2 or (self.frame.schedule and self.frame.schedule.inputs):
+            return [self]
+        return [replace(self, maps=(change,)) for change in self.maps]
+
+    def at(self, weights: Array) -> "Dynamics":
+        """At this mix of the vertices of P."""
+        return replace(self, maps=(mix(self.maps, weights),))
+
+    def under(self, gains: Array) -> "Dynamics":
+        """The closed loops under a law [K k0] for each vertex of P. Their input is added to the law's."""
+        pairs = zip(self.maps, gains, strict=True)
+        maps = tuple(change.then(Coordinates.feedback(self.layout, law)) for change, law in pairs)
+        return replace(self, maps=maps, affine=self.affine or bool(gains[:, :, -1].any()))
+
+
+def spread_over(dynamics: Dynamics, law: Array, bounds: tuple[Array, Array]) -> Array:
+    """A bound on each entry of ``|(Z - envelope.Z) [x; u; 1]|`` for x within `bounds`; inf where it would not pay.
+
+    That is convex in x, so the worst plants at the corners decide. Unlike the box around the plants, it does not let
+    every entry of Z be at its worst at once. A history fills too little of its box to gain by it.
+    """
+    plants, frame = dynamics.plants, dynamics.frame
+    if dynamics.n > _CORNER_STATES or frame.has_history or frame.schedule or plants.envelope is plants.rough:
+        return np.full(dynamics.n, np.inf)
+    corners = Slabs(None, *bounds).vertices()
+    sizes = nonzero(np.abs(corners).max(axis=0))
+    worst = worst_differences(plants, np.diag(1 / sizes)).at(
+        lifted(law, corners, dynamics.disturbance.input_error(law))
+    )
+    return np.asarray(sizes * worst.maxima(each_facet=True).reshape(2, -1).max(axis=0))
+
+
+def leftover(dynamics: Dynamics, k0: Array, Z: Array | None = None) -> Array:
+    """The largest magnitude of each next state from the origin under the input k0: for the plant Z, or for all.
+
+    It leaves out the round part of the disturbance.
+    """
+    plants, axes = dynamics.plants, np.eye(dynamics.n)
+    v = np.concatenate([np.zeros(dynamics.n), k0, [1.0]])
+    ends = np.outer([1.0, -1.0], (plants.rough.Z if Z is None else Z) @ v)
+    if Z is None and (dynamics.affine or k0.any()):
+        for output in range(dynamics.layout.outputs):
+            ends[:, output] = plants.worst_along(output, np.array([v, -v]))
+    pushes = dynamics.disturbance.round_part[1].support(np.vstack([axes, -axes]))
+    return np.asarray((ends + pushes.reshape(2, -1)).max(axis=0))
+
+
+def worst_misreading(dynamics: Dynamics, law: Array, rows: Array) -> Array:
+    """For each row on [x; u; 1], what the sensor's error that raises it most adds to the input of the law [K k0]."""
+    K = law[:, :-1]
+    return np.asarray(np.sign(rows[..., dynamics.layout.u] @ K) * dynamics.disturbance.misreading @ K.T)

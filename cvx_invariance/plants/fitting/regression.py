@@ -1,0 +1,251 @@
+"""What the samples show before any disturbance is assumed: rank, best fit, rounding, and whether a fit is luck."""
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..._arrays import Array, nonzero
+from ..._display import listed
+from ...evidence import FLOOR, Data, Log, departure_entries, inferred, remainder, revised, stretch_starts, unscheduled
+from ..shapes import Fit, Tie, Ties, factorised, find_ties, sample_weights
+
+_CHANCE = 1e-3
+_SHOWN = 256  # samples that show whether an output has all its digits
+_CONVINCING = 14  # distinct samples to spare
+_EARLY = 1000  # samples that show how large a signal is
+_EXACT = 1e-13  # relative residuals up to this are arithmetic, and show that the values were not rounded
+_SLACK = 1e-10  # up to this they are allowed for as error, as a simulator's own arithmetic may need
+
+
+def may_be_luck(log: Log, theta: Array, free: list[int]) -> bool:
+    """For data that fit exactly. The rows of `theta` are the entries `free` of [x; u; 1].
+
+    With few samples to spare, and in units of the recorded steps, the chance of a fit is about 1 / sqrt(det(Θ Θ')).
+    And any number of samples may fit if some mix of the signals moves no more than rounding does, since a feedback
+    law can repeat the rounding errors. Values that count in ones are trusted.
+    """
+    declared = all(None not in record.declared for record in log.records)
+    if declared or not free or not _has_few_digits(log.records[0].windows.Y1[:, :64]):
+        return False
+    steps = np.max([record.grid() for record in log.records], axis=0)
+    if np.isin(steps, (0, 1)).all():
+        return False
+    sources = log.frame.sources[: len(log.X0) + len(log.U0)]
+    units, distinct = np.append(steps[sources], 0.0)[free], np.unique(theta, axis=1)
+    few = distinct.shape[1] < len(theta) + _CONVINCING
+    if not few:  # an input that repeats a few levels is then taken as commanded
+        rounded = np.any([[any(step) for step in record.resolutions(infer=True)] for record in log.records], axis=0)
+        units = units * np.append(np.take(rounded, sources), False)[free]
+    exact, scaled = distinct[units == 0], distinct[units > 0] / units[units > 0, None]
+    scaled -= np.linalg.lstsq(exact.T, scaled.T)[0].T @ exact
+    sizes = np.linalg.svd(scaled, compute_uv=False)
+    if not sizes.size:
+        return False
+    return bool(sizes.min() < 0.5 * np.sqrt(distinct.shape[1]) or (few and sizes.prod() * _CHANCE < 1))
+
+
+def as_rounded(data: Data) -> Data | None:
+    """The data as rounded to their visible digits; None if they show none, or their resolution was stated."""
+    log = data._log
+    outputs = (values for record in log.records for values in record.windows.Y1[:, :_SHOWN])
+    if not any(any(inferred(values, is_input=False)) for values in outputs):
+        return None  # outputs with all their digits cannot fit by luck
+    found = [tuple(record.resolutions(infer=True)) for record in log.records]
+    pairs = list(zip(log.records, found, strict=True))
+    if not any(
+        given is None and any(step) for each, steps in pairs for given, step in zip(each.declared, steps, strict=True)
+    ):
+        return None
+    return revised(data, records=tuple(replace(record, declared=steps) for record, steps in pairs))
+
+
+def _has_few_digits(outputs: Array) -> bool:
+    """Whether every value is a multiple of a millionth of its output's leading digit."""
+    leading = 10.0 ** np.floor(np.log10(np.abs(outputs).max(axis=1, keepdims=True) + 1e-300))
+    multiples = outputs / leading * 1e6
+    return bool(np.abs(multiples - np.rint(multiples)).max() < 1e-6)
+
+
+class Regression:
+    """The regression of the next outputs on the independent rows of [X0; U0; 1].
+
+    Attributes
+    ----------
+    free : list of int
+        The entries of [x; u; 1] that the samples move independently. `theta` ends with those rows.
+    hidden : list of int
+        The independent departures of a moving input. `theta` starts with those rows.
+    settled, given : ndarray
+        The columns of [A B c] that the user knows in full, and their values. `target` is the next outputs without them.
+    confounded : bool
+        Whether the departures determine an entry, so that the data do not show a held input.
+    ties : list of Tie
+        The other entries, the constant apart.
+    spare : bool
+        Whether there are more distinct samples than a plant has freedom to fit.
+    exact : bool
+        Whether one plant fits to floating-point accuracy, with samples to spare, and not by luck.
+    """
+
+    def __init__(self, log: Log) -> None:
+        frame = self._frame = log.frame
+        self._records, self._signals, self._Y1 = log.records, (log.X0, log.U0), log.Y1
+        self._departures = log.departures
+        self._widths = np.ptp(log.ranges(), axis=0) if frame.has_lags else np.empty(0)
+        self._shift = np.abs([*frame.x, *frame.u, 0.0])[:, None]  # the operating point, whose size sets the round-off
+        self._take_out_known_columns(log)
+        fit = self._fit_independent_rows(log)
+        self.Z, self._weights = fit.Z, fit.weights
+        misfit = np.abs(fit.residual * fit.weights).max(axis=1)
+        relative = misfit / nonzero(self._term_sizes(fit))
+        fits = self.spare and bool(relative.max() <= _EXACT)
+        self.exact = fits and not may_be_luck(log, self.theta[len(self.hidden) :], self.free)
+        self.exact_fit = fit if self.exact else None  # other data need other weights, so their memory is freed
+        self._slack = 4 * misfit * (relative <= _SLACK)
+        self.resolutions = [record.resolutions(infer=not self.exact) for record in log.records]
+        rounded = np.array([[any(step) for step in steps] for steps in self.resolutions]).any(axis=0)
+        self.rounded = np.take(rounded, frame.sources)
+
+    def _take_out_known_columns(self, log: Log) -> None:
+        """Set `settled`, `given` and `target`."""
+        size = log.frame.layout.size
+        self.settled = np.zeros(size, dtype=bool)
+        self.given = np.zeros((len(log.Y1), size))
+        self.target = log.Y1
+        if log.known is None:
+            return
+        lower, upper = log.known
+        self.settled = (lower == upper).all(axis=0)
+        if self.settled.any():
+            self.given[:, self.settled] = lower[:, self.settled]
+            self.target = log.Y1 - self.given[:, :-1] @ np.vstack(self._signals)
+
+    def _fit_independent_rows(self, log: Log) -> Fit:
+        """Sort the regressors into `hidden`, `free` and `ties`, and fit `target` to the first two, which are `theta`.
+
+        A regressor is tied if earlier ones determine it. So the departures come first, then the constant, and the
+        inputs last, since a law can follow a tied input. Departures are numbered on from the entries of [x; u; 1].
+        """
+        size, outputs = log.frame.layout.size, len(log.Y1)
+        constant = [size - 1] if log.affine else []
+        shown = constant + np.flatnonzero(~self.settled[:-1]).tolist()
+        order = list(range(size, size + len(log.departures))) + shown
+        signals = [log.X0, log.U0] if not self.settled.any() else [np.vstack(self._signals)[~self.settled[:-1]]]
+        theta = np.vstack([log.departures, np.ones((len(constant), log.X0.shape[1])), *signals])
+        magnitudes = np.maximum(np.abs(log.X0[:outputs]), np.abs(log.Y1)) + self._shift[:outputs]
+        weights = sample_weights(magnitudes, len(order))
+        factors = factorised(theta, weights)
+        ties, self.condition = find_ties(*factors[1:], order, size + len(log.departures))
+        tied = {tie.signal for tie in ties}
+        self.ties = [Tie(tie.signal, tie.coefficients[:size]) for tie in ties if tie.signal < size]
+        self.confounded = any(tie.coefficients[size:].any() for tie in ties if tie.signal < size)
+        self.needed = len(shown)
+        self.free = [signal for signal in shown if signal not in tied]
+        self.hidden = [signal - size for signal in order if signal >= size and signal not in tied]
+        self.theta = theta[[signal not in tied for signal in order]] if tied else theta
+        self.spare = not order or _distinct_columns(self.theta, len(self.theta) + 1)
+        return Fit(self.theta, self.target, weights, () if tied else factors)
+
+    def _term_sizes(self, fit: Fit) -> Array:
+        """For each output, the sum of the sizes of the terms in its equation, in physical units."""
+        own = np.abs(self._Y1 * fit.weights).max(axis=1) + self._shift[: len(self._Y1), 0]
+        shifts = np.append(np.zeros(len(self.hidden)), self._shift[self.free, 0])
+        return np.asarray(own + np.abs(fit.Z) @ (fit.sizes + shifts))
+
+    def signal_errors(self, rounding: bool = True) -> tuple[Array, Array]:
+        """Bounds on the error of each entry of [X0; U0; 1] and of the next outputs: arithmetic, and `rounding` too."""
+        outputs, T = self._Y1.shape
+        before = FLOOR * (np.abs(np.vstack([*self._signals, np.ones(T)])) + self._shift)
+        after = FLOOR * (np.abs(self._Y1) + self._shift[:outputs]) + self._slack[:, None] / self._weights + 1e-300
+        if self._frame.has_lags:
+            before[:-1] += self._unsettled()
+        for entry in np.flatnonzero(self.rounded & rounding).tolist():
+            before[entry] += self._rounding(entry, False)
+            if entry < outputs:
+                after[entry] += self._rounding(entry, True)
+        return before, after
+
+    def _unsettled(self) -> Array:
+        """How far each lag may still be off, if the signals before a stretch were within their logged ranges."""
+        frame = self._frame
+        trajectories = (record.trajectory for record in self._records)
+        since_the_gap = [starts - stretch_starts(run.linked)[starts] for run, starts in trajectories]
+        ages = np.concatenate(since_the_gap) // frame.every
+        shares = [np.zeros(len(ages))] + [remainder(frame.memory, lag + 1, ages) for lag in range(max(frame.past))]
+        return np.array([self._widths[signal] * shares[lag] for signal, lag in frame.layout.entries])
+
+    def errors(self, rounding: bool = True) -> tuple[Array, Array]:
+        """The same bounds for `theta` and `target`."""
+        before, after = self.signal_errors(rounding)
+        if self.settled.any():
+            after += np.abs(self.given) @ before
+        if not self.hidden:
+            return before[self.free], after
+        return np.vstack([self.departure_errors(self.hidden, before), before[self.free]]), after
+
+    def departure_errors(self, chosen: list[int], before: Array) -> Array:
+        """Those of some departures, given the signals'. An input whose logged value stays the same is taken as held."""
+        entries, moving = self._frame.layout.entries, departure_entries(self._frame)
+        means = [entries.index(moving[index]) for index in chosen]
+        changes = np.abs(self._departures[chosen])
+        moves = (changes > 0) | self._frame.has_lags
+        return np.asarray(2 * before[means] * moves + FLOOR * changes)  # a change has the errors of two samples
+
+    def _rounding(self, entry: int, after: bool) -> Array:
+        frame, n, parts = self._frame, len(self._signals[0]), []
+        (signal, lag), outputs = frame.layout.entries[entry], len(frame.outputs)
+        for record, steps in zip(self._records, self.resolutions, strict=True):
+            U0, X0, Y1, _, _ = record.windows
+            if lag and frame.memory:  # a lag is off by no more than the worst value that it has seen
+                run = record.trajectory[0]
+                seen = run.y[signal, 1:] if signal < outputs else run.u[signal - outputs, : len(run.linked)]
+                parts.append(np.full(U0.shape[1], steps[signal].error(seen[run.linked]).max()))
+            elif signal >= outputs and record.averaged:  # a mean does not show the digits of its samples
+                parts.append(record.step_rounding(signal - outputs, steps[signal], frame.every, lag))
+            else:
+                before = X0[entry] if entry < n else U0[entry - n]
+                parts.append(steps[signal].error(Y1[entry] if after else before))
+        return np.concatenate(parts)
+
+    def describe_resolution(self) -> str:
+        """The resolution in use, for each group of signals that share one."""
+        if not self.rounded.any():
+            return "exact to floating-point accuracy"
+        groups: dict[str, list[str]] = {}
+        for name, steps in zip(self._frame.names, zip(*self.resolutions, strict=True), strict=True):
+            groups.setdefault(" or ".join(list(dict.fromkeys(map(str, steps)))[:3]), []).append(name)
+        text = "; ".join(f"{steps} for {listed(names, 4)}" for steps, names in groups.items())
+        return f"{text} (inferred)" if any(None in record.declared for record in self._records) else text
+
+    def describe_ties(self) -> str:
+        """The ties in words."""
+        return Ties(self._frame.layout.size, self.ties).describe(self._frame.signals)
+
+
+def early_sizes(data: Data) -> Array:
+    """The size of each entry of [x; u; 1] early in the data."""
+    return np.append(np.abs(np.vstack([data.X0[:, :_EARLY], data.U0[:, :_EARLY]])).max(axis=1), 1.0)
+
+
+def _distinct_columns(theta: Array, wanted: int) -> bool:
+    """Whether theta has `wanted` columns that are not zero and differ by more than sign."""
+    seen: set[bytes] = set()
+    for start in range(0, theta.shape[1], 256):
+        part = theta[:, start : start + 256]
+        part = part[:, part.any(axis=0)]
+        seen.update(column.tobytes() for column in np.abs(part).T)
+        if len(seen) >= wanted:
+            return True
+    return False
+
+
+_REGRESSIONS: "WeakKeyDictionary[Log, Regression]" = WeakKeyDictionary()
+
+
+def regression_of(data: Data) -> Regression:
+    """The regression of `data`, worked out once."""
+    log = unscheduled(data, "This call")._log
+    if log not in _REGRESSIONS:
+        _REGRESSIONS[log] = Regression(log)
+    return _REGRESSIONS[log]

@@ -1,0 +1,13 @@
+"""Sets of plants as geometry: how large can ``h Z v`` be, and for which Z? Nothing here knows of noise."""
+
+from .block import MISFIT
+from .fit import LOOP_GAIN, Fit, Tie, Ties, factorised, find_ties, sample_weights, small_magnitude
+from .inequalities import UNNAMED, Inequalities
+from .listed import ListedPlants
+from .mapped import Coordinates, mapped, mix
+from .plant_set import NEGLIGIBLE, SAME, Ball, Maximum, Obstacle, PlantSet, Remainder, worst_differences
+from .region import ConflictError, Region, RoundSamples
+from .round import RoundPlants, row_norms, spread_within, widened
+from .sample_blocks import SampledBlock
+from .stated import StatedPlants
+from .worst import FEW, Cuts, WorstListed, worst_pairs

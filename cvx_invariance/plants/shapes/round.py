@@ -1,0 +1,134 @@
+"""An ellipsoid of plants, such as those whose residuals have a bounded energy."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..._arrays import ROUND_OFF, TINY, Array, Indices, assign, nonzero
+from ...evidence import Layout
+from ...sets import Balls
+from .fit import Ties
+from .plant_set import Ball, DualForm, Effort, Envelope, Extremes, Hull, Maximum, PlantSet
+from .worst import WorstCase, WorstKnown
+
+_SAMPLED = 120  # extreme plants
+
+
+class RoundPlants(PlantSet):
+    """The plants ``Z + spread @ F @ axes`` with ``‖F‖ <= 1``. The largest h Z v adds ``‖h spread‖ ‖axes v‖``."""
+
+    _ball: Ball
+
+    def __init__(self, ball: Ball, layout: Layout, ties: Ties, sizes: Array) -> None:
+        radius = np.outer(np.linalg.norm(ball.spread, axis=1), np.linalg.norm(ball.axes, axis=0))
+        rough = Envelope(ball.Z, radius, np.eye(layout.size))
+        hull = Hull(ball.Z[None], ball.Z[None], rough, noisy=True)
+        assign(self, _ball=ball, layout=layout, ties=ties, sizes=sizes, rough=rough, hull=hull)
+
+    @property
+    def members(self) -> Array:
+        return self.hull.anchors
+
+    @cached_property
+    def extremes(self) -> list[Extremes]:
+        """The worst plants have an F of rank one, but one with orthonormal rows is as bad, and for more directions."""
+        Z, spread, axes, _ = self._ball
+        weights = np.random.default_rng(0).normal(size=(_SAMPLED // 2, spread.shape[1], len(axes)))
+        found = Z + spread @ _polar(np.concatenate([weights, -weights])) @ axes
+        return [Extremes(np.arange(self.layout.outputs), found[:, self.layout.y])]
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        """Earlier outputs are nearly collinear, so a history gets whitened axes."""
+        Z, spread, axes, _ = self._ball
+        if self.layout.n == self.layout.outputs:
+            return self.rough._replace()  # a copy, since `rough` itself would say that no tighter box is known
+        return Envelope(Z, np.outer(np.linalg.norm(spread, axis=1), np.ones(len(axes))), axes)
+
+    @property
+    def effort(self) -> Effort:
+        return Effort(1_000_000, 1)
+
+    def ball(self, bound: str) -> Ball:
+        return self._ball
+
+    def worst_along(self, output: int, directions: Array) -> Array:
+        Z, spread, axes, _ = self._ball
+        return np.asarray(directions @ Z[output] + np.linalg.norm(spread[output]) * row_norms(directions @ axes.T))
+
+    def furthest(self, weights: Array) -> Array:
+        Z, spread, axes, _ = self._ball
+        return np.asarray(Z + spread @ _polar(spread.T @ weights @ axes.T) @ axes)
+
+    def worst_case(self, H: Array, offsets: Array) -> WorstCase:
+        Z, spread, axes, _ = self._ball
+        return WorstInBall(H @ Z, offsets, row_norms(H @ spread), axes)
+
+    def dual_forms(self, H: Array) -> list[DualForm]:
+        _, spread, axes, _ = self._ball
+        count = len(axes)
+        if not count:  # the user knows the plant
+            return [DualForm(self.members, [], np.empty((len(H), 0)))]
+        unit_ball = Balls(np.eye(count)[None], np.zeros((1, count)))
+        maximum = Maximum(np.empty((0, count)), np.empty(0), unit_ball, axes, float((np.abs(axes) @ self.sizes).max()))
+        return [DualForm(self.members, [maximum], row_norms(H @ spread)[:, None])]
+
+    def sample(self, count: int, random: np.random.Generator) -> Array:
+        """The plants are spread evenly, as the first columns of a random matrix with orthonormal rows are."""
+        Z, spread, axes, _ = self._ball
+        rows, columns = spread.shape[1], len(axes)
+        F = _polar(random.normal(size=(count, rows, columns + rows + 1)))[:, :, :columns]
+        return np.asarray(Z + spread @ F @ axes)
+
+
+class WorstInBall(WorstKnown):
+    """For such plants. `rows` are their middle's ``H Z``, and `radii` the norms of ``H spread``."""
+
+    def __init__(self, rows: Array, offsets: Array, radii: Array, axes: Array) -> None:
+        self._rows = rows
+        self._offsets = offsets
+        self._radii = radii
+        self._axes = axes
+
+    def mapped(self, M: Array, added: Array) -> WorstCase:
+        return WorstInBall(self._rows @ M + added, self._offsets, self._radii, self._axes @ M)
+
+    def at(self, V: Array) -> Self:
+        whitened = V @ self._axes.T
+        self._directions = whitened / nonzero(row_norms(whitened))[:, None]
+        self._values = self._rows @ V.T + self._offsets[:, None] + np.outer(self._radii, row_norms(whitened))
+        return self
+
+    def rows(self, facets: Indices, points: Indices) -> Array:
+        return np.asarray(self._rows[facets] + self._radii[facets, None] * self._directions[points] @ self._axes)
+
+
+def row_norms(rows: Array) -> Array:
+    """The Euclidean length of each row."""
+    return np.asarray(np.linalg.norm(rows, axis=1))
+
+
+def _polar(stack: Array) -> Array:
+    """For each matrix, the F of norm 1 whose entries have the largest sum with it."""
+    left, _, right = np.linalg.svd(stack, full_matrices=False)
+    return np.asarray(left @ right)
+
+
+def widened(R: Array, errors: Array) -> Array:
+    """A bound on ``Σ (d + e)(d + e)'``, where ``Σ d d' ⪯ R`` and the rows of e have these norms.
+
+    ``Σ e e'`` is at most N, which is the number of rows times their squares. For any β > 0 the sum is then at most
+    ``(1 + β) R + (1 + 1 / β) N``.
+    """
+    N, own = len(R) * np.square(errors) + TINY, R.diagonal()
+    beta = np.clip(np.sqrt(N[own > 0] / own[own > 0]).max(initial=0.0), ROUND_OFF, 1.0) if own.any() else 1.0
+    return np.asarray((1 + beta) * R + (1 + 1 / beta) * np.diag(N))
+
+
+def spread_within(R: Array, residual: Array) -> tuple[Array, float]:
+    """A root of ``R - E E'``, for the residuals E; and its least eigenvalue, where R has a unit diagonal."""
+    sizes = np.sqrt(R.diagonal())
+    scaled = residual / sizes[:, None]
+    values, vectors = np.linalg.eigh(R / sizes / sizes[:, None] - scaled @ scaled.T)
+    return sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0.0) + ROUND_OFF), float(values[0])
