@@ -13,7 +13,6 @@ from pathlib import Path
 from tqdm import tqdm
 
 from cvx_invariance.advice import Topic
-from cvx_invariance.results import parts_of
 
 RESULTS = Path(__file__).parent / "results"
 
@@ -25,7 +24,7 @@ def heedless(result):
 
 def verdict(result):
     """The checker's status, whatever doubts there are."""
-    return parts_of(result).verdict
+    return result._data.verdict
 
 
 def machine():

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 import cvx_invariance as ci
-from cvx_invariance.results import parts_of
 
 from .common import RESULTS, heedless, in_parallel, machine, print_table
 from .compiled import COMPILER, FLAGS, CompiledFilter
@@ -61,7 +60,7 @@ def tracking_error(plant, guard, result, ends, load=0.0):
 
 def load_for(result, share):
     """The constant load on the input that adds this share of D to the outputs in each step."""
-    plants = parts_of(result).dynamics.plants
+    plants = result._data.dynamics.plants
     effect = plants.member[0, plants.layout.u].sum() + plants.member[0, plants.layout.earlier_u].sum()
     return share * result.D.bounds[1][0] / abs(effect)
 

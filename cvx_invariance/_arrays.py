@@ -1,8 +1,10 @@
 """Turning users' values into checked arrays, and keeping objects immutable."""
 
+from collections.abc import Callable
 from functools import cached_property
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +16,8 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Cells = NDArray[Any]  # of any kind: not yet known to hold numbers
+Owner = TypeVar("Owner")
+Value = TypeVar("Value")
 Seed: TypeAlias = int | np.random.Generator | None
 EPS = float(np.finfo(float).eps)
 TOLERANCE = 1e-6  # by which a certified level or input use may exceed its goal
@@ -174,3 +178,15 @@ def assign(target: Frozen, **fields: object) -> None:
     """Set the fields of an immutable object while it is being made."""
     for name, value in fields.items():
         vars(target)[name] = read_only(value) if isinstance(value, np.ndarray) else value
+
+
+def once_for_each(function: Callable[[Owner], Value]) -> Callable[[Owner], Value]:
+    """A function of one immutable object that remembers its value for as long as that object lives."""
+    values: WeakKeyDictionary[Owner, Value] = WeakKeyDictionary()
+
+    def remembered(owner: Owner) -> Value:
+        if owner not in values:
+            values[owner] = function(owner)
+        return values[owner]
+
+    return remembered

@@ -143,3 +143,8 @@ def progress(label: str, total: int | None = None, unit: str = "LP") -> "_NoBar 
 def abridged(rows: Rows, most: int) -> list[tuple[str, str]]:
     """The first rows of a table, and dots for the others."""
     return list(rows) if len(rows) <= most else [*rows[:most], ("", "...")]
+
+
+def in_full(value: float) -> str:
+    """The shortest text that reads back as this very number."""
+    return repr(float(value) + 0.0).removesuffix(".0")

@@ -6,4 +6,5 @@ Every certificate rests on this package and those that it imports. It takes noth
 from .check import check, refusal_of
 from .counterexample import level_reached
 from .goal import Bound, Check, Goal, as_level
+from .result_data import Certificate, ClosedLoop, ResultData, ResultLike, as_result
 from .vertices import levels_at

@@ -9,11 +9,12 @@ import numpy as np
 
 from .. import exact, results
 from .._arrays import TOLERANCE
+from ..advice import require_certified, under_its_noise
 from ..errors import DoubtError, InputError
 from ..evidence import Data, Frame, InputLimits, as_state_limits, data_from, numbered
 from ..plants import Plants
 from ..readers import File
-from ..results import SEARCHES, Result, gain_of, parts_of, passed, require_certified, under_its_noise
+from ..results import SEARCHES, Result, gain_of, passed
 from ..runtime import SafetyFilter
 from ..sets import Ellipsoid, Polyhedron
 from .files import SOURCE, check_targets, write_all
@@ -50,7 +51,7 @@ def verify(arguments: Namespace, console: Console) -> bool:
 
 def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool:
     """What the flags leave out is taken from the saved result."""
-    frame = parts_of(saved).setting.frame.as_logged
+    frame = saved._data.setting.frame.as_logged
     law = gain_of(saved) if saved.vertices is None else None
     if arguments.state_point or arguments.input_point or arguments.offset:
         raise InputError("A saved result has its own operating point and offset; leave those flags out.")
@@ -69,7 +70,7 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
     arguments.memory, arguments.terms = frame.memory, frame.terms
     arguments.past, arguments.unheld = list(frame.past), arguments.unheld or not frame.held
     _name_the_columns(arguments, frame)
-    arguments.every, arguments.affine = frame.every, arguments.affine or parts_of(saved).setting.affine
+    arguments.every, arguments.affine = frame.every, arguments.affine or saved._data.setting.affine
     arguments.state_point, arguments.input_point = list(frame.y), list(frame.u)
     data = load(arguments)
     if (data.m, data.n) != (len(frame.u), len(frame.x)):
@@ -81,12 +82,12 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
         data = data_from(replace(data._log, affine=True).recut(replace(data._frame, w=frame.w)))
     D, caveats = disturbance(arguments, data)
     plant: Data | Plants = data
-    if parts_of(saved).setting.experiment or saved.sensor is not None or parts_of(saved).setting.calm:
-        plant = Plants(under_its_noise(data, saved, D))
+    if saved._data.setting.experiment or saved.sensor is not None or saved._data.setting.calm:
+        plant = Plants(under_its_noise(data, saved._data, D))
         caveats = [*caveats, "The noise bounds that the flags leave out are the saved result's."]
     elif D is None and saved.D is not None:
         D, caveats = saved.D, ["That noise bound is the saved result's, and may be an estimate."]
-    within_a_step = parts_of(saved).setting.X is not None and frame.every > 1 and not (X or U)
+    within_a_step = saved._data.setting.X is not None and frame.every > 1 and not (X or U)
     if law is None or saved.rate is not None or within_a_step:
         if X or U:
             kind = "that is not linear" if law is None else "with a rate"
@@ -128,7 +129,7 @@ def export(arguments: Namespace, console: Console) -> bool:
         console.complain(f"nothing was exported: the result is {saved.status}, not certified.")
         return False
     try:
-        require_certified(saved, "it must not run a plant")
+        require_certified(saved._data, "it must not run a plant")
         exported = _filter_for(arguments, saved) if arguments.files else saved
     except DoubtError as error:
         console.complain(f"nothing was exported. {error}")
@@ -146,7 +147,7 @@ def export(arguments: Namespace, console: Console) -> bool:
 
 def _filter_for(arguments: Namespace, saved: Result) -> SafetyFilter:
     """The filter cuts the log as the result did, so the log is read as it is."""
-    _name_the_columns(arguments, parts_of(saved).setting.frame)
+    _name_the_columns(arguments, saved._data.setting.frame)
     uncut = ("every", "past", "memory", "outliers", "without", "unheld", "terms", "disturbance_limits", "pace")
     data = load(Namespace(**vars(arguments), **dict.fromkeys(uncut), affine=False))
     return SafetyFilter(data, saved)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, Indices
-from .._display import interval
+from .._display import SECONDS, counted, interval
 from ..errors import InputError
 from .features import present, require_compatible
 from .layout import Layout
@@ -175,6 +175,16 @@ class Frame:
             f"{name} from {interval(low, high)}, changing by at most {pace:.4g} in a step"
             for name, low, high, pace in parts
         )
+
+    def describe_timing(self) -> str:
+        """How often to apply the law."""
+        text = counted(self.every, "sample")
+        if self.period is not None:
+            time, seconds = self.every * self.period, SECONDS.get(self.clock.lower())
+            text = (
+                f"{time * seconds:.6g} s ({text})" if seconds else f"{time:.6g} {self.clock or 'time units'} ({text})"
+            )
+        return f"{text}: measure, apply the law, and hold the input."
 
     def describe_step(self) -> str:
         """``3 samples (30 s)``."""

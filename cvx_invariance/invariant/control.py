@@ -133,7 +133,7 @@ class _Search:
         found = self._maximal(outer) if ended is End.SETTLED else None
         if found is not None and not self._closed:
             reason = f"{found.reason} No larger set within X has this level, under any law."
-            return replace(found, reason=reason, outer=self._as_bound(outer))
+            return found._with(reason=reason, outer=self._as_bound(outer))
         inner = Shrinking(self._pre, outer, self._centre, self._lam, self._tol / 3, inner=True)
         if found is None:
             linear = self._linear_set()  # first, so that there is a set to fall back on if time runs out
@@ -152,7 +152,7 @@ class _Search:
         )
         if inner.rounding > self._tol / 3:
             reason += f" To limit the facets, tol was raised to {3 * inner.rounding:.2g}."
-        return replace(found, reason=reason, outer=self._as_bound(outer))
+        return found._with(reason=reason, outer=self._as_bound(outer))
 
     def _outer(self, lam: float, enough: float, start: Array | None = None) -> tuple[Array, End | None]:
         """The last outer iterate, once a step takes less than `enough` of the volume; and how the recursion ended."""
@@ -304,4 +304,4 @@ class _Search:
         else:
             reason += " Try a smaller tol, or wider limits."
         result = self._question.unanswered("unverified", reason)
-        return result if self._closed else replace(result, outer=self._as_bound(outer))
+        return result if self._closed else result._with(outer=self._as_bound(outer))

@@ -23,7 +23,7 @@ from ..evidence.input_limits import InputLimits, as_input_limits, as_rate, frame
 from ..impulse import furthest, resting_point
 from ..laws import Gain, mixed
 from ..plants.shapes import PlantSet
-from ..results import BOXED, Question, Result, as_gains, as_question, parts_of, passed, with_remark
+from ..results import BOXED, Question, Result, as_gains, as_question, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, box, extent
 from .cutting import NoSetError, Stop
 from .recursion import Cover, Found, Recursion
@@ -103,7 +103,7 @@ def _for_scheduled_gains(question: Question, gains: Array, X: Polyhedron) -> Res
     loops = Question.posed(dynamics.under(gains), InputLimits(dynamics.layout), question.goal.lam, question.method)
     found = _for_one_gain(loops, np.zeros(gains.shape[1:]), Polyhedron(rows, np.ones(len(rows))))
     if found.S is None:
-        if parts_of(found).verdict == "infeasible":
+        if found._data.verdict == "infeasible":
             return question.impossible(found.reason, best_lam=found.best_lam)
         return question.unanswered("unverified", found.reason, best_lam=found.best_lam)
     return question.judged(law, found.S)
@@ -218,7 +218,7 @@ def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
         remarks.append("With larger states, the gain would exceed U.")
     if lam < 1:
         remarks.append(f"A level nearer 1 allows a larger set: try lam={1 - (1 - lam) / 10:.12g}.")
-    return replace(result, reason=" ".join(remarks))
+    return result._with(reason=" ".join(remarks))
 
 
 def blaming_the_rate(question: Question, search: Callable[[Question], Result]) -> Result:

@@ -14,7 +14,7 @@ from ..evidence import InputLimits, PlantLike, as_any_plant, responses, settling
 from ..impulse import furthest, resting_point
 from ..laws import Gain
 from ..plants import Disturbance
-from ..results import BOXED, Question, Result, as_law, as_question, with_parts
+from ..results import BOXED, Question, Result, as_law, as_question
 from ..sets import NoiseLike, Polyhedron, as_limits, support
 from .cutting import NoSetError, Stop
 from .maximal import as_no_set, checked, largest, largest_radius, unstable
@@ -143,7 +143,7 @@ def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:
             closeness = f"Its supports are within {100 * max(gap, 0.0):.2g} % of the least possible."
             if gap > tol:
                 closeness = f"Its supports exceed a lower bound on the least possible by up to {100 * gap:.3g} %."
-            about_centre = with_parts(checked(inner, moved, found, 1.0, closeness), law=Gain(law))
+            about_centre = checked(inner, moved, found, 1.0, closeness)._with(law=Gain(law))
             about_origin = _about_origin(question, law, found.S + centre, closeness)
             return about_centre if about_origin is None else about_origin
         except NoSetError as error:

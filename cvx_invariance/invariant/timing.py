@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
 
 from .._clock import as_time_limit, limited
 from ..results import Question, Result, passed, with_remark
@@ -19,4 +18,4 @@ def in_time(question: Question, time_limit: float | None, search: Callable[[], R
         return question.unanswered("unverified", reason)
     if clock.cut_short:
         result = with_remark(result, f"The search was cut short by {limit}. More time may give a better set.")
-    return replace(result, seconds=time.perf_counter() - question.start)
+    return result._with(seconds=time.perf_counter() - question.start)

@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array
 from .._clock import if_time_allows
 from ..laws import Gain
-from ..results import Question, Result, parts_of
+from ..results import Question, Result
 from ..safety import SafeInputs, rest_bounds, rest_share
 from .band_search import ROOM, BandSearch, TooWideError
 from .cutting import NoSetError, Stop
@@ -48,7 +48,7 @@ def widest(question: Question, laws: Laws) -> Result:
         try:
             with nullcontext() if best is None else if_time_allows():
                 result = backing_off(question, ladder[rung], laws.lam, partial(build, ladder[rung]))
-                if (share := rest_share(laws.X, parts_of(result).rest_bounds)) > reached:
+                if (share := rest_share(laws.X, result._data.rest_bounds)) > reached:
                     best, reached = result, share
         except NoSetError as error:
             failure = error

@@ -8,7 +8,7 @@ from ..constraints.robust import for_each_member
 from ..errors import InputError
 from ..evidence import Data, unscheduled
 from ..plants import Plants
-from ..results import Question, Result, parts_of, passed, with_parts
+from ..results import Question, Result, passed
 from .formulation import Formulation, Given
 from .input_limits import gain_within
 from .task import Task
@@ -56,7 +56,7 @@ class Paper(Formulation):
     def judged(self, question: Question) -> Result:
         """The checked result. Under Proposition 1 the gain does not determine G, so it keeps the solver's."""
         result = super().judged(question)
-        loop = parts_of(result).closed_loop
+        loop = result._data.closed_loop
         if passed(result) and self.restriction and self.G is not None and loop is not None and not loop.decides:
-            return with_parts(result, closed_loop=loop._replace(G=self.G.value.copy()))
+            return result._with(closed_loop=loop._replace(G=self.G.value.copy()))
         return result

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..constraints.coefficients import misread
 from ..evidence import Data, Evidence, Frame, Layout, lifted, present
 from ..sets import Slabs
 from .disturbance import Disturbance, bounded_by

@@ -1,16 +1,19 @@
 """What acts on the plants in service: D, a sensor, rounded readings, unsettled lags and measured disturbances."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, Indices, Mask
+from .._display import in_full, listed
 from ..errors import InputError
-from ..evidence import Data, as_data, remainder, require_compatible, steps_until
-from ..sets import Convex, box, extent
+from ..evidence import Data, Frame, InputLimits, as_data, remainder, require_compatible, steps_until
+from ..sets import Convex, Polyhedron, box, extent
 from .disturbance import Disturbance, Rounding
 from .dynamics import Dynamics
 from .fitting import DataPlants, EstimatedBound, departure_paces, regression_of
+from .noise import BoundedNoise, NoiseModel
 
 UNSETTLED = 0.01  # of D: what lags that started wrong may still add once a guarantee starts
 
@@ -123,3 +126,54 @@ def _reading_errors(dynamics: Dynamics, data: Data, within: Convex | None) -> Ar
     for signal, values in zip(signals, ends.T, strict=True):
         errors[signal] = max(steps[signal].error(values).max() for steps in regression.resolutions)
     return errors
+
+
+class Setting(NamedTuple):
+    """The conditions under which a law runs, and which its certificate allows for.
+
+    Attributes
+    ----------
+    affine : bool
+        Whether the plant may have a constant term.
+    D : set or None
+        The bound on the disturbance in service.
+    X : Polyhedron or None
+        The limits within which the set was found.
+    wait : int or None
+        With memory: the steps until lags that started wrong have settled enough for the guarantee.
+    experiment : NoiseModel or None
+        The noise that chose the plants from data, unless that is only the D in service.
+    sensor : ndarray or None
+        The bound on the error of each output's reading in service.
+    rounding : Rounding or None
+        What the level allows for readings that are rounded in service.
+    calm : bool
+        Whether the user stated that nothing acts in service, not even rounding.
+    """
+
+    frame: Frame
+    limits: InputLimits
+    affine: bool = False
+    D: Convex | None = None
+    X: Polyhedron | None = None
+    wait: int | None = None
+    experiment: NoiseModel | None = None
+    sensor: Array | None = None
+    rounding: Rounding | None = None
+    calm: bool = False
+
+    @property
+    def misreading(self) -> Array:
+        """Under a sensor, a bound on the error with which the law sees each entry of z."""
+        return Disturbance(self.frame.layout, sensor=self.sensor, rounding=self.rounding).misreading
+
+    @property
+    def noise(self) -> NoiseModel:
+        """The noise of the experiment."""
+        return self.experiment or BoundedNoise(self.D)
+
+    def describe_rate(self) -> str:
+        """How far each input may change."""
+        pairs = zip(self.frame.inputs, self.limits.rate or (), strict=True)
+        changes = listed(f"{name} changes by at most {in_full(most)}" for name, most in pairs)
+        return f"From one step to the next, {changes}."

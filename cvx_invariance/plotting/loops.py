@@ -72,7 +72,7 @@ def plot_run(
         label = "run"
         if passed(result) and (w is not None or not frame.w):
             measured = None if w is None else points(w, "w", len(frame.w))[0]
-            start = Loop(result).first_inside(outputs[0], inputs[0], measured)
+            start = Loop(result._data).first_inside(outputs[0], inputs[0], measured)
     targets = None if set_point is None else _at_each_step(set_point, count, outputs.shape[1])
     marked = np.flatnonzero([] if stepped_in is None else vector(stepped_in, "stepped_in", inputs.shape[1]))
     band = design.band if set_point is None and stepped_in is None else None

@@ -6,10 +6,11 @@ from typing import cast
 import numpy as np
 
 from .._arrays import Array
+from ..checker import ClosedLoop, as_result
 from ..errors import InputError
 from ..evidence import Data
 from ..laws import Law
-from ..results import ClosedLoop, Result, parts_of
+from ..results import Result
 from ..sets import Convex, Ellipsoid, Polyhedron
 
 _HUGE = 1e100  # at which a diverging run is clipped
@@ -19,7 +20,7 @@ class View:
     """Any result. Its set, its law and its closed loop measure the state from the physical point `x`."""
 
     def __init__(self, result: Result) -> None:
-        self.result, self.parts = result, parts_of(result)
+        self.result, self.parts = result, as_result(result)
         self.frame, self.X = self.parts.setting.frame, self.parts.setting.X
         self.x = self.parts.centre + self.frame.x
 
@@ -31,7 +32,7 @@ class View:
     @property
     def band(self) -> Array | None:
         """The physical band; or, without a law, the narrowest that was found."""
-        return self.parts.account.narrowest if self.result.band is None else np.array(self.result.band)
+        return self.parts.narrowest if self.result.band is None else np.array(self.result.band)
 
     @property
     def limits(self) -> Array:
@@ -84,7 +85,7 @@ def as_designs(results: Sequence[Result], *, with_law: bool = True) -> list[Desi
     if not results or not all(isinstance(result, Result) for result in results):
         raise InputError("Give one or more results, as solve, verify and find_set return them.")
     for result in results:
-        parts = parts_of(result)
+        parts = result._data
         if parts.certificate is None or parts.closed_loop is None or (with_law and parts.law is None):
             raise InputError(f"This result has no gain to draw. {result.reason}")
     designs = list(map(Design, results))

@@ -12,7 +12,7 @@ import scipy.sparse
 from .._clock import keep_time, limited
 from ..errors import InputError, LimitError, NumericalError
 from ..methods import Unknown
-from ..results import Result, parts_of, passed
+from ..results import Result, passed
 from ..sets import Ellipsoid
 from .problem import Problem
 from .solvers import Solver, has_semidefinite_cones, installed
@@ -21,7 +21,7 @@ TIMES = ["compile_seconds", "solve_seconds", "total_seconds"]
 SIZES = ["variables", "constraints", "nonzeros"]
 FIGURES = ["level", "input_use", "best_level", "log_det", *TIMES, "objective", "volume", *SIZES, "iterations", "rounds"]
 _ANSWERS = ("certified", "doubtful", "infeasible", "unverified")
-Row = dict[str, object]
+TableRow = dict[str, object]
 
 
 def is_semidefinite(problem: Problem) -> bool:
@@ -41,10 +41,10 @@ class Entry:
     problem: Problem
     solver: str
     options: dict[str, object]
-    _runs: list[Row] = field(default_factory=list)
+    _runs: list[TableRow] = field(default_factory=list)
 
     @property
-    def row(self) -> Row:
+    def row(self) -> TableRow:
         """Where a later run failed or overran, it is that run's."""
         if self._runs[-1]["status"] not in _ANSWERS:
             return self._runs[-1]
@@ -67,7 +67,7 @@ class Entry:
             return "missing"
         return "failed" if suits(self.problem, self.solver.upper()) else "unsuited"
 
-    def _measured(self, time_limit: float) -> Row:
+    def _measured(self, time_limit: float) -> TableRow:
         solver = Solver(self.solver, self.options)
         if is_semidefinite(self.problem):
             solver.require_semidefinite()
@@ -76,17 +76,17 @@ class Entry:
             result = fresh._solve(solver, None, None, [])
             keep_time()
         seconds = solver.compile_seconds, solver.solve_seconds, time.perf_counter() - start
-        row: Row = dict(zip(TIMES, seconds, strict=True))
+        row: TableRow = dict(zip(TIMES, seconds, strict=True))
         if self._runs and not clock.cut_short:
-            return row | {"status": parts_of(result).verdict}
+            return row | {"status": result._data.verdict}
         row |= _of_the_solver(fresh.solved or solver.last, solver)
         if clock.cut_short:
             return row | {"status": "time limit", "reason": f"It took longer than time_limit, {time_limit:g} s."}
         return row | _of_the_result(fresh, result)
 
 
-def _of_the_result(solved: Problem, result: Result) -> Row:
-    row: Row = {"status": result.status, "reason": " ".join(result.doubts) if passed(result) else result.reason}
+def _of_the_result(solved: Problem, result: Result) -> TableRow:
+    row: TableRow = {"status": result.status, "reason": " ".join(result.doubts) if passed(result) else result.reason}
     row |= {"level": result.lam, "input_use": result.input_use, "best_level": result.best_lam}
     row["objective"] = solved.solved and solved.solved.value
     if isinstance(result.S, Ellipsoid):
@@ -97,9 +97,9 @@ def _of_the_result(solved: Problem, result: Result) -> Row:
     return row
 
 
-def _of_the_solver(program: cp.Problem | None, solver: Solver) -> Row:
+def _of_the_solver(program: cp.Problem | None, solver: Solver) -> TableRow:
     """Its work, and the size of the program in the form that CVXPY gave it."""
-    row: Row = {"iterations": solver.iterations, "rounds": solver.rounds}
+    row: TableRow = {"iterations": solver.iterations, "rounds": solver.rounds}
     if program is not None:
         with suppress(cp.SolverError):  # it lacks the cones of a user's method
             data = program.get_problem_data(solver.name, ignore_dpp=True)[0]

@@ -83,7 +83,7 @@ def infeasible(question: Question, program: Program, solver: Solver, level: floa
         search = (Unknown.LAW if task.dynamics.frame.schedule else form.unknown).search
         sentences.append(f"Another set within the same limits may work: try {search}.")
     sentences.append(result.reason)
-    return replace(result, reason=" ".join(filter(None, sentences)), seconds=time.perf_counter() - question.start)
+    return result._with(reason=" ".join(filter(None, sentences)), seconds=time.perf_counter() - question.start)
 
 
 def _least_levels(program: Program, solver: Solver) -> LeastLevel:

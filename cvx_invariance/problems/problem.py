@@ -21,7 +21,7 @@ from ..errors import InputError, NumericalError
 from ..evidence import Evidence, InputLimits, as_input_limits, as_state_limits, as_state_set
 from ..methods import Formulation, Given, Method, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
 from ..plants import Plants, as_any_input_limits, as_any_limits, as_noise
-from ..results import Question, Result, as_question, parts_of, passed, with_remark
+from ..results import Question, Result, as_question, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_target
 from .infeasibility import infeasible
 from .program import Objective, Program, is_infeasible, remembered
@@ -260,7 +260,7 @@ class Problem:
             result = self._attempt(question, program, solver, aim, task.budget)
             last, level, use = result, 0.0, 0.0
             for _ in range(3):  # a solver that is a little inaccurate gets more tries, with that much to spare
-                if parts_of(last).verdict != "unverified" or last.lam is None or last.input_use is None:
+                if last._data.verdict != "unverified" or last.lam is None or last.input_use is None:
                     break
                 level, use = 2 * (level + max(last.lam - aim, 0.0)), 2 * (use + max(last.input_use - 1, 0.0))
                 if not max(level, use) < 0.05:
@@ -269,7 +269,7 @@ class Problem:
                 result = last if passed(last) else result
             if passed(result) and (broken := self._terms.broken()):
                 result = question.unanswered("unverified", broken, self._set)
-            if parts_of(result).verdict == "unverified" and not solver.accurate:
+            if result._data.verdict == "unverified" and not solver.accurate:
                 result = with_remark(result, f"{solver.name} stopped short of its accuracy.")
         except (SolveError, NumericalError) as error:
             result = question.unanswered("unverified", f"{error} Try another solver or method.", self._set)
@@ -320,7 +320,7 @@ class Problem:
             result = self._form.judged(question)
             # A program can be fooled, as the printed one is by rounding. Its optimum then means nothing.
             honest = passed(result) and best is not None and cast("float", result.lam) <= best + TOLERANCE
-            return replace(result, best_lam=best) if honest else result
+            return result._with(best_lam=best) if honest else result
 
         with program.restoring(solved):
             with suppress(SolveError):

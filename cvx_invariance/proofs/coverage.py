@@ -6,12 +6,12 @@ import numpy as np
 
 from .. import _limits, exact
 from .._arrays import TOLERANCE
+from ..advice import confirmed_dynamics, require_certified
+from ..checker import ResultData
 from ..errors import InputError, LimitError
 from ..evidence import PlantLike
 from ..plants import Dynamics, Premises
 from ..plants.fitting import regression_of
-from ..plants.noise import BoundedNoise
-from ..results import Result, confirmed_dynamics, parts_of, require_certified
 from ..sets import Ellipsoid, Polyhedron, extent, is_box, vertices_within
 
 _COVERED = "They cover a polytope with a gain or a vertex law, from a model, a family, or data with a box as D."
@@ -22,11 +22,11 @@ def uncovered(what: str) -> InputError:
     return InputError(f"Exact proofs do not cover {what}. {_COVERED}")
 
 
-def covered_set(result: Result) -> Polyhedron:
+def covered_set(parts: ResultData) -> Polyhedron:
     """S, if the result is of a kind and a size that the checker takes."""
-    require_certified(result, "it has no proof")
-    setting, S = parts_of(result).setting, result.S
-    frame, experiment = setting.frame, setting.experiment or BoundedNoise()
+    require_certified(parts, "it has no proof")
+    setting, S = parts.setting, parts.proven[1].S
+    frame, experiment = setting.frame, setting.noise
     if not isinstance(S, Polyhedron):
         raise uncovered("an ellipsoid")
     for what, is_there in {
@@ -35,7 +35,7 @@ def covered_set(result: Result) -> Polyhedron:
         "a schedule": frame.schedule,
         "a noisy sensor in service": setting.sensor is not None,
         experiment.noun: not experiment.bounds_residuals,
-        "an ellipsoid as D": isinstance(result.D, Ellipsoid) or isinstance(experiment.D, Ellipsoid),
+        "an ellipsoid as D": isinstance(setting.D, Ellipsoid) or isinstance(experiment.D, Ellipsoid),
     }.items():
         if is_there:
             raise uncovered(what)
@@ -46,12 +46,12 @@ def covered_set(result: Result) -> Polyhedron:
     return S
 
 
-def covered_dynamics(result: Result, plant: PlantLike) -> Dynamics:
+def covered_dynamics(parts: ResultData, plant: PlantLike) -> Dynamics:
     """Those of the plant, if it is the result's own, and of a kind that the checker takes."""
-    dynamics = confirmed_dynamics(result, plant)
+    dynamics = confirmed_dynamics(parts, plant)
     if what := _uncovered_in(dynamics.premises):
         raise uncovered(what)
-    if not _gave(dynamics, result):
+    if not _gave(dynamics, parts):
         raise InputError("This is not the plant that the result was made from, though the law holds for it too.")
     return dynamics
 
@@ -73,13 +73,12 @@ def _uncovered_in(premises: Premises) -> str:
     return "" if noise.D is None or is_box(noise.D) else "data with a D that is no box"
 
 
-def _gave(dynamics: Dynamics, result: Result) -> bool:
+def _gave(dynamics: Dynamics, parts: ResultData) -> bool:
     """Whether these plants have the result's level on every facet; or its central closed loop, and no higher level."""
-    parts = parts_of(result)
-    (law, certificate), levels = parts.proven, parts.checked_on(dynamics, result.method).levels
+    (law, certificate), levels = parts.proven, parts.checked_on(dynamics).levels
     if certificate.levels is not None and np.allclose(levels, certificate.levels, rtol=0, atol=TOLERANCE):
         return True
-    if parts.closed_loop is None or levels.max() > cast("float", result.lam) + TOLERANCE:
+    if parts.closed_loop is None or levels.max() > cast("float", parts.lam) + TOLERANCE:
         return False
     plants, sizes = dynamics.around(parts.centre).plants, np.append(extent(certificate.centred), 1.0)
     gaps = (np.abs(law.closed_loop(Z) - parts.closed_loop.matrix) @ sizes for Z in (plants.rough.Z, plants.member))

@@ -9,13 +9,13 @@ import numpy as np
 
 from .. import exact
 from .._arrays import ROUND_OFF, Array
-from ..advice import as_notes
+from ..advice import as_notes, doubts_of
+from ..checker import ResultData
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike
 from ..laws import Gain, VertexLaw
 from ..plants import Disturbance
 from ..plants.fitting import EstimatedBound, FittedPlants
-from ..results import Result, parts_of
 from ..sets import Convex, Polyhedron, box, extent, is_box
 from .citations import Citations
 from .coverage import covered_dynamics, covered_set
@@ -24,9 +24,9 @@ _SHRINKS = 0.0, 1e-12, 1e-9, 1e-8, 1e-7, 1e-6
 _LAM = 0.9999  # far enough below 1 for the tolerance of a certificate and for the largest shrink
 
 
-def proof_text(result: Result, plant: PlantLike) -> str:
+def proof_text(parts: ResultData, plant: PlantLike) -> str:
     """The proof for the least changed S that is exactly invariant and within its limits."""
-    draft = Draft(result, plant)
+    draft = Draft(parts, plant)
     for shrink in draft.shrinks():
         try:
             text = draft.text(shrink)
@@ -65,10 +65,10 @@ def _changed(shrink: float) -> str:
 class Draft:
     """What a result's proof says, however far S is shrunk."""
 
-    def __init__(self, result: Result, plant: PlantLike) -> None:
-        self._S, self._dynamics = covered_set(result), covered_dynamics(result, plant)
-        self._result, self._parts, self.level = result, parts_of(result), cast("float", result.lam)
-        self.grows = result.method == "minimal_set"  # it has the level 1, and no limits
+    def __init__(self, parts: ResultData, plant: PlantLike) -> None:
+        self._S, self._dynamics = covered_set(parts), covered_dynamics(parts, plant)
+        self._parts, self.level = parts, cast("float", parts.lam)
+        self.grows = parts.method == "minimal_set"  # it has the level 1, and no limits
         self._law, limits = self._parts.proven[0], self._parts.setting.limits
         if isinstance(self._law, VertexLaw) and not limits.rate:  # its own input at the centre may be at an end of U
             self._law = VertexLaw(self._law.vertices, self._law.inputs, np.zeros(self._dynamics.m) + limits.middle)
@@ -133,7 +133,7 @@ class Draft:
             notes.append("D includes what the rounding of the readings adds in service.")
         if count := len(self._parts.setting.limits.between_rows):
             notes.append(f"U has {count} rows for the samples within a step. That they keep those in X is not proven.")
-        return notes + as_notes(self._result.doubts, self._result.accepted)
+        return notes + as_notes(doubts_of(self._parts), self._parts.accepted)
 
     def _inputs(self, signals: Array) -> dict[str, Any]:
         law, layout = self._parts.law, self._dynamics.layout

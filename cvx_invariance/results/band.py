@@ -5,12 +5,11 @@ from typing import cast
 import numpy as np
 
 from .._arrays import Array
-from ..checker import levels_at
+from ..checker import Certificate, levels_at
 from ..impulse import settled_box
 from ..laws import Gain, Law, each_case
 from ..plants import Dynamics
 from ..sets import Convex, Ellipsoid, extent
-from .certificate import Certificate
 
 
 def settled_band(dynamics: Dynamics, law: Law, certificate: Certificate) -> Array:

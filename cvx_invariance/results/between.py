@@ -13,7 +13,7 @@ from ..evidence import Data, Frame, InputLimits, data_from, largest_stray, up_to
 from ..plants import Dynamics, from_data, settling_wait
 from ..plants.fitting import EstimatedBound, estimate_among, regression_of
 from ..plants.noise import BoundedNoise
-from ..sets import Convex, Polyhedron, box, box_support, extent, is_needed, support
+from ..sets import Polyhedron, box, box_support, extent, is_needed, support
 
 _PARTS = 9  # into which a longer step is divided; the samples within a part are covered by how far they stray
 _OPEN = 1e100  # stands for a side without a limit
@@ -27,11 +27,6 @@ class Covered(NamedTuple):
 
     rows: Polyhedron
     wait: int | None
-
-
-def must_cover(frame: Frame, X: Polyhedron | None, *bounds: Convex | None) -> bool:
-    """Whether X must hold within the steps too. With a stated D or a given S, the user has chosen the instants."""
-    return frame.every > 1 and X is not None and estimate_among(*bounds) is not None
 
 
 def covering(dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> Covered | None:

@@ -3,11 +3,9 @@
 import re
 from dataclasses import replace
 
-from ..advice import NO_SPARE_SAMPLES, NOT_TESTED, Doubt, Topic, topic_of
+from ..advice import NO_SPARE_SAMPLES, NOT_TESTED, Doubt, Topic, about_the_setting, assumed_topics, topic_of
+from ..checker import ResultData
 from ..errors import InputError
-from ..sets import Convex
-from .doubts import about_the_setting, assumed_topics
-from .parts import Parts
 
 # How each doubt began that had no name, or another one. What the group matches is replaced by the name.
 _BEGINNINGS = {
@@ -24,17 +22,16 @@ _EXACT = "Resolution of the recorded values: exact to floating-point accuracy."
 _NO_SPARE = "There are no samples to spare"
 
 
-def migrated(parts: Parts, D: Convex | None) -> Parts:
-    """The parts with each doubt named, or moved to the assumptions; and with those that the result should have had."""
-    account = parts.account
-    unbounded = D is None and parts.setting.experiment is None
-    no_spare = any(text.startswith(_NO_SPARE) for text in account.assumptions)
-    assumed = assumed_topics(parts.setting, D, no_spare or (unbounded and _EXACT in account.assumptions))
-    named = list(map(_named, account.doubts or ()))
+def with_todays_doubts(parts: ResultData) -> ResultData:
+    """The result with each doubt named, or moved to the assumptions; and with those that the result should have had."""
+    unbounded = parts.setting.D is None and parts.setting.experiment is None
+    no_spare = any(text.startswith(_NO_SPARE) for text in parts.assumptions)
+    assumed = assumed_topics(parts.setting, no_spare or (unbounded and _EXACT in parts.assumptions))
+    named = list(map(_named, parts.doubts or ()))
     doubts = [doubt for doubt in named if topic_of(doubt) not in assumed]
-    doubts += map(str, about_the_setting(parts, D) + [NO_SPARE_SAMPLES] * (no_spare and unbounded))
+    doubts += map(str, about_the_setting(parts) + [NO_SPARE_SAMPLES] * (no_spare and unbounded))
     untested = tuple(NOT_TESTED + doubt for doubt in named if topic_of(doubt) in assumed)
-    return replace(parts, account=account._replace(doubts=tuple(doubts), untested=untested))
+    return replace(parts, doubts=tuple(doubts), untested=untested)
 
 
 def _named(doubt: str) -> str:

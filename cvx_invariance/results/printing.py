@@ -7,12 +7,12 @@ from typing import cast
 import numpy as np
 
 from .._arrays import Array
-from .._display import SECONDS, abridged, counted, listed
+from .._display import abridged, counted, in_full
 from ..advice import how_to_accept, unaccepted
 from ..evidence import Frame, Schedule
 from ..laws import Gain, Law, VertexLaw
+from ..plants import Setting
 from ..sets import Convex, Ellipsoid, box, describe_set
-from .parts import Setting
 
 _SHOWN = 120  # coefficients
 _DIGITS = 9  # of the input's swing on S; the checker's tolerance is a thousand times coarser
@@ -51,7 +51,7 @@ def _gain_text(law: Array, frame: Frame, sizes: Array) -> str:
     if law[:, :-1].size > _SHOWN:
         return f"u = K x + k0, with K of shape {law[:, :-1].shape}"
     names = [
-        f"({name} {'-' if at > 0 else '+'} {_in_full(abs(at))})" if at else name
+        f"({name} {'-' if at > 0 else '+'} {in_full(abs(at))})" if at else name
         for name, at in zip(frame.states, frame.x, strict=True)
     ]
     lines = []
@@ -65,17 +65,12 @@ def _gain_text(law: Array, frame: Frame, sizes: Array) -> str:
             if gain
         ]
         if constant or not terms:
-            terms.insert(0, _in_full(constant))
+            terms.insert(0, in_full(constant))
         else:
             terms[0] = terms[0][0].strip("+") + terms[0][2:]
         text = f"{name} = {' '.join(terms)}"
         lines.append(text if len(text) <= _WIDTH else f"{name} = " + "\n    ".join(terms))
     return "\n".join(lines)
-
-
-def _in_full(value: float) -> str:
-    """The shortest text that reads back as this very number."""
-    return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def set_text(S: Convex) -> str:
@@ -103,22 +98,6 @@ def band_text(band: Array, frame: Frame) -> str:
     if frame.every > 1:
         lines.append("That holds at the steps; the samples between them may go further.")
     return "\n".join(lines)
-
-
-def step_text(frame: Frame) -> str:
-    """How often to apply the law."""
-    text = counted(frame.every, "sample")
-    if frame.period is not None:
-        time, seconds = frame.every * frame.period, SECONDS.get(frame.clock.lower())
-        text = f"{time * seconds:.6g} s ({text})" if seconds else f"{time:.6g} {frame.clock or 'time units'} ({text})"
-    return f"{text}: measure, apply the law, and hold the input."
-
-
-def rate_text(setting: Setting) -> str:
-    """How far each input may change."""
-    pairs = zip(setting.frame.inputs, setting.limits.rate or (), strict=True)
-    changes = listed(f"{name} changes by at most {_in_full(most)}" for name, most in pairs)
-    return f"From one step to the next, {changes}."
 
 
 def sensor_text(sensor: Array) -> str:

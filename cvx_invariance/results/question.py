@@ -8,20 +8,18 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array
 from .._display import listed
-from ..checker import Bound, Check, Goal, check, level_reached
+from ..checker import Bound, Certificate, Check, ClosedLoop, Goal, ResultData, check, level_reached
 from ..evidence import Evidence, InputLimits, frame_for, present, require_compatible
 from ..laws import Gain, Law, each_case
 from ..plants.consistent import dynamics_of
 from ..plants.dynamics import Dynamics, worst_misreading
 from ..plants.noise import Wording
-from ..plants.service import settling_wait, with_rounding, without_rounding
+from ..plants.service import Setting, settling_wait, with_rounding, without_rounding
 from ..plants.shapes import PlantSet
 from ..plants.wording import assumptions_of, wording_of
 from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron, extent
 from .between import covering
-from .certificate import Certificate
-from .parts import Account, ClosedLoop, Parts, Setting
-from .result import Result, parts_of, passed, with_parts, with_remark
+from .result import Result, passed, with_remark
 
 _TOUCHES = 0.999  # of a side's distance
 BOXED = "The sensor's effect on the inputs was counted as a box, which may be pessimistic."
@@ -64,7 +62,7 @@ class Question:
         experiment = premises.noise if premises.data and not follows_from_D else None
         acting = dynamics.disturbance
         in_service = acting.sensor, acting.rounding, acting.calm
-        setting = Setting(dynamics.frame, limits, dynamics.affine, X, None, experiment, *in_service)
+        setting = Setting(dynamics.frame, limits, dynamics.affine, acting.D, X, None, experiment, *in_service)
         return cls(dynamics, limits, np.zeros(dynamics.n), dynamics, setting, goal, method, time.perf_counter())
 
     def about(self, centre: Array, middle: Array | float = 0.0) -> "Question":
@@ -111,19 +109,20 @@ class Question:
             certificate = Certificate(S + self.centre, self.centre)
         elif S is not None:
             certificate = Certificate(S)
-        account = Account(assumptions_of(self.given, self.setting.limits))
-        return Result(
+        answer = ResultData(
+            verdict=status,
             reason=f"{reason} {self.wording.caveat}".strip(),
-            D=self.given.disturbance.D,
-            best_lam=np.inf if best_lam is None and status == "infeasible" else best_lam,
             method=self.method,
+            setting=self.setting,
+            dynamics=self.given,
+            certificate=certificate,
+            best_lam=np.inf if best_lam is None and status == "infeasible" else best_lam,
+            left_out=data._log.left_out() if data else (),
             solver=self.solver,
             seconds=time.perf_counter() - self.start,
-            left_out=data._log.left_out() if data else (),
-            _parts=Parts(
-                verdict=status, setting=self.setting, certificate=certificate, account=account, dynamics=self.given
-            ),
+            assumptions=assumptions_of(self.given, self.setting.limits),
         )
+        return Result(answer)
 
     def impossible(self, reason: str, S: Convex | None = None, best_lam: float | None = None) -> Result:
         """The result if no law meets the question's own inequalities. It is "infeasible" unless those ask too much."""
@@ -142,7 +141,7 @@ class Question:
 
     def with_levels(self, result: Result, law: Law, found: Check) -> Result:
         """`result` with this law's levels, the facets that block it, and its closed loop."""
-        certificate = parts_of(result).certificate
+        certificate = result._data.certificate
         if found.refusal or certificate is None:
             return result
         facet_levels = found.levels.tolist() if found.proof is None else ()
@@ -155,7 +154,7 @@ class Question:
         plant = None if law.linear and self.setting.sensor is None else drawn(self.given.plants)
         loop = ClosedLoop(law.closed_loop(drawn(self.plants)), plant, decides)
         certificate = replace(certificate, levels=found.levels, proof=found.proof)
-        return with_parts(replace(result, blocking=blocking), certificate=certificate, closed_loop=loop)
+        return result._with(blocking=blocking, certificate=certificate, closed_loop=loop)
 
     def judged(self, law: Law, S: Convex, found: Check | None = None, miss: str = "unverified") -> Result:
         """The result for a law: certified, or else with the status `miss`. It is checked now, unless it was `found`."""
@@ -168,10 +167,9 @@ class Question:
             result = self._refuted(law, S, found, miss, fault)
         else:
             result = self.unanswered("unverified", self._claim(law, found), S)
-            result = with_parts(result, verdict="certified", setting=self.setting._replace(wait=self._wait(S)))
-        result = replace(result, lam=found.level, input_use=found.input_use)
-        result = with_parts(result, law=law.about(-self.centre, -self.setting.limits.middle))
-        return self.with_levels(result, law, found)
+            result = result._with(verdict="certified", setting=self.setting._replace(wait=self._wait(S)))
+        physical = law.about(-self.centre, -self.setting.limits.middle)
+        return self.with_levels(result._with(lam=found.level, input_use=found.input_use, law=physical), law, found)
 
     def with_cut_off_remark(self, result: Result, within: Polyhedron) -> Result:
         """`result`, saying so if its set touches a side of the limits `within` that X leaves open."""

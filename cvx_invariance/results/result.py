@@ -2,37 +2,40 @@
 
 from __future__ import annotations
 
-import json
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Frozen, points, read_only
+from .._arrays import Array, Frozen, assign, points, read_only
 from .._display import Rows, Tabular
-from ..advice import as_topics, unaccepted
+from ..advice import all_assumptions, as_topics, doubts_of, unaccepted, untested_of
+from ..checker import ResultData
 from ..errors import InputError
 from ..evidence import Data, PlantLike, Row, signal_map
 from ..laws import Gain, Law, VertexLaw, weights_for
 from ..plants.fitting import FittedPlants, regression_of
+from ..proofs import proof_text
+from ..runtime import Controller, Loop, law_source
 from ..sets import Convex, Ellipsoid, Polyhedron, SupportLP, extent
-from . import doubts, storage
+from . import storage
 from .band import settled_band
-from .parts import Parts
-from .printing import band_text, doubt_rows, law_rows, rate_text, sensor_text, set_text, step_text
+from .printing import band_text, doubt_rows, law_rows, sensor_text, set_text
 
 if TYPE_CHECKING:
     from ..plotting.canvas import Axes, Panels
-    from ..runtime import Controller
 
 # The methods whose set was found, and not given.
 SEARCHES = ("find_set", "maximal_set", "minimal_set", "control_invariant_set")
+_FIELDS = (  # of the record, which users see
+    *("reason", "method", "accepted", "outer", "lam", "input_use", "best_lam"),
+    *("blocking", "left_out", "solver", "seconds"),
+)
 Kind = TypeVar("Kind", bound=Law)
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Frozen, Tabular):
     """A checked law, or the reason why there is none. ``bool(result)`` tells whether it is certified.
 
@@ -85,42 +88,50 @@ class Result(Frozen, Tabular):
 
     reason: str
     method: str
-    accepted: tuple[str, ...] = ()
-    outer: Polyhedron | None = None
-    D: Convex | None = None
-    lam: float | None = None
-    input_use: float | None = None
-    best_lam: float | None = None
-    blocking: tuple[int, ...] = ()
-    nearest: Result | None = None
-    left_out: tuple[Row, ...] = ()
-    solver: str | None = None
-    seconds: float = 0.0
-    _parts: Parts
+    accepted: tuple[str, ...]
+    outer: Polyhedron | None
+    D: Convex | None
+    lam: float | None
+    input_use: float | None
+    best_lam: float | None
+    blocking: tuple[int, ...]
+    nearest: Result | None
+    left_out: tuple[Row, ...]
+    solver: str | None
+    seconds: float
+    _data: ResultData
+
+    def __init__(self, data: ResultData) -> None:
+        assign(self, _data=data, D=data.setting.D, nearest=data.nearest and Result(data.nearest))
+        assign(self, **{name: getattr(data, name) for name in _FIELDS})
+
+    def _with(self, **changes: Any) -> Result:
+        """A copy with other values for some fields of the record."""
+        return Result(replace(self._data, **changes))
 
     def __bool__(self) -> bool:
         return self.status == "certified"
 
-    def __getstate__(self) -> dict[str, object]:
-        return super().__getstate__() | {"_parts": self._settled_parts()}
+    def __reduce__(self) -> tuple[object, ...]:
+        return Result, (self._settled(),)
 
-    def _settled_parts(self, most: float = np.inf) -> Parts:
-        """The parts with the findings, the band and a G of at `most` so many entries, so that they need no plants."""
-        parts = self._parts
-        loop, data = parts.closed_loop, self._data_behind_G()
+    def _settled(self, most: float = np.inf) -> ResultData:
+        """The record with the findings, the band and a G of at `most` so many entries, so that it needs no plants."""
+        loop, data = self._data.closed_loop, self._data_behind_G()
         if loop is not None and data is not None and data.T * data.n <= most:
             loop = loop._replace(G=self.G)
-        account = parts.account._replace(doubts=self.doubts, untested=self._untested, band=self._band)
-        return replace(parts, account=account, closed_loop=loop, dynamics=None)
+        nearest = None if self.nearest is None else self.nearest._settled(most)
+        settled = replace(self._data, doubts=self.doubts, untested=untested_of(self._data), band=self._band)
+        return replace(settled, closed_loop=loop, nearest=nearest, dynamics=None)
 
     @property
     def K(self) -> Array | None:
-        law = self._parts.law
+        law = self._data.law
         return law.K if isinstance(law, Gain) else None
 
     @property
     def k0(self) -> Array | None:
-        law = self._parts.law
+        law = self._data.law
         return law.k0 if isinstance(law, Gain) else None
 
     @property
@@ -142,48 +153,48 @@ class Result(Frozen, Tabular):
 
     @property
     def corners(self) -> Array | None:
-        schedule = self._parts.setting.frame.schedule
+        schedule = self._data.setting.frame.schedule
         return None if schedule is None else np.array(schedule.corners)
 
     def _laws_of_kind(self, kind: type[Kind]) -> list[Kind]:
         """The law, or its part for each vertex of P, if it is of this kind."""
-        law = self._parts.law
+        law = self._data.law
         return [each for each in (law.cases if law else ()) if isinstance(each, kind)]
 
     @property
     def S(self) -> Convex | None:
-        certificate = self._parts.certificate
+        certificate = self._data.certificate
         return None if certificate is None else certificate.S
 
     @property
     def U(self) -> Polyhedron | None:
-        return self._parts.setting.limits.stated
+        return self._data.setting.limits.stated
 
     @property
     def every(self) -> int:
         """How many logged samples make one step."""
-        return self._parts.setting.frame.every
+        return self._data.setting.frame.every
 
     @property
     def past(self) -> tuple[int, int]:
         """How many earlier outputs and earlier inputs the state holds."""
-        return self._parts.setting.frame.past
+        return self._data.setting.frame.past
 
     @property
     def memory(self) -> float:
         """How much of its own value each lag in the state keeps in a step; 0 for a plain history."""
-        return self._parts.setting.frame.memory
+        return self._data.setting.frame.memory
 
     @property
     def rate(self) -> Array | None:
         """The largest change of each input from one step to the next, shape (m,); None if there is no such limit."""
-        limits = self._parts.setting.limits.rate
+        limits = self._data.setting.limits.rate
         return None if limits is None else np.array(limits)
 
     @property
     def sensor(self) -> Array | None:
         """The bound on each output's reading error in service, or None. With one, S and `band` are for true values."""
-        sensor = self._parts.setting.sensor
+        sensor = self._data.setting.sensor
         return None if sensor is None else sensor.copy()
 
     @property
@@ -193,25 +204,19 @@ class Result(Frozen, Tabular):
         "doubtful" means that the checker passed the law, but one of the `doubts` was not accepted. "unverified" means
         that the solver failed, a search hit its limit, or the checker refuted the gain.
         """
-        if self._parts.passed and unaccepted(self.doubts, self.accepted):
+        if self._data.passed and unaccepted(self.doubts, self.accepted):
             return "doubtful"
-        return self._parts.verdict
+        return self._data.verdict
 
-    @cached_property
+    @property
     def doubts(self) -> tuple[str, ...]:
         """What the data say against the assumptions. Each has its name, a colon, the evidence and the cure."""
-        known = self._parts.account.doubts
-        return doubts.doubts_of(self._parts, self.D, self.method) if known is None else known
+        return doubts_of(self._data)
 
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the guarantee rests on. Those that the log could have tested, and did not, come last and say so."""
-        return self._parts.account.assumptions + self._untested
-
-    @cached_property
-    def _untested(self) -> tuple[str, ...]:
-        known = self._parts.account.untested
-        return doubts.untested_of(self._parts, self.D, self.method) if known is None else known
+        return all_assumptions(self._data)
 
     def accept(self, *doubts: str) -> Result:
         """A copy in which you vouch for these doubts, so that they no longer stop it.
@@ -227,7 +232,7 @@ class Result(Frozen, Tabular):
         ('doubtful', 'certified')
         """
         accepted = tuple(dict.fromkeys([*self.accepted, *as_topics(doubts)]))
-        return replace(with_account(self, doubts=self.doubts), accepted=accepted)
+        return self._with(doubts=self.doubts, accepted=accepted)
 
     @property
     def band(self) -> tuple[Array, Array] | None:
@@ -239,16 +244,16 @@ class Result(Frozen, Tabular):
 
     @cached_property
     def _band(self) -> Array | None:
-        parts = self._parts
+        parts = self._data
         if not parts.passed or parts.dynamics is None:
-            return parts.account.band
+            return parts.band
         band = settled_band(parts.dynamics.around(parts.centre), *parts.proven)
         return np.asarray(band + (parts.centre + parts.setting.frame.x)[parts.dynamics.layout.y])
 
     @property
     def operating_point(self) -> tuple[Array, Array]:
         """The physical state (with a history, z) and input from which the sets and the gain are measured."""
-        frame = self._parts.setting.frame
+        frame = self._data.setting.frame
         return np.array(frame.x), np.array(frame.u)
 
     @cached_property
@@ -257,7 +262,7 @@ class Result(Frozen, Tabular):
 
         None unless the checker passed the law for a model or for exact data.
         """
-        loop = self._parts.closed_loop
+        loop = self._data.closed_loop
         if loop is None or not loop.decides or not isinstance(self.S, Polyhedron):
             return None
         lp = SupportLP(self.S.A, self.S.b)
@@ -269,7 +274,7 @@ class Result(Frozen, Tabular):
 
         None unless the checker passed the law for exact data, or it came from Proposition 1.
         """
-        loop, data = self._parts.closed_loop, self._data_behind_G()
+        loop, data = self._data.closed_loop, self._data_behind_G()
         if data is None:
             return None if loop is None or loop.G is None else read_only(loop.G)
         plants = FittedPlants(data)
@@ -278,7 +283,7 @@ class Result(Frozen, Tabular):
 
     def _data_behind_G(self) -> Data | None:
         """The data, if they alone give the plant that decides, and the gain is about their own origin."""
-        parts = self._parts
+        parts = self._data
         data = parts.data
         if data is None or parts.closed_loop is None or not parts.closed_loop.decides or parts.centre.any():
             return None
@@ -289,7 +294,7 @@ class Result(Frozen, Tabular):
 
         A law that is not linear is clipped to U, which matters only outside S. A scheduled law needs the measured `p`.
         """
-        parts, (x0, u0) = self._parts, self.operating_point
+        parts, (x0, u0) = self._data, self.operating_point
         law = parts.centred_law
         if law is None:
             raise InputError(f"This result has no gain. {self.reason}")
@@ -308,7 +313,7 @@ class Result(Frozen, Tabular):
 
         Without a disturbance, a constant term or an offset k0, it falls by the factor `lam` at every step.
         """
-        parts = self._parts
+        parts = self._data
         if parts.certificate is None:
             raise InputError(f"This result has no set. {self.reason}")
         states, layout = points(x, "x", len(parts.centre))
@@ -317,9 +322,7 @@ class Result(Frozen, Tabular):
 
     def controller(self) -> Controller:
         """The certified law as an object that keeps its history: measured outputs in, inputs within U out."""
-        from ..runtime import Controller, Loop
-
-        return Controller(Loop.certified(self))
+        return Controller(Loop.certified(self._data))
 
     def plot(self, ax: Axes | None = None) -> Axes | Panels:
         """Draw an overview in physical units, and return its axes. With `ax`, draw only the states there.
@@ -343,9 +346,7 @@ class Result(Frozen, Tabular):
         >>> "int pump_step(pump_state *s, const double y[1], double u[1]);" in source
         True
         """
-        from ..runtime import law_source
-
-        return law_source(self, name)
+        return law_source(self._data, name)
 
     def to_proof(self, plant: PlantLike) -> str:
         """A proof of this certificate as JSON, which ``cvx_invariance/exact.py`` checks in exact arithmetic.
@@ -367,25 +368,21 @@ class Result(Frozen, Tabular):
         >>> exact.check(text).splitlines()[1:3]
         ['  level      0.5', '  input use  0.75']
         """
-        from ..proofs import proof_text
-
-        return proof_text(self, plant)
+        return proof_text(self._data, plant)
 
     def to_json(self) -> str:
         """The result as versioned JSON. It holds no samples."""
-        nearest = None if self.nearest is None else json.loads(self.nearest.to_json())
-        fields = vars(self) | {"nearest": nearest, "assumptions": self.assumptions}
-        return storage.dumps(fields, self._settled_parts(storage.STORED_G))
+        return storage.dumps(self._settled(storage.STORED_G))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Result:
         """The result that `to_json` wrote, in this or any earlier release."""
-        return cls(**storage.loads(text, cls.from_json))
+        return cls(storage.loads(text))
 
     def _table(self) -> tuple[str, Rows]:
-        parts = self._parts
+        parts = self._data
         frame = parts.setting.frame
-        remarks = dict(parts.account.remarks)
+        remarks = dict(parts.remarks)
         calls = remarks.pop("calls", "")
         rows = doubt_rows([doubt for doubt in self.doubts if doubt not in self.reason], self.accepted, parts.passed)
         if narrowed := remarks.pop("narrowed", ""):
@@ -396,10 +393,10 @@ class Result(Frozen, Tabular):
             rows.append(("band", band_text(self._band, frame)))
         if parts.law is not None and parts.certificate is not None:
             if frame.has_history or frame.every > 1 or frame.period:
-                rows.append(("step", step_text(frame)))
+                rows.append(("step", frame.describe_timing()))
             rows += law_rows(parts.law, parts.setting, extent(parts.certificate.S))
         if self.rate is not None:
-            rows.append(("rate", rate_text(parts.setting)))
+            rows.append(("rate", parts.setting.describe_rate()))
         if self.sensor is not None:
             rows.append(("sensor", sensor_text(self.sensor)))
         if parts.passed:
@@ -420,48 +417,29 @@ class Result(Frozen, Tabular):
         return f"Result: {self.status}", rows
 
 
-def parts_of(result: Result) -> Parts:
-    """What `result` is made of."""
-    if not isinstance(result, Result):
-        raise InputError(f"result must be a Result, as solve, verify and find_set return, not {type(result).__name__}.")
-    return result._parts
-
-
 def passed(result: Result | None) -> bool:
     """Whether the checker passed its law. Unlike ``bool(result)``, this does not test the log for doubts."""
-    return result is not None and result._parts.passed
-
-
-def require_certified(result: Result, refusal: str) -> None:
-    """Raise unless the result is certified. `refusal` says what it cannot be used for."""
-    if not parts_of(result).passed:
-        raise InputError(f"The result is {result.status}, not certified, so {refusal}. {result.reason}")
-    doubts.require_accepted(result.doubts, result.accepted, f"The result is doubtful, so {refusal}.")
-
-
-def with_parts(result: Result, **changes: Any) -> Result:
-    """`result` with other parts."""
-    return replace(result, _parts=replace(result._parts, **changes))
-
-
-def with_account(result: Result, **changes: Any) -> Result:
-    """`result` with other values for some fields of its `Account`."""
-    return with_parts(result, account=result._parts.account._replace(**changes))
+    return result is not None and result._data.passed
 
 
 def with_assumptions(result: Result, *more: str) -> Result:
     """`result` with further assumptions."""
-    return with_account(result, assumptions=(*result._parts.account.assumptions, *more))
+    return result._with(assumptions=(*result._data.assumptions, *more))
+
+
+def with_first_row(result: Result, label: str, text: str) -> Result:
+    """`result` with a further printed remark before its others."""
+    return result._with(remarks=((label, text), *result._data.remarks))
 
 
 def with_remark(result: Result, remark: str) -> Result:
     """`result` with a further sentence in its reason."""
-    return replace(result, reason=f"{result.reason} {remark}".strip())
+    return result._with(reason=f"{result.reason} {remark}".strip())
 
 
 def gain_of(result: Result) -> Array:
     """[K k0]."""
-    law = parts_of(result).law
+    law = result._data.law
     if not isinstance(law, Gain):
         raise InputError(f"This result has no gain. {result.reason if law is None else 'Its law is not linear.'}")
     return law.matrix

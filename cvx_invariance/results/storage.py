@@ -2,25 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays import matrix, number, real, vector, whole
-from ..advice import as_topics
+from ..advice import all_assumptions, as_topics
+from ..checker import Certificate, ClosedLoop, ResultData
 from ..errors import InputError
 from ..evidence import Expected, Frame, InputLimits, Rate, Row, Schedule, as_memory, as_past, as_rate, frame_for
 from ..laws import Gain, Law, ScheduledLaw, VertexLaw
-from ..plants import Rounding
+from ..plants import Rounding, Setting
 from ..plants.fitting import Estimate, EstimatedBound, remembering
 from ..plants.noise import BoundedNoise, NoiseModel, as_sensor
 from ..sets import Convex, Polyhedron
-from . import earlier_doubts
-from .certificate import Certificate
 from .document import Document, plain
-from .parts import Account, ClosedLoop, Parts, Setting
+from .earlier_doubts import with_todays_doubts
 
 FORMAT, VERSION = "cvx_invariance.Result", 6
 STORED_G = 100_000  # entries; past this, G is left out
@@ -66,12 +64,13 @@ def _checksum(document: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def dumps(fields: dict[str, Any], parts: Parts) -> str:
-    """The JSON text, one key to a line, of a result with these fields and parts."""
+def dumps(parts: ResultData) -> str:
+    """The JSON text, one key to a line, of a result whose doubts and band are worked out."""
     frame, limits = parts.setting.frame, parts.setting.limits
-    values = parts.setting._asdict() | parts.account._asdict() | fields | _stored_law(parts.law)
+    values = parts.setting._asdict() | vars(parts) | _stored_law(parts.law)
+    values |= {"nearest": parts.nearest and json.loads(dumps(parts.nearest)), "assumptions": all_assumptions(parts)}
     values |= {"format": FORMAT, "version": VERSION, "status": parts.verdict, "one_plant": False}
-    values |= {"U": limits.stated, "between": limits.between, "doubts": parts.account.doubts}
+    values |= {"U": limits.stated, "between": limits.between}
     if rounding := parts.setting.rounding:
         values["rounding"] = {"disturbance": rounding.push, "sensor": rounding.misreading}
     values |= {key: getattr(frame, key) for key in ("states", "inputs", "every", "past", "held", "memory", "terms")}
@@ -85,7 +84,7 @@ def dumps(fields: dict[str, Any], parts: Parts) -> str:
         values["rate"] = {"limits": limits.rate, "appended": frame.appended}
     if np.any(limits.middle):
         values["middle"] = limits.middle
-    values["estimate"] = _stored_estimate(fields["D"])
+    values["estimate"] = _stored_estimate(parts.setting.D)
     if (noise := parts.setting.experiment) is not None:
         values["experiment"] = _NO_NOISE | vars(noise) | {"estimate": _stored_estimate(noise.D)}
     if proven := parts.certificate:
@@ -111,8 +110,8 @@ def _stored_law(law: Law | None) -> dict[str, object]:
     return {} if law is None else {"laws": [_stored_law(each) for each in law.cases]}
 
 
-def loads(text: str | bytes, read: Callable[[str], object]) -> dict[str, Any]:
-    """The fields of the result in `text`. `read` opens a result within it."""
+def loads(text: str | bytes) -> ResultData:
+    """The result that the JSON `text` holds, in any version."""
     if not isinstance(text, str | bytes):
         raise InputError(f"text must be the JSON itself, as str or bytes, not {type(text).__name__}.")
     try:
@@ -131,17 +130,14 @@ def loads(text: str | bytes, read: Callable[[str], object]) -> dict[str, Any]:
         missing = [key for key in (*_KEYS[document["version"]], "checksum") if key not in document]
         if missing:
             raise InputError(f'"{missing[0]}" is missing.')
-        migrated = _migrated(document)
-        fields = _fields(migrated)
+        parts = _parts(_migrated(document))
         if document["version"] < 6:
-            fields["_parts"] = earlier_doubts.migrated(fields["_parts"], fields["D"])
-        if migrated.typed("nearest", dict | None) is not None:
-            fields["nearest"] = read(json.dumps(migrated["nearest"]))
+            parts = with_todays_doubts(parts)
         if document["checksum"] != _checksum(document):
             raise InputError("its values do not match its checksum. To check an edited gain, use ci.verify.")
     except (InputError, RecursionError) as error:
         raise InputError(f"The result JSON is damaged: {error}") from error
-    return fields
+    return parts
 
 
 def _migrated(stored: dict[str, Any]) -> Document:
@@ -250,35 +246,64 @@ def _closed_loop(document: Document, n: int, m: int) -> ClosedLoop | None:
     return None if loop is None else ClosedLoop(loop, plant, decides, G)
 
 
-def _parts(document: Document, frame: Frame) -> Parts:
+def _setting(document: Document, frame: Frame) -> Setting:
+    n, m, outputs = len(frame.states), len(frame.inputs), len(frame.outputs)
+    joint = not frame.has_history and document["U"] is not None and document.part("U").columns("A") == n + m
+    limits = InputLimits.split(frame.layout, document.polyhedron("U", n + m if joint else m), _rate(document, m))
+    limits = replace(limits, between=document.polyhedron("between", n + m))
+    if (middle := document.optional("middle", vector, m)) is not None:
+        limits = replace(limits, middle=middle)
+    return Setting(
+        frame,
+        limits,
+        affine=document.typed("affine", bool),
+        D=_disturbance(document, outputs),
+        X=document.polyhedron("X", n),
+        wait=document.optional("wait", whole, 0),
+        experiment=_experiment(document, outputs),
+        sensor=as_sensor(document["sensor"], outputs),
+        rounding=_rounding(document, outputs),
+        calm=document.typed("calm", bool),
+    )
+
+
+def _parts(document: Document) -> ResultData:
+    frame = _frame(document)
     n, m, ends = len(frame.states), len(frame.inputs), (2, len(frame.outputs))
     remarks = document.each("remarks", list)
     if not all(len(pair) == 2 and all(isinstance(text, str) for text in pair) for pair in remarks):
         raise InputError('"remarks" holds the wrong kind of value.')
-    law, middle = _law(document, n, m), document.optional("middle", vector, m)
-    joint = not frame.has_history and document["U"] is not None and document.part("U").columns("A") == n + m
-    limits = InputLimits.split(frame.layout, document.polyhedron("U", n + m if joint else m), _rate(document, m))
-    limits = replace(limits, between=document.polyhedron("between", n + m))
-    if middle is not None:
-        limits = replace(limits, middle=middle)
-    affine, wait = document.typed("affine", bool), document.optional("wait", whole, 0)
-    experiment, sensor = _experiment(document, len(frame.outputs)), as_sensor(document["sensor"], len(frame.outputs))
-    in_service = sensor, _rounding(document, len(frame.outputs)), document.typed("calm", bool)
-    return Parts(
+    law, nearest = _law(document, n, m), document.typed("nearest", dict | None)
+    figures: dict[str, Any] = {
+        key: np.inf if document[key] == "inf" else document.optional(key, number) for key in _FIGURES
+    }
+    parts = ResultData(
+        **{key: document.typed(key, str) for key in ("reason", "method")},
+        **figures,
         verdict=document.typed("status", str),
-        setting=Setting(frame, limits, affine, document.polyhedron("X", n), wait, experiment, *in_service),
+        setting=_setting(document, frame),
         law=_scheduled_law(document, n, m) or law,
         certificate=_certificate(document, n),
         closed_loop=_closed_loop(document, n, m),
-        account=Account(
-            assumptions=document.each("assumptions", str),
-            remarks=tuple((label, text) for label, text in remarks),
-            narrowest=document.optional("narrowest", matrix, ends),
-            doubts=document.each("doubts", str),
-            untested=(),
-            band=document.optional("band", matrix, ends),
-        ),
+        outer=document.polyhedron("outer", n),
+        blocking=document.each("blocking", int),
+        nearest=None if nearest is None else loads(json.dumps(nearest)),
+        left_out=tuple(map(_row, document.typed("left_out", list))),
+        solver=document.typed("solver", str | None),
+        seconds=number(document["seconds"], "seconds"),
+        assumptions=document.each("assumptions", str),
+        remarks=tuple((label, text) for label, text in remarks),
+        narrowest=document.optional("narrowest", matrix, ends),
+        accepted=tuple(as_topics(document.each("accepted", str))),
+        doubts=document.each("doubts", str),
+        untested=(),
+        band=document.optional("band", matrix, ends),
     )
+    if parts.verdict not in ("certified", "infeasible", "unverified"):
+        raise InputError(f"{parts.verdict!r} is no status.")
+    if parts.passed and any(each is None for each in (parts.law, parts.certificate, parts.lam)):
+        raise InputError("it is certified, but lacks its gain, set or level.")
+    return parts
 
 
 def _rounding(document: Document, dim: int) -> Rounding | None:
@@ -305,24 +330,3 @@ def _experiment(document: Document, dim: int) -> NoiseModel | None:
     kinds = [kind for kind in NoiseModel.__subclasses__() if kind is not BoundedNoise]
     kind = next((kind for kind in kinds if given.get(kind.feature) is not None), BoundedNoise)
     return kind.from_json(given, _disturbance(given, dim), dim)
-
-
-def _fields(document: Document) -> dict[str, Any]:
-    frame = _frame(document)
-    parts = _parts(document, frame)
-    fields = {key: document.typed(key, str) for key in ("reason", "method")}
-    fields |= {key: np.inf if document[key] == "inf" else document.optional(key, number) for key in _FIGURES}
-    if parts.verdict not in ("certified", "infeasible", "unverified"):
-        raise InputError(f"{parts.verdict!r} is no status.")
-    if parts.passed and any(each is None for each in (parts.law, parts.certificate, fields["lam"])):
-        raise InputError("it is certified, but lacks its gain, set or level.")
-    return fields | {
-        "outer": document.polyhedron("outer", len(frame.states)),
-        "D": _disturbance(document, len(frame.outputs)),
-        "solver": document.typed("solver", str | None),
-        "seconds": number(document["seconds"], "seconds"),
-        "accepted": tuple(as_topics(document.each("accepted", str))),
-        "left_out": tuple(map(_row, document.typed("left_out", list))),
-        "blocking": document.each("blocking", int),
-        "_parts": parts,
-    }

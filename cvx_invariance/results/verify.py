@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._arrays import Array, real, vector
+from ..advice import dynamics_under
 from ..checker import Bound, as_level
 from ..errors import InputError, NumericalError
 from ..evidence import Evidence, PlantLike, as_any_plant, as_gain, as_input_limits, as_state_limits, unscheduled
 from ..laws import Gain, mixed
 from ..sets import Convex, Ellipsoid, NoiseLike, SetLike, as_disturbance, as_target
-from .matching import dynamics_under
 from .question import Question, as_question
-from .result import Result, parts_of
+from .result import Result
 
 
 def as_law(K: ArrayLike | None, k0: ArrayLike | None, n: int, m: int) -> Array:
@@ -89,7 +89,7 @@ def verify(
     if isinstance(K, Result):
         if not (S is None and U is None and k0 is None):
             raise InputError("A result brings its own S, U and k0. For others, call verify(plant, result.K, S, U).")
-        return replace(_verify_result(evidence, K, D, lam), accepted=K.accepted)
+        return _verify_result(evidence, K, D, lam)._with(accepted=K.accepted)
     if S is None:
         raise InputError("S is missing: call verify(plant, K, S), or verify(plant, result).")
     law = mixed([Gain(each) for each in as_gains(K, k0, evidence)])
@@ -117,17 +117,17 @@ def verify(
 
 def _verify_result(evidence: Evidence, result: Result, D: NoiseLike | None, lam: float | None) -> Result:
     """The same for a result's law, on its own set and within its own limits."""
-    start, parts = time.perf_counter(), parts_of(result)
+    start, parts = time.perf_counter(), result._data
     if parts.law is None or parts.certificate is None:
         raise InputError(f"This result has no law to check. {result.reason}")
     setting, (law, certificate) = parts.setting, parts.proven
     in_service = None if D is None else as_disturbance(D, len(setting.frame.outputs))
-    dynamics = dynamics_under(result, evidence, in_service)
+    dynamics = dynamics_under(parts, evidence, in_service)
     posed = Question.posed(dynamics, setting.limits, 1.0 if lam is None else as_level(lam), "verify", setting.X)
     posed = replace(posed, setting=posed.setting._replace(wait=setting.wait))
     question = replace(posed.about(parts.centre, setting.limits.middle), start=start)
     try:
-        found = parts.checked_on(dynamics, result.method)
+        found = parts.checked_on(dynamics)
     except NumericalError as error:
         return question.unanswered("unverified", f"The check failed: {error}", certificate.centred)
     law = law.about(np.zeros(dynamics.n), setting.limits.middle)

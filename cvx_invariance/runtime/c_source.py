@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import EPS, LARGEST, TOLERANCE, Array
+from ..advice import all_assumptions, doubts_of
+from ..checker import ResultData
 from ..errors import InputError, NumericalError
 from ..laws import Gain
-from ..results import Result, rate_text, step_text
 from ..safety import RestPoints, usual_bias
 from .c_template import FILTER, TEMPLATE
 from .loop import Loop
@@ -53,17 +54,17 @@ def _checked_name(name: str) -> str:
     return name
 
 
-def law_source(result: Result, name: str) -> str:
+def law_source(parts: ResultData, name: str) -> str:
     """The file for a certified result's law. Its identifiers start with `name`."""
-    if result.corners is not None:
+    if parts.setting.frame.schedule:
         raise InputError("to_c is not for scheduled plants. Run the law by controller(), or read it from gains.")
-    loop, name = Loop.certified(result), _checked_name(name)
+    loop, name = Loop.certified(parts), _checked_name(name)
     if not isinstance(loop.law, Gain):
         raise InputError(
             "Only a linear law can be exported to C, and this one is not. find_set gives one. With one input, "
             "SafetyFilter.to_c takes this law too."
         )
-    notes = _notes(loop, result.doubts, result.assumptions)
+    notes = _notes(loop, doubts_of(parts), all_assumptions(parts))
     return _source(loop, name, notes, {"K": loop.law.K, "k0": loop.law.k0}, {})
 
 
@@ -109,9 +110,9 @@ def filter_source(
 
 def _notes(loop: Loop, doubts: Sequence[str], assumptions: Sequence[str]) -> str:
     """The lines of the first comment that depend on the result."""
-    notes = [f"Step: {step_text(loop.frame)}"]
+    notes = [f"Step: {loop.frame.describe_timing()}"]
     if loop.setting.limits.rate:
-        notes.append(f"Rate: {rate_text(loop.setting)}")
+        notes.append(f"Rate: {loop.setting.describe_rate()}")
     notes += [f"Accepted doubt: {doubt}" for doubt in doubts] + [f"Assumed: {text}" for text in assumptions]
     lines = (textwrap.fill(_as_text(note), 116, initial_indent=" * ", subsequent_indent=" *   ") for note in notes)
     return "\n".join(lines)

@@ -11,11 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import ROUND_OFF, Array, vector
+from ..advice.doubts import all_assumptions, behind_the_filter, doubts_of, require_accepted, untested_by_the_filter
+from ..advice.matching import confirmed_dynamics
+from ..checker import ResultLike, as_result
 from ..errors import InputError, NumericalError
 from ..evidence import PlantLike
 from ..laws import weights_for
 from ..plants import Dynamics
-from ..results import Result, confirmed_dynamics, doubts, parts_of
 from ..safety import RestPoints, SafeInputs, typical_sizes, usual_bias
 from ..sets import Polyhedron
 from .c_source import filter_source
@@ -66,17 +68,15 @@ class SafetyFilter:
     (array([0.1]), array([0.25]))
     """
 
-    def __init__(self, plant: PlantLike, result: Result) -> None:
-        loop = self._loop = Loop.certified(result)
+    def __init__(self, plant: PlantLike, result: ResultLike) -> None:
+        self._result = as_result(result)
+        loop = self._loop = Loop.certified(self._result)
         if loop.certificate.squared:
             raise InputError("SafetyFilter takes no Ellipsoid. Use a result of find_set or control_invariant_set.")
-        self._safe, self._own_doubts = doubts.behind_the_filter(
-            parts_of(result), confirmed_dynamics(result, plant), result.method, result.doubts
-        )
+        self._safe, self._own_doubts = behind_the_filter(self._result, confirmed_dynamics(self._result, plant))
         refusal = "The filter allows more than the law does, and that is doubtful."
-        doubts.require_accepted(self._own_doubts, result.accepted, refusal)
+        require_accepted(self._own_doubts, self._result.accepted, refusal)
         self._safe.violated(np.concatenate([loop.centre, loop.clipping.middle - loop.u, [1.0]]))  # to warm it up
-        self._result = result
         self._trackers: dict[bytes, Tracker] = {}
         self._forget()
 
@@ -89,12 +89,12 @@ class SafetyFilter:
     @property
     def doubts(self) -> tuple[str, ...]:
         """The result's doubts, and the filter's own. All of them were accepted."""
-        return tuple(dict.fromkeys([*self._result.doubts, *self._own_doubts]))
+        return tuple(dict.fromkeys([*doubts_of(self._result), *self._own_doubts]))
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
         """The result's assumptions, and any further inputs or jumps that the filter allows and the log did not test."""
-        return tuple(dict.fromkeys([*self._result.assumptions, *doubts.untested_by_the_filter(self._safe)]))
+        return tuple(dict.fromkeys([*all_assumptions(self._result), *untested_by_the_filter(self._safe)]))
 
     @property
     def inside(self) -> bool:

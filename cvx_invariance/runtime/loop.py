@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from .._arrays import LARGEST, TOLERANCE, Array, points, vector
 from .._display import listed
+from ..advice import require_certified
+from ..checker import ResultData
 from ..errors import InputError
 from ..evidence import require_inputs
-from ..results import Result, parts_of, require_certified
 
 _NO_W = "This law has no measured disturbances, so it takes no w."
 _W_BLUR = 1e-9  # of their size: what round-off may add to a measured disturbance that is at its limit
@@ -26,8 +27,7 @@ class Loop:
         [z; u; 1] at the last call, if the history was right then.
     """
 
-    def __init__(self, result: Result) -> None:
-        parts = parts_of(result)
+    def __init__(self, parts: ResultData) -> None:
         self.setting, self.centre = parts.setting, parts.centre
         self.law, self.certificate = parts.proven
         self.frame = frame = parts.setting.frame
@@ -45,11 +45,11 @@ class Loop:
         self.reset(None, None, None)
 
     @classmethod
-    def certified(cls, result: Result) -> Self:
+    def certified(cls, parts: ResultData) -> Self:
         """The loop of a result that may run a plant."""
-        require_certified(result, "it must not run a plant")
-        require_inputs(len(parts_of(result).setting.frame.u))
-        return cls(result)
+        require_certified(parts, "it must not run a plant")
+        require_inputs(len(parts.setting.frame.u))
+        return cls(parts)
 
     def reset(self, y: ArrayLike | None, u: ArrayLike | None, w: ArrayLike | None) -> None:
         """Replace the earlier outputs, inputs and disturbances, or forget them. Bad arguments change nothing."""

@@ -13,7 +13,7 @@ from ..plants import from_fit
 from ..plants.fitting import FittedPlants
 from ..plants.noise import BoundedNoise
 from ..plants.shapes import Obstacle
-from ..results import Question, Result, parts_of, passed
+from ..results import Question, Result, passed
 from ..safety import rest_share
 from ..sets import Polyhedron
 from .candidates import Pins
@@ -119,6 +119,6 @@ class Attempt(NamedTuple):
 def loss_of(result: Result, prefer: Prefer, X: Polyhedron) -> float:
     """The `Attempt.loss` of a result with a law."""
     if prefer is Prefer.WIDE:
-        return 1 - rest_share(X, parts_of(result).rest_bounds)
+        return 1 - rest_share(X, result._data.rest_bounds)
     widths = np.ptp(X.bounds, axis=0)
     return float((np.ptp(cast("Array", result.band), axis=0) / np.where(np.isfinite(widths), widths, TINY)).max())

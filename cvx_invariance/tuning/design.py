@@ -23,7 +23,7 @@ from ..evidence.lags import as_memory
 from ..evidence.windows import Past, as_past
 from ..invariant import Prefer
 from ..plants.fitting import EstimatedBound
-from ..results import Result, parts_of, passed, with_account, with_parts
+from ..results import Result, passed, with_first_row
 from ..safety import rest_share
 from ..sets import SetLike, as_room
 from .account import call_without, describe_failures, describe_set_points
@@ -114,7 +114,7 @@ def design(
     with one_blas_thread():  # the matrices are so small that threads only get in each other's way
         result = _cautious(kept, limits, settings) if settings.cautious else _fast(kept, limits, settings)
         result = _with_set_points(result, limits, settings)
-    return replace(result, seconds=time.perf_counter() - start)
+    return result._with(seconds=time.perf_counter() - start)
 
 
 def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
@@ -124,13 +124,13 @@ def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
         return found
     best = trials.best
     wider = nearest(log, trials, limits, settings)
-    setting = parts_of(best.result).setting
+    setting = best.result._data.setting
     setting = setting._replace(limits=replace(setting.limits, U=limits.U - best.data._frame.u))
-    result = replace(with_parts(best.result, setting=setting), reason=explained(log, best, limits, settings, wider))
+    result = best.result._with(setting=setting, reason=explained(log, best, limits, settings, wider))
     result = _answer(best._replace(result=result), limits, ("tried", describe_failures(trials.failures)))
     if wider is None:
         return result
-    return replace(result, nearest=_answer(wider.attempt, Limits(wider.X, limits.U), wild=bad_rows(log)))
+    return result._with(nearest=_answer(wider.attempt, Limits(wider.X, limits.U), wild=bad_rows(log))._data)
 
 
 def _first_law(trials: Trials, log: Data, limits: Limits, settings: Settings) -> Result | None:
@@ -165,7 +165,7 @@ def _cautious(log: Data, limits: Limits, settings: Settings) -> Result:
     if trials.loss >= _PLAINLY_GOOD[prefer] or not trials.best.is_final:
         plain = _fast(log, limits, settings._replace(prefer=Prefer.FAST))
         if passed(plain):  # its cut has the shortest history, and so the least uncertainty far from the operating point
-            trials.try_frames([parts_of(plain).setting.frame.as_logged])
+            trials.try_frames([plain._data.setting.frame.as_logged])
             if _stands_in(plain, trials, limits, prefer):
                 if prefer is Prefer.TIGHT:
                     plain = _narrowest_of_fast(plain, log, limits, settings)
@@ -186,23 +186,22 @@ def _stands_in(plain: Result, trials: Trials, limits: Limits, prefer: Prefer) ->
 
 def _with_both_margins(plain: Result, settings: Settings) -> Result:
     """A result of "fast" that stands in for a cautious one, with a remark on its smaller margin."""
-    parts = parts_of(plain)
-    needed = estimated_bound(as_data(parts.data), risk=settings.risk, tail=True).estimate.margin
+    needed = estimated_bound(as_data(plain._data.data), risk=settings.risk, tail=True).estimate.margin
     better = "wider" if settings.prefer is Prefer.WIDE else "narrower"
     text = f'This is the result of "fast": with the larger margins of "{settings.prefer}", none was {better}.'
     if (margin := cast("EstimatedBound", plain.D).estimate.margin) < needed:
         text += f" Its noise bound has a margin of {margin:.3g}, where the residuals' tail asks for {needed:.3g}."
-    return with_parts(plain, account=parts.account.led_by("prefer", text))
+    return with_first_row(plain, "prefer", text)
 
 
 def _with_set_points(result: Result, limits: Limits, settings: Settings) -> Result:
     """The result, with a line on where the plant can rest behind the filter."""
     if not passed(result):
         return result
-    parts = parts_of(result)
+    parts = result._data
     ends = parts.rest_bounds
     text = describe_set_points(parts.setting.frame, ends, rest_share(limits.X, ends), settings)
-    return with_parts(result, account=parts.account.led_by("set points", text))
+    return with_first_row(result, "set points", text)
 
 
 def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:
@@ -218,12 +217,11 @@ def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:
 
 def _answer(found: Attempt, limits: Limits, others: tuple[str, str] = ("", ""), wild: str = "") -> Result:
     """An attempt's result, with X, the account of the `others`, and any `wild` rows."""
-    result, frame = found.result, parts_of(found.result).setting.frame
-    *own, calls = parts_of(result).account.remarks or [("", "")]
+    result, frame = found.result, found.result._data.setting.frame
+    *own, calls = result._data.remarks or [("", "")]
     remarks = tuple((label, text) for label, text in [("outliers", wild), *own, others, calls] if text)
     X = as_state_set(limits.X - frame.y, "X", frame, InputLimits(frame.layout, limits.U - frame.u))
-    result = with_parts(result, setting=parts_of(result).setting._replace(X=X))
-    return with_account(result, remarks=remarks, narrowest=_narrowest(found))
+    return result._with(setting=result._data.setting._replace(X=X), remarks=remarks, narrowest=_narrowest(found))
 
 
 def _narrowest(best: Attempt) -> Array | None:

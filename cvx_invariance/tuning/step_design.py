@@ -20,7 +20,7 @@ from ..impulse import extreme_plants, settled_box
 from ..invariant import ROOM, BandSearch, Laws, NoSetError, Prefer, Stop, TooWideError, as_search, found_set
 from ..plants import closed
 from ..plants.fitting import Estimate, EstimatedBound, regression_of
-from ..results import Question, parts_of, passed, with_account, with_assumptions, with_parts
+from ..results import Question, passed, with_assumptions, with_first_row
 from ..sets import Polyhedron, box, box_support, is_box, support
 from .account import calls_for, describe_choice, describe_estimate, describe_narrowing
 from .attempt import Attempt, Fault, Settings
@@ -54,8 +54,8 @@ def attempt(data: Data, limits: Limits, settings: Settings) -> Attempt:
         return _within_limits(data, limits, settings)
     narrow = _within_limits(data, supported, settings)
     if narrow.has_a_law:
-        account = parts_of(narrow.result).account.led_by("narrowed", describe_narrowing(data._frame, limits, supported))
-        return narrow._replace(result=with_parts(narrow.result, account=account))
+        narrowing = describe_narrowing(data._frame, limits, supported)
+        return narrow._replace(result=with_first_row(narrow.result, "narrowed", narrowing))
     if supported.X == limits.X and _gain_in_room(narrow, limits.U, supported.U) < narrow.use < np.inf:
         return narrow
     whole = _within_limits(data, limits, settings)
@@ -187,9 +187,9 @@ def _with_margin(data: Data, limits: Limits, point: Point, settings: Settings, m
         ("chose" if found.has_a_law else "closest", describe_choice(frame, *point, lam)),
         ("calls", calls_for(frame, *point, search.physical_X, limits.U, lam, margin, settings)),
     )
-    result = with_account(with_assumptions(found.result, describe_estimate(search.estimate, settings)), remarks=remarks)
+    result = with_assumptions(found.result, describe_estimate(search.estimate, settings))._with(remarks=remarks)
     if found.has_a_law:  # the search goes by its doubts, so they are kept
-        result = with_account(result, doubts=result.doubts)
+        result = result._with(doubts=result.doubts)
     return found._replace(result=result)
 
 

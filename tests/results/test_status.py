@@ -12,7 +12,7 @@ from pytest import approx
 import cvx_invariance as ci
 from benchmarks import false_alarms, lagging
 from benchmarks.plants import PAPER
-from cvx_invariance.results import doubts
+from cvx_invariance.advice import doubts
 
 from ..conftest import finding
 

@@ -6,7 +6,6 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import cvx_invariance as ci
 from benchmarks import heaters, lagging
-from cvx_invariance.results import parts_of
 from cvx_invariance.tuning import step_design
 from cvx_invariance.tuning.candidates import step_lengths
 from cvx_invariance.tuning.threads import one_blas_thread
@@ -45,7 +44,7 @@ def test_the_oven_is_held_from_a_cold_start(designed):
 
 def test_the_printed_calls_reproduce_it_and_so_does_another_run(designed):
     names = {"ci": ci, "data": oven()}
-    exec(dict(parts_of(designed).account.remarks)["calls"], names)
+    exec(dict(designed._data.remarks)["calls"], names)
     for again in (names["r"], ci.design(oven(), X, U)):
         assert_array_equal(again.K, designed.K)
         assert_array_equal(again.S.A, designed.S.A)
@@ -129,7 +128,7 @@ def test_a_history_that_nobody_asked_for_never_raises():
 
 @pytest.mark.slow
 def test_the_account_of_a_failed_search_is_short():
-    tried = dict(parts_of(ci.design(oven(samples=400), ci.box(79.9, 80.1), U, memory=0)).account.remarks)["tried"]
+    tried = dict(ci.design(oven(samples=400), ci.box(79.9, 80.1), U, memory=0)._data.remarks)["tried"]
     assert 1 <= len(tried.splitlines()) <= 3
 
 

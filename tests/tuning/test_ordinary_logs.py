@@ -11,7 +11,6 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks import lagging
-from cvx_invariance.results import parts_of
 
 X, U = ci.box(75, 85), ci.box(0, 100)
 LOG = ci.examples.Oven().log()
@@ -131,7 +130,7 @@ def test_a_linear_range_is_certified():
     assert -0.6 <= min(reached) < -0.55
     assert -0.45 < max(reached) <= -0.4
     names = {"ci": ci, "data": data}
-    exec(dict(parts_of(r).account.remarks)["calls"], names)
+    exec(dict(r._data.remarks)["calls"], names)
     assert names["r"].K == approx(r.K)
 
 

@@ -1,11 +1,10 @@
 """What the samples show before any disturbance is assumed: rank, best fit, rounding, and whether a fit is luck."""
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..._arrays import Array, nonzero
+from ..._arrays import Array, nonzero, once_for_each
 from ..._display import listed
 from ...evidence import FLOOR, Data, Log, departure_entries, inferred, remainder, revised, stretch_starts, unscheduled
 from ..shapes import Fit, Tie, Ties, factorised, find_ties, sample_weights
@@ -240,12 +239,9 @@ def _distinct_columns(theta: Array, wanted: int) -> bool:
     return False
 
 
-_REGRESSIONS: "WeakKeyDictionary[Log, Regression]" = WeakKeyDictionary()
+_regression_of_log = once_for_each(Regression)
 
 
 def regression_of(data: Data) -> Regression:
     """The regression of `data`, worked out once."""
-    log = unscheduled(data, "This call")._log
-    if log not in _REGRESSIONS:
-        _REGRESSIONS[log] = Regression(log)
-    return _REGRESSIONS[log]
+    return _regression_of_log(unscheduled(data, "This call")._log)

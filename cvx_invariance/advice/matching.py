@@ -5,38 +5,35 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..checker import Goal
+from ..checker import Goal, ResultData
 from ..errors import InputError
 from ..evidence import Data, Evidence, Family, Frame, Model, PlantLike, Row, as_any_plant, data_from, in_frame
 from ..plants.consistent import Plants, dynamics_of
 from ..plants.dynamics import Dynamics
 from ..plants.inference import from_data, from_models, stepwise_noise
-from ..plants.noise import BoundedNoise
 from ..plants.service import allowing, holds, serving, with_rounding
 from ..sets import Convex
-from .result import Result, parts_of
 
 
-def confirmed_dynamics(result: Result, plant: PlantLike) -> Dynamics:
+def confirmed_dynamics(result: ResultData, plant: PlantLike) -> Dynamics:
     """Those of this evidence in the result's coordinates, once the checker has confirmed the result for them."""
-    parts = parts_of(result)
-    dynamics = _dynamics_in(parts.setting.frame.as_logged, as_any_plant(plant), result)
-    if (dynamics.disturbance.misreading > dynamics.layout.on_outputs(result.sensor)).any():
+    dynamics = _dynamics_in(result.setting.frame.as_logged, as_any_plant(plant), result)
+    if (dynamics.disturbance.misreading > dynamics.layout.on_outputs(result.setting.sensor)).any():
         raise InputError(
             "These Plants have a noisier sensor in service than the result allows for. Pass the plant that it was made "
             "for, or plants.in_service(sensor=...) with the result's."
         )
     dynamics = _in_service(dynamics, result)
-    if fault := Goal(1.0, True).misses(parts.checked_on(dynamics, result.method)):
+    if fault := Goal(1.0, True).misses(result.checked_on(dynamics)):
         raise InputError(
             f"The result does not hold for this plant: {fault.rstrip('.')}. Pass the plant that it was made for."
         )
     return dynamics
 
 
-def dynamics_under(result: Result, evidence: Evidence, D: Convex | None) -> Dynamics:
+def dynamics_under(result: ResultData, evidence: Evidence, D: Convex | None) -> Dynamics:
     """Those of any evidence in the result's coordinates, with the larger of the two noises in service; or with D."""
-    frame, own = parts_of(result).setting.frame, evidence._frame
+    frame, own = result.setting.frame, evidence._frame
     is_cut = isinstance(evidence, Data) and (own.every > 1 or any(own.past))
     if is_cut and (own.every, own.past, own.memory) != (frame.every, frame.as_logged.past, frame.memory):
         raise InputError(
@@ -46,12 +43,12 @@ def dynamics_under(result: Result, evidence: Evidence, D: Convex | None) -> Dyna
     if frame.has_lags and not isinstance(evidence, Data | Plants):
         raise InputError("A result with memory needs data, since its lags have no exact model.")
     dynamics = _dynamics_in(frame.as_logged, evidence, result, D)
-    return with_rounding(_in_service(dynamics, result, D), result.S)
+    return with_rounding(_in_service(dynamics, result, D), result.proven[1].S)
 
 
-def _dynamics_in(frame: Frame, evidence: Evidence, result: Result, D: Convex | None = None) -> Dynamics:
+def _dynamics_in(frame: Frame, evidence: Evidence, result: ResultData, D: Convex | None = None) -> Dynamics:
     """At the frame's step, history and operating point. `Plants` keep their noise; data get the result's, or D."""
-    own, setting = evidence._frame, parts_of(result).setting
+    own, setting = evidence._frame, result.setting
     if bool(own.schedule) != bool(frame.schedule):
         which = (
             "plant is scheduled, but the result" if own.schedule else "result is for a scheduled plant, but this one"
@@ -71,27 +68,27 @@ def _dynamics_in(frame: Frame, evidence: Evidence, result: Result, D: Convex | N
             )
         return dynamics_of(evidence, None)
     if isinstance(evidence, Model | Family):  # its state may be the result's history
-        physical = from_models(evidence, result.D, frame.layout)
+        physical = from_models(evidence, result.setting.D, frame.layout)
     else:
-        physical = dynamics_of(evidence, result.D)
+        physical = dynamics_of(evidence, result.setting.D)
     return replace(physical, frame=replace(frame, schedule=own.schedule)).around(np.array(frame.x), np.array(frame.u))
 
 
-def under_its_noise(data: Data, result: Result, D: Convex | None = None) -> Dynamics:
+def under_its_noise(data: Data, result: ResultData, D: Convex | None = None) -> Dynamics:
     """The plants that fit these data, with the result's noises in the experiment and in service; or D for both."""
-    experiment = parts_of(result).setting.experiment or BoundedNoise(result.D)
-    calm = D is None and parts_of(result).setting.calm
+    experiment = result.setting.noise
+    calm = D is None and result.setting.calm
     if D is not None:
         experiment = stepwise_noise(D, experiment.sensor)
-    return serving(from_data(data, experiment), result.D if D is None else D, result.sensor, calm)
+    return serving(from_data(data, experiment), result.setting.D if D is None else D, result.setting.sensor, calm)
 
 
-def _in_service(dynamics: Dynamics, result: Result, D: Convex | None = None) -> Dynamics:
+def _in_service(dynamics: Dynamics, result: ResultData, D: Convex | None = None) -> Dynamics:
     """The dynamics in the result's frame, under the larger of their noise and the result's; or under this D."""
-    setting, own = parts_of(result).setting, dynamics.disturbance
+    setting, own = result.setting, dynamics.disturbance
     calm = D is None and (setting.calm or own.calm)
     if D is None:
-        D = _larger(result.D, own.D)
+        D = _larger(result.setting.D, own.D)
     sensors = [sensor for sensor in (own.sensor, setting.sensor) if sensor is not None]
     served = serving(dynamics, D, np.max(sensors, axis=0) if sensors else None, calm and D is None)
     return allowing(served.lengthened(setting.frame), setting.rounding)
