@@ -62,7 +62,7 @@ def interval(low: float, high: float, digits: int = 4) -> str:
     size, width = max(abs(low), abs(high)), high - low
     if 0 < width < math.inf:
         digits += max(math.ceil(math.log10(size / width)) - 1, 0)
-    rounded = (float(f"{without_residue(end, size):.{digits}g}") + 0.0 for end in (low, high))
+    rounded = (to_digits(without_residue(end, size), digits) + 0.0 for end in (low, high))
     return " to ".join(f"{end:.15g}" for end in rounded)
 
 
@@ -148,3 +148,8 @@ def abridged(rows: Rows, most: int) -> list[tuple[str, str]]:
 def in_full(value: float) -> str:
     """The shortest text that reads back as this very number."""
     return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def to_digits(value: float, digits: int) -> float:
+    """The value, rounded to so many significant digits."""
+    return float(f"{value:.{digits}g}")

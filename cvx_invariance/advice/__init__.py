@@ -9,7 +9,7 @@ from .lag_table import regressors, spread_evenly
 from .least_squares import LeastSquares
 from .matching import confirmed_dynamics, dynamics_under, under_its_noise
 from .misfit import curved_gain, dull_inputs, fits_far_better, input_ranges_near
-from .noise import NO_SPARE_SAMPLES, USUAL_RISK, as_risk, estimated_bound, noise_bound
+from .noise import USUAL_RISK, as_risk, estimated_bound, no_spare_samples, noise_bound
 from .orders import Order, orders
 from .switches import direct_term
 from .untested import untested_dynamics

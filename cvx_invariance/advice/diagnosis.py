@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Array, read_only
 from .._display import Rows, Tabular, counted, listed, numbers
+from .._hints import Hint
 from ..errors import LimitError, NumericalError
 from ..evidence import Data, as_data, revised
 from ..plants import regressed
@@ -90,7 +91,7 @@ def diagnose(data: Data) -> Diagnosis:
     if wild:
         rows.append(("possible glitch", wild))
     if frame.has_lags:
-        rows.append(("memory", f"{frame.memory:g}, with past={frame.past}"))
+        rows.append(("memory", f"{frame.memory:g}, with {Hint('past', frame.past)}"))
     if frame.disturbances:
         rows.append(("measured disturbances", frame.describe_expected()))
     if left_out := data._log.describe_left_out():
@@ -178,14 +179,11 @@ def _advice(data: Data, quiet: bool, missing: bool, glitch: bool, hidden: bool) 
         names = listed(data._frame.signals[tie.signal] for tie in regression.ties)
         return f"Repeat the experiment, moving {names} independently. Until then a gain must keep the same relation."
     if missing:
-        return "Allow for the constant term: affine=True, or data.around(x, u) at the operating point."
+        return f"Allow for the constant term: {Hint('affine', True)}, or {Hint('data.around(x, u)')}."
     if glitch:
         return "Check those samples in the log. One bad value sets the noise bound for all; remove it if it is wrong."
     if hidden:
-        return "Give the outputs a history, as above, or let ci.design (--auto) choose the step and the history."
+        return f"Give the outputs a history, as above, or let {Hint('ci.design')} choose the step and the history."
     if quiet:
-        return "Design with MinLambda or NominalContractivity (the command 'design')."
-    return (
-        "Design with RobustInvariance and D=noise_bound(data) (the command 'design --noise auto'), "
-        "and validate D on a second run."
-    )
+        return f"Design with {Hint('MinLambda or NominalContractivity')}."
+    return f"Design with {Hint('RobustInvariance and D=noise_bound(data)')}, and validate D on a second run."

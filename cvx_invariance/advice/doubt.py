@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from .._display import listed
+from .._hints import Hint
 from ..errors import InputError
 
 NOT_TESTED = "Not tested by the log. "
@@ -72,8 +73,8 @@ def unaccepted(doubts: Iterable[str], accepted: Sequence[str]) -> list[str]:
 
 def how_to_accept(doubts: Iterable[str]) -> str:
     """The sentence that shows the call which accepts these doubts."""
-    names = ", ".join(f'"{topic}"' for topic in dict.fromkeys(map(topic_of, doubts)))
-    return f"If you know that your plant is safe from that, vouch for it with result.accept({names})."
+    names = list(dict.fromkeys(map(topic_of, doubts)))
+    return f"If you know that your plant is safe from that, vouch for it with {Hint('accept', names)}."
 
 
 def as_notes(doubts: Iterable[str], accepted: Sequence[str]) -> list[str]:

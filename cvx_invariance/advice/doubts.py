@@ -8,7 +8,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._arrays import TOLERANCE, Array, once_for_each
-from .._display import numbers
+from .._display import to_digits
+from .._hints import Hint
 from ..checker import Goal, ResultData
 from ..errors import DoubtError, InputError, NumericalError
 from ..evidence import Data, Frame
@@ -23,7 +24,7 @@ from .doubt import NOT_TESTED, Doubt, Topic, how_to_accept, topic_of, unaccepted
 from .drift import drift_in
 from .dynamics import hidden_dynamics
 from .jumps import jump_limits, untested_jumps
-from .noise import heavy_tail, no_bound_in_service, no_spare_samples, quieter_in_service, thin_estimate
+from .noise import heavy_tail, no_bound_in_service, quieter_in_service, thin_estimate, unseen_noise
 from .schedule import input_gain, unlogged_schedule
 from .switches import direct_term, two_levels
 from .timing import off_the_ticks
@@ -31,11 +32,6 @@ from .untested import untested_dynamics
 from .wild import dropped_kicks
 
 _MATTERS = 0.8  # of a stated D: a smaller effect of hidden dynamics is no doubt
-_BETWEEN = Doubt(
-    Topic.BETWEEN,
-    "the limits were kept only at the steps, and the outputs may leave X at the samples between them. Find the law "
-    "again, from a log that moves every signal and with limits on each; or take every=1.",
-)
 
 
 class Test(NamedTuple):
@@ -113,7 +109,11 @@ def about_the_setting(parts: ResultData) -> list[Doubt]:
     # With a stated D or a given S, the user has chosen the instants at which the limits hold.
     must_cover = setting.frame.every > 1 and setting.X is not None and estimate_among(setting.noise.D, setting.D)
     if parts.passed and must_cover and setting.limits.between is None:
-        found.append(_BETWEEN)
+        text = (
+            "the limits were kept only at the steps, and the outputs may leave X at the samples between them. Find the "
+            f"law again, from a log that moves every signal and with limits on each; or take {Hint('every', 1)}."
+        )
+        found.append(Doubt(Topic.BETWEEN, text))
     return found
 
 
@@ -161,7 +161,7 @@ def _of_the_log(parts: ResultData, data: Data) -> list[Test]:
         Test(Topic.BEYOND, lambda: beyond_the_log(data, S, _inputs_used(parts))),
     ]
     if not noise.is_stated:
-        tests.append(Test(Topic.NO_SPARE, partial(no_spare_samples, data)))
+        tests.append(Test(Topic.NO_SPARE, partial(unseen_noise, data)))
     if S is not None:
         tests += [
             Test(Topic.HEAVY_TAIL, partial(heavy_tail, data, noise.D)),
@@ -263,7 +263,7 @@ def rounded_readings(level: float) -> Doubt:
         Topic.ROUNDED,
         f"the level takes the readings in service as exact. If they are rounded as the log's are, it may reach "
         f"{level:.4g}, and the plant may leave S. Use a finer sensor, or find a law that allows for the rounding, by "
-        "RobustInvariance with D=0.",
+        f"{Hint('RobustInvariance with D=0')}.",
     )
 
 
@@ -288,12 +288,14 @@ def lucky_fit(rounded: Data, level: float, claimed: float) -> Doubt | None:
     steps = np.max([record.grid() for record in rounded._log.records], axis=0)
     steps[outputs:] *= regression_of(rounded).rounded[rounded.n :]
     same = (steps[:outputs] == steps.max()).all()
-    step = f"{steps.max():g}" if same else f"({numbers(steps[:outputs])}, {numbers(steps[outputs:])})"
+    shown = [to_digits(each, 4) for each in steps]
+    step = max(shown) if same else (shown[:outputs], shown[outputs:])
     instead = "they could not show any level"
     if level < np.inf:
         instead = f"the level could be {level:.4g}, not {claimed:.4g}"
     return Doubt(
         Topic.FEW_DIGITS,
         f"the values have few digits, and were taken as exact since one plant fits them. Rounded values can do that by "
-        f"luck, and {instead}. Pass resolution=0 if they are exact, or resolution={step} if they were rounded.",
+        f"luck, and {instead}. Pass {Hint('resolution', 0)} if they are exact, or "
+        f"{Hint('resolution', step)} if they were rounded.",
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Indices, nonzero
+from .._hints import Hint
 from ..errors import InputError
 from ..evidence import Data, Log, revised
 from ..plants.fitting import regression_of
@@ -150,7 +151,7 @@ def hidden_dynamics(data: Data, harmless: Array | None = None) -> Doubt | None:
     if found is None or (harmless is not None and not history_matters(data, harmless)):
         return None
     if past := enough_history(data):
-        advice = f"Try past={past}."
+        advice = f"Try {Hint('past', past)}."
     else:
         advice = f"Try a longer step{', less memory' if data.memory else ''} or more history."
     subject = "history does" if any(data.past) else "logged signals do"

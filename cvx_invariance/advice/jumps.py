@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._arrays import TOLERANCE, Array
-from .._display import numbers
+from .._display import to_digits
+from .._hints import Hint
 from ..evidence import Data
 from .doubt import Doubt, Topic
 
@@ -35,8 +36,9 @@ def untested_jumps(data: Data, jumps: Array, subject: str) -> Doubt | None:
     advice = "Log larger jumps"
     if log.source is None:  # a scheduled plant takes no rate
         rates = np.where(logged > 0, logged, logged.max())
-        rate = f"{rates[0]:.3g}" if len(rates) == 1 else numbers(rates, 3)
-        advice += f", or pass rate={rate} to design, find_set or control_invariant_set"
+        rate = [to_digits(each, 3) for each in rates]
+        hint = Hint("rate", rate if len(rate) > 1 else rate[0], "design, find_set or control_invariant_set")
+        advice += f", or pass {hint}"
     return Doubt(
         Topic.JUMPS,
         f"{subject} may change {log.frame.inputs[k]} {size} at once, and the largest logged change is {logged[k]:.3g}. "

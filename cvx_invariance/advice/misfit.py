@@ -4,6 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import listed
+from .._hints import Hint
 from ..evidence import Data
 from ..plants.fitting import regression_of
 from ..sets import Polyhedron
@@ -67,8 +68,8 @@ def curved_gain(data: Data) -> Doubt | None:
         "curved gain",
         f"the effect of {name} is not proportional to it; a curve leaves {100 * share:.0f} % of the residual. "
         f"Log {name} only near the values that hold the outputs where you want them, or leave out the other rows with "
-        "data.without. A narrower U alone does not help, since the fit takes every row. Or log a function of it to "
-        "which the plant is linear.",
+        f"{Hint('data.without')}. A narrower U alone does not help, since the fit takes every row. Or log a function "
+        "of it to which the plant is linear.",
     )
 
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, number
 from .._display import counted, rounded_up
+from .._hints import Hint
 from ..errors import InputError
 from ..evidence import Data, as_data, revised
 from ..plants import holds, regressed
@@ -24,12 +25,6 @@ _HEAVY = 1.5  # times what Gaussian noise gives; Student's t with 5 degrees of f
 _ROUNDINGS = 4  # times the rounding error, below which residuals show the sensor's steps, and no tail
 _SAME_MARGIN = 1.05
 _LEAST_SHARE = 1 / 16  # of a sensor's error. The least D beside it can be 0, which no real plant has
-
-NO_SPARE_SAMPLES = Doubt(
-    Topic.NO_SPARE,
-    "some plant fits so few samples whatever their noise, so that noise cannot be seen. Log more, or state a D. For a "
-    "simulation without noise, pass resolution=0.",
-)
 
 
 def as_risk(risk: float) -> float:
@@ -142,7 +137,7 @@ def rounded_margin(margin: float) -> float:
 
 def widening(margin: float) -> str:
     """The advice to take this margin. It names no D, since a result would take those numbers for a stated bound."""
-    return f"take noise_bound(data, margin={margin:g})."
+    return f"take {Hint('margin', margin)}."
 
 
 def thin_estimate(D: Convex | None) -> Doubt | None:
@@ -210,10 +205,19 @@ def margin_for_a_heavy_tail(data: Data, D: EstimatedBound) -> float:
     return rounded_margin(needed) if needed > _SAME_MARGIN * D.estimate.margin else 0.0
 
 
-def no_spare_samples(data: Data) -> Doubt | None:
-    """The doubt about data that come with no noise bound, and that some plant would fit whatever their noise."""
+def no_spare_samples() -> Doubt:
+    """The doubt about data that some plant would fit whatever their noise."""
+    return Doubt(
+        Topic.NO_SPARE,
+        "some plant fits so few samples whatever their noise, so that noise cannot be seen. Log more, or state a D. "
+        f"For a simulation without noise, pass {Hint('resolution', 0)}.",
+    )
+
+
+def unseen_noise(data: Data) -> Doubt | None:
+    """That doubt, for data that have no sample to spare and come with neither a noise bound nor a resolution."""
     stated = all(any(step is not None for step in record.declared) for record in data._log.records)
-    return None if stated or regression_of(data).spare else NO_SPARE_SAMPLES
+    return None if stated or regression_of(data).spare else no_spare_samples()
 
 
 def no_bound_in_service(noise: NoiseModel) -> Doubt:

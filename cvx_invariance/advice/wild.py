@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Array, number
 from .._display import listed
+from .._hints import Hint
 from ..errors import InputError
 from ..evidence import Data, data_from
 from .doubt import Doubt, Topic
@@ -113,10 +114,10 @@ def bad_rows(data: Data) -> str:
     if not count:
         return ""
     if padding(data):
-        return f"{evidence} Cut those rows off, or pass outliers=1 to design."
+        return f"{evidence} Cut those rows off, or pass {Hint('outliers', 1, 'design')}."
     return (
         f"{evidence} They were kept, and they set the noise bound for all; if they are wrong, blank them in the log, "
-        f"or pass outliers={count} to design."
+        f"or pass {Hint('outliers', count, 'design')}."
     )
 
 

@@ -12,32 +12,32 @@ from ..problems import EllipsoidalInvariance, MinLambda, NominalContractivity, R
 from ..sets import Polyhedron, box
 from .files import check_targets
 from .flags import check_the_cut, check_the_design
-from .output import Console
+from .output import show
 from .report import report, targets_of
 from .setting import around_the_point, disturbance, each, load, past_of
 
 
-def inspect(arguments: Namespace, console: Console) -> bool:
+def inspect(arguments: Namespace) -> bool:
     """Print the data's ranges and their diagnosis."""
     check_the_cut(arguments)
     data = load(arguments)
     diagnosis = diagnose(data)
-    console.show(revised(data, notes=()))
-    console.show(diagnosis)
+    show(revised(data, notes=()))
+    show(diagnosis)
     return diagnosis.informative
 
 
-def design(arguments: Namespace, console: Console) -> bool:
+def design(arguments: Namespace) -> bool:
     """Find a gain for the state limits, or for a set within them."""
     check_the_design(arguments)
     check_targets(targets_of(arguments), arguments.files)
     if arguments.auto:
-        return _automatic(arguments, console)
+        return _automatic(arguments)
     check_the_cut(arguments)
     data, X, U = around_the_point(arguments, load(arguments))
     X = cast("Polyhedron", X)  # the flag is required
     D, caveats = disturbance(arguments, data)
-    lam, method = arguments.lam, arguments.method or "auto"
+    lam, method = arguments.lam, arguments.method
     if arguments.find_set:
         result = find_set(data, X, U, D=D, lam=0.99 if lam is None else lam, rate=arguments.rate)
     elif arguments.ellipsoid:
@@ -53,10 +53,10 @@ def design(arguments: Namespace, console: Console) -> bool:
         result = NominalContractivity(data, X, U, lam=lam, method=method).solve(arguments.solver)
     else:
         result = MinLambda(data, X, U, method=method).solve(arguments.solver)
-    return report(arguments, console, data, result, caveats)
+    return report(arguments, data, result, caveats)
 
 
-def _automatic(arguments: Namespace, console: Console) -> bool:
+def _automatic(arguments: Namespace) -> bool:
     """Let `design` make every choice that --every and --past leave open."""
     data = load(Namespace(**vars(arguments) | {"every": None, "past": None, "memory": None, "outliers": None}))
     frame = data._frame
@@ -68,4 +68,4 @@ def _automatic(arguments: Namespace, console: Console) -> bool:
     pinned = {"every": arguments.every, "past": past_of(arguments), "memory": arguments.memory, "rate": arguments.rate}
     prefer, outliers = arguments.prefer or "fast", arguments.outliers or 0
     result = tuning.design(data, X, U, prefer=prefer, outliers=outliers, risk=risk, **pinned)
-    return report(arguments, console, data, result, [])
+    return report(arguments, data, result, [])

@@ -7,7 +7,7 @@ from .. import examples
 from ..problems import MinLambda, ModelBased, NominalContractivity
 from ..results import Result, verify
 from .files import PICTURE, Kind, check_targets, rendered, write_all
-from .output import Console, say
+from .output import say, show
 
 _PUBLISHED_GAIN = [0.420, -0.610]
 
@@ -20,7 +20,7 @@ def _figure(value: float | None) -> str:
     return "none" if value is None else f"{value:.3f}"
 
 
-def demo(arguments: Namespace, console: Console) -> bool:
+def demo(arguments: Namespace) -> bool:
     """Solve the paper's example, and print our figures beside the published ones."""
     log = _heater_log() if arguments.log else b""
     check_targets([(arguments.log, Kind("the demo's log", lambda content: content == log)), (arguments.plot, PICTURE)])
@@ -42,7 +42,7 @@ def demo(arguments: Namespace, console: Console) -> bool:
     say(f"The example of Bisoffi, De Persis and Tesi, from {data.T} simulated samples\n")
     say("\n".join(f"  {label:<37}{ours:<19}{theirs}" for label, ours, theirs in rows))
     say("\nMany gains reach level 0.84. Ours is the smallest of those that use least input.\n")
-    console.show(fastest)
+    show(fastest)
     if arguments.plot is not None:
         files[arguments.plot] = rendered(fastest.plot, arguments.plot)
     write_all(files)

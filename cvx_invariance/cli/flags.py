@@ -1,9 +1,10 @@
-"""Which flags go together. A flag that could not act is refused, and never ignored."""
+"""Which flags go together, and the library's hints as flags. A flag that could not act is refused, never ignored."""
 
 from argparse import Namespace
 from collections.abc import Iterable
 
 from .._display import listed
+from .._hints import Hint
 from ..advice import as_topics
 from ..errors import InputError
 
@@ -17,12 +18,61 @@ _CHOSEN_BY_AUTO = (
     *_SEARCHES,
 )
 _WITHOUT_A_PROOF = "ellipsoid", "memory", "disturbances"
+# The flags that do what these calls do in Python.
+_FOR_CALLS = {
+    "ci.design": "--auto",
+    "find_set": "--find-set",
+    "control_invariant_set": "--any-law",
+    "EllipsoidalInvariance": "--ellipsoid",
+    "MinLambda or NominalContractivity": "'design'",
+    "RobustInvariance and D=noise_bound(data)": "'design --noise auto'",
+    "RobustInvariance with D=0": "--noise 0",
+    "D=ci.noise_bound(data)": "--noise auto",
+    "data.around(x, u)": "--state-point and --input-point",
+    "data.without": "--without",
+    "disturbances= or w=": "--disturbances",
+    "r.nearest": "--nearest FILE saves it",
+    "SafetyFilter.to_c": "--filter",
+}
+_SWITCHES = {
+    ("time", False): "--no-time",
+    ("held", False): "--unheld",
+    ("held", True): "held",
+    ("affine", True): "--affine",
+}
+# What must be typed with these arguments.
+_IN_COMPANY = {"margin": "--noise auto {}", "rate": "{} with --auto, --find-set or --any-law"}
+
+
+def as_flags(hint: Hint) -> str:
+    """A hint in the words of the command line, such as ``--past 1 2``."""
+    name, value = hint.name, hint.value
+    if value is None or value is ...:
+        return _FOR_CALLS.get(name, _flag(name))
+    if isinstance(value, bool):
+        return _SWITCHES[name, value]
+    values = value if isinstance(value, list | tuple) else [value]
+    if name == "accept":
+        values = [str(topic).replace(" ", "-") for topic in values]
+    return _IN_COMPANY.get(name, "{}").format(" ".join([_flag(name), *map(_typed, values)]))
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _typed(value: object) -> str:
+    """One value as a shell takes it. A flag has one resolution for a group of signals, which is their coarsest."""
+    value = max(value) if isinstance(value, list) else value
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    return f'"{value}"' if "%" in str(value) else str(value)
 
 
 def given(arguments: Namespace, names: Iterable[str]) -> list[str]:
     """Those of these flags that were given, as they are typed."""
     values = ((name, getattr(arguments, name, None)) for name in names)
-    return ["--" + name.replace("_", "-") for name, value in values if value is not None and value is not False]
+    return [_flag(name) for name, value in values if value is not None and value is not False]
 
 
 def refuse(arguments: Namespace, names: Iterable[str], cause: str) -> None:

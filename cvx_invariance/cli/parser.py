@@ -8,46 +8,13 @@ import sys
 from collections.abc import Callable, Sequence
 
 from .. import __version__
+from .._hints import worded_by
 from ..errors import InputError, NumericalError
 from .commands import design, inspect
 from .demo import demo
-from .output import Console
-from .saved import DefaultName, check, export, verify
-
-# The library's messages name its own arguments; here they must name the flags.
-_AS_FLAGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
-    (r"D=ci\.noise_bound\(data\) adds a margin to it(, for RobustInvariance)?", "--noise auto adds a margin to it"),
-    (
-        r"rate=\[?([-+\d.e, ]+)\]? to design, find_set or control_invariant_set",
-        lambda found: f"--rate {found[1].replace(',', '')} with --auto, --find-set or --any-law",
-    ),
-    (r"with data\.without", "with --without"),
-    (r"RobustInvariance and D=noise_bound\(data\) \(the command ('.*?')\)", r"\1"),
-    (r"MinLambda or NominalContractivity \(the command ('.*?')\)", r"\1"),
-    (r"affine=True(, or data\.around\(x, u\) at the operating point)?", "--affine"),
-    (r"find_set \(--find-set\)", "--find-set"),
-    (r"\bfind_set takes", "--find-set takes"),
-    (r": EllipsoidalInvariance\.", ": --ellipsoid."),
-    (r"noise_bound\(data, margin=([\d.e+]+)\)", r"--noise auto --margin \1"),
-    (
-        r"result\.accept\((.*?)\)",
-        lambda found: "--accept " + found[1].replace(" ", "-").replace(",-", " ").replace('"', ""),
-    ),
-    (r"\btime=False", "--no-time"),
-    (r"\btime_format[= ]", "--time-format "),
-    (r"RobustInvariance with D=0", "--noise 0"),
-    (r"\bpast=\((\d+), (\d+)\)", r"--past \1 \2"),
-    (r"(outliers=\d+) to design", r"\1"),
-    (r"\bprefer=\"(\w+)\"", r"--prefer \1"),
-    (r"Read them with disturbances=, or pass w=", "Name them with --disturbances"),
-    (r"(pace=0) to expecting", r"\1"),
-    (r"\b(period|time|on_change)=(?![\w'\"])", lambda found: "--" + found[1].replace("_", "-")),
-    (r": r\.nearest\.", "; --nearest FILE saves it."),
-    (r"(?<=^error: )rate( must be positive| has \d+ values?,| needs the last input)", r"--rate\1"),
-    (r"SafetyFilter\.to_c", "--filter"),
-    (r"\bheld=False", "--unheld"),
-    (r"\b(every|lam|resolution|sheet|memory|outliers|pace|terms)=(?=[\d.])", r"--\1 "),
-)
+from .flags import as_flags
+from .output import complain
+from .saved import check, export, verify
 
 
 def _interval(text: str) -> tuple[float, float]:
@@ -141,7 +108,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(run: Callable[[argparse.Namespace, Console], bool], text: str) -> argparse.ArgumentParser:
+    def command(run: Callable[[argparse.Namespace], bool], text: str) -> argparse.ArgumentParser:
         made = commands.add_parser(run.__name__, help=text, description=text, epilog=parser.epilog)
         made.set_defaults(run=run)
         return made
@@ -186,9 +153,7 @@ def _parser() -> argparse.ArgumentParser:
     exporting = command(export, "write a saved linear law, or its safety filter, as one C99 file")
     exporting.add_argument("result", metavar="FILE", help="a result that --json saved")
     exporting.add_argument("-o", "--output", metavar="FILE", help="the C file (default: standard output)")
-    exporting.add_argument(
-        "--name", default=DefaultName("law"), help="what its identifiers start with (law; with --filter, guard)"
-    )
+    exporting.add_argument("--name", help="what its identifiers start with (law; with --filter, guard)")
     _add_verdict(exporting)
     add = exporting.add_argument_group("the safety filter; the log's columns are by default the result's").add_argument
     add("--filter", dest="files", nargs="+", metavar="LOG", help="export the filter, for the log that gave the result")
@@ -198,12 +163,6 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _in_flags(text: str) -> str:
-    for pattern, flag in _AS_FLAGS:
-        text = re.sub(pattern, flag, text)
-    return text
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``cvx-invariance`` and return its exit status."""
     # argparse would take -5:5 and -1e3 for flags; with a space in front they are values.
@@ -211,11 +170,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    console = Console(_in_flags)
     try:
-        return 0 if arguments.run(arguments, console) else 1
+        with worded_by(as_flags):
+            return 0 if arguments.run(arguments) else 1
     except (InputError, NumericalError, MemoryError) as error:
-        console.complain(f"error: {str(error) or 'out of memory'}")
+        complain(f"error: {str(error) or 'out of memory'}")
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         return 130

@@ -8,7 +8,7 @@ from ..advice import NOT_TESTED, topic_of, unaccepted
 from ..evidence import Data
 from ..results import Result, with_assumptions
 from .files import PICTURE, PROOF, RESULT, Kind, only_new, rendered, write_all
-from .output import Console, say
+from .output import say, show
 
 
 def targets_of(arguments: Namespace) -> list[tuple[str | None, Kind]]:
@@ -26,11 +26,11 @@ def against_strict(arguments: Namespace, assumptions: Iterable[str], accepted: S
     return f"With --strict, what the log did not test counts as a doubt: {names}."
 
 
-def report(arguments: Namespace, console: Console, data: Data, result: Result, caveats: list[str]) -> bool:
+def report(arguments: Namespace, data: Data, result: Result, caveats: list[str]) -> bool:
     """Show the result, and write all the files that were asked for, or none. Returns whether it passes."""
     accepted = arguments.accept or ()
     result = with_assumptions(result, *caveats).accept(*accepted)
-    console.show(result, [("warning", text) for text in data.notes])
+    show(result, [("warning", text) for text in data.notes])
     passes = bool(result)
     if passes and (objection := against_strict(arguments, result.assumptions, result.accepted)):
         say(objection)

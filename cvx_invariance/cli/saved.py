@@ -19,23 +19,19 @@ from ..runtime import SafetyFilter
 from ..sets import Ellipsoid, Polyhedron
 from .files import SOURCE, check_targets, write_all
 from .flags import READING, check_the_cut, check_the_question, require
-from .output import Console, say
+from .output import complain, say
 from .report import against_strict, report, targets_of
 from .setting import around_the_point, disturbance, load, past_of, typed_numbers
 
 
-class DefaultName(str):
-    """The value of --name if it is not given. The filter has another default than the law."""
-
-
-def verify(arguments: Namespace, console: Console) -> bool:
+def verify(arguments: Namespace) -> bool:
     """Check a saved result, or a gain given by its entries."""
     words = arguments.gain
     is_saved = len(words) == 1 and (Path(words[0]).suffix.lower() == ".json" or Path(words[0]).is_file())
     check_the_question(arguments)
     check_targets(targets_of(arguments), arguments.files)
     if is_saved:
-        return _verify_saved(arguments, console, Result.from_json(File(words[0]).content))
+        return _verify_saved(arguments, Result.from_json(File(words[0]).content))
     if arguments.state_limits is None:
         raise InputError("A gain given by its entries needs --state-limits.")
     check_the_cut(arguments)
@@ -46,10 +42,10 @@ def verify(arguments: Namespace, console: Console) -> bool:
     D, caveats = disturbance(arguments, data)
     K = np.reshape(entries, (data.m, data.n))
     result = results.verify(data, K, cast("Polyhedron", S), U, D=D, lam=arguments.lam, k0=arguments.offset)
-    return report(arguments, console, data, result, caveats)
+    return report(arguments, data, result, caveats)
 
 
-def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool:
+def _verify_saved(arguments: Namespace, saved: Result) -> bool:
     """What the flags leave out is taken from the saved result."""
     frame = saved._data.setting.frame.as_logged
     law = gain_of(saved) if saved.vertices is None else None
@@ -92,7 +88,7 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
         if X or U:
             kind = "that is not linear" if law is None else "with a rate"
             raise InputError(f"A saved law {kind} holds for its own set and limits; leave the limits out.")
-        return report(arguments, console, data, results.verify(plant, saved, D=D, lam=arguments.lam), caveats)
+        return report(arguments, data, results.verify(plant, saved, D=D, lam=arguments.lam), caveats)
     S = X or saved.S
     if S is None:
         raise InputError("The saved result has no set; give --state-limits.")
@@ -105,7 +101,7 @@ def _verify_saved(arguments: Namespace, console: Console, saved: Result) -> bool
     invariant_only = passed(saved) and (saved.lam or 0.0) > 1 - TOLERANCE
     lam = 1.0 if arguments.lam is None and invariant_only else arguments.lam
     result = results.verify(plant, law[:, :-1], S, U or saved.U, D=D, lam=lam, k0=law[:, -1])
-    return report(arguments, console, data, result, caveats)
+    return report(arguments, data, result, caveats)
 
 
 def _name_the_columns(arguments: Namespace, frame: Frame) -> None:
@@ -120,24 +116,24 @@ def _name_the_columns(arguments: Namespace, frame: Frame) -> None:
         arguments.inputs = arguments.inputs or columns[outputs:first_w]
 
 
-def export(arguments: Namespace, console: Console) -> bool:
+def export(arguments: Namespace) -> bool:
     """Write a saved result's law, or its filter, as C. Why it does not goes to standard error."""
     require(arguments, READING, "--filter", arguments.files)
     check_targets([(arguments.output, SOURCE)], [arguments.result, *(arguments.files or ())])
     saved = Result.from_json(File(arguments.result).content).accept(*(arguments.accept or ()))
     if not passed(saved):
-        console.complain(f"nothing was exported: the result is {saved.status}, not certified.")
+        complain(f"nothing was exported: the result is {saved.status}, not certified.")
         return False
     try:
         require_certified(saved._data, "it must not run a plant")
         exported = _filter_for(arguments, saved) if arguments.files else saved
     except DoubtError as error:
-        console.complain(f"nothing was exported. {error}")
+        complain(f"nothing was exported. {error}")
         return False
     if objection := against_strict(arguments, exported.assumptions, saved.accepted):
-        console.complain(f"nothing was exported. {objection}")
+        complain(f"nothing was exported. {objection}")
         return False
-    source = exported.to_c() if isinstance(arguments.name, DefaultName) else exported.to_c(arguments.name)
+    source = exported.to_c() if arguments.name is None else exported.to_c(arguments.name)
     if arguments.output is None:
         say(source.rstrip())
     else:
@@ -153,7 +149,7 @@ def _filter_for(arguments: Namespace, saved: Result) -> SafetyFilter:
     return SafetyFilter(data, saved)
 
 
-def check(arguments: Namespace, console: Console) -> bool:
+def check(arguments: Namespace) -> bool:
     """Print the exact checker's report."""
     status, text = exact.check_file(arguments.proof)
     if status == 2:

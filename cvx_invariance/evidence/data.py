@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, assign, real, unconverted, vector
 from .._display import Rows, abridged, counted, listed, numbers
+from .._hints import Hint
 from ..errors import InputError
 from ..sets import SetLike
 from . import rounding, signals
@@ -337,7 +338,7 @@ class Data(Evidence):
         if frame.every > 1:
             rows.append(("step", frame.describe_step() + ("" if frame.held else ", over which the input may move")))
         if frame.has_history:
-            rows.append(("history", f"past={frame.past}: the state is {listed(frame.states)}"))
+            rows.append(("history", f"{Hint('past', frame.past)}: the state is {listed(frame.states)}"))
         if frame.has_lags:
             steps = counted(settling(frame.memory, max(frame.past)), "step")
             rows.append(("memory", f"{frame.memory:g}: the lags take {steps} to settle"))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, real
 from .._display import counted
+from .._hints import Hint
 from ..errors import InputError
 from ..sets import SetLike, as_polyhedron, box, is_bounded, is_empty, is_set_like
 from .frame import Expected, Frame
@@ -18,7 +19,7 @@ def as_expected(W: SetLike | None, pace: ArrayLike | None, frame: Frame) -> Expe
     """The arguments of `Data.expecting`."""
     count = len(frame.disturbances)
     if not count:
-        raise InputError("These data have no measured disturbances. Read them with disturbances=, or pass w=.")
+        raise InputError(f"These data have no measured disturbances. Name them with {Hint('disturbances= or w=')}.")
 
     def each(value: object, name: str) -> Array:
         sizes = real(value, name)

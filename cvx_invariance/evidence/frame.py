@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Array, Indices
 from .._display import SECONDS, counted, interval
+from .._hints import Hint
 from ..errors import InputError
 from .features import present, require_compatible
 from .layout import Layout
@@ -151,7 +152,7 @@ class Frame:
 
     def describe_cut(self) -> str:
         """The same as text."""
-        return ", ".join(f"{key}={value!r}" for key, value in self.cut.items())
+        return ", ".join(str(Hint(key, value)) for key, value in self.cut.items())
 
     def shifts(self) -> Array:
         """The known rows of [A B c]: those that move the history along, and zeros for the next w."""

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, real
 from .._display import counted, numbers
+from .._hints import Hint
 from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, box, cube, is_empty
 from .features import present, require_compatible
@@ -181,9 +182,10 @@ def as_rate(rate: ArrayLike | None, inputs: int) -> Rate | None:
         return None
     limits = real(rate, "rate").ravel()
     if len(limits) not in (1, inputs):
-        raise InputError(f"rate has {counted(len(limits), 'value')}, but the plant has {counted(inputs, 'input')}.")
+        given = counted(len(limits), "value")
+        raise InputError(f"{Hint('rate')} has {given}, but the plant has {counted(inputs, 'input')}.")
     if not (limits > 0).all():
-        raise InputError(f"rate must be positive, not {numbers(limits)}.")
+        raise InputError(f"{Hint('rate')} must be positive, not {numbers(limits)}.")
     return tuple(np.broadcast_to(limits, inputs).tolist())
 
 

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .. import _limits
 from .._arrays import LARGEST, Array, Indices, Mask, whole
 from .._display import counted
+from .._hints import Hint
 from ..errors import InputError
 from .frame import Frame
 from .holds import spans, step_means, streaks
@@ -70,7 +71,7 @@ def stepped(frame: Frame, every: int, past: Past, held: bool, memory: float = 0.
         raise InputError(f"held must be True or False, not {held!r}.")
     every = whole(every, "every")
     if terms is not None and held and every > 1:
-        raise InputError("terms describe an input that moves within a step, so they need held=False.")
+        raise InputError(f"terms describe an input that moves within a step, so they need {Hint('held', False)}.")
     if terms is not None and whole(terms, "terms") >= every - 1:
         terms = None
     held = bool(held) or every == 1
@@ -95,8 +96,9 @@ def too_short(frame: Frame, affine: bool, have: str) -> InputError:
     """The complaint about a history that the log cannot pay for."""
     windows = frame.layout.n + len(frame.inputs) + affine + departure_count(frame)
     needed = frame.every * (settling(frame.memory, max(frame.past)) + 1) + windows
+    memory = f" and {Hint('memory', frame.memory)}" if frame.has_lags else ""
     return NoWindowError(
-        f"past={frame.past}{f' and memory={frame.memory:g}' * frame.has_lags} with every={frame.every} needs at least "
+        f"{Hint('past', frame.past)}{memory} with {Hint('every', frame.every)} needs at least "
         f"{needed:,} samples in an unbroken run, for "
         f"{counted(windows, 'window')}{' with the input held' if frame.held and frame.every > 1 else ''}, and the log "
         f"has {have}. Lower past{', memory' * frame.has_lags} or every, or log more."
@@ -128,13 +130,14 @@ def window_starts(run: Run, frame: Frame, jitters: Array) -> Indices:
         if every > steps or not (held := holds(every)).any():
             longest = bisect_left(range(1, min(every, steps + 1)), True, key=lambda length: not holds(length).any())
             raise NoWindowError(
-                f"No window holds its input for every={every} samples: the longest hold is {longest}. "
-                "Lower every, pass held=False, or log an experiment that holds each input value longer."
+                f"No window holds its input for {Hint('every', every)} samples: the longest hold is {longest}. "
+                f"Lower every, pass {Hint('held', False)}, or log an experiment that holds each input value longer."
             )
         for lag in range(settling(frame.memory, frame.past[1]) + 1 if starts.size else 0):
             starts = starts[held[starts - lag * every]]
     if not starts.size:
-        raise too_short(frame, False, "no such window" + ("; held=False needs no holds" if frame.held else ""))
+        without_holds = f"; {Hint('held', False)} needs no holds" if frame.held else ""
+        raise too_short(frame, False, f"no such window{without_holds}")
     return starts
 
 

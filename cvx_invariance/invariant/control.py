@@ -14,6 +14,7 @@ from .. import _limits
 from .._arrays import TOLERANCE, Array, number
 from .._clock import if_time_allows
 from .._display import progress
+from .._hints import Hint
 from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError
 from ..evidence import PlantLike, as_plant, as_rate, as_state_set, frame_for
@@ -85,7 +86,7 @@ def control_invariant_set(
     evidence, level, share = as_plant(plant), as_level(lam), number(tol, "tol")
     if not 1e-5 <= share <= 0.3:
         raise InputError(f"tol must be from 1e-5 to 0.3, not {share:g}.")
-    advice = "find_set takes more, with a linear law."
+    advice = f"{Hint('find_set')} takes more, with a linear law."
     rates = as_rate(rate, evidence.m)
     frame = frame_for(rates, evidence._frame)
     _limits.require(frame.layout.n, _limits.ANY_LAW, "states for a control invariant set", advice)
@@ -284,7 +285,7 @@ class _Search:
         if self._pre.uncertain:
             reason += " That says nothing against a controller that goes on learning; a longer log may help too."
         if lam < 1:
-            reason += " A set with a higher level may exist: try lam=1."
+            reason += f" A set with a higher level may exist: try {Hint('lam', 1)}."
         return question.impossible(reason)
 
     def _none_found(self, outer: Array, inner: Shrinking) -> Result:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._clock import if_time_allows
+from .._hints import Hint
 from ..errors import LimitError, NumericalError
 from ..evidence import EIGENVALUE, PlantLike, as_plant, present, require_compatible, unscheduled
 from ..plants import Dynamics, closed
@@ -42,7 +43,6 @@ from .widening import Widening, widened
 _HOPELESS = 1.25  # times the limits: if one plant needs a band this wide, no search for volume is made
 _SPEED_UPS = (1, 3, 30)  # times the least margin by which a closed loop is faster than the level
 LOCAL = "The search is local, so this is no proof that no law exists."
-_ELLIPSOID = " With this many states, try an ellipsoid, which needs no facets: EllipsoidalInvariance."
 _PAYS = 0.015  # of the volume: a loss to the wider disturbance that is worth cuts with the worst plants
 
 
@@ -294,10 +294,12 @@ def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result
         for level in levels[::-1][:2]:  # if the gentlest fails, all do
             _searched(question, dynamics, X, level)
             working = level
-    advice = f" lam={working:.15g} works." if working else ""
-    ellipsoid = _ELLIPSOID if dynamics.n >= 6 and not working and fixed <= lam else ""
+    advice = f" {Hint('lam', working)} works." if working else ""
+    ellipsoid = ""
+    if dynamics.n >= 6 and not working and fixed <= lam:
+        ellipsoid = f" With this many states, try an ellipsoid, which needs no facets: {Hint('EllipsoidalInvariance')}."
     if failure.cause is Stop.LIMIT:
-        advice = advice or f" Try a longer sampling period (every=...), or a set S of your own.{ellipsoid}"
+        advice = advice or f" Try a longer sampling period ({Hint('every', ...)}), or a set S of your own.{ellipsoid}"
         return question.unanswered("unverified", f"The search stopped at its limit of {failure.detail}.{advice}")
     if fixed > lam + EIGENVALUE:
         reason = f"No set contracts at level {lam:.6g}: {mover} moves the plant's mode of magnitude {fixed:.6g}."

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from .._arrays import TOLERANCE, Array
 from .._clock import if_time_allows, was_cut_short
-from .._display import counted
+from .._display import counted, to_digits
+from .._hints import Hint
 from ..checker import Goal, as_level, refusal_of
 from ..errors import InputError, NumericalError
 from ..evidence.arguments import PlantLike, as_any_plant, as_state_limits
@@ -217,7 +218,7 @@ def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
     if (result.input_use or 0.0) > 0.99:
         remarks.append("With larger states, the gain would exceed U.")
     if lam < 1:
-        remarks.append(f"A level nearer 1 allows a larger set: try lam={1 - (1 - lam) / 10:.12g}.")
+        remarks.append(f"A level nearer 1 allows a larger set: try {Hint('lam', to_digits(1 - (1 - lam) / 10, 12))}.")
     return result._with(reason=" ".join(remarks))
 
 
@@ -254,13 +255,13 @@ def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failur
         reason = unstable(question, radius, "so no bounded set is invariant")
         return question.unanswered("infeasible", reason, best_lam=radius)
     working = next((level for level in gentler_levels(max(lam, radius)) if _works(question, law, X, level)), None)
-    advice = f" lam={working:.15g} works." if working else ""
+    advice = f" {Hint('lam', working)} works." if working else ""
     if failure.cause is Stop.TOO_SLOW:
         reason = f"No set contracts at level {lam:.6g}: the closed loop's spectral radius is {radius:.6g}.{advice}"
         exact = not (dynamics.disturbance or dynamics.affine or question.plants.rough.radius.max() > EIGENVALUE)
         return question.unanswered("infeasible", reason, best_lam=radius if exact else working or np.inf)
     if failure.cause is Stop.LIMIT:
-        advice = advice or " Use a faster gain, or a longer sampling period (every=...)."
+        advice = advice or f" Use a faster gain, or a longer sampling period ({Hint('every', ...)})."
         reason = (
             f"The search stopped at its limit of {failure.detail}. The closed loop has {counted(dynamics.n, 'state')} "
             f"and the spectral radius {radius:.6g}; the nearer that is to lam, the more facets it takes.{advice}"

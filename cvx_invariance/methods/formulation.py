@@ -31,7 +31,7 @@ class Given(Enum):
 class Unknown(Enum):
     """What a problem class looks for: its name in a sentence, and the search that picks the set too."""
 
-    GAIN = "gain", "find_set (--find-set)"
+    GAIN = "gain", "find_set"
     LAW = "law", "control_invariant_set"
     POLYTOPE = "polytope", ""
     ELLIPSOID = "ellipsoid", ""

@@ -38,7 +38,7 @@ class NominalContractivity(GainProblem):
         The input limits, with the origin inside.
     lam : float
         The level: at least 0 and below 1.
-    method : {"auto", "paper", "dual", "vertex", "exact", "box"} or Method
+    method : {"auto", "paper", "dual", "vertex", "exact", "box"} or Method, optional
         "paper" is the program above. The others do not grow with the number of samples: "dual" needs no vertices, and
         "vertex" suits many facets in few dimensions. On rounded data these two become "box" and "exact", as in
         `RobustInvariance`.
@@ -54,7 +54,7 @@ class NominalContractivity(GainProblem):
     _allows_for_rounding = False
 
     def __init__(
-        self, data: PlantLike, S: SetLike, U: SetLike | None = None, *, lam: float, method: str | Method = "auto"
+        self, data: PlantLike, S: SetLike, U: SetLike | None = None, *, lam: float, method: str | Method | None = None
     ) -> None:
         if lam is None:
             raise InputError("lam must be a number. For the least level, use MinLambda.")
@@ -80,7 +80,7 @@ class MinLambda(GainProblem):
         The set to contract: bounded, with the origin inside. For data with a history, it may be on the outputs alone.
     U : set, optional
         The input limits, with the origin inside.
-    method : {"auto", "paper", "dual", "vertex", "exact", "box"} or Method
+    method : {"auto", "paper", "dual", "vertex", "exact", "box"} or Method, optional
         "paper" is the program above. The others are as for `NominalContractivity`.
 
     Examples
@@ -93,7 +93,9 @@ class MinLambda(GainProblem):
 
     _allows_for_rounding = False
 
-    def __init__(self, data: PlantLike, S: SetLike, U: SetLike | None = None, *, method: str | Method = "auto") -> None:
+    def __init__(
+        self, data: PlantLike, S: SetLike, U: SetLike | None = None, *, method: str | Method | None = None
+    ) -> None:
         super().__init__(as_plant(data, "data"), S, U, None, None, method)
 
 
@@ -119,7 +121,7 @@ class RobustInvariance(GainProblem):
         Leave it out for `Plants`, which have their own.
     lam : float, optional
         The level (contraction factor λ), from 0 to 1. Without it, the level is minimised.
-    method : {"auto", "paper", "exact", "box"} or Method
+    method : {"auto", "paper", "exact", "box"} or Method, optional
         "exact" is the condition above. "box" takes a box around the plants, and needs no vertices. "paper" is
         Proposition 1 of Bisoffi, De Persis and Tesi. Those two are only sufficient. "auto" is "exact", unless S has
         very many vertices.
@@ -144,7 +146,7 @@ class RobustInvariance(GainProblem):
         *,
         D: NoiseLike | None = None,
         lam: float | None = None,
-        method: str | Method = "auto",
+        method: str | Method | None = None,
     ) -> None:
         evidence = as_plant(data, "data")
         if D is None and not isinstance(evidence, Plants):
@@ -176,7 +178,7 @@ class ModelBased(GainProblem):
         The bound on the disturbance d.
     c : array_like, shape (n,), optional
         The constant term.
-    method : {"auto", "paper", "dual", "vertex"} or Method
+    method : {"auto", "paper", "dual", "vertex"} or Method, optional
         "paper" states the input limits at each vertex of S, and "dual" needs no vertices. "vertex" needs no P, and
         suits many facets in few dimensions.
 
@@ -199,7 +201,7 @@ class ModelBased(GainProblem):
         lam: float | None = None,
         D: NoiseLike | None = None,
         c: ArrayLike | None = None,
-        method: str | Method = "auto",
+        method: str | Method | None = None,
     ) -> None:
         if isinstance(A, Model | Family | Scheduled | Plants) or hasattr(A, "dt"):
             raise InputError(f"A is a {type(A).__name__}, not a matrix. Call ModelBased.from_system(plant, S, U).")
@@ -215,7 +217,7 @@ class ModelBased(GainProblem):
         lam: float | None = None,
         D: NoiseLike | None = None,
         c: ArrayLike | None = None,
-        method: str | Method = "auto",
+        method: str | Method | None = None,
     ) -> ModelBased:
         """The problem for a `Model`, a `Family`, `Plants`, or a discrete system of python-control or SciPy."""
         made = object.__new__(cls)
@@ -254,7 +256,7 @@ class ControlInvariance(Problem):
         The bound on the disturbance, in the experiment and afterwards.
     lam : float, optional
         The level (contraction factor λ), from 0 to 1. Without it, the level is minimised.
-    method : {"auto", "exact"}
+    method : {"auto", "exact"}, optional
         Both are the program above.
 
     Examples
@@ -276,7 +278,7 @@ class ControlInvariance(Problem):
         *,
         D: NoiseLike | None = None,
         lam: float | None = None,
-        method: str = "auto",
+        method: str | None = None,
     ) -> None:
         super().__init__(as_plant(plant), S, U, D, lam, method)
 

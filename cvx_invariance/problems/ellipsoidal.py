@@ -46,7 +46,7 @@ class EllipsoidalInvariance(Problem):
         The bound on the disturbance. A polytope is replaced by its bounding box.
     lam : float
         The level (contraction factor λ), from 0 to 1. A plant that is sampled fast needs a level near 1.
-    method : {"auto", "rows", "energy"}
+    method : {"auto", "rows", "energy"}, optional
         How noisy or rounded data bound the plant. "rows" uses the bound on each sample, and is what "auto" picks.
         "energy" uses a bound on their sum of squares, as most papers do; `Plants` with an `energy` always take it.
         A model or exact data need neither, and the method is then called "nominal".
@@ -71,7 +71,7 @@ class EllipsoidalInvariance(Problem):
         *,
         D: NoiseLike | None = None,
         lam: float = 0.99,
-        method: str = "auto",
+        method: str | None = None,
     ) -> None:
         if lam is None:
             raise InputError("lam must be a number: the level is given, and the volume is maximised.")
@@ -104,7 +104,7 @@ class EllipsoidalInvariance(Problem):
 
     def solve(
         self,
-        solver: str = "CLARABEL",
+        solver: str | None = None,
         *,
         lam: float | None = None,
         objective: Objective | None = None,
@@ -114,7 +114,7 @@ class EllipsoidalInvariance(Problem):
         """Find the ellipsoid and its gain, and have them checked.
 
         The arguments are those of `Problem.solve`, with `constraints` and `objective` on `Q` and `Y`. The solver needs
-        semidefinite cones, as Clarabel and SCS have.
+        semidefinite cones, as Clarabel and SCS have. By default it is Clarabel.
         """
         solver = solver or "CLARABEL"
         return super().solve(solver, lam=lam, objective=objective, constraints=constraints, **solver_options)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array
 from .._display import listed, without_residue
+from .._hints import Hint
 from ..errors import LimitError, NumericalError
 from ..laws import Law
 from ..methods import Formulation, Task, Unknown, chosen
@@ -81,7 +82,7 @@ def infeasible(question: Question, program: Program, solver: Solver, level: floa
         sentences.append(f"The blocking {subject} {listed(blocking, 6)}.")
     if cause not in (Cause.METHOD, Cause.OFFSET) and not beyond and _another_set_may_help(question, program, solver):
         search = (Unknown.LAW if task.dynamics.frame.schedule else form.unknown).search
-        sentences.append(f"Another set within the same limits may work: try {search}.")
+        sentences.append(f"Another set within the same limits may work: try {Hint(search)}.")
     sentences.append(result.reason)
     return result._with(reason=" ".join(filter(None, sentences)), seconds=time.perf_counter() - question.start)
 
@@ -212,11 +213,9 @@ def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) ->
         case Cause.METHOD:
             return f'The method is the cause; "auto" reaches {level:.4g}.'
         case Cause.OFFSET:
-            how = (
-                "Try find_set (--find-set) within S"
-                if dynamics.premises.data
-                else "Give the plant a constant term of 0"
-            )
+            how = "Give the plant a constant term of 0"
+            if dynamics.premises.data:
+                how = f"Try {Hint('find_set')} within S"
             return f"A law with an offset, u = K x + k0, exists: it reaches {level:.4g}. {how}, to look for one."
         case Cause.INPUT_LIMIT:
             return f"The input limit is the cause; without it the level is {level:.4g}. {ties}".strip()

@@ -52,7 +52,7 @@ class PolytopicInvariance(Problem):
     lam : float
         The level (contraction factor λ), from 0 to 1. Below 1, the set contracts about the origin, or about a steady
         state if X does not hold the origin.
-    method : {"auto", "exact"}
+    method : {"auto", "exact"}, optional
         Both are the program above.
 
     Examples
@@ -76,7 +76,7 @@ class PolytopicInvariance(Problem):
         template: int | SetLike = 32,
         D: NoiseLike | None = None,
         lam: float = 1.0,
-        method: str = "auto",
+        method: str | None = None,
     ) -> None:
         if lam is None:
             raise InputError("lam must be a number: the level is given, and the set is the unknown.")

@@ -25,7 +25,7 @@ from ..results import Question, Result, as_question, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_target
 from .infeasibility import infeasible
 from .program import Objective, Program, is_infeasible, remembered
-from .solvers import DEFAULT, SolveError, Solver
+from .solvers import SolveError, Solver
 from .terms import Terms
 
 _LISTED = 12  # states past which no method lists vertices, so that multipliers are the only way
@@ -61,8 +61,9 @@ class Problem:
         U: SetLike | None,
         D: NoiseLike | None,
         lam: float | None,
-        method: str | Method,
+        method: str | Method | None,
     ) -> None:
+        method = "auto" if method is None else method
         self._check_method(method)
         self._invariance = self._may_stay(evidence, D)
         self._given = None if lam is None else as_level(lam, one=self._invariance)
@@ -170,7 +171,7 @@ class Problem:
 
     def solve(
         self,
-        solver: str = DEFAULT,
+        solver: str | None = None,
         *,
         lam: float | None = None,
         objective: Objective | None = None,
@@ -185,8 +186,8 @@ class Problem:
 
         Parameters
         ----------
-        solver : str
-            Any installed CVXPY solver. If you name none, and a `Method` of yours states cones, it is Clarabel.
+        solver : str, optional
+            Any installed CVXPY solver. By default it is HiGHS; or Clarabel, if a `Method` of yours states cones.
         lam : float, optional
             A level for this call only. A sweep over it compiles once.
         objective : cvxpy.Minimize or cvxpy.Maximize, optional
@@ -199,7 +200,7 @@ class Problem:
             Passed to CVXPY. `time_limit`, in seconds, works on every solver that has one. It holds for each LP, of
             which there may be several.
         """
-        if solver is DEFAULT and self._form.by_user and not self.problem.is_qp():
+        if solver is None and self._form.by_user and not self.problem.is_qp():
             solver = "CLARABEL"
         chosen_solver = Solver(solver, solver_options)
         return self._solve(chosen_solver, lam, _as_objective(objective), as_constraints(constraints, "constraints"))

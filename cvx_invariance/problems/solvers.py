@@ -53,13 +53,6 @@ _TIME_LIMITS = {
 }
 
 
-class Unnamed(str):
-    """The name of the solver that a call uses if it is given none."""
-
-
-DEFAULT = Unnamed("HIGHS")
-
-
 class SolveError(Exception):
     """The solver gave no answer. The message says how."""
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _limits, exact
 from .._arrays import TOLERANCE
+from .._hints import Hint
 from ..advice import confirmed_dynamics, require_certified
 from ..checker import ResultData
 from ..errors import InputError, LimitError
@@ -30,7 +31,7 @@ def covered_set(parts: ResultData) -> Polyhedron:
     if not isinstance(S, Polyhedron):
         raise uncovered("an ellipsoid")
     for what, is_there in {
-        "memory, which design leaves out with memory=0": frame.has_lags,
+        f"memory, which design leaves out with {Hint('memory', 0)}": frame.has_lags,
         "measured disturbances": frame.disturbances,
         "a schedule": frame.schedule,
         "a noisy sensor in service": setting.sensor is not None,

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import exact
 from .._arrays import ROUND_OFF, Array
+from .._hints import Hint
 from ..advice import as_notes, doubts_of
 from ..checker import ResultData
 from ..errors import InputError, LimitError, NumericalError
@@ -50,7 +51,7 @@ def _refusal(draft: "Draft", shrink: float, level: Fraction, use: Fraction) -> E
     if level > 1:
         fault = f"the level is {shown}, above 1"
         where = " from maximal_set, with a slightly larger set as X" if draft.grows else ""
-        remedy = f"Ask for lam={_LAM} or less{where}."
+        remedy = f"Ask for {Hint('lam', _LAM)} or less{where}."
     else:
         fault = f"the input use is {exact.rounded_up(use)}, above 1" if use > 1 else "S reaches past X"
         remedy = f"Find the law again for a slightly smaller {'U' if use > 1 else 'X'}."

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Mask
+from .._hints import Hint
 from ..errors import InputError
 from ..evidence import inferred
 from .table import Table
 from .times import regular_steps, times_of
-
-UNEVEN = "To put such a log on an even clock, pass period=; and on_change= for outputs logged only when they change."
 
 
 class Clock(NamedTuple):
@@ -35,12 +34,13 @@ def read_clock(table: Table, column: int, name: str) -> Clock:
     if period < 0:
         raise InputError(
             f"{table.name}: the time goes back from row to row, so the newest row comes first. Reverse the rows, or "
-            "pass period= to have them sorted."
+            f"pass {Hint('period', ...)} to have them sorted."
         )
     known = np.isfinite(steps)
     if not period > 0 or (known.sum() > 10 and regular[known].mean() < 0.6):
         row = int((~regular).argmax()) + 1 if len(steps) else 0
-        raise InputError(f"{table.place(row)}: the time does not advance in even steps, as the samples must. {UNEVEN}")
+        fault = "the time does not advance in even steps, as the samples must"
+        raise InputError(f"{table.place(row)}: {fault}. {even_clock_advice()}")
     return Clock(period, steps, regular, unit, assumed)
 
 
@@ -61,3 +61,11 @@ def _rounded_rate(times: Array, steps: Array, period: float, regular: Mask) -> f
 
     best = minimize_scalar(misfit, bounds=(0.5, 2), options={"xatol": 0.01 / len(steps)})
     return float(mean) if best.fun <= mean / 4 else 0.0
+
+
+def even_clock_advice() -> str:
+    """The sentence on how to read a log whose times are uneven."""
+    period, on_change = Hint("period", ...), Hint("on_change", ...)
+    return (
+        f"To put such a log on an even clock, pass {period}; and {on_change} for outputs logged only when they change."
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Cells
 from .._display import listed
+from .._hints import Hint
 from ..errors import InputError
 from .cells import is_missing, tidy
 from .table import Table, bare
@@ -32,8 +33,8 @@ def clock_column(table: Table, header: list[str], signals: list[int]) -> int | N
         return named[0]
     if several := sorted({*stamped, *named}):
         raise InputError(
-            f"{table.name}: the clock may be any of the columns {listed(map(table.label, several))}. Name it by time=, "
-            "or pass time=False if none is."
+            f"{table.name}: the clock may be any of the columns {listed(map(table.label, several))}. Name it by "
+            f"{Hint('time', ...)}, or pass {Hint('time', False)} if none is."
         )
     return None
 
@@ -65,5 +66,5 @@ def way_out(label: str | None) -> Iterator[None]:
         if label is None:
             raise
         raise type(error)(
-            f"{error} The column {label} was taken for the clock; if it is none, pass time=False."
+            f"{error} The column {label} was taken for the clock; if it is none, pass {Hint('time', False)}."
         ) from None

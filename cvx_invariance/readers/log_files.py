@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._display import listed
+from .._hints import Hint
 from ..errors import InputError
 from ..evidence.data import Data, data_from, revised
 from ..evidence.frame import Frame
@@ -107,13 +108,14 @@ def read_log(
         time=[] if time is None or time is False else [time],
     )
     if wanted.on_change and period is None:
-        raise InputError("on_change says how to put a signal on an even clock, so it needs period=.")
+        raise InputError(f"on_change says how to put a signal on an even clock, so it needs {Hint('period', ...)}.")
     if time is False and period is not None:
-        raise InputError("period needs the time of each row, so it does not go with time=False.")
+        raise InputError(f"period needs the time of each row, so it does not go with {Hint('time', False)}.")
     if time_format is not None and not (isinstance(time_format, str) and "%" in time_format):
-        raise InputError(f'time_format must have the codes of strptime, such as "%Y%m%d_%H%M%S", not {time_format!r}.')
+        example = Hint("time_format", "%Y%m%d_%H%M%S")
+        raise InputError(f"time_format must have the codes of strptime, as in {example}, not {time_format!r}.")
     if time is False and time_format is not None:
-        raise InputError("time_format says how the clock is written, so it does not go with time=False.")
+        raise InputError(f"time_format says how the clock is written, so it does not go with {Hint('time', False)}.")
     steps = stepped(Frame.at_origin(0, 0), every, past, held, memory)
     runs, unusable = [], []
     periods: dict[str, float] = {}
@@ -137,7 +139,7 @@ def read_log(
         raise InputError(unusable[0])
     if periods and max(periods.values()) > 1.05 * min(periods.values()):
         found = listed(f"{step:.4g} in {name}" for name, step in periods.items())
-        no_clock = " If those columns are no clocks, pass time=False." if time is None else ""
+        no_clock = f" If those columns are no clocks, pass {Hint('time', False)}." if time is None else ""
         raise InputError(f"The runs have different sampling periods: {found}.{no_clock}")
     data = data_from(Data.join(runs)._log.with_enough_windows())
     notes = (*data.notes, *(f"{text} The file was left out." for text in unusable))
@@ -160,7 +162,9 @@ def _wide(table: Table, wanted: Wanted, timed: bool, period: Period | None) -> t
     numbered = all(isinstance(key, str) and key.isdecimal() for key in wanted.signals)
     if (numbered or not table.has(*wanted)) and (tagged := tagged_rows(table, wanted.signals)):
         if not timed:
-            raise InputError(f"{table.name}: it has a row for each tag and value, so it does not go with time=False.")
+            raise InputError(
+                f"{table.name}: it has a row for each tag and value, so it does not go with {Hint('time', False)}."
+            )
         return widened(table, tagged, wanted.time, period), wanted._replace(time=[])
     return table, wanted
 
@@ -192,6 +196,7 @@ def _file_table(file: File, wanted: Wanted, sheet: str | None) -> Table:
     fitting = fitting or [title for title, table in tables.items() if _fits(table, wanted)]
     if len(fitting) > 1:
         raise InputError(
-            f"{file.name}: the sheets {listed(map(repr, fitting))} have these columns. Pick one by sheet=."
+            f"{file.name}: the sheets {listed(map(repr, fitting))} have these columns. "
+            f"Pick one by {Hint('sheet', ...)}."
         )
     return tables[fitting[0]] if fitting else max(tables.values(), key=lambda table: len(table.lines))

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _limits
 from .._arrays import LARGEST, Array, Indices, Mask
 from .._display import counted, listed
+from .._hints import Hint
 from ..errors import InputError
 from ..evidence.data import Data, data_from
 from ..evidence.frame import Frame
@@ -16,7 +17,7 @@ from ..evidence.record import Record
 from ..evidence.rounding import ResolutionLike, declared
 from ..evidence.schedule import as_schedule
 from ..evidence.windows import NoWindowError, Run, stepped
-from .clock import UNEVEN, Clock, read_clock
+from .clock import Clock, even_clock_advice, read_clock
 from .clock_column import clock_column, way_out
 from .even_clock import Period, Roles, on_even_clock
 from .table import Column, Table, unit_of
@@ -57,7 +58,10 @@ def run_of(
     if timed and not times and (found := clock_column(table, header, states + inputs)) is not None:
         times, guessed = [found], table.label(found)
     if table.time_format and not times:
-        raise InputError(f"{table.name}: time_format is given, but no clock was found. Name its column by time=.")
+        raise InputError(
+            f"{table.name}: {Hint('time_format')} is given, but no clock was found. "
+            f"Name its column by {Hint('time', ...)}."
+        )
     used = states + inputs + times
     table.cut_to(states + inputs)  # so that the clock is not blamed for signals of different lengths
     with way_out(guessed):
@@ -74,7 +78,9 @@ def run_of(
         raise InputError(f"{table.name}: on_change must name columns that are read as signals.")
     if period is not None:
         if not times:
-            raise InputError(f"{table.name}: period needs the time of each row. Name that column by time=.")
+            raise InputError(
+                f"{table.name}: period needs the time of each row. Name that column by {Hint('time', ...)}."
+            )
         even = on_even_clock(table, names, times[0], period, Roles(states, set_by_law, held))
         table, resampling, names[times[0]] = even.table, even.account, even.time
         offsets = tuple(even.offsets[column] for column in states + inputs)
@@ -107,7 +113,7 @@ def run_of(
     if clock:
         frame = replace(frame, period=clock.period, clock=clock.unit or unit_of(names[times[0]]))
     sparse = period is None and min(has_x.mean(), has_u.mean()) <= 1 - _SPARSE
-    hint = f" Most rows lack a value. {UNEVEN}" if sparse else ""
+    hint = f" Most rows lack a value. {even_clock_advice()}" if sparse else ""
     elapsed = np.append(0.0, np.where(clock.steps > 0, clock.steps, clock.period).cumsum()) if clock else None
     try:
         record = Record.of_run(
@@ -145,9 +151,10 @@ def _notes(table: Table, missing: Mask, clock: Clock | None) -> tuple[str, ...]:
         jumps = np.flatnonzero(~clock.regular & np.isfinite(clock.steps))
         if jumps.size:
             steps = listed((f"{step:.4g}" for step in clock.steps[jumps[:6]]), 6)
+            advice = f" {even_clock_advice()}" if len(jumps) > _OFTEN * len(clock.steps) + 3 else ""
             notes.append(
                 f"{where(jumps + 1)}: a gap in time (a step of {steps}, where the period is {clock.period:.4g}). "
-                f"The run is broken there.{f' {UNEVEN}' if len(jumps) > _OFTEN * len(clock.steps) + 3 else ''}"
+                f"The run is broken there.{advice}"
             )
     if table.hollow and not clock:
         notes.append(

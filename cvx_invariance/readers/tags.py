@@ -9,6 +9,7 @@ import numpy as np
 from .. import _limits
 from .._arrays import Cells, Indices, Mask
 from .._display import counted, listed
+from .._hints import Hint
 from ..errors import InputError
 from .cells import is_value, tidy
 from .layout import TAG, VALUE
@@ -128,7 +129,9 @@ def time_column(table: Table, tagged: Tagged, time: Sequence[Column]) -> int:
     clocks = _named(table, _TIME, others) or _named(table, _LIKE_TIME, others)
     if not clocks or any(not np.array_equal(table.columns[clocks[0]], table.columns[each]) for each in clocks[1:]):
         which = f" It may be any of {listed(map(table.label, clocks))}." if clocks else ""
-        raise InputError(f"{table.name}: it has a row for each tag and value, so name its time column by time=.{which}")
+        raise InputError(
+            f"{table.name}: it has a row for each tag and value, so name its time column by {Hint('time', ...)}.{which}"
+        )
     return clocks[0]
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, Cells, Indices, Mask
+from .._hints import Hint
 from ..errors import InputError
 from .cells import is_missing, is_number, tidy
 from .table import Table
@@ -80,10 +81,13 @@ def times_of(table: Table, column: int, name: str, bridged: bool) -> Times:
     if np.isnan(times).any():
         _require_times(table, column, times, "is not written like the others", _advice(cells, probe[0]))
     if rival is not None and (bridged or not _same_period(times, rival)):
-        forms = [f'time_format="{form}"' for form, each in readings.items() if "%" in form and np.isfinite(each).any()]
+        forms = [
+            Hint("time_format", form) for form, each in readings.items() if "%" in form and np.isfinite(each).any()
+        ]
+        options = " or ".join(map(str, forms or [Hint("time_format", ...)]))
         raise InputError(
             f"{table.name}: dates such as {probe[0]!r} may have the month first, or the day, or the year, and nothing "
-            f"in the log tells. Pass {' or '.join(forms) or 'time_format='}. Or convert the column by pd.to_datetime, "
+            f"in the log tells. Pass {options}. Or convert the column by pd.to_datetime, "
             "with dayfirst=False or True."
         )
     return Times(times, "s", assumed, cycle if ":" in probe[0][:3] else 0.0)
@@ -101,8 +105,8 @@ def _advice(cells: Cells, first: str) -> str:
     fields = iter(["%m", "%d", "%H", "%M", "%S"])
     form = "%Y" + re.sub(r"\d\d", lambda _: next(fields), first[4:].replace("%", "%%"), count=5)
     if first[:4].isdigit() and np.isfinite(_elapsed(cells[:_PROBE], form)).any():
-        return f' If they are written as {first!r} is, pass time_format="{form}".'
-    return ' For an unusual form, pass its codes, as in time_format="%d.%m.%Y %H:%M:%S CET".'
+        return f" If they are written as {first!r} is, pass {Hint('time_format', form)}."
+    return f" For an unusual form, pass its codes, as in {Hint('time_format', '%d.%m.%Y %H:%M:%S CET')}."
 
 
 def _as_told(table: Table, column: int, form: str) -> Times:
@@ -110,8 +114,8 @@ def _as_told(table: Table, column: int, form: str) -> Times:
     try:
         times = _elapsed(_as_texts(table.columns[column], form), form)
     except (ValueError, re.error) as error:
-        raise InputError(f'time_format="{form}" cannot be used: {error}') from error
-    _require_times(table, column, times, f'is not written as time_format="{form}" says')
+        raise InputError(f"{Hint('time_format', form)} cannot be used: {error}") from error
+    _require_times(table, column, times, f"is not written as {Hint('time_format', form)} says")
     if re.search("%[dmjbBYyxc]", form):
         return Times(times, "s")
     cycle = _DAY if re.search("%[HIX]", form) else _HOUR
@@ -134,8 +138,8 @@ def _refuse_packed_digits(table: Table, times: Array) -> None:
         ratios = np.diff(first)[steps != 0] / steps[steps != 0]
         if ratios.size and np.ptp(ratios) > 1e-9 * np.abs(ratios).max():  # not so if any is no such time
             raise table.unsettled(
-                f'times such as {first[0]:.0f} may be timestamps, or plain numbers. For timestamps, pass time_format="'
-                f'{form}". For numbers, pass df with the first time subtracted from that column.'
+                f"times such as {first[0]:.0f} may be timestamps, or plain numbers. For timestamps, pass "
+                f"{Hint('time_format', form)}. For numbers, pass df with the first time subtracted from that column."
             )
 
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ..advice import NO_SPARE_SAMPLES, NOT_TESTED, Doubt, Topic, about_the_setting, assumed_topics, topic_of
+from ..advice import NOT_TESTED, Doubt, Topic, about_the_setting, assumed_topics, no_spare_samples, topic_of
 from ..checker import ResultData
 from ..errors import InputError
 
@@ -29,7 +29,7 @@ def with_todays_doubts(parts: ResultData) -> ResultData:
     assumed = assumed_topics(parts.setting, no_spare or (unbounded and _EXACT in parts.assumptions))
     named = list(map(_named, parts.doubts or ()))
     doubts = [doubt for doubt in named if topic_of(doubt) not in assumed]
-    doubts += map(str, about_the_setting(parts) + [NO_SPARE_SAMPLES] * (no_spare and unbounded))
+    doubts += map(str, about_the_setting(parts) + [no_spare_samples()] * (no_spare and unbounded))
     untested = tuple(NOT_TESTED + doubt for doubt in named if topic_of(doubt) in assumed)
     return replace(parts, doubts=tuple(doubts), untested=untested)
 

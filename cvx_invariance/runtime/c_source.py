@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import EPS, LARGEST, TOLERANCE, Array
+from .._hints import Hint
 from ..advice import all_assumptions, doubts_of
 from ..checker import ResultData
 from ..errors import InputError, NumericalError
@@ -62,7 +63,7 @@ def law_source(parts: ResultData, name: str) -> str:
     if not isinstance(loop.law, Gain):
         raise InputError(
             "Only a linear law can be exported to C, and this one is not. find_set gives one. With one input, "
-            "SafetyFilter.to_c takes this law too."
+            f"{Hint('SafetyFilter.to_c')} takes this law too."
         )
     notes = _notes(loop, doubts_of(parts), all_assumptions(parts))
     return _source(loop, name, notes, {"K": loop.law.K, "k0": loop.law.k0}, {})
@@ -90,7 +91,7 @@ def filter_source(
         if (G @ middle > TOLERANCE).any() and loop.blur is None:
             raise InputError(
                 f"With {dynamics.n} entries in z, the only table that could be proven would leave the plant no steady "
-                'state. Use a shorter history, as prefer="wide" does, or a longer log.'
+                f"state. Use a shorter history, as {Hint('prefer', 'wide')} does, or a longer log."
             )
     tables = {
         "K": K,

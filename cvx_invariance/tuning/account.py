@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import interval, listed
+from .._hints import Hint
 from ..evidence import Frame, Row
 from ..invariant import Prefer
 from ..plants.fitting import Estimate
@@ -40,7 +41,7 @@ def describe_failures(failures: Iterable[Failure]) -> str:
         words = fault.value
         if fault is Fault.TOO_WIDE:
             words = f"needs limits {min(each.widening for each in group):.3g} times as wide"
-        lines.append(f"every={listed((each.every for each in group), 6)}: {words}")
+        lines.append(f"{listed([Hint('every', group[0].every), *(each.every for each in group[1:])], 6)}: {words}")
     return "\n".join(lines)
 
 
@@ -65,7 +66,7 @@ def describe_set_points(frame: Frame, ends: Array | None, share: float, settings
         ranges = listed(f"{name} from {interval(*own)}" for name, own in zip(frame.outputs, ends.T, strict=True))
         text = f"The safety filter can hold {ranges}."
     if share < _NARROW and settings.prefer is not Prefer.WIDE:
-        text += f' That is {100 * share:.0f} % of X; prefer="wide" looks for more.'
+        text += f" That is {100 * share:.0f} % of X; {Hint('prefer', 'wide')} looks for more."
     return text
 
 
@@ -93,8 +94,9 @@ def calls_for(
     wider = "" if margin is None else f"margin={margin!r}, "
     noise = f"ci.noise_bound(steps, {wider}risk={settings.risk!r}{tail})"
     rate = f", rate={list(settings.rate)}" if settings.rate else ""
+    cut = ", ".join(f"{key}={value!r}" for key, value in frame.cut.items())
     lines = [
-        f"steps = data{settings.without}.resampled({frame.describe_cut()})",
+        f"steps = data{settings.without}.resampled({cut})",
         f"steps = steps.around({(y - frame.y).tolist()}, {(u - frame.u).tolist()})",
         f"y_limits = {_set_source(X)} - {y.tolist()}",
         f"u_limits = {_set_source(U)} - {u.tolist()}",

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import TINY
+from .._hints import Hint
 from ..advice import LeastSquares, Order, is_hidden, orders, regressors, spread_evenly
 from ..errors import InputError
 from ..evidence import Data, Log, NoWindowError, departure_count, stepped
@@ -62,9 +63,9 @@ def cut_log(data: Data, every: int, past: tuple[int, int], memory: float = 0.0) 
     except NoWindowError as error:
         if affordable or terms:
             return resampled(held=False, terms=terms)
-        history = f", with past={past}" if any(past) else ""
+        history = f", with {Hint('past', past)}" if any(past) else ""
         raise NoWindowError(
-            f"The log has too few stretches in which the input is held for every={every} samples{history}. "
+            f"The log has too few stretches in which the input is held for {Hint('every', every)} samples{history}. "
             "Lower every, or log an experiment that holds it longer."
         ) from error
     if (affordable or terms) and (held.T < _KEPT * samples or regression_of(held).ties):
@@ -93,7 +94,7 @@ def candidates(data: Data, every: int, pins: Pins) -> Iterable[Candidate]:
         cut = cut_log(data, every, pins.past, memory)
         return [Candidate(cut, is_hidden(cut))]
     if every >= samples > 1:
-        raise NoWindowError(f"every={every} is no shorter than the log, which has {samples + 1:,} rows.")
+        raise NoWindowError(f"{Hint('every', every)} is no shorter than the log, which has {samples + 1:,} rows.")
     if not memory:
         return _plain_histories(data, every)
     best = [Candidate(cut, False) for cut in islice(with_memory(data, every, pins), 2)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import interval, listed
+from .._hints import Hint
 from ..errors import InputError, NumericalError
 from ..evidence import Data, Frame
 from ..sets import Polyhedron, box, is_box
@@ -33,7 +34,7 @@ class Nearest(NamedTuple):
             f"{name} from {interval(low, high)}" for name, low, high in zip(frame.outputs, *self.X.bounds, strict=True)
         )
         doubts = ", though a doubtful one" if self.attempt.result.doubts else ""
-        return f"With X {self.factor:.3g} times as wide, {ranges}, there is a law{doubts}: r.nearest."
+        return f"With X {self.factor:.3g} times as wide, {ranges}, there is a law{doubts}: {Hint('r.nearest')}."
 
 
 def nearest(log: Data, failed: Trials, limits: Limits, settings: Settings) -> Nearest | None:

@@ -28,6 +28,12 @@ OBJECTS = instances()
 # CHANGELOG.md has the upgrade step for these defaults, which were 1.25.
 RELEASED["names"]["noise_bound"][1][2] = "None"
 RELEASED["flags"]["design"]["--margin"][1] = RELEASED["flags"]["verify"]["--margin"][1] = None
+# These defaults meant "choose for me", which is now None. The same is chosen.
+RELEASED["flags"]["export"]["--name"][1] = None
+for released in filter(None, [*RELEASED["names"].values(), *RELEASED["methods"].values()]):
+    for argument in released:
+        if argument[0] in ("solver", "method") and "_empty" not in argument[2]:
+            argument[2] = "None"
 # The names of each stored result's doubts, where it has any.
 DOUBTS = {
     "v2_design": ["Between the steps"],

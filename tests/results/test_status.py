@@ -85,8 +85,8 @@ def test_accept_makes_no_law_of_a_refusal():
 
 
 def test_the_searches_go_by_the_checker_and_test_the_log_only_on_demand():
-    D, asked = ci.noise_bound(ON_OFF), mock.Mock(wraps=doubts.doubts_of)
-    with mock.patch.object(doubts, "doubts_of", asked):
+    D, asked = ci.noise_bound(ON_OFF), mock.Mock(wraps=doubts._tests)
+    with mock.patch.object(doubts, "_tests", asked):
         found = [
             ci.find_set(ON_OFF, ONE, ci.box(0.5), D=D, wide=True, time_limit=60),
             ci.find_set(ON_OFF, ONE, ONE, D=D, rate=0.5),

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._arrays import Array, nonzero
 from ..._display import counted, listed
+from ..._hints import Hint
 from ...errors import InputError, NumericalError
 from ...evidence import Data, Frame, departure_entries
 from ...sets import WarmLP
@@ -15,7 +16,6 @@ from .regression import regression_of
 
 _ROWS = 20_000  # of the LP that looks for a tie within the rounding
 _LOG_STEPS = "Log steps: hold each input value for a step or longer."
-_IF_EXACT = " If the values are exact, pass resolution=0: a gain that does as the logged inputs did can be certified."
 
 
 def departure_paces(frame: Frame) -> Array:
@@ -39,19 +39,25 @@ def unusable_ties(data: Data) -> Obstacle | None:
     if not (states or has_blurred_ties(data)):
         if any(pace and index not in regression.hidden for index, pace in enumerate(departure_paces(frame))):
             cause = "they do not show what a measured disturbance does when it moves within a step"
-            return Obstacle(
-                cause, "Lower every; or if it stays still between steps, pass pace=0 to expecting.", proven=True
-            )
+            remedy = f"Lower every; or if it stays still between steps, pass {Hint('pace', 0, 'expecting')}."
+            return Obstacle(cause, remedy, proven=True)
         return None
     proven = states or not regression.confounded  # a law that sets no input would not care what a held one does
-    if_exact = "" if states or regression.confounded else _IF_EXACT
+    if_exact = ""
+    if not (states or regression.confounded):
+        if_exact = (
+            f" If the values are exact, pass {Hint('resolution', 0)}: "
+            "a gain that does as the logged inputs did can be certified."
+        )
     if regression.needed > data.T or (regression.confounded and len(regression.theta) >= data.T):
         signals = listed(frame.signals[: regression.needed])
         cause = f"{counted(data.T, 'sample')} cannot tell apart the effects of {signals}"
         return Obstacle(cause, f"Log at least {regression.needed + len(regression.hidden)}.{if_exact}", proven=proven)
     if states and (shorter := _shortest_history(data)) is not None:
-        cause = f"past={frame.past} is more history than this plant needs, so the entries of the state are collinear"
-        return Obstacle(cause, f"The shortest that fits is past={shorter}.", proven=True)
+        cause = (
+            f"{Hint('past', frame.past)} is more history than this plant needs, so the state's entries are collinear"
+        )
+        return Obstacle(cause, _shortest_is(shorter), proven=True)
     if regression.confounded:
         cause = "the input is so regular, as a few sines are, that the log does not show what a held input does"
         return Obstacle(cause, _LOG_STEPS)
@@ -71,6 +77,10 @@ def unknown_effect_of_p(scheduled: Data, products: Data, obstacle: Obstacle | No
         return Obstacle(f"{listed(still)} never varied", "Log a run in which p crosses P.", proven=True)
     cause = f"{regression.describe_ties()}, so they cannot tell the effect of p from the rest"
     return obstacle or Obstacle(cause, "Log a run in which p moves on its own, with a dither on the inputs.")
+
+
+def _shortest_is(past: tuple[int, int]) -> str:
+    return f"The shortest that fits is {Hint('past', past)}."
 
 
 def _shortest_history(data: Data) -> tuple[int, int] | None:
@@ -99,10 +109,10 @@ def lost_in_rounding(data: Data, shares: Array) -> Obstacle:
     how = "move together, or too little," if len(signals) > 1 else "moves too little"
     advice = (
         "Add a larger independent dither to the inputs, or record more digits; "
-        "if the values are exact, pass resolution=0."
+        f"if the values are exact, pass {Hint('resolution', 0)}."
     )
     if (shorter := _shortest_history(data)) is not None:
-        advice = f"past={frame.past} is more history than this plant needs. The shortest that fits is past={shorter}."
+        advice = f"{Hint('past', frame.past)} is more history than this plant needs. {_shortest_is(shorter)}"
     elif regression.hidden:
         advice = f"A smooth input does not show what a held one does. {_LOG_STEPS}"
     cause = f"{names} {how} to be told from rounding ({regression.describe_resolution()})"

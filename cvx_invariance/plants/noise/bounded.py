@@ -8,6 +8,7 @@ from typing import Any, Self, cast
 import numpy as np
 
 from ..._display import counted, listed, numbers, rounded_up
+from ..._hints import Hint
 from ...errors import NoisyDataError, NumericalError
 from ...evidence import Data, entry_name, revised
 from ...sets import Convex, Ellipsoid, describe_set
@@ -66,8 +67,8 @@ def _why_none_fits(plants: FittedPlants) -> str:
             f"ci.Ellipsoid({rounded_up(factor**2)} * D.Q)."
         )
     return (
-        f"{text} The least noise bound that fits is {numbers(least_noise(data).bound, 5)}; D=ci.noise_bound(data) "
-        f"adds a margin to it{', for RobustInvariance' if D is None else ''}."
+        f"{text} The least noise bound that fits is {numbers(least_noise(data).bound, 5)}; "
+        f"{Hint('D=ci.noise_bound(data)', call='RobustInvariance' if D is None else '')} adds a margin to it."
     )
 
 
@@ -76,7 +77,7 @@ def _constant_term_advice(data: Data, D: Convex | None) -> str:
     affine = FittedPlants(revised(data, affine=True), D)
     with suppress(NumericalError):
         if not affine.obstacle and not affine.misfits():
-            return "A constant term would explain them: pass affine=True."
+            return f"A constant term would explain them: pass {Hint('affine', True)}."
     return "A constant term would not explain them."
 
 
