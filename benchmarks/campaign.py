@@ -6,8 +6,8 @@ from unittest import mock
 
 import pandas as pd
 
-from cvx_invariance.evidence import Resolution
 from cvx_invariance.results import passed
+from cvx_invariance.systems import Resolution
 
 from . import noise_models, readings, searches
 from .cases import THIN, Case, draw

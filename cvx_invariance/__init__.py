@@ -4,18 +4,18 @@ from . import constraints, examples, plotting
 from .advice import diagnose, excitation, hankel, is_persistently_exciting, noise_bound, validate
 from .constraints.knowledge import plants_where
 from .errors import InputError, LimitError, NoisyDataError
-from .evidence import Data, Family, Model, Scheduled
-from .invariant import control_invariant_set, controllable_set, find_set, maximal_set, minimal_set, reachable_sets
-from .methods import Method
 from .plants import Plants, consistent_plants
 from .problems.classes import ControlInvariance, MinLambda, ModelBased, NominalContractivity, RobustInvariance
 from .problems.comparison import compare
 from .problems.ellipsoidal import EllipsoidalInvariance
+from .problems.methods import Method
 from .problems.polytopic import PolytopicInvariance
 from .readers import read_log, read_matrices
 from .results import Result, verify
 from .runtime import SafetyFilter
+from .searches import control_invariant_set, controllable_set, find_set, maximal_set, minimal_set, reachable_sets
 from .sets import Ellipsoid, Polyhedron, box
+from .systems import Data, Family, Model, Scheduled
 from .tuning import design
 
 __version__ = "0.4.0"

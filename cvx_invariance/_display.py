@@ -153,3 +153,8 @@ def in_full(value: float) -> str:
 def to_digits(value: float, digits: int) -> float:
     """The value, rounded to so many significant digits."""
     return float(f"{value:.{digits}g}")
+
+
+def numbered(letter: str, count: int) -> tuple[str, ...]:
+    """The default names of `count` signals."""
+    return tuple(f"{letter}{index + 1}" for index in range(count))

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import cvx_invariance as ci
-from cvx_invariance.evidence import InputLimits
 from cvx_invariance.plants import dynamics_of
 from cvx_invariance.results import Question
+from cvx_invariance.systems import InputLimits
 
 from .conftest import ROOT
 

@@ -4,7 +4,7 @@ import numpy as np
 from pytest import approx
 
 import cvx_invariance as ci
-from cvx_invariance.evidence import regulator
+from cvx_invariance.systems import regulator
 
 
 def test_the_regulator_takes_its_cross_term():

@@ -11,18 +11,17 @@ from .._arrays import Array, read_only
 from .._display import Rows, Tabular, counted, listed, numbers
 from .._hints import Hint
 from ..errors import LimitError, NumericalError
-from ..evidence import Data, as_data, revised
 from ..plants import regressed
 from ..plants.fitting import FittedPlants, LeastNoise, least_noise, regression_of, unknown_effect_of_p
-from .drift import drift_in
-from .dynamics import hidden_dynamics
+from ..systems import Data, as_data, revised
+from .coverage import unlogged_schedule
 from .excitation import excites
-from .misfit import curved_gain
-from .schedule import input_gain, unlogged_schedule
+from .history import hidden_dynamics
+from .misfit import curved_gain, input_gain, off_the_ticks
+from .noise import drift_in
+from .outliers import bad_rows
 from .service import untested
 from .switches import direct_term
-from .timing import off_the_ticks
-from .wild import bad_rows
 
 _GLITCH = 8  # times the median residual: over five standard deviations of Gaussian noise
 

@@ -10,26 +10,21 @@ import numpy as np
 from .._arrays import TOLERANCE, Array, once_for_each
 from .._display import to_digits
 from .._hints import Hint
-from ..checker import Goal, ResultData
+from ..checker import Goal, ResultData, SafeInputs
 from ..errors import DoubtError, InputError, NumericalError
-from ..evidence import Data, Frame
 from ..plants import Dynamics, Setting, if_rounded, with_rounding
 from ..plants.fitting import as_rounded, estimate_among, regression_of
 from ..plants.noise import NoiseModel
 from ..plants.shapes import Coordinates
-from ..safety import SafeInputs
 from ..sets import Convex, Polyhedron, box, is_empty
-from .coverage import beyond_the_log, unlogged_disturbances
+from ..systems import Data, Frame
+from .coverage import beyond_the_log, jump_limits, unlogged_disturbances, unlogged_schedule, untested_jumps
 from .doubt import NOT_TESTED, Doubt, Topic, how_to_accept, topic_of, unaccepted
-from .drift import drift_in
-from .dynamics import hidden_dynamics
-from .jumps import jump_limits, untested_jumps
-from .noise import heavy_tail, no_bound_in_service, quieter_in_service, thin_estimate, unseen_noise
-from .schedule import input_gain, unlogged_schedule
-from .switches import direct_term, two_levels
-from .timing import off_the_ticks
-from .untested import untested_dynamics
-from .wild import dropped_kicks
+from .history import hidden_dynamics
+from .misfit import input_gain, off_the_ticks
+from .noise import drift_in, heavy_tail, no_bound_in_service, quieter_in_service, thin_estimate, unseen_noise
+from .outliers import dropped_kicks
+from .switches import direct_term, two_levels, untested_dynamics
 
 _MATTERS = 0.8  # of a stated D: a smaller effect of hidden dynamics is no doubt
 

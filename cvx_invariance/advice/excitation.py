@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from .. import _limits
 from .._arrays import Array, Seed, generator, nonzero, whole
 from ..errors import InputError
-from ..evidence import as_signals
 from ..sets import SetLike, as_limits, box
+from ..systems import as_signals
 
 _HANKEL_ROWS = 2000
 

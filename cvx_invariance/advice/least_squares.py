@@ -1,10 +1,14 @@
-"""The least-squares fit behind every test of a log. No certificate rests on it."""
+"""The least-squares fits behind the tests of a log, and their regressors. No certificate rests on them."""
 
+import copy
+from collections.abc import Iterable
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from .._arrays import Array, nonzero
+from .._arrays import Array, Indices, Mask, nonzero
+from ..systems import Log, Run, step_means, streaks, stretch_starts
 
 _RANK = 1e-11  # of the largest singular value: a direction below it is round-off
 
@@ -46,3 +50,97 @@ class LeastSquares:
         _, sizes, axes = np.linalg.svd(np.linalg.qr(self._scaled, mode="r"))
         along = axes @ (points / self._norms[:, None])
         return np.asarray(np.square(along / np.maximum(sizes, _RANK * sizes[0])[:, None]).sum(axis=0))
+
+
+class LagTable:
+    """A column for each of some samples of a run. Lags count steps of `every` samples, and a negative one looks ahead.
+
+    Where a lag reaches past a gap, the nearest sample short of it stands in. `reaching` leaves such columns out.
+
+    Attributes
+    ----------
+    samples : ndarray
+        The sample of each column.
+    columns : ndarray
+        Each column's place in the table as it was made, which for `of_windows` is its window.
+    """
+
+    def __init__(self, run: Run, samples: Indices, every: int = 1, origin: Array | None = None) -> None:
+        self._run = run
+        self._every = every
+        self._means = step_means(run.u, every) if 1 < every <= run.u.shape[1] else run.u
+        self._origin = np.zeros((len(run.y) + len(run.u), 1)) if origin is None else origin[:, None]
+        self.samples = samples
+        self.columns = np.arange(len(samples))
+        self._behind = samples - stretch_starts(run.linked)[samples]
+        self._ahead = streaks(np.append(run.linked, False))[samples]
+
+    @classmethod
+    def of_windows(cls, log: Log) -> Self:
+        """A column for each window, in deviations from the operating point."""
+        run, starts = _end_to_end(log)
+        return cls(run, starts, log.frame.every, np.array(log.frame.point))
+
+    @classmethod
+    def of_samples(cls, log: Log, every: int) -> Self:
+        """A column for each sample that another follows, in physical units, whatever the log's own step is."""
+        run, _ = _end_to_end(log)
+        return cls(run, np.flatnonzero(run.linked), every)
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __getitem__(self, chosen: Indices | Mask | slice) -> Self:
+        made = copy.copy(self)
+        for name in ("samples", "columns", "_behind", "_ahead"):
+            setattr(made, name, getattr(self, name)[chosen])
+        return made
+
+    def reaching(self, behind: int = 0, ahead: int = 0) -> Self:
+        """The columns at which the run is unbroken for so many samples on each side."""
+        return self[(self._behind >= behind) & (self._ahead >= ahead)]
+
+    def outputs(self, lags: Iterable[int]) -> Array:
+        """The outputs at each of these lags."""
+        return self._at(self._run.y, lags, 0, self._origin[: len(self._run.y)])
+
+    def inputs(self, lags: Iterable[int]) -> Array:
+        """The inputs and the measured disturbances at each of these lags, as the step begins."""
+        return self._at(self._run.u, lags, 1, self._origin[len(self._run.y) :])
+
+    def mean_inputs(self, lags: Iterable[int]) -> Array:
+        """The same, as means over the step."""
+        return self._at(self._means, lags, self._every, self._origin[len(self._run.y) :])
+
+    def _at(self, values: Array, lags: Iterable[int], length: int, origin: Array) -> Array:
+        """`length` is how many further samples must be unbroken for a value to count."""
+        rows = [np.empty((0, len(self)))]
+        for lag in lags:
+            shift = np.clip(-lag * self._every, -self._behind, self._ahead - length)
+            rows.append(values[:, self.samples + shift] - origin)
+        return np.vstack(rows)
+
+
+def _end_to_end(log: Log) -> tuple[Run, Indices]:
+    """The log's runs as one, with a gap between them, and the samples at which its windows start."""
+    if len(log.records) == 1:
+        return log.records[0].trajectory
+    outputs, inputs, links, windows, first = [], [], [], [], 0
+    for run, starts in (record.trajectory for record in log.records):
+        count = len(run.linked) + 1
+        outputs.append(run.y)
+        inputs.append(np.pad(run.u, ((0, 0), (0, count - run.u.shape[1]))))
+        links.append(np.append(run.linked, False))
+        windows.append(first + starts)
+        first += count
+    return Run(np.hstack(outputs), np.hstack(inputs), np.concatenate(links)[:-1]), np.concatenate(windows)
+
+
+def regressors(log: Log, windows: Indices) -> Array:
+    """Every signal that the next outputs are fitted to in these windows: the departures, 1, z and u."""
+    return np.vstack([log.departures[:, windows], np.ones(len(windows)), log.X0[:, windows], log.U0[:, windows]])
+
+
+def spread_evenly(count: int, most: int) -> slice:
+    """No more than about `most` of `count` columns, from all over the log."""
+    return slice(None, None, 1 + count // most)

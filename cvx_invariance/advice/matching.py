@@ -7,12 +7,12 @@ import numpy as np
 
 from ..checker import Goal, ResultData
 from ..errors import InputError
-from ..evidence import Data, Evidence, Family, Frame, Model, PlantLike, Row, as_any_plant, data_from, in_frame
 from ..plants.consistent import Plants, dynamics_of
 from ..plants.dynamics import Dynamics
 from ..plants.inference import from_data, from_models, stepwise_noise
 from ..plants.service import allowing, holds, serving, with_rounding
 from ..sets import Convex
+from ..systems import Data, Evidence, Family, Frame, Model, PlantLike, Row, as_any_plant, data_from, in_frame
 
 
 def confirmed_dynamics(result: ResultData, plant: PlantLike) -> Dynamics:

@@ -1,16 +1,17 @@
-"""Why a log pins its plant down badly: a plant that is not linear, or dull inputs."""
+"""Why a linear plant fits a log badly: a curved or scheduled input gain, dull inputs, or offset clocks."""
+
+from typing import cast
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import ROUND_OFF, Array, nonzero
 from .._display import listed
 from .._hints import Hint
-from ..evidence import Data
 from ..plants.fitting import regression_of
 from ..sets import Polyhedron
-from .doubt import Doubt
-from .lag_table import regressors, spread_evenly
-from .least_squares import LeastSquares
+from ..systems import Data, Schedule
+from .doubt import Doubt, Topic
+from .least_squares import LeastSquares, regressors, spread_evenly
 from .switches import inputs_on_two_levels
 
 _WINDOWS = 50_000  # that are fitted
@@ -18,6 +19,9 @@ _FAR_BETTER = 0.6  # the share of the residual that is left
 _JUMP = 0.2  # of an input's range
 _STAIR, _RARE = 0.02, 10  # a smaller jump counts too, if it is this many times the mean move
 _CURVED = 0.85  # the share of the residual that squares and cubes leave, where a gain is plainly curved
+_GAIN_WINDOWS = 20_000
+_CHANCE = 1e-4  # that noise alone makes p seem to move B
+_SLACK = 0.2  # of the largest residual: about what the margin of an estimated noise bound leaves
 
 
 def input_ranges_near(data: Data, X: Polyhedron, widening: float) -> Array | None:
@@ -87,3 +91,67 @@ def dull_inputs(data: Data) -> str:
     if not smooth.any():
         return ""
     return f"{listed(np.array(log.frame.inputs)[smooth])} never jumped, as in a sine or a ramp. Steps show far more."
+
+
+def input_gain(data: Data) -> Doubt | None:
+    """The doubt about a B that depends on p, by an F test of the products of p with the inputs."""
+    from scipy.special import fdtrc
+
+    log = data._log
+    source = log.source
+    if source is None:
+        return None
+    schedule = cast("Schedule", source.own_frame.schedule)
+    if schedule.inputs or regression_of(data).exact:
+        return None
+    windows = np.arange(data.T)[spread_evenly(data.T, _GAIN_WINDOWS)]
+    u, p = np.split(source.U0[:, windows], [-len(schedule.names)])
+    theta = np.vstack([regressors(log, windows), p])
+    plain = LeastSquares(theta, log.Y1[:, windows])
+    moved = LeastSquares(np.vstack([theta, (p[:, None] * u).reshape(-1, len(windows))]), log.Y1[:, windows])
+    added = plain.free - moved.free
+    if added < 1 or moved.free < 2:
+        return None
+    noisy = plain.spread > ROUND_OFF * np.abs(log.Y1).max(axis=1)
+    ratios = (plain.squares - moved.squares) / added / nonzero(moved.squares / moved.free)
+    affected = np.flatnonzero(noisy & (fdtrc(added, moved.free, np.maximum(ratios, 0.0)) < _CHANCE))
+    if not affected.size:
+        return None
+    return Doubt(
+        Topic.INPUT_GAIN,
+        f"the effect of the inputs on {listed(log.frame.outputs[k] for k in affected)} changes with p, which a "
+        "scheduled law assumes that it does not. Pass inputs=True to scheduled_within.",
+    )
+
+
+def off_the_ticks(data: Data) -> Doubt | None:
+    """The doubt about such a signal, if the offset could change the next outputs by more than noise hides.
+
+    In service the law reads the outputs and sets the inputs at one instant. Any other timing in the log is a delay or a
+    lead, which a history fits well, and which the plant does not have.
+    """
+    log = data._log
+    if not any(any(record.offsets) for record in log.records):
+        return None
+    offsets = np.max([record.offsets for record in log.records if record.offsets], axis=0)
+    frame, regression = log.frame, regression_of(data)
+    errors = offsets * log.largest_changes()
+    inputs = len(log.Y1) + np.arange(len((log.source or log).own_frame.u))  # the products with p were read, not set
+    # A mean over the period keeps a change's area, and misplaces only its centre, within one sample of the step.
+    errors[inputs] *= (1 - offsets[inputs]) / 2 / frame.every
+    on_entries = np.zeros((len(log.Y1), frame.layout.size))
+    on_entries[:, regression.free] = regression.Z[:, len(regression.hidden) :]
+    weights = np.abs(on_entries + regression.given)[:, :-1] @ np.eye(len(errors))[frame.sources]
+    residual = np.abs(regression.target - regression.Z @ regression.theta).max(axis=1, keepdims=True)
+    shares = weights * errors / nonzero(residual)
+    if shares.sum(axis=1).max() <= _SLACK:
+        return None
+    signal = int(shares.max(axis=0).argmax())
+    name = frame.names[signal]
+    what = f"{name} always changed" if signal in inputs else f"{name} was always read"
+    return Doubt(
+        Topic.CLOCKS,
+        f"{what} at least {offsets[signal]:.2g} of a period from the ticks of the even clock, which follow the "
+        "outputs' readings. The fit takes that for the plant's own delay, so the plant may break this guarantee under "
+        "a law that reads and acts at one instant. Log every signal at the instants when the inputs are set.",
+    )

@@ -1,16 +1,19 @@
 """What the changes of the input show: a direct term, or that no test of the dynamics could have seen anything."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+
 import numpy as np
 
 from .._arrays import Array
 from .._display import listed
-from ..evidence import Data, Log
+from ..errors import InputError
 from ..plants.fitting import regression_of
+from ..systems import Data, Log, Record, Run, data_from
 from .doubt import Doubt, Topic
-from .lag_table import LagTable, regressors
-from .least_squares import LeastSquares
-from .relevance import direct_term_matters
-from .wild import padding
+from .least_squares import LagTable, LeastSquares, regressors
+from .outliers import padding
+from .service import DEPTH, direct_term_matters, untested
 
 _SEEN = 0.1  # of an input's logged range: the root sum of squares of its changes that can show something
 _SEEN_IF_EXACT = 1e-6
@@ -18,6 +21,7 @@ _SURE = 5.0  # standard errors that a jump must reach; more in a log so short th
 _CHANCE = 1e-4
 _MIDDLE = 0.8  # of an input's logged range: what lies between its two ends
 _PASSING = 0.05  # of the samples: so many may catch an input on its way from one end to the other
+_LONGER = 4  # how many times as long each part is as the one before
 
 
 def _surprises(log: Log) -> tuple[Array, Array]:
@@ -113,3 +117,38 @@ def inputs_on_two_levels(data: Data) -> dict[int, tuple[float, float]]:
         if low < high and not stayed and between.mean() <= _PASSING:
             found[index] = low, high
     return found
+
+
+def untested_dynamics(data: Data) -> Doubt | None:
+    """The doubt about inputs that moved too little to show any.
+
+    If one plant fits all the data exactly, a part that clears the test clears it for the whole. That is quicker, and
+    the late samples of a diverging run would drown the early ones.
+    """
+    if data._log.is_scattered:  # each sample is an experiment of its own, from a state that was set
+        return None
+    if regression_of(data).exact and any(_in_all_of(part) is None for part in _first_parts(data)):
+        return None
+    return _in_all_of(data)
+
+
+def _in_all_of(data: Data) -> Doubt | None:
+    return unseen_switches(data) or untested(data)
+
+
+def _first_parts(data: Data) -> Iterator[Data]:
+    """Ever longer starts of each run that are long enough for the whole test, and as informative as all the data."""
+    log, regression = data._log, regression_of(data)
+    frame = log.frame
+    shortest = 3 * (len(regression.theta) + 1 + DEPTH * len(frame.u + frame.w)) + DEPTH
+    for record in log.records:
+        run, starts = record.trajectory
+        count = shortest
+        while count < len(starts):
+            end = starts[count] + frame.every
+            first = Run(run.y[:, : end + 1], run.u[:, : end + 1], run.linked[:end])
+            with suppress(InputError):
+                part = data_from(Log.of([Record.of_run(first, frame, record.declared)], frame, log.affine))
+                if regression_of(part).exact and len(regression_of(part).ties) <= len(regression.ties):
+                    yield part
+            count *= _LONGER

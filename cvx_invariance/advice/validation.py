@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from .._arrays import nonzero
 from .._display import Rows, Tabular, counted, listed
 from ..errors import InputError, NoisyDataError
-from ..evidence import Data, as_data, common_frame, in_frame, require_compatible
 from ..plants import Dynamics, from_data, regressed, stepwise_noise, updated
 from ..plants.fitting import FittedPlants
 from ..plants.noise import SensorPlants, as_sensor
 from ..sets import NoiseLike, as_disturbance
+from ..systems import Data, as_data, common_frame, in_frame, require_compatible
 
 
 @dataclass(frozen=True, repr=False)

@@ -16,10 +16,10 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import EPS, Array, Indices, Mask
-from ..evidence import InputLimits, reach, signal_map
 from ..plants import Dynamics, leftover
 from ..plants.shapes import Ball, Remainder
 from ..sets import Ellipsoid, extent
+from ..systems import InputLimits, reach, signal_map
 from .goal import Bound, Check, unexplored
 
 _NEWTON_STEPS = 200

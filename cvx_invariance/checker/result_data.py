@@ -8,13 +8,14 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from ..evidence import Data, Row
-from ..laws import Clipping, Law
 from ..plants import Dynamics, Setting
-from ..safety import SafeInputs, rest_bounds
 from ..sets import Convex, Ellipsoid, Polyhedron
+from ..systems import Data, Row
 from .check import check
 from .goal import Check
+from .laws import Clipping, Law
+from .safe_inputs import SafeInputs
+from .set_points import rest_bounds
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,9 @@ from collections.abc import Callable, Sequence
 from .. import __version__
 from .._hints import worded_by
 from ..errors import InputError, NumericalError
-from .commands import design, inspect
-from .demo import demo
+from .commands import demo, design, inspect
 from .flags import as_flags
-from .output import complain
+from .report import complain
 from .saved import check, export, verify
 
 

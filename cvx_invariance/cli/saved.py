@@ -9,18 +9,17 @@ import numpy as np
 
 from .. import exact, results
 from .._arrays import TOLERANCE
+from .._display import numbered
 from ..advice import require_certified, under_its_noise
 from ..errors import DoubtError, InputError
-from ..evidence import Data, Frame, InputLimits, as_state_limits, data_from, numbered
 from ..plants import Plants
 from ..readers import File
 from ..results import SEARCHES, Result, gain_of, passed
 from ..runtime import SafetyFilter
 from ..sets import Ellipsoid, Polyhedron
-from .files import SOURCE, check_targets, write_all
+from ..systems import Data, Frame, InputLimits, as_state_limits, data_from
 from .flags import READING, check_the_cut, check_the_question, require
-from .output import complain, say
-from .report import against_strict, report, targets_of
+from .report import SOURCE, against_strict, check_targets, complain, report, say, targets_of, write_all
 from .setting import around_the_point, disturbance, load, past_of, typed_numbers
 
 

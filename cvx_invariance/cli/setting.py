@@ -11,9 +11,9 @@ from .._arrays import Array, real
 from .._display import counted
 from ..advice import estimated_bound, without_outliers
 from ..errors import InputError
-from ..evidence import Data, Row, as_past
 from ..readers import read_log, read_matrices
 from ..sets import Convex, Polyhedron, box
+from ..systems import Data, Row, as_past
 from .flags import refuse
 
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, nonzero, real, vector
 from ..errors import InputError
-from ..evidence import Frame, as_input_set
 from ..sets import NoiseLike, Polyhedron, SetLike, as_disturbance, as_limits, extent, fold, is_mirrored, support
+from ..systems import Frame, as_input_set
 from .expressions import (
     Level,
     Operand,

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, vector
 from ..errors import InputError
-from ..evidence import PlantLike
 from ..plants import Dynamics, leftover
 from ..plants.shapes import NEGLIGIBLE, Ball
 from ..sets import NoiseLike, SetLike, as_limits
+from ..systems import PlantLike
 from .containment import input_rows
 from .expressions import Level, Operand, labelled, named
 from .parametrisation import as_dynamics

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, Indices, nonzero, real
 from ..errors import InputError
-from ..evidence import PlantLike
 from ..plants import Dynamics
 from ..plants.shapes import Maximum, Ties
+from ..systems import PlantLike
 from .containment import input_error
 from .expressions import Level, Operand, labelled, named, paired, per_row, require_size
 from .parametrisation import as_dynamics

@@ -13,11 +13,11 @@ from .. import _limits
 from .._arrays import LARGEST, Array, Indices
 from .._display import listed
 from ..errors import InputError
-from ..evidence import Frame
 from ..plants import Plants, as_noise, constrained, constrained_alone
 from ..plants.shapes import UNNAMED, Inequalities
 from ..sets import NoiseLike, as_disturbance
-from .coefficients import compiled, misread
+from ..systems import Frame
+from .expressions import compiled, misread
 
 _SIGNS = {  # each kind of constraint asks that its expression, times these, is not positive
     cp.constraints.Inequality: (1,),

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from ..errors import InputError, NoisyDataError
-from ..evidence import Data, Layout, PlantLike, as_data, as_plant, signal_map, unscheduled
 from ..plants import Dynamics, usable_dynamics
 from ..sets import NoiseLike
+from ..systems import Data, Layout, PlantLike, as_data, as_plant, signal_map, unscheduled
 from .expressions import Operand, labelled, named
 
 _MANY_LOOPS = (

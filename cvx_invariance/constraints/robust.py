@@ -11,9 +11,9 @@ import numpy as np
 from .. import _limits
 from .._arrays import nonzero
 from ..errors import InputError
-from ..evidence import Data, PlantLike, as_data, unscheduled
 from ..plants import Disturbance, Dynamics, Plants, dynamics_of, input_scale, law_units, signal_sizes
 from ..sets import Convex, NoiseLike, Polyhedron, SetLike, as_disturbance, as_target, extent, support
+from ..systems import Data, PlantLike, as_data, unscheduled
 from .containment import contractive, input_error, maps_into, room_left
 from .every_plant import Cuts, for_every_plant, for_some_plants, on_ties
 from .expressions import Level, Operand, Pairs, as_map, corners, labelled, named, per_row, require_size

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from .. import _limits
 from .._arrays import Seed, generator, number, vector, whole
 from ..errors import InputError
-from ..evidence import Data, Model
 from ..sets import Polyhedron
+from ..systems import Data, Model
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,13 +10,13 @@ import numpy as np
 from .._arrays import Array
 from ..constraints.knowledge import plants_where
 from ..errors import InputError
-from ..evidence import Data, Family, Model
 from ..plants import consistent_plants
 from ..problems.classes import ControlInvariance, MinLambda, ModelBased, NominalContractivity, RobustInvariance
 from ..problems.ellipsoidal import EllipsoidalInvariance
 from ..problems.polytopic import PolytopicInvariance
 from ..problems.problem import Problem
 from ..sets import Ellipsoid, Polyhedron, box, spread_normals
+from ..systems import Data, Family, Model
 from .plants import paper
 
 

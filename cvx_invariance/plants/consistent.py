@@ -11,14 +11,11 @@ from .. import _limits
 from .._arrays import Array, Seed, assign, generator, read_only, vector, whole
 from .._display import Rows, abridged, counted, interval
 from ..errors import InputError
-from ..evidence.arguments import PlantLike, as_any_plant
-from ..evidence.base import Evidence
-from ..evidence.data import Data, as_data, in_frame
-from ..evidence.family import Family
-from ..evidence.features import require_compatible
-from ..evidence.model import Model, System, as_model, matrix_of, model_of
-from ..evidence.scheduled import Scheduled
 from ..sets import Convex, NoiseLike, Polyhedron, as_disturbance, describe_set
+from ..systems.data import Data, as_data, in_frame
+from ..systems.features import require_compatible
+from ..systems.models import Family, Model, PlantLike, Scheduled, System, as_any_plant, as_model, matrix_of, model_of
+from ..systems.state_definition import Evidence
 from .dynamics import Dynamics
 from .inference import from_data, from_models, updated
 from .noise import BoundedNoise, EnergyBound, SensorNoise, as_sensor, describe_disturbance

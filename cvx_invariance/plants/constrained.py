@@ -10,8 +10,8 @@ from .. import _limits
 from .._arrays import Array, assign
 from .._display import listed
 from ..errors import InputError, NoisyDataError, NumericalError
-from ..evidence import Data, Evidence, Frame, require_compatible
 from ..sets import Convex, Ellipsoid
+from ..systems import Data, Evidence, Frame, require_compatible
 from .dynamics import Dynamics, Premises
 from .fitting import FittedPlants, Parameters, couples, early_sizes, facets_of, regression_of
 from .noise import BoundedNoise

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._arrays import Array, Indices
 from ..errors import InputError
-from ..evidence import NEEDS_EXACT_READINGS, Layout
 from ..sets import Convex, Ellipsoid, Polyhedron, box, extreme_points, is_symmetric, support
+from ..systems import NEEDS_EXACT_READINGS, Layout
 from .fitting import EstimatedBound
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..evidence import Data, Evidence, Frame, Layout, lifted, present
 from ..sets import Slabs
+from ..systems import Data, Evidence, Frame, Layout, lifted, present
 from .disturbance import Disturbance, bounded_by
 from .noise import NoiseModel
 from .shapes import Coordinates, Inequalities, ListedPlants, Obstacle, PlantSet, mapped, mix, worst_differences

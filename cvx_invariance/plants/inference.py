@@ -7,8 +7,8 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError, NoisyDataError
-from ..evidence import Data, Family, Layout, Model, Scheduled, lifted_model, matrix_of, require_compatible, revised
 from ..sets import Convex
+from ..systems import Data, Family, Layout, Model, Scheduled, lifted_model, matrix_of, require_compatible, revised
 from .constrained import constrained
 from .disturbance import bounded_by
 from .dynamics import Dynamics, Premises

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array, nonzero
-from ..evidence import Frame, InputLimits, Layout, Rate, as_input_set, rest_equations
 from ..sets import Polyhedron, SetLike, WarmLP, as_limits, as_polyhedron, as_room, box, extent, is_bounded, support
+from ..systems import Frame, InputLimits, Layout, Rate, as_input_set, rest_equations
 from .dynamics import Dynamics
 
 FAR = 1000  # an open side is closed at this many times the signal's typical size

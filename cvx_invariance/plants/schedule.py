@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from ..evidence import Data, Evidence, Log, Record, Resolution, Schedule, Scheduled, data_from, matrix_of
+from ..systems import Data, Evidence, Log, Record, Resolution, Schedule, Scheduled, data_from, matrix_of
 from .dynamics import Dynamics, Premises
 from .fitting import regression_of, unknown_effect_of_p
 from .shapes import Coordinates

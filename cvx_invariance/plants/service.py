@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import Array, Indices, Mask
 from .._display import in_full, listed
 from ..errors import InputError
-from ..evidence import Data, Frame, InputLimits, as_data, remainder, require_compatible, steps_until
 from ..sets import Convex, Polyhedron, box, extent
+from ..systems import Data, Frame, InputLimits, as_data, remainder, require_compatible, steps_until
 from .disturbance import Disturbance, Rounding
 from .dynamics import Dynamics
 from .fitting import DataPlants, EstimatedBound, departure_paces, regression_of

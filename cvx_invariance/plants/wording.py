@@ -1,8 +1,8 @@
 """How sentences speak of a set of plants, and what a guarantee for it rests on."""
 
 from .._display import counted, listed
-from ..evidence import Data, Family, InputLimits, Model
 from ..sets import box, describe_set
+from ..systems import Data, Family, InputLimits, Model
 from .dynamics import Dynamics, Premises
 from .fitting import regression_of
 from .noise import FROM_DATA, Wording

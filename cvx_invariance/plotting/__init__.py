@@ -3,14 +3,13 @@
 Matplotlib is imported on first use.
 """
 
+from ..sets import plot_polyhedron
 from .data import plot_data
-from .loops import plot_run
-from .one_set import plot_polyhedron
 from .planes import plot_image, plot_sets
 from .plants import plot_plants
 from .profile import plot_profile
 from .reachable import plot_reachable_sets
-from .series import plot_inputs, plot_lyapunov
+from .series import plot_inputs, plot_lyapunov, plot_run
 
 __all__ = [
     "plot_data",

@@ -1,59 +1,20 @@
 """Axes, colours and text that all plots share."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array, Cells
-from ..errors import InputError
-from ..evidence import Frame
+from .._arrays import Array
+from ..sets import Axes, as_label
+from ..systems import Frame
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-else:  # Matplotlib loads on first use
-    Axes = Any
-
-Panels = Cells  # an array of axes
 SET, BLOCKING, GUIDE = "tab:green", "tab:red", "0.35"
 COLOURS = ("tab:orange", "tab:blue", "tab:purple", "tab:brown", "tab:cyan", "tab:olive")
 
 
-def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> Panels:
-    """The axes of a new figure, as a flat array."""
-    import matplotlib.pyplot as plt
-
-    return np.ravel(plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)[1])
-
-
-def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 4.2)) -> Axes:
-    """`ax`, or the axes of a new figure."""
-    from matplotlib.axes import Axes
-
-    if ax is not None and not isinstance(ax, Axes):
-        raise InputError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}.")
-    return ax or panels(1, 1, size)[0]
-
-
-def plain(text: str) -> str:
-    """A user's text, which Matplotlib must neither read as mathematics nor hide for a leading underscore."""
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
-
-
 def axis_name(names: Sequence[str], several: str) -> str:
     """The signals' names if they are short, and otherwise a word for them all."""
-    return plain(", ".join(names)) if len(names) == 1 or sum(map(len, names)) <= 26 else several
-
-
-def name_axes(ax: Axes, names: Sequence[str], plane: list[int]) -> None:
-    """Label a plane of two states."""
-    ax.set_xlabel(plain(names[plane[0]]) + (f"   (projected from {len(names)} states)" if len(names) > 2 else ""))
-    ax.set_ylabel(plain(names[plane[1]]))
-
-
-def ring(ax: Axes, corners: Array, **style: Any) -> None:
-    """Draw the closed line through these corners."""
-    ax.plot(*np.vstack([corners, corners[:1]]).T, **style)
+    return as_label(", ".join(names)) if len(names) == 1 or sum(map(len, names)) <= 26 else several
 
 
 def legend(ax: Axes, only: str = "") -> None:
@@ -76,7 +37,7 @@ def time_axis(ax: Axes, frame: Frame, count: float, unit: str = "step") -> float
         ax.locator_params(axis="x", integer=True)
         return 1.0
     hours = frame.clock == "s" and count * every * frame.period > 1e5
-    ax.set_xlabel(plain(f"time ({'h' if hours else frame.clock})".removesuffix(" ()")))
+    ax.set_xlabel(as_label(f"time ({'h' if hours else frame.clock})".removesuffix(" ()")))
     return every * frame.period / (3600 if hours else 1)
 
 

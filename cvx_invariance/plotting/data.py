@@ -9,8 +9,9 @@ import numpy as np
 
 from .._arrays import LARGEST, Array
 from ..errors import InputError
-from ..evidence import Data, as_data
-from .canvas import BLOCKING, COLOURS, Axes, Panels, axes, axis_name, draw_limits, legend, panels, plain, time_axis
+from ..sets import Axes, Panels, as_label, axes, panels
+from ..systems import Data, as_data
+from .canvas import BLOCKING, COLOURS, axis_name, draw_limits, legend, time_axis
 from .view import View
 
 _NAMED = 8  # signals in a legend
@@ -75,7 +76,9 @@ def plot_data(data: Data, *, ax: Axes | Sequence[Axes] | Panels | None = None) -
     )
     for each, (kind, signals) in zip(pair, groups.items(), strict=True):
         names = [frame.names[k] for k in signals]
-        draw_signals(each, data, signals, [plain(name) if index < _NAMED else None for index, name in enumerate(names)])
+        draw_signals(
+            each, data, signals, [as_label(name) if index < _NAMED else None for index, name in enumerate(names)]
+        )
         each.set_ylabel(axis_name(names, kind))
         legend(each)
     if pair[1:]:
@@ -92,7 +95,7 @@ def log_against_limits(view: View, data: Data, grid: Panels | None = None) -> Pa
         draw_signals(ax, data, [k], ["log"])
         band = view.band[:, k] if view.band is not None and k < outputs else None
         draw_limits(ax, limits[:, k], band, "band" if view.parts.passed else "narrowest band found")
-        ax.set_ylabel(plain(frame.names[k]))
+        ax.set_ylabel(as_label(frame.names[k]))
     for ax in grid[:-1]:
         ax.set_xlabel("")
     legend(grid[0])

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..advice import as_notes
 from ..results import Result
-from .canvas import BLOCKING, Axes, Panels, axes, panels, plain
+from ..sets import Axes, Panels, as_label, axes, panels
+from .canvas import BLOCKING
 from .data import log_against_limits
-from .loops import plot_run, settling_time
 from .planes import plot_image, plot_sets
-from .series import law_against_schedule, plot_inputs, plot_lyapunov
+from .series import law_against_schedule, plot_inputs, plot_lyapunov, plot_run, settling_time
 from .view import View, as_designs
 
 
@@ -28,7 +28,7 @@ def overview(result: Result, ax: Axes | None = None) -> Axes | Panels:
 
 
 def _wrapped(text: str, width: int) -> str:
-    return plain(textwrap.fill(text, width, break_on_hyphens=False))
+    return as_label(textwrap.fill(text, width, break_on_hyphens=False))
 
 
 def _passed(result: Result, view: View, ax: Axes | None) -> Panels:
@@ -57,7 +57,7 @@ def _passed(result: Result, view: View, ax: Axes | None) -> Panels:
     if ax is None:
         use = "" if result.U is None else f", input use {result.input_use:.3g}"
         if schedule := view.frame.schedule:
-            use += plain(f"; runs at {schedule.describe_corner(np.mean(schedule.corners, axis=0).round(12))}")
+            use += as_label(f"; runs at {schedule.describe_corner(np.mean(schedule.corners, axis=0).round(12))}")
         grid[0].figure.suptitle(f"{result.status.capitalize()}: level {result.lam:.4g}{use}")
     return grid
 

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 
 from .._display import listed
 from ..results import Result
-from ..sets import Ellipsoid, Polyhedron, extent, is_bounded
-from .canvas import BLOCKING, COLOURS, GUIDE, SET, Axes, axes, draw_limits, legend, name_axes, plain, ring, time_axis
-from .outlines import PlantToDraw, as_plane, contracts_to_a_point, fan, furthest_successors, labelled, outline, runs
-from .view import Design, as_designs
+from ..sets.drawing import Axes, as_label, as_plane, axes, fan, name_axes, outline, ring
+from ..sets.ellipsoid import Ellipsoid
+from ..sets.polyhedron import Polyhedron
+from ..sets.queries import extent, is_bounded
+from .canvas import BLOCKING, COLOURS, GUIDE, SET, draw_limits, legend, time_axis
+from .view import Design, PlantToDraw, as_designs, contracts_to_a_point, furthest_successors, labelled, runs
 
 _FACE = 1e-6  # of its distance: the thickness that a facet gets, so that it can be drawn as a set
 _MARKED = 40  # steps up to which each gets a marker
@@ -79,11 +81,11 @@ def plot_sets(
                 style |= {"markevery": [0], "lw": 0.7}
             style |= {"ms": 7, "lw": 2.6} if len(results) > 1 and not index else {}  # it may lie under the others
             line = path[:, plane].T if plane else (np.arange(len(path)) * time_axis(ax, frame, steps), path[:, 0])
-            ax.plot(*line, color=colour, label=plain(name), **style)
+            ax.plot(*line, color=colour, label=as_label(name), **style)
     if plane:
         name_axes(ax, frame.states, plane)
     else:
-        ax.set_ylabel(plain(frame.states[0]))
+        ax.set_ylabel(as_label(frame.states[0]))
         if first.band is not None and first.result.D is not None:
             draw_limits(ax, np.empty(0), first.band[:, 0])
     legend(ax)
@@ -154,6 +156,6 @@ def _image_of_interval(design: Design, ax: Axes) -> Axes:
         ax.axvline(1 / design.certificate.rows[index, 0] + at, color=BLOCKING, lw=3, label=_blocking_label(design))
     ax.axvline(at, color=GUIDE, lw=0.8)
     ax.set_yticks([0, 1], ["worst-case\nimage", "S"])
-    ax.set_xlabel(plain(frame.states[0]))
+    ax.set_xlabel(as_label(frame.states[0]))
     legend(ax)
     return ax

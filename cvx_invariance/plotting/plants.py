@@ -8,10 +8,10 @@ import numpy as np
 
 from .._arrays import nonzero
 from ..errors import InputError
-from ..evidence import Model, System, matrix_of
 from ..plants import Plants, matrix_in, wording_of
-from .canvas import BLOCKING, Axes, axes, legend, plain
-from .outlines import circle
+from ..sets import Axes, as_label, axes, circle
+from ..systems import Model, System, matrix_of
+from .canvas import BLOCKING, legend
 
 
 def plot_plants(
@@ -53,7 +53,7 @@ def plot_plants(
     centre = matrix_of(plants.centre)[rows, columns]
     marked = None if truth is None else matrix_in(plants, truth, "truth")[rows, columns]
     ax = axes(ax)
-    name = wording_of(plants._dynamics.premises).title if label is None else plain(str(label))
+    name = wording_of(plants._dynamics.premises).title if label is None else as_label(str(label))
     (line,) = ax.plot(*np.vstack([outline, outline[:1]]).T, label=name)
     ax.fill(*outline.T, color=line.get_color(), alpha=0.2, lw=0)
     ax.plot(*centre, "+", color=line.get_color(), ms=9)
@@ -61,7 +61,7 @@ def plot_plants(
         ax.plot(*marked, "*", color=BLOCKING, ms=10, label="true plant")
     frame = plants._frame
     across, up = (
-        plain(f"{frame.layout.entry_label(row, column)}: {frame.signals[column]} on {frame.states[row]}")
+        as_label(f"{frame.layout.entry_label(row, column)}: {frame.signals[column]} on {frame.states[row]}")
         for row, column in zip(rows, columns, strict=True)
     )
     ax.set(xlabel=across, ylabel=up)

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
-from .canvas import COLOURS, Axes, axes, plain
+from ..sets import Axes, as_label, axes
+from .canvas import COLOURS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +37,7 @@ def plot_profile(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     for (label, own), colour, dashes in zip(ratios.items(), cycle(COLOURS), cycle(_DASHES)):
         factors = np.unique([1.0, *own.dropna(), end])
         shares = [(own <= factor).mean() for factor in factors]
-        ax.step(factors, shares, where="post", color=colour, linestyle=dashes, label=plain(str(label)))
+        ax.step(factors, shares, where="post", color=colour, linestyle=dashes, label=as_label(str(label)))
     ax.set_xscale("log", base=2)
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlim=(1, end), ylim=(-0.02, 1.02), xlabel="time ÷ the fastest solver's")

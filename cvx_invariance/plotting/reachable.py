@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from .. import _limits
 from .._arrays import Seed, generator, whole
 from ..errors import InputError
-from ..evidence import PlantLike
-from ..invariant import Motion
-from ..sets import Ellipsoid, NoiseLike, SetLike, spread_normals
-from .canvas import GUIDE, SET, Axes, axes, legend, plain, time_axis
-from .outlines import as_plane, outline
+from ..searches import Motion
+from ..sets import Axes, Ellipsoid, NoiseLike, SetLike, as_label, as_plane, axes, outline, spread_normals
+from ..systems import PlantLike
+from .canvas import GUIDE, SET, legend, time_axis
 
 _RUN: dict[str, Any] = {"color": GUIDE, "lw": 0.5, "marker": ".", "ms": 2, "alpha": 0.5, "label": "sampled runs"}
 
@@ -65,8 +64,8 @@ def plot_reachable_sets(
             colour, label = (SET, "reachable") if step else ("black", "start")
             marker = "o" if len(corners) == 1 else ""
             ax.plot(*np.vstack([corners, corners[:1]]).T, marker=marker, color=colour, label=label)
-        ax.set_xlabel(plain(frame.states[shown[0]]))
-    ax.set_ylabel(plain(frame.states[shown[-1]]))
+        ax.set_xlabel(as_label(frame.states[shown[0]]))
+    ax.set_ylabel(as_label(frame.states[shown[-1]]))
     legend(ax)
     return ax
 

@@ -1,19 +1,20 @@
-"""A result as the plots see it."""
+"""A result as the plots see it, with its trajectories in deviations from the operating point."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Array
-from ..checker import ClosedLoop, as_result
+from .._arrays import Array, points, whole
+from ..checker import ClosedLoop, Law, as_result
 from ..errors import InputError
-from ..evidence import Data
-from ..laws import Law
 from ..results import Result
-from ..sets import Convex, Ellipsoid, Polyhedron
+from ..sets import Convex, Ellipsoid, Polyhedron, extreme_points, fan
+from ..systems import Data, Family, Model, System, as_model, matrix_of
 
 _HUGE = 1e100  # at which a diverging run is clipped
+PlantToDraw: TypeAlias = Model | Family | System | None
 
 
 class View:
@@ -92,3 +93,58 @@ def as_designs(results: Sequence[Result], *, with_law: bool = True) -> list[Desi
     if any(design.S.dim != designs[0].S.dim for design in designs):
         raise InputError("The results must have the same number of states.")
     return designs
+
+
+def contracts_to_a_point(design: Design) -> bool:
+    """Whether the level applies again to each smaller copy of S."""
+    return bool(
+        design.result.D is None
+        and design.result.sensor is None
+        and not design.step(np.zeros((1, design.S.dim))).any()
+        and design.lam < 1
+    )
+
+
+def runs(design: Design, model: PlantToDraw, x0: ArrayLike | None, steps: int, plane: list[int] | None = None) -> Array:
+    """Undisturbed trajectories, shape (starts, steps + 1, n): from x0, or else from corners of S."""
+    S, Z = design.S, None
+    if x0 is not None:
+        starts = points(x0, "x0", S.dim)[0] - design.x
+    elif S.dim == 1:
+        starts = np.array(S.bounds)
+    elif isinstance(S, Ellipsoid):  # it has no corners, and its runs wind all around it
+        starts = extreme_points(S, fan(S, plane or [0, 1], 4)[:2])
+    else:
+        starts = np.unique(extreme_points(S, fan(S, plane or [0, 1], 8)), axis=0)
+    if model is not None:
+        models = model.models if isinstance(model, Family) else [as_model(model, "model")]
+        Z, m = np.mean([matrix_of(each) for each in models], axis=0), len(design.frame.u)
+        if models[0].B.shape != (S.dim, m):
+            raise InputError(f"model must have {S.dim} states and {m} inputs, as the result has.")
+    path = [starts]
+    for _ in range(min(whole(steps, "steps"), 100_000)):
+        path.append(design.step(path[-1], Z))
+    return np.stack(path, axis=1)
+
+
+def furthest_successors(design: Design, directions: Array) -> Array:
+    """For each direction, the successor of a point of S that is furthest along it, with the disturbance and sensor."""
+    D, pulls = design.result.D, directions @ design.loop.matrix[:, :-1]
+    successors = design.step(design.law.outermost(design.S, pulls) if design.law else extreme_points(design.S, pulls))
+    found = successors[(directions @ successors.T).argmax(axis=1)]
+    if design.result.sensor is not None and design.result.K is not None and design.loop.plant is not None:
+        layout = design.frame.layout
+        effects = design.loop.plant[:, layout.u] @ design.result.K * layout.on_outputs(design.result.sensor)
+        found += np.sign(directions @ effects) @ effects.T
+    if D is not None:
+        found[:, : D.dim] += extreme_points(D, directions[:, : D.dim])
+    return found
+
+
+def labelled(results: Sequence[Design], labels: Sequence[str] | None, alone: str) -> list[str]:
+    """A label for each result."""
+    if labels is None:
+        return [alone] if len(results) == 1 else [f"gain {index + 1}" for index in range(len(results))]
+    if isinstance(labels, str) or len(labels) != len(results):
+        raise InputError(f"labels must be a list with one entry for each of the {len(results)} results.")
+    return [str(label) for label in labels]

@@ -2,5 +2,5 @@
 
 from .classes import MinLambda, ModelBased, NominalContractivity, RobustInvariance
 from .ellipsoidal import EllipsoidalInvariance
-from .laws_for_sets import fastest_law, gain_for
+from .program import fastest_law, gain_for
 from .solvers import SolveError

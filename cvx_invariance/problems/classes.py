@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from ..errors import InputError
-from ..evidence import Evidence, Family, Model, PlantLike, Scheduled, System, as_model, as_plant
-from ..methods import Given, Method, Unknown
 from ..plants import Plants, bounded_limits, middle_of, resting_centre
 from ..results import Question, as_question
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits
+from ..systems import Evidence, Family, Model, PlantLike, Scheduled, System, as_model, as_plant
+from .methods import Given, Method, Unknown
 from .problem import GainProblem, Problem, as_any_state_limits, as_kept_set
 
 

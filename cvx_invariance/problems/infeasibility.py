@@ -14,13 +14,13 @@ import numpy as np
 from .._arrays import TOLERANCE, Array
 from .._display import listed, without_residue
 from .._hints import Hint
+from ..checker import Law
 from ..errors import LimitError, NumericalError
-from ..laws import Law
-from ..methods import Formulation, Task, Unknown, chosen
 from ..plants import Disturbance, Dynamics, wording_of
 from ..plants.shapes import ListedPlants
 from ..results import Question, Result
 from ..sets import extent, is_symmetric, support
+from .methods import Formulation, Task, Unknown, chosen
 from .program import Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
 

@@ -11,15 +11,14 @@ import numpy as np
 from .. import _limits
 from .._arrays import Array, whole
 from ..errors import InputError
-from ..evidence import Evidence, PlantLike, as_plant
-from ..methods import Configured, Given, Method, Unknown
 from ..plants import bounded_limits, holds_origin, middle_of, resting_centre
 from ..results import Question, Result, as_question
 from ..sets.configuration import Configuration, spread_normals
-from ..sets.convert import NoiseLike, as_limits, as_polyhedron, as_room
 from ..sets.forms import SetLike
 from ..sets.polyhedron import Polyhedron
-from ..sets.queries import is_bounded
+from ..sets.queries import NoiseLike, as_limits, as_polyhedron, as_room, is_bounded
+from ..systems import Evidence, PlantLike, as_plant
+from .methods import Configured, Given, Method, Unknown
 from .problem import Problem, as_any_state_limits
 from .program import Program, is_infeasible
 from .solvers import Solver

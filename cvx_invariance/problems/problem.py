@@ -18,12 +18,12 @@ from ..checker import Goal, as_level
 from ..constraints.containment import dual_size, unfolded
 from ..constraints.expressions import as_constraints, require_size
 from ..errors import InputError, NumericalError
-from ..evidence import Evidence, InputLimits, as_input_limits, as_state_limits, as_state_set
-from ..methods import Formulation, Given, Method, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
 from ..plants import Plants, as_any_input_limits, as_any_limits, as_noise
 from ..results import Question, Result, as_question, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_target
+from ..systems import Evidence, InputLimits, as_input_limits, as_state_limits, as_state_set
 from .infeasibility import infeasible
+from .methods import Formulation, Given, Method, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
 from .program import Objective, Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
 from .terms import Terms

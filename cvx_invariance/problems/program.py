@@ -1,4 +1,4 @@
-"""A formulation as CVXPY problems, and the one loop that solves them."""
+"""A formulation as CVXPY problems, the one loop that solves them, and the laws that the set searches ask of it."""
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
@@ -10,11 +10,16 @@ import cvxpy as cp
 import numpy as np
 
 from .._display import progress
-from ..methods import Formulation
+from ..checker import Law
+from ..plants import Dynamics
+from ..sets import Polyhedron
+from ..systems import InputLimits
+from .methods import Formulation, Task, Unknown, chosen
 from .solvers import SolveError, Solver, UnboundedError
 
 Objective: TypeAlias = cp.Minimize | cp.Maximize
 _ROUNDS = 1000
+_LEEWAY = 1e-8  # of a level: ten times HiGHS's tolerance
 
 
 class Program:
@@ -163,3 +168,25 @@ def remembered(variables: Sequence[cp.Variable]) -> Callable[[], None]:
 def is_infeasible(problem: cp.Problem) -> bool:
     """Whether a problem that `Program.run` returned has no solution."""
     return problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+
+
+def gain_for(dynamics: Dynamics, S: Polyhedron, limits: InputLimits, lam: float) -> Law | None:
+    """The law [K k0] with the least level on S, and the least input use at that; None if the level is above `lam`."""
+    if limits.rate and limits.U is None:  # the program's use would be the peak input, which has no budget
+        return None
+    form, solver = chosen("auto", Task(dynamics, S, limits)), Solver("HIGHS", {})
+    program, budget = Program(form), form.task.budget
+    if not (level := program.least_level(solver, budget)) <= lam + _LEEWAY:
+        return None
+    first = form.value()
+    return first if is_infeasible(program.run(solver, None, budget, level + _LEEWAY)) else form.value()
+
+
+def fastest_law(dynamics: Dynamics, S: Polyhedron, limits: InputLimits) -> Law:
+    """The law of `ControlInvariance`, with each vertex at its own least level."""
+    form = chosen("auto", Task(dynamics, S, limits), Unknown.LAW)
+    levels = cp.Variable((1, len(S.vertices)), nonneg=True, name="levels")
+    program = Program(form).with_terms(cp.Minimize(cp.sum(levels)), [], levels)
+    if is_infeasible(program.run(Solver("HIGHS", {}), None, 1.0)):
+        raise SolveError("The data are not informative: the only inputs that they cover lie outside U.")
+    return form.value()

@@ -8,8 +8,7 @@ from cvxpy.reductions.solution import Solution
 
 from .._arrays import Array
 from .._display import listed
-from ..constraints.coefficients import value_of
-from ..constraints.expressions import MODERATE
+from ..constraints.expressions import MODERATE, value_of
 from ..errors import InputError
 from .program import Objective, is_infeasible, remembered
 

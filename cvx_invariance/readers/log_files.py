@@ -12,21 +12,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from .._display import listed
 from .._hints import Hint
 from ..errors import InputError
-from ..evidence.data import Data, data_from, revised
-from ..evidence.frame import Frame
-from ..evidence.record import Record, in_sequence
-from ..evidence.rounding import ResolutionLike
-from ..evidence.windows import NoWindowError, Past, stepped
+from ..systems import Data, Frame, NoWindowError, Past, Record, ResolutionLike, data_from, in_sequence, revised, stepped
 from .arrays import array_table
 from .even_clock import Period
 from .files import ONE_READER, File, PathLike
-from .frames import arrow_table, frame_table, is_frame, json_table
-from .long_form import widened
+from .frames import arrow_table, frame_table, is_frame, json_table, sheet_tables
+from .long_form import tag_columns, tagged_rows, widened
 from .runs import Wanted, run_of
 from .table import Column, Table
-from .tags import tag_columns, tagged_rows
 from .text import text_table
-from .workbooks import sheet_tables
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,15 +10,14 @@ from .._arrays import LARGEST, Array, Indices, Mask
 from .._display import counted, listed
 from .._hints import Hint
 from ..errors import InputError
-from ..evidence.data import Data, data_from
-from ..evidence.frame import Frame
-from ..evidence.log import Log
-from ..evidence.record import Record
-from ..evidence.rounding import ResolutionLike, declared
-from ..evidence.schedule import as_schedule
-from ..evidence.windows import NoWindowError, Run, stepped
-from .clock import Clock, even_clock_advice, read_clock
-from .clock_column import clock_column, way_out
+from ..systems.data import Data, data_from
+from ..systems.log import Log
+from ..systems.record import Record
+from ..systems.rounding import ResolutionLike, declared
+from ..systems.schedule import as_schedule
+from ..systems.state_definition import Frame
+from ..systems.windows import NoWindowError, Run, stepped
+from .clock import Clock, clock_column, even_clock_advice, read_clock, way_out
 from .even_clock import Period, Roles, on_even_clock
 from .table import Column, Table, unit_of
 

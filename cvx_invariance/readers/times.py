@@ -11,8 +11,7 @@ import numpy as np
 from .._arrays import Array, Cells, Indices, Mask
 from .._hints import Hint
 from ..errors import InputError
-from .cells import is_missing, is_number, tidy
-from .table import Table
+from .table import Table, is_missing, is_number, tidy
 
 if TYPE_CHECKING:
     import pandas as pd

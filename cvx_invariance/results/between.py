@@ -1,7 +1,7 @@
 """Limits on [z; u] that keep the outputs in X at the samples within a step. `docs/mathematics.md` derives them."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +9,13 @@ import numpy as np
 from .._arrays import Array, largest, nonzero
 from ..advice import estimated_bound
 from ..errors import NumericalError
-from ..evidence import Data, Frame, InputLimits, data_from, largest_stray, up_to_sample
 from ..plants import Dynamics, from_data, settling_wait
 from ..plants.fitting import EstimatedBound, estimate_among, regression_of
 from ..plants.noise import BoundedNoise
 from ..sets import Polyhedron, box, box_support, extent, is_needed, support
+from ..systems import Data, Frame, InputLimits, Log, data_from, departure_entries, legendre_terms, step_means
 
-_PARTS = 9  # into which a longer step is divided; the samples within a part are covered by how far they stray
+_PIECES = 9  # into which a longer step is divided; the samples within a part are covered by how far they stray
 _OPEN = 1e100  # stands for a side without a limit
 _ROWS = 512  # that there should be at most; every search takes longer with each
 _SIGNED = 3, 6  # the fewest and the most axes of the box around the plants that may each double the number of rows
@@ -35,7 +35,7 @@ def covering(dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> Covered 
     D = estimate_among(dynamics.premises.noise.D, dynamics.disturbance.D)
     if data is None or D is None or frame.every == 1 or dynamics.obstacle:
         return None
-    samples = np.linspace(0, frame.every, min(frame.every, _PARTS) + 1).round().astype(int).tolist()
+    samples = np.linspace(0, frame.every, min(frame.every, _PIECES) + 1).round().astype(int).tolist()
     fits = [_up_to(j, dynamics, data, D, len(samples) - 2) for j in samples[1:-1]]
     found = [fit for fit in fits if fit is not None]
     if len(found) < len(fits):
@@ -122,3 +122,37 @@ def _for_every_plant(fit: Dynamics, H: Array, ends: Array, region: Array, most: 
         own[:, -1] += np.delete(terms, signed).sum() - room
         rows.append(own)
     return np.vstack(rows)
+
+
+def up_to_sample(log: Log, j: int) -> Log:
+    """The same windows, with the outputs j samples into each step in place of those at its end.
+
+    The inputs from that sample on are left out. Under feedback, they would give away the noise.
+    """
+    frame = log.frame
+    trajectories = [record.trajectory for record in log.records]
+    X1 = log.X1.copy()
+    X1[frame.layout.y] = np.hstack([run.y[:, starts + j] for run, starts in trajectories]) - np.c_[list(frame.y)]
+    U0, departures = log.U0.copy(), log.departures.copy()
+    entries = departure_entries(frame)
+    for k in range(0 if frame.held else len(U0)):
+        rows = [row for row, entry in enumerate(entries) if entry == (len(frame.y) + k, 0)]
+        departures[rows[j - 1 :]] = 0.0
+        U0[k] = np.concatenate([step_means(run.u[[k]], j)[0, starts] for run, starts in trajectories]) - frame.u[k]
+        if frame.terms and j > 1:
+            count = min(frame.terms, j - 1)
+            terms = [legendre_terms(run.u[[k]], j, count)[:, starts] for run, starts in trajectories]
+            departures[rows[:count]] = np.hstack(terms)
+    return replace(log, U0=U0, X1=X1, departures=departures, known=None)
+
+
+def largest_stray(log: Log, samples: list[int]) -> Array:
+    """How far each output strayed, in any window, from the straight lines between these samples of the step."""
+    stray = np.zeros(len(log.frame.y))
+    for run, starts in (record.trajectory for record in log.records):
+        for first, last in pairwise(samples):
+            before, after = run.y[:, starts + first], run.y[:, starts + last]
+            for j in range(first + 1, last):
+                line = before + (after - before) * (j - first) / (last - first)
+                stray = np.maximum(stray, np.abs(run.y[:, starts + j] - line).max(axis=1))
+    return stray

@@ -9,10 +9,10 @@ import numpy as np
 from .._arrays import Array
 from .._display import abridged, counted, in_full
 from ..advice import how_to_accept, unaccepted
-from ..evidence import Frame, Schedule
-from ..laws import Gain, Law, VertexLaw
+from ..checker import Gain, Law, VertexLaw
 from ..plants import Setting
 from ..sets import Convex, Ellipsoid, box, describe_set
+from ..systems import Frame, Schedule
 
 _SHOWN = 120  # coefficients
 _DIGITS = 9  # of the input's swing on S; the checker's tolerance is a thousand times coarser

@@ -8,9 +8,11 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array
 from .._display import listed
-from ..checker import Bound, Certificate, Check, ClosedLoop, Goal, ResultData, check, level_reached
-from ..evidence import Evidence, InputLimits, frame_for, present, require_compatible
-from ..laws import Gain, Law, each_case
+from ..checker.check import check
+from ..checker.counterexamples import level_reached
+from ..checker.goal import Bound, Check, Goal
+from ..checker.laws import Gain, Law, each_case
+from ..checker.result_data import Certificate, ClosedLoop, ResultData
 from ..plants.consistent import dynamics_of
 from ..plants.dynamics import Dynamics, worst_misreading
 from ..plants.noise import Wording
@@ -18,6 +20,7 @@ from ..plants.service import Setting, settling_wait, with_rounding, without_roun
 from ..plants.shapes import PlantSet
 from ..plants.wording import assumptions_of, wording_of
 from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron, extent
+from ..systems import Evidence, InputLimits, frame_for, present, require_compatible
 from .between import covering
 from .result import Result, passed, with_remark
 

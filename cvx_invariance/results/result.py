@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,20 +12,15 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, Frozen, assign, points, read_only
 from .._display import Rows, Tabular
 from ..advice import all_assumptions, as_topics, doubts_of, unaccepted, untested_of
-from ..checker import ResultData
+from ..checker import Gain, Law, ResultData, VertexLaw, settled_band, weights_for
 from ..errors import InputError
-from ..evidence import Data, PlantLike, Row, signal_map
-from ..laws import Gain, Law, VertexLaw, weights_for
 from ..plants.fitting import FittedPlants, regression_of
 from ..proofs import proof_text
 from ..runtime import Controller, Loop, law_source
-from ..sets import Convex, Ellipsoid, Polyhedron, SupportLP, extent
+from ..sets import Axes, Convex, Ellipsoid, Panels, Polyhedron, SupportLP, extent
+from ..systems import Data, PlantLike, Row, signal_map
 from . import storage
-from .band import settled_band
 from .printing import band_text, doubt_rows, law_rows, sensor_text, set_text
-
-if TYPE_CHECKING:
-    from ..plotting.canvas import Axes, Panels
 
 # The methods whose set was found, and not given.
 SEARCHES = ("find_set", "maximal_set", "minimal_set", "control_invariant_set")

@@ -2,23 +2,24 @@
 
 import hashlib
 import json
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays import matrix, number, real, vector, whole
-from ..advice import all_assumptions, as_topics
-from ..checker import Certificate, ClosedLoop, ResultData
+from ..advice.doubt import NOT_TESTED, Doubt, Topic, as_topics, topic_of
+from ..advice.doubts import about_the_setting, all_assumptions, assumed_topics
+from ..advice.noise import no_spare_samples
+from ..checker import Certificate, ClosedLoop, Gain, Law, ResultData, ScheduledLaw, VertexLaw
 from ..errors import InputError
-from ..evidence import Expected, Frame, InputLimits, Rate, Row, Schedule, as_memory, as_past, as_rate, frame_for
-from ..laws import Gain, Law, ScheduledLaw, VertexLaw
 from ..plants import Rounding, Setting
 from ..plants.fitting import Estimate, EstimatedBound, remembering
 from ..plants.noise import BoundedNoise, NoiseModel, as_sensor
 from ..sets import Convex, Polyhedron
+from ..systems import Expected, Frame, InputLimits, Rate, Row, Schedule, as_memory, as_past, as_rate, frame_for
 from .document import Document, plain
-from .earlier_doubts import with_todays_doubts
 
 FORMAT, VERSION = "cvx_invariance.Result", 6
 STORED_G = 100_000  # entries; past this, G is left out
@@ -55,6 +56,19 @@ _KEYS = {
     version: (*_FIRST_KEYS, *(key for since, added in _ADDED.items() if since <= version for key in added))
     for version in range(1, VERSION + 1)
 }
+# How each doubt began that had no name, or another one. What the group matches is replaced by the name.
+_BEGINNINGS = {
+    r"(The limits reach well beyond the region that the data cover: |Schedule beyond the log: )": Topic.BEYOND,
+    r"().* is expected from .* at a pace of ": Topic.BEYOND,
+    r"().* was held only at about ": Topic.TWO_LEVELS,
+    r"(Too few samples for an estimated noise bound: )": Topic.FEW_SAMPLES,
+    r"()Rows that were left out may be real kicks": Topic.KICKS,
+    r"()The values have few digits": Topic.FEW_DIGITS,
+    r"()The values cannot show that this response": Topic.NOT_HELD,
+    r"(No reading shows that the state is in S: )": Topic.NARROW,
+}
+_EXACT = "Resolution of the recorded values: exact to floating-point accuracy."
+_NO_SPARE = "There are no samples to spare"
 
 
 def _checksum(document: dict[str, Any]) -> str:
@@ -330,3 +344,24 @@ def _experiment(document: Document, dim: int) -> NoiseModel | None:
     kinds = [kind for kind in NoiseModel.__subclasses__() if kind is not BoundedNoise]
     kind = next((kind for kind in kinds if given.get(kind.feature) is not None), BoundedNoise)
     return kind.from_json(given, _disturbance(given, dim), dim)
+
+
+def with_todays_doubts(parts: ResultData) -> ResultData:
+    """The result with each doubt named, or moved to the assumptions; and with those that the result should have had."""
+    unbounded = parts.setting.D is None and parts.setting.experiment is None
+    no_spare = any(text.startswith(_NO_SPARE) for text in parts.assumptions)
+    assumed = assumed_topics(parts.setting, no_spare or (unbounded and _EXACT in parts.assumptions))
+    named = list(map(_named, parts.doubts or ()))
+    doubts = [doubt for doubt in named if topic_of(doubt) not in assumed]
+    doubts += map(str, about_the_setting(parts) + [no_spare_samples()] * (no_spare and unbounded))
+    untested = tuple(NOT_TESTED + doubt for doubt in named if topic_of(doubt) in assumed)
+    return replace(parts, doubts=tuple(doubts), untested=untested)
+
+
+def _named(doubt: str) -> str:
+    for beginning, topic in _BEGINNINGS.items():
+        if found := re.match(beginning, doubt, re.DOTALL):
+            return str(Doubt(topic, doubt.removeprefix(found[1])))
+    if topic_of(doubt) not in list(Topic):
+        raise InputError(f'"doubts" holds one that no release wrote: {doubt[:40]!r}.')
+    return doubt

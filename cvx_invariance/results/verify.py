@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from .. import _limits
 from .._arrays import Array, real, vector
 from ..advice import dynamics_under
-from ..checker import Bound, as_level
+from ..checker import Bound, Gain, as_level, mixed
 from ..errors import InputError, NumericalError
-from ..evidence import Evidence, PlantLike, as_any_plant, as_gain, as_input_limits, as_state_limits, unscheduled
-from ..laws import Gain, mixed
 from ..sets import Convex, Ellipsoid, NoiseLike, SetLike, as_disturbance, as_target
+from ..systems import Evidence, PlantLike, as_any_plant, as_gain, as_input_limits, as_state_limits, unscheduled
 from .question import Question, as_question
 from .result import Result
 

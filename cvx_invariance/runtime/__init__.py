@@ -2,6 +2,5 @@
 
 from .c_source import law_source
 from .c_template import SIGNATURE
-from .controller import Controller
 from .filter import SafetyFilter
-from .loop import Loop
+from .loop import Controller, Loop

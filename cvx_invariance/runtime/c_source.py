@@ -13,10 +13,8 @@ from numpy.typing import ArrayLike
 from .._arrays import EPS, LARGEST, TOLERANCE, Array
 from .._hints import Hint
 from ..advice import all_assumptions, doubts_of
-from ..checker import ResultData
+from ..checker import Gain, RestPoints, ResultData, usual_bias
 from ..errors import InputError, NumericalError
-from ..laws import Gain
-from ..safety import RestPoints, usual_bias
 from .c_template import FILTER, TEMPLATE
 from .loop import Loop
 from .safe_table import SafeTable

@@ -13,13 +13,11 @@ from numpy.typing import ArrayLike
 from .._arrays import ROUND_OFF, Array, vector
 from ..advice.doubts import all_assumptions, behind_the_filter, doubts_of, require_accepted, untested_by_the_filter
 from ..advice.matching import confirmed_dynamics
-from ..checker import ResultLike, as_result
+from ..checker import RestPoints, ResultLike, SafeInputs, as_result, typical_sizes, usual_bias, weights_for
 from ..errors import InputError, NumericalError
-from ..evidence import PlantLike
-from ..laws import weights_for
 from ..plants import Dynamics
-from ..safety import RestPoints, SafeInputs, typical_sizes, usual_bias
 from ..sets import Polyhedron
+from ..systems import PlantLike
 from .c_source import filter_source
 from .loop import Loop
 from .surprise import is_impossible

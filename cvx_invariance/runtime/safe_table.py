@@ -5,9 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from .._arrays import TOLERANCE, Array, Mask
+from ..checker import MARGIN, Law, SafeInputs, VertexLaw
 from ..errors import InputError, NumericalError
-from ..laws import Law, VertexLaw
-from ..safety import MARGIN, SafeInputs
 from ..sets import Polyhedron, extent, is_bounded, needed_rows, support, vertices_within
 
 _HAIR = 1e-9  # of a level: what a vertex law's own inputs are left, so that round-off cannot close their interval

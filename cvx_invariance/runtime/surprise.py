@@ -3,11 +3,11 @@
 import numpy as np
 
 from .._arrays import Array, nonzero
+from ..checker import shortest
 from ..errors import NumericalError
-from ..evidence import Data
 from ..plants import Dynamics
 from ..plants.fitting import regression_of
-from ..safety import shortest
+from ..systems import Data
 
 _BLUR = 1e-9  # of the terms in an output's equation: what round-off, and the LPs' tolerances, may add
 _ROUNDS = 30

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array
+from ..checker import Gain, Law
 from ..errors import InputError
-from ..evidence import InputLimits, regulator, signal_map, spectral_radius
-from ..laws import Gain, Law
 from ..plants.shapes import PlantSet
+from ..systems import InputLimits, regulator, signal_map, spectral_radius
 
 _INPUT_COST = 0.3  # of the outputs', each in its typical size
 _CHANGE_COST = 0.1  # of a change at the full rate

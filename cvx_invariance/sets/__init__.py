@@ -1,19 +1,23 @@
 """Polyhedra and ellipsoids: their vertices, support functions, algebra and conversions."""
 
+from .algebra import is_needed, needed_rows
 from .balls import Balls, deepest, round_maxima
 from .configuration import Configuration, spread_normals
-from .convert import NoiseLike, as_disturbance, as_limits, as_polyhedron, as_room, as_target, require_a_point
+from .drawing import Axes, Panels, as_label, as_plane, axes, circle, fan, outline, panels, plot_polyhedron
 from .duality import SparseLP, box_support, maxima
-from .elimination import is_needed, needed_rows
 from .ellipsoid import Ellipsoid, ellipsoid_of
 from .forms import SetLike, is_set_like
-from .highs import TOLERANCE, reset_threads
-from .hull import checked_boundary, checked_hull, convex_hull, solid_vertices, thinned
-from .interior import near_minimiser
-from .lp import SupportLP, WarmLP, axis_scale
+from .hull import checked_boundary, checked_hull, solid_vertices
+from .lp import TOLERANCE, SupportLP, WarmLP, axis_scale, near_minimiser, reset_threads
 from .polyhedron import Polyhedron, box, cube
 from .queries import (
     Convex,
+    NoiseLike,
+    as_disturbance,
+    as_limits,
+    as_polyhedron,
+    as_room,
+    as_target,
     describe_set,
     extent,
     extreme_points,
@@ -21,6 +25,7 @@ from .queries import (
     is_box,
     is_empty,
     is_symmetric,
+    require_a_point,
     support,
     vertices_within,
 )

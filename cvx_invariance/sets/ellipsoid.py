@@ -15,9 +15,9 @@ from .._display import Rows, Tabular, abridged, counted
 from ..errors import InputError
 from . import algebra
 from .forms import SetLike
+from .geometry import Quadric
 from .operations import Operations
 from .polyhedron import Polyhedron, polyhedron_of
-from .quadric import Quadric
 
 
 class Ellipsoid(Frozen, Tabular, Operations):

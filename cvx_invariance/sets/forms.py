@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _limits
 from .._arrays import Array, holds_an_expression, real, unconverted, vector
 from ..errors import InputError
-from .geometry import Geometry
-from .quadric import Quadric
+from .geometry import Geometry, Quadric
 
 
 class HasFacets(Protocol):

@@ -14,7 +14,7 @@ from ..errors import InputError
 from .forms import is_set_like
 
 if TYPE_CHECKING:
-    from ..plotting.canvas import Axes
+    from matplotlib.axes import Axes
 
 
 class Operations(ABC):
@@ -82,7 +82,7 @@ class Operations(ABC):
         >>> ax = ci.box([2, 1]).plot(label="X")
         >>> ax = ci.Ellipsoid(np.diag([4, 1])).plot(ax, color="black")
         """
-        from ..plotting import plot_polyhedron
+        from .drawing import plot_polyhedron
 
         return plot_polyhedron(cast("Any", self), ax=ax, **style)
 

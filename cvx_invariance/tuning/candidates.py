@@ -12,8 +12,8 @@ from .._arrays import TINY
 from .._hints import Hint
 from ..advice import LeastSquares, Order, is_hidden, orders, regressors, spread_evenly
 from ..errors import InputError
-from ..evidence import Data, Log, NoWindowError, departure_count, stepped
 from ..plants.fitting import regression_of
+from ..systems import Data, Log, NoWindowError, departure_count, stepped
 
 _FEWEST = 12  # separate steps in a log, for a step to be worth a try
 _DEPARTURES = 48  # regressors that a moving input may add

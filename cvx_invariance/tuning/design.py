@@ -2,43 +2,44 @@
 
 from __future__ import annotations
 
+import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from .._arrays import Array, whole
 from .._display import progress
 from ..advice import as_risk, bad_rows, estimated_bound, padding, without_outliers
+from ..checker import rest_share
 from ..errors import InputError
-from ..evidence.arguments import as_state_set
-from ..evidence.base import unscheduled
-from ..evidence.data import Data, as_data
-from ..evidence.features import require_compatible
-from ..evidence.input_limits import InputLimits, as_rate, inputs_alone
-from ..evidence.lags import as_memory
-from ..evidence.windows import Past, as_past
-from ..invariant import Prefer
 from ..plants.fitting import EstimatedBound
 from ..results import Result, passed, with_first_row
-from ..safety import rest_share
+from ..searches import Prefer
 from ..sets import SetLike, as_room
-from .account import call_without, describe_failures, describe_set_points
-from .attempt import Attempt, Settings, loss_of
+from ..systems.data import Data, as_data
+from ..systems.features import require_compatible
+from ..systems.limits import InputLimits, as_rate, as_state_set, inputs_alone
+from ..systems.state_definition import unscheduled
+from ..systems.windows import Past, as_memory, as_past
+from .attempt import Attempt, Settings, call_without, describe_failures, describe_set_points, loss_of
 from .candidates import Pins, step_lengths
-from .linear_range import in_a_linear_range
-from .nearest import nearest
-from .remedies import explained
+from .remedies import explained, in_a_linear_range, nearest
 from .step_design import Limits
-from .threads import one_blas_thread
 from .trials import Trials
 
 # "fast" takes the first law that fits, so it is not tried against a loss below these shares of X.
 _PLAINLY_GOOD = {Prefer.TIGHT: 0.4, Prefer.WIDE: 0.25}
 _BETTER = 0.97  # of the cautious result's loss: what "fast" must reach to be taken instead
+# The limit is the process's. Were each call to restore what it found, one that started second would restore a 1.
+_LOCK = threading.Lock()
+_LIMIT = ExitStack()
+_callers = 0
 
 
 def design(
@@ -233,3 +234,20 @@ def _narrowest(best: Attempt) -> Array | None:
         return None
     frame = best.data._frame
     return np.asarray(np.array([band.lower, band.upper])[:, frame.layout.y] + frame.y)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The first caller sets the limit, and the last one to leave lifts it."""
+    global _callers
+    with _LOCK:
+        if not _callers:
+            _LIMIT.enter_context(threadpool_limits(1, "blas"))
+        _callers += 1
+    try:
+        yield
+    finally:
+        with _LOCK:
+            _callers -= 1
+            if not _callers:
+                _LIMIT.close()

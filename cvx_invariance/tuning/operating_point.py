@@ -7,8 +7,8 @@ import scipy.linalg
 
 from .._arrays import Array, nonzero
 from ..advice import LeastSquares, spread_evenly
-from ..evidence import Data, Log, rest_equations, resting_signals
 from ..sets import Polyhedron, WarmLP, box
+from ..systems import Data, Log, rest_equations, resting_signals
 
 _INPUT_SHARE = 0.4  # of the outputs' margin, that the inputs must keep
 _INPUT_WEIGHT = 1e-4  # of the inputs' margin in the objective, where it only breaks ties

@@ -1,21 +1,178 @@
-"""What would help a `design` that found no law. Each remedy is tried before it is named."""
+"""What would help a `design` that found no law: a narrower range, wider limits, or a mended log. Each is tried."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..advice import bad_rows, curved_gain, describe_bad_rows, direct_term, dull_inputs, without_outliers
+from .._arrays import Array
+from .._display import counted, interval, listed
+from .._hints import Hint
+from ..advice.doubt import Topic, unaccepted
+from ..advice.misfit import curved_gain, dull_inputs, fits_far_better, input_ranges_near
+from ..advice.outliers import bad_rows, describe_bad_rows, padding, without_outliers
+from ..advice.switches import direct_term
 from ..errors import InputError, NumericalError
-from ..evidence import Data, rate_verdict
-from ..invariant import LOCAL, BandSearch, Laws, TooWideError
 from ..plants.fitting import EstimatedBound
-from ..results import covering
-from .attempt import Attempt, Fault, Settings
-from .nearest import Nearest
+from ..results import Result, covering, with_assumptions, with_remark
+from ..searches import LOCAL, BandSearch, Laws, TooWideError
+from ..sets import Polyhedron, as_room, box, is_box
+from ..systems import Data, Frame, data_from, rate_verdict
+from .attempt import Attempt, Fault, Settings, call_without
+from .candidates import cut_log, step_lengths
 from .step_design import Limits
-from .trials import Trials
+from .trials import Trials, is_small
 
+_WIDENINGS = 3, 2  # of X: the neighbourhoods that are tried, the widest first
+_PROBED = 4  # every so many candidate steps are looked at for a better fit
+_WIDER = (1.03, 1.12, 1.3, 2, 4, 16)  # times the narrowest band: the limits that are tried, in turn
+_WITHOUT_A_BAND = (1.3, 2, 4, 16)  # times X
+_NARROWER = 1.2  # the search ends at limits that have a law, and have none if they are so many times narrower
 _HIGH_MARGIN = 1.3
+
+
+def in_a_linear_range(log: Data, limits: Limits, settings: Settings) -> Attempt | None:
+    """An attempt with a law and no doubts, on the rows whose inputs keep to a range, and with U cut to it.
+
+    Jumps beyond the logged ones do not count, since they say nothing of the range.
+    Rows are picked by their inputs alone. Picking by the outputs would drop just those with a large disturbance.
+    """
+    if log._log.known is not None or any(record.origin is None for record in log._log.records):
+        return None
+    if padding(log):  # the rest would fit far better, though the plant is linear
+        return None
+    for widening in _WIDENINGS:
+        ends = input_ranges_near(log, limits.X, widening)
+        if ends is None:
+            continue
+        with suppress(InputError, NumericalError):
+            kept, narrower = _rows_within(ends, log), as_room(limits.U & box(*ends), "U", None)
+            if not any(_is_more_linear(kept, log, every) for every in step_lengths(log)[::_PROBED]):
+                continue
+            rows = sorted(set(kept._log.left_out()) - set(log._log.left_out()))
+            own = settings._replace(without=settings.without + call_without(rows))
+            trials = Trials(kept, Limits(limits.X, narrower), own)
+            trials.plain(settings.steps)
+            if trials.has_a_law and not unaccepted(trials.best.result.doubts, [Topic.JUMPS]):
+                return trials.best._replace(result=_with_its_range(trials.best.result, log, ends, len(rows)))
+    return None
+
+
+def _rows_within(ends: Array, data: Data) -> Data:
+    log, outside = data._log, []
+    for index, record in enumerate(log.records):
+        inputs = record.trajectory[0].u[: data.m].T
+        outside += [
+            (index, row) for row in np.flatnonzero(((inputs < ends[0]) | (inputs > ends[1])).any(axis=1)).tolist()
+        ]
+    return data_from(log.recut(log.frame, outside))
+
+
+def _is_more_linear(kept: Data, log: Data, every: int) -> bool:
+    with suppress(InputError):
+        return fits_far_better(cut_log(kept, every, (0, 1)), cut_log(log, every, (0, 1)))
+    return False
+
+
+def _with_its_range(result: Result, log: Data, ends: Array, dropped: int) -> Result:
+    ranges = listed(f"{name} from {interval(*own)}" for name, own in zip(log.input_names, ends.T, strict=True))
+    text = (
+        f"The plant is not linear over the whole log, so this rests on the rows with {ranges}, and leaves out "
+        f"{counted(dropped, 'other')}. The law and the filter keep to those inputs."
+    )
+    return with_assumptions(with_remark(result, text), text)
+
+
+class Nearest(NamedTuple):
+    """An attempt with a law for the limits X, which are so many times as wide as those that were asked for."""
+
+    attempt: Attempt
+    X: Polyhedron
+    factor: float
+
+    def describe(self) -> str:
+        """Those limits."""
+        frame = self.attempt.data._frame
+        ranges = listed(
+            f"{name} from {interval(low, high)}" for name, low, high in zip(frame.outputs, *self.X.bounds, strict=True)
+        )
+        doubts = ", though a doubtful one" if self.attempt.result.doubts else ""
+        return f"With X {self.factor:.3g} times as wide, {ranges}, there is a law{doubts}: {Hint('r.nearest')}."
+
+
+def nearest(log: Data, failed: Trials, limits: Limits, settings: Settings) -> Nearest | None:
+    """The narrowest wider X, about the same middle, for which some cut of the log has a law.
+
+    The cut that came closest gives a first width. But where U holds that cut back, another gains more from a wider X.
+    So the width is then lowered for as long as any cut has a law.
+    """
+    best = failed.best_small
+    if best is None:
+        return None
+    frame, factors = best.data._frame, _first_factors(best)
+    middle = _middle(limits.X, frame)
+    if not factors or not (limits.X.A @ middle < limits.X.b).all():
+        return None
+    search = _Widths(log, limits, middle, settings, failed.bands)
+    found = next(filter(None, (search.law_at(factor, frame) for factor in factors)), None)
+    if found is None and best.use < np.inf:
+        found = search.law_at(factors[-1], frame, gain=np.inf)
+    while found is not None and found.factor > _NARROWER:
+        frame = found.attempt.data._frame
+        # A band takes less of wider limits in proportion; or less still, if the operating point gains room too.
+        room = max(failed.bands.get(frame, 0.0) / found.factor, 1.0)
+        factor = found.factor / _NARROWER
+        narrower = search.law_at(factor, frame, gain=factor * room)
+        if narrower is None:
+            break
+        found = narrower
+    return found
+
+
+def _first_factors(best: Attempt) -> list[float]:
+    """The widths to try for its cut; none if the plants differ too much at any scale."""
+    if best.use < np.inf:
+        return [max(best.use, 1.0) * factor for factor in _WIDER]
+    return list(_WITHOUT_A_BAND) if best.fault in (Fault.NO_REST, Fault.NO_SET) else []
+
+
+def _middle(X: Polyhedron, frame: Frame) -> Array:
+    """That of X; along an open axis, the operating point."""
+    lower, upper = X.bounds
+    return np.where(np.isfinite(upper - lower), np.nan_to_num(lower) / 2 + np.nan_to_num(upper) / 2, frame.y)
+
+
+class _Widths(NamedTuple):
+    """Designs for X, stretched about `middle`. `bands` are those of the cuts that failed for X itself."""
+
+    log: Data
+    limits: Limits
+    middle: Array
+    settings: Settings
+    bands: dict[Frame, float]
+
+    def law_at(self, factor: float, first: Frame, gain: float | None = None) -> Nearest | None:
+        """A law for X so many times as wide, from the cut `first`.
+
+        With a `gain`, any other cut may give it, unless its band would not fit even if it took that many times less.
+        """
+        factor, X = float(f"{factor:.3g}"), self.limits.X
+        wider = Polyhedron(X.A, X.b + (factor - 1) * (X.b - X.A @ self.middle))
+        wider = box(*wider.bounds) if is_box(wider) else wider
+
+        def foreseen(cut: Data) -> float:
+            if gain is None or cut._frame == first:
+                return 0.0
+            band = self.bands.get(cut._frame, 0.0)
+            return band / gain if band < np.inf and is_small(cut) else np.inf
+
+        trials = Trials(self.log, Limits(wider, self.limits.U), self.settings, foreseen)
+        with suppress(InputError, NumericalError):
+            trials.try_frames([first])
+            if gain is not None and not trials.has_a_law:
+                trials.shortest(self.settings.steps)
+        return Nearest(trials.best, wider, factor) if trials.has_a_law else None
 
 
 def explained(log: Data, best: Attempt, limits: Limits, settings: Settings, wider: Nearest | None) -> str:

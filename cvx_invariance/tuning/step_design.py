@@ -11,19 +11,16 @@ import numpy as np
 from .._arrays import Array, nonzero
 from ..advice.coverage import supported_ranges
 from ..advice.doubt import Topic, topic_of
-from ..advice.drift import drift_in
-from ..advice.noise import USUAL_RISK, estimated_bound, margin_for_a_heavy_tail, rounded_margin
-from ..checker import Goal
+from ..advice.noise import USUAL_RISK, drift_in, estimated_bound, margin_for_a_heavy_tail, rounded_margin
+from ..checker import Goal, extreme_plants, settled_box
 from ..errors import InputError, NumericalError
-from ..evidence import Data, revised
-from ..impulse import extreme_plants, settled_box
-from ..invariant import ROOM, BandSearch, Laws, NoSetError, Prefer, Stop, TooWideError, as_search, found_set
 from ..plants import closed
 from ..plants.fitting import Estimate, EstimatedBound, regression_of
 from ..results import Question, passed, with_assumptions, with_first_row
+from ..searches import ROOM, BandSearch, Laws, NoSetError, Prefer, Stop, TooWideError, as_search, found_set
 from ..sets import Polyhedron, box, box_support, is_box, support
-from .account import calls_for, describe_choice, describe_estimate, describe_narrowing
-from .attempt import Attempt, Fault, Settings
+from ..systems import Data, revised
+from .attempt import Attempt, Fault, Settings, calls_for, describe_choice, describe_estimate, describe_narrowing
 from .operating_point import Point, steady_point
 
 _LEVEL, _GENTLER_LEVEL = 0.99, 0.999

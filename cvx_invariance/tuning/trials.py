@@ -9,10 +9,9 @@ import numpy as np
 from .._display import progress
 from ..advice import Topic, topic_of, untested_dynamics
 from ..errors import InputError, NumericalError
-from ..evidence import Data, Frame
-from ..invariant import ROOM, Prefer
-from .account import Failure
-from .attempt import Attempt, Fault, Settings, loss_of
+from ..searches import ROOM, Prefer
+from ..systems import Data, Frame
+from .attempt import Attempt, Failure, Fault, Settings, loss_of
 from .candidates import Candidate, candidates, with_memory
 from .step_design import Limits, attempt, tight_band
 

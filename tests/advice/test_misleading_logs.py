@@ -10,8 +10,9 @@ from pytest import approx
 import cvx_invariance as ci
 from benchmarks import lagging, searches
 from benchmarks.lagging import with_gaps
-from cvx_invariance.advice import direct_term, padding
-from cvx_invariance.advice.wild import wild_readings
+from cvx_invariance.advice import padding
+from cvx_invariance.advice.outliers import wild_readings
+from cvx_invariance.advice.switches import direct_term
 
 from ..conftest import finding
 

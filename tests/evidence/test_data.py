@@ -10,7 +10,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks.plants import PAPER, A, B
-from cvx_invariance.evidence import inferred
+from cvx_invariance.systems import inferred
 
 DATA = PAPER.data()
 

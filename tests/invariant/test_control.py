@@ -14,11 +14,10 @@ from scipy.optimize import linprog
 import cvx_invariance as ci
 from benchmarks import lagging, searches
 from benchmarks.plants import PAPER, any_law_examples, ball, cctmpc_log, cube_plant
-from cvx_invariance.checker import check
+from cvx_invariance.checker import VertexLaw, check
 from cvx_invariance.cli import main
-from cvx_invariance.evidence import InputLimits
-from cvx_invariance.laws import VertexLaw
 from cvx_invariance.plants import dynamics_of
+from cvx_invariance.systems import InputLimits
 
 from ..conftest import first
 

@@ -6,8 +6,8 @@ from pytest import approx
 import cvx_invariance as ci
 from benchmarks import plants
 from benchmarks.plants import K_BEST, PAPER, lqr, mass_chain
-from cvx_invariance.invariant import recursion
 from cvx_invariance.plants.shapes import plant_set
+from cvx_invariance.searches import recursion
 from tests.oracles import redundant_rows, true_level
 
 from ..conftest import first

@@ -9,7 +9,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks.plants import PAPER
-from cvx_invariance.problems.entries import Entry
+from cvx_invariance.problems.comparison import Entry
 from cvx_invariance.problems.solvers import Solver
 
 TINY = ci.ModelBased(2, 1, ci.box(1), ci.box(1.5))

@@ -13,7 +13,7 @@ import cvx_invariance as ci
 from benchmarks import lagging, searches
 from benchmarks.plants import PAPER, chain_log, feedback_run, mass_chain
 from cvx_invariance.cli import main
-from cvx_invariance.problems.line_search import peak
+from cvx_invariance.problems.ellipsoidal import peak
 
 from ..conftest import first
 

@@ -8,7 +8,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks.plants import PAPER, A, B, ball, cube_plant
-from cvx_invariance.methods import Formulation, Given, formulation
+from cvx_invariance.problems.methods import Formulation, Given, formulation
 
 S, U, DATA, NOISY = PAPER.S, PAPER.U, PAPER.data(), PAPER.data(noise=0.03)
 

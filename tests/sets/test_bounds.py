@@ -12,8 +12,8 @@ import cvx_invariance as ci
 from benchmarks.plants import PAPER, A, B, ball, closed_loop_experiment
 from benchmarks.rational import corners_of
 from cvx_invariance.errors import NumericalError
-from cvx_invariance.sets import lp, simplex
-from cvx_invariance.sets.highs import Highs
+from cvx_invariance.sets import duality, lp
+from cvx_invariance.sets.lp import Highs
 from tests.oracles import true_level
 
 ROWS = [[-8, 3], [1, 0], [-1, 2.2e-16], [-1, -3]], [-3.5e-16, 0.3, -2.8e-17, 0.3]
@@ -76,7 +76,7 @@ def test_hulls_with_the_origin_on_their_boundary(build, n):
 @pytest.fixture(params=["half", "noise", "zero"])
 def lying(request, monkeypatch):
     """Every LP on a set or on the plants reports a wrong optimum, with multipliers to match."""
-    random, honest, stacked = np.random.default_rng(0), lp.WarmLP.maximize, simplex.dual_simplex
+    random, honest, stacked = np.random.default_rng(0), lp.WarmLP.maximize, duality.dual_simplex
 
     def spoil(values):
         return values * {"half": 0.5, "noise": random.uniform(0.7, 1, np.shape(values)), "zero": 0.0}[request.param]
@@ -87,10 +87,10 @@ def lying(request, monkeypatch):
 
     def dual_simplex(*arguments):
         found = stacked(*arguments)
-        return simplex.Bases(spoil(found.points), found.rows, spoil(found.multipliers))
+        return duality.Bases(spoil(found.points), found.rows, spoil(found.multipliers))
 
     monkeypatch.setattr(lp.WarmLP, "maximize", maximize)
-    monkeypatch.setattr(simplex, "dual_simplex", dual_simplex)
+    monkeypatch.setattr(duality, "dual_simplex", dual_simplex)
 
 
 def test_a_wrong_support_lp_only_raises_the_bound(lying):

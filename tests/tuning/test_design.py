@@ -8,7 +8,7 @@ import cvx_invariance as ci
 from benchmarks import heaters, lagging
 from cvx_invariance.tuning import step_design
 from cvx_invariance.tuning.candidates import step_lengths
-from cvx_invariance.tuning.threads import one_blas_thread
+from cvx_invariance.tuning.design import one_blas_thread
 
 from ..conftest import first
 

@@ -6,8 +6,8 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import cvx_invariance as ci
-from cvx_invariance.evidence import frame_for
 from cvx_invariance.plants import dynamics_of
+from cvx_invariance.systems import frame_for
 
 NOISE = 0.1
 DATA = ci.examples.paper().data(T=40, noise=NOISE)

@@ -7,9 +7,9 @@ from scipy.optimize import linprog
 
 import cvx_invariance as ci
 from benchmarks import plants
-from cvx_invariance.evidence import signal_map
 from cvx_invariance.plants import dynamics_of, spread_over
 from cvx_invariance.plants.shapes import plant_set
+from cvx_invariance.systems import signal_map
 from tests.oracles import noisy_case, worst_level
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Array, Indices
 from ...errors import InputError
-from ...evidence import Data
+from ...systems import Data
 from ..shapes import SAME, PlantSet
 from .regression import Regression
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import ROUND_OFF, Array, Indices, assign
-from ...evidence import Data
 from ...sets import Convex, Polyhedron
+from ...systems import Data
 from ..shapes import Fit, SampledBlock, sample_weights, small_magnitude
 from .regression import regression_of
 

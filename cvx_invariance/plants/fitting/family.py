@@ -8,8 +8,8 @@ import scipy.linalg
 from ... import _limits
 from ..._arrays import Array, assign, nonzero
 from ...errors import NoisyDataError, NumericalError
-from ...evidence import Data, present, require_compatible
 from ...sets import Convex, checked_hull, describe_set, solid_vertices
+from ...systems import Data, present, require_compatible
 from ..shapes import ListedPlants
 from .fitted import facets_of
 from .regression import early_sizes, regression_of

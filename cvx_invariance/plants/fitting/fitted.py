@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._arrays import ROUND_OFF, TINY, Array, Indices, assign, nonzero
 from ...errors import NumericalError
-from ...evidence import FLOOR, Data
 from ...sets import Convex, Ellipsoid, Polyhedron, box, ellipsoid_of, is_box, needed_rows
+from ...systems import FLOOR, Data
 from ..shapes.block import MISFIT, Block
 from ..shapes.block_plants import BlockPlants, block_holds, block_vertices, row_facets, sampled_plants
 from ..shapes.fit import LOOP_GAIN, Fit, Ties, sample_weights

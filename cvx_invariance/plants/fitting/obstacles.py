@@ -9,8 +9,8 @@ from ..._arrays import Array, nonzero
 from ..._display import counted, listed
 from ..._hints import Hint
 from ...errors import InputError, NumericalError
-from ...evidence import Data, Frame, departure_entries
 from ...sets import WarmLP
+from ...systems import Data, Frame, departure_entries
 from ..shapes import Obstacle
 from .regression import regression_of
 

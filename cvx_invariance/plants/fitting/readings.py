@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from ..._arrays import Array, Indices, largest, nonzero
-from ...evidence import FLOOR, Data, Log, require_compatible
 from ...sets import Convex, maxima
+from ...systems import FLOOR, Data, Log, require_compatible
 from ..shapes import LOOP_GAIN, Fit, sample_weights
 from .regression import regression_of
 

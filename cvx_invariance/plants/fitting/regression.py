@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Array, nonzero, once_for_each
 from ..._display import listed
-from ...evidence import FLOOR, Data, Log, departure_entries, inferred, remainder, revised, stretch_starts, unscheduled
+from ...systems import FLOOR, Data, Log, departure_entries, inferred, remainder, revised, stretch_starts, unscheduled
 from ..shapes import Fit, Tie, Ties, factorised, find_ties, sample_weights
 
 _CHANCE = 1e-3

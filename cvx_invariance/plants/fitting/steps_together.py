@@ -9,8 +9,8 @@ import scipy.sparse
 from ..._arrays import Array, Indices, largest, nonzero
 from ..._display import progress
 from ...errors import NumericalError
-from ...evidence import Data
 from ...sets import SparseLP, near_minimiser
+from ...systems import Data
 from .readings import Readings, RefutedError, tightness
 
 _WINDOWS = 1200  # in one LP, for one output

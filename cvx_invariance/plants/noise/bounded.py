@@ -10,8 +10,8 @@ import numpy as np
 from ..._display import counted, listed, numbers, rounded_up
 from ..._hints import Hint
 from ...errors import NoisyDataError, NumericalError
-from ...evidence import Data, entry_name, revised
 from ...sets import Convex, Ellipsoid, describe_set
+from ...systems import Data, entry_name, revised
 from ..fitting import FittedPlants, ill_conditioned, least_factor, least_noise, regression_of
 from ..shapes import SAME, PlantSet
 from .model import FROM_DATA, NoiseModel, Wording

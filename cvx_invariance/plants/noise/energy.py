@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from ..._arrays import Array, Indices, assign, matrix, nonzero, real, whole
 from ..._display import counted, numbers, rounded_up
 from ...errors import InputError, NoisyDataError
-from ...evidence import Data
 from ...sets import Convex
+from ...systems import Data
 from ..fitting import RegressedPlants, early_sizes, has_blurred_ties, lost_in_rounding, regression_of, unusable_ties
 from ..shapes import LOOP_GAIN, MISFIT, Ball, Fit, RoundPlants, Ties, row_norms, spread_within, widened
 from .model import FROM_DATA, NoiseModel, Wording

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ..._arrays import Array, read_only, real
 from ..._display import numbers
 from ...errors import InputError
-from ...evidence import Data
 from ...sets import Convex, describe_set
+from ...systems import Data
 from ..fitting import DataPlants
 from ..shapes import PlantSet
 

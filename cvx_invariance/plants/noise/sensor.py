@@ -12,8 +12,8 @@ import scipy.sparse
 from ..._arrays import Array, Indices, assign
 from ..._display import counted, numbers, rounded_up
 from ...errors import NoisyDataError, NumericalError
-from ...evidence import Data, revised
 from ...sets import Convex, box, box_support, describe_set
+from ...systems import Data, revised
 from ..fitting.data_plants import DataPlants
 from ..fitting.obstacles import ill_conditioned, unusable_ties
 from ..fitting.readings import Readings, RefutedError, first_box, narrowed_by_each_step, step_inequalities

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._arrays import Array, assign, nonzero
-from ...evidence import Layout
 from ...sets import Polyhedron
+from ...systems import Layout
 from .fit import Ties
 from .plant_set import DualForm, Effort, Envelope, Hull, PlantSet
 from .worst import WorstCase, WorstListed

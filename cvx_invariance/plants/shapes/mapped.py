@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._arrays import Array, Indices, assign
 from ...errors import InputError
-from ...evidence import NOT_FOR_SCHEDULES, Frame, Layout
 from ...sets import Polyhedron
+from ...systems import NOT_FOR_SCHEDULES, Frame, Layout
 from .fit import Tie, Ties
 from .plant_set import Ball, DualForm, Effort, Envelope, Extremes, Hull, PlantSet
 from .worst import WorstCase, WorstOfAll

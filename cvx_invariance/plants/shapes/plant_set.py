@@ -10,8 +10,8 @@ import numpy as np
 from ... import _limits
 from ..._arrays import Array, Frozen, Indices, assign
 from ...errors import InputError
-from ...evidence import Layout, reach, signal_map
 from ...sets import Balls, Convex, Polyhedron, extent, vertices_within
+from ...systems import Layout, reach, signal_map
 from .fit import Ties
 from .worst import WorstCase
 

@@ -11,8 +11,8 @@ import scipy.sparse
 from ..._arrays import Array, Indices, nonzero
 from ..._display import progress
 from ...errors import NumericalError
-from ...evidence import FLOOR
 from ...sets import Polyhedron, needed_rows
+from ...systems import FLOOR
 from .block import MISFIT, Block
 from .block_plants import corners_of, row_combinations
 from .inequalities import Inequalities

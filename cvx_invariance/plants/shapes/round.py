@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from ..._arrays import ROUND_OFF, TINY, Array, Indices, assign, nonzero
-from ...evidence import Layout
 from ...sets import Balls
+from ...systems import Layout
 from .fit import Ties
 from .plant_set import Ball, DualForm, Effort, Envelope, Extremes, Hull, Maximum, PlantSet
 from .worst import WorstCase, WorstKnown

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._arrays import TINY, Array, Indices, Mask, forget_caches, largest, nonzero
 from ...errors import NumericalError
-from ...evidence import FLOOR
 from ...sets import TOLERANCE, Balls, deepest, round_maxima
+from ...systems import FLOOR
 from .block import MANY, MISFIT, ROOM, Block
 from .fit import Fit
 

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._arrays import Array, assign, nonzero
-from ...evidence import Frame
 from ...sets import Polyhedron, box
+from ...systems import Frame
 from .block_plants import BlockPlants, sampled_plants
 from .fit import Ties
 from .plant_set import SAME, Envelope, Hull, Obstacle

@@ -1,0 +1,313 @@
+"""`find_set`: a set and a gain together."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+from enum import StrEnum
+from functools import cache, partial
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array
+from .._clock import if_time_allows
+from .._hints import Hint
+from ..errors import LimitError, NumericalError
+from ..plants import Dynamics, closed
+from ..problems import SolveError, gain_for
+from ..results import Question, Result, gain_of, passed
+from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
+from ..systems import EIGENVALUE, PlantLike, as_plant, present, require_compatible, unscheduled
+from .band_search import ROOM, BandSearch, TooWideError
+from .cutting import NoSetError, Stop, in_time, without_redundancy
+from .laws import Laws
+from .maximal import (
+    EXACTLY,
+    as_no_set,
+    as_search,
+    backing_off,
+    blaming_the_rate,
+    gentler_levels,
+    too_large,
+    with_size_remark,
+)
+from .recursion import Found, Recursion, Widening, widened
+from .volume import VolumeSearch, directions, log_volume
+from .wide import widest
+
+_HOPELESS = 1.25  # times the limits: if one plant needs a band this wide, no search for volume is made
+_SPEED_UPS = (1, 3, 30)  # times the least margin by which a closed loop is faster than the level
+LOCAL = "The search is local, so this is no proof that no law exists."
+_PAYS = 0.015  # of the volume: a loss to the wider disturbance that is worth cuts with the worst plants
+
+
+class Prefer(StrEnum):
+    """What a search looks for: the first large set, the narrowest band, or the widest range of set points."""
+
+    FAST = "fast"
+    TIGHT = "tight"
+    WIDE = "wide"
+
+
+def find_set(
+    plant: PlantLike,
+    X: SetLike,
+    U: SetLike | None = None,
+    *,
+    D: NoiseLike | None = None,
+    lam: float = 0.99,
+    tight: bool = False,
+    wide: bool = False,
+    rate: ArrayLike | None = None,
+    time_limit: float | None = None,
+) -> Result:
+    """A large set within X, and an admissible gain that gives it level at most `lam`.
+
+    If X itself will do, it is the answer. Otherwise this is a local search on the set's volume, from several
+    starts: the same on every run, but with no promise of the largest set. For a history with a disturbance, it
+    looks for the gain with the narrowest band instead. If nothing is found, the reason gives that band. For asymmetric
+    X, U or D, the law has an offset `k0` where that gives a larger set.
+
+    Parameters
+    ----------
+    plant : Data, Model, Family, Plants or discrete system
+    X, U : set
+        The limits, with the origin inside. Either may be unbounded. With a history, X may be on the outputs: it then
+        binds each earlier output too, and U binds each earlier input.
+    D : set or half-widths, optional
+    lam : float
+        From 0 to 1. A plant that is sampled fast needs a level near 1.
+    tight : bool
+        Under a disturbance, look for the gain that holds the outputs in the narrowest `band`, and give its set.
+    wide : bool
+        Look for the gain in whose set the outputs can rest over the widest range: `SafetyFilter.set_points`.
+    rate : float or array_like, shape (m,), optional
+        The largest change of each input from one step to the next. The state then holds the last input, so S and K are
+        in z, with ``past[1]`` at least 1. It does not go with memory.
+    time_limit : float, optional
+        In seconds. When the time runs out, the search returns the best certified set so far, and says so. With none,
+        the result is "unverified". The result may depend on the speed of the machine.
+
+    Returns
+    -------
+    Result
+        With `S` and `K`; or with the reason why none was found. Each facet touches S, to a relative 1e-7.
+
+    Examples
+    --------
+    For ``x⁺ = 2 x + u``, the level 0.5 takes K = -1.5, so ``|u| <= 3`` allows ``|x| <= 2``.
+
+    >>> result = ci.find_set(ci.Model(2, 1), ci.box(10), ci.box(3), lam=0.5)
+    >>> result.S.bounds[1].round(1)
+    array([2.])
+    """
+    require_compatible(*present({"tight": tight, "wide": wide}))
+    question, limits = as_search(unscheduled(as_plant(plant), "find_set"), X, U, D, lam, "find_set", rate)
+    question = question.between_the_steps()
+    prefer = Prefer.TIGHT if tight else Prefer.FAST
+    prefer = Prefer.WIDE if wide else prefer
+
+    def search(asked: Question) -> Result:
+        try:
+            return found_set(asked, limits, prefer)
+        except NoSetError as failure:
+            return _explained(asked, closed(limits, asked.dynamics, asked.limits.U), failure)
+
+    return in_time(question, time_limit, lambda: blaming_the_rate(question, search))
+
+
+def found_set(question: Question, limits: Polyhedron, prefer: Prefer = Prefer.FAST) -> Result:
+    """The result of `find_set`, but for a search without success, which raises `NoSetError`."""
+    dynamics, level = question.dynamics, question.goal.aim
+    if dynamics.obstacle:
+        return question.uninformed()
+    try:
+        within = closed(limits, dynamics, question.limits.U)
+        if prefer is Prefer.WIDE:
+            result = widest(question, Laws(dynamics, question.limits, within, level))
+        elif prefer is Prefer.TIGHT and dynamics.disturbance.is_felt:
+            result = _by_band(question, Laws(dynamics, question.limits, within, level), tight=True)
+        else:
+            result = with_size_remark(_largest_found(question, within, level), limits, level)
+    except (NumericalError, np.linalg.LinAlgError) as error:
+        return question.unanswered("unverified", f"The search failed: {error}")
+    return question.with_cut_off_remark(result, within)
+
+
+def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
+    """The set of a law with an offset k0, if there is a constant term or it pays for lopsided sets; else of K alone."""
+    dynamics = question.dynamics
+    if (whole := _whole(question, dynamics, X)) is not None:
+        return whole
+    U = question.limits.stated or question.limits.U_or_anything
+    even = is_symmetric(X) and is_symmetric(U) and dynamics.disturbance.is_symmetric
+    if dynamics.affine or even or dynamics.frame.as_logged.has_history:
+        return _searched(question, dynamics, X, lam)
+    offset = replace(dynamics, affine=True)
+    if (whole := _whole(question, offset, X)) is not None:
+        return whole
+    try:
+        plain = _searched(question, dynamics, X, lam)
+    except NoSetError:
+        with suppress(NoSetError):
+            return _searched(question, offset, X, lam)
+        raise
+    with suppress(NoSetError), if_time_allows():
+        shifted = _searched(question, offset, X, lam, known=gain_of(plain))
+        rays = directions(X.dim) * extent(cast("Polyhedron", plain.S))
+        sizes = [log_volume(np.asarray(cast("Polyhedron", each.S).gauge(rays)), X.dim)[0] for each in (plain, shifted)]
+        if sizes[1] > sizes[0] + _PAYS / 3:
+            return shifted
+    return plain
+
+
+def _whole(question: Question, dynamics: Dynamics, X: Polyhedron) -> Result | None:
+    """The result for S = X, if some gain meets the goal there."""
+    with suppress(SolveError, LimitError, NumericalError):
+        S = without_redundancy(X)
+        if (law := gain_for(dynamics, S, question.limits, question.goal.aim)) is not None:
+            result = question.judged(law, S)
+            return result if passed(result) else None
+    return None
+
+
+def _searched(question: Question, dynamics: Dynamics, X: Polyhedron, lam: float, known: Array | None = None) -> Result:
+    laws = Laws(dynamics, question.limits, X, lam)
+    if laws.fixed_mode() > lam + EIGENVALUE:
+        raise NoSetError(Stop.TOO_SLOW)
+    if not dynamics.disturbance.is_felt:
+        return _by_volume(question, laws, known)
+    if not dynamics.frame.as_logged.has_history:
+        band = BandSearch(laws, uncertain=False).narrowest(enough=1.0)
+        if _HOPELESS * (4 if band.hurried else 1) < band.use < np.inf:
+            raise TooWideError(band if dynamics.plants.hull.is_one else BandSearch(laws).narrowest(), laws)
+        try:
+            return _by_volume(question, laws, known)
+        except NoSetError as failure:
+            if failure.cause is not Stop.DISTURBANCE:
+                raise
+    return _by_band(question, laws)
+
+
+def _by_band(question: Question, laws: Laws, tight: bool = False) -> Result:
+    band = BandSearch(laws, tight=tight).narrowest()
+    if band.use < ROOM:  # it has a margin for plants that were not seen
+        try:
+            recursion = partial(laws.recursion, band.law)
+            return backing_off(question, band.law, laws.lam, lambda level: widened(recursion(level), tight=False))
+        except NoSetError:
+            if band.use < 1:
+                raise
+    raise TooWideError(band, laws)
+
+
+def _by_volume(question: Question, laws: Laws, known: Array | None) -> Result:
+    search = VolumeSearch(laws, known)
+    attempt = cache(lambda speed_up: _best_of(question, laws, search, speed_up))
+    # With many states each attempt is slow. If the fastest gain needs too many facets, so will the others.
+    if laws.dynamics.n > 20 and isinstance(fast := attempt(_SPEED_UPS[-1]), list) and fast[-1].cause is Stop.LIMIT:
+        raise fast[-1]
+    for speed_up in _SPEED_UPS:
+        outcome = attempt(speed_up)
+        if isinstance(outcome, Result):
+            return outcome
+        last = outcome
+        if all(failure.cause is Stop.DISTURBANCE for failure in last):  # a faster gain would not help
+            break
+    raise last[-1]
+
+
+def _best_of(question: Question, laws: Laws, search: VolumeSearch, speed_up: float) -> Result | list[NoSetError]:
+    """The largest set among one group of laws, or how each of them failed."""
+    found: list[tuple[Array, Found]] = []
+    failures, large_sets = [], _LargeSets(search)
+
+    def build(law: Array, level: float) -> Found:
+        return large_sets.of(laws.recursion(law, level))
+
+    try:
+        with as_no_set():
+            proposals = search.proposals(speed_up)
+    except NoSetError as failure:
+        return [failure]
+    for law in proposals[::-1]:  # the most cautious first: if it needs too many facets, all will
+        try:
+            with as_no_set(), if_time_allows(EXACTLY) if found else nullcontext():
+                found.append((law, build(law, laws.lam)))
+        except NoSetError as failure:
+            failures.append(failure)
+            if failure.cause is Stop.LIMIT:
+                break
+    for law, each in sorted(found, key=lambda pair: -search.size_of(pair[1].S)):
+        try:
+            return backing_off(question, law, laws.lam, partial(build, law), each)
+        except NoSetError as failure:
+            failures.append(failure)
+    return failures
+
+
+class _LargeSets:
+    """For each law of a group: the set for a wider disturbance, which is quick; or the maximal one, where that pays.
+
+    Once a maximal set has proved to be out of reach, those of the bolder laws after it are not tried.
+    """
+
+    def __init__(self, search: VolumeSearch) -> None:
+        self._size_of, self._within_reach = search.size_of, True
+
+    def of(self, recursion: Recursion) -> Found:
+        if not recursion.uncertain:
+            return recursion.maximal()
+        quick = None
+        with suppress(NoSetError):
+            quick = Widening(recursion).by_box()
+        pays = quick is None or self._size_of(quick.S) < self._size_of(recursion.listed) - _PAYS
+        try:
+            with if_time_allows(EXACTLY):
+                if pays and self._within_reach:
+                    return recursion.maximal()
+        except NoSetError as failure:
+            self._within_reach = failure.cause is not Stop.LIMIT
+            if quick is None and self._within_reach:
+                raise
+        return quick or widened(recursion, tight=True)
+
+
+def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result:
+    dynamics, lam = question.dynamics, question.goal.aim
+    fixed = Laws(dynamics, question.limits, X, lam).fixed_mode()
+    mover = "no input that the data moved independently" if dynamics.plants.ties else "no input"
+    if fixed > 1 + EIGENVALUE:
+        reason = f"The plant cannot be stabilised: {mover} moves its mode of magnitude {fixed:.6g}."
+        return question.unanswered("infeasible", reason, best_lam=fixed)
+    working = None
+    levels = gentler_levels(max(lam, fixed)) or ([1.0] if lam < 1 else [])
+    most_states = 10 if failure.cause is Stop.LIMIT else 20
+    if failure.cause is not Stop.TOO_SLOW and dynamics.n > most_states:  # each try would take as long again
+        levels = []
+    with suppress(NoSetError, NumericalError):
+        for level in levels[::-1][:2]:  # if the gentlest fails, all do
+            _searched(question, dynamics, X, level)
+            working = level
+    advice = f" {Hint('lam', working)} works." if working else ""
+    ellipsoid = ""
+    if dynamics.n >= 6 and not working and fixed <= lam:
+        ellipsoid = f" With this many states, try an ellipsoid, which needs no facets: {Hint('EllipsoidalInvariance')}."
+    if failure.cause is Stop.LIMIT:
+        advice = advice or f" Try a longer sampling period ({Hint('every', ...)}), or a set S of your own.{ellipsoid}"
+        return question.unanswered("unverified", f"The search stopped at its limit of {failure.detail}.{advice}")
+    if fixed > lam + EIGENVALUE:
+        reason = f"No set contracts at level {lam:.6g}: {mover} moves the plant's mode of magnitude {fixed:.6g}."
+        return question.unanswered("infeasible", reason + advice, best_lam=working)
+    if failure.cause is Stop.TOO_SLOW:
+        reason = f"The search found no gain that is as fast as level {lam:.6g}."
+    else:
+        reason = f"The search found no set at level {lam:.6g}: {too_large(question)} for X and U."
+        if isinstance(failure, TooWideError):
+            reason = f"{reason} {failure.describe()}".strip()
+    reason = f"{reason}{advice}{ellipsoid} {LOCAL}"
+    if question.boxes_the_input_error:
+        return question.impossible(reason, best_lam=working)
+    return question.unanswered("infeasible", reason, best_lam=working)
