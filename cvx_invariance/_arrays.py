@@ -113,7 +113,7 @@ def matrix(value: object, name: str, shape: tuple[int, int]) -> Array:
 
 
 def points(value: object, name: str, dim: int) -> tuple[Array, str]:
-    """One point or several, as rows, and the layout they came in: "one", "rows" or "columns"."""
+    """One point or several as rows, with the layout that they came in: "one", "rows" or "columns"."""
     array = real(value, name)
     if array.ndim < 2 and array.size == dim:
         return array.reshape(1, dim), "one"

@@ -41,7 +41,7 @@ def as_time_limit(value: object) -> float:
 
 
 def seconds_left() -> float:
-    """Until the limit; inf if there is none."""
+    """The seconds until the running time limit; inf if there is none."""
     return _RUNNING.get().end - time.perf_counter()
 
 
@@ -74,7 +74,7 @@ def limited(start: float, seconds: float) -> Iterator[Clock]:
 
 @contextmanager
 def if_time_allows(share: float = 1.0) -> Iterator[None]:
-    """For work that the caller can do without: it is given up once this share of the running limit has passed."""
+    """Give up a block of optional work once this share of the running time limit has passed."""
     clock = _RUNNING.get()
     with limited(clock.start, share * (clock.end - clock.start)):
         yield

@@ -98,7 +98,7 @@ def text_table(title: str, rows: Rows) -> str:
 
 
 def html_table(title: str, rows: Rows) -> str:
-    """The same table for Jupyter. Names come from users' files, so neither HTML nor MathJax may read them."""
+    """A table for Jupyter. Names come from users' files, so neither HTML nor MathJax may read them."""
     style = 'style="text-align:left;vertical-align:top;white-space:pre-wrap"'
     body = "".join(f"<tr><th {style}>{escape(a)}</th><td {style}>{escape(b)}</td></tr>" for a, b in rows)
     return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b><table>{body}</table></div>'

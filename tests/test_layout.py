@@ -9,7 +9,7 @@ import pytest
 
 import cvx_invariance as ci
 from cvx_invariance.plants import dynamics_of
-from cvx_invariance.results import Question
+from cvx_invariance.results import Specification
 from cvx_invariance.systems import InputLimits
 
 from .conftest import ROOT
@@ -86,7 +86,7 @@ def test_the_checker_is_the_ground_floor():
 def test_what_a_question_holds_is_immutable():
     paper = ci.examples.paper()
     dynamics = dynamics_of(paper.data(T=60, noise=0.1), 0.1).around(np.ones(2))
-    question = Question.posed(dynamics, InputLimits(dynamics.layout, paper.U), None, "verify")
+    question = Specification.posed(dynamics, InputLimits(dynamics.layout, paper.U), None, "verify")
     for each in (
         question,
         question.limits,

@@ -21,19 +21,19 @@ _LARGER = 3  # times the largest logged change
 def unlogged_disturbances(data: Data) -> Doubt | None:
     """The doubt about measured disturbances that are expected to go further, or faster, than they were logged."""
     log = data._log
-    if not log.frame.disturbances:
+    if not log.definition.disturbances:
         return None
-    low, high, pace = np.array(log.frame.expected[:3])
-    least, most, seen = np.array(as_logged(log.frame, log.records)[:3])
+    low, high, pace = np.array(log.definition.expected[:3])
+    least, most, seen = np.array(as_logged(log.definition, log.records)[:3])
     beyond = (np.maximum(least - low, high - most) > BEYOND_IF_MEASURED * (most - least)) | (pace > _FASTER * seen)
     if not beyond.any():
         return None
     k = int(beyond.argmax())
     return Doubt(
         Topic.BEYOND,
-        f"{log.frame.disturbances[k]} is expected from {interval(low[k], high[k])} at a pace of {pace[k]:.3g}, but was "
-        f"logged from {interval(least[k], most[k])} at {seen[k]:.3g}. The log cannot show what the plant does then. "
-        "Log such moves, or expect less.",
+        f"{log.definition.disturbances[k]} is expected from {interval(low[k], high[k])} at a pace of {pace[k]:.3g}, "
+        f"but was logged from {interval(least[k], most[k])} at {seen[k]:.3g}. The log cannot show what the plant does "
+        "then. Log such moves, or expect less.",
     )
 
 
@@ -45,17 +45,20 @@ def supported_ranges(data: Data) -> Array:
 
 def beyond_the_log(data: Data, S: Convex | None, U: Polyhedron | None) -> Doubt | None:
     """The doubt about signals whose limits reach well beyond what the data cover."""
-    frame, found = data._frame, []
+    definition, found = data._definition, []
     logged, supported = data._log.ranges(), supported_ranges(data)
-    for limits, signals in ((S, range(len(frame.y))), (U, range(len(frame.y), len(frame.y + frame.u)))):
+    for limits, signals in (
+        (S, range(len(definition.y))),
+        (U, range(len(definition.y), len(definition.y + definition.u))),
+    ):
         if limits is None:
             continue
         for signal, *ends in zip(signals, *limits.bounds, strict=False):
-            low, high = np.add(ends, frame.point[signal])
+            low, high = np.add(ends, definition.point[signal])
             least, most = logged[:, signal]
             beyond = np.array([supported[0, signal] - low, high - supported[1, signal]])
             if (beyond[np.isfinite(beyond)] > TOLERANCE * (most - least)).any():
-                name = frame.names[signal]
+                name = definition.names[signal]
                 found.append(f"{name} is allowed {interval(low, high)}, and was logged from {interval(least, most)}")
     if not found:
         return None
@@ -71,7 +74,7 @@ def unlogged_schedule(data: Data) -> Doubt | None:
     source = data._log.source
     if source is None:
         return None
-    schedule = cast("Schedule", source.own_frame.schedule)
+    schedule = cast("Schedule", source.own_definition.schedule)
     p, corners = source.U0[-len(schedule.names) :], np.array(schedule.corners)
     found = []
     for name, logged, stated in zip(schedule.names, p, corners.T, strict=True):
@@ -117,6 +120,7 @@ def untested_jumps(data: Data, jumps: Array, subject: str) -> Doubt | None:
         advice += f", or pass {hint}"
     return Doubt(
         Topic.JUMPS,
-        f"{subject} may change {log.frame.inputs[k]} {size} at once, and the largest logged change is {logged[k]:.3g}. "
-        f"An actuator with a slew limit would fall behind, and the plant may then break this guarantee. {advice}.",
+        f"{subject} may change {log.definition.inputs[k]} {size} at once, and the largest logged change is "
+        f"{logged[k]:.3g}. An actuator with a slew limit would fall behind, and the plant may then break this "
+        f"guarantee. {advice}.",
     )

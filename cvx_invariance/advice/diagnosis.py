@@ -61,7 +61,7 @@ def diagnose(data: Data) -> Diagnosis:
     False
     """
     given, data = data, regressed(as_data(data))
-    regression, frame = regression_of(data), data._frame
+    regression, definition = regression_of(data), data._definition
     plants, noise = FittedPlants(data), least_noise(data)
     rank, needed = len(regression.free), regression.needed
     quiet = not noise.bound.any() or _rounding_explains(plants)
@@ -69,10 +69,14 @@ def diagnose(data: Data) -> Diagnosis:
     hidden = None if quiet else hidden_dynamics(data)
     direct = None if quiet or data is not given else direct_term(data)
     trend = None if quiet else drift_in(data)
-    wild = "" if quiet else bad_rows(data) or ("" if missing or hidden or direct else _glitches(data, noise))
+    outlying = "" if quiet else bad_rows(data) or ("" if missing or hidden or direct else _glitches(data, noise))
     conditioning = f"; condition number {regression.condition:.3g} after scaling" if rank == needed else ""
-    held = f" (windows of {frame.every}{' with the input held' if frame.held else ''})" if frame.every > 1 else ""
-    unexplored = regression.describe_ties() or ("see below" if plants.obstacle else "nothing")
+    held = (
+        f" (windows of {definition.every}{' with the input held' if definition.held else ''})"
+        if definition.every > 1
+        else ""
+    )
+    unexplored = regression.describe_collinearities() or ("see below" if plants.obstacle else "nothing")
     rows = [
         ("samples", f"{data.T:,}{held}; {needed} are needed, and more to see noise"),
         ("rank", f"{rank} of {needed}{conditioning}"),
@@ -87,17 +91,17 @@ def diagnose(data: Data) -> Diagnosis:
     rows += filter(None, [hidden, direct, untested(data) if data is given else None, trend and trend.doubt(data)])
     rows += filter(None, [off_the_ticks(data), unlogged_schedule(data), input_gain(data)])
     rows += filter(None, [None if quiet else curved_gain(data)])
-    if wild:
-        rows.append(("possible glitch", wild))
-    if frame.has_lags:
-        rows.append(("memory", f"{frame.memory:g}, with {Hint('past', frame.past)}"))
-    if frame.disturbances:
-        rows.append(("measured disturbances", frame.describe_expected()))
+    if outlying:
+        rows.append(("possible glitch", outlying))
+    if definition.has_lags:
+        rows.append(("memory", f"{definition.memory:g}, with {Hint('past', definition.past)}"))
+    if definition.disturbances:
+        rows.append(("measured disturbances", definition.describe_expected()))
     if left_out := data._log.describe_left_out():
         rows.append(("left out", left_out))
     rows += [("note", note) for note in data.notes]
     obstacle = plants.obstacle if data is given else unknown_effect_of_p(given, data, plants.obstacle)
-    advice = str(obstacle or _advice(data, quiet, missing, bool(wild), bool(hidden)))
+    advice = str(obstacle or _advice(data, quiet, missing, bool(outlying), bool(hidden)))
     rows.append(("next", "Deal with the direct term first." if direct else advice))
     informative = rank == needed and not plants.obstacle
     return Diagnosis(informative, rank, regression.exact, read_only(noise.bound), tuple(rows))
@@ -164,7 +168,7 @@ def _decisive(data: Data, noise: LeastNoise) -> str:
     """Per state, the samples that set its bound, those furthest from the least-squares fit first."""
     lines = [
         f"{name}: {listed(map(data._log.place, found[np.argsort(-np.abs(residual[found]))][:50]), 3)}"
-        for name, found, residual in zip(data._frame.outputs, noise.samples, noise.residual, strict=True)
+        for name, found, residual in zip(data._definition.outputs, noise.samples, noise.residual, strict=True)
         if found.size
     ]
     return "\n".join(lines if len(lines) <= 6 else [*lines[:6], "..."])
@@ -174,8 +178,8 @@ def _advice(data: Data, quiet: bool, missing: bool, glitch: bool, hidden: bool) 
     regression = regression_of(data)
     if regression.needed > data.T:
         return f"Log at least {counted(regression.needed - data.T, 'more sample')}."
-    if regression.ties:
-        names = listed(data._frame.signals[tie.signal] for tie in regression.ties)
+    if regression.collinearities:
+        names = listed(data._definition.signals[relation.signal] for relation in regression.collinearities)
         return f"Repeat the experiment, moving {names} independently. Until then a gain must keep the same relation."
     if missing:
         return f"Allow for the constant term: {Hint('affine', True)}, or {Hint('data.around(x, u)')}."

@@ -60,9 +60,9 @@ class Refit(NamedTuple):
 
 def _with_more(log: Log, more: Extension) -> tuple[Indices, Array]:
     """The windows that have `more` history, and its signals."""
-    frame = log.frame
-    p, q = (0, 0) if frame.memory else frame.past  # lags are no plain history, so add a whole one
-    table = LagTable.of_windows(log).reaching(behind=frame.every * (max(p, q) + more.steps))
+    definition = log.definition
+    p, q = (0, 0) if definition.memory else definition.past  # lags are no plain history, so add a whole one
+    table = LagTable.of_windows(log).reaching(behind=definition.every * (max(p, q) + more.steps))
     table = table[spread_evenly(log.X0.shape[1], _WINDOWS)]
     further = np.arange(1, more.steps + 1)
     outputs = table.outputs(p + further if more.outputs else ())
@@ -132,7 +132,7 @@ def _refit(data: Data, more: Extension) -> Refit | None:
     added = before.free - after.free
     variance = max(after.spread[k] ** 2, 1e-30 * before.squares[k])
     chance = fdtrc(added, after.free, (before.squares[k] - after.squares[k]) / added / variance)
-    return Refit(log.frame.outputs[k], float(shares[k]), bool(chance < _CHANCE), more)
+    return Refit(log.definition.outputs[k], float(shares[k]), bool(chance < _CHANCE), more)
 
 
 def enough_history(data: Data) -> tuple[int, int] | None:
@@ -142,7 +142,7 @@ def enough_history(data: Data) -> tuple[int, int] | None:
     for more in [(0, 1), (1, 0), (1, 1), (0, 2), (1, 2), (0, 3), (2, 2), (1, 3), (1, 4), (3, 3), (1, 6)]:
         past = (p + more[0], q + more[1])
         try:
-            if not is_hidden(plain.resampled(**replace(log.frame, past=past).cut)):
+            if not is_hidden(plain.resampled(**replace(log.definition, past=past).cut)):
                 return past
         except InputError:
             break
@@ -181,7 +181,7 @@ class Order(NamedTuple):
 def orders(data: Data, every: int, longest: int) -> list[Order]:
     """The best history of each length up to `longest`, the shortest first. A step's u and w count as means."""
     log = data._log
-    outputs, inputs = len(log.frame.outputs), data.m + len(log.frame.w)
+    outputs, inputs = len(log.definition.outputs), data.m + len(log.definition.w)
     steps = log.samples() // every
     q = int(np.clip(steps // (5 * (outputs + inputs)) - 1, 0, _DEEPEST_INPUT))
     p = min(q, _DEEPEST_OUTPUT)

@@ -79,7 +79,7 @@ class LagTable:
     def of_windows(cls, log: Log) -> Self:
         """A column for each window, in deviations from the operating point."""
         run, starts = _end_to_end(log)
-        return cls(run, starts, log.frame.every, np.array(log.frame.point))
+        return cls(run, starts, log.definition.every, np.array(log.definition.point))
 
     @classmethod
     def of_samples(cls, log: Log, every: int) -> Self:
@@ -109,7 +109,7 @@ class LagTable:
         return self._at(self._run.u, lags, 1, self._origin[len(self._run.y) :])
 
     def mean_inputs(self, lags: Iterable[int]) -> Array:
-        """The same, as means over the step."""
+        """The inputs and the measured disturbances at each of these lags, as means over the step."""
         return self._at(self._means, lags, self._every, self._origin[len(self._run.y) :])
 
     def _at(self, values: Array, lags: Iterable[int], length: int, origin: Array) -> Array:

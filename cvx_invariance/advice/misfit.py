@@ -59,7 +59,7 @@ def curved_gain(data: Data) -> Doubt | None:
     if regression_of(data).exact or linear.free <= 20 * len(theta) or not linear.squares.all():
         return None
     shares, on_or_off = [(1.0, "")], inputs_on_two_levels(data)
-    for index, (name, values) in enumerate(zip(log.frame.inputs, log.U0[:, windows], strict=True)):
+    for index, (name, values) in enumerate(zip(log.definition.inputs, log.U0[:, windows], strict=True)):
         if index in on_or_off:  # a line passes through both levels, whatever its means over a step suggest
             continue
         centred = values - values.mean()
@@ -80,8 +80,8 @@ def curved_gain(data: Data) -> Doubt | None:
 def dull_inputs(data: Data) -> str:
     """A sentence on signals that did not move on their own, or on inputs that only moved smoothly; or empty."""
     regression, log = regression_of(data), data._log
-    if regression.ties:
-        return f"In this log {regression.describe_ties()}. Log steps in every input."
+    if regression.collinearities:
+        return f"In this log {regression.describe_collinearities()}. Log steps in every input."
     run = log.records[0].trajectory[0]
     u = run.u[: data.m, np.flatnonzero(run.linked)]
     moves, ranges = np.abs(np.diff(u)), np.ptp(u, axis=1)
@@ -90,7 +90,9 @@ def dull_inputs(data: Data) -> str:
     smooth = (largest < _JUMP * ranges) & ~stairs
     if not smooth.any():
         return ""
-    return f"{listed(np.array(log.frame.inputs)[smooth])} never jumped, as in a sine or a ramp. Steps show far more."
+    return (
+        f"{listed(np.array(log.definition.inputs)[smooth])} never jumped, as in a sine or a ramp. Steps show far more."
+    )
 
 
 def input_gain(data: Data) -> Doubt | None:
@@ -101,7 +103,7 @@ def input_gain(data: Data) -> Doubt | None:
     source = log.source
     if source is None:
         return None
-    schedule = cast("Schedule", source.own_frame.schedule)
+    schedule = cast("Schedule", source.own_definition.schedule)
     if schedule.inputs or regression_of(data).exact:
         return None
     windows = np.arange(data.T)[spread_evenly(data.T, _GAIN_WINDOWS)]
@@ -119,7 +121,7 @@ def input_gain(data: Data) -> Doubt | None:
         return None
     return Doubt(
         Topic.INPUT_GAIN,
-        f"the effect of the inputs on {listed(log.frame.outputs[k] for k in affected)} changes with p, which a "
+        f"the effect of the inputs on {listed(log.definition.outputs[k] for k in affected)} changes with p, which a "
         "scheduled law assumes that it does not. Pass inputs=True to scheduled_within.",
     )
 
@@ -134,20 +136,22 @@ def off_the_ticks(data: Data) -> Doubt | None:
     if not any(any(record.offsets) for record in log.records):
         return None
     offsets = np.max([record.offsets for record in log.records if record.offsets], axis=0)
-    frame, regression = log.frame, regression_of(data)
+    definition, regression = log.definition, regression_of(data)
     errors = offsets * log.largest_changes()
-    inputs = len(log.Y1) + np.arange(len((log.source or log).own_frame.u))  # the products with p were read, not set
+    inputs = len(log.Y1) + np.arange(
+        len((log.source or log).own_definition.u)
+    )  # the products with p were read, not set
     # A mean over the period keeps a change's area, and misplaces only its centre, within one sample of the step.
-    errors[inputs] *= (1 - offsets[inputs]) / 2 / frame.every
-    on_entries = np.zeros((len(log.Y1), frame.layout.size))
+    errors[inputs] *= (1 - offsets[inputs]) / 2 / definition.every
+    on_entries = np.zeros((len(log.Y1), definition.layout.size))
     on_entries[:, regression.free] = regression.Z[:, len(regression.hidden) :]
-    weights = np.abs(on_entries + regression.given)[:, :-1] @ np.eye(len(errors))[frame.sources]
+    weights = np.abs(on_entries + regression.given)[:, :-1] @ np.eye(len(errors))[definition.sources]
     residual = np.abs(regression.target - regression.Z @ regression.theta).max(axis=1, keepdims=True)
     shares = weights * errors / nonzero(residual)
     if shares.sum(axis=1).max() <= _SLACK:
         return None
     signal = int(shares.max(axis=0).argmax())
-    name = frame.names[signal]
+    name = definition.names[signal]
     what = f"{name} always changed" if signal in inputs else f"{name} was always read"
     return Doubt(
         Topic.CLOCKS,

@@ -22,7 +22,7 @@ from .least_squares import LeastSquares, regressors, spread_evenly
 USUAL_RISK = 0.01
 LEAST_MARGIN = 1.25  # unless the user gives one
 _TAIL_WINDOWS = 100  # that it takes to see a tail
-_SEVERAL = 5  # residuals; one wild reading makes two or three
+_SEVERAL = 5  # residuals; one outlier makes two or three
 _HEAVY = 1.5  # times what Gaussian noise gives; Student's t with 5 degrees of freedom gives about that
 _ROUNDINGS = 4  # times the rounding error, below which residuals show the sensor's steps, and no tail
 _SAME_MARGIN = 1.05
@@ -84,7 +84,7 @@ def noise_bound(
     >>> ci.box([0.1, 0.1]) <= ci.noise_bound(data, risk=0.01) <= ci.box([0.13, 0.13])
     True
     """
-    bounds = as_sensor(sensor, len(as_data(data)._frame.outputs))
+    bounds = as_sensor(sensor, len(as_data(data)._definition.outputs))
     if bounds is None:
         return estimated_bound(data, margin, risk=risk, tail=tail)
     if risk is not None or tail:
@@ -104,7 +104,7 @@ def _as_margin(margin: float | None) -> float:
 def estimated_bound(
     data: Data, margin: float | None = None, *, risk: float | None = None, tail: bool = False
 ) -> EstimatedBound:
-    """`noise_bound`, for callers that read how it was made."""
+    """The bound of `noise_bound` without a sensor, typed so that callers can read how it was made."""
     if margin is None and risk is None:
         risk = USUAL_RISK
     margin = _as_margin(margin)
@@ -222,7 +222,7 @@ def no_spare_samples() -> Doubt:
 
 
 def unseen_noise(data: Data) -> Doubt | None:
-    """That doubt, for data that have no sample to spare and come with neither a noise bound nor a resolution."""
+    """The doubt about data that have no sample to spare, and come with neither a noise bound nor a resolution."""
     stated = all(any(step is not None for step in record.declared) for record in data._log.records)
     return None if stated or regression_of(data).spare else no_spare_samples()
 
@@ -254,7 +254,7 @@ class Drift(NamedTuple):
         return rounded_margin((self.needed(D) / nonzero(D.least))[D.least > 0].max(initial=1.0))
 
     def is_covered(self, logged: Convex | None, D: Convex | None) -> bool:
-        """Whether this D in service covers that."""
+        """Whether this D in service covers as much drift again as the log shows."""
         return D is not None and bool(box(self.needed(logged)) <= D)
 
     def doubt(self, data: Data, logged: Convex | None = None, D: Convex | None = None) -> Doubt:
@@ -270,7 +270,7 @@ class Drift(NamedTuple):
         slope = self.slopes[self.output]
         return Doubt(
             Topic.DRIFT,
-            f"the residual of {data._log.frame.outputs[self.output]} {'rises' if slope > 0 else 'falls'} by "
+            f"the residual of {data._log.definition.outputs[self.output]} {'rises' if slope > 0 else 'falls'} by "
             f"{abs(slope):.2g} over the log. If that goes on, it will pass the noise bound, and the plant may break "
             f"this guarantee. Log its cause as a measured disturbance. {cure}",
         )

@@ -17,7 +17,7 @@ _OUTPUTS, _INPUTS = 4, 8  # earlier samples from which a reading is predicted
 _FAR = 6  # standard deviations
 _CLEAR = (_FAR / 2) ** 2  # in squared errors: by so much one explanation must beat another
 _FITTED = 20_000  # rows
-_TOGETHER = 4  # wild readings that may explain one group of errors
+_TOGETHER = 4  # outliers that may explain one group of errors
 _UNEXPLAINED = 0.12  # of the largest error, that they may leave
 _STAYS = 0.3  # of a spike: if so much of it stays, it is a jump
 _STILL = 0.02  # of an input's range: a move that is no step
@@ -45,7 +45,7 @@ class Spike(NamedTuple):
 
 
 def spikes(run: Run, inputs: int) -> list[Spike]:
-    """Those of a run's outputs, and of its measured disturbances, which follow the `inputs` in ``run.u``."""
+    """The spikes in a run's outputs and measured disturbances. The latter follow the `inputs` in ``run.u``."""
     if run.linked.sum() < 5 * (_OUTPUTS + (_INPUTS + 1) * len(run.u)):
         return []
     mended, suspects = _without_spikes_in_w(run, inputs)
@@ -98,7 +98,7 @@ class _Predictor:
         fitted = table[spread_evenly(len(table), _FITTED)]
         theta, target = _signals(fitted), fitted.outputs([0])
         least = self._least_spread(table.samples)
-        # A wild value would bend the fit to itself, so the rows that the largest changes touch wait for a first fit.
+        # An outlier would bend the fit to itself, so the rows that the largest changes touch wait for a first fit.
         changes = np.zeros(len(self._y))
         changes[table.samples] = np.abs(table.outputs([0]) - table.outputs([1]))[0]
         suspect = changes > 3 * _FAR * max(float(np.quantile(changes, 0.95)), least)
@@ -255,8 +255,8 @@ def _padded_rows(signals: Array, outputs: int) -> int:
     return count if jumps else 0
 
 
-def wild_readings(data: Data) -> list[tuple[int, int]]:
-    """The (record, sample) of each reading that is far off, and that no later sample follows; the wildest first."""
+def find_outliers(data: Data) -> list[tuple[int, int]]:
+    """The (record, sample) of each reading that is far off, and that no later sample follows; the furthest first."""
     sizes: dict[tuple[int, int], float] = {}
     for index, record in enumerate(data._log.records):
         found = spikes(record.trajectory[0], data.m)
@@ -294,7 +294,7 @@ def dropped_kicks(data: Data) -> Doubt | None:
 
 
 def without_outliers(data: Data, outliers: float) -> Data:
-    """The data without a logger's padding, and without their wildest readings: a count, or a share of the rows."""
+    """The data without a logger's padding, and without their worst outliers: a count, or a share of the rows."""
     log, given = data._log, number(outliers, "outliers")
     if given < 0 or (given > 1 and given % 1) or 0.25 < given < 1:
         raise InputError(f"outliers must be a count of rows, or a share of them of at most 0.25, not {given:g}.")
@@ -302,17 +302,17 @@ def without_outliers(data: Data, outliers: float) -> Data:
         return data
     padded = [(run, sample) for run, first, last in padding(data) for sample in range(first, last + 1)]
     if padded:
-        log = log.recut(log.frame, padded)
+        log = log.recut(log.definition, padded)
     allowed = int(given if given >= 1 else given * (log.samples() + 1) + 1e-9)
-    for _ in range(3):  # the wildest can hide the next
-        if not (found := wild_readings(data_from(log))[:allowed]):
+    for _ in range(3):  # the worst can hide the next
+        if not (found := find_outliers(data_from(log))[:allowed]):
             break
-        log, allowed = log.recut(log.frame, found), allowed - len(found)
+        log, allowed = log.recut(log.definition, found), allowed - len(found)
     return data_from(log)
 
 
 def bad_rows(data: Data) -> str:
-    """Sentences that name the padding, or else the wild readings, with the next step; empty if there are none."""
+    """Sentences that name the padding, or else the outliers, with the next step; empty if there are none."""
     evidence, count = describe_bad_rows(data)
     if not count:
         return ""
@@ -334,6 +334,6 @@ def describe_bad_rows(data: Data) -> tuple[str, int]:
     if stretches := padding(data):
         where = listed((f"from {name(run, first)} to {name(run, last)}" for run, first, last in stretches), 3)
         return f"Every signal has one and the same value {where}, as in a logger's unused buffer.", 1
-    wild = sorted(wild_readings(data))
-    where = listed(name(*row) for row in wild) if wild else ""
-    return f"A few readings are far off those before and after them, at {where}.", len(wild)
+    outlying = sorted(find_outliers(data))
+    where = listed(name(*row) for row in outlying) if outlying else ""
+    return f"A few readings are far off those before and after them, at {where}.", len(outlying)

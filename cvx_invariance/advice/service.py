@@ -56,17 +56,19 @@ class Probing(NamedTuple):
 
 
 def probings(data: Data) -> list[Probing]:
-    """One for each input and measured disturbance; none if the log is too short, or ties the inputs to the state."""
+    """A probing for each input and measured disturbance; none if the log is too short or has collinear signals."""
     log, regression = data._log, regression_of(data)
-    if regression.ties or data.n > _STATES:
+    if regression.collinearities or data.n > _STATES:
         return []
-    frame, count = log.frame, data.m + len(log.frame.w)
+    definition, count = log.definition, data.m + len(log.definition.w)
     spare = data.T // 3 - len(regression.theta)
-    first = 1 if frame.memory else frame.past[1] + 1  # lags are no plain history, so the rival gets a whole one
+    first = (
+        1 if definition.memory else definition.past[1] + 1
+    )  # lags are no plain history, so the rival gets a whole one
     lags = range(first, first + min(DEPTH, spare // count))
     if not lags:
         return []
-    table = LagTable.of_windows(log).reaching(behind=frame.every * lags[-1])[spread_evenly(data.T, _WINDOWS)]
+    table = LagTable.of_windows(log).reaching(behind=definition.every * lags[-1])[spread_evenly(data.T, _WINDOWS)]
     theta, target = regressors(log, table.columns), log.Y1[:, table.columns]
     if len(table) < 2 * (len(theta) + count * len(lags)):
         return []
@@ -77,8 +79,8 @@ def probings(data: Data) -> list[Probing]:
     further = rival.leverage(np.hstack(points)) - own.leverage(np.hstack(points)[: len(theta)])
     found = []
     blind = _BLIND_IF_EXACT if regression.exact else _BLIND
-    on_the_edge = not (regression.exact or any(frame.past))  # without a history, S can be all of X
-    for name, point, leverage in zip(frame.names[len(target) :], points, np.split(further, count), strict=True):
+    on_the_edge = not (regression.exact or any(definition.past))  # without a history, S can be all of X
+    for name, point, leverage in zip(definition.names[len(target) :], points, np.split(further, count), strict=True):
         errors = np.sqrt(np.maximum(leverage, 0.0))
         differences = np.abs(rival.coefficients @ point - own.coefficients @ point[: len(theta)])
         standard_errors = np.outer(rival.spread, errors)
@@ -95,7 +97,7 @@ def probes(log: Log, rival: LeastSquares, signal: int, lags: range, of_outputs: 
     Beside the history, the rival has the outputs at the lags `of_outputs`, and then the inputs at these `lags`. A run
     whose outputs would pass their logged range is scaled down, since the limits would stop it.
     """
-    layout, shifts = log.frame.layout, log.frame.shifts()
+    layout, shifts = log.definition.layout, log.definition.shifts()
     start = max([*lags, *of_outputs])
     moves = np.zeros((_PROBE_STEPS + start, layout.inputs + layout.disturbances, _PROBES))
     moves[start:, signal] = _fastest_moves(log, signal)
@@ -119,14 +121,14 @@ def probes(log: Log, rival: LeastSquares, signal: int, lags: range, of_outputs: 
 
 def _fastest_moves(log: Log, signal: int) -> Array:
     """Values about the middle of its range, shape (steps, probes): an input jumps, and w moves at its pace."""
-    frame, random = log.frame, np.random.default_rng(0)
-    disturbance = signal - len(frame.inputs)
+    definition, random = log.definition, np.random.default_rng(0)
+    disturbance = signal - len(definition.inputs)
     if disturbance < 0:
         half = np.ptp(log.U0[signal]) / 2
         pace = 2 * half
     else:
-        half = np.ptp(frame.W[:, disturbance]) / 2
-        pace = frame.expected.pace[disturbance]
+        half = np.ptp(definition.W[:, disturbance]) / 2
+        pace = definition.expected.pace[disturbance]
     turns = random.random((_PROBE_STEPS, _PROBES)) < np.linspace(0.1, 1, _PROBES)
     values = [np.zeros(_PROBES)]
     for direction in np.cumprod(np.where(turns, -1.0, 1.0), axis=0):
@@ -140,7 +142,7 @@ def untested(data: Data) -> Doubt | None:
     if not blind:
         return None
     advice = "Log steps of random length."
-    if set(blind) <= set(data._log.frame.disturbances):
+    if set(blind) <= set(data._log.definition.disturbances):
         advice = "Log a time when it moves roughly, or expect a slower pace."
     return Doubt(
         Topic.UNTESTED,
@@ -174,8 +176,8 @@ def direct_term_matters(data: Data, bound: Array) -> bool:
 def _rivals(data: Data, units: Array, ahead: bool) -> list[_Rival]:
     """The longer histories that fit nearly as well as the best. If `ahead`, their last regressors are the next u."""
     log = data._log
-    every = log.frame.every
-    p, q = (0, 0) if log.frame.memory else log.frame.past  # lags are no plain history, so add a whole one
+    every = log.definition.every
+    p, q = (0, 0) if log.definition.memory else log.definition.past  # lags are no plain history, so add a whole one
     found = []
     for outputs, inputs in _LONGER:
         of_outputs, of_inputs = range(p + 1, p + 1 + outputs), range(q + 1, q + 1 + inputs)
@@ -191,7 +193,7 @@ def _rivals(data: Data, units: Array, ahead: bool) -> list[_Rival]:
 
 def _driven_residual(log: Log, rival: LeastSquares, of_inputs: range, of_outputs: range) -> Array:
     """The least bound within which the log's own history explains the rival's noise-free response to fast moves."""
-    signals = range(len(log.frame.u + log.frame.w))
+    signals = range(len(log.definition.u + log.definition.w))
     points = np.hstack([probes(log, rival, signal, of_inputs, of_outputs) for signal in signals])
     own = points[len(log.departures) + 1 :][: len(log.X0) + len(log.U0)]
     return np.array([_least_largest_residual(own, response) for response in rival.coefficients @ points])

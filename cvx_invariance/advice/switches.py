@@ -26,7 +26,7 @@ _LONGER = 4  # how many times as long each part is as the one before
 
 def _surprises(log: Log) -> tuple[Array, Array]:
     """What a window's signals do not predict of the input in the row that ends it, and of the outputs there."""
-    table = LagTable.of_windows(log).reaching(ahead=log.frame.every + 1)
+    table = LagTable.of_windows(log).reaching(ahead=log.definition.every + 1)
     windows, inputs = table.columns, table.inputs([-1])[: len(log.U0)]
     theta = regressors(log, windows)
     if len(windows) <= len(theta):
@@ -37,10 +37,10 @@ def _surprises(log: Log) -> tuple[Array, Array]:
 
 def _changes_before(log: Log) -> Array:
     """How each input changed just before the oldest step that a window's history holds."""
-    frame, m = log.frame, len(log.U0)
-    depth = 0 if frame.memory else frame.past[1]
-    table = LagTable.of_windows(log).reaching(behind=frame.every * (depth + 1))
-    oldest = log.X0[frame.layout.earlier_u][-m:] if depth else log.U0
+    definition, m = log.definition, len(log.U0)
+    depth = 0 if definition.memory else definition.past[1]
+    table = LagTable.of_windows(log).reaching(behind=definition.every * (depth + 1))
+    oldest = log.X0[definition.layout.earlier_u][-m:] if depth else log.U0
     return np.asarray(table.inputs([depth + 1])[:m] - oldest[:, table.columns])
 
 
@@ -54,7 +54,7 @@ def direct_term(data: Data, harmless: Array | None = None) -> Doubt | None:
     (moves, jumps), spans = _surprises(log), np.ptp(log.ranges(), axis=0)
     spare = max(moves.shape[1] - data.n - data.m - 1, 1)
     errors = max(_SURE, -stdtrit(spare, _CHANCE)) * np.sqrt(moves.shape[1] / spare)
-    for name, move, span in zip(log.frame.inputs, moves, spans[len(jumps) :], strict=False):
+    for name, move, span in zip(log.definition.inputs, moves, spans[len(jumps) :], strict=False):
         # Under feedback the small moves follow the sensor's noise, so only the large ones count.
         large = np.abs(move) >= 0.5 * np.abs(move).max(initial=0.0)
         size = np.linalg.norm(move[large])
@@ -68,7 +68,7 @@ def direct_term(data: Data, harmless: Array | None = None) -> Doubt | None:
                 return None
             return Doubt(
                 Topic.DIRECT,
-                f"{log.frame.outputs[k]} moves in the same row as {name}, by {effects[k]:.3g} for "
+                f"{log.definition.outputs[k]} moves in the same row as {name}, by {effects[k]:.3g} for "
                 "each unit, which is direct feedthrough. A law that reads such an output can diverge. If the "
                 "outputs were read just after each row's input was applied, move the inputs up one row, and run the "
                 "law with that same timing.",
@@ -84,12 +84,14 @@ def unseen_switches(data: Data) -> Doubt | None:
     seen = np.minimum(np.linalg.norm(_surprises(log)[0], axis=1), np.linalg.norm(_changes_before(log), axis=1))
     spans = np.ptp(log.ranges(), axis=0)[len(log.Y1) :][: data.m]
     blind = seen <= (_SEEN_IF_EXACT if regression.exact else _SEEN) * spans
-    blind[[tie.signal - data.n for tie in regression.ties if tie.signal >= data.n]] = False  # the law does the same
+    blind[[relation.signal - data.n for relation in regression.collinearities if relation.signal >= data.n]] = (
+        False  # the law does the same
+    )
     if not blind.any():
         return None
     return Doubt(
         Topic.UNTESTED,
-        f"no usable step of the log has a sudden change of {listed(np.array(log.frame.inputs)[blind])}, so "
+        f"no usable step of the log has a sudden change of {listed(np.array(log.definition.inputs)[blind])}, so "
         "the data cannot reveal a delay, a lag or a direct term. The law makes such changes, and the plant may "
         "then break this guarantee. Log steps, with the rows on both sides of each.",
     )
@@ -100,7 +102,7 @@ def two_levels(data: Data) -> Doubt | None:
     for index, (low, high) in inputs_on_two_levels(data).items():
         return Doubt(
             Topic.TWO_LEVELS,
-            f"{data._log.frame.inputs[index]} was held only at about {low:.6g} and {high:.6g}. The law needs the "
+            f"{data._log.definition.inputs[index]} was held only at about {low:.6g} and {high:.6g}. The law needs the "
             "values in between, and the log cannot show that they act in proportion: a valve is often curved. Log some "
             "steps in between.",
         )
@@ -139,16 +141,18 @@ def _in_all_of(data: Data) -> Doubt | None:
 def _first_parts(data: Data) -> Iterator[Data]:
     """Ever longer starts of each run that are long enough for the whole test, and as informative as all the data."""
     log, regression = data._log, regression_of(data)
-    frame = log.frame
-    shortest = 3 * (len(regression.theta) + 1 + DEPTH * len(frame.u + frame.w)) + DEPTH
+    definition = log.definition
+    shortest = 3 * (len(regression.theta) + 1 + DEPTH * len(definition.u + definition.w)) + DEPTH
     for record in log.records:
         run, starts = record.trajectory
         count = shortest
         while count < len(starts):
-            end = starts[count] + frame.every
+            end = starts[count] + definition.every
             first = Run(run.y[:, : end + 1], run.u[:, : end + 1], run.linked[:end])
             with suppress(InputError):
-                part = data_from(Log.of([Record.of_run(first, frame, record.declared)], frame, log.affine))
-                if regression_of(part).exact and len(regression_of(part).ties) <= len(regression.ties):
+                part = data_from(Log.of([Record.of_run(first, definition, record.declared)], definition, log.affine))
+                if regression_of(part).exact and len(regression_of(part).collinearities) <= len(
+                    regression.collinearities
+                ):
                     yield part
             count *= _LONGER

@@ -15,7 +15,7 @@ from ..plants import Dynamics, from_data, regressed, stepwise_noise, updated
 from ..plants.fitting import FittedPlants
 from ..plants.noise import SensorPlants, as_sensor
 from ..sets import NoiseLike, as_disturbance
-from ..systems import Data, as_data, common_frame, in_frame, require_compatible
+from ..systems import Data, as_data, common_definition, redefined, require_compatible
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,14 +70,14 @@ def validate(data: Data, D: NoiseLike, fresh: Data, *, sensor: ArrayLike | None 
     False
     """
     data, fresh = as_data(data), as_data(fresh, "fresh")
-    common_frame(data._frame, fresh._frame, "fresh")
-    outputs = len(data._frame.outputs)
+    common_definition(data._definition, fresh._definition, "fresh")
+    outputs = len(data._definition.outputs)
     noise = stepwise_noise(as_disturbance(D, outputs), as_sensor(sensor, outputs))
-    require_compatible(noise.feature, *data._frame.features)
+    require_compatible(noise.feature, *data._definition.features)
     dynamics = from_data(regressed(data), noise)
     if dynamics.obstacle:
         raise InputError(f"data cannot be validated. {dynamics.obstacle}")
-    moved = regressed(in_frame(fresh, data._frame, data.affine, "fresh"), like=data)
+    moved = regressed(redefined(fresh, data._definition, data.affine, "fresh"), like=data)
     found = cast(FittedPlants | SensorPlants, dynamics.base).unexplained(moved).tolist()
     together = not found and not _one_plant_fits(dynamics, moved)
     if together:
@@ -95,7 +95,7 @@ def _one_plant_fits(dynamics: Dynamics, moved: Data) -> bool:
 
 def _predicted_worst(dynamics: Dynamics, moved: Data) -> int:
     """The sample whose residual, under a central plant of the first run, is furthest from the others."""
-    outputs = len(moved._frame.outputs)
+    outputs = len(moved._definition.outputs)
     residual = (moved.X1 - dynamics.plants.member @ np.vstack([moved.X0, moved.U0, np.ones(moved.T)]))[:outputs]
     residual -= np.median(residual, axis=1, keepdims=True)
     return int((np.abs(residual) / nonzero(residual.std(axis=1, keepdims=True))).max(axis=0).argmax())

@@ -107,7 +107,7 @@ def _spreads(plants: PlantSet, directions: Array) -> Array:
     Z, radius, axes = plants.rough
     spreads = (np.abs((Z - plants.member) @ directions.T) + radius @ np.abs(axes @ directions.T))[plants.layout.y]
     for row, spread in enumerate(spreads):
-        chosen = np.argsort(-spread)[: plants.effort.directions // len(spreads)]
+        chosen = np.argsort(-spread)[: plants.lp_cost.directions // len(spreads)]
         chosen = chosen[spread[chosen] > max(1e-7 * spread.max(), 1e-11 * np.abs(Z[row] @ directions.T).max())]
         both = np.vstack([directions[chosen], -directions[chosen]])
         if chosen.size:

@@ -91,7 +91,7 @@ def _check_gain(
     if remainder.negligible:
         return Check(np.max([levels(Z) for Z in plants.hull.anchors], axis=0) + remainder.push, use, by_anchors(plants))
     if vertices is None and not by_box:
-        vertices = plants.effort.affordable_vertices(S)
+        vertices = plants.lp_cost.affordable_vertices(S)
     if vertices is None:
         box = plants.envelope
         differences = box.push(S.A, box.sizes(law, S), spread_over(dynamics, law, S.bounds))
@@ -130,7 +130,7 @@ def levels_at(dynamics: Dynamics, S: Polyhedron, signals: Array) -> tuple[Array,
 
 
 def check_vertex_law(dynamics: Dynamics, limits: InputLimits, law: VertexLaw, S: Polyhedron) -> Check:
-    """By convexity the vertices and the origin decide, once it is proven that the vertices span S."""
+    """Check a vertex law. By convexity its vertices and the origin decide, once they are proven to span S."""
     signals = law.signals()
     uses = signals @ limits.rows.T
     refusal = unexplored(dynamics, signals.T / len(signals))

@@ -50,7 +50,7 @@ class _Terms(NamedTuple):
         return float(np.linalg.norm(root, 2))
 
     def best_multipliers(self) -> Array:
-        """Those with the least bound, by Newton's method on the barrier of the bound's matrix inequality."""
+        """The multipliers with the least bound, by Newton's method on the barrier of the bound's matrix inequality."""
         fixed, slopes = self._inequality()
         x = np.full(len(slopes), 0.5 / (len(slopes) - 1))  # the multipliers, and then the squared level
         x[-1] = 2 * self.level(x[:-1]) ** 2

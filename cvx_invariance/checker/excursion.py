@@ -69,7 +69,7 @@ class Excursion:
         self._path = signals[:, :, :n] @ (path if path.any() else path[:, :, :1]) + signals[:, :, n:]
 
     def first(self) -> "Excursion":
-        """That of the first law alone."""
+        """The excursion of the first law alone."""
         made = copy.copy(self)
         made._impulses, made._path = self._impulses[:1], self._path[:1]
         made._error = self._error[:1]
@@ -112,7 +112,7 @@ def feedback(excursion: Excursion, rows: Array) -> tuple[Array, Array]:
 
 
 def deciding(excursion: Excursion, rows: Array) -> Array:
-    """Those `deviations` that set b and G for the first law. They alone give the slopes there."""
+    """The `deviations` that set b and G for the first law. They alone give the slopes there."""
     peaks, outputs = excursion.first().along(rows.reshape(-1, rows.shape[2])), len(rows)
     figures = np.column_stack([peaks.size[0], peaks.gains[0]]).reshape(outputs, rows.shape[1], -1)
     return np.asarray(rows[np.arange(outputs)[:, None], figures.argmax(axis=1)])

@@ -36,12 +36,12 @@ class Check(NamedTuple):
 
     @classmethod
     def refused(cls, facets: int, input_use: float, refusal: str) -> "Check":
-        """For a law of which the evidence says nothing."""
+        """The check of a law about which the evidence says nothing."""
         return cls(np.full(facets, np.inf), input_use, Bound.ONE_PLANT, refusal)
 
     @classmethod
     def worst_of(cls, checks: list["Check"]) -> "Check":
-        """For any mix of some laws, from the check of each."""
+        """The check of any mix of some laws, from the check of each."""
         how = Bound.BOX if any(each.how is Bound.BOX for each in checks) else Bound.EXACT
         levels = np.max([each.levels for each in checks], axis=0)
         refusal = next((each.refusal for each in checks if each.refusal), "")
@@ -106,9 +106,9 @@ def unexplored(dynamics: Dynamics, signals: Array) -> str:
     """Why the evidence says nothing of the vectors [x; u; 1] that the columns of `signals` span; empty if it does."""
     if dynamics.obstacle:
         return str(dynamics.obstacle)
-    if tie := dynamics.plants.ties.broken_by(signals):
+    if relation := dynamics.plants.collinearities.broken_by(signals):
         return (
-            f"The data are not informative for this gain: in them {tie.describe(dynamics.frame.signals)}, "
+            f"The data are not informative for this gain: in them {relation.describe(dynamics.definition.signals)}, "
             "and they say nothing of a gain that does otherwise."
         )
     return ""

@@ -13,7 +13,7 @@ from .._display import listed
 from ..errors import InputError
 from ..plants import Dynamics
 from ..sets import Convex, checked_boundary, extreme_points, is_box
-from ..systems import Frame, InputLimits, reach, signal_map
+from ..systems import InputLimits, StateDefinition, reach, signal_map
 
 _SOLID = 1e-14  # the determinant of unit vectors to a simplex's corners, below which it has no volume
 _FAITHFUL = 1e-9  # of a level: by so much the weights may miss the state
@@ -38,7 +38,7 @@ class Law(Frozen, ABC):
 
     @property
     def cases(self) -> tuple["Law", ...]:
-        """Its law for each vertex of P, if it `needs_p`; otherwise itself."""
+        """The law for each vertex of P, if this one `needs_p`; otherwise this law alone."""
         return (self,)
 
     def at(self, weights: Array) -> Self:
@@ -172,7 +172,7 @@ class VertexLaw(Law):
 
 
 class ScheduledLaw(Law):
-    """At ``p = Σ αₖ pₖ`` the input is ``Σ αₖ laws[k](x)``. The next state is then the same mix, if p does not move B.
+    """A law with the input ``Σ αₖ laws[k](x)`` at ``p = Σ αₖ pₖ``. Unless p moves B, the next state mixes likewise.
 
     Until `at` gives the `weights` α they are equal, which is the law in the middle of P.
     """
@@ -218,20 +218,20 @@ def each_case(dynamics: Dynamics, law: Law) -> Iterator[tuple[Dynamics, Law]]:
     return zip(dynamics.cases if law.needs_p else [dynamics], law.cases, strict=True)
 
 
-def weights_for(p: ArrayLike | None, frame: Frame, law: Law) -> tuple[Array | None, bool]:
+def weights_for(p: ArrayLike | None, definition: StateDefinition, law: Law) -> tuple[Array | None, bool]:
     """The mix of the vertices of P that gives the measured p, if there is one; and False if p is outside P."""
-    if frame.schedule is None:
+    if definition.schedule is None:
         if p is not None:
             raise InputError("This result is not for a scheduled plant, so it takes no p.")
     elif p is not None:
-        return frame.schedule.weights(p)
+        return definition.schedule.weights(p)
     elif law.needs_p:
-        raise InputError(f"This law is scheduled on {listed(frame.schedule.names)}: pass the measured value as p.")
+        raise InputError(f"This law is scheduled on {listed(definition.schedule.names)}: pass the measured value as p.")
     return None, True
 
 
 class Clipping:
-    """For limits that are deviations from the operating point `u`. `ends` are the physical bounds of U."""
+    """Holds a physical input within limits that are measured from the point `u`. `ends` are U's physical bounds."""
 
     def __init__(self, limits: InputLimits, u: Array) -> None:
         lower, upper = limits.U_or_anything.bounds
@@ -249,7 +249,7 @@ class Clipping:
         return np.clip(u, *self.ends)
 
     def within_limits(self, u: Array, last: Array | None) -> Array:
-        """The same within the rate too. From a `last` input outside U, it moves towards U at the rate."""
+        """The input, clipped to U and the rate. From a `last` input outside U, it moves towards U at the rate."""
         u = self.within_U(u)
         if self.rate is None:
             return u

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from ..plants import Dynamics, Setting
+from ..plants import Dynamics, OperatingConditions
 from ..sets import Convex, Ellipsoid, Polyhedron
 from ..systems import Data, Row
 from .check import check
@@ -57,7 +57,7 @@ class Certificate:
 
     @property
     def rows(self) -> Array:
-        """Those that give the gauge of the centred set."""
+        """The rows that give the gauge of the centred set."""
         return self.centred._geometry.whitening if isinstance(self.centred, Ellipsoid) else self.centred.A
 
     def gauge(self, states: Array) -> Array:
@@ -69,7 +69,7 @@ class Certificate:
 
 
 class ClosedLoop(NamedTuple):
-    """It is that of the result's law, or else of the one that came closest.
+    """The closed loop under the certified law. Without a certificate, the closed loop under the best law found.
 
     Attributes
     ----------
@@ -114,7 +114,7 @@ class ResultData:
     verdict: str
     reason: str
     method: str
-    setting: Setting
+    conditions: OperatingConditions
     dynamics: Dynamics | None = None
     law: Law | None = None
     certificate: Certificate | None = None
@@ -149,7 +149,7 @@ class ResultData:
     @property
     def centre(self) -> Array:
         """The point that the levels refer to."""
-        return np.zeros(self.setting.frame.layout.n) if self.certificate is None else self.certificate.origin
+        return np.zeros(self.conditions.definition.layout.n) if self.certificate is None else self.certificate.origin
 
     @cached_property
     def centred_law(self) -> Law | None:
@@ -158,16 +158,16 @@ class ResultData:
 
     @cached_property
     def clipping(self) -> Clipping:
-        return Clipping(self.setting.limits, np.array(self.setting.frame.u))
+        return Clipping(self.conditions.limits, np.array(self.conditions.definition.u))
 
     @property
     def proven(self) -> tuple[Law, Certificate]:
-        """That law and the certificate, for a result that has both."""
+        """The centred law and the certificate, for a result that has both."""
         return cast("Law", self.centred_law), cast("Certificate", self.certificate)
 
     def safe_inputs(self, dynamics: Dynamics) -> SafeInputs:
-        """Those that keep these plants in its set, which must be a polytope."""
-        return SafeInputs(dynamics, self.setting.limits, cast("Polyhedron", self.proven[1].centred), self.centre)
+        """The inputs that keep these plants in the result's set, which must be a polytope."""
+        return SafeInputs(dynamics, self.conditions.limits, cast("Polyhedron", self.proven[1].centred), self.centre)
 
     @cached_property
     def rest_bounds(self) -> Array | None:
@@ -176,7 +176,7 @@ class ResultData:
 
     def checked_on(self, dynamics: Dynamics) -> Check:
         """The checker's figures for them, on other plants in the same coordinates. It is as exact as its method was."""
-        limits, (law, certificate) = self.setting.limits, self.proven
+        limits, (law, certificate) = self.conditions.limits, self.proven
         S, vertices = certificate.centred, None
         if self.method in ("exact", "paper") and isinstance(S, Polyhedron) and dynamics.plants.hull.rest.radius.any():
             vertices = S.vertices

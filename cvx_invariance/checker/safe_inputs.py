@@ -15,7 +15,7 @@ _IRRELEVANT = 1e9  # times the largest violation: an inequality with more room o
 
 
 class SafeInputs:
-    """For the set ``centre + S``, where S is ``{H x <= 1}``. It speaks of v = [z; u; 1], from the operating point.
+    """The safe v = [z; u; 1] for the set ``centre + S``, where S is ``{H x <= 1}``. v is from the operating point.
 
     Attributes
     ----------
@@ -28,7 +28,7 @@ class SafeInputs:
         Rows that must not be positive on v: those of the listed plants that depend on u; those of U and the rate; and
         those of S.
     moves : ndarray
-        Orthonormal columns: the changes of v that the ties of the data leave to u.
+        Orthonormal columns: the changes of v that the data's collinearities leave to u.
     """
 
     def __init__(self, dynamics: Dynamics, limits: InputLimits, S: Polyhedron, centre: Array) -> None:
@@ -41,21 +41,25 @@ class SafeInputs:
         self.rows = rows[rows[:, layout.u].any(axis=1)]
         self.inputs = limits.rows - axes[-1]
         self.states = H @ axes[layout.z] - np.outer(1 + H @ centre, axes[-1])
-        self.moves = axes[:, layout.u] @ null_space(plants.ties.rows[:, layout.u]) if plants.ties else axes[:, layout.u]
+        self.moves = (
+            axes[:, layout.u] @ null_space(plants.collinearities.rows[:, layout.u])
+            if plants.collinearities
+            else axes[:, layout.u]
+        )
         self.uncertain = (np.abs(H) @ plants.hull.rest.radius).any(axis=1)
         self._H, self._room = H[self.uncertain], self.room[self.uncertain]
         if self.uncertain.any():
             self._worst = plants.worst_case(self._H, -self._room)
 
     def for_part(self, dynamics: Dynamics) -> "SafeInputs":
-        """The same for some of the plants, such as those at one p."""
+        """The safe inputs for some of the plants, such as those at one p."""
         return SafeInputs(dynamics, self.limits, self.S, self.centre)
 
     def reach(self, rows: Array) -> Array:
         """The largest value of each row on the v that the listed plants let pass, which hold all the safe ones."""
-        ties, found = self.plants.ties.rows, []
+        collinearities, found = self.plants.collinearities.rows, []
         for each in map(self.for_part, self.dynamics.cases):
-            region = np.vstack([each.rows, each.inputs, each.states, ties, -ties])
+            region = np.vstack([each.rows, each.inputs, each.states, collinearities, -collinearities])
             lp = SupportLP(region[:, :-1], -region[:, -1], nonzero(self.plants.sizes[:-1]))
             found.append(lp(rows[:, :-1]) + rows[:, -1])
         return np.asarray(np.max(found, axis=0))

@@ -34,15 +34,15 @@ class RestPoints:
         plants, layout = safe.plants, safe.dynamics.layout
         outputs, steady = layout.outputs, layout.outputs + layout.inputs
         self._bias = usual_bias(safe.dynamics)
-        self._w = safe.dynamics.frame.W.mean(axis=0)
+        self._w = safe.dynamics.definition.W.mean(axis=0)
         self._limits = np.vstack([safe.inputs, safe.states])
 
         # The unknowns are [y; u] in those sizes, of which v is ``spread [y; u] + given [bias; w; 1]``.
         units = np.append(sizes[layout.y], sizes[layout.u])
-        signals = resting_signals(safe.dynamics.frame)
+        signals = resting_signals(safe.dynamics.definition)
         spread = signals[:, :steady] * units
         given = np.hstack([np.zeros((layout.size, outputs)), signals[:, steady:]])
-        equations = np.vstack([rest_equations(plants.member[layout.y]), plants.ties.rows])
+        equations = np.vstack([rest_equations(plants.member[layout.y]), plants.collinearities.rows])
         pushes = equations @ given + np.eye(len(equations), given.shape[1]) * (np.arange(given.shape[1]) < outputs)
         scale = nonzero(np.abs(equations) @ sizes)[:, None]
         balance = equations @ spread / scale
@@ -102,7 +102,7 @@ def usual_bias(dynamics: Dynamics) -> Array:
 
 
 def typical_sizes(safe: SafeInputs, law: Law) -> Array:
-    """One for each entry of [z; u; 1]: from S, and from U or else from what the law uses."""
+    """A typical size for each entry of [z; u; 1]: from S, and from U or else from the inputs that the law uses."""
     allowed = np.ptp(safe.limits.U_or_anything.bounds, axis=0)
     used = np.ptp(law.bounds(safe.S, safe.dynamics.layout.rows_of_u), axis=0)
     return nonzero(np.concatenate([extent(safe.S), np.where(np.isfinite(allowed), allowed, used) / 2, [1.0]]))
@@ -111,7 +111,7 @@ def typical_sizes(safe: SafeInputs, law: Law) -> Array:
 def rest_bounds(safe: SafeInputs, law: Law) -> Array | None:
     """The physical ends of the outputs at which the plant can rest behind the filter; None if it cannot."""
     try:
-        return np.asarray(RestPoints(safe, typical_sizes(safe, law)).bounds() + safe.dynamics.frame.y)
+        return np.asarray(RestPoints(safe, typical_sizes(safe, law)).bounds() + safe.dynamics.definition.y)
     except NumericalError:
         return None
 

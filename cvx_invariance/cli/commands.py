@@ -12,9 +12,9 @@ from ..results import Result, verify
 from ..searches import control_invariant_set, find_set
 from ..sets import Polyhedron, box
 from ..systems import revised
+from .arguments import around_the_point, disturbance, each, load, past_of
 from .flags import check_the_cut, check_the_design
 from .report import PICTURE, Kind, check_targets, rendered, report, say, show, targets_of, write_all
-from .setting import around_the_point, disturbance, each, load, past_of
 
 _PUBLISHED_GAIN = [0.420, -0.610]
 
@@ -104,8 +104,8 @@ def design(arguments: Namespace) -> bool:
 def _automatic(arguments: Namespace) -> bool:
     """Let `design` make every choice that --every and --past leave open."""
     data = load(Namespace(**vars(arguments) | {"every": None, "past": None, "memory": None, "outliers": None}))
-    frame = data._frame
-    X = box(*each(arguments.state_limits, len(frame.outputs), "--state-limits", "state").T)
+    definition = data._definition
+    X = box(*each(arguments.state_limits, len(definition.outputs), "--state-limits", "state").T)
     if arguments.input_limits is None:
         raise InputError("--auto needs --input-limits.")
     U = box(*each(arguments.input_limits, data.m, "--input-limits", "input").T)

@@ -70,7 +70,7 @@ def _typed(value: object) -> str:
 
 
 def given(arguments: Namespace, names: Iterable[str]) -> list[str]:
-    """Those of these flags that were given, as they are typed."""
+    """The flags among these that the user gave, as they are typed."""
     values = ((name, getattr(arguments, name, None)) for name in names)
     return [_flag(name) for name, value in values if value is not None and value is not False]
 
@@ -87,7 +87,7 @@ def require(arguments: Namespace, names: Iterable[str], partner: str, is_there: 
         raise InputError(f"{flags[0]} goes with {partner}; add that, or leave it out.")
 
 
-def check_the_question(arguments: Namespace) -> None:
+def check_the_specification(arguments: Namespace) -> None:
     """Check the flags on the noise and the doubts, which ``design`` and ``verify`` share."""
     as_topics(arguments.accept or ())
     estimated = arguments.noise == ["auto"]
@@ -117,4 +117,4 @@ def check_the_design(arguments: Namespace) -> None:
     require(arguments, ["prefer", "nearest"], "--auto", arguments.auto)
     takes_a_rate = arguments.auto or arguments.find_set or arguments.any_law
     require(arguments, ["rate"], "--auto, --find-set or --any-law", takes_a_rate)
-    check_the_question(arguments)
+    check_the_specification(arguments)

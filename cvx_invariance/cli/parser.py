@@ -78,7 +78,7 @@ def _add_verdict(parser: argparse.ArgumentParser) -> None:
     add("--strict", action="store_true", help="fail also on the assumptions that the log did not test")
 
 
-def _add_question(parser: argparse.ArgumentParser, required: bool) -> None:
+def _add_specification(parser: argparse.ArgumentParser, required: bool) -> None:
     add = parser.add_argument_group("limits and noise, in physical units; one value may stand for all").add_argument
     add("--state-limits", nargs="+", type=_interval, metavar="LOW:HIGH", required=required)
     add("--input-limits", nargs="+", type=_interval, metavar="LOW:HIGH")
@@ -118,7 +118,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_log(command(inspect, "report what a log can support"))
     designing = command(design, "find a certified gain")
     _add_log(designing)
-    _add_question(designing, required=True)
+    _add_specification(designing, required=True)
     designing.add_argument("--auto", action="store_true", help="choose the point, step, history and noise bound too")
     designing.add_argument(
         "--prefer",
@@ -146,7 +146,7 @@ def _parser() -> argparse.ArgumentParser:
     designing.add_argument("--proof", metavar="FILE", help="save a proof, which check confirms in exact arithmetic")
     checking = command(verify, "check a gain against a log")
     _add_log(checking)
-    _add_question(checking, required=False)
+    _add_specification(checking, required=False)
     checking.add_argument("--gain", nargs="+", required=True, help="a saved result, or K's entries row by row")
     checking.add_argument("--offset", nargs="+", type=float, metavar="K0", help="k0, for a gain given by entries")
     exporting = command(export, "write a saved linear law, or its safety filter, as one C99 file")

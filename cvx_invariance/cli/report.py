@@ -157,7 +157,7 @@ def rendered(draw: Callable[[], Axes | Panels], name: str) -> bytes:
 
 
 def only_new(files: dict[str, bytes]) -> dict[str, bytes]:
-    """Those files that would replace none, for a run that is not certified."""
+    """The files that would replace no existing one. A run that is not certified writes only those."""
     existing = [name for name in files if Path(name).is_file()]
     for name in existing:
         say(f"{name} was left as it was, since this run is not certified.")

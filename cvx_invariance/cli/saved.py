@@ -17,17 +17,17 @@ from ..readers import File
 from ..results import SEARCHES, Result, gain_of, passed
 from ..runtime import SafetyFilter
 from ..sets import Ellipsoid, Polyhedron
-from ..systems import Data, Frame, InputLimits, as_state_limits, data_from
-from .flags import READING, check_the_cut, check_the_question, require
+from ..systems import Data, InputLimits, StateDefinition, as_state_limits, data_from
+from .arguments import around_the_point, disturbance, load, past_of, typed_numbers
+from .flags import READING, check_the_cut, check_the_specification, require
 from .report import SOURCE, against_strict, check_targets, complain, report, say, targets_of, write_all
-from .setting import around_the_point, disturbance, load, past_of, typed_numbers
 
 
 def verify(arguments: Namespace) -> bool:
     """Check a saved result, or a gain given by its entries."""
     words = arguments.gain
     is_saved = len(words) == 1 and (Path(words[0]).suffix.lower() == ".json" or Path(words[0]).is_file())
-    check_the_question(arguments)
+    check_the_specification(arguments)
     check_targets(targets_of(arguments), arguments.files)
     if is_saved:
         return _verify_saved(arguments, Result.from_json(File(words[0]).content))
@@ -46,43 +46,45 @@ def verify(arguments: Namespace) -> bool:
 
 def _verify_saved(arguments: Namespace, saved: Result) -> bool:
     """What the flags leave out is taken from the saved result."""
-    frame = saved._data.setting.frame.as_logged
+    definition = saved._data.conditions.definition.as_logged
     law = gain_of(saved) if saved.vertices is None else None
     if arguments.state_point or arguments.input_point or arguments.offset:
         raise InputError("A saved result has its own operating point and offset; leave those flags out.")
-    if arguments.every not in (None, frame.every):
-        raise InputError(f"The saved gain is for --every {frame.every}, not {arguments.every}.")
-    if past_of(arguments) not in (None, frame.past):
-        raise InputError(f"The saved gain is for --past {frame.past[0]} {frame.past[1]}.")
-    if arguments.memory not in (None, frame.memory):
-        raise InputError(f"The saved gain is for --memory {frame.memory:g}.")
-    if arguments.terms not in (None, frame.terms) or (arguments.unheld and frame.every == 1):
-        raise InputError(f"The saved gain is for {frame.describe_cut()}; leave out --unheld and --terms.")
+    if arguments.every not in (None, definition.every):
+        raise InputError(f"The saved gain is for --every {definition.every}, not {arguments.every}.")
+    if past_of(arguments) not in (None, definition.past):
+        raise InputError(f"The saved gain is for --past {definition.past[0]} {definition.past[1]}.")
+    if arguments.memory not in (None, definition.memory):
+        raise InputError(f"The saved gain is for --memory {definition.memory:g}.")
+    if arguments.terms not in (None, definition.terms) or (arguments.unheld and definition.every == 1):
+        raise InputError(f"The saved gain is for {definition.describe_cut()}; leave out --unheld and --terms.")
     arguments.accept = [*saved.accepted, *(arguments.accept or ())]
-    if frame.disturbances:
-        arguments.disturbance_limits = arguments.disturbance_limits or list(zip(*frame.expected[:2], strict=True))
-        arguments.pace = arguments.pace or list(frame.expected.pace)
-    arguments.memory, arguments.terms = frame.memory, frame.terms
-    arguments.past, arguments.unheld = list(frame.past), arguments.unheld or not frame.held
-    _name_the_columns(arguments, frame)
-    arguments.every, arguments.affine = frame.every, arguments.affine or saved._data.setting.affine
-    arguments.state_point, arguments.input_point = list(frame.y), list(frame.u)
+    if definition.disturbances:
+        arguments.disturbance_limits = arguments.disturbance_limits or list(zip(*definition.expected[:2], strict=True))
+        arguments.pace = arguments.pace or list(definition.expected.pace)
+    arguments.memory, arguments.terms = definition.memory, definition.terms
+    arguments.past, arguments.unheld = list(definition.past), arguments.unheld or not definition.held
+    _name_the_columns(arguments, definition)
+    arguments.every, arguments.affine = definition.every, arguments.affine or saved._data.conditions.affine
+    arguments.state_point, arguments.input_point = list(definition.y), list(definition.u)
     data = load(arguments)
-    if (data.m, data.n) != (len(frame.u), len(frame.x)):
-        raise InputError(f"The saved gain is for {len(frame.x)} states and {len(frame.u)} inputs; the log differs.")
+    if (data.m, data.n) != (len(definition.u), len(definition.x)):
+        raise InputError(
+            f"The saved gain is for {len(definition.x)} states and {len(definition.u)} inputs; the log differs."
+        )
     data, X, U = around_the_point(arguments, data)
     if saved.left_out and not (arguments.without or arguments.outliers):  # in another log they only cost a few windows
-        data = data_from(data._log.recut(data._frame, data._log.samples_of(saved.left_out, strict=False)))
-    if frame.w != data._frame.w:
-        data = data_from(replace(data._log, affine=True).recut(replace(data._frame, w=frame.w)))
+        data = data_from(data._log.recut(data._definition, data._log.samples_of(saved.left_out, strict=False)))
+    if definition.w != data._definition.w:
+        data = data_from(replace(data._log, affine=True).recut(replace(data._definition, w=definition.w)))
     D, caveats = disturbance(arguments, data)
     plant: Data | Plants = data
-    if saved._data.setting.experiment or saved.sensor is not None or saved._data.setting.calm:
+    if saved._data.conditions.experiment or saved.sensor is not None or saved._data.conditions.calm:
         plant = Plants(under_its_noise(data, saved._data, D))
         caveats = [*caveats, "The noise bounds that the flags leave out are the saved result's."]
     elif D is None and saved.D is not None:
         D, caveats = saved.D, ["That noise bound is the saved result's, and may be an estimate."]
-    within_a_step = saved._data.setting.X is not None and frame.every > 1 and not (X or U)
+    within_a_step = saved._data.conditions.X is not None and definition.every > 1 and not (X or U)
     if law is None or saved.rate is not None or within_a_step:
         if X or U:
             kind = "that is not linear" if law is None else "with a rate"
@@ -92,7 +94,7 @@ def _verify_saved(arguments: Namespace, saved: Result) -> bool:
     if S is None:
         raise InputError("The saved result has no set; give --state-limits.")
     if X and (saved.method in SEARCHES or isinstance(saved.S, Ellipsoid)):  # X only encloses S
-        X = as_state_limits(X, "--state-limits", data._frame, InputLimits.split(frame.layout, U or saved.U))
+        X = as_state_limits(X, "--state-limits", data._definition, InputLimits.split(definition.layout, U or saved.U))
         if isinstance(saved.S, Ellipsoid):
             S = Ellipsoid(saved.S.Q / max(np.max(saved.S.support(X.A), initial=1.0), 1.0) ** 2)
         elif saved.S:
@@ -103,12 +105,12 @@ def _verify_saved(arguments: Namespace, saved: Result) -> bool:
     return report(arguments, data, result, caveats)
 
 
-def _name_the_columns(arguments: Namespace, frame: Frame) -> None:
+def _name_the_columns(arguments: Namespace, definition: StateDefinition) -> None:
     """Where the flags name none, take the saved result's; unless the files are matrices."""
-    columns = frame.columns or frame.names
-    outputs, first_w = len(frame.y), len(frame.y + frame.u)
+    columns = definition.columns or definition.names
+    outputs, first_w = len(definition.y), len(definition.y + definition.u)
     arguments.disturbances = arguments.disturbances or columns[first_w:]
-    named = frame.outputs != numbered("x", outputs)
+    named = definition.outputs != numbered("x", outputs)
     is_text = not arguments.files[0].lower().endswith((".mat", ".npz"))
     if named or (len(arguments.files) != 3 and is_text):
         arguments.states = arguments.states or columns[:outputs]
@@ -142,7 +144,7 @@ def export(arguments: Namespace) -> bool:
 
 def _filter_for(arguments: Namespace, saved: Result) -> SafetyFilter:
     """The filter cuts the log as the result did, so the log is read as it is."""
-    _name_the_columns(arguments, saved._data.setting.frame)
+    _name_the_columns(arguments, saved._data.conditions.definition)
     uncut = ("every", "past", "memory", "outliers", "without", "unheld", "terms", "disturbance_limits", "pace")
     data = load(Namespace(**vars(arguments), **dict.fromkeys(uncut), affine=False))
     return SafetyFilter(data, saved)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, nonzero, real, vector
 from ..errors import InputError
 from ..sets import NoiseLike, Polyhedron, SetLike, as_disturbance, as_limits, extent, fold, is_mirrored, support
-from ..systems import Frame, as_input_set
+from ..systems import StateDefinition, as_input_set
 from .expressions import (
     Level,
     Operand,
@@ -195,4 +195,4 @@ def admissible(
 
 def input_rows(U: SetLike | None, n: int, m: int) -> Array:
     """The rows of ``U = {rows v <= 1}``, where v is u or [x; u]. There are none without a U."""
-    return np.empty((0, m)) if U is None else as_limits(as_input_set(U, Frame.at_origin(n, m)), "U", None).A
+    return np.empty((0, m)) if U is None else as_limits(as_input_set(U, StateDefinition.at_origin(n, m)), "U", None).A

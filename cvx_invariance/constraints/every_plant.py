@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, Indices, nonzero, real
 from ..errors import InputError
 from ..plants import Dynamics
-from ..plants.shapes import Maximum, Ties
+from ..plants.shapes import Collinearities, Maximum
 from ..systems import PlantLike
 from .containment import input_error
 from .expressions import Level, Operand, labelled, named, paired, per_row, require_size
@@ -78,7 +78,7 @@ def for_every_plant(
         if maxima:
             reached = [each + named(form.shares, "|H|") @ cp.vstack(maxima) for each in reached]
         rules += labelled("contractive", [each <= h for each in reached])
-    return rules + on_ties(dynamics.plants.ties, x, u, dynamics.plants.sizes)
+    return rules + on_collinearities(dynamics.plants.collinearities, x, u, dynamics.plants.sizes)
 
 
 def _size(maximum: Maximum) -> int:
@@ -115,7 +115,7 @@ def for_some_plants(
     at: Cuts,
     weights: Array | None = None,
 ) -> list[cp.Constraint]:
-    """The same for some cuts only: the index i of a row of H, that of a point, and the row ``H[i] Z`` of a plant.
+    """Require only some cuts of `for_every_plant`. Each has a row i of H, a point, and a plant's row ``H[i] Z``.
 
     The inputs are the columns of u; or of ``u @ weights``, if u is a law, whose input a sensor may then move.
     """
@@ -131,11 +131,11 @@ def for_some_plants(
     return labelled("contractive", [named(fixed, "S A s + h_D") + reached <= per_row(h, (facets, points))])
 
 
-def on_ties(ties: Ties, x: Operand, u: Operand, sizes: Array) -> list[cp.Constraint]:
+def on_collinearities(collinearities: Collinearities, x: Operand, u: Operand, sizes: Array) -> list[cp.Constraint]:
     """Require that signals which moved together in the data do so at each point. `sizes` are those of [x; u; 1]."""
-    if not ties:
+    if not collinearities:
         return []
-    rows = ties.rows / nonzero(np.abs(ties.rows) @ sizes)[:, None]
+    rows = collinearities.rows / nonzero(np.abs(collinearities.rows) @ sizes)[:, None]
     return labelled("explored", [times_signals(rows, "ties", x, u) == 0])
 
 

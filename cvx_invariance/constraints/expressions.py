@@ -136,7 +136,7 @@ def misread(expressions: list[cp.Expression], z: cp.Variable, F: scipy.sparse.cs
 
 
 def value_of(expression: cp.Expression) -> Array:
-    """Its value, in its shape. CVXPY's own is flat for `upper_tri`, and then broadcasts wrongly in a sum."""
+    """An expression's value in its shape. CVXPY's own is flat for `upper_tri`, and then broadcasts wrongly."""
     is_atom = isinstance(expression, cp.atoms.atom.Atom) and not expression.is_constant()
     value = expression.numeric(list(map(value_of, expression.args))) if is_atom else expression.value
     return np.reshape(value.toarray() if scipy.sparse.issparse(value) else value, expression.shape, order="F")

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..plants import Plants, as_noise, constrained, constrained_alone
 from ..plants.shapes import UNNAMED, Inequalities
 from ..sets import NoiseLike, as_disturbance
-from ..systems import Frame
+from ..systems import StateDefinition
 from .expressions import compiled, misread
 
 _SIGNS = {  # each kind of constraint asks that its expression, times these, is not positive
@@ -76,7 +76,7 @@ def plants_where(
     stated = _as_inequalities(unknowns, _as_list(constraints), (n, n + m + affine))
     if among is None:
         noise = None if D is None else as_disturbance(D, n)
-        return Plants(constrained_alone(stated, Frame.at_origin(n, m), affine, noise))
+        return Plants(constrained_alone(stated, StateDefinition.at_origin(n, m), affine, noise))
     as_noise(D, among)
     return Plants(constrained(stated, among._dynamics).serving(among._dynamics.disturbance))
 

@@ -20,7 +20,7 @@ _MANY_LOOPS = (
 
 
 def as_dynamics(plant: PlantLike | Dynamics, D: NoiseLike | None = None) -> Dynamics:
-    """Those that a factory's arguments allow. The problems pass theirs, which are already worked out."""
+    """The dynamics that a factory's arguments allow. The problems pass their own, which are already worked out."""
     return plant if isinstance(plant, Dynamics) else usable_dynamics(as_plant(plant), D)
 
 
@@ -80,12 +80,12 @@ def explored(
     -1.5
     """
     dynamics = as_dynamics(data, D)
-    ties = dynamics.plants.ties
-    if not ties:
+    collinearities = dynamics.plants.collinearities
+    if not collinearities:
         return []
     E, F = signals(law, dynamics.layout, dynamics.affine)
-    sizes = np.broadcast_to(units, np.shape(law))[np.array(ties.signals) - dynamics.n]
-    return labelled("explored", [cp.multiply(1 / sizes, ties.rows @ F @ law + ties.rows @ E) == 0])
+    sizes = np.broadcast_to(units, np.shape(law))[np.array(collinearities.signals) - dynamics.n]
+    return labelled("explored", [cp.multiply(1 / sizes, collinearities.rows @ F @ law + collinearities.rows @ E) == 0])
 
 
 def parametrises(G: Operand, data: Data) -> list[cp.Constraint]:

@@ -15,7 +15,7 @@ from ..plants import Disturbance, Dynamics, Plants, dynamics_of, input_scale, la
 from ..sets import Convex, NoiseLike, Polyhedron, SetLike, as_disturbance, as_target, extent, support
 from ..systems import Data, PlantLike, as_data, unscheduled
 from .containment import contractive, input_error, maps_into, room_left
-from .every_plant import Cuts, for_every_plant, for_some_plants, on_ties
+from .every_plant import Cuts, for_every_plant, for_some_plants, on_collinearities
 from .expressions import Level, Operand, Pairs, as_map, corners, labelled, named, per_row, require_size
 from .parametrisation import as_dynamics, explored, loop_of, signals
 
@@ -52,10 +52,10 @@ def _with_both_bounds(plant: Data | Plants, D: NoiseLike | None) -> tuple[Data, 
     """The data, the bound on each of their disturbances, and what acts in service."""
     given = plant if isinstance(plant, Plants) else as_data(plant)
     unscheduled(given, "The paper's method")
-    outputs = len(given._frame.outputs)
+    outputs = len(given._definition.outputs)
     if isinstance(given, Data):
         bound = as_disturbance(cast("NoiseLike", D), outputs)
-        return given, bound, Disturbance(given._frame.layout, bound)
+        return given, bound, Disturbance(given._definition.layout, bound)
     dynamics = dynamics_of(given, D)
     evidence, noise = dynamics.premises.evidence, dynamics.premises.noise
     if "sensor" in dynamics.features:
@@ -145,8 +145,8 @@ def control_invariant(
     x, u = S.vertices.T, cp.transpose(inputs)
     if at is None:
         return for_every_plant(dynamics, S.A, named(x, "vertices"), u, per_row(lam))
-    tied = on_ties(dynamics.plants.ties, x, u, signal_sizes(dynamics, S, None))
-    return for_some_plants(dynamics, S.A, x, u, lam, at) + tied
+    dependent = on_collinearities(dynamics.plants.collinearities, x, u, signal_sizes(dynamics, S, None))
+    return for_some_plants(dynamics, S.A, x, u, lam, at) + dependent
 
 
 def robust_box(

@@ -173,7 +173,7 @@ class Room:
         for row, power in enumerate(powers):
             outdoors[row], indoors[row] = self.outdoors(), self.measure()
             self.apply(power)
-        wild = random.choice(count, min(whole(glitches, "glitches", 0), count), replace=False)
-        indoors[wild] += random.choice([-1, 1], len(wild)) * random.uniform(2, 6, len(wild))
+        outlying = random.choice(count, min(whole(glitches, "glitches", 0), count), replace=False)
+        indoors[outlying] += random.choice([-1, 1], len(outlying)) * random.uniform(2, 6, len(outlying))
         columns = {"Power (%)": powers, "Outdoors (degC)": outdoors, "Indoors (degC)": indoors.round(2)}
         return pd.DataFrame({"Time (min)": 10 * np.arange(count), **columns})

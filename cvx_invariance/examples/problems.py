@@ -98,7 +98,7 @@ def _under_each_noise(size: Size) -> dict[str, Problem]:
 
 
 def _of_a_random_plant(size: Size) -> dict[str, Problem]:
-    """It is made from a gain that gives the unit cube the level 0.7, and uses 0.8 of U there."""
+    """The problems of a plant that is made from a gain with the level 0.7 on the unit cube, using 0.8 of U."""
     n, random = size.states, np.random.default_rng(0)
     loop, K, B = random.normal(size=(n, n)), random.normal(size=(2, n)), random.normal(size=(n, 2))
     loop, K = (share * M / np.abs(M).sum(axis=1).max() for share, M in ((0.7, loop), (0.8, K)))

@@ -24,5 +24,5 @@ from .scales import (
     signal_sizes,
 )
 from .schedule import regressed
-from .service import Setting, holds, settling_wait, with_rounding
+from .service import OperatingConditions, holds, settling_wait, with_rounding
 from .wording import wording_of

@@ -12,7 +12,7 @@ from .._arrays import Array, Seed, assign, generator, read_only, vector, whole
 from .._display import Rows, abridged, counted, interval
 from ..errors import InputError
 from ..sets import Convex, NoiseLike, Polyhedron, as_disturbance, describe_set
-from ..systems.data import Data, as_data, in_frame
+from ..systems.data import Data, as_data, redefined
 from ..systems.features import require_compatible
 from ..systems.models import Family, Model, PlantLike, Scheduled, System, as_any_plant, as_model, matrix_of, model_of
 from ..systems.state_definition import Evidence
@@ -62,7 +62,7 @@ class Plants(Evidence):
     def __init__(self, allowed: Dynamics) -> None:
         if not isinstance(allowed, Dynamics):
             raise InputError("Plants come from ci.consistent_plants(data, D) or ci.plants_where.")
-        assign(self, _dynamics=allowed, _frame=allowed.frame, D=allowed.disturbance.D)
+        assign(self, _dynamics=allowed, _definition=allowed.definition, D=allowed.disturbance.D)
         assign(self, sensor=allowed.disturbance.sensor, _plants=allowed.plants, _affine=allowed.premises.affine)
 
     @cached_property
@@ -127,7 +127,7 @@ class Plants(Evidence):
                 "These plants have a sensor, and fresh would be taken as read exactly. For such data, call "
                 "in_service(sensor=0) first; otherwise fit them by consistent_plants(fresh, D, sensor=...)."
             )
-        moved = in_frame(as_data(fresh, "fresh"), self._frame, self._affine, "fresh")
+        moved = redefined(as_data(fresh, "fresh"), self._definition, self._affine, "fresh")
         return Plants(updated(self._dynamics, moved).serving(self._dynamics.disturbance))
 
     def in_service(self, D: NoiseLike | None = None, *, sensor: ArrayLike | None = None) -> Plants:
@@ -151,7 +151,7 @@ class Plants(Evidence):
         >>> [round(ci.verify(plants.in_service(D=size), -2, ci.box(1)).lam, 4) for size in (0, 0.1, 0.5)]
         [0.3, 0.4, 0.8]
         """
-        outputs, acting, calm = len(self._frame.outputs), self.D, self._dynamics.disturbance.calm
+        outputs, acting, calm = len(self._definition.outputs), self.D, self._dynamics.disturbance.calm
         if D is not None:
             given = as_disturbance(D, outputs)
             calm = not np.any(given.bounds)
@@ -160,17 +160,17 @@ class Plants(Evidence):
         return Plants(serving(self._dynamics, acting, bounds, calm))
 
     def _model(self, Z: Array) -> Model:
-        return model_of(Z, self._affine, self._frame)
+        return model_of(Z, self._affine, self._definition)
 
     def _table(self) -> tuple[str, Rows]:
         dynamics, premises = self._dynamics, self._dynamics.premises
         title = f"Plants: {wording_of(premises).title}; {counted(self.n, 'state')}, {counted(self.m, 'input')}"
         lower, upper = self.bounds
         rows = []
-        for row, column in list(np.ndindex(self._frame.layout.outputs, lower.shape[1]))[: _SHOWN + 1]:
+        for row, column in list(np.ndindex(self._definition.layout.outputs, lower.shape[1]))[: _SHOWN + 1]:
             low, high = float(lower[row, column]), float(upper[row, column])
             text = f"{low:.6g}" if np.isclose(low, high, rtol=1e-9, atol=0) else interval(low, high)
-            rows.append((self._frame.layout.entry_label(row, column), text))
+            rows.append((self._definition.layout.entry_label(row, column), text))
         rows = abridged(rows, _SHOWN)
         if premises.data and dynamics.has_two_noises:
             rows.append(("experiment", premises.noise.describe()))
@@ -222,9 +222,11 @@ def consistent_plants(
     (True, 'certified')
     """
     evidence = as_any_plant(plant)
-    errors = as_sensor(sensor, len(evidence._frame.outputs))
+    errors = as_sensor(sensor, len(evidence._definition.outputs))
     arguments = {"sensor": errors, "energy": energy, "within": within}
-    require_compatible(*(name for name, value in arguments.items() if value is not None), *evidence._frame.features)
+    require_compatible(
+        *(name for name, value in arguments.items() if value is not None), *evidence._definition.features
+    )
     if energy is not None:
         data = _data_without_D(evidence, D, "energy")
         return Plants(from_data(data, EnergyBound.stated(energy, data)))
@@ -280,7 +282,7 @@ def dynamics_of(evidence: Evidence, D: NoiseLike | None) -> Dynamics:
 
 
 def usable_dynamics(evidence: Evidence, D: NoiseLike | None, within: Convex | None = None) -> Dynamics:
-    """The same, with the readings' rounding `within` a set, for a call that has no result to report an obstacle in."""
+    """The dynamics with the rounding `within` a set, for a call that has no result to report an obstacle in."""
     dynamics = dynamics_of(evidence, D)
     if dynamics.obstacle:
         raise InputError(str(dynamics.obstacle))
@@ -289,7 +291,7 @@ def usable_dynamics(evidence: Evidence, D: NoiseLike | None, within: Convex | No
 
 def as_noise(D: NoiseLike | None, evidence: Evidence) -> Convex | None:
     """The argument `D`, which is on the outputs; or that of `Plants`."""
-    given = None if D is None else as_disturbance(D, len(evidence._frame.outputs))
+    given = None if D is None else as_disturbance(D, len(evidence._definition.outputs))
     if not isinstance(evidence, Plants):
         return given
     own = evidence.D

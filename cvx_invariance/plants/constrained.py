@@ -11,7 +11,7 @@ from .._arrays import Array, assign
 from .._display import listed
 from ..errors import InputError, NoisyDataError, NumericalError
 from ..sets import Convex, Ellipsoid
-from ..systems import Data, Evidence, Frame, require_compatible
+from ..systems import Data, Evidence, StateDefinition, require_compatible
 from .dynamics import Dynamics, Premises
 from .fitting import FittedPlants, Parameters, couples, early_sizes, facets_of, regression_of
 from .noise import BoundedNoise
@@ -21,8 +21,8 @@ from .shapes import UNNAMED, ConflictError, Inequalities, Obstacle, Region, Roun
 class Blank(Evidence):
     """No evidence beyond the plant's size."""
 
-    def __init__(self, frame: Frame) -> None:
-        assign(self, _frame=frame)
+    def __init__(self, definition: StateDefinition) -> None:
+        assign(self, _definition=definition)
 
 
 def constrained(stated: Inequalities, among: Dynamics) -> Dynamics:
@@ -35,28 +35,28 @@ def constrained(stated: Inequalities, among: Dynamics) -> Dynamics:
     return _meeting(premises._replace(constraints=Inequalities.all_of([earlier, stated])))
 
 
-def constrained_alone(stated: Inequalities, frame: Frame, affine: bool, D: Convex | None) -> Dynamics:
+def constrained_alone(stated: Inequalities, definition: StateDefinition, affine: bool, D: Convex | None) -> Dynamics:
     """The dynamics whose plants meet these inequalities, with no other evidence."""
-    return _meeting(Premises(Blank(frame), BoundedNoise(D), affine, constraints=stated))
+    return _meeting(Premises(Blank(definition), BoundedNoise(D), affine, constraints=stated))
 
 
 def _meeting(premises: Premises) -> Dynamics:
     """The dynamics for premises with constraints. Raises `InputError` if no plant meets them."""
-    frame, data, obstacle = premises.evidence._frame, premises.data, None
+    definition, data, obstacle = premises.evidence._definition, premises.data, None
     try:
         region = _region(cast("Inequalities", premises.constraints), premises.among)
         if np.isfinite(region.ends).all():
             region = region.proven()
         else:
             entries = np.argwhere(np.isinf(region.ends).any(axis=0)).tolist()
-            names = listed(frame.layout.entry_label(row, column) for row, column in entries)
+            names = listed(definition.layout.entry_label(row, column) for row, column in entries)
             obstacle = Obstacle(f"nothing bounds {names}", "Add constraints or data that do.", "unbounded: ", "plants")
     except NumericalError as error:
         raise InputError(f"The constraints are too ill-conditioned to bound the plants. {error}") from error
     except ConflictError as conflict:
         raise _no_plant(conflict.owners, data) from None
-    sizes = early_sizes(data) if data else np.ones(frame.layout.size)
-    return Dynamics.of(premises, StatedPlants(region, frame, sizes, obstacle))
+    sizes = early_sizes(data) if data else np.ones(definition.layout.size)
+    return Dynamics.of(premises, StatedPlants(region, definition, sizes, obstacle))
 
 
 def _region(stated: Inequalities, among: Dynamics | None) -> Region:
@@ -83,7 +83,7 @@ def _no_plant(owners: list[int], data: Data | None) -> InputError:
 
 
 def _region_of_samples(plants: FittedPlants, stated: Inequalities) -> Region:
-    """With ``H (X1 - Z Θ) <= h + |H| error`` for each sample, and each facet of D or of its box."""
+    """The region with ``H (X1 - Z Θ) <= h + |H| error`` for each sample, and each facet of D or of its box."""
     data, D, columns = plants.data, plants.D, stated.shape[1]
     if (known := data._log.known) is not None:
         stated = Inequalities.all_of([stated, Inequalities.between(*(each[:, :columns] for each in known))])
@@ -103,7 +103,7 @@ def _ends_and_rounding(plants: FittedPlants, stated: Inequalities) -> tuple[Arra
     columns = stated.shape[1]
     if plants.bounded:
         Z, radius, _ = plants.rough
-        radius = np.where(plants.ties.involved, np.inf, radius)
+        radius = np.where(plants.collinearities.involved, np.inf, radius)
         return np.array([Z - radius, Z + radius])[:, :, :columns], plants.further_samples(plants.data)[2]
     ends = Region.around(stated).ends
     if np.isinf(ends).any():

@@ -69,7 +69,7 @@ class Disturbance:
 
     @property
     def is_felt(self) -> bool:
-        """Whether it can move the state by more than the rounding of the readings."""
+        """Whether the disturbance can move the state by more than the rounding of the readings."""
         return bool(replace(self, rounding=None).extent.any()) or self.sensor is not None
 
     @cached_property
@@ -94,7 +94,7 @@ class Disturbance:
         return np.r_[self.layout.y, self.layout.w]
 
     def support(self, directions: Array) -> Array:
-        """How far it can push the state along each direction."""
+        """How far the disturbance can push the state along each direction."""
         return sum((support(part, directions[:, rows]) for part, rows in self.parts), np.zeros(len(directions)))
 
     def middle(self, directions: Array) -> Array:

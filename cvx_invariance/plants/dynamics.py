@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from ..sets import Slabs
-from ..systems import Data, Evidence, Frame, Layout, lifted, present
+from ..systems import Data, Evidence, Layout, StateDefinition, lifted, present
 from .disturbance import Disturbance, bounded_by
 from .noise import NoiseModel
 from .shapes import Coordinates, Inequalities, ListedPlants, Obstacle, PlantSet, mapped, mix, worst_differences
@@ -51,7 +51,7 @@ class Dynamics:
     """
 
     premises: Premises
-    frame: Frame
+    definition: StateDefinition
     base: PlantSet
     maps: tuple[Coordinates, ...]
     disturbance: Disturbance
@@ -60,9 +60,9 @@ class Dynamics:
     @classmethod
     def of(cls, premises: Premises, plants: PlantSet) -> "Dynamics":
         """The dynamics in the coordinates of the evidence, with the experiment's noise in service too."""
-        frame, noise = premises.evidence._frame, premises.noise
-        disturbance = replace(bounded_by(noise.D, frame.layout), sensor=noise.sensor)
-        return cls(premises, frame, plants, (), disturbance, premises.affine)
+        definition, noise = premises.evidence._definition, premises.noise
+        disturbance = replace(bounded_by(noise.D, definition.layout), sensor=noise.sensor)
+        return cls(premises, definition, plants, (), disturbance, premises.affine)
 
     @cached_property
     def plants(self) -> PlantSet:
@@ -72,7 +72,7 @@ class Dynamics:
     @property
     def layout(self) -> Layout:
         """Where each signal lies in [x; u; 1]."""
-        return self.frame.layout
+        return self.definition.layout
 
     @cached_property
     def n(self) -> int:
@@ -102,26 +102,28 @@ class Dynamics:
         found = {
             "within": premises.within,
             "where": premises.constraints,
-            "collinear": self.base.ties and not self.obstacle,
+            "collinear": self.base.collinearities and not self.obstacle,
             "sensor": self.disturbance.sensor is not None,
         }
-        return [premises.noise.feature, *premises.evidence._frame.features, *present(found)]
+        return [premises.noise.feature, *premises.evidence._definition.features, *present(found)]
 
     def _changed(self, change: Coordinates) -> tuple[Coordinates, ...]:
         return tuple(each.then(change) for each in self.maps) or (change,)
 
     def around(self, centre: Array, middle: Array | float = 0.0) -> "Dynamics":
-        """For states that are measured from `centre`, and inputs from `middle`."""
+        """The dynamics for states that are measured from `centre`, and inputs from `middle`."""
         if not (centre.any() or np.any(middle)):
             return self
         return replace(self, maps=self._changed(Coordinates.shift(self.layout, centre, middle)), affine=True)
 
-    def lengthened(self, frame: Frame) -> "Dynamics":
-        """In a frame whose z may hold more history, as a rate needs."""
-        if frame.layout == self.layout:
+    def lengthened(self, definition: StateDefinition) -> "Dynamics":
+        """The dynamics for a state z that may hold more history, as a rate needs."""
+        if definition.layout == self.layout:
             return self
-        maps = self._changed(Coordinates.lengthened(self.layout, frame))
-        return replace(self, frame=frame, maps=maps, disturbance=replace(self.disturbance, layout=frame.layout))
+        maps = self._changed(Coordinates.lengthened(self.layout, definition))
+        return replace(
+            self, definition=definition, maps=maps, disturbance=replace(self.disturbance, layout=definition.layout)
+        )
 
     def serving(self, other: Disturbance) -> "Dynamics":
         """The same plants, with the D and the sensor of another disturbance in service, and no rounding allowed for."""
@@ -134,22 +136,22 @@ class Dynamics:
         return replace(self, premises=other.premises, base=other.base, disturbance=disturbance)
 
     def with_exact_readings(self) -> "Dynamics":
-        """For a law that sees the true state."""
+        """The dynamics for a law that sees the true state."""
         return replace(self, disturbance=replace(self.disturbance, sensor=None))
 
     def among(self, members: Array) -> "Dynamics":
-        """With the hull of a stack of plants in place of all."""
+        """The dynamics with the hull of a stack of plants in place of all the plants."""
         return replace(self, base=ListedPlants(members, self.layout), maps=())
 
     @cached_property
     def cases(self) -> list["Dynamics"]:
         """The parts that may each have a law of their own: one for each vertex of P, if those laws can be mixed."""
-        if len(self.maps) < 2 or (self.frame.schedule and self.frame.schedule.inputs):
+        if len(self.maps) < 2 or (self.definition.schedule and self.definition.schedule.inputs):
             return [self]
         return [replace(self, maps=(change,)) for change in self.maps]
 
     def at(self, weights: Array) -> "Dynamics":
-        """At this mix of the vertices of P."""
+        """The dynamics at this mix of the vertices of P."""
         return replace(self, maps=(mix(self.maps, weights),))
 
     def under(self, gains: Array) -> "Dynamics":
@@ -165,8 +167,8 @@ def spread_over(dynamics: Dynamics, law: Array, bounds: tuple[Array, Array]) -> 
     That is convex in x, so the worst plants at the corners decide. Unlike the box around the plants, it does not let
     every entry of Z be at its worst at once. A history fills too little of its box to gain by it.
     """
-    plants, frame = dynamics.plants, dynamics.frame
-    if dynamics.n > _CORNER_STATES or frame.has_history or frame.schedule or plants.envelope is plants.rough:
+    plants, definition = dynamics.plants, dynamics.definition
+    if dynamics.n > _CORNER_STATES or definition.has_history or definition.schedule or plants.envelope is plants.rough:
         return np.full(dynamics.n, np.inf)
     corners = Slabs(None, *bounds).vertices()
     sizes = nonzero(np.abs(corners).max(axis=0))

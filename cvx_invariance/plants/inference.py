@@ -29,15 +29,15 @@ def from_models(evidence: Model | Family | Scheduled, D: Convex | None, layout: 
     if isinstance(evidence, Scheduled):
         return scheduled(evidence, from_models(lifted_model(evidence), D))
     models = evidence.models if isinstance(evidence, Family) else [evidence]
-    plants = ListedPlants(np.array([matrix_of(model) for model in models]), layout or evidence._frame.layout)
+    plants = ListedPlants(np.array([matrix_of(model) for model in models]), layout or evidence._definition.layout)
     premises = Premises(evidence, BoundedNoise(D), any(model.c is not None for model in models))
     return replace(Dynamics.of(premises, plants), disturbance=bounded_by(D, plants.layout))
 
 
 def from_data(data: Data, noise: NoiseModel) -> Dynamics:
     """The dynamics of the plants that fit the data under this noise. Raises `NoisyDataError` if there are none."""
-    require_compatible(noise.feature, *data._frame.features)
-    schedule = data._frame.schedule
+    require_compatible(noise.feature, *data._definition.features)
+    schedule = data._definition.schedule
     if schedule is None:
         return from_fit(data, noise, noise.fit(data))
     try:
@@ -57,7 +57,7 @@ def from_fit(data: Data, noise: NoiseModel, plants: DataPlants) -> Dynamics:
 
 
 def updated(dynamics: Dynamics, fresh: Data) -> Dynamics:
-    """The dynamics whose plants also fit more data, which are in the same frame and have the experiment's noise.
+    """The dynamics whose plants also fit more data, which have the same state and the experiment's noise.
 
     That noise also acts in service. Raises `NoisyDataError` if no plant is left.
     """
@@ -72,7 +72,7 @@ def updated(dynamics: Dynamics, fresh: Data) -> Dynamics:
         raise InputError("A Scheduled plant is known exactly, so data cannot narrow it.")
     if not isinstance(evidence, Data):
         return _within(Parameters.spanning(base.members).cut_by(fresh, noise.D), fresh, premises)
-    if schedule := evidence._frame.schedule:
+    if schedule := evidence._definition.schedule:
         return from_data(Data.join([revised(evidence, schedule=schedule), fresh]), noise)
     joined = Data.join([evidence, fresh])
     if isinstance(base, FamilyPlants):
@@ -81,7 +81,7 @@ def updated(dynamics: Dynamics, fresh: Data) -> Dynamics:
 
 
 def if_rounded(dynamics: Dynamics) -> Dynamics | None:
-    """For data that were taken as exact, though their digits are few: the dynamics if those data were rounded."""
+    """The dynamics if data with few digits, which were taken as exact, are rounded; None for other data."""
     premises = dynamics.premises
     if premises.among is not None and premises.constraints is not None:
         among = if_rounded(premises.among)

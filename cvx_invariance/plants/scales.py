@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from ..sets import Polyhedron, SetLike, WarmLP, as_limits, as_polyhedron, as_room, box, extent, is_bounded, support
-from ..systems import Frame, InputLimits, Layout, Rate, as_input_set, rest_equations
+from ..systems import InputLimits, Layout, Rate, StateDefinition, as_input_set, rest_equations
 from .dynamics import Dynamics
 
 FAR = 1000  # an open side is closed at this many times the signal's typical size
@@ -43,8 +43,8 @@ def signal_sizes(dynamics: Dynamics, S: Polyhedron, U: Polyhedron | None) -> Arr
     inverse = np.maximum((useful > 0) / nonzero(useful), allowed)
     inputs = np.where(inverse > 0, 1 / nonzero(inverse), nonzero(dynamics.plants.sizes[dynamics.layout.u]))
     sizes = np.concatenate([state_sizes(dynamics, S, U), inputs, [1.0]])
-    for tie in () if dynamics.obstacle else dynamics.plants.ties.each:
-        sizes[tie.signal] = np.abs(tie.coefficients) @ sizes or sizes[tie.signal]
+    for relation in () if dynamics.obstacle else dynamics.plants.collinearities.each:
+        sizes[relation.signal] = np.abs(relation.coefficients) @ sizes or sizes[relation.signal]
     return sizes
 
 
@@ -73,10 +73,10 @@ def as_any_limits(value: SetLike, name: str, dim: int | None) -> Polyhedron:
     return as_limits(given, name, None) if holds_origin(given) else as_room(given, name, None)
 
 
-def as_any_input_limits(U: SetLike | None, frame: Frame, rate: Rate | None = None) -> InputLimits:
+def as_any_input_limits(U: SetLike | None, definition: StateDefinition, rate: Rate | None = None) -> InputLimits:
     """The argument `U` with an interior, wherever it lies. Joint rows count their use from a point inside."""
-    given = None if U is None else as_any_limits(as_input_set(U, frame), "U", None)
-    limits = InputLimits.split(frame.layout, given, rate)
+    given = None if U is None else as_any_limits(as_input_set(U, definition), "U", None)
+    limits = InputLimits.split(definition.layout, given, rate)
     if given is None or limits.joint is None or holds_origin(given):
         return limits
     room = limits.joint.b - limits.joint.A @ inside(given)

@@ -15,7 +15,7 @@ from .shapes import Coordinates
 
 def middle_of_p(log: Log) -> Array:
     """The middle of the logged p. Far from 0, p times x would all but repeat x, and rounding would hide the rest."""
-    p = log.U0[len(log.own_frame.u) :]
+    p = log.U0[len(log.own_definition.u) :]
     return np.asarray(p.min(axis=1) / 2 + p.max(axis=1) / 2)
 
 
@@ -25,12 +25,12 @@ def with_products(log: Log, infer: bool, middle: Array) -> Data:
     Without `infer`, a value of undeclared resolution counts as exact.
     Only the fit may see them: no law can set those inputs.
     """
-    frame, schedule = log.own_frame, cast("Schedule", log.own_frame.schedule)
-    n, m = len(frame.y), len(frame.u)
+    definition, schedule = log.own_definition, cast("Schedule", log.own_definition.schedule)
+    n, m = len(definition.y), len(definition.u)
     pairs = schedule.products(n, m, log.affine)
-    factors = (*(f"*{name}" for name in frame.signals[:-1]), "")
+    factors = (*(f"*{name}" for name in definition.signals[:-1]), "")
     names = tuple(schedule.names[signal] + factors[entry] for signal, entry in pairs)
-    lifted = replace(frame, inputs=frame.inputs + names, u=frame.u + (0.0,) * len(names), schedule=None)
+    lifted = replace(definition, inputs=definition.inputs + names, u=definition.u + (0.0,) * len(names), schedule=None)
     records = []
     for record in log.records:
         run, starts = record.trajectory
@@ -38,7 +38,7 @@ def with_products(log: Log, infer: bool, middle: Array) -> Data:
         values = np.where(run.linked, np.vstack([run.y[:, :count], run.u[:, :count]]), 0.0)
         steps = record.resolutions(infer)
         errors = np.array([step.error(row[starts]) for step, row in zip(steps, values, strict=True)])
-        v = np.vstack([values[: n + m] - np.array(frame.point)[:, None], np.ones(count)])
+        v = np.vstack([values[: n + m] - np.array(definition.point)[:, None], np.ones(count)])
         p = values[n + m :] - middle[:, None]
         v_errors, p_errors = np.vstack([errors[: n + m], np.zeros(len(starts))]), errors[n + m :]
         blurs = [_blur(p[k, starts], p_errors[k], v[entry, starts], v_errors[entry]) for k, entry in pairs]
@@ -74,20 +74,20 @@ def regressed(data: Data, like: Data | None = None) -> Data:
 
 def scheduled(evidence: Data | Scheduled, lifted: Dynamics) -> Dynamics:
     """The dynamics at every p in P, from the `lifted` ones, whose plants multiply [x; u; the products with p; 1]."""
-    frame, premises, base = evidence._frame, lifted.premises._replace(evidence=evidence), lifted.base
-    axes, maps = np.eye(frame.layout.size), []
-    for p in np.array(cast("Schedule", frame.schedule).corners) - _origin_of_p(evidence):
+    definition, premises, base = evidence._definition, lifted.premises._replace(evidence=evidence), lifted.base
+    axes, maps = np.eye(definition.layout.size), []
+    for p in np.array(cast("Schedule", definition.schedule).corners) - _origin_of_p(evidence):
         products = [p[signal] * axes[entry] for signal, entry in _products(premises)]
-        maps.append(Coordinates.of_signals(frame.layout, np.vstack([axes[:-1], *products, axes[-1]])))
+        maps.append(Coordinates.of_signals(definition.layout, np.vstack([axes[:-1], *products, axes[-1]])))
     if isinstance(evidence, Data) and premises.data is not None:
         base = base.with_obstacle(unknown_effect_of_p(evidence, premises.data, base.obstacle))
-    disturbance = replace(lifted.disturbance, layout=frame.layout)
-    return Dynamics(premises, frame, base, tuple(maps), disturbance, premises.affine)
+    disturbance = replace(lifted.disturbance, layout=definition.layout)
+    return Dynamics(premises, definition, base, tuple(maps), disturbance, premises.affine)
 
 
 def contains_scheduled(dynamics: Dynamics, plant: Scheduled) -> bool:
     """Whether the dynamics allow this scheduled plant."""
-    schedule, premises = dynamics.frame.schedule, dynamics.premises
+    schedule, premises = dynamics.definition.schedule, dynamics.premises
     if schedule is None:
         raise InputError("model is scheduled, but these plants are not.")
     if plant.slopes.shape != (len(schedule.names), dynamics.n, dynamics.layout.size):
@@ -102,11 +102,11 @@ def contains_scheduled(dynamics: Dynamics, plant: Scheduled) -> bool:
 
 def _products(premises: Premises) -> list[tuple[int, int]]:
     evidence = premises.evidence
-    return cast("Schedule", evidence._frame.schedule).products(evidence.n, evidence.m, premises.affine)
+    return cast("Schedule", evidence._definition.schedule).products(evidence.n, evidence.m, premises.affine)
 
 
 def _origin_of_p(evidence: Evidence) -> Array:
     """The p from which the lifted plants measure."""
     if isinstance(evidence, Data):
         return middle_of_p(evidence._log)
-    return np.zeros(len(cast("Schedule", evidence._frame.schedule).names))
+    return np.zeros(len(cast("Schedule", evidence._definition.schedule).names))

@@ -9,7 +9,7 @@ from .._arrays import Array, Indices, Mask
 from .._display import in_full, listed
 from ..errors import InputError
 from ..sets import Convex, Polyhedron, box, extent
-from ..systems import Data, Frame, InputLimits, as_data, remainder, require_compatible, steps_until
+from ..systems import Data, InputLimits, StateDefinition, as_data, remainder, require_compatible, steps_until
 from .disturbance import Disturbance, Rounding
 from .dynamics import Dynamics
 from .fitting import DataPlants, EstimatedBound, departure_paces, regression_of
@@ -20,15 +20,15 @@ UNSETTLED = 0.01  # of D: what lags that started wrong may still add once a guar
 
 def acting_on(plants: DataPlants, data: Data, noise: Disturbance) -> Disturbance:
     """All that acts in service on plants from these data: the noise, unsettled lags and measured disturbances."""
-    frame = data._frame
-    if frame.has_lags and noise.D is not None:
+    definition = data._definition
+    if definition.has_lags and noise.D is not None:
         noise = replace(noise, unsettled=box(UNSETTLED * np.ptp(noise.D.bounds, axis=0) / 2))
-    if not frame.disturbances:
+    if not definition.disturbances:
         return noise
-    paces = departure_paces(frame)[regression_of(data).hidden]
+    paces = departure_paces(definition)[regression_of(data).hidden]
     moving = np.flatnonzero(paces)
     within_step = box(plants.hidden_effects(moving) @ paces[moving]) if moving.size else None
-    return replace(noise, within_step=within_step, next_w=box(*frame.W))
+    return replace(noise, within_step=within_step, next_w=box(*definition.W))
 
 
 def serving(dynamics: Dynamics, D: Convex | None, sensor: Array | None, calm: bool = False) -> Dynamics:
@@ -38,7 +38,7 @@ def serving(dynamics: Dynamics, D: Convex | None, sensor: Array | None, calm: bo
         require_compatible("sensor", *dynamics.features)
     if holds(D, logged) and holds(logged, D):
         D = logged
-    if dynamics.frame.has_lags and not holds(D, logged):
+    if dynamics.definition.has_lags and not holds(D, logged):
         raise InputError(
             "With memory, the experiment's D also covers the lags' error, which acts in service too. "
             "The D in service must contain it."
@@ -59,15 +59,15 @@ def settling_wait(dynamics: Dynamics, ends: Array) -> int:
 
     Before the start, z was within the log's ranges, or within those that the finite rows of `ends` span.
     """
-    frame, layout, unsettled = dynamics.frame, dynamics.layout, dynamics.disturbance.unsettled
-    logged = as_data(dynamics.premises.data)._log.ranges()[:, frame.sources[layout.z]] - frame.x
+    definition, layout, unsettled = dynamics.definition, dynamics.layout, dynamics.disturbance.unsettled
+    logged = as_data(dynamics.premises.data)._log.ranges()[:, definition.sources[layout.z]] - definition.x
     widths = np.ptp(np.vstack([logged, np.where(np.isfinite(ends), ends, 0.0)]), axis=0)
     depths = np.array([lag for _, lag in layout.entries[layout.z]])
     effects = (dynamics.plants.envelope.magnitudes[layout.y, layout.z] * widths)[:, depths > 0]
     allowed = np.maximum(0.0 if unsettled is None else extent(unsettled), 1e-9 * widths[layout.y])
 
     def settled(steps: Indices) -> Mask:
-        errors = remainder(dynamics.frame.memory, depths[depths > 0], steps[:, None]) @ effects.T
+        errors = remainder(dynamics.definition.memory, depths[depths > 0], steps[:, None]) @ effects.T
         return np.asarray((errors <= allowed).all(axis=1))
 
     return steps_until(settled)
@@ -95,7 +95,7 @@ def with_rounding(dynamics: Dynamics, within: Convex | None = None) -> Dynamics:
         misreading = errors[layout.y].copy()
         errors[layout.y] = 0.0
     effects = dynamics.plants.envelope.magnitudes[layout.y, :-1]
-    return allowing(dynamics, Rounding(errors[layout.y] + effects @ errors[dynamics.frame.sources], misreading))
+    return allowing(dynamics, Rounding(errors[layout.y] + effects @ errors[dynamics.definition.sources], misreading))
 
 
 def allowing(dynamics: Dynamics, rounding: Rounding | None) -> Dynamics:
@@ -114,21 +114,21 @@ def without_rounding(dynamics: Dynamics) -> Dynamics:
 
 def _reading_errors(dynamics: Dynamics, data: Data, within: Convex | None) -> Array:
     """The largest rounding of each output, input and measured disturbance. The law knows its own inputs exactly."""
-    frame, layout, regression = dynamics.frame, dynamics.layout, regression_of(data)
-    errors = np.zeros(len(frame.names))
+    definition, layout, regression = dynamics.definition, dynamics.layout, regression_of(data)
+    errors = np.zeros(len(definition.names))
     if not regression.rounded.any():
         return errors
     entries, signals = np.r_[layout.y, layout.w], np.r_[: layout.outputs, -layout.disturbances : 0]
     ends = data._log.ranges()[:, signals]
     if within is not None:
-        stated = (np.array(within.bounds) + frame.x)[:, entries]
+        stated = (np.array(within.bounds) + definition.x)[:, entries]
         ends = np.where(np.isfinite(stated), stated, ends)
     for signal, values in zip(signals, ends.T, strict=True):
         errors[signal] = max(steps[signal].error(values).max() for steps in regression.resolutions)
     return errors
 
 
-class Setting(NamedTuple):
+class OperatingConditions(NamedTuple):
     """The conditions under which a law runs, and which its certificate allows for.
 
     Attributes
@@ -151,7 +151,7 @@ class Setting(NamedTuple):
         Whether the user stated that nothing acts in service, not even rounding.
     """
 
-    frame: Frame
+    definition: StateDefinition
     limits: InputLimits
     affine: bool = False
     D: Convex | None = None
@@ -164,8 +164,8 @@ class Setting(NamedTuple):
 
     @property
     def misreading(self) -> Array:
-        """Under a sensor, a bound on the error with which the law sees each entry of z."""
-        return Disturbance(self.frame.layout, sensor=self.sensor, rounding=self.rounding).misreading
+        """A bound on the error with which the law sees each entry of z; 0 without a sensor."""
+        return Disturbance(self.definition.layout, sensor=self.sensor, rounding=self.rounding).misreading
 
     @property
     def noise(self) -> NoiseModel:
@@ -174,6 +174,6 @@ class Setting(NamedTuple):
 
     def describe_rate(self) -> str:
         """How far each input may change."""
-        pairs = zip(self.frame.inputs, self.limits.rate or (), strict=True)
+        pairs = zip(self.definition.inputs, self.limits.rate or (), strict=True)
         changes = listed(f"{name} changes by at most {in_full(most)}" for name, most in pairs)
         return f"From one step to the next, {changes}."

@@ -21,7 +21,7 @@ def wording_of(premises: Premises) -> Wording:
     """How sentences speak of the plants."""
     if premises.constraints is not None:
         return _CONSTRAINED if premises.among is None else _under_constraints(premises.among.premises)
-    wording, schedule = _plain_wording(premises), premises.evidence._frame.schedule
+    wording, schedule = _plain_wording(premises), premises.evidence._definition.schedule
     if schedule is None:
         return wording
     caveat = "Since B depends on p, interpolated laws are not safe, so only laws that ignore p were considered."
@@ -80,7 +80,7 @@ def assumptions_of(dynamics: Dynamics, limits: InputLimits) -> tuple[str, ...]:
 
 def _about_the_plant(dynamics: Dynamics) -> str:
     premises, equation = dynamics.premises, _equation(dynamics)
-    if dynamics.frame.schedule:
+    if dynamics.definition.schedule:
         return f"The plant is {'affine in p,' if premises.data else 'exactly the given scheduled model'} {equation}."
     if premises.within:
         return f"The plant is one fixed plant in the hull of the given family, {equation}."
@@ -95,42 +95,41 @@ def _about_the_plant(dynamics: Dynamics) -> str:
 
 def _equation(dynamics: Dynamics) -> str:
     """The plant's equation, and what shows its state."""
-    frame, affine = dynamics.premises.evidence._frame, dynamics.premises.affine
+    definition, affine = dynamics.premises.evidence._definition, dynamics.premises.affine
     d = " + d" * (dynamics.disturbance.D is not None or dynamics.has_two_noises)
-    if frame.schedule:
-        B = "B(p)" if frame.schedule.inputs else "B"
+    if definition.schedule:
+        B = "B(p)" if definition.schedule.inputs else "B"
         return f"x+ = A(p) x + {B} u{' + c(p)' * affine}{d}, and every state is measured"
-    if frame.has_history:
-        return (
-            f"y+ = A z + B u{' + c' * affine}{d}, and the history z = [{', '.join(frame.states)}] shows all its state"
-        )
-    return f"x+ = A x{' + B u' * bool(frame.inputs)}{' + c' * affine}{d}, and every state is measured"
+    if definition.has_history:
+        z = ", ".join(definition.states)
+        return f"y+ = A z + B u{' + c' * affine}{d}, and the history z = [{z}] shows all its state"
+    return f"x+ = A x{' + B u' * bool(definition.inputs)}{' + c' * affine}{d}, and every state is measured"
 
 
 def _about_the_schedule(dynamics: Dynamics) -> str:
-    if (schedule := dynamics.frame.schedule) is None:
+    if (schedule := dynamics.definition.schedule) is None:
         return ""
     return f"p is measured, and stays in P: {schedule.describe()}. If it depends on the state, that holds on all of S."
 
 
 def _about_the_fit(dynamics: Dynamics, data: Data) -> list[str]:
     """What the regression could not show, and what lags leave out. A known family needs none of that."""
-    regression, frame, found = regression_of(data), dynamics.frame, []
-    if dynamics.premises.within or frame.schedule:
+    regression, definition, found = regression_of(data), dynamics.definition, []
+    if dynamics.premises.within or definition.schedule:
         return []
     if not regression.spare:
         found.append("There are no samples to spare, so noise could not have been seen.")
-    if regression.ties:
+    if regression.collinearities:
         found.append(
-            f"The data lack full rank: {regression.describe_ties()}. "
+            f"The data lack full rank: {regression.describe_collinearities()}. "
             "Only a gain that does the same, to floating-point accuracy, is covered."
         )
-    if frame.has_lags:
+    if definition.has_lags:
         found.append(
-            f"Lags with memory {frame.memory:g} approximate the plant. Their error under the logged inputs is part of "
-            "D; other inputs may make it larger. Their initial values are unknown, so the guarantee waits until that "
-            f"error adds at most {100 * UNSETTLED:g} % to D, which is allowed for. Before a start, the signals were "
-            "within the log's ranges or the limits."
+            f"Lags with memory {definition.memory:g} approximate the plant. Their error under the logged inputs is "
+            "part of D; other inputs may make it larger. Their initial values are unknown, so the guarantee waits "
+            f"until that error adds at most {100 * UNSETTLED:g} % to D, which is allowed for. Before a start, the "
+            "signals were within the log's ranges or the limits."
         )
     return found
 
@@ -165,7 +164,7 @@ def _about_the_rounding(dynamics: Dynamics) -> str:
         return f"In service the readings are rounded as in the log, which adds {added}."
     if data is None or dynamics.obstacle:
         return ""
-    rounded, layout = regression_of(data).rounded, data._frame.layout
+    rounded, layout = regression_of(data).rounded, data._definition.layout
     if not (rounded[layout.y].any() or rounded[layout.w].any()):
         return ""
     if dynamics.disturbance.covers_rounding:
@@ -174,7 +173,7 @@ def _about_the_rounding(dynamics: Dynamics) -> str:
 
 
 def _about_the_instants(dynamics: Dynamics, limits: InputLimits) -> str:
-    every = dynamics.frame.every
+    every = dynamics.definition.every
     step = f"One step is {every} times the sampling period: update the input every {every} samples and hold it."
     at_the_samples = "The limits hold at the samples. Nothing is known between two samples."
     if every == 1:
@@ -189,13 +188,13 @@ def _about_the_log(data: Data) -> list[str]:
     log = data._log
     found = [f"Resolution of the recorded values: {regression_of(data).describe_resolution()}."]
     found += dict.fromkeys(record.resampling for record in log.records if record.resampling)
-    if log.frame.terms is not None:
+    if log.definition.terms is not None:
         found.append(
-            f"Of an input's moves within a step, the fit kept {counted(log.frame.terms, 'Legendre term')}. The error "
-            "of that description counts as noise, and must lie within D."
+            f"Of an input's moves within a step, the fit kept {counted(log.definition.terms, 'Legendre term')}. The "
+            "error of that description counts as noise, and must lie within D."
         )
-    if log.frame.disturbances:
-        found.append(f"The measured disturbances stay as expected: {log.frame.describe_expected()}.")
+    if log.definition.disturbances:
+        found.append(f"The measured disturbances stay as expected: {log.definition.describe_expected()}.")
     if left_out := log.describe_left_out():
         found.append(
             f"The log is correct apart from {left_out}. The guarantee does not cover such a reading in service: "

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..sets import Axes, as_label
-from ..systems import Frame
+from ..systems import StateDefinition
 
 SET, BLOCKING, GUIDE = "tab:green", "tab:red", "0.35"
 COLOURS = ("tab:orange", "tab:blue", "tab:purple", "tab:brown", "tab:cyan", "tab:olive")
@@ -18,7 +18,7 @@ def axis_name(names: Sequence[str], several: str) -> str:
 
 
 def legend(ax: Axes, only: str = "") -> None:
-    """One entry per label, or `only` for that one, in a row above the axes, where it hides nothing."""
+    """Draw a legend in a row above the axes, where it hides nothing: for each label, or `only` for that one."""
     handles, labels = ax.get_legend_handles_labels()
     entries = {label: handle for label, handle in zip(labels, handles, strict=True) if only in ("", label)}
     if entries:
@@ -28,17 +28,17 @@ def legend(ax: Axes, only: str = "") -> None:
         ax.legend(entries.values(), entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **style)
 
 
-def time_axis(ax: Axes, frame: Frame, count: float, unit: str = "step") -> float:
+def time_axis(ax: Axes, definition: StateDefinition, count: float, unit: str = "step") -> float:
     """Label the horizontal axis for so many steps or samples: as time, if the log has it. Returns the length of one."""
-    every = frame.every if unit == "step" else 1
-    if frame.period is None:
+    every = definition.every if unit == "step" else 1
+    if definition.period is None:
         name = "step k" if unit == "step" else unit
         ax.set_xlabel(f"{name} (of {every} samples each)" if every > 1 else name)
         ax.locator_params(axis="x", integer=True)
         return 1.0
-    hours = frame.clock == "s" and count * every * frame.period > 1e5
-    ax.set_xlabel(as_label(f"time ({'h' if hours else frame.clock})".removesuffix(" ()")))
-    return every * frame.period / (3600 if hours else 1)
+    hours = definition.clock == "s" and count * every * definition.period > 1e5
+    ax.set_xlabel(as_label(f"time ({'h' if hours else definition.clock})".removesuffix(" ()")))
+    return every * definition.period / (3600 if hours else 1)
 
 
 def draw_limits(ax: Axes, ends: Array, band: Array | None = None, label: str = "band") -> None:

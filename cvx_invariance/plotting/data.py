@@ -23,33 +23,37 @@ def _series(data: Data) -> tuple[Array, Array, Array]:
 
     The values are NaN at a gap. Runs follow each other.
     """
-    log, parts, first = data._log, [], 0.0
+    log, runs, first = data._log, [], 0.0
     if any(record.origin is None for record in log.records):
         values = np.vstack([log.X0[: len(log.Y1)], log.U0])
-        values += np.array(log.frame.point)[: len(values), None]
+        values += np.array(log.definition.point)[: len(values), None]
         return np.arange(float(data.T)), values, np.full(values.shape, np.nan)
     for record in log.records:
         run, count = record.trajectory[0], len(record.trajectory[0].linked) + 1
-        places = np.arange(count) if record.times is None or not log.frame.period else record.times / log.frame.period
+        places = (
+            np.arange(count)
+            if record.times is None or not log.definition.period
+            else record.times / log.definition.period
+        )
         values = np.vstack([run.y, np.pad(run.u, ((0, 0), (0, count - run.u.shape[1])), "edge")])
         values, dropped = np.where(np.abs(values) < LARGEST, values, np.nan), np.isin(np.arange(count), record.left_out)
         table = np.vstack([first + places, np.where(dropped, np.nan, values), np.where(dropped, values, np.nan)])
-        parts.append(np.insert(table, np.flatnonzero(~np.append(run.linked, False)) + 1, np.nan, axis=1))
+        runs.append(np.insert(table, np.flatnonzero(~np.append(run.linked, False)) + 1, np.nan, axis=1))
         first += places[-1] + 1
-    table = np.hstack(parts)
+    table = np.hstack(runs)
     kept, left_out = np.split(table[1:], 2)
     return table[0], kept, left_out
 
 
 def draw_signals(ax: Axes, data: Data, signals: Sequence[int], labels: Sequence[str | None]) -> None:
     """Draw some of y, u and w against the log's time, and mark the readings that were left out."""
-    (places, values, dropped), frame = _series(data), data._log.frame
-    times = places * time_axis(ax, frame, np.nanmax(places), "sample")
+    (places, values, dropped), definition = _series(data), data._log.definition
+    times = places * time_axis(ax, definition, np.nanmax(places), "sample")
     for k, label, colour in zip(signals, labels, cycle(COLOURS[1::-1] + COLOURS[2:])):
-        style = "default" if k not in range(len(frame.y), len(frame.y + frame.u)) else "steps-post"
+        style = "default" if k not in range(len(definition.y), len(definition.y + definition.u)) else "steps-post"
         marker = "." if data.T <= 60 else ""
         ax.plot(times, values[k], drawstyle=style, marker=marker, lw=1.2, color=colour, label=label)
-        if k < len(frame.y) and (marked := np.isfinite(dropped[k])).any():
+        if k < len(definition.y) and (marked := np.isfinite(dropped[k])).any():
             ax.plot(times[marked], dropped[k, marked], "x", color=BLOCKING, ms=6, label="left out")
 
 
@@ -65,17 +69,17 @@ def plot_data(data: Data, *, ax: Axes | Sequence[Axes] | Panels | None = None) -
     >>> inputs.get_ylabel()
     'u1'
     """
-    frame = as_data(data)._log.frame
+    definition = as_data(data)._log.definition
     given = panels(2, 1, (6.5, 4.6), sharex=True) if ax is None else ax
     pair = [axes(each) for each in np.ravel(np.array(given, dtype=object))]
     if len(pair) not in (1, 2):
         raise InputError(f"ax must be one Axes or two, not {len(pair)}.")
-    outputs, count = len(frame.y), len(frame.names)
+    outputs, count = len(definition.y), len(definition.names)
     groups = (
         {"inputs": range(outputs, count), "states": range(outputs)} if pair[1:] else {"inputs and states": range(count)}
     )
     for each, (kind, signals) in zip(pair, groups.items(), strict=True):
-        names = [frame.names[k] for k in signals]
+        names = [definition.names[k] for k in signals]
         draw_signals(
             each, data, signals, [as_label(name) if index < _NAMED else None for index, name in enumerate(names)]
         )
@@ -88,14 +92,14 @@ def plot_data(data: Data, *, ax: Axes | Sequence[Axes] | Panels | None = None) -
 
 def log_against_limits(view: View, data: Data, grid: Panels | None = None) -> Panels:
     """Draw the first outputs and inputs of the log within their limits, with the band."""
-    frame, limits, outputs = view.frame, view.limits, len(view.frame.y)
+    definition, limits, outputs = view.definition, view.limits, len(view.definition.y)
     shown = [*range(outputs)[:_SHOWN], *range(outputs, outputs + data.m)[:_SHOWN]]
     grid = panels(len(shown), 1, (8.0, 2.2 + 1.9 * len(shown)), sharex=True) if grid is None else grid
     for ax, k in zip(grid, shown, strict=False):
         draw_signals(ax, data, [k], ["log"])
         band = view.band[:, k] if view.band is not None and k < outputs else None
-        draw_limits(ax, limits[:, k], band, "band" if view.parts.passed else "narrowest band found")
-        ax.set_ylabel(as_label(frame.names[k]))
+        draw_limits(ax, limits[:, k], band, "band" if view.record.passed else "narrowest band found")
+        ax.set_ylabel(as_label(definition.names[k]))
     for ax in grid[:-1]:
         ax.set_xlabel("")
     legend(grid[0])

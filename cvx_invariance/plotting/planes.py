@@ -57,9 +57,9 @@ def plot_sets(
     >>> ax = ci.plotting.plot_sets(result, model=paper.model)
     """
     designs = as_designs(results)
-    first, frame = designs[0], designs[0].frame
+    first, definition = designs[0], designs[0].definition
     names, S = labelled(designs, labels, "trajectories"), first.S
-    plane = as_plane(states, frame.states) if S.dim > 1 else None
+    plane = as_plane(states, definition.states) if S.dim > 1 else None
     paths = [runs(design, model, x0, steps, plane) + design.x for design in designs]
     ax, nested = axes(ax), contracts_to_a_point(first)
     factors = first.lam ** np.arange(1, 13 if nested else 2) if np.isfinite(first.lam) else np.empty(0)
@@ -73,19 +73,19 @@ def plot_sets(
                 ax.axhline(factor * end + first.x[0], color=SET, **style)
     for name, limits, dashes in (("X", first.X, "-."), ("outer bound", first.result.outer, "--")):
         if plane and limits is not None and is_bounded(limits):
-            ring(ax, outline(limits, plane) + np.take(frame.x, plane), color=GUIDE, lw=1, ls=dashes, label=name)
+            ring(ax, outline(limits, plane) + np.take(definition.x, plane), color=GUIDE, lw=1, ls=dashes, label=name)
     for index, (name, colour, each) in enumerate(zip(names, cycle(COLOURS), paths)):
         for path in each:
             style = {"marker": "ox+s"[index % 4], "ms": 4, "lw": 1, "ls": "--" if index else "-"}
             if len(path) > _MARKED:
                 style |= {"markevery": [0], "lw": 0.7}
             style |= {"ms": 7, "lw": 2.6} if len(results) > 1 and not index else {}  # it may lie under the others
-            line = path[:, plane].T if plane else (np.arange(len(path)) * time_axis(ax, frame, steps), path[:, 0])
+            line = path[:, plane].T if plane else (np.arange(len(path)) * time_axis(ax, definition, steps), path[:, 0])
             ax.plot(*line, color=colour, label=as_label(name), **style)
     if plane:
-        name_axes(ax, frame.states, plane)
+        name_axes(ax, definition.states, plane)
     else:
-        ax.set_ylabel(as_label(frame.states[0]))
+        ax.set_ylabel(as_label(definition.states[0]))
         if first.band is not None and first.result.D is not None:
             draw_limits(ax, np.empty(0), first.band[:, 0])
     legend(ax)
@@ -108,13 +108,13 @@ def plot_image(result: Result, *, states: Sequence[int | str] | None = None, ax:
 
 
 def _image(design: Design, states: Sequence[int | str] | None, ax: Axes | None) -> Axes:
-    frame, S, blocking = design.frame, design.S, design.result.blocking
+    definition, S, blocking = design.definition, design.S, design.result.blocking
     rows = design.certificate.rows
     if S.dim == 1:
         return _image_of_interval(design, axes(ax))
     if states is None and blocking:  # the plane that shows the worst facet best
         states = sorted(np.argsort(-np.abs(rows[design.levels.argmax()]) * extent(S), kind="stable")[:2].tolist())
-    plane, ax = as_plane(states, frame.states), axes(ax)
+    plane, ax = as_plane(states, definition.states), axes(ax)
     image, shift = furthest_successors(design, fan(S, plane)), design.x[plane]
     ring(ax, outline(S, plane) + shift, color=SET, lw=2, label="S")
     if isinstance(S, Ellipsoid):
@@ -137,7 +137,7 @@ def _image(design: Design, states: Sequence[int | str] | None, ax: Axes | None) 
             box = {"fc": "white", "ec": BLOCKING, "boxstyle": "round"}
             x, y = corners.mean(axis=0)
             ax.text(x, y, f"{index}: {design.levels[index]:.3g}", ha="center", va="center", bbox=box)
-    name_axes(ax, frame.states, plane)
+    name_axes(ax, definition.states, plane)
     ax.margins(0.08)
     legend(ax)
     return ax
@@ -148,7 +148,7 @@ def _blocking_label(design: Design) -> str:
 
 
 def _image_of_interval(design: Design, ax: Axes) -> Axes:
-    S, at, frame = design.S, design.x[0], design.frame
+    S, at, definition = design.S, design.x[0], design.definition
     ax.use_sticky_edges = False
     for row, (ends, colour) in enumerate([(design.image_bound.bounds, COLOURS[0]), (S.bounds, SET)]):
         ax.barh(row, ends[1] - ends[0], 0.5, ends[0] + at, color=colour, alpha=0.6)
@@ -156,6 +156,6 @@ def _image_of_interval(design: Design, ax: Axes) -> Axes:
         ax.axvline(1 / design.certificate.rows[index, 0] + at, color=BLOCKING, lw=3, label=_blocking_label(design))
     ax.axvline(at, color=GUIDE, lw=0.8)
     ax.set_yticks([0, 1], ["worst-case\nimage", "S"])
-    ax.set_xlabel(as_label(frame.states[0]))
+    ax.set_xlabel(as_label(definition.states[0]))
     legend(ax)
     return ax

@@ -59,9 +59,11 @@ def plot_plants(
     ax.plot(*centre, "+", color=line.get_color(), ms=9)
     if marked is not None:
         ax.plot(*marked, "*", color=BLOCKING, ms=10, label="true plant")
-    frame = plants._frame
+    definition = plants._definition
     across, up = (
-        as_label(f"{frame.layout.entry_label(row, column)}: {frame.signals[column]} on {frame.states[row]}")
+        as_label(
+            f"{definition.layout.entry_label(row, column)}: {definition.signals[column]} on {definition.states[row]}"
+        )
         for row, column in zip(rows, columns, strict=True)
     )
     ax.set(xlabel=across, ylabel=up)

@@ -41,19 +41,19 @@ def plot_reachable_sets(
     >>> ax = ci.plotting.plot_reachable_sets(ci.examples.paper().model, [5, 0], K=[0.42, -0.61], D=0.1, steps=8)
     """
     motion = Motion(plant, start, U, K, D, steps)
-    frame, n = motion.dynamics.frame, motion.dynamics.n
+    definition, n = motion.dynamics.definition, motion.dynamics.n
     _limits.require(whole(runs, "runs"), _limits.MEMBERS, "runs")
     _limits.require(runs * motion.steps * n, _limits.VALUES, "values in the runs")
-    shown = _as_shown(states, frame.states)
+    shown = _as_shown(states, definition.states)
     directions = None
     if n > 3:  # the default directions are only the axes
         directions = np.vstack([np.eye(n), -np.eye(n)])
         directions = np.vstack([directions, spread_normals(24, len(shown)) @ np.eye(n)[shown]])
     sets = [motion.start, *motion.sets(directions)]
-    paths, shift = (motion.runs(runs, generator(seed)) + frame.x)[:, :, shown], np.take(frame.x, shown)
+    paths, shift = (motion.runs(runs, generator(seed)) + definition.x)[:, :, shown], np.take(definition.x, shown)
     ax = axes(ax)
     if len(shown) == 1:
-        times = time_axis(ax, frame, motion.steps) * np.arange(len(sets))
+        times = time_axis(ax, definition, motion.steps) * np.arange(len(sets))
         lower, upper = np.transpose([np.array(each.bounds)[:, shown[0]] for each in sets]) + shift
         ax.fill_between(times, lower, upper, color=SET, alpha=0.25, label="reachable")
         ax.plot(times, paths[:, :, 0].T, **_RUN)
@@ -64,14 +64,14 @@ def plot_reachable_sets(
             colour, label = (SET, "reachable") if step else ("black", "start")
             marker = "o" if len(corners) == 1 else ""
             ax.plot(*np.vstack([corners, corners[:1]]).T, marker=marker, color=colour, label=label)
-        ax.set_xlabel(as_label(frame.states[shown[0]]))
-    ax.set_ylabel(as_label(frame.states[shown[-1]]))
+        ax.set_xlabel(as_label(definition.states[shown[0]]))
+    ax.set_ylabel(as_label(definition.states[shown[-1]]))
     legend(ax)
     return ax
 
 
 def _as_shown(states: Sequence[int | str] | int | str | None, names: Sequence[str]) -> list[int]:
-    """One state or two, given by name or position."""
+    """The one or two states to draw, given by name or position."""
     if states is None:
         return [0, 1][: len(names)]
     given = np.atleast_1d(np.array(states, object)).tolist()

@@ -44,12 +44,12 @@ def plot_inputs(
     >>> ax = ci.plotting.plot_inputs(result, x0=[6, -0.5])
     """
     designs = as_designs(results)
-    frame, names = designs[0].frame, labelled(designs, labels, "")
+    definition, names = designs[0].definition, labelled(designs, labels, "")
     paths = [runs(design, model, x0, steps) for design in designs]
-    ax, colours, shown = axes(ax, (6.0, 3.2)), cycle(COLOURS), frame.inputs[:_INPUTS]
-    U, at = designs[0].parts.setting.limits.U, np.array(frame.u)
+    ax, colours, shown = axes(ax, (6.0, 3.2)), cycle(COLOURS), definition.inputs[:_INPUTS]
+    U, at = designs[0].record.conditions.limits.U, np.array(definition.u)
     limits = np.full((2, len(at)), np.inf) if U is None else np.array(U.bounds) + at
-    times = np.arange(paths[0].shape[1]) * time_axis(ax, frame, steps)
+    times = np.arange(paths[0].shape[1]) * time_axis(ax, definition, steps)
     shared = (limits == limits[:, :1]).all()
     for index, (design, name, each) in enumerate(zip(designs, names, paths, strict=True)):
         inputs = design.inputs(each)
@@ -87,7 +87,7 @@ def plot_lyapunov(
     first, names = designs[0], labelled(designs, labels, "trajectories")
     values = [np.array([design.S.gauge(path) for path in runs(design, model, x0, steps)]) for design in designs]
     ax, k = axes(ax, (6.0, 3.2)), np.arange(len(values[0][0]))
-    times = k * time_axis(ax, first.frame, steps)
+    times = k * time_axis(ax, first.definition, steps)
     for name, colour, each in zip(names, cycle(COLOURS), values):
         ax.plot(times, np.transpose(each), color=colour, marker=".", lw=1, label=[as_label(name)] * len(each))
     if contracts_to_a_point(first):
@@ -103,13 +103,13 @@ def plot_lyapunov(
 def law_against_schedule(result: Result, ax: Axes) -> None:
     """The first input at some corners of S, as p crosses P along its first signal."""
     design = as_designs([result])[0]
-    schedule, law = cast("Schedule", design.frame.schedule), cast("Law", design.law)
+    schedule, law = cast("Schedule", design.definition.schedule), cast("Law", design.law)
     corners, states = np.array(schedule.corners), runs(design, None, None, 1)[:, 0]
     path = np.linspace(corners[corners[:, 0].argmin()], corners[corners[:, 0].argmax()], 20)
-    inputs = np.array([law.at(schedule.weights(p)[0])(states)[:, 0] for p in path]) + design.frame.u[0]
+    inputs = np.array([law.at(schedule.weights(p)[0])(states)[:, 0] for p in path]) + design.definition.u[0]
     ax.plot(path[:, 0], inputs, color=COLOURS[0], lw=1.1, label=["at corners of S"] * len(states))
-    draw_limits(ax, design.limits[:, len(design.frame.y)])
-    ax.set(xlabel=as_label(schedule.names[0]), ylabel=as_label(design.frame.inputs[0]))
+    draw_limits(ax, design.limits[:, len(design.definition.y)])
+    ax.set(xlabel=as_label(schedule.names[0]), ylabel=as_label(design.definition.inputs[0]))
     legend(ax)
 
 
@@ -148,7 +148,7 @@ def plot_run(
     >>> output, power = ci.plotting.plot_run(result, y=[1, 0.5, 0.25], u=[-1.5, -0.75, -0.375])
     """
     design = as_designs([result])[0]
-    frame, count = design.frame, len(design.frame.outputs)
+    definition, count = design.definition, len(design.definition.outputs)
     if (y is None) != (u is None):
         raise InputError("Give both y and u, or neither.")
     if y is None and not (set_point is None and stepped_in is None):
@@ -158,19 +158,19 @@ def plot_run(
         outputs, inputs = _simulated(design)
         label = "simulated, from the edge of S"
     else:
-        outputs, inputs = points(y, "y", count)[0][None], points(u, "u", len(frame.u))[0][None]
+        outputs, inputs = points(y, "y", count)[0][None], points(u, "u", len(definition.u))[0][None]
         label = "run"
-        if passed(result) and (w is not None or not frame.w):
-            measured = None if w is None else points(w, "w", len(frame.w))[0]
+        if passed(result) and (w is not None or not definition.w):
+            measured = None if w is None else points(w, "w", len(definition.w))[0]
             start = Loop(result._data).first_inside(outputs[0], inputs[0], measured)
     targets = None if set_point is None else _at_each_step(set_point, count, outputs.shape[1])
     marked = np.flatnonzero([] if stepped_in is None else vector(stepped_in, "stepped_in", inputs.shape[1]))
     band = design.band if set_point is None and stepped_in is None else None
-    shown, limits = [*range(count)[:_SHOWN], *range(count, count + len(frame.u))[:_SHOWN]], design.limits
+    shown, limits = [*range(count)[:_SHOWN], *range(count, count + len(definition.u))[:_SHOWN]], design.limits
     if ax is None:
         ax = panels(len(shown), 1, (8.0, 1.4 + 1.9 * len(shown)), sharex=True)
     grid = np.ravel(np.array(ax, object))
-    step = time_axis(axes(grid[-1]), frame, outputs.shape[1])
+    step = time_axis(axes(grid[-1]), definition, outputs.shape[1])
     for each, k in zip(map(axes, grid), shown, strict=False):
         if k < count:
             values, style = outputs[:, :, k], _OUTPUT
@@ -184,7 +184,7 @@ def plot_run(
             each.plot(step * marked, values[0, marked], label="filter stepped in", **_STEPPED_IN)
         if start is not None:
             each.axvline(step * start, color=GUIDE, linestyle="dotted", label="guarantee starts")
-        each.set_ylabel(as_label(frame.names[k]))
+        each.set_ylabel(as_label(definition.names[k]))
     legend(grid[0])
     if marked.size and len(grid) > min(count, _SHOWN):
         legend(grid[min(count, _SHOWN)], only="filter stepped in")
@@ -206,7 +206,7 @@ def settling_time(design: Design) -> int:
 
 def _simulated(design: Design) -> tuple[Array, Array]:
     """Outputs and inputs, shape (runs, steps, signals), from the points of S where an output is furthest out."""
-    count, D, random = len(design.frame.outputs), design.result.D, np.random.default_rng(0)
+    count, D, random = len(design.definition.outputs), design.result.D, np.random.default_rng(0)
     towards = np.eye(min(count, _SHOWN), design.S.dim)
     path = [extreme_points(design.S, np.vstack([towards, -towards]))]
     for _ in range(max(settling_time(design), 30)):

@@ -21,28 +21,28 @@ class View:
     """Any result. Its set, its law and its closed loop measure the state from the physical point `x`."""
 
     def __init__(self, result: Result) -> None:
-        self.result, self.parts = result, as_result(result)
-        self.frame, self.X = self.parts.setting.frame, self.parts.setting.X
-        self.x = self.parts.centre + self.frame.x
+        self.result, self.record = result, as_result(result)
+        self.definition, self.X = self.record.conditions.definition, self.record.conditions.X
+        self.x = self.record.centre + self.definition.x
 
     @property
     def data(self) -> Data | None:
         """The log, unless the result was stored, or the log has the products with p among its inputs."""
-        return None if self.frame.schedule else self.parts.data
+        return None if self.definition.schedule else self.record.data
 
     @property
     def band(self) -> Array | None:
         """The physical band; or, without a law, the narrowest that was found."""
-        return self.parts.narrowest if self.result.band is None else np.array(self.result.band)
+        return self.record.narrowest if self.result.band is None else np.array(self.result.band)
 
     @property
     def limits(self) -> Array:
         """The physical lower and upper limits on y and then u. Without an X, the bounds of S stand for it."""
-        frame, U, endless = self.frame, self.parts.setting.limits.U, np.array([[-np.inf], [np.inf]])
-        within = self.X or (self.parts.certificate and self.parts.certificate.S)
+        definition, U, endless = self.definition, self.record.conditions.limits.U, np.array([[-np.inf], [np.inf]])
+        within = self.X or (self.record.certificate and self.record.certificate.S)
         states = np.array(within.bounds) if within else endless
         inputs = np.array(U.bounds) if U else endless
-        return np.hstack([(states + frame.x)[:, frame.layout.y], inputs + frame.u])
+        return np.hstack([(states + definition.x)[:, definition.layout.y], inputs + definition.u])
 
 
 class Design(View):
@@ -50,10 +50,10 @@ class Design(View):
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)
-        self.certificate = self.parts.proven[1]
-        self.loop = cast("ClosedLoop", self.parts.closed_loop)
+        self.certificate = self.record.proven[1]
+        self.loop = cast("ClosedLoop", self.record.closed_loop)
         self.S, self.levels = self.certificate.centred, cast("Array", self.certificate.levels)
-        self.law = self.parts.centred_law
+        self.law = self.record.centred_law
         self.lam = np.inf if result.lam is None else result.lam
 
     @property
@@ -66,13 +66,13 @@ class Design(View):
     def inputs(self, states: Array) -> Array:
         """The physical inputs at states that lie along the last axis."""
         flat = cast("Law", self.law)(states.reshape(-1, self.S.dim))
-        return flat.reshape(*states.shape[:-1], -1) + self.frame.u
+        return flat.reshape(*states.shape[:-1], -1) + self.definition.u
 
     def step(self, states: Array, plant: Array | None = None) -> Array:
         """The undisturbed successor of each row of states, for the result's plant or a physical [A B c]."""
-        x, u = np.zeros(len(self.x)), np.zeros(len(self.frame.u))  # from which that plant measures
+        x, u = np.zeros(len(self.x)), np.zeros(len(self.definition.u))  # from which that plant measures
         if plant is None:
-            plant, x, u = self.loop.plant, np.array(self.frame.x), np.array(self.frame.u)
+            plant, x, u = self.loop.plant, np.array(self.definition.x), np.array(self.definition.u)
         if plant is None or self.law is None:
             after = states @ self.loop.matrix[:, :-1].T + self.loop.matrix[:, -1]
         else:
@@ -86,8 +86,8 @@ def as_designs(results: Sequence[Result], *, with_law: bool = True) -> list[Desi
     if not results or not all(isinstance(result, Result) for result in results):
         raise InputError("Give one or more results, as solve, verify and find_set return them.")
     for result in results:
-        parts = result._data
-        if parts.certificate is None or parts.closed_loop is None or (with_law and parts.law is None):
+        record = result._data
+        if record.certificate is None or record.closed_loop is None or (with_law and record.law is None):
             raise InputError(f"This result has no gain to draw. {result.reason}")
     designs = list(map(Design, results))
     if any(design.S.dim != designs[0].S.dim for design in designs):
@@ -118,7 +118,7 @@ def runs(design: Design, model: PlantToDraw, x0: ArrayLike | None, steps: int, p
         starts = np.unique(extreme_points(S, fan(S, plane or [0, 1], 8)), axis=0)
     if model is not None:
         models = model.models if isinstance(model, Family) else [as_model(model, "model")]
-        Z, m = np.mean([matrix_of(each) for each in models], axis=0), len(design.frame.u)
+        Z, m = np.mean([matrix_of(each) for each in models], axis=0), len(design.definition.u)
         if models[0].B.shape != (S.dim, m):
             raise InputError(f"model must have {S.dim} states and {m} inputs, as the result has.")
     path = [starts]
@@ -133,7 +133,7 @@ def furthest_successors(design: Design, directions: Array) -> Array:
     successors = design.step(design.law.outermost(design.S, pulls) if design.law else extreme_points(design.S, pulls))
     found = successors[(directions @ successors.T).argmax(axis=1)]
     if design.result.sensor is not None and design.result.K is not None and design.loop.plant is not None:
-        layout = design.frame.layout
+        layout = design.definition.layout
         effects = design.loop.plant[:, layout.u] @ design.result.K * layout.on_outputs(design.result.sensor)
         found += np.sign(directions @ effects) @ effects.T
     if D is not None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from ..errors import InputError
 from ..plants import Plants, bounded_limits, middle_of, resting_centre
-from ..results import Question, as_question
+from ..results import Specification, as_specification
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits
 from ..systems import Evidence, Family, Model, PlantLike, Scheduled, System, as_model, as_plant
 from .methods import Given, Method, Unknown
@@ -284,20 +284,20 @@ class ControlInvariance(Problem):
 
     def _posed(
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
-    ) -> tuple[Question, Polyhedron]:
+    ) -> tuple[Specification, Polyhedron]:
         given, limits = as_any_state_limits(evidence, S, "S", U)
         centre, inputs = middle_of(given), limits.U_or_anything
         target = as_kept_set(as_limits(given - centre, "S", None) if centre.any() else given, evidence)
-        question = as_question(evidence, limits, D, None, "", S=given)
-        if centre.any() and not question.dynamics.obstacle:
-            centre = resting_centre(question.dynamics, *bounded_limits(question.dynamics, given, inputs))
+        spec = as_specification(evidence, limits, D, None, "", S=given)
+        if centre.any() and not spec.dynamics.obstacle:
+            centre = resting_centre(spec.dynamics, *bounded_limits(spec.dynamics, given, inputs))
             target = as_limits(given - centre, "S", None)
-        return question.about(centre, middle_of(inputs)), target
+        return spec.about(centre, middle_of(inputs)), target
 
     @property
     def vertices(self) -> Array:
         """The vertices of S, shape (count, n)."""
-        return self._task.S.vertices + self._asked.centre
+        return self._scaled.S.vertices + self._asked.centre
 
     @property
     def inputs(self) -> cp.Expression:
@@ -305,5 +305,5 @@ class ControlInvariance(Problem):
 
         For a scheduled law, those for the vertices of P lie side by side.
         """
-        middle = np.tile(self._asked.setting.limits.middle, len(self._task.dynamics.cases))
+        middle = np.tile(self._asked.conditions.limits.middle, len(self._scaled.dynamics.cases))
         return self._form.law + middle[None] if middle.any() else self._form.law

@@ -35,7 +35,7 @@ _OF_SOLVE = ("lam", "objective", "constraints")
 
 
 def is_semidefinite(problem: Problem) -> bool:
-    """Whether it takes a solver with semidefinite cones."""
+    """Whether the problem needs a solver with semidefinite cones."""
     return problem._unknown is Unknown.ELLIPSOID
 
 
@@ -46,7 +46,7 @@ def suits(problem: Problem, solver: str) -> bool:
 
 @dataclass
 class Entry:
-    """Its `row` has the first run's figures, and the median times."""
+    """One problem on one solver in a comparison. Its `row` has the first run's figures, and the median times."""
 
     problem: Problem
     solver: str
@@ -108,7 +108,7 @@ def _of_the_result(solved: Problem, result: Result) -> TableRow:
 
 
 def _of_the_solver(program: cp.Problem | None, solver: Solver) -> TableRow:
-    """Its work, and the size of the program in the form that CVXPY gave it."""
+    """The solver's work, and the size of the program in the form that CVXPY gave it."""
     row: TableRow = {"iterations": solver.iterations, "rounds": solver.rounds}
     if program is not None:
         with suppress(cp.SolverError):  # it lacks the cones of a user's method

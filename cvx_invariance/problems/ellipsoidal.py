@@ -13,10 +13,10 @@ from .._arrays import TINY
 from .._display import progress
 from ..errors import InputError
 from ..plants import Disturbance
-from ..results import Question, Result, as_question, with_remark
+from ..results import Result, Specification, as_specification, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike
 from ..systems import Evidence, PlantLike, as_input_limits, as_plant, as_state_limits, unscheduled
-from .methods import Given, Nominal, Task, Unknown
+from .methods import Given, Nominal, ScaledSpecification, Unknown
 from .problem import Problem
 from .program import Objective, Program, is_infeasible
 from .solvers import SolveError, Solver, TimeLimitError, UnboundedError
@@ -212,7 +212,7 @@ class EllipsoidalInvariance(Problem):
 
         Its optimal value is ``log det Q``. After solving it, call `result`.
         """
-        if self.alpha.value is None and not self._task.dynamics.obstacle:
+        if self.alpha.value is None and not self._scaled.dynamics.obstacle:
             self.alpha.value = self.lam.value - self._first_gap(self.lam.value)
         return super().problem
 
@@ -235,21 +235,21 @@ class EllipsoidalInvariance(Problem):
 
     def _posed(
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
-    ) -> tuple[Question, Polyhedron]:
+    ) -> tuple[Specification, Polyhedron]:
         """X may be open, and is no set to be kept."""
-        limits = as_input_limits(U, evidence._frame)
-        X = as_state_limits(S, "X", evidence._frame, limits)
-        return as_question(evidence, limits, D, None, "", X).between_the_steps(), X
+        limits = as_input_limits(U, evidence._definition)
+        X = as_state_limits(S, "X", evidence._definition, limits)
+        return as_specification(evidence, limits, D, None, "", X).between_the_steps(), X
 
     def _first_gap(self, lam: float) -> float:
         """A guess at ``lam - α``: the share of the level that the disturbance takes."""
         return float(min(1.5 * self._form.pushes.sum(), 0.3 * lam))
 
-    def _attempt(self, question: Question, program: Program, solver: Solver, lam: float, budget: float) -> Result:
+    def _attempt(self, spec: Specification, program: Program, solver: Solver, lam: float, budget: float) -> Result:
         """The line search over α. A second attempt, at a tighter level, keeps the gap that the first one found."""
         solver.require_semidefinite()
         first = self.solved is None
-        gap = self._first_gap(lam) if first else question.goal.aim - self.alpha.value
+        gap = self._first_gap(lam) if first else spec.goal.aim - self.alpha.value
         search = first and bool(self._form.pushes.any())
         largest = AlphaSearch(program, solver, self.alpha, lam, budget)
         if not largest.solves_at(gap):
@@ -261,15 +261,15 @@ class EllipsoidalInvariance(Problem):
             gap = widest.least_gap(gap) if search else gap
             scale = -widest.value(gap)
             if scale == math.inf or (scale > 1 and self._form.pushes.any()):
-                return self._none_found(question, widest, scale, solver)
+                return self._none_found(spec, widest, scale, solver)
             if not largest.solves_at(gap):
                 if program.objective or program.constraints:
                     raise SolveError(f"{solver.name} found no ellipsoid for your terms, though a small one may exist.")
                 self.solved = widest.restored(gap)
                 remark = f"{solver.name} failed on the largest ellipsoid, so a larger one may exist."
-                return with_remark(self._form.judged(question), remark)
+                return with_remark(self._form.judged(spec), remark)
         self.solved = largest.restored(largest.best_gap(gap) if search else gap)
-        return self._form.judged(question)
+        return self._form.judged(spec)
 
     def _only_zero_is_left(self, program: Program, solver: Solver, lam: float) -> bool:
         """Whether no Q but 0 contracts. A solver that cannot prove a program infeasible can still tell that.
@@ -282,13 +282,13 @@ class EllipsoidalInvariance(Problem):
         largest = AlphaSearch(program.with_terms(cp.Maximize(size), [size <= 1]), solver, self.alpha, lam, math.inf)
         return abs(largest.value(0.0)) < _NOTHING
 
-    def _none_found(self, question: Question, widest: AlphaSearch, scale: float, solver: Solver) -> Result:
+    def _none_found(self, spec: Specification, widest: AlphaSearch, scale: float, solver: Solver) -> Result:
         """The result for limits that would have to grow by the root of `scale`, provided that the solves show that."""
-        if widest.failure and not self._only_zero_is_left(widest.program, solver, question.goal.aim):
+        if widest.failure and not self._only_zero_is_left(widest.program, solver, spec.goal.aim):
             raise widest.failure
         if scale < _CLEARLY and not solver.accurate:
             raise SolveError(f"{solver.name} could not tell whether an ellipsoid just fits.")
-        lam = question.goal.aim
+        lam = spec.goal.aim
         reason = f'The method "{self.method}" finds no ellipsoid at level {lam:.6g}'
         if len(widest.program.constraints) > len(_not_flat(self._form)):
             reason += ", under your constraints"
@@ -300,16 +300,16 @@ class EllipsoidalInvariance(Problem):
             reason += " Try a level nearer 1."
         reason += self._form.advice
         if self._form.decides or (scale == math.inf and self._fails_for_one_plant(solver, lam)):
-            return question.impossible(reason)
-        return question.unanswered("unverified", f"{reason} Its inequalities are only sufficient, so one may exist.")
+            return spec.impossible(reason)
+        return spec.unanswered("unverified", f"{reason} Its inequalities are only sufficient, so one may exist.")
 
     def _fails_for_one_plant(self, solver: Solver, lam: float) -> bool:
         """Whether one allowed plant has no ellipsoid, even with nothing that pushes it and with any limits."""
-        task = self._task
-        plant = task.plants.member.copy()
+        scaled = self._scaled
+        plant = scaled.plants.member.copy()
         plant[:, -1] = 0.0
-        calm = replace(task.dynamics, disturbance=Disturbance(task.dynamics.layout), affine=False)
-        form = Nominal(Task(calm.among(plant[None]), task.S, task.given))
+        calm = replace(scaled.dynamics, disturbance=Disturbance(scaled.dynamics.layout), affine=False)
+        form = Nominal(ScaledSpecification(calm.among(plant[None]), scaled.S, scaled.given))
         program = Program(form)
         least_limits = program.with_terms(cp.Minimize(program.use), _not_flat(form))
         search = AlphaSearch(least_limits, solver, form.alpha, lam, math.inf)
@@ -317,6 +317,6 @@ class EllipsoidalInvariance(Problem):
 
 
 def _not_flat(form: Nominal) -> list[cp.Constraint]:
-    """Without a push, Q = 0 would meet every inequality."""
+    """The constraint that rules out Q = 0, which would meet every inequality if nothing pushes the state."""
     Q = form.variables[0]
     return [] if form.pushes.any() else [Q >> np.eye(Q.shape[0])]

@@ -12,7 +12,7 @@ from .. import _limits
 from .._arrays import Array, whole
 from ..errors import InputError
 from ..plants import bounded_limits, holds_origin, middle_of, resting_centre
-from ..results import Question, Result, as_question
+from ..results import Result, Specification, as_specification
 from ..sets.configuration import Configuration, spread_normals
 from ..sets.forms import SetLike
 from ..sets.polyhedron import Polyhedron
@@ -102,7 +102,7 @@ class PolytopicInvariance(Problem):
     @property
     def inputs(self) -> cp.Expression:
         """The unknown input for each row of `vertices`, shape (count, m); or one for each vertex of P, side by side."""
-        middle = np.reshape(self._asked.setting.limits.middle, (1, -1))
+        middle = np.reshape(self._asked.conditions.limits.middle, (1, -1))
         return cp.hstack([_shifted(u.T, middle) for u in self._form.inputs])
 
     @property
@@ -111,37 +111,37 @@ class PolytopicInvariance(Problem):
 
     def _posed(
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
-    ) -> tuple[Question, Polyhedron]:
+    ) -> tuple[Specification, Polyhedron]:
         """X may be open, and is no set to be kept."""
         X, limits = as_any_state_limits(evidence, S, "X", U)
-        question = as_question(evidence, limits, D, None, "", X).between_the_steps()
-        dynamics, inputs = question.dynamics, limits.U_or_anything
+        spec = as_specification(evidence, limits, D, None, "", X).between_the_steps()
+        dynamics, inputs = spec.dynamics, limits.U_or_anything
         within, closed_inputs = bounded_limits(dynamics, X, inputs)
         centre, self._cut_off = middle_of(X), not is_bounded(X)
         if not (holds_origin(X) or dynamics.obstacle):
             centre = resting_centre(dynamics, within, closed_inputs)
-        return question.about(centre, middle_of(inputs)), as_limits(within - centre, "X", None)
+        return spec.about(centre, middle_of(inputs)), as_limits(within - centre, "X", None)
 
     def _formulation(self, method: str | Method) -> Configured:
-        sizes, template = np.ptp(self._task.S.bounds, axis=0) / 2, self._template
+        sizes, template = np.ptp(self._scaled.S.bounds, axis=0) / 2, self._template
         if isinstance(template, int):
             normals = spread_normals(template, len(sizes)) / sizes
             template = Polyhedron(normals, np.ones(len(normals)))
-        return Configured(self._task, Configuration(template, sizes))
+        return Configured(self._scaled, Configuration(template, sizes))
 
-    def _attempt(self, question: Question, program: Program, solver: Solver, lam: float, budget: float) -> Result:
-        """One program, with no tie-break."""
+    def _attempt(self, spec: Specification, program: Program, solver: Solver, lam: float, budget: float) -> Result:
+        """Solve the one program, which has no tie-break."""
         solved = program.run(solver, lam, budget)
         self.solved = self.solved or solved
         if not is_infeasible(solved):
-            return self._form.judged(question)
-        claim = "is invariant" if question.goal.aim == 1 else f"contracts at level {question.goal.aim:.6g}"
+            return self._form.judged(spec)
+        claim = "is invariant" if spec.goal.aim == 1 else f"contracts at level {spec.goal.aim:.6g}"
         with program.restoring(solved):
             cause = self._cause(program, solver, lam, budget)
-        reason = f"No set of this template within X {claim} for {question.wording.at_once}. {cause}"
+        reason = f"No set of this template within X {claim} for {spec.wording.at_once}. {cause}"
         if self._cut_off:
-            return question.unanswered("unverified", f"{reason} X is unbounded and was cut off. Bound it for a proof.")
-        return question.impossible(reason)
+            return spec.unanswered("unverified", f"{reason} X is unbounded and was cut off. Bound it for a proof.")
+        return spec.impossible(reason)
 
     def _cause(self, program: Program, solver: Solver, lam: float, budget: float) -> str:
         """The demand without which there is a set, in words."""

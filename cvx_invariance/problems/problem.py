@@ -19,11 +19,13 @@ from ..constraints.containment import dual_size, unfolded
 from ..constraints.expressions import as_constraints, require_size
 from ..errors import InputError, NumericalError
 from ..plants import Plants, as_any_input_limits, as_any_limits, as_noise
-from ..results import Question, Result, as_question, passed, with_remark
+from ..results import Result, Specification, as_specification, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_target
 from ..systems import Evidence, InputLimits, as_input_limits, as_state_limits, as_state_set
 from .infeasibility import infeasible
-from .methods import Formulation, Given, Method, Task, Unknown, UsersFormulation, chosen, for_each_case, names_for
+from .methods.formulation import Formulation, Given, Unknown, chosen, for_each_case, names_for
+from .methods.scaled import ScaledSpecification
+from .methods.users import Method, UsersFormulation
 from .program import Objective, Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
 from .terms import Terms
@@ -70,15 +72,15 @@ class Problem:
         self._asked, target = self._posed(evidence, S, U, D)
         if self._unknown is not Unknown.GAIN:
             self._asked.dynamics.disturbance.require_exact_readings(type(self).__name__)
-        self._task = Task(self._asked.dynamics, target, self._asked.limits)
+        self._scaled = ScaledSpecification(self._asked.dynamics, target, self._asked.limits)
         self._form = self._formulation(method)
         self._program = self._last_program = Program(self._form, given=lam is not None)
         self._program.lam.value = self._given
         self._terms = Terms(None, [], [])
-        given = self._asked.setting.X
+        given = self._asked.conditions.X
         if given is None:
             given = target + self._asked.centre if self._asked.centre.any() else target
-        self._arguments = evidence, given, self._asked.setting.limits.stated, self._task.D, lam, method
+        self._arguments = evidence, given, self._asked.conditions.limits.stated, self._scaled.D, lam, method
         self.method = self._form.name
         self.solved: cp.Problem | None = None
 
@@ -93,23 +95,23 @@ class Problem:
 
     def _posed(
         self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
-    ) -> tuple[Question, Polyhedron]:
-        """The question that every solve asks, and the argument S in its coordinates."""
-        limits = as_input_limits(U, evidence._frame)
-        target = as_kept_set(as_state_limits(S, "S", evidence._frame, limits), evidence)
-        return as_question(evidence, limits, D, None, "", S=target, rounding=self._allows_for_rounding), target
+    ) -> tuple[Specification, Polyhedron]:
+        """The specification of every solve, and the argument S in its coordinates."""
+        limits = as_input_limits(U, evidence._definition)
+        target = as_kept_set(as_state_limits(S, "S", evidence._definition, limits), evidence)
+        return as_specification(evidence, limits, D, None, "", S=target, rounding=self._allows_for_rounding), target
 
     def _formulation(self, method: str | Method) -> Formulation:
-        return chosen(cast("str", method), self._task, self._unknown)
+        return chosen(cast("str", method), self._scaled, self._unknown)
 
     @property
     def _set(self) -> Polyhedron | None:
         """The set that a result is about; None if it is to be found within X."""
-        return self._task.S if self._asked.setting.X is None else None
+        return self._scaled.S if self._asked.conditions.X is None else None
 
     @property
     def _facets(self) -> int:
-        return len(self._task.S.A)
+        return len(self._scaled.S.A)
 
     def _fresh(self) -> Self:
         """The same problem, with nothing solved or compiled."""
@@ -128,7 +130,7 @@ class Problem:
 
     @property
     def k0(self) -> cp.Expression | None:
-        """Its offset, shape (m,): the constant 0 without a constant term."""
+        """The law's offset, shape (m,): the constant 0 without a constant term."""
         return self._form.k0
 
     @property
@@ -139,10 +141,10 @@ class Problem:
     @cached_property
     def P(self) -> cp.Expression | None:
         """The paper's ``P >= 0`` with ``P S = S (A + B K)``, shape (facets, facets); None if the method has none."""
-        if self._task.dynamics.obstacle or self.K is None or self._form.working_set():
+        if self._scaled.dynamics.obstacle or self.K is None or self._form.working_set():
             return None
         found = {each.id: each for rule in self._program.complete() for each in rule.variables() if each.name() == "P"}
-        return unfolded(found.popitem()[1], self._task.S) if len(found) == 1 else None
+        return unfolded(found.popitem()[1], self._scaled.S) if len(found) == 1 else None
 
     @property
     def G(self) -> cp.Variable | None:
@@ -159,9 +161,9 @@ class Problem:
         log. Then call `result`.
         """
         program = self._program
-        if self._task.dynamics.obstacle and self._form.G is None:
+        if self._scaled.dynamics.obstacle and self._form.G is None:
             return self._hopeless
-        return program.problem(self._given is not None, self._task.budget, complete=True)
+        return program.problem(self._given is not None, self._scaled.budget, complete=True)
 
     @cached_property
     def _hopeless(self) -> cp.Problem:
@@ -207,22 +209,22 @@ class Problem:
 
     def result(self) -> Result:
         """Check the gain that `K` holds, after your own solve of `problem` or of a program built on it."""
-        task = self._task
-        question = self._question(None if self._given is None else self.lam.value)
-        if task.dynamics.obstacle:
-            return question.uninformed(S=self._set)
+        scaled = self._scaled
+        spec = self._spec(None if self._given is None else self.lam.value)
+        if scaled.dynamics.obstacle:
+            return spec.uninformed(S=self._set)
         if not self._form.holds_a_value():
             name = "The unknown" if self.K is None else "K"
             reason = f"{name} holds no value: the program was not solved, or has no solution. solve() says why."
-            return question.unanswered("unverified", reason, self._set)
-        question = replace(question, solver=self._program.last_solver())
+            return spec.unanswered("unverified", reason, self._set)
+        spec = replace(spec, solver=self._program.last_solver())
         try:
-            return self._form.judged(question)
+            return self._form.judged(spec)
         except NumericalError as error:
-            return question.unanswered("unverified", f"The check failed: {error}", self._set)
+            return spec.unanswered("unverified", f"The check failed: {error}", self._set)
 
     def __repr__(self) -> str:
-        dynamics = self._task.dynamics
+        dynamics = self._scaled.dynamics
         sizes = counted(dynamics.n, "state"), counted(dynamics.m, "input"), counted(self._facets, "facet")
         level = "" if self._given is None else f", lam={self._given:g}"
         return f"<{type(self).__name__}: {', '.join(sizes)}{level}, method={self.method!r}>"
@@ -237,7 +239,7 @@ class Problem:
         for each, value in zip((*self._form.variables, self.lam), values, strict=True):
             each.save_value(value)
 
-    def _question(self, lam: float | None, solver: str | None = None) -> Question:
+    def _spec(self, lam: float | None, solver: str | None = None) -> Specification:
         goal = Goal(None if lam is None else as_level(lam, one=self._invariance), self._invariance)
         return replace(self._asked, goal=goal, method=self.method, start=time.perf_counter(), solver=solver)
 
@@ -251,14 +253,14 @@ class Problem:
         self, solver: Solver, lam: float | None, objective: Objective | None, constraints: list[cp.Constraint]
     ) -> Result:
         self._take(objective, constraints)
-        task, program = self._task, self._last_program
+        scaled, program = self._scaled, self._last_program
         self.solved = None
-        question = self._question(self._given if lam is None else lam, solver.name)
-        aim = question.goal.aim
+        spec = self._spec(self._given if lam is None else lam, solver.name)
+        aim = spec.goal.aim
         try:
-            if task.dynamics.obstacle:
-                return question.uninformed(S=self._set)
-            result = self._attempt(question, program, solver, aim, task.budget)
+            if scaled.dynamics.obstacle:
+                return spec.uninformed(S=self._set)
+            result = self._attempt(spec, program, solver, aim, scaled.budget)
             last, level, use = result, 0.0, 0.0
             for _ in range(3):  # a solver that is a little inaccurate gets more tries, with that much to spare
                 if last._data.verdict != "unverified" or last.lam is None or last.input_use is None:
@@ -266,25 +268,25 @@ class Problem:
                 level, use = 2 * (level + max(last.lam - aim, 0.0)), 2 * (use + max(last.input_use - 1, 0.0))
                 if not max(level, use) < 0.05:
                     break
-                last = self._attempt(question, program, solver, max(aim - level, 0.0), task.budget - use)
+                last = self._attempt(spec, program, solver, max(aim - level, 0.0), scaled.budget - use)
                 result = last if passed(last) else result
             if passed(result) and (broken := self._terms.broken()):
-                result = question.unanswered("unverified", broken, self._set)
+                result = spec.unanswered("unverified", broken, self._set)
             if result._data.verdict == "unverified" and not solver.accurate:
                 result = with_remark(result, f"{solver.name} stopped short of its accuracy.")
         except (SolveError, NumericalError) as error:
-            result = question.unanswered("unverified", f"{error} Try another solver or method.", self._set)
+            result = spec.unanswered("unverified", f"{error} Try another solver or method.", self._set)
         finally:
-            program.lam.value = question.goal.lam
+            program.lam.value = spec.goal.lam
         self.solved = self.solved and self._terms.as_written(self.solved)
         for variable in self._form.variables if result.lam is None else ():
             variable.value = None
         return result
 
-    def _attempt(self, question: Question, program: Program, solver: Solver, lam: float, budget: float) -> Result:
+    def _attempt(self, spec: Specification, program: Program, solver: Solver, lam: float, budget: float) -> Result:
         """The first stage and the tie-break; or else the least level, and the reason why it is too high."""
         plain = program.without_the_objective()
-        if question.goal.lam is not None or program.objective:
+        if spec.goal.lam is not None or program.objective:
             try:
                 self.solved = program.run(solver, lam, budget)
             except SolveError:
@@ -293,24 +295,26 @@ class Problem:
                     raise
             if self.solved is not None and not is_infeasible(self.solved):
                 if program.objective:
-                    return self._form.judged(question)
-                return self._tie_break(question, program, solver, lam, budget)
+                    return self._form.judged(spec)
+                return self._tie_break(spec, program, solver, lam, budget)
         solver.accurate = True
         fastest = plain.run(solver, None, budget)
         best = np.inf if is_infeasible(fastest) else float(plain.level.value)
-        if question.goal.met_by(best):
+        if spec.goal.met_by(best):
             self.solved = fastest
-            return self._tie_break(question, plain, solver, None, budget)
+            return self._tie_break(spec, plain, solver, None, budget)
         # K = 0 has some level unless something forbids it, so "infeasible" is then the solver's mistake.
-        forbidden = plain.constraints or self._task.plants.ties or self._form.by_user or self._task.given.joint
+        forbidden = (
+            plain.constraints or self._scaled.plants.collinearities or self._form.by_user or self._scaled.given.joint
+        )
         if not solver.accurate or (best == np.inf and not forbidden):
             raise SolveError(f"{solver.name} did not find the least level accurately.")
         self.solved = self.solved or fastest
         with program.restoring(self.solved):
-            return infeasible(question, plain, solver, best)
+            return infeasible(spec, plain, solver, best)
 
     def _tie_break(
-        self, question: Question, program: Program, solver: Solver, lam: float | None, budget: float
+        self, spec: Specification, program: Program, solver: Solver, lam: float | None, budget: float
     ) -> Result:
         """The checked result of the second stage, or of the first if that is no good."""
         solved, optimum = cast("cp.Problem", self.solved), float((program.level if lam is None else program.use).value)
@@ -318,7 +322,7 @@ class Problem:
         back_to_first = remembered(solved.variables())
 
         def judged() -> Result:
-            result = self._form.judged(question)
+            result = self._form.judged(spec)
             # A program can be fooled, as the printed one is by rounding. Its optimum then means nothing.
             honest = passed(result) and best is not None and cast("float", result.lam) <= best + TOLERANCE
             return result._with(best_lam=best) if honest else result
@@ -342,11 +346,11 @@ class GainProblem(Problem):
 
     def _may_stay(self, evidence: Evidence, D: NoiseLike | None) -> bool:
         misread = isinstance(evidence, Plants) and evidence.sensor is not None
-        return as_noise(D, evidence) is not None or bool(evidence._frame.w) or misread
+        return as_noise(D, evidence) is not None or bool(evidence._definition.w) or misread
 
     def _formulation(self, method: str | Method) -> Formulation:
         if isinstance(method, Method):
-            return for_each_case(self._task, lambda task: UsersFormulation(task, method))
+            return for_each_case(self._scaled, lambda scaled: UsersFormulation(scaled, method))
         return super()._formulation(method)
 
 
@@ -354,14 +358,14 @@ def as_kept_set(S: Polyhedron, evidence: Evidence) -> Polyhedron:
     """``{A x <= 1}``, provided that it is bounded, and small enough for some method."""
     if S.dim > _LISTED:  # so that no LP is spent on the bounds of a set that is too large
         require_size(dual_size(len(S.A), S), "Use a set with fewer facets.")
-    return as_target(S, "S", evidence.n, evidence._frame.states)
+    return as_target(S, "S", evidence.n, evidence._definition.states)
 
 
 def as_any_state_limits(evidence: Evidence, S: SetLike, name: str, U: SetLike | None) -> tuple[Polyhedron, InputLimits]:
     """The limits on the state and on the inputs, for a problem in which they need not hold the origin."""
-    frame = evidence._frame
-    limits = as_any_input_limits(U, frame)
-    return as_any_limits(as_state_set(S, name, frame, limits), name, None), limits
+    definition = evidence._definition
+    limits = as_any_input_limits(U, definition)
+    return as_any_limits(as_state_set(S, name, definition, limits), name, None), limits
 
 
 def _as_objective(objective: Objective | cp.Expression | None) -> Objective | None:

@@ -14,7 +14,7 @@ from ..checker import Law
 from ..plants import Dynamics
 from ..sets import Polyhedron
 from ..systems import InputLimits
-from .methods import Formulation, Task, Unknown, chosen
+from .methods import Formulation, ScaledSpecification, Unknown, chosen
 from .solvers import SolveError, Solver, UnboundedError
 
 Objective: TypeAlias = cp.Minimize | cp.Maximize
@@ -37,7 +37,7 @@ class Program:
         self.use = cp.Variable(nonneg=True, name="scale" if form.objective else "input_use")
         self._tie_break = cp.Parameter(nonneg=True, value=0.0, name="tie_break")
         self._optimum = cp.Parameter(value=1.0, name="optimum")
-        self._peak = cp.Parameter(nonneg=True, value=form.task.peak, name="peak")
+        self._peak = cp.Parameter(nonneg=True, value=form.scaled.peak, name="peak")
         self.complete: Callable[[], list[cp.Constraint]] = cache(lambda: form.constraints(self.level, self.use, None))
         self._working, self._problems = cache(form.working_set), dict[tuple[bool, float, int], cp.Problem]()
         self._plain: Self | None = None
@@ -57,7 +57,7 @@ class Program:
 
     def unknowns(self) -> list[cp.Variable]:
         """The variables that a user's terms may have."""
-        rules = [] if self.form.task.dynamics.obstacle or self._working() else self.complete()
+        rules = [] if self.form.scaled.dynamics.obstacle or self._working() else self.complete()
         return [*self.form.variables, *self.level.variables(), *(each for rule in rules for each in rule.variables())]
 
     def without_the_objective(self) -> Self:
@@ -84,7 +84,7 @@ class Program:
         objective = self.objective or self.form.objective
         if objective is None:
             first, second = (self.use, self.form.size()) if capped else (self.level, self.use)
-            cost = self._peak * first if capped and self.form.task.given.U is None else first
+            cost = self._peak * first if capped and self.form.scaled.given.U is None else first
             objective = cp.Minimize((cost + self._tie_break * second).set_label(cost.name()))
             rules.append((self._tie_break * first <= self._optimum).set_label("tie-break (inactive)"))
         self._problems = {old: each for old, each in self._problems.items() if old[2] in (0, key[2])}
@@ -138,14 +138,14 @@ class Program:
         try:
             yield
         finally:
-            assign(0.0, 1.0, self.form.task.peak)
+            assign(0.0, 1.0, self.form.scaled.peak)
 
     @contextmanager
     def restoring(self, problem: cp.Problem) -> Iterator[None]:
         """Let later stages share the constraints of a solved problem, then put back its status, value and duals."""
         solution = problem.solution
         if self._peak.id in [each.id for each in problem.parameters()] and not is_infeasible(problem):
-            solution.dual_vars = {key: self.form.task.peak * value for key, value in solution.dual_vars.items()}
+            solution.dual_vars = {key: self.form.scaled.peak * value for key, value in solution.dual_vars.items()}
         try:
             yield
         finally:
@@ -174,8 +174,8 @@ def gain_for(dynamics: Dynamics, S: Polyhedron, limits: InputLimits, lam: float)
     """The law [K k0] with the least level on S, and the least input use at that; None if the level is above `lam`."""
     if limits.rate and limits.U is None:  # the program's use would be the peak input, which has no budget
         return None
-    form, solver = chosen("auto", Task(dynamics, S, limits)), Solver("HIGHS", {})
-    program, budget = Program(form), form.task.budget
+    form, solver = chosen("auto", ScaledSpecification(dynamics, S, limits)), Solver("HIGHS", {})
+    program, budget = Program(form), form.scaled.budget
     if not (level := program.least_level(solver, budget)) <= lam + _LEEWAY:
         return None
     first = form.value()
@@ -184,7 +184,7 @@ def gain_for(dynamics: Dynamics, S: Polyhedron, limits: InputLimits, lam: float)
 
 def fastest_law(dynamics: Dynamics, S: Polyhedron, limits: InputLimits) -> Law:
     """The law of `ControlInvariance`, with each vertex at its own least level."""
-    form = chosen("auto", Task(dynamics, S, limits), Unknown.LAW)
+    form = chosen("auto", ScaledSpecification(dynamics, S, limits), Unknown.LAW)
     levels = cp.Variable((1, len(S.vertices)), nonneg=True, name="levels")
     program = Program(form).with_terms(cp.Minimize(cp.sum(levels)), [], levels)
     if is_infeasible(program.run(Solver("HIGHS", {}), None, 1.0)):

@@ -82,7 +82,7 @@ def installed() -> tuple[str, ...]:
 
 
 def _refuse_the_problems_arguments(options: dict[str, object]) -> None:
-    """They would reach the solver as options, and it would be blamed."""
+    """Refuse a problem's own arguments in `solve`. They would reach the solver as options, and it would be blamed."""
     for name, value in options.items():
         of_cvxpy = name == "method" and value in list(cp.Problem.REGISTERED_SOLVE_METHODS)
         if name in _OF_THE_PROBLEM and value is not None and not of_cvxpy:

@@ -45,7 +45,7 @@ class Terms:
             self.objective = objective if cost is objective.expr else type(objective)(cost)
 
     def serves(self, objective: Objective | None, constraints: Sequence[cp.Constraint]) -> bool:
-        """Whether these are the very terms that it was made with, and their parameters still suit its scaling."""
+        """Whether these very terms were scaled, and their parameters' values still suit that scaling."""
         if _identities(objective, constraints) != _identities(self._given, self._rules):
             return False
         if not any(term.parameters() for term in self._named.values()):

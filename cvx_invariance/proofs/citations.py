@@ -52,7 +52,7 @@ class Mixes:
         return self._best(v, negligible, 1.0)
 
     def magnitude(self, v: Array, negligible: float) -> Mix:
-        """The same for ``|target g| + rho |g|``, which is the dual for any s from -1 to 1."""
+        """The mix g for v with the least ``|target g| + rho |g|``, which is the dual for any s from -1 to 1."""
         return self._best(v, negligible, -1.0)
 
     def _best(self, v: Array, negligible: float, least_s: float) -> Mix:
@@ -81,7 +81,7 @@ class Mixes:
         return bool(misfit[worst] > 1 + 10 * MISFIT)
 
     def _polished(self, mix: Mix, v: Array) -> Mix:
-        """With weights that give v to round-off, and not only to the LP's tolerance."""
+        """The mix with weights that give v to round-off, and not only to the LP's tolerance."""
         fit, (samples, weights) = self.fit, mix
         rest = fit.whitening @ (v - self._theta[:, samples] @ weights)
         return Mix(samples, weights + fit.weights[samples] * np.linalg.lstsq(fit.basis[:, samples], rest)[0])

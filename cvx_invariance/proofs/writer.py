@@ -29,36 +29,36 @@ def uncovered(what: str) -> InputError:
     return InputError(f"Exact proofs do not cover {what}. {_COVERED}")
 
 
-def covered_set(parts: ResultData) -> Polyhedron:
+def covered_set(result: ResultData) -> Polyhedron:
     """S, if the result is of a kind and a size that the checker takes."""
-    require_certified(parts, "it has no proof")
-    setting, S = parts.setting, parts.proven[1].S
-    frame, experiment = setting.frame, setting.noise
+    require_certified(result, "it has no proof")
+    conditions, S = result.conditions, result.proven[1].S
+    definition, experiment = conditions.definition, conditions.noise
     if not isinstance(S, Polyhedron):
         raise uncovered("an ellipsoid")
     for what, is_there in {
-        f"memory, which design leaves out with {Hint('memory', 0)}": frame.has_lags,
-        "measured disturbances": frame.disturbances,
-        "a schedule": frame.schedule,
-        "a noisy sensor in service": setting.sensor is not None,
+        f"memory, which design leaves out with {Hint('memory', 0)}": definition.has_lags,
+        "measured disturbances": definition.disturbances,
+        "a schedule": definition.schedule,
+        "a noisy sensor in service": conditions.sensor is not None,
         experiment.noun: not experiment.bounds_residuals,
-        "an ellipsoid as D": isinstance(setting.D, Ellipsoid) or isinstance(experiment.D, Ellipsoid),
+        "an ellipsoid as D": isinstance(conditions.D, Ellipsoid) or isinstance(experiment.D, Ellipsoid),
     }.items():
         if is_there:
             raise uncovered(what)
-    _limits.require(frame.layout.size - 1, exact.SIGNALS, "states and inputs for an exact proof")
+    _limits.require(definition.layout.size - 1, exact.SIGNALS, "states and inputs for an exact proof")
     _limits.require(len(S.A), exact.ROWS, "facets for an exact proof")
     if vertices_within(S, exact.VERTICES) is None:
         raise LimitError(f"Too many vertices for an exact proof: S has more than the limit of {exact.VERTICES:,}.")
     return S
 
 
-def covered_dynamics(parts: ResultData, plant: PlantLike) -> Dynamics:
-    """Those of the plant, if it is the result's own, and of a kind that the checker takes."""
-    dynamics = confirmed_dynamics(parts, plant)
+def covered_dynamics(result: ResultData, plant: PlantLike) -> Dynamics:
+    """The plant's dynamics, provided that it is the result's own, and of a kind that the exact checker takes."""
+    dynamics = confirmed_dynamics(result, plant)
     if what := _uncovered_in(dynamics.premises):
         raise uncovered(what)
-    if not _gave(dynamics, parts):
+    if not _gave(dynamics, result):
         raise InputError("This is not the plant that the result was made from, though the law holds for it too.")
     return dynamics
 
@@ -75,26 +75,26 @@ def _uncovered_in(premises: Premises) -> str:
         return ""
     if data._log.known is not None:
         return "known entries (knowing)"
-    if regression_of(data).ties:
-        return f"collinear signals, and in these data {regression_of(data).describe_ties()}"
+    if regression_of(data).collinearities:
+        return f"collinear signals, and in these data {regression_of(data).describe_collinearities()}"
     return "" if noise.D is None or is_box(noise.D) else "data with a D that is no box"
 
 
-def _gave(dynamics: Dynamics, parts: ResultData) -> bool:
+def _gave(dynamics: Dynamics, result: ResultData) -> bool:
     """Whether these plants have the result's level on every facet; or its central closed loop, and no higher level."""
-    (law, certificate), levels = parts.proven, parts.checked_on(dynamics).levels
+    (law, certificate), levels = result.proven, result.checked_on(dynamics).levels
     if certificate.levels is not None and np.allclose(levels, certificate.levels, rtol=0, atol=TOLERANCE):
         return True
-    if parts.closed_loop is None or levels.max() > cast("float", parts.lam) + TOLERANCE:
+    if result.closed_loop is None or levels.max() > cast("float", result.lam) + TOLERANCE:
         return False
-    plants, sizes = dynamics.around(parts.centre).plants, np.append(extent(certificate.centred), 1.0)
-    gaps = (np.abs(law.closed_loop(Z) - parts.closed_loop.matrix) @ sizes for Z in (plants.rough.Z, plants.member))
+    plants, sizes = dynamics.around(result.centre).plants, np.append(extent(certificate.centred), 1.0)
+    gaps = (np.abs(law.closed_loop(Z) - result.closed_loop.matrix) @ sizes for Z in (plants.rough.Z, plants.member))
     return any((gap <= TOLERANCE * sizes[:-1]).all() for gap in gaps)
 
 
-def proof_text(parts: ResultData, plant: PlantLike) -> str:
+def proof_text(result: ResultData, plant: PlantLike) -> str:
     """The proof for the least changed S that is exactly invariant and within its limits."""
-    draft = Draft(parts, plant)
+    draft = Draft(result, plant)
     for shrink in draft.shrinks():
         try:
             text = draft.text(shrink)
@@ -133,39 +133,39 @@ def _changed(shrink: float) -> str:
 class Draft:
     """What a result's proof says, however far S is shrunk."""
 
-    def __init__(self, parts: ResultData, plant: PlantLike) -> None:
-        self._S, self._dynamics = covered_set(parts), covered_dynamics(parts, plant)
-        self._parts, self.level = parts, cast("float", parts.lam)
-        self.grows = parts.method == "minimal_set"  # it has the level 1, and no limits
-        self._law, limits = self._parts.proven[0], self._parts.setting.limits
+    def __init__(self, result: ResultData, plant: PlantLike) -> None:
+        self._S, self._dynamics = covered_set(result), covered_dynamics(result, plant)
+        self._result, self.level = result, cast("float", result.lam)
+        self.grows = result.method == "minimal_set"  # it has the level 1, and no limits
+        self._law, limits = self._result.proven[0], self._result.conditions.limits
         if isinstance(self._law, VertexLaw) and not limits.rate:  # its own input at the centre may be at an end of U
             self._law = VertexLaw(self._law.vertices, self._law.inputs, np.zeros(self._dynamics.m) + limits.middle)
         premises, layout = self._dynamics.premises, self._dynamics.layout
         self._citations = Citations(FittedPlants(premises.data, premises.noise.D), layout) if premises.data else None
 
     def shrinks(self) -> Iterator[float]:
-        """Those that may bring S and its inputs within their limits, as far as floating point can tell."""
+        """The shares by which S may have to shrink, so that it and its inputs are exactly within their limits."""
         if self.grows:
             yield from (-each for each in _SHRINKS)
             return
-        setting, n = self._parts.setting, self._dynamics.n
-        rows = setting.limits.rows - np.eye(n + self._dynamics.m + 1)[-1]
-        if setting.X is not None:
-            rows = np.vstack([rows, np.column_stack([setting.X.A @ np.eye(n, rows.shape[1] - 1), -setting.X.b])])
+        conditions, n = self._result.conditions, self._dynamics.n
+        rows = conditions.limits.rows - np.eye(n + self._dynamics.m + 1)[-1]
+        if conditions.X is not None:
+            rows = np.vstack([rows, np.column_stack([conditions.X.A @ np.eye(n, rows.shape[1] - 1), -conditions.X.b])])
         outermost = (self._signals(self._S.vertices) @ rows.T).max(axis=0)
-        room = -rows @ self._signals(self._parts.centre[None])[0]
+        room = -rows @ self._signals(self._result.centre[None])[0]
         yield from (each for each in _SHRINKS[:-1] if (outermost <= (each + ROUND_OFF / 10) * room).all())
         yield _SHRINKS[-1]
 
     def _signals(self, states: Array) -> Array:
         """A row [z; u; 1] for each state."""
-        inputs = self._law(states - self._parts.centre)
+        inputs = self._law(states - self._result.centre)
         return np.column_stack([states, inputs, np.ones(len(states))])
 
     def text(self, shrink: float) -> str:
         """The file, with a line for each key."""
-        parts, layout, S = self._parts, self._dynamics.layout, self._S
-        frame, limits = parts.setting.frame, parts.setting.limits
+        result, layout, S = self._result, self._dynamics.layout, self._S
+        definition, limits = result.conditions.definition, result.conditions.limits
         U = limits.rows[: len(limits.rows) - len(limits.rate_rows)]
         proof = {
             "format": exact.FORMAT,
@@ -174,11 +174,11 @@ class Draft:
             "outputs": layout.outputs,
             "inputs": layout.inputs,
             "past": layout.past,
-            "operating_point": frame.point,
+            "operating_point": definition.point,
             "level": self.level,
-            "centre": parts.centre.tolist(),
-            "S": {"A": S.A.tolist(), "b": (S.b - shrink * (S.b - S.A @ parts.centre)).tolist()},
-            "X": _written(parts.setting.X),
+            "centre": result.centre.tolist(),
+            "S": {"A": S.A.tolist(), "b": (S.b - shrink * (S.b - S.A @ result.centre)).tolist()},
+            "X": _written(result.conditions.X),
             "U": {"A": U[:, :-1].tolist(), "b": (1 - U[:, -1]).tolist()} if len(U) else None,
             "rate": limits.rate,
             "D": _written(_widened(_in_service(self._dynamics.disturbance))),
@@ -189,22 +189,22 @@ class Draft:
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def _notes(self, shrink: float) -> list[str]:
-        frame = self._parts.setting.frame
-        inputs = f"u is ({', '.join(frame.inputs)})" if frame.inputs else "there is no input"
-        point = ", from the operating point" if any(frame.point) else ""
-        notes = [f"z is ({', '.join(frame.states)}), and {inputs}{point}. A step is {frame.describe_step()}."]
+        definition = self._result.conditions.definition
+        inputs = f"u is ({', '.join(definition.inputs)})" if definition.inputs else "there is no input"
+        point = ", from the operating point" if any(definition.point) else ""
+        notes = [f"z is ({', '.join(definition.states)}), and {inputs}{point}. A step is {definition.describe_step()}."]
         if shrink:
             notes.append(f"S is the result's, {_changed(shrink)} so that the proof needs no tolerance.")
         if isinstance(self._dynamics.premises.noise.D, EstimatedBound):
             notes.append("The experiment's noise bound was estimated from the log itself.")
-        if self._parts.setting.rounding is not None:
+        if self._result.conditions.rounding is not None:
             notes.append("D includes what the rounding of the readings adds in service.")
-        if count := len(self._parts.setting.limits.between_rows):
+        if count := len(self._result.conditions.limits.between_rows):
             notes.append(f"U has {count} rows for the samples within a step. That they keep those in X is not proven.")
-        return notes + as_notes(doubts_of(self._parts), self._parts.accepted)
+        return notes + as_notes(doubts_of(self._result), self._result.accepted)
 
     def _inputs(self, signals: Array) -> dict[str, Any]:
-        law, layout = self._parts.law, self._dynamics.layout
+        law, layout = self._result.law, self._dynamics.layout
         vertices = {"vertices": signals[:, layout.z].tolist()}
         if isinstance(law, Gain):
             return {"K": law.K.tolist(), "k0": law.k0.tolist()} | vertices
@@ -214,7 +214,7 @@ class Draft:
         y = self._dynamics.layout.y
         if self._citations is None:
             return {"experiment_D": None, "models": self._dynamics.plants.members[:, y].tolist()}
-        return self._citations.for_signals(signals, 1 / np.abs(self._parts.proven[1].rows[:, y]).max(axis=0))
+        return self._citations.for_signals(signals, 1 / np.abs(self._result.proven[1].rows[:, y]).max(axis=0))
 
 
 def _in_service(disturbance: Disturbance) -> Convex | None:
@@ -239,7 +239,7 @@ def _written(polyhedron: Convex | None) -> dict[str, Any] | None:
 
 
 def _exact_vertices(S: Any, n: int) -> Array:
-    """Those that the checker will find. Where facets all but coincide, Qhull's list lacks some of them."""
+    """The vertices that the exact checker will find. Where facets all but coincide, Qhull's list lacks some."""
     rows = {"A": [list(map(Fraction, row)) for row in S["A"]], "b": list(map(Fraction, S["b"]))}
     found = np.array(exact.vertices_of({"S": rows}, "S", n), dtype=float)
     digits = np.round(found / np.abs(found).max(axis=0) / ROUND_OFF)  # a cluster needs only one

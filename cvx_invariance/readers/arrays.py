@@ -84,7 +84,7 @@ def _member(archive: Mapping[str, Cells], key: str) -> Cells | None:
 
 
 def _is_object(value: object) -> bool:
-    """Whether it is an instance of a MATLAB class, whose content is stored in a private format."""
+    """Whether a value is an instance of a MATLAB class, whose content is stored in a private format."""
     return type(value).__name__ == "MatlabOpaque"
 
 

@@ -159,7 +159,7 @@ def going_back(table: Table, keys: list[int], row: int, what: str) -> InputError
 
 
 def clashes(times: Array, values: Array) -> Indices:
-    """For times in order: the entries that give another value for the time of the entry before.
+    """The entries that give another value for the time of the entry before. The times must be in order.
 
     A step may be logged as its old value and its new one at the same time. That is no clash.
     """

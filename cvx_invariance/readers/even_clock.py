@@ -80,7 +80,7 @@ class Rule(NamedTuple):
     distances: Callable[[Array, Array, Array], Array]
 
     def offset(self, times: Array, values: Array, at: Array) -> float:
-        """How far they always keep from the ticks. Jitter shows as noise, but a fit takes this for dynamics."""
+        """How far the times always keep from the ticks. Jitter shows as noise, but a fit takes this for dynamics."""
         distances = self.distances(times, values, at)
         return float(np.quantile(distances, _STRAYS)) if distances.size else 0.0
 
@@ -110,7 +110,7 @@ class Roles(NamedTuple):
     held: list[int]
 
     def rule(self, column: int) -> Rule:
-        """The one for this column."""
+        """The rule that puts this column on the even clock."""
         if column in self.inputs:
             return MEAN
         return LAST if column in self.held else NEAREST

@@ -32,7 +32,7 @@ def is_frame(value: object) -> bool:
 
 
 def frame_table(frame: "pd.DataFrame", name: str = FRAME) -> Table:
-    """Its columns; and after them its index, if that has a name or holds times."""
+    """A DataFrame's columns; and after them its index, if that has a name or holds times."""
     import pandas as pd
 
     _limits.require(len(frame), _limits.SAMPLES + 1, f"rows in {name}")
@@ -53,7 +53,7 @@ def frame_table(frame: "pd.DataFrame", name: str = FRAME) -> Table:
 
 
 def _holds_times(index: "pd.Index[Any]") -> bool:
-    """Whether it has timestamps, durations or dates: as pandas' own types, as Python's, or as ISO 8601 text."""
+    """Whether an index has timestamps, durations or dates: as pandas' types, as Python's, or as ISO 8601 text."""
     from pandas.api.types import infer_dtype
 
     kind = infer_dtype(index)

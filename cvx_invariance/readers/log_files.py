@@ -12,7 +12,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from .._display import listed
 from .._hints import Hint
 from ..errors import InputError
-from ..systems import Data, Frame, NoWindowError, Past, Record, ResolutionLike, data_from, in_sequence, revised, stepped
+from ..systems.data import Data, data_from, revised
+from ..systems.record import Record, in_sequence
+from ..systems.rounding import ResolutionLike
+from ..systems.state_definition import StateDefinition
+from ..systems.windows import NoWindowError, Past, stepped
 from .arrays import array_table
 from .even_clock import Period
 from .files import ONE_READER, File, PathLike
@@ -110,7 +114,7 @@ def read_log(
         raise InputError(f"time_format must have the codes of strptime, as in {example}, not {time_format!r}.")
     if time is False and time_format is not None:
         raise InputError(f"time_format says how the clock is written, so it does not go with {Hint('time', False)}.")
-    steps = stepped(Frame.at_origin(0, 0), every, past, held, memory)
+    steps = stepped(StateDefinition.at_origin(0, 0), every, past, held, memory)
     runs, unusable = [], []
     periods: dict[str, float] = {}
     records: list[tuple[Record, ...]] = []  # of each file, so that one which is left out keeps its number
@@ -164,7 +168,7 @@ def _wide(table: Table, wanted: Wanted, timed: bool, period: Period | None) -> t
 
 
 def _fits(table: Table, wanted: Wanted) -> bool:
-    """Whether it has these columns, or any of them as a tag."""
+    """Whether a table has these columns, or any of them as a tag."""
     return table.has(*wanted) or bool(tag_columns(table, wanted.signals))
 
 

@@ -123,7 +123,7 @@ def _named(table: Table, pattern: re.Pattern[str], among: Sequence[int]) -> list
 
 
 def time_column(table: Table, tagged: Tagged, time: Sequence[Column]) -> int:
-    """The one that was asked for, or else the only one whose name says so."""
+    """The time column that was asked for, or else the only one whose name says so."""
     if time:
         return table.select(time)[0][0][0]
     if table.clock is not None:
@@ -160,7 +160,7 @@ def value_column(table: Table, tagged: Tagged, time: int) -> int:
 
 
 def refuse_untagged(table: Table, tagged: Tagged, value: int) -> None:
-    """Some exports name a tag only where it changes."""
+    """Refuse rows that lack a tag. Some exports name a tag only where it changes."""
     rows = [row for row in np.flatnonzero(tagged.untagged).tolist() if is_value(tidy(table.columns[value][row]))]
     if rows:
         tag = table.label(tagged.column)
@@ -172,7 +172,7 @@ def refuse_untagged(table: Table, tagged: Tagged, value: int) -> None:
 
 
 def refuse_mixed_quality(table: Table, tagged: Tagged, time: int, value: int, read: Mask) -> None:
-    """Only the logger's manual knows which marks are good. `read` tells the rows whose value is a number."""
+    """Refuse mixed quality marks, since only the logger knows which are good. `read` tells the rows with a number."""
     others = [column for column in range(len(table.columns)) if column not in (tagged.column, time, value)]
     for column in _named(table, _QUALITY, others):
         for tag, rows in tagged.rows.items():
@@ -252,7 +252,7 @@ def _values(table: Table, column: int, rows: Indices) -> Array:
 
 
 def _times(table: Table, column: int, name: str, groups: list[Indices], bridged: bool) -> Times:
-    """The same for the times of these groups of rows."""
+    """The times of these groups of rows, as numbers."""
     rows, values = np.unique(np.concatenate(groups)), np.full(len(table.lines), np.nan)
     times = times_of(replace(_part(table, rows), damaged=False), column, name, bridged)
     values[rows] = times.values

@@ -15,7 +15,7 @@ from ..systems.log import Log
 from ..systems.record import Record
 from ..systems.rounding import ResolutionLike, declared
 from ..systems.schedule import as_schedule
-from ..systems.state_definition import Frame
+from ..systems.state_definition import StateDefinition
 from ..systems.windows import NoWindowError, Run, stepped
 from .clock import Clock, clock_column, even_clock_advice, read_clock, way_out
 from .even_clock import Period, Roles, on_even_clock
@@ -38,7 +38,7 @@ class Wanted(NamedTuple):
 
     @property
     def signals(self) -> list[Column]:
-        """Those that are read as signals."""
+        """The columns that are read as signals."""
         return [*self.states, *self.inputs, *self.disturbances, *self.schedule]
 
 
@@ -46,7 +46,7 @@ def run_of(
     table: Table,
     wanted: Wanted,
     timed: bool,
-    steps: Frame,
+    steps: StateDefinition,
     period: Period | None,
     affine: bool,
     resolution: ResolutionLike,
@@ -103,21 +103,21 @@ def run_of(
         [names[k] for k in columns] if all(names[k] for k in columns) else []
         for columns in (states, set_by_law, measured, moving)
     ]
-    frame = stepped(Frame.at_origin(len(x), len(set_by_law), *labels[:2]), **steps.cut)
-    frame = frame.measuring(len(measured), labels[2])
+    definition = stepped(StateDefinition.at_origin(len(x), len(set_by_law), *labels[:2]), **steps.cut)
+    definition = definition.measuring(len(measured), labels[2])
     schedule = as_schedule(len(moving), tuple(labels[3])) if moving else None
-    frame = frame.with_inputs_for(schedule)
+    definition = definition.with_inputs_for(schedule)
     if not all(names[k] for k in states + inputs):
-        frame = replace(frame, columns=tuple(states + set_by_law + measured))
+        definition = replace(definition, columns=tuple(states + set_by_law + measured))
     if clock:
-        frame = replace(frame, period=clock.period, clock=clock.unit or unit_of(names[times[0]]))
+        definition = replace(definition, period=clock.period, clock=clock.unit or unit_of(names[times[0]]))
     sparse = period is None and min(has_x.mean(), has_u.mean()) <= 1 - _SPARSE
     hint = f" Most rows lack a value. {even_clock_advice()}" if sparse else ""
     elapsed = np.append(0.0, np.where(clock.steps > 0, clock.steps, clock.period).cumsum()) if clock else None
     try:
         record = Record.of_run(
             Run(x, u, linked),
-            frame,
+            definition,
             resolutions,
             source=f"{table.name}, {table.unit}",
             lines=table.lines,
@@ -130,7 +130,7 @@ def run_of(
     notes = _notes(table, ~(has_x & np.append(has_u[:-1], True)), clock)
     notes += tuple(f"{table.name}: {text.strip()}" for text in (*table.notes, resampling, hint) if text)
     notes += tuple(f"{table.name}, column {names[k] or k!r}: {_UNCALCULATED}" for k in used if k in table.uncalculated)
-    return data_from(replace(Log.of([record], frame, affine), notes=notes, schedule=schedule)), clock
+    return data_from(replace(Log.of([record], definition, affine), notes=notes, schedule=schedule)), clock
 
 
 def _complete(values: Array) -> Mask:

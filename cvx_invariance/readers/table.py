@@ -160,7 +160,7 @@ class Table:
         raise errors[0]
 
     def has(self, *wanted: Sequence[Column]) -> bool:
-        """Whether it has all these columns."""
+        """Whether the table has all these columns."""
         try:
             self.select(*wanted)
         except InputError:
@@ -210,7 +210,7 @@ def bare(name: str) -> str:
 
 
 def _matches(name: str, key: str, same: Callable[[str], str]) -> bool:
-    """Whether they are equal, once `same` has simplified them. Two different units are never equal."""
+    """Whether two names are equal, once `same` has simplified them. Two different units are never equal."""
     if same is bare:
         return bare(name) == plain(key) or plain(name) == bare(key)
     return bool(same(name) == same(key))

@@ -47,11 +47,11 @@ class Lines:
         return self._in_each_line(self._codes == ord(separator)) + (np.diff(self._starts) > 1)
 
     def with_an_open_quote(self) -> Indices:
-        """Those that had an odd number of quotes."""
+        """The lines that had an odd number of quotes."""
         return np.flatnonzero(self._in_each_line(self._codes == ord('"')) % 2 if b'"' in self._content else [])
 
     def starting_with(self, pattern: str) -> Indices:
-        """Those after the first whose start matched a regular expression. For speed, no number counts as one."""
+        """The lines after the first whose start matched a regular expression. For speed, a number never matches."""
         found = re.finditer(f'\n(?![-"]?[0-9])(?={pattern})'.encode(), self._content, re.MULTILINE)
         return np.searchsorted(self._starts, [each.end() for each in found])
 
@@ -229,7 +229,7 @@ def text_table(file: File) -> Table:
 
 
 def _odd_lines(lines: Lines, start: int, fields: Indices, usual: int) -> Indices:
-    """Those from `start` on that may be no plain sample: by their fields, quotes, first letters or place."""
+    """The lines from `start` on that may be no plain sample: by their fields, quotes, first letters or place."""
     headers = [re.escape(lines[index]) + "$" for index in range(start)[-_FOOTER:] if lines[index]]
     remark = "|".join([*COMMENT, f"(?i:{TOTAL.pattern})", '[,;|\t "]+$'])
     odd = [

@@ -13,7 +13,7 @@ from ..plants import Dynamics, from_data, settling_wait
 from ..plants.fitting import EstimatedBound, estimate_among, regression_of
 from ..plants.noise import BoundedNoise
 from ..sets import Polyhedron, box, box_support, extent, is_needed, support
-from ..systems import Data, Frame, InputLimits, Log, data_from, departure_entries, legendre_terms, step_means
+from ..systems import Data, InputLimits, Log, StateDefinition, data_from, departure_entries, legendre_terms, step_means
 
 _PIECES = 9  # into which a longer step is divided; the samples within a part are covered by how far they stray
 _OPEN = 1e100  # stands for a side without a limit
@@ -31,30 +31,30 @@ class Covered(NamedTuple):
 
 def covering(dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> Covered | None:
     """The rows for these limits. It is None if there need be none, or if the log cannot give them."""
-    data, frame = dynamics.premises.data, dynamics.frame
+    data, definition = dynamics.premises.data, dynamics.definition
     D = estimate_among(dynamics.premises.noise.D, dynamics.disturbance.D)
-    if data is None or D is None or frame.every == 1 or dynamics.obstacle:
+    if data is None or D is None or definition.every == 1 or dynamics.obstacle:
         return None
-    samples = np.linspace(0, frame.every, min(frame.every, _PIECES) + 1).round().astype(int).tolist()
+    samples = np.linspace(0, definition.every, min(definition.every, _PIECES) + 1).round().astype(int).tolist()
     fits = [_up_to(j, dynamics, data, D, len(samples) - 2) for j in samples[1:-1]]
     found = [fit for fit in fits if fit is not None]
     if len(found) < len(fits):
         return None
 
-    H, ends = _on_the_outputs(X, frame)
+    H, ends = _on_the_outputs(X, definition)
     room = nonzero(np.minimum(np.abs(ends), ends + support(X, -H)))
     H, ends = H / room[:, None], ends / room
-    stray = np.abs(H[:, frame.layout.y]) @ (D.estimate.margin * largest_stray(data._log, samples))
+    stray = np.abs(H[:, definition.layout.y]) @ (D.estimate.margin * largest_stray(data._log, samples))
     region = np.clip(np.hstack([X.bounds, limits.U_or_anything.bounds, np.ones((2, 1))]), -_OPEN, _OPEN)
     signed = int(np.clip(np.log2(_ROWS / max(len(H) * len(found), 1)), *_SIGNED))
     rows = [_for_every_plant(fit, H, ends - stray, region, signed) for fit in found]
     if stray.any():  # the step's own ends need that allowance too; each is the start of some step
         rows.append(np.column_stack([H, np.zeros((len(H), dynamics.m)), stray - ends]))
-    every = np.vstack([np.empty((0, frame.layout.size)), *rows])
+    every = np.vstack([np.empty((0, definition.layout.size)), *rows])
     if (every[:, -1] > np.sqrt(_OPEN)).any():  # too many signals have no limits
         return None
     every = _that_can_bind(every, region)
-    wait = max(settling_wait(fit, np.array(X.bounds)) for fit in found) if frame.has_lags else None
+    wait = max(settling_wait(fit, np.array(X.bounds)) for fit in found) if definition.has_lags else None
     return Covered(Polyhedron(every[:, :-1], -every[:, -1]), wait)
 
 
@@ -74,8 +74,8 @@ def _up_to(j: int, dynamics: Dynamics, data: Data, D: EstimatedBound, count: int
     The risk of the step's bound D is shared among `count` such samples.
     """
     part = data_from(up_to_sample(data._log, j))
-    tied = [{tie.signal for tie in regression_of(each).ties} for each in (part, data)]
-    if not tied[0] <= tied[1]:  # the law keeps only the step's own ties
+    dependent = [{relation.signal for relation in regression_of(each).collinearities} for each in (part, data)]
+    if not dependent[0] <= dependent[1]:  # the law keeps only the step's own collinearities
         return None
     try:
         bound = estimated_bound(part, D.estimate.margin_among(count))
@@ -84,15 +84,15 @@ def _up_to(j: int, dynamics: Dynamics, data: Data, D: EstimatedBound, count: int
         return None
     if fit.obstacle:
         return None
-    fit, acting = fit.lengthened(dynamics.frame), dynamics.disturbance
+    fit, acting = fit.lengthened(dynamics.definition), dynamics.disturbance
     louder = np.maximum(0.0 if acting.D is None else extent(acting.D) - extent(D), 0.0)
     own = box(extent(bound) + louder)
     return replace(fit, disturbance=replace(fit.disturbance, D=own, sensor=acting.sensor))
 
 
-def _on_the_outputs(X: Polyhedron, frame: Frame) -> tuple[Array, Array]:
+def _on_the_outputs(X: Polyhedron, definition: StateDefinition) -> tuple[Array, Array]:
     """The rows of X that limit the present outputs alone. Their bounds stand in for rows that mix them with more."""
-    outputs = frame.layout.outputs
+    outputs = definition.layout.outputs
     on_outputs, on_others = X.A[:, :outputs].any(axis=1), X.A[:, outputs:].any(axis=1)
     H, ends = X.A[on_outputs & ~on_others], X.b[on_outputs & ~on_others]
     if not (on_outputs & on_others).any():
@@ -129,18 +129,20 @@ def up_to_sample(log: Log, j: int) -> Log:
 
     The inputs from that sample on are left out. Under feedback, they would give away the noise.
     """
-    frame = log.frame
+    definition = log.definition
     trajectories = [record.trajectory for record in log.records]
     X1 = log.X1.copy()
-    X1[frame.layout.y] = np.hstack([run.y[:, starts + j] for run, starts in trajectories]) - np.c_[list(frame.y)]
+    X1[definition.layout.y] = (
+        np.hstack([run.y[:, starts + j] for run, starts in trajectories]) - np.c_[list(definition.y)]
+    )
     U0, departures = log.U0.copy(), log.departures.copy()
-    entries = departure_entries(frame)
-    for k in range(0 if frame.held else len(U0)):
-        rows = [row for row, entry in enumerate(entries) if entry == (len(frame.y) + k, 0)]
+    entries = departure_entries(definition)
+    for k in range(0 if definition.held else len(U0)):
+        rows = [row for row, entry in enumerate(entries) if entry == (len(definition.y) + k, 0)]
         departures[rows[j - 1 :]] = 0.0
-        U0[k] = np.concatenate([step_means(run.u[[k]], j)[0, starts] for run, starts in trajectories]) - frame.u[k]
-        if frame.terms and j > 1:
-            count = min(frame.terms, j - 1)
+        U0[k] = np.concatenate([step_means(run.u[[k]], j)[0, starts] for run, starts in trajectories]) - definition.u[k]
+        if definition.terms and j > 1:
+            count = min(definition.terms, j - 1)
             terms = [legendre_terms(run.u[[k]], j, count)[:, starts] for run, starts in trajectories]
             departures[rows[:count]] = np.hstack(terms)
     return replace(log, U0=U0, X1=X1, departures=departures, known=None)
@@ -148,7 +150,7 @@ def up_to_sample(log: Log, j: int) -> Log:
 
 def largest_stray(log: Log, samples: list[int]) -> Array:
     """How far each output strayed, in any window, from the straight lines between these samples of the step."""
-    stray = np.zeros(len(log.frame.y))
+    stray = np.zeros(len(log.definition.y))
     for run, starts in (record.trajectory for record in log.records):
         for first, last in pairwise(samples):
             before, after = run.y[:, starts + first], run.y[:, starts + last]

@@ -56,7 +56,7 @@ class Document(dict[str, Any]):
         return Polyhedron(A, vector(given["b"], f"{key}.b", count))
 
     def convex(self, key: str, dim: int, flat: bool = False) -> Convex | None:
-        """The same, or an ellipsoid ``{"Q"}``, which must have an interior unless it may be `flat`."""
+        """A polyhedron, or an ellipsoid ``{"Q"}``, which must have an interior unless it may be `flat`."""
         if self[key] is None or "Q" not in self.part(key):
             return self.polyhedron(key, dim)
         Q = matrix(self[key]["Q"], f"{key}.Q", (dim, dim))

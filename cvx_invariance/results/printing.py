@@ -10,9 +10,9 @@ from .._arrays import Array
 from .._display import abridged, counted, in_full
 from ..advice import how_to_accept, unaccepted
 from ..checker import Gain, Law, VertexLaw
-from ..plants import Setting
+from ..plants import OperatingConditions
 from ..sets import Convex, Ellipsoid, box, describe_set
-from ..systems import Frame, Schedule
+from ..systems import Schedule, StateDefinition
 
 _SHOWN = 120  # coefficients
 _DIGITS = 9  # of the input's swing on S; the checker's tolerance is a thousand times coarser
@@ -30,32 +30,32 @@ def doubt_rows(doubts: Sequence[str], accepted: Sequence[str], passed: bool) -> 
     return rows + [("accepted", doubt) for doubt in doubts if doubt not in stopping]
 
 
-def law_rows(law: Law, setting: Setting, sizes: Array) -> list[tuple[str, str]]:
+def law_rows(law: Law, conditions: OperatingConditions, sizes: Array) -> list[tuple[str, str]]:
     """A law's rows in a printed result. `sizes` are those of its set."""
-    frame = setting.frame
+    definition = conditions.definition
     if isinstance(law, VertexLaw):
         return [("law", f"It interpolates an input for each of {len(law.vertices):,} vertices of S.")]
     if isinstance(law, Gain):
-        history = [("history", _history_text(setting))] if any(frame.past) else []
-        return [("law", _gain_text(law.matrix, frame, sizes)), *history]
-    schedule = cast("Schedule", frame.schedule)
+        history = [("history", _history_text(conditions))] if any(definition.past) else []
+        return [("law", _gain_text(law.matrix, definition, sizes)), *history]
+    schedule = cast("Schedule", definition.schedule)
     rows = [
-        (f"at {schedule.describe_corner(corner)}", law_rows(own, setting, sizes)[0][1])
+        (f"at {schedule.describe_corner(corner)}", law_rows(own, conditions, sizes)[0][1])
         for corner, own in zip(schedule.corners, law.cases, strict=True)
     ]
     return [("law", "It interpolates these laws, one for each vertex of P."), *abridged(rows, _CORNERS)]
 
 
-def _gain_text(law: Array, frame: Frame, sizes: Array) -> str:
+def _gain_text(law: Array, definition: StateDefinition, sizes: Array) -> str:
     """An equation for each input, in physical units, with enough digits to pass `verify`. `sizes` are those of S."""
     if law[:, :-1].size > _SHOWN:
         return f"u = K x + k0, with K of shape {law[:, :-1].shape}"
     names = [
         f"({name} {'-' if at > 0 else '+'} {in_full(abs(at))})" if at else name
-        for name, at in zip(frame.states, frame.x, strict=True)
+        for name, at in zip(definition.states, definition.x, strict=True)
     ]
     lines = []
-    for name, at, row in zip(frame.inputs, frame.u, law, strict=True):
+    for name, at, row in zip(definition.inputs, definition.u, law, strict=True):
         effects = np.abs(row) * np.append(sizes, 1.0)
         row = np.where(effects < 10.0**-_DIGITS * effects.sum(), 0.0, row)  # a solver's residue
         constant = round(at + row[-1], _DIGITS - int(np.log10(effects.sum()))) if effects.any() else at
@@ -80,12 +80,12 @@ def set_text(S: Convex) -> str:
     return counted(len(S.A), "facet")
 
 
-def band_text(band: Array, frame: Frame) -> str:
+def band_text(band: Array, definition: StateDefinition) -> str:
     """Where each output settles, in physical units, rounded outwards."""
-    if len(frame.outputs) > 1 and (band == 0).all():
+    if len(definition.outputs) > 1 and (band == 0).all():
         return "every output settles at 0"
     lines = []
-    for name, low, high in zip(frame.outputs[:_BANDS], *band.tolist(), strict=False):
+    for name, low, high in zip(definition.outputs[:_BANDS], *band.tolist(), strict=False):
         if high - low <= 1e-9 * max(abs(low), abs(high)):
             lines.append(f"{name} settles at {low + 0.0:.9g}")
             continue
@@ -93,9 +93,9 @@ def band_text(band: Array, frame: Frame) -> str:
         ends = (math.floor(low * 10.0**digits + 1e-6), math.ceil(high * 10.0**digits - 1e-6))
         low, high = (round(end / 10.0**digits, digits) for end in ends)
         lines.append(f"{name} settles within {low + 0.0:.15g} to {high + 0.0:.15g} (+/-{(high - low) / 2:.3g})")
-    if len(frame.outputs) > _BANDS:
+    if len(definition.outputs) > _BANDS:
         lines.append("...")
-    if frame.every > 1:
+    if definition.every > 1:
         lines.append("That holds at the steps; the samples between them may go further.")
     return "\n".join(lines)
 
@@ -105,15 +105,15 @@ def sensor_text(sensor: Array) -> str:
     return f"Readings may be off by {describe_set(box(sensor))}. S, X and the band are for the true state."
 
 
-def _history_text(setting: Setting) -> str:
+def _history_text(conditions: OperatingConditions) -> str:
     """How to read the earlier values in a law with a history."""
-    frame = setting.frame
-    entries = zip(frame.states, frame.layout.entries, strict=False)
-    name, signal = next((name, frame.names[k]) for name, (k, lag) in entries if lag)
+    definition = conditions.definition
+    entries = zip(definition.states, definition.layout.entries, strict=False)
+    name, signal = next((name, definition.names[k]) for name, (k, lag) in entries if lag)
     meaning = f"{name} is the value one step earlier."
-    if frame.memory:
+    if definition.memory:
         meaning = (
-            f"After each step, {name} becomes {frame.memory:g} of itself plus {1 - frame.memory:.12g} of {signal}. "
-            "Each further lag follows the one before it likewise."
+            f"After each step, {name} becomes {definition.memory:g} of itself plus {1 - definition.memory:.12g} of "
+            f"{signal}. Each further lag follows the one before it likewise."
         )
-    return f"{meaning} Clip the input to its limits{', and then to its rate' if setting.limits.rate else ''}."
+    return f"{meaning} Clip the input to its limits{', and then to its rate' if conditions.limits.rate else ''}."

@@ -1,4 +1,4 @@
-"""The answer to every question."""
+"""`Result`: the answer of every problem, search and check."""
 
 from __future__ import annotations
 
@@ -97,7 +97,7 @@ class Result(Frozen, Tabular):
     _data: ResultData
 
     def __init__(self, data: ResultData) -> None:
-        assign(self, _data=data, D=data.setting.D, nearest=data.nearest and Result(data.nearest))
+        assign(self, _data=data, D=data.conditions.D, nearest=data.nearest and Result(data.nearest))
         assign(self, **{name: getattr(data, name) for name in _FIELDS})
 
     def _with(self, **changes: Any) -> Result:
@@ -148,7 +148,7 @@ class Result(Frozen, Tabular):
 
     @property
     def corners(self) -> Array | None:
-        schedule = self._data.setting.frame.schedule
+        schedule = self._data.conditions.definition.schedule
         return None if schedule is None else np.array(schedule.corners)
 
     def _laws_of_kind(self, kind: type[Kind]) -> list[Kind]:
@@ -163,33 +163,33 @@ class Result(Frozen, Tabular):
 
     @property
     def U(self) -> Polyhedron | None:
-        return self._data.setting.limits.stated
+        return self._data.conditions.limits.stated
 
     @property
     def every(self) -> int:
         """How many logged samples make one step."""
-        return self._data.setting.frame.every
+        return self._data.conditions.definition.every
 
     @property
     def past(self) -> tuple[int, int]:
         """How many earlier outputs and earlier inputs the state holds."""
-        return self._data.setting.frame.past
+        return self._data.conditions.definition.past
 
     @property
     def memory(self) -> float:
         """How much of its own value each lag in the state keeps in a step; 0 for a plain history."""
-        return self._data.setting.frame.memory
+        return self._data.conditions.definition.memory
 
     @property
     def rate(self) -> Array | None:
         """The largest change of each input from one step to the next, shape (m,); None if there is no such limit."""
-        limits = self._data.setting.limits.rate
+        limits = self._data.conditions.limits.rate
         return None if limits is None else np.array(limits)
 
     @property
     def sensor(self) -> Array | None:
         """The bound on each output's reading error in service, or None. With one, S and `band` are for true values."""
-        sensor = self._data.setting.sensor
+        sensor = self._data.conditions.sensor
         return None if sensor is None else sensor.copy()
 
     @property
@@ -239,17 +239,17 @@ class Result(Frozen, Tabular):
 
     @cached_property
     def _band(self) -> Array | None:
-        parts = self._data
-        if not parts.passed or parts.dynamics is None:
-            return parts.band
-        band = settled_band(parts.dynamics.around(parts.centre), *parts.proven)
-        return np.asarray(band + (parts.centre + parts.setting.frame.x)[parts.dynamics.layout.y])
+        record = self._data
+        if not record.passed or record.dynamics is None:
+            return record.band
+        band = settled_band(record.dynamics.around(record.centre), *record.proven)
+        return np.asarray(band + (record.centre + record.conditions.definition.x)[record.dynamics.layout.y])
 
     @property
     def operating_point(self) -> tuple[Array, Array]:
         """The physical state (with a history, z) and input from which the sets and the gain are measured."""
-        frame = self._data.setting.frame
-        return np.array(frame.x), np.array(frame.u)
+        definition = self._data.conditions.definition
+        return np.array(definition.x), np.array(definition.u)
 
     @cached_property
     def P(self) -> Array | None:
@@ -278,27 +278,31 @@ class Result(Frozen, Tabular):
 
     def _data_behind_G(self) -> Data | None:
         """The data, if they alone give the plant that decides, and the gain is about their own origin."""
-        parts = self._data
-        data = parts.data
-        if data is None or parts.closed_loop is None or not parts.closed_loop.decides or parts.centre.any():
+        record = self._data
+        data = record.data
+        if data is None or record.closed_loop is None or not record.closed_loop.decides or record.centre.any():
             return None
-        return None if parts.setting.frame.w or parts.setting.limits.rate or regression_of(data).settled.any() else data
+        return (
+            None
+            if record.conditions.definition.w or record.conditions.limits.rate or regression_of(data).settled.any()
+            else data
+        )
 
     def control(self, x: ArrayLike, *, p: ArrayLike | None = None) -> Array:
         """The input, shape (m,), for the state x, shape (n,); or a row of inputs for each row of states.
 
         A law that is not linear is clipped to U, which matters only outside S. A scheduled law needs the measured `p`.
         """
-        parts, (x0, u0) = self._data, self.operating_point
-        law = parts.centred_law
+        record, (x0, u0) = self._data, self.operating_point
+        law = record.centred_law
         if law is None:
             raise InputError(f"This result has no gain. {self.reason}")
         states, layout = points(x, "x", len(x0))
-        if (weights := weights_for(p, parts.setting.frame, law)[0]) is not None:
+        if (weights := weights_for(p, record.conditions.definition, law)[0]) is not None:
             law = law.at(weights)
-        inputs = law(states - (parts.centre + x0)) + u0
+        inputs = law(states - (record.centre + x0)) + u0
         if not law.linear:
-            inputs = np.reshape(list(map(parts.clipping.within_U, inputs)), inputs.shape)
+            inputs = np.reshape(list(map(record.clipping.within_U, inputs)), inputs.shape)
         if layout == "one":
             return np.asarray(inputs[0])
         return inputs if layout == "rows" else inputs.T
@@ -308,11 +312,11 @@ class Result(Frozen, Tabular):
 
         Without a disturbance, a constant term or an offset k0, it falls by the factor `lam` at every step.
         """
-        parts = self._data
-        if parts.certificate is None:
+        record = self._data
+        if record.certificate is None:
             raise InputError(f"This result has no set. {self.reason}")
-        states, layout = points(x, "x", len(parts.centre))
-        values = parts.certificate.gauge(states - (parts.centre + parts.setting.frame.x))
+        states, layout = points(x, "x", len(record.centre))
+        values = record.certificate.gauge(states - (record.centre + record.conditions.definition.x))
         return float(values[0]) if layout == "one" else values
 
     def controller(self) -> Controller:
@@ -375,35 +379,35 @@ class Result(Frozen, Tabular):
         return cls(storage.loads(text))
 
     def _table(self) -> tuple[str, Rows]:
-        parts = self._data
-        frame = parts.setting.frame
-        remarks = dict(parts.remarks)
+        record = self._data
+        definition = record.conditions.definition
+        remarks = dict(record.remarks)
         calls = remarks.pop("calls", "")
-        rows = doubt_rows([doubt for doubt in self.doubts if doubt not in self.reason], self.accepted, parts.passed)
+        rows = doubt_rows([doubt for doubt in self.doubts if doubt not in self.reason], self.accepted, record.passed)
         if narrowed := remarks.pop("narrowed", ""):
             rows.append(("narrowed", narrowed))
-        if not parts.passed:
+        if not record.passed:
             rows.append(("reason", self.reason))
         if self._band is not None:
-            rows.append(("band", band_text(self._band, frame)))
-        if parts.law is not None and parts.certificate is not None:
-            if frame.has_history or frame.every > 1 or frame.period:
-                rows.append(("step", frame.describe_timing()))
-            rows += law_rows(parts.law, parts.setting, extent(parts.certificate.S))
+            rows.append(("band", band_text(self._band, definition)))
+        if record.law is not None and record.certificate is not None:
+            if definition.has_history or definition.every > 1 or definition.period:
+                rows.append(("step", definition.describe_timing()))
+            rows += law_rows(record.law, record.conditions, extent(record.certificate.S))
         if self.rate is not None:
-            rows.append(("rate", parts.setting.describe_rate()))
+            rows.append(("rate", record.conditions.describe_rate()))
         if self.sensor is not None:
             rows.append(("sensor", sensor_text(self.sensor)))
-        if parts.passed:
+        if record.passed:
             rows.append(("reason", self.reason))
         figures = {
             "level": self.lam,
             "input use": self.input_use if self.U or self.rate is not None else None,
-            "best level": None if parts.passed else self.best_lam,
+            "best level": None if record.passed else self.best_lam,
         }
         rows += [(label, f"{value:.6g}") for label, value in figures.items() if value is not None]
-        if parts.certificate and (self.method in SEARCHES or parts.setting.X or isinstance(self.S, Ellipsoid)):
-            rows.append(("set", set_text(parts.certificate.S)))
+        if record.certificate and (self.method in SEARCHES or record.conditions.X or isinstance(self.S, Ellipsoid)):
+            rows.append(("set", set_text(record.certificate.S)))
         rows += remarks.items()
         rows.append(("method", ", ".join(filter(None, [self.method, self.solver, f"{self.seconds:.2g} s"]))))
         rows.append(("assumptions", "\n".join(self.assumptions)))

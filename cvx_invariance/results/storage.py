@@ -10,15 +10,19 @@ import numpy as np
 
 from .._arrays import matrix, number, real, vector, whole
 from ..advice.doubt import NOT_TESTED, Doubt, Topic, as_topics, topic_of
-from ..advice.doubts import about_the_setting, all_assumptions, assumed_topics
+from ..advice.doubts import about_the_conditions, all_assumptions, assumed_topics
 from ..advice.noise import no_spare_samples
 from ..checker import Certificate, ClosedLoop, Gain, Law, ResultData, ScheduledLaw, VertexLaw
 from ..errors import InputError
-from ..plants import Rounding, Setting
+from ..plants import OperatingConditions, Rounding
 from ..plants.fitting import Estimate, EstimatedBound, remembering
 from ..plants.noise import BoundedNoise, NoiseModel, as_sensor
 from ..sets import Convex, Polyhedron
-from ..systems import Expected, Frame, InputLimits, Rate, Row, Schedule, as_memory, as_past, as_rate, frame_for
+from ..systems.limits import InputLimits, Rate, as_rate, definition_for
+from ..systems.log import Row
+from ..systems.schedule import Schedule
+from ..systems.state_definition import Expected, StateDefinition
+from ..systems.windows import as_memory, as_past
 from .document import Document, plain
 
 FORMAT, VERSION = "cvx_invariance.Result", 6
@@ -78,32 +82,34 @@ def _checksum(document: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def dumps(parts: ResultData) -> str:
+def dumps(result: ResultData) -> str:
     """The JSON text, one key to a line, of a result whose doubts and band are worked out."""
-    frame, limits = parts.setting.frame, parts.setting.limits
-    values = parts.setting._asdict() | vars(parts) | _stored_law(parts.law)
-    values |= {"nearest": parts.nearest and json.loads(dumps(parts.nearest)), "assumptions": all_assumptions(parts)}
-    values |= {"format": FORMAT, "version": VERSION, "status": parts.verdict, "one_plant": False}
+    definition, limits = result.conditions.definition, result.conditions.limits
+    values = result.conditions._asdict() | vars(result) | _stored_law(result.law)
+    values |= {"nearest": result.nearest and json.loads(dumps(result.nearest)), "assumptions": all_assumptions(result)}
+    values |= {"format": FORMAT, "version": VERSION, "status": result.verdict, "one_plant": False}
     values |= {"U": limits.stated, "between": limits.between}
-    if rounding := parts.setting.rounding:
+    if rounding := result.conditions.rounding:
         values["rounding"] = {"disturbance": rounding.push, "sensor": rounding.misreading}
-    values |= {key: getattr(frame, key) for key in ("states", "inputs", "every", "past", "held", "memory", "terms")}
-    values |= {key: getattr(frame, key) for key in ("period", "clock", "disturbances", "columns")}
-    values["operating_point"] = {"x": frame.x, "u": frame.u}
-    if frame.disturbances:
-        values["expected"] = {key: getattr(frame.expected, key) for key in ("lower", "upper", "pace")}
-    if frame.schedule:
-        values["schedule"] = frame.schedule._asdict()
+    values |= {
+        key: getattr(definition, key) for key in ("states", "inputs", "every", "past", "held", "memory", "terms")
+    }
+    values |= {key: getattr(definition, key) for key in ("period", "clock", "disturbances", "columns")}
+    values["operating_point"] = {"x": definition.x, "u": definition.u}
+    if definition.disturbances:
+        values["expected"] = {key: getattr(definition.expected, key) for key in ("lower", "upper", "pace")}
+    if definition.schedule:
+        values["schedule"] = definition.schedule._asdict()
     if limits.rate:
-        values["rate"] = {"limits": limits.rate, "appended": frame.appended}
+        values["rate"] = {"limits": limits.rate, "appended": definition.appended}
     if np.any(limits.middle):
         values["middle"] = limits.middle
-    values["estimate"] = _stored_estimate(parts.setting.D)
-    if (noise := parts.setting.experiment) is not None:
+    values["estimate"] = _stored_estimate(result.conditions.D)
+    if (noise := result.conditions.experiment) is not None:
         values["experiment"] = _NO_NOISE | vars(noise) | {"estimate": _stored_estimate(noise.D)}
-    if proven := parts.certificate:
+    if proven := result.certificate:
         values |= {"S": proven.S, "centre": proven.centre, "facet_levels": proven.levels, "proof": proven.proof}
-    if loop := parts.closed_loop:
+    if loop := result.closed_loop:
         values |= {"closed_loop": loop.matrix, "plant": loop.plant, "one_plant": loop.decides, "G": loop.G}
     document = Document({key: plain(values.get(key)) for key in _KEYS[VERSION]})
     document["checksum"] = _checksum(document)
@@ -144,14 +150,14 @@ def loads(text: str | bytes) -> ResultData:
         missing = [key for key in (*_KEYS[document["version"]], "checksum") if key not in document]
         if missing:
             raise InputError(f'"{missing[0]}" is missing.')
-        parts = _parts(_migrated(document))
+        result = _result(_migrated(document))
         if document["version"] < 6:
-            parts = with_todays_doubts(parts)
+            result = with_todays_doubts(result)
         if document["checksum"] != _checksum(document):
             raise InputError("its values do not match its checksum. To check an edited gain, use ci.verify.")
     except (InputError, RecursionError) as error:
         raise InputError(f"The result JSON is damaged: {error}") from error
-    return parts
+    return result
 
 
 def _migrated(stored: dict[str, Any]) -> Document:
@@ -184,14 +190,14 @@ def _rate(document: Document, inputs: int) -> Rate | None:
     return None if document["rate"] is None else as_rate(document.part("rate").typed("limits", list), inputs)
 
 
-def _frame(document: Document) -> Frame:
+def _definition(document: Document) -> StateDefinition:
     states, inputs, measured = (document.each(key, str) for key in ("states", "inputs", "disturbances"))
     p, q = as_past(document.each("past", int))
     point = document.part("operating_point")
     x = vector(point.get("x"), "operating_point.x", len(states)).tolist()
     u = vector(point.get("u"), "operating_point.u", len(inputs)).tolist()
     outputs = max((len(states) - q * len(inputs) - (q + 1) * len(measured)) // (p + 1), 0)
-    frame = Frame(
+    definition = StateDefinition(
         states[:outputs],
         inputs,
         y=tuple(x[:outputs]),
@@ -211,19 +217,21 @@ def _frame(document: Document) -> Frame:
             tuple(vector(given.get(key), f"expected.{key}", len(measured)).tolist())
             for key in ("lower", "upper", "pace")
         )
-        expected = Expected(lower, upper, pace, frame.every)
-        frame = replace(frame, disturbances=measured, w=tuple(x[-len(measured) :]), stated=expected, expected=expected)
+        expected = Expected(lower, upper, pace, definition.every)
+        definition = replace(
+            definition, disturbances=measured, w=tuple(x[-len(measured) :]), stated=expected, expected=expected
+        )
     if document["schedule"] is not None:
-        frame = replace(frame, schedule=_schedule(document.part("schedule")))
+        definition = replace(definition, schedule=_schedule(document.part("schedule")))
     if document["rate"] is not None:
         if document.part("rate").typed("appended", bool):
-            frame = replace(frame, past=(p, 0))
-        frame = frame_for(_rate(document, len(inputs)), frame)
-    if not outputs or frame.states != states:
+            definition = replace(definition, past=(p, 0))
+        definition = definition_for(_rate(document, len(inputs)), definition)
+    if not outputs or definition.states != states:
         raise InputError('"states" and "past" do not agree.')
-    if len(frame.columns) not in (0, len(frame.names)):
+    if len(definition.columns) not in (0, len(definition.names)):
         raise InputError('"columns" must have a position for each signal, or none.')
-    return frame
+    return definition
 
 
 def _law(document: Document, n: int, m: int) -> Law | None:
@@ -260,15 +268,15 @@ def _closed_loop(document: Document, n: int, m: int) -> ClosedLoop | None:
     return None if loop is None else ClosedLoop(loop, plant, decides, G)
 
 
-def _setting(document: Document, frame: Frame) -> Setting:
-    n, m, outputs = len(frame.states), len(frame.inputs), len(frame.outputs)
-    joint = not frame.has_history and document["U"] is not None and document.part("U").columns("A") == n + m
-    limits = InputLimits.split(frame.layout, document.polyhedron("U", n + m if joint else m), _rate(document, m))
+def _conditions(document: Document, definition: StateDefinition) -> OperatingConditions:
+    n, m, outputs = len(definition.states), len(definition.inputs), len(definition.outputs)
+    joint = not definition.has_history and document["U"] is not None and document.part("U").columns("A") == n + m
+    limits = InputLimits.split(definition.layout, document.polyhedron("U", n + m if joint else m), _rate(document, m))
     limits = replace(limits, between=document.polyhedron("between", n + m))
     if (middle := document.optional("middle", vector, m)) is not None:
         limits = replace(limits, middle=middle)
-    return Setting(
-        frame,
+    return OperatingConditions(
+        definition,
         limits,
         affine=document.typed("affine", bool),
         D=_disturbance(document, outputs),
@@ -281,9 +289,9 @@ def _setting(document: Document, frame: Frame) -> Setting:
     )
 
 
-def _parts(document: Document) -> ResultData:
-    frame = _frame(document)
-    n, m, ends = len(frame.states), len(frame.inputs), (2, len(frame.outputs))
+def _result(document: Document) -> ResultData:
+    definition = _definition(document)
+    n, m, ends = len(definition.states), len(definition.inputs), (2, len(definition.outputs))
     remarks = document.each("remarks", list)
     if not all(len(pair) == 2 and all(isinstance(text, str) for text in pair) for pair in remarks):
         raise InputError('"remarks" holds the wrong kind of value.')
@@ -291,11 +299,11 @@ def _parts(document: Document) -> ResultData:
     figures: dict[str, Any] = {
         key: np.inf if document[key] == "inf" else document.optional(key, number) for key in _FIGURES
     }
-    parts = ResultData(
+    result = ResultData(
         **{key: document.typed(key, str) for key in ("reason", "method")},
         **figures,
         verdict=document.typed("status", str),
-        setting=_setting(document, frame),
+        conditions=_conditions(document, definition),
         law=_scheduled_law(document, n, m) or law,
         certificate=_certificate(document, n),
         closed_loop=_closed_loop(document, n, m),
@@ -313,11 +321,11 @@ def _parts(document: Document) -> ResultData:
         untested=(),
         band=document.optional("band", matrix, ends),
     )
-    if parts.verdict not in ("certified", "infeasible", "unverified"):
-        raise InputError(f"{parts.verdict!r} is no status.")
-    if parts.passed and any(each is None for each in (parts.law, parts.certificate, parts.lam)):
+    if result.verdict not in ("certified", "infeasible", "unverified"):
+        raise InputError(f"{result.verdict!r} is no status.")
+    if result.passed and any(each is None for each in (result.law, result.certificate, result.lam)):
         raise InputError("it is certified, but lacks its gain, set or level.")
-    return parts
+    return result
 
 
 def _rounding(document: Document, dim: int) -> Rounding | None:
@@ -346,16 +354,16 @@ def _experiment(document: Document, dim: int) -> NoiseModel | None:
     return kind.from_json(given, _disturbance(given, dim), dim)
 
 
-def with_todays_doubts(parts: ResultData) -> ResultData:
+def with_todays_doubts(result: ResultData) -> ResultData:
     """The result with each doubt named, or moved to the assumptions; and with those that the result should have had."""
-    unbounded = parts.setting.D is None and parts.setting.experiment is None
-    no_spare = any(text.startswith(_NO_SPARE) for text in parts.assumptions)
-    assumed = assumed_topics(parts.setting, no_spare or (unbounded and _EXACT in parts.assumptions))
-    named = list(map(_named, parts.doubts or ()))
+    unbounded = result.conditions.D is None and result.conditions.experiment is None
+    no_spare = any(text.startswith(_NO_SPARE) for text in result.assumptions)
+    assumed = assumed_topics(result.conditions, no_spare or (unbounded and _EXACT in result.assumptions))
+    named = list(map(_named, result.doubts or ()))
     doubts = [doubt for doubt in named if topic_of(doubt) not in assumed]
-    doubts += map(str, about_the_setting(parts) + [no_spare_samples()] * (no_spare and unbounded))
+    doubts += map(str, about_the_conditions(result) + [no_spare_samples()] * (no_spare and unbounded))
     untested = tuple(NOT_TESTED + doubt for doubt in named if topic_of(doubt) in assumed)
-    return replace(parts, doubts=tuple(doubts), untested=untested)
+    return replace(result, doubts=tuple(doubts), untested=untested)
 
 
 def _named(doubt: str) -> str:

@@ -15,8 +15,8 @@ from ..checker import Bound, Gain, as_level, mixed
 from ..errors import InputError, NumericalError
 from ..sets import Convex, Ellipsoid, NoiseLike, SetLike, as_disturbance, as_target
 from ..systems import Evidence, PlantLike, as_any_plant, as_gain, as_input_limits, as_state_limits, unscheduled
-from .question import Question, as_question
 from .result import Result
+from .specification import Specification, as_specification
 
 
 def as_law(K: ArrayLike | None, k0: ArrayLike | None, n: int, m: int) -> Array:
@@ -25,9 +25,9 @@ def as_law(K: ArrayLike | None, k0: ArrayLike | None, n: int, m: int) -> Array:
 
 
 def as_gains(K: ArrayLike | None, k0: ArrayLike | None, evidence: Evidence) -> Array:
-    """The same as a stack: of one law, or for a scheduled plant of one for each vertex of P."""
+    """The arguments K and k0 as a stack of laws: one, or for a scheduled plant one for each vertex of P."""
     n, m = evidence.n, evidence.m
-    schedule = evidence._frame.schedule
+    schedule = evidence._definition.schedule
     if schedule is None or K is None or (gains := real(K, "K")).size == m * n:
         return as_law(K, k0, n, m)[None]
     count = len(schedule.corners)
@@ -92,8 +92,8 @@ def verify(
     if S is None:
         raise InputError("S is missing: call verify(plant, K, S), or verify(plant, result).")
     law = mixed([Gain(each) for each in as_gains(K, k0, evidence)])
-    frame = evidence._frame
-    limits = as_input_limits(U, frame)
+    definition = evidence._definition
+    limits = as_input_limits(U, definition)
     if isinstance(S, Ellipsoid):
         unscheduled(evidence, "An ellipsoid")
         if S.dim != evidence.n or not S.volume:
@@ -103,31 +103,33 @@ def verify(
         _limits.require(S.dim, _limits.ELLIPSOID, "states for an ellipsoid")
         target: Convex = S
     else:
-        target = as_target(as_state_limits(S, "S", frame, limits), "S", evidence.n, frame.states)
-    question = as_question(evidence, limits, D, None if lam is None else as_level(lam), "verify", S=target)
+        target = as_target(as_state_limits(S, "S", definition, limits), "S", evidence.n, definition.states)
+    spec = as_specification(evidence, limits, D, None if lam is None else as_level(lam), "verify", S=target)
     try:
-        found = question.check(law, target)
+        found = spec.check(law, target)
     except NumericalError as error:
-        return question.unanswered("unverified", f"The check failed: {error}", target)
-    if found.how in (Bound.EXACT, Bound.BOX) and question.wording.names_the_bound:
-        question = replace(question, method=found.how.value)
-    return question.judged(law, target, found, "infeasible")
+        return spec.unanswered("unverified", f"The check failed: {error}", target)
+    if found.how in (Bound.EXACT, Bound.BOX) and spec.wording.names_the_bound:
+        spec = replace(spec, method=found.how.value)
+    return spec.judged(law, target, found, "infeasible")
 
 
 def _verify_result(evidence: Evidence, result: Result, D: NoiseLike | None, lam: float | None) -> Result:
-    """The same for a result's law, on its own set and within its own limits."""
-    start, parts = time.perf_counter(), result._data
-    if parts.law is None or parts.certificate is None:
+    """Check a result's law against this evidence, on the result's own set and within its own limits."""
+    start, record = time.perf_counter(), result._data
+    if record.law is None or record.certificate is None:
         raise InputError(f"This result has no law to check. {result.reason}")
-    setting, (law, certificate) = parts.setting, parts.proven
-    in_service = None if D is None else as_disturbance(D, len(setting.frame.outputs))
-    dynamics = dynamics_under(parts, evidence, in_service)
-    posed = Question.posed(dynamics, setting.limits, 1.0 if lam is None else as_level(lam), "verify", setting.X)
-    posed = replace(posed, setting=posed.setting._replace(wait=setting.wait))
-    question = replace(posed.about(parts.centre, setting.limits.middle), start=start)
+    conditions, (law, certificate) = record.conditions, record.proven
+    in_service = None if D is None else as_disturbance(D, len(conditions.definition.outputs))
+    dynamics = dynamics_under(record, evidence, in_service)
+    posed = Specification.posed(
+        dynamics, conditions.limits, 1.0 if lam is None else as_level(lam), "verify", conditions.X
+    )
+    posed = replace(posed, conditions=posed.conditions._replace(wait=conditions.wait))
+    spec = replace(posed.about(record.centre, conditions.limits.middle), start=start)
     try:
-        found = parts.checked_on(dynamics)
+        found = record.checked_on(dynamics)
     except NumericalError as error:
-        return question.unanswered("unverified", f"The check failed: {error}", certificate.centred)
-    law = law.about(np.zeros(dynamics.n), setting.limits.middle)
-    return question.judged(law, certificate.centred, found, "infeasible")
+        return spec.unanswered("unverified", f"The check failed: {error}", certificate.centred)
+    law = law.about(np.zeros(dynamics.n), conditions.limits.middle)
+    return spec.judged(law, certificate.centred, found, "infeasible")

@@ -37,7 +37,7 @@ def _literal(values: ArrayLike) -> str:
 
 def _positions(loop: Loop, name: str) -> str:
     """An enumerator for the place of each signal in its array."""
-    groups = {"y": loop.frame.outputs, "u": loop.frame.inputs, "w": loop.frame.disturbances}
+    groups = {"y": loop.definition.outputs, "u": loop.definition.inputs, "w": loop.definition.disturbances}
     lines = [
         f"    {name}_{kind}{index}_{'_'.join(re.findall('[A-Za-z0-9]+', signal))[:30]} = {index}, /* "
         f"{_as_text(signal)} */"
@@ -53,17 +53,17 @@ def _checked_name(name: str) -> str:
     return name
 
 
-def law_source(parts: ResultData, name: str) -> str:
+def law_source(result: ResultData, name: str) -> str:
     """The file for a certified result's law. Its identifiers start with `name`."""
-    if parts.setting.frame.schedule:
+    if result.conditions.definition.schedule:
         raise InputError("to_c is not for scheduled plants. Run the law by controller(), or read it from gains.")
-    loop, name = Loop.certified(parts), _checked_name(name)
+    loop, name = Loop.certified(result), _checked_name(name)
     if not isinstance(loop.law, Gain):
         raise InputError(
             "Only a linear law can be exported to C, and this one is not. find_set gives one. With one input, "
             f"{Hint('SafetyFilter.to_c')} takes this law too."
         )
-    notes = _notes(loop, doubts_of(parts), all_assumptions(parts))
+    notes = _notes(loop, doubts_of(result), all_assumptions(result))
     return _source(loop, name, notes, {"K": loop.law.K, "k0": loop.law.k0}, {})
 
 
@@ -72,7 +72,7 @@ def filter_source(
 ) -> str:
     """The file for a filter, with its `track`."""
     safe, dynamics, name = rest.safe, rest.safe.dynamics, _checked_name(name)
-    if safe.plants.ties:
+    if safe.plants.collinearities:
         raise InputError("The filter in C cannot take inputs that are collinear in the data. Export the law by to_c.")
     if not loop.law.linear and dynamics.m > 1:
         raise InputError(
@@ -109,9 +109,9 @@ def filter_source(
 
 def _notes(loop: Loop, doubts: Sequence[str], assumptions: Sequence[str]) -> str:
     """The lines of the first comment that depend on the result."""
-    notes = [f"Step: {loop.frame.describe_timing()}"]
-    if loop.setting.limits.rate:
-        notes.append(f"Rate: {loop.setting.describe_rate()}")
+    notes = [f"Step: {loop.definition.describe_timing()}"]
+    if loop.conditions.limits.rate:
+        notes.append(f"Rate: {loop.conditions.describe_rate()}")
     notes += [f"Accepted doubt: {doubt}" for doubt in doubts] + [f"Assumed: {text}" for text in assumptions]
     lines = (textwrap.fill(_as_text(note), 116, initial_indent=" * ", subsequent_indent=" *   ") for note in notes)
     return "\n".join(lines)
@@ -140,7 +140,7 @@ def _tables(loop: Loop) -> dict[str, ArrayLike]:
 
 def _source(loop: Loop, name: str, notes: str, own: Mapping[str, Array], of_filter: Mapping[str, object]) -> str:
     """The file with these further tables. It is a filter's if there are values `of_filter`."""
-    layout, squared = loop.frame.layout, loop.certificate.squared
+    layout, squared = loop.definition.layout, loop.certificate.squared
     tables = _tables(loop) | dict(own)
     declared = (
         f"static const double {name}_{key}{''.join(f'[{size}]' for size in np.shape(values))} = {_literal(values)};"
@@ -187,7 +187,7 @@ def _source(loop: Loop, name: str, notes: str, own: Mapping[str, Array], of_filt
         y_end=layout.earlier_y.stop,
         u_end=layout.earlier_u.stop,
         facets=len(loop.certificate.rows),
-        limits=len(loop.setting.limits.U_rows),
+        limits=len(loop.conditions.limits.U_rows),
         wait=max(loop.waits[0], loop.waits[1] - (features["rate"] and not features["w"])),  # reset has the last input
         w_wait=loop.waits[1],
         refused=f"{name}_lost(s)" if features["sensor"] else "-1",

@@ -120,7 +120,7 @@ class SafetyFilter:
         Measured disturbances and p are taken in the middle of their ranges. It is flat if there are fewer inputs than
         outputs, and it may be empty.
         """
-        safe, schedule = self._safe, self._loop.frame.schedule
+        safe, schedule = self._safe, self._loop.definition.schedule
         if schedule:
             safe = safe.for_part(safe.dynamics.at(np.full(len(schedule.corners), 1 / len(schedule.corners))))
         return RestPoints(safe, self._sizes).outputs() + self._loop.y
@@ -166,7 +166,7 @@ class SafetyFilter:
         if now.safe is not None:
             rest = self._rest if now.weights is None else RestPoints(now.safe, self._sizes)
             with suppress(NumericalError):
-                wanted = loop.u + tracker.wanted(now.z, rest.nearest(target, bias, now.z[loop.frame.layout.w]))
+                wanted = loop.u + tracker.wanted(now.z, rest.nearest(target, bias, now.z[loop.definition.layout.w]))
         u = self._step(now, wanted)
         self._bias = bias
         return u
@@ -184,7 +184,7 @@ class SafetyFilter:
         >>> "int guard_step(guard_state *s, const double y[1], const double wanted[1], double u[1]);" in source
         True
         """
-        if self._loop.frame.schedule:
+        if self._loop.definition.schedule:
             raise InputError("to_c is not for scheduled plants. Run the filter in Python.")
         tracker = self._tracker_at(None)
         return filter_source(self._loop, self._rest, tracker, name, self.doubts, self.assumptions)
@@ -198,7 +198,7 @@ class SafetyFilter:
         return RestPoints(self._safe, self._sizes)
 
     def _tracker_at(self, weights: Array | None) -> Tracker:
-        """That for the nearest p on a grid, so that each Riccati equation is solved once."""
+        """The tracker for the grid point nearest to p. The grid lets us cache its Riccati equation."""
         steps = np.empty(0) if weights is None else np.round(_GRID * weights)
         if (key := steps.tobytes()) not in self._trackers:
             if len(self._trackers) > _KEPT:
@@ -209,7 +209,7 @@ class SafetyFilter:
 
     def _measure(self, y: ArrayLike, w: ArrayLike | None, p: ArrayLike | None) -> _Measured:
         z, inside = self._loop.observe(y, w)
-        weights, in_P = weights_for(p, self._loop.frame, self._loop.law)
+        weights, in_P = weights_for(p, self._loop.definition, self._loop.law)
         dynamics = self._safe.dynamics if weights is None else self._safe.dynamics.at(weights)
         refutes = None
         if self._loop.last_step is not None and self._last_dynamics is not None:
@@ -235,16 +235,16 @@ class SafetyFilter:
         return loop.advance(now.z, now.safe is not None, u)
 
     def _nearest_input(self, safe: SafeInputs, z: Array, wanted: Array) -> Array:
-        """The nearest safe one, or `wanted` itself. It differs from the law's only where the data have no ties."""
+        """The safe input nearest to `wanted`. An input that depended on others in the data keeps to the law."""
         loop = self._loop
         wish = start = np.concatenate([z, wanted - loop.u, [1.0]])
-        if safe.plants.ties:
+        if safe.plants.collinearities:
             lawful = np.concatenate([z, loop.lawful(z) - loop.u, [1.0]])
-            tied = lawful + safe.moves @ safe.moves.T @ (wish - lawful)
-            if np.abs(tied - wish).max() > ROUND_OFF * np.abs(wanted - loop.u).max():
-                start = tied
+            dependent = lawful + safe.moves @ safe.moves.T @ (wish - lawful)
+            if np.abs(dependent - wish).max() > ROUND_OFF * np.abs(wanted - loop.u).max():
+                start = dependent
         found = safe.nearest(start, safe.moves, safe.inputs)
-        return wanted if found is wish else loop.u + found[loop.frame.layout.u]
+        return wanted if found is wish else loop.u + found[loop.definition.layout.u]
 
     def __repr__(self) -> str:
         return f"<SafetyFilter: {self._loop}>"

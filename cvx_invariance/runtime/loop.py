@@ -29,47 +29,49 @@ class Loop:
         [z; u; 1] at the last call, if the history was right then.
     """
 
-    def __init__(self, parts: ResultData) -> None:
-        self.setting, self.centre = parts.setting, parts.centre
-        self.law, self.certificate = parts.proven
-        self.frame = frame = parts.setting.frame
-        self.y, self.u, self.w = np.array(frame.y), np.array(frame.u), np.array(frame.w)
-        self.shifts = frame.shifts()
-        self.clipping = parts.clipping
+    def __init__(self, result: ResultData) -> None:
+        self.conditions, self.centre = result.conditions, result.centre
+        self.law, self.certificate = result.proven
+        self.definition = definition = result.conditions.definition
+        self.y, self.u, self.w = np.array(definition.y), np.array(definition.u), np.array(definition.w)
+        self.shifts = definition.shifts()
+        self.clipping = result.clipping
         # How far the box of a reading reaches along each facet; None for exact readings.
         self.blur = None
-        if parts.setting.sensor is not None:
-            self.blur = np.abs(self.certificate.rows) @ parts.setting.misreading
+        if result.conditions.sensor is not None:
+            self.blur = np.abs(self.certificate.rows) @ result.conditions.misreading
         # The steps until the earlier outputs, and the earlier inputs and disturbances, are known.
-        self.waits = [depth and (parts.setting.wait or depth) for depth in frame.past]
-        blur = _W_BLUR * np.abs(frame.expected[:2]).max(axis=0)
-        self.w_limits = frame.W[0] - blur, frame.W[1] + blur, np.array(frame.expected.pace) + blur
+        self.waits = [depth and (result.conditions.wait or depth) for depth in definition.past]
+        blur = _W_BLUR * np.abs(definition.expected[:2]).max(axis=0)
+        self.w_limits = definition.W[0] - blur, definition.W[1] + blur, np.array(definition.expected.pace) + blur
         self.reset(None, None, None)
 
     @classmethod
-    def certified(cls, parts: ResultData) -> Self:
+    def certified(cls, result: ResultData) -> Self:
         """The loop of a result that may run a plant."""
-        require_certified(parts, "it must not run a plant")
-        require_inputs(len(parts.setting.frame.u))
-        return cls(parts)
+        require_certified(result, "it must not run a plant")
+        require_inputs(len(result.conditions.definition.u))
+        return cls(result)
 
     def reset(self, y: ArrayLike | None, u: ArrayLike | None, w: ArrayLike | None) -> None:
         """Replace the earlier outputs, inputs and disturbances, or forget them. Bad arguments change nothing."""
-        layout, (p, q) = self.frame.layout, self.frame.past
+        layout, (p, q) = self.definition.layout, self.definition.past
         z, missing = np.zeros(layout.n), 0
         if w is not None and not len(self.w):
             raise InputError(_NO_W)
-        parts = (
+        histories = (
             (y, "y", self.y, layout.earlier_y, p),
             (u, "u", self.u, layout.earlier_u, q),
             (w, "w", self.w, layout.earlier_w, q),
         )
-        only_the_last_input = self.setting.limits.rate and y is None  # a rate asks for it; it does not speak of a rest
+        only_the_last_input = (
+            self.conditions.limits.rate and y is None
+        )  # a rate asks for it; it does not speak of a rest
         rested, latest = False, dict[str, Array]()
-        for (values, name, point, part, depth), wait in zip(parts, [*self.waits, self.waits[1]], strict=True):
+        for (values, name, point, part, depth), wait in zip(histories, [*self.waits, self.waits[1]], strict=True):
             if values is not None:
                 rows, shape = points(values, name, len(point))
-                z[part] = _earlier(rows - point, name, depth if shape != "one" else 0, depth, self.frame.memory)
+                z[part] = _earlier(rows - point, name, depth if shape != "one" else 0, depth, self.definition.memory)
                 at_rest = shape == "one" and not (name == "u" and only_the_last_input)
                 missing, rested = max(missing, 0 if at_rest else wait - len(rows)), rested or at_rest
                 latest[name] = rows[-1]
@@ -84,7 +86,9 @@ class Loop:
 
     def _measured(self, w: ArrayLike | None) -> Array:
         if w is None and len(self.w):
-            raise InputError(f"This law feeds forward {listed(self.frame.disturbances)}: pass the measured value as w.")
+            raise InputError(
+                f"This law feeds forward {listed(self.definition.disturbances)}: pass the measured value as w."
+            )
         if w is not None and not len(self.w):
             raise InputError(_NO_W)
         return self.w if w is None else vector(w, "w", len(self.w)) - self.w
@@ -95,7 +99,7 @@ class Loop:
         Under a sensor, the guarantee starts at a reading whose whole box lies in S. From there on it rests on each
         step having had its input, so it is given up now, and `advance` takes it up again.
         """
-        layout, z, was_inside = self.frame.layout, self._z.copy(), self.inside
+        layout, z, was_inside = self.definition.layout, self._z.copy(), self.inside
         if self._unanswered:  # a step may have been lost, and then the history has a hole
             self._missing, self.last_step = max(self.waits), None
         if self.blur is not None:
@@ -116,7 +120,7 @@ class Loop:
         """Whether the measured disturbances keep to their range and pace."""
         if not len(self.w):
             return True
-        w, (lower, upper, pace) = z[self.frame.layout.w], self.w_limits
+        w, (lower, upper, pace) = z[self.definition.layout.w], self.w_limits
         change = 0.0 if self._last_w is None else np.abs(w - self._last_w)
         return bool(((lower <= w) & (w <= upper) & (change <= pace)).all())
 
@@ -141,7 +145,7 @@ class Loop:
         # What w did unexpectedly stays in the history for a while.
         self._missing = max(self._missing - 1, 0 if self._as_expected(z) else self.waits[1] - 1, 0)
         self._z[len(self.y) :] = self.shifts @ signals
-        self.inside, self._fresh, self._last_w = inside, (False, False), z[self.frame.layout.w]
+        self.inside, self._fresh, self._last_w = inside, (False, False), z[self.definition.layout.w]
         self._unanswered = False
         return u
 
@@ -156,7 +160,7 @@ class Loop:
         return None
 
     def __str__(self) -> str:
-        return f"step of {self.frame.describe_step()}, past={self.frame.past}, inside={self.inside}"
+        return f"step of {self.definition.describe_step()}, past={self.definition.past}, inside={self.inside}"
 
 
 def _earlier(rows: Array, name: str, needed: int, depth: int, memory: float) -> Array:
@@ -215,7 +219,7 @@ class Controller:
         """The input, shape (m,), for the measured outputs y, disturbances w and schedule p. All are physical."""
         loop = self._loop
         z, inside = loop.observe(y, w)
-        weights, in_P = weights_for(p, loop.frame, loop.law)
+        weights, in_P = weights_for(p, loop.definition, loop.law)
         return loop.advance(z, inside and in_P, loop.lawful(z, weights))
 
     def __repr__(self) -> str:

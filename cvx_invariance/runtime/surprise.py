@@ -19,7 +19,7 @@ def is_impossible(dynamics: Dynamics, step: Array, y: Array) -> bool:
     All that they can give is convex. It looks for a direction in which y lies beyond that, by turns with the
     furthest point along the last direction, as in the method of Gilbert (1966).
     """
-    if dynamics.plants.ties.broken_by(step[:, None]):  # the data say nothing of such a step
+    if dynamics.plants.collinearities.broken_by(step[:, None]):  # the data say nothing of such a step
         return False
     outputs, blur = len(y), _allowance(dynamics, step, y)
     units = blur + dynamics.disturbance.extent[:outputs]
@@ -47,23 +47,23 @@ def _furthest(dynamics: Dynamics, step: Array, directions: Array) -> Array:
 
 def _allowance(dynamics: Dynamics, step: Array, y: Array) -> Array:
     """How far each output may seem off: ``ν₁ + |Z| ν₀`` for the readings' rounding and errors ν, and round-off."""
-    frame, layout = dynamics.frame, dynamics.layout
+    definition, layout = dynamics.definition, dynamics.layout
     effects = dynamics.plants.rough.magnitudes[layout.y]
-    before, after = step + np.array([*frame.x, *frame.u, 0.0]), y + frame.y
+    before, after = step + np.array([*definition.x, *definition.u, 0.0]), y + definition.y
     blur = _BLUR * (np.abs(after) + effects @ (np.abs(before) + np.abs(step)))
-    rounding = np.zeros(len(frame.names))  # the filter knows its own inputs exactly
+    rounding = np.zeros(len(definition.names))  # the filter knows its own inputs exactly
     if data := dynamics.premises.data:
         readings = {k: [before[k], after[k]] for k in range(layout.outputs)}
-        readings |= {int(frame.sources[k]): [before[k]] for k in range(layout.n)[layout.w]}
+        readings |= {int(definition.sources[k]): [before[k]] for k in range(layout.n)[layout.w]}
         for signal, values in readings.items():
             rounding[signal] = _rounding(data, signal, np.array(values))
     misreading = dynamics.disturbance.misreading
     blur += misreading[layout.y] + effects[:, layout.z] @ misreading
-    return nonzero(blur + rounding[layout.y] + effects[:, :-1] @ rounding[frame.sources])
+    return nonzero(blur + rounding[layout.y] + effects[:, :-1] @ rounding[definition.sources])
 
 
 def _rounding(data: Data, signal: int, readings: Array) -> float:
-    """That of the log; or 0 if only its digits showed it, and these readings have more."""
+    """The rounding error of a reading, as in the log; or 0 if only the log's digits showed it, and these have more."""
     runs = zip(data._log.records, regression_of(data).resolutions, strict=True)
     applying = [found[signal] for record, found in runs if record.declared[signal] or found[signal].shows_in(readings)]
     return max((float(resolution.error(readings).max()) for resolution in applying), default=0.0)

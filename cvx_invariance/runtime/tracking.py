@@ -32,7 +32,9 @@ class Tracker:
     def gain(self) -> Array:
         """K, shape (m, n)."""
         plants, layout, sizes = self._plants, self._plants.layout, self.sizes
-        signals = (plants.ties.from_free * sizes[plants.ties.free])[:, :-1]  # takes the scaled z and free inputs to v
+        signals = (plants.collinearities.from_free * sizes[plants.collinearities.free])[
+            :, :-1
+        ]  # takes the scaled z and free inputs to v
         if signals.shape[1] == layout.n:
             return np.asarray(signals[layout.u] / sizes[layout.z])
         weights = np.full(layout.size, _HISTORY_COST)
@@ -53,7 +55,7 @@ class Tracker:
         return float(np.clip(_LEARNING * (1 - spectral_radius(loop)), _SLOWEST, _FASTEST))
 
     def learnt(self, bias: Array, error: Array) -> Array:
-        """The bias after this prediction error. It is cut to the size of S, so a wild reading is soon forgotten."""
+        """The bias after this prediction error. The error is cut to the size of S, so an outlier is soon forgotten."""
         most = self.sizes[: len(bias)]
         return np.asarray(bias + self.learning * np.clip(error - bias, -most, most))
 

@@ -35,16 +35,16 @@ class Band(NamedTuple):
 
     def needs(self, laws: Laws) -> list[tuple[str, float, float, float]]:
         """For each output and input whose limits the band exceeds: its name, limits that hold it, and their ratio."""
-        frame = laws.dynamics.frame
-        given, at = np.hstack([laws.X.bounds, laws.limits.U_or_anything.bounds]), frame.x + frame.u
+        definition = laws.dynamics.definition
+        given, at = np.hstack([laws.X.bounds, laws.limits.U_or_anything.bounds]), definition.x + definition.u
         low = np.minimum(given[0], ROOM * self.lower[:-1])
         high = np.maximum(given[1], ROOM * self.upper[:-1])
         if self.within_a_step:
-            y, ends = frame.layout.y, ROOM * self.within_a_step * given[:, frame.layout.y]
+            y, ends = definition.layout.y, ROOM * self.within_a_step * given[:, definition.layout.y]
             low[y], high[y] = np.minimum(low[y], ends[0]), np.maximum(high[y], ends[1])
-        shown = np.r_[frame.layout.y, frame.layout.u].tolist()
+        shown = np.r_[definition.layout.y, definition.layout.u].tolist()
         return [
-            (frame.signals[k], at[k] + low[k], at[k] + high[k], _ratio(low[k], high[k], *given[:, k]))
+            (definition.signals[k], at[k] + low[k], at[k] + high[k], _ratio(low[k], high[k], *given[:, k]))
             for k in shown
             if low[k] < given[0, k] or high[k] > given[1, k]
         ]

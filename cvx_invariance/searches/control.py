@@ -19,9 +19,9 @@ from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError
 from ..plants import as_any_input_limits, bounded_limits, centre_of, holds_origin, inside, resting_centre
 from ..problems import SolveError, fastest_law
-from ..results import Question, Result, as_question, passed, with_remark
+from ..results import Result, Specification, as_specification, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
-from ..systems import PlantLike, as_plant, as_rate, as_state_set, frame_for
+from ..systems import PlantLike, as_plant, as_rate, as_state_set, definition_for
 from .cutting import NoSetError, in_time
 from .find import found_set
 from .maximal import blaming_the_rate
@@ -86,39 +86,39 @@ def control_invariant_set(
         raise InputError(f"tol must be from 1e-5 to 0.3, not {share:g}.")
     advice = f"{Hint('find_set')} takes more, with a linear law."
     rates = as_rate(rate, evidence.m)
-    frame = frame_for(rates, evidence._frame)
-    _limits.require(frame.layout.n, _limits.ANY_LAW, "states for a control invariant set", advice)
-    _limits.require(frame.layout.n + evidence.m, _limits.LIFTED, "states and inputs together", advice)
-    limits = as_any_input_limits(as_room(U, "U", None), frame, rates)
-    states = _scaled(as_room(as_state_set(X, "X", frame, limits), "X", None))
-    question = as_question(evidence, limits, D, level, "control_invariant_set", states).between_the_steps()
-    question.dynamics.disturbance.require_exact_readings("control_invariant_set")
-    if question.dynamics.obstacle:
-        return question.uninformed()
+    definition = definition_for(rates, evidence._definition)
+    _limits.require(definition.layout.n, _limits.ANY_LAW, "states for a control invariant set", advice)
+    _limits.require(definition.layout.n + evidence.m, _limits.LIFTED, "states and inputs together", advice)
+    limits = as_any_input_limits(as_room(U, "U", None), definition, rates)
+    states = _scaled(as_room(as_state_set(X, "X", definition, limits), "X", None))
+    spec = as_specification(evidence, limits, D, level, "control_invariant_set", states).between_the_steps()
+    spec.dynamics.disturbance.require_exact_readings("control_invariant_set")
+    if spec.dynamics.obstacle:
+        return spec.uninformed()
     inputs = _scaled(limits.inputs_on(states))
 
-    def search(asked: Question) -> Result:
+    def search(asked: Specification) -> Result:
         return _Search(asked, states, inputs, share).result()
 
-    return in_time(question, time_limit, lambda: blaming_the_rate(question, search))
+    return in_time(spec, time_limit, lambda: blaming_the_rate(spec, search))
 
 
 def _scaled(limits: Polyhedron) -> Polyhedron:
-    """As ``{A x <= 1}``, if they hold the origin."""
+    """The limits as ``{A x <= 1}``, if they hold the origin."""
     return as_limits(limits, "", None) if (limits.b > 0).all() else limits
 
 
 class _Search:
     """The outer recursion, the inner one, and the set of a linear law, within limits that are closed if need be."""
 
-    def __init__(self, question: Question, X: Polyhedron, U: Polyhedron, tol: float) -> None:
-        dynamics = question.dynamics
-        self._question, self._tol, self._lam = question, tol, question.goal.aim
+    def __init__(self, spec: Specification, X: Polyhedron, U: Polyhedron, tol: float) -> None:
+        dynamics = spec.dynamics
+        self._spec, self._tol, self._lam = spec, tol, spec.goal.aim
         self._closed = not (is_bounded(X) and is_bounded(U))
-        self._linear_within = X if holds_origin(X) and holds_origin(question.limits.stated or U) else None
+        self._linear_within = X if holds_origin(X) and holds_origin(spec.limits.stated or U) else None
         self._X, self._U = bounded_limits(dynamics, X, U)
         self._middle = np.zeros(dynamics.m) if (U.b > 0).all() else inside(self._U)
-        self._limits = replace(question.limits, U=self._U, middle=self._middle)
+        self._limits = replace(spec.limits, U=self._U, middle=self._middle)
         self._pre = predecessors(dynamics, self._X, self._limits)
         self._start = self._X.vertices
         self._centre = None
@@ -215,9 +215,9 @@ class _Search:
         return None
 
     def _linear_set(self) -> Polyhedron | None:
-        """That of `find_set`, if it finds one."""
+        """The set of a linear law, if `find_set` finds one."""
         with suppress(NoSetError, *_FAILURES), if_time_allows(_LINEAR):
-            if self._linear_within and passed(linear := found_set(self._question, self._linear_within)):
+            if self._linear_within and passed(linear := found_set(self._spec, self._linear_within)):
                 return cast("Polyhedron", linear.S)
         return None
 
@@ -241,14 +241,14 @@ class _Search:
         """The result for the hull of these points, if some inputs at its vertices reach the level, but for `excess`."""
         with suppress(*_FAILURES):
             hull = Polyhedron.from_vertices(points)
-            centre = centre_of(self._question.dynamics, hull, self._U) if self._centre is None else self._centre
+            centre = centre_of(self._spec.dynamics, hull, self._U) if self._centre is None else self._centre
             if (hull.A @ centre >= hull.b).any():
                 return None
-            question = self._question.about(centre, self._middle)
+            spec = self._spec.about(centre, self._middle)
             S = as_limits(hull - centre, "S", None)
-            law = fastest_law(question.dynamics, S, self._limits.about_the_middle().about(centre))
-            found = question.check(law, S)
-            if found.level <= self._lam + excess and passed(result := question.judged(law, S, found)):
+            law = fastest_law(spec.dynamics, S, self._limits.about_the_middle().about(centre))
+            found = spec.check(law, S)
+            if found.level <= self._lam + excess and passed(result := spec.judged(law, S, found)):
                 return result
         return None
 
@@ -257,7 +257,7 @@ class _Search:
 
         That serves where no set contracts, as when the plant rests only with an input on the edge of U.
         """
-        if self._lam < 1 or self._pre.uncertain or self._question.dynamics.disturbance.extent.any():
+        if self._lam < 1 or self._pre.uncertain or self._spec.dynamics.disturbance.extent.any():
             return None
         with suppress(*_FAILURES):
             S, volume = self._pre.at_rest(), 0.0
@@ -273,18 +273,18 @@ class _Search:
 
     def _proved(self, lam: float) -> Result:
         """The result for an outer recursion at this level that came out empty."""
-        question = self._question
+        spec = self._spec
         if self._closed:
             reason = "No set was found, but X or U is unbounded and was cut off. Bound them for a proof."
-            return question.unanswered("unverified", reason)
+            return spec.unanswered("unverified", reason)
         claim = "is invariant" if lam == 1 else f"contracts at level {lam:.6g}"
-        reason = f"No set within X {claim} for {question.wording.at_once}, under any law with inputs in U"
-        reason += " that keep to the rate." if question.limits.rate else "."
+        reason = f"No set within X {claim} for {spec.wording.at_once}, under any law with inputs in U"
+        reason += " that keep to the rate." if spec.limits.rate else "."
         if self._pre.uncertain:
             reason += " That says nothing against a controller that goes on learning; a longer log may help too."
         if lam < 1:
             reason += f" A set with a higher level may exist: try {Hint('lam', 1)}."
-        return question.impossible(reason)
+        return spec.impossible(reason)
 
     def _none_found(self, outer: Array, inner: Shrinking) -> Result:
         outer, ended = self._outer(1.0, 1e-6, outer)
@@ -302,5 +302,5 @@ class _Search:
             reason += " Try a larger tol or a longer step."
         else:
             reason += " Try a smaller tol, or wider limits."
-        result = self._question.unanswered("unverified", reason)
+        result = self._spec.unanswered("unverified", reason)
         return result if self._closed else result._with(outer=self._as_bound(outer))

@@ -17,7 +17,7 @@ from .._hints import Hint
 from ..errors import LimitError, NumericalError
 from ..plants import Dynamics, closed
 from ..problems import SolveError, gain_for
-from ..results import Question, Result, gain_of, passed
+from ..results import Result, Specification, gain_of, passed
 from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
 from ..systems import EIGENVALUE, PlantLike, as_plant, present, require_compatible, unscheduled
 from .band_search import ROOM, BandSearch, TooWideError
@@ -104,58 +104,58 @@ def find_set(
     array([2.])
     """
     require_compatible(*present({"tight": tight, "wide": wide}))
-    question, limits = as_search(unscheduled(as_plant(plant), "find_set"), X, U, D, lam, "find_set", rate)
-    question = question.between_the_steps()
+    spec, limits = as_search(unscheduled(as_plant(plant), "find_set"), X, U, D, lam, "find_set", rate)
+    spec = spec.between_the_steps()
     prefer = Prefer.TIGHT if tight else Prefer.FAST
     prefer = Prefer.WIDE if wide else prefer
 
-    def search(asked: Question) -> Result:
+    def search(asked: Specification) -> Result:
         try:
             return found_set(asked, limits, prefer)
         except NoSetError as failure:
             return _explained(asked, closed(limits, asked.dynamics, asked.limits.U), failure)
 
-    return in_time(question, time_limit, lambda: blaming_the_rate(question, search))
+    return in_time(spec, time_limit, lambda: blaming_the_rate(spec, search))
 
 
-def found_set(question: Question, limits: Polyhedron, prefer: Prefer = Prefer.FAST) -> Result:
+def found_set(spec: Specification, limits: Polyhedron, prefer: Prefer = Prefer.FAST) -> Result:
     """The result of `find_set`, but for a search without success, which raises `NoSetError`."""
-    dynamics, level = question.dynamics, question.goal.aim
+    dynamics, level = spec.dynamics, spec.goal.aim
     if dynamics.obstacle:
-        return question.uninformed()
+        return spec.uninformed()
     try:
-        within = closed(limits, dynamics, question.limits.U)
+        within = closed(limits, dynamics, spec.limits.U)
         if prefer is Prefer.WIDE:
-            result = widest(question, Laws(dynamics, question.limits, within, level))
+            result = widest(spec, Laws(dynamics, spec.limits, within, level))
         elif prefer is Prefer.TIGHT and dynamics.disturbance.is_felt:
-            result = _by_band(question, Laws(dynamics, question.limits, within, level), tight=True)
+            result = _by_band(spec, Laws(dynamics, spec.limits, within, level), tight=True)
         else:
-            result = with_size_remark(_largest_found(question, within, level), limits, level)
+            result = with_size_remark(_largest_found(spec, within, level), limits, level)
     except (NumericalError, np.linalg.LinAlgError) as error:
-        return question.unanswered("unverified", f"The search failed: {error}")
-    return question.with_cut_off_remark(result, within)
+        return spec.unanswered("unverified", f"The search failed: {error}")
+    return spec.with_cut_off_remark(result, within)
 
 
-def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
+def _largest_found(spec: Specification, X: Polyhedron, lam: float) -> Result:
     """The set of a law with an offset k0, if there is a constant term or it pays for lopsided sets; else of K alone."""
-    dynamics = question.dynamics
-    if (whole := _whole(question, dynamics, X)) is not None:
+    dynamics = spec.dynamics
+    if (whole := _whole(spec, dynamics, X)) is not None:
         return whole
-    U = question.limits.stated or question.limits.U_or_anything
+    U = spec.limits.stated or spec.limits.U_or_anything
     even = is_symmetric(X) and is_symmetric(U) and dynamics.disturbance.is_symmetric
-    if dynamics.affine or even or dynamics.frame.as_logged.has_history:
-        return _searched(question, dynamics, X, lam)
+    if dynamics.affine or even or dynamics.definition.as_logged.has_history:
+        return _searched(spec, dynamics, X, lam)
     offset = replace(dynamics, affine=True)
-    if (whole := _whole(question, offset, X)) is not None:
+    if (whole := _whole(spec, offset, X)) is not None:
         return whole
     try:
-        plain = _searched(question, dynamics, X, lam)
+        plain = _searched(spec, dynamics, X, lam)
     except NoSetError:
         with suppress(NoSetError):
-            return _searched(question, offset, X, lam)
+            return _searched(spec, offset, X, lam)
         raise
     with suppress(NoSetError), if_time_allows():
-        shifted = _searched(question, offset, X, lam, known=gain_of(plain))
+        shifted = _searched(spec, offset, X, lam, known=gain_of(plain))
         rays = directions(X.dim) * extent(cast("Polyhedron", plain.S))
         sizes = [log_volume(np.asarray(cast("Polyhedron", each.S).gauge(rays)), X.dim)[0] for each in (plain, shifted)]
         if sizes[1] > sizes[0] + _PAYS / 3:
@@ -163,49 +163,49 @@ def _largest_found(question: Question, X: Polyhedron, lam: float) -> Result:
     return plain
 
 
-def _whole(question: Question, dynamics: Dynamics, X: Polyhedron) -> Result | None:
+def _whole(spec: Specification, dynamics: Dynamics, X: Polyhedron) -> Result | None:
     """The result for S = X, if some gain meets the goal there."""
     with suppress(SolveError, LimitError, NumericalError):
         S = without_redundancy(X)
-        if (law := gain_for(dynamics, S, question.limits, question.goal.aim)) is not None:
-            result = question.judged(law, S)
+        if (law := gain_for(dynamics, S, spec.limits, spec.goal.aim)) is not None:
+            result = spec.judged(law, S)
             return result if passed(result) else None
     return None
 
 
-def _searched(question: Question, dynamics: Dynamics, X: Polyhedron, lam: float, known: Array | None = None) -> Result:
-    laws = Laws(dynamics, question.limits, X, lam)
+def _searched(spec: Specification, dynamics: Dynamics, X: Polyhedron, lam: float, known: Array | None = None) -> Result:
+    laws = Laws(dynamics, spec.limits, X, lam)
     if laws.fixed_mode() > lam + EIGENVALUE:
         raise NoSetError(Stop.TOO_SLOW)
     if not dynamics.disturbance.is_felt:
-        return _by_volume(question, laws, known)
-    if not dynamics.frame.as_logged.has_history:
+        return _by_volume(spec, laws, known)
+    if not dynamics.definition.as_logged.has_history:
         band = BandSearch(laws, uncertain=False).narrowest(enough=1.0)
         if _HOPELESS * (4 if band.hurried else 1) < band.use < np.inf:
             raise TooWideError(band if dynamics.plants.hull.is_one else BandSearch(laws).narrowest(), laws)
         try:
-            return _by_volume(question, laws, known)
+            return _by_volume(spec, laws, known)
         except NoSetError as failure:
             if failure.cause is not Stop.DISTURBANCE:
                 raise
-    return _by_band(question, laws)
+    return _by_band(spec, laws)
 
 
-def _by_band(question: Question, laws: Laws, tight: bool = False) -> Result:
+def _by_band(spec: Specification, laws: Laws, tight: bool = False) -> Result:
     band = BandSearch(laws, tight=tight).narrowest()
     if band.use < ROOM:  # it has a margin for plants that were not seen
         try:
             recursion = partial(laws.recursion, band.law)
-            return backing_off(question, band.law, laws.lam, lambda level: widened(recursion(level), tight=False))
+            return backing_off(spec, band.law, laws.lam, lambda level: widened(recursion(level), tight=False))
         except NoSetError:
             if band.use < 1:
                 raise
     raise TooWideError(band, laws)
 
 
-def _by_volume(question: Question, laws: Laws, known: Array | None) -> Result:
+def _by_volume(spec: Specification, laws: Laws, known: Array | None) -> Result:
     search = VolumeSearch(laws, known)
-    attempt = cache(lambda speed_up: _best_of(question, laws, search, speed_up))
+    attempt = cache(lambda speed_up: _best_of(spec, laws, search, speed_up))
     # With many states each attempt is slow. If the fastest gain needs too many facets, so will the others.
     if laws.dynamics.n > 20 and isinstance(fast := attempt(_SPEED_UPS[-1]), list) and fast[-1].cause is Stop.LIMIT:
         raise fast[-1]
@@ -219,7 +219,7 @@ def _by_volume(question: Question, laws: Laws, known: Array | None) -> Result:
     raise last[-1]
 
 
-def _best_of(question: Question, laws: Laws, search: VolumeSearch, speed_up: float) -> Result | list[NoSetError]:
+def _best_of(spec: Specification, laws: Laws, search: VolumeSearch, speed_up: float) -> Result | list[NoSetError]:
     """The largest set among one group of laws, or how each of them failed."""
     found: list[tuple[Array, Found]] = []
     failures, large_sets = [], _LargeSets(search)
@@ -242,7 +242,7 @@ def _best_of(question: Question, laws: Laws, search: VolumeSearch, speed_up: flo
                 break
     for law, each in sorted(found, key=lambda pair: -search.size_of(pair[1].S)):
         try:
-            return backing_off(question, law, laws.lam, partial(build, law), each)
+            return backing_off(spec, law, laws.lam, partial(build, law), each)
         except NoSetError as failure:
             failures.append(failure)
     return failures
@@ -275,13 +275,13 @@ class _LargeSets:
         return quick or widened(recursion, tight=True)
 
 
-def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result:
-    dynamics, lam = question.dynamics, question.goal.aim
-    fixed = Laws(dynamics, question.limits, X, lam).fixed_mode()
-    mover = "no input that the data moved independently" if dynamics.plants.ties else "no input"
+def _explained(spec: Specification, X: Polyhedron, failure: NoSetError) -> Result:
+    dynamics, lam = spec.dynamics, spec.goal.aim
+    fixed = Laws(dynamics, spec.limits, X, lam).fixed_mode()
+    mover = "no input that the data moved independently" if dynamics.plants.collinearities else "no input"
     if fixed > 1 + EIGENVALUE:
         reason = f"The plant cannot be stabilised: {mover} moves its mode of magnitude {fixed:.6g}."
-        return question.unanswered("infeasible", reason, best_lam=fixed)
+        return spec.unanswered("infeasible", reason, best_lam=fixed)
     working = None
     levels = gentler_levels(max(lam, fixed)) or ([1.0] if lam < 1 else [])
     most_states = 10 if failure.cause is Stop.LIMIT else 20
@@ -289,7 +289,7 @@ def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result
         levels = []
     with suppress(NoSetError, NumericalError):
         for level in levels[::-1][:2]:  # if the gentlest fails, all do
-            _searched(question, dynamics, X, level)
+            _searched(spec, dynamics, X, level)
             working = level
     advice = f" {Hint('lam', working)} works." if working else ""
     ellipsoid = ""
@@ -297,17 +297,17 @@ def _explained(question: Question, X: Polyhedron, failure: NoSetError) -> Result
         ellipsoid = f" With this many states, try an ellipsoid, which needs no facets: {Hint('EllipsoidalInvariance')}."
     if failure.cause is Stop.LIMIT:
         advice = advice or f" Try a longer sampling period ({Hint('every', ...)}), or a set S of your own.{ellipsoid}"
-        return question.unanswered("unverified", f"The search stopped at its limit of {failure.detail}.{advice}")
+        return spec.unanswered("unverified", f"The search stopped at its limit of {failure.detail}.{advice}")
     if fixed > lam + EIGENVALUE:
         reason = f"No set contracts at level {lam:.6g}: {mover} moves the plant's mode of magnitude {fixed:.6g}."
-        return question.unanswered("infeasible", reason + advice, best_lam=working)
+        return spec.unanswered("infeasible", reason + advice, best_lam=working)
     if failure.cause is Stop.TOO_SLOW:
         reason = f"The search found no gain that is as fast as level {lam:.6g}."
     else:
-        reason = f"The search found no set at level {lam:.6g}: {too_large(question)} for X and U."
+        reason = f"The search found no set at level {lam:.6g}: {too_large(spec)} for X and U."
         if isinstance(failure, TooWideError):
             reason = f"{reason} {failure.describe()}".strip()
     reason = f"{reason}{advice}{ellipsoid} {LOCAL}"
-    if question.boxes_the_input_error:
-        return question.impossible(reason, best_lam=working)
-    return question.unanswered("infeasible", reason, best_lam=working)
+    if spec.boxes_the_input_error:
+        return spec.impossible(reason, best_lam=working)
+    return spec.unanswered("infeasible", reason, best_lam=working)

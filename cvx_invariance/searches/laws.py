@@ -18,7 +18,7 @@ _DESCENDING = 0.5  # of a time limit: the rest is for the set of the best law so
 
 
 class Laws:
-    """Scaled laws [K k0] that keep the data's ties: `base` plus any mix of `moves`. X must be bounded.
+    """Scaled laws [K k0] that keep the data's collinearities: `base` plus any mix of `moves`. X must be bounded.
 
     A law times `units` is in the user's units. `sizes` are those of [x; u; 1].
     """
@@ -46,25 +46,25 @@ class Laws:
         return np.vstack([np.pad(self.X.A, ((0, 0), (0, len(self.u) + 1))), self.limits.rows])
 
     def recursion(self, law: Array, level: float) -> Recursion:
-        """That for the set of one law, which is in the user's units."""
+        """The recursion for the set of one law, which is given in the user's units."""
         return Recursion(self.dynamics, self.limits, law, self.X, level)
 
     def nearest(self, law: Array) -> Array:
-        """The nearest law that keeps the ties."""
+        """The nearest law that keeps the data's collinearities."""
         flat = self.moves.reshape(len(self.moves), law.size)
         return self.base + (np.linalg.lstsq(flat.T, (law - self.base).ravel(), rcond=None)[0] @ flat).reshape(law.shape)
 
     def _freedom(self) -> tuple[Array, Array]:
-        """The scaled laws that keep the data's ties: one of them, and the directions in which it may move."""
-        ties, (m, columns) = self.plants.ties, self.units.shape
+        """One scaled law that keeps the data's collinearities, and the directions in which it may move."""
+        collinearities, (m, columns) = self.plants.collinearities, self.units.shape
 
-        def tied(law: Array) -> Array:
-            return ties.applied(signal_map(law * self.units).T).T[self.plants.layout.u] / self.units
+        def dependent(law: Array) -> Array:
+            return collinearities.applied(signal_map(law * self.units).T).T[self.plants.layout.u] / self.units
 
-        base = tied(np.zeros((m, columns)))
-        rows = [row for row in range(m) if len(self.x) + row not in ties.signals]
+        base = dependent(np.zeros((m, columns)))
+        rows = [row for row in range(m) if len(self.x) + row not in collinearities.signals]
         entries = [row * columns + column for row in rows for column in range(len(self.x) + self.dynamics.affine)]
-        moves = [tied(np.eye(1, base.size, entry).reshape(base.shape)) - base for entry in entries]
+        moves = [dependent(np.eye(1, base.size, entry).reshape(base.shape)) - base for entry in entries]
         return base, np.reshape(moves, (len(entries), m, columns))
 
     def fixed_mode(self) -> float:

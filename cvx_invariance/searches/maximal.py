@@ -18,10 +18,10 @@ from .._hints import Hint
 from ..checker import Gain, Goal, as_level, furthest, mixed, refusal_of, resting_point
 from ..errors import InputError, NumericalError
 from ..plants.shapes import PlantSet
-from ..results import BOXED, Question, Result, as_gains, as_question, passed, with_remark
+from ..results import BOXED, Result, Specification, as_gains, as_specification, passed, with_remark
 from ..sets import NoiseLike, Polyhedron, SetLike, box, extent
 from ..systems.closed_loop import EIGENVALUE, settling_steps, signal_map, spectral_radius
-from ..systems.limits import InputLimits, as_input_limits, as_rate, as_state_limits, frame_for, rate_verdict
+from ..systems.limits import InputLimits, as_input_limits, as_rate, as_state_limits, definition_for, rate_verdict
 from ..systems.models import PlantLike, as_any_plant
 from ..systems.state_definition import Evidence
 from .cutting import NoSetError, Stop, in_time
@@ -81,39 +81,39 @@ def maximal_set(
     if X is None:
         raise InputError("X is missing: call maximal_set(plant, K, X), or for a plant without inputs, give X=.")
     gains = as_gains(K, k0, evidence)
-    question, limits = as_search(evidence, X, U, D, lam, "maximal_set")
-    question = question.between_the_steps()
+    spec, limits = as_search(evidence, X, U, D, lam, "maximal_set")
+    spec = spec.between_the_steps()
     if len(gains) == 1:
-        return in_time(question, time_limit, lambda: _for_one_gain(question, gains[0], limits))
-    return in_time(question, time_limit, lambda: _for_scheduled_gains(question, gains, limits))
+        return in_time(spec, time_limit, lambda: _for_one_gain(spec, gains[0], limits))
+    return in_time(spec, time_limit, lambda: _for_scheduled_gains(spec, gains, limits))
 
 
-def _for_scheduled_gains(question: Question, gains: Array, X: Polyhedron) -> Result:
+def _for_scheduled_gains(spec: Specification, gains: Array, X: Polyhedron) -> Result:
     """The set of their closed loops under no input, within the states at which every gain keeps to U."""
-    dynamics, law = question.dynamics, mixed([Gain(each) for each in gains])
-    if reason := question.check(law, box(np.ones(dynamics.n)), by_box=True).refusal:
-        return question.uninformed(reason)
-    inputs = np.vstack([question.limits.rows @ signal_map(each) for each in gains])
+    dynamics, law = spec.dynamics, mixed([Gain(each) for each in gains])
+    if reason := spec.check(law, box(np.ones(dynamics.n)), by_box=True).refusal:
+        return spec.uninformed(reason)
+    inputs = np.vstack([spec.limits.rows @ signal_map(each) for each in gains])
     if (inputs[:, -1] >= 1).any():
-        return _none(question, _input_used_up(question), proven=question.goal.aim < 1)
+        return _none(spec, _input_used_up(spec), proven=spec.goal.aim < 1)
     rows = np.vstack([X.A, inputs[:, :-1] / (1 - inputs[:, -1:])])
-    loops = Question.posed(dynamics.under(gains), InputLimits(dynamics.layout), question.goal.lam, question.method)
+    loops = Specification.posed(dynamics.under(gains), InputLimits(dynamics.layout), spec.goal.lam, spec.method)
     found = _for_one_gain(loops, np.zeros(gains.shape[1:]), Polyhedron(rows, np.ones(len(rows))))
     if found.S is None:
         if found._data.verdict == "infeasible":
-            return question.impossible(found.reason, best_lam=found.best_lam)
-        return question.unanswered("unverified", found.reason, best_lam=found.best_lam)
-    return question.judged(law, found.S)
+            return spec.impossible(found.reason, best_lam=found.best_lam)
+        return spec.unanswered("unverified", found.reason, best_lam=found.best_lam)
+    return spec.judged(law, found.S)
 
 
-def _for_one_gain(question: Question, law: Array, limits: Polyhedron) -> Result:
-    level = question.goal.aim
-    if reason := refusal_of(question.dynamics, law):
-        return question.uninformed(reason)
+def _for_one_gain(spec: Specification, law: Array, limits: Polyhedron) -> Result:
+    level = spec.goal.aim
+    if reason := refusal_of(spec.dynamics, law):
+        return spec.uninformed(reason)
     try:
-        return with_size_remark(checked_set(question, law, limits, level), limits, level)
+        return with_size_remark(checked_set(spec, law, limits, level), limits, level)
     except NoSetError as failure:
-        return _explained(question, law, limits, level, failure)
+        return _explained(spec, law, limits, level, failure)
 
 
 def largest(recursion: Recursion) -> Found:
@@ -128,14 +128,14 @@ def largest(recursion: Recursion) -> Found:
     return widened(recursion, tight=True)
 
 
-def checked_set(question: Question, law: Array, X: Polyhedron, lam: float) -> Result:
+def checked_set(spec: Specification, law: Array, X: Polyhedron, lam: float) -> Result:
     """The maximal set for this law and level, through the checker. Raises `NoSetError`."""
-    recursion = partial(Recursion, question.dynamics, question.limits, law, X)
-    return backing_off(question, law, lam, lambda level: largest(recursion(level)))
+    recursion = partial(Recursion, spec.dynamics, spec.limits, law, X)
+    return backing_off(spec, law, lam, lambda level: largest(recursion(level)))
 
 
 def backing_off(
-    question: Question, law: Array, lam: float, build: Callable[[float], Found], first: Found | None = None
+    spec: Specification, law: Array, lam: float, build: Callable[[float], Found], first: Found | None = None
 ) -> Result:
     """The certified result for the set that `build` makes for a level, or that it `first` made. Raises `NoSetError`.
 
@@ -146,13 +146,13 @@ def backing_off(
         found = first or build(level)
         for _ in range(2):
             try:
-                return checked(question, law, found, lam)
+                return checked(spec, law, found, lam)
             except RefutedError as failure:
                 if not 0 < failure.excess < _NEAR_MISS:
                     raise
                 level -= 4 * failure.excess
             found = build(level)
-        return checked(question, law, found, lam)
+        return checked(spec, law, found, lam)
 
 
 class RefutedError(NoSetError):
@@ -172,16 +172,16 @@ def as_no_set() -> Iterator[None]:
         raise NoSetError(Stop.LIMIT, f"floating-point accuracy ({error})") from error
 
 
-def checked(question: Question, law: Array, found: Found, lam: float, remark: str = "") -> Result:
+def checked(spec: Specification, law: Array, found: Found, lam: float, remark: str = "") -> Result:
     """The certified result for a set, if the checker accepts it, with a `remark` on its size. Raises `NoSetError`."""
-    figures = question.check(Gain(law), found.S, by_box=found.how is Cover.BOX)
+    figures = spec.check(Gain(law), found.S, by_box=found.how is Cover.BOX)
     if Goal(lam, True).misses(figures):
         raise RefutedError(figures.level - lam)
-    result = question.judged(Gain(law), found.S, figures)
+    result = spec.judged(Gain(law), found.S, figures)
     if not remark and found.how is not Cover.MAXIMAL:
         remark = "The uncertainty was treated as a further disturbance, so a larger set may exist."
     result = with_remark(result, remark)
-    return with_remark(result, BOXED) if question.boxes_the_input_error else result
+    return with_remark(result, BOXED) if spec.boxes_the_input_error else result
 
 
 def as_search(
@@ -192,14 +192,14 @@ def as_search(
     lam: float,
     name: str,
     rate: ArrayLike | None = None,
-) -> tuple[Question, Polyhedron]:
-    """The arguments that `maximal_set` and `find_set` share: the question, and X in the state."""
+) -> tuple[Specification, Polyhedron]:
+    """The arguments that `maximal_set` and `find_set` share: the specification, and X in the state."""
     level = as_level(lam)
     rates = as_rate(rate, evidence.m)
-    frame = frame_for(rates, evidence._frame)
-    limits = as_input_limits(U, frame, rates)
-    states = as_state_limits(X, "X", frame, limits)
-    return as_question(evidence, limits, D, level, name, states), states
+    definition = definition_for(rates, evidence._definition)
+    limits = as_input_limits(U, definition, rates)
+    states = as_state_limits(X, "X", definition, limits)
+    return as_specification(evidence, limits, D, level, name, states), states
 
 
 def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
@@ -218,14 +218,14 @@ def with_size_remark(result: Result, X: Polyhedron, lam: float) -> Result:
     return result._with(reason=" ".join(remarks))
 
 
-def blaming_the_rate(question: Question, search: Callable[[Question], Result]) -> Result:
+def blaming_the_rate(spec: Specification, search: Callable[[Specification], Result]) -> Result:
     """What the `search` finds; and if that is no law, whether it finds one once the rate is dropped."""
-    result = search(question)
-    if passed(result) or question.limits.rate is None:
+    result = search(spec)
+    if passed(result) or spec.limits.rate is None:
         return result
-    limits = replace(question.limits, rate=None)
+    limits = replace(spec.limits, rate=None)
     with if_time_allows():
-        without_it = search(replace(question, limits=limits, setting=question.setting._replace(limits=limits)))
+        without_it = search(replace(spec, limits=limits, conditions=spec.conditions._replace(limits=limits)))
         if passed(without_it) or not was_cut_short():
             return with_remark(result, rate_verdict(passed(without_it)))
     return result
@@ -239,51 +239,51 @@ def gentler_levels(lam: float) -> list[float]:
     return sorted({min(round(math.ceil((lam + share * (1 - lam)) / unit) * unit, 15), 1.0) for share in (0.1, 0.5, 1)})
 
 
-def _explained(question: Question, law: Array, X: Polyhedron, lam: float, failure: NoSetError) -> Result:
-    dynamics = question.dynamics
-    radius = largest_radius(question.plants, law)
+def _explained(spec: Specification, law: Array, X: Polyhedron, lam: float, failure: NoSetError) -> Result:
+    dynamics = spec.dynamics
+    radius = largest_radius(spec.plants, law)
     if failure.cause is Stop.UNBOUNDED:
         reason = f"The set is unbounded along {failure.detail}: no limit in X or U ever reaches there. Add one."
-        return question.unanswered("unverified", reason)
+        return spec.unanswered("unverified", reason)
     if failure.cause is Stop.OFFSET:
-        return _none(question, _input_used_up(question), _has_no_set(question, law, X, lam))
+        return _none(spec, _input_used_up(spec), _has_no_set(spec, law, X, lam))
     if radius > 1 + EIGENVALUE:
-        reason = unstable(question, radius, "so no bounded set is invariant")
-        return question.unanswered("infeasible", reason, best_lam=radius)
-    working = next((level for level in gentler_levels(max(lam, radius)) if _works(question, law, X, level)), None)
+        reason = unstable(spec, radius, "so no bounded set is invariant")
+        return spec.unanswered("infeasible", reason, best_lam=radius)
+    working = next((level for level in gentler_levels(max(lam, radius)) if _works(spec, law, X, level)), None)
     advice = f" {Hint('lam', working)} works." if working else ""
     if failure.cause is Stop.TOO_SLOW:
         reason = f"No set contracts at level {lam:.6g}: the closed loop's spectral radius is {radius:.6g}.{advice}"
-        exact = not (dynamics.disturbance or dynamics.affine or question.plants.rough.radius.max() > EIGENVALUE)
-        return question.unanswered("infeasible", reason, best_lam=radius if exact else working or np.inf)
+        exact = not (dynamics.disturbance or dynamics.affine or spec.plants.rough.radius.max() > EIGENVALUE)
+        return spec.unanswered("infeasible", reason, best_lam=radius if exact else working or np.inf)
     if failure.cause is Stop.LIMIT:
         advice = advice or f" Use a faster gain, or a longer sampling period ({Hint('every', ...)})."
         reason = (
             f"The search stopped at its limit of {failure.detail}. The closed loop has {counted(dynamics.n, 'state')} "
             f"and the spectral radius {radius:.6g}; the nearer that is to lam, the more facets it takes.{advice}"
         )
-        return question.unanswered("unverified", reason)
-    proven = _has_no_set(question, law, X, lam)
+        return spec.unanswered("unverified", reason)
+    proven = _has_no_set(spec, law, X, lam)
     claim = "has level" if proven else "was found with level"
-    reason = f"No set around the operating point {claim} {lam:.6g}: {too_large(question)} for X and U.{advice}"
-    return _none(question, reason, proven, working)
+    reason = f"No set around the operating point {claim} {lam:.6g}: {too_large(spec)} for X and U.{advice}"
+    return _none(spec, reason, proven, working)
 
 
-def _none(question: Question, reason: str, proven: bool, best_lam: float | None = None) -> Result:
+def _none(spec: Specification, reason: str, proven: bool, best_lam: float | None = None) -> Result:
     """The result of a recursion that ended without a set."""
     if proven:
-        return question.impossible(reason, best_lam=best_lam)
+        return spec.impossible(reason, best_lam=best_lam)
     doubt = "That is no proof that there is none: minimal_set may find a smaller one."
-    return question.unanswered("unverified", f"{reason} {doubt}", best_lam=best_lam)
+    return spec.unanswered("unverified", f"{reason} {doubt}", best_lam=best_lam)
 
 
-def _has_no_set(question: Question, law: Array, X: Polyhedron, lam: float) -> bool:
+def _has_no_set(spec: Specification, law: Array, X: Polyhedron, lam: float) -> bool:
     """Whether some allowed plants prove that the law has no set. A recursion for all of them cuts too deep for that."""
-    dynamics, n = question.dynamics, question.dynamics.n
+    dynamics, n = spec.dynamics, spec.dynamics.n
     with suppress(NoSetError), as_no_set():
         steps = settling_steps((dynamics.plants.member @ signal_map(law))[:, :n], np.ones(n), 1e-4)
         if steps is not None:
-            rows = np.vstack([np.pad(X.A, ((0, 0), (0, 1))), question.limits.rows @ signal_map(law)])
+            rows = np.vstack([np.pad(X.A, ((0, 0), (0, 1))), spec.limits.rows @ signal_map(law)])
             reached = furthest(dynamics, law, rows[:, :n], min(steps, _RUN)) + rows[:, n]
             if reached.max(initial=0.0) > 1 + TOLERANCE:
                 return True
@@ -291,15 +291,15 @@ def _has_no_set(question: Question, law: Array, X: Polyhedron, lam: float) -> bo
                 return False
     try:
         with as_no_set():
-            _ = Recursion(dynamics, question.limits, law, X, lam).listed
+            _ = Recursion(dynamics, spec.limits, law, X, lam).listed
     except NoSetError as failure:
         return failure.cause in (Stop.DISTURBANCE, Stop.OFFSET)
     return False
 
 
-def unstable(question: Question, radius: float, consequence: str) -> str:
+def unstable(spec: Specification, radius: float, consequence: str) -> str:
     """The words for a closed loop with this spectral radius."""
-    if not question.dynamics.m:
+    if not spec.dynamics.m:
         return f"The plant is unstable: its spectral radius is {radius:.6g}, {consequence}."
     return (
         f"The closed loop is unstable: its spectral radius is {radius:.6g}, {consequence}. "
@@ -307,10 +307,10 @@ def unstable(question: Question, radius: float, consequence: str) -> str:
     )
 
 
-def _input_used_up(question: Question) -> str:
-    if len(question.limits.between_rows):
+def _input_used_up(spec: Specification) -> str:
+    if len(spec.limits.between_rows):
         return "At the operating point, the law leaves no room in U, or none in X for the samples within a step."
-    if question.dynamics.disturbance.sensor is None:
+    if spec.dynamics.disturbance.sensor is None:
         return "The offset k0 alone uses up the input limits."
     return "The gain times the sensor's error, with any k0, uses up the input limits."
 
@@ -320,23 +320,23 @@ def largest_radius(plants: PlantSet, law: Array) -> float:
     return max(spectral_radius(Z @ signal_map(law)) for Z in [*plants.members, plants.member])
 
 
-def too_large(question: Question) -> str:
+def too_large(spec: Specification) -> str:
     """What pushes the state about, as the subject of "is too large"."""
-    dynamics = question.dynamics
+    dynamics = spec.dynamics
     present = {
         "the disturbance": dynamics.disturbance.D is not None,
-        "the range of the measured disturbances": bool(dynamics.frame.disturbances),
+        "the range of the measured disturbances": bool(dynamics.definition.disturbances),
         "the sensor's error": dynamics.disturbance.sensor is not None,
         "the constant term": dynamics.affine,
-        question.wording.spread: bool(question.wording.spread),
+        spec.wording.spread: bool(spec.wording.spread),
     }
     first, *others = [cause for cause, there in present.items() if there] or ["the closed loop's own response"]
     return first + (f", with {' and '.join(others)}," if others else "") + " is too large"
 
 
-def _works(question: Question, law: Array, X: Polyhedron, lam: float) -> bool:
+def _works(spec: Specification, law: Array, X: Polyhedron, lam: float) -> bool:
     try:
-        checked_set(question, law, X, lam)
+        checked_set(spec, law, X, lam)
     except NoSetError:
         return False
     return True

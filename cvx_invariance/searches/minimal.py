@@ -11,7 +11,7 @@ from .._arrays import ROUND_OFF, Array, nonzero, number
 from ..checker import Gain, furthest, refusal_of, resting_point
 from ..errors import InputError
 from ..plants import Disturbance
-from ..results import BOXED, Question, Result, as_law, as_question
+from ..results import BOXED, Result, Specification, as_law, as_specification
 from ..sets import NoiseLike, Polyhedron, as_limits, support
 from ..systems import InputLimits, PlantLike, as_any_plant, responses, settling_steps, signal_map, unscheduled
 from .cutting import NoSetError, Stop, in_time
@@ -72,39 +72,39 @@ def minimal_set(
     if not 1e-6 <= share <= 1:
         raise InputError(f"tol must be from 1e-6 to 1, not {share:g}.")
     law = as_law(K, k0, evidence.n, evidence.m)
-    question = as_question(evidence, InputLimits(evidence._frame.layout), D, 1.0, "minimal_set")
-    return in_time(question, time_limit, lambda: _searched(question, law, share))
+    spec = as_specification(evidence, InputLimits(evidence._definition.layout), D, 1.0, "minimal_set")
+    return in_time(spec, time_limit, lambda: _searched(spec, law, share))
 
 
-def _searched(question: Question, law: Array, share: float) -> Result:
+def _searched(spec: Specification, law: Array, share: float) -> Result:
     """The tube, or the reason why there is none."""
-    n = question.dynamics.n
-    if reason := refusal_of(question.dynamics, law):
-        return question.uninformed(reason)
-    radius = largest_radius(question.plants, law)
+    n = spec.dynamics.n
+    if reason := refusal_of(spec.dynamics, law):
+        return spec.uninformed(reason)
+    radius = largest_radius(spec.plants, law)
     if radius >= 1 - ROUND_OFF:
-        raise InputError(unstable(question, radius, "and a tube needs less than 1"))
+        raise InputError(unstable(spec, radius, "and a tube needs less than 1"))
     try:
         with as_no_set():
             try:
-                return _tube(question, law, share, _FAN.get(n, 0))
+                return _tube(spec, law, share, _FAN.get(n, 0))
             except NoSetError as failure:
                 if failure.cause is not Stop.LIMIT or n not in _FAN:
                     raise
-                return _tube(question, law, share, 0)
+                return _tube(spec, law, share, 0)
     except NoSetError as failure:
         if failure.cause is Stop.LIMIT:
             reason = (
                 f"The search stopped at its limit of {failure.detail}: the closed loop's spectral radius is "
                 f"{radius:.6g}. Use a larger tol, a faster gain or a longer sampling period."
             )
-            return question.unanswered("unverified", reason)
-        cause = BOXED if question.boxes_the_input_error else "The plants may differ too much for this gain."
-        return question.unanswered("unverified", f"No invariant set was found near the least one. {cause}")
+            return spec.unanswered("unverified", reason)
+        cause = BOXED if spec.boxes_the_input_error else "The plants may differ too much for this gain."
+        return spec.unanswered("unverified", f"No invariant set was found near the least one. {cause}")
 
 
-def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:
-    dynamics, n = question.dynamics, question.dynamics.n
+def _tube(spec: Specification, law: Array, tol: float, fan: int) -> Result:
+    dynamics, n = spec.dynamics, spec.dynamics.n
     centre = resting_point(dynamics, law)
     F = (dynamics.plants.member @ signal_map(law))[:, :n]
     named = np.vstack([np.eye(n), law[law[:, :n].any(axis=1), :n]])
@@ -124,11 +124,11 @@ def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:
     sizes = np.clip(np.abs(least), 0.01 * half, half)
     distances = np.maximum(least - rows @ centre, 0.0)
     distances, sizes = _evened(distances), _evened(sizes)
-    inner = question.about(centre)
+    inner = spec.about(centre)
     moved = Gain(law).about(centre).matrix
     promised = np.tile(np.arange(len(rows) // 2) < len(named), 2)
     widenings: tuple[float, ...] = (0.0,)
-    if not dynamics.plants.hull.is_one or question.boxes_the_input_error:
+    if not dynamics.plants.hull.is_one or spec.boxes_the_input_error:
         distances = distances + np.where(promised, 0.0, _FAN_ROOM * half)
         widenings += _WIDER
     failure = NoSetError(Stop.DISTURBANCE)
@@ -141,7 +141,7 @@ def _tube(question: Question, law: Array, tol: float, fan: int) -> Result:
             if gap > tol:
                 closeness = f"Its supports exceed a lower bound on the least possible by up to {100 * gap:.3g} %."
             about_centre = checked(inner, moved, found, 1.0, closeness)._with(law=Gain(law))
-            about_origin = _about_origin(question, law, found.S + centre, closeness)
+            about_origin = _about_origin(spec, law, found.S + centre, closeness)
             return about_centre if about_origin is None else about_origin
         except NoSetError as error:
             failure = error
@@ -170,9 +170,9 @@ def _fan(disturbance: Disturbance, F: Array, steps: int, count: int) -> Array:
     return np.asarray(even @ np.linalg.inv(np.linalg.cholesky(shape)) / scale)
 
 
-def _about_origin(question: Question, law: Array, S: Polyhedron, remark: str) -> Result | None:
+def _about_origin(spec: Specification, law: Array, S: Polyhedron, remark: str) -> Result | None:
     """The result with levels that refer to the operating point, for a moved set that still holds that well inside."""
     if (S.b != 1).any() and S.b.min() > _WELL_INSIDE:
         with suppress(NoSetError):
-            return checked(question, law, Found(as_limits(S, "S", None), Cover.MAXIMAL), 1.0, remark)
+            return checked(spec, law, Found(as_limits(S, "S", None), Cover.MAXIMAL), 1.0, remark)
     return None

@@ -48,23 +48,23 @@ PROVEN = Cutting(True)
 class Predecessors:
     """The pairs (x, u) in X × U with ``H (Z [x; u; 1] + d) <= h`` for every plant Z and every d in D.
 
-    Pre is their projection on x. They are listed as [x; v], where v are the inputs that the data do not tie.
+    Pre is their projection on x. They are listed as [x; v], where v are the inputs that moved freely in the data.
     """
 
     def __init__(self, dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> None:
         dynamics.disturbance.require_exact_readings("A law that is not linear")
         self._plants, self._pushes = dynamics.plants, dynamics.disturbance.support
         layout, U = dynamics.layout, limits.U_or_anything
-        self._signals = self._plants.ties.from_free  # takes [x; v; 1] to [x; u; 1]
+        self._signals = self._plants.collinearities.from_free  # takes [x; v; 1] to [x; u; 1]
         others = np.vstack([limits.between_rows, limits.rows_with_the_state])
         rows = X.A @ self._signals[layout.z], U.A @ self._signals[layout.u], others @ self._signals
         self._limits = np.vstack(rows)  # unlike `limits.rows`, these need no point inside U
         self._limits[:, -1] -= np.concatenate([X.b, U.b, np.ones(len(others))])
-        self._bounds = np.hstack([X.bounds, U.bounds])[:, self._plants.ties.free[:-1]]
+        self._bounds = np.hstack([X.bounds, U.bounds])[:, self._plants.collinearities.free[:-1]]
         sizes = np.concatenate([extent(X), extent(U), [1.0]])
         sizes = np.where(np.isfinite(sizes), sizes, 1.0)
         self.uncertain = not self._plants.hull.remainder(np.diag(1 / nonzero(sizes[layout.z])), sizes).negligible
-        self.coupled = self.uncertain and self._plants.effort.each_facet > 0
+        self.coupled = self.uncertain and self._plants.lp_cost.each_facet > 0
 
     def _rows(self, H: Array, h: Array) -> Array:
         """Rows that must not be positive on [x; v; 1]: the limits, and the target for some plants."""
@@ -110,7 +110,7 @@ class Predecessors:
 
 
 class PredecessorsByCase(Predecessors):
-    """For a law that may use p: the states that each vertex of P has an input for."""
+    """The predecessors under a law that may use p: the states for which each vertex of P has an input."""
 
     def __init__(self, dynamics: Dynamics, X: Polyhedron, limits: InputLimits) -> None:
         self._parts = [Predecessors(case, X, limits) for case in dynamics.cases]
@@ -173,17 +173,17 @@ def controllable_set(
     evidence, count = as_plant(plant), whole(steps, "steps")
     _limits.require(count, _limits.STEPS, "steps")
     _limits.require(evidence.n + evidence.m, _limits.LIFTED, "states and inputs together", "maximal_set takes more.")
-    frame = evidence._frame
-    stated = as_input_set(U, frame)
-    limits = InputLimits.split(frame.layout, stated)
-    states = as_state_set(X, "X", frame, limits)
+    definition = evidence._definition
+    stated = as_input_set(U, definition)
+    limits = InputLimits.split(definition.layout, stated)
+    states = as_state_set(X, "X", definition, limits)
     dynamics = usable_dynamics(evidence, D, states)
     require_a_point(states, "X")
     require_a_point(stated, "U")
     inputs = limits.inputs_on(states)
     covered = covering(dynamics, states, limits)
     pre = predecessors(dynamics, states, replace(limits, U=inputs, between=covered.rows if covered else None))
-    S = as_state_set(target, "target", frame, limits) & states
+    S = as_state_set(target, "target", definition, limits) & states
     if pre.uncertain and not (is_bounded(states) and is_bounded(inputs)):
         raise InputError("For noisy or rounded data, X and U must be bounded: the uncertainty grows without end.")
     with progress("Stepping back", count, "step") as bar:
@@ -214,7 +214,7 @@ def facets_around(points: Array, centre: Array) -> Array:
 
 
 def log_volume_of(points: Array) -> float:
-    """That of their hull."""
+    """The logarithm of the volume of the points' hull."""
     widths = np.ptp(points, axis=0)
     share = convex_hull((points - points[0]) / widths).volume if len(widths) > 1 else 1.0
     return float(np.log(widths).sum() + np.log(share))

@@ -76,7 +76,7 @@ class Recursion:
         outer = Outer(self.limits, self._mirrored, self._most_facets)
         S = self.close(outer, outer.rows)
         if not is_bounded(S):
-            raise NoSetError(Stop.UNBOUNDED, listed(np.array(self.dynamics.frame.states)[np.isinf(extent(S))]))
+            raise NoSetError(Stop.UNBOUNDED, listed(np.array(self.dynamics.definition.states)[np.isinf(extent(S))]))
         return S
 
     @property
@@ -134,7 +134,7 @@ class Recursion:
         deeper = min(_DEEPER, self._remainder.push.max(), max(self._gap, 0.0) / 10)
         with progress("Cutting with the worst plants", unit="round") as bar:
             while True:
-                vertices = self.plants.effort.affordable_vertices(S, VERTICES - _ROUND - visited)
+                vertices = self.plants.lp_cost.affordable_vertices(S, VERTICES - _ROUND - visited)
                 if vertices is None:
                     raise NoSetError(Stop.LIMIT, "vertices")
                 visited += _ROUND + len(vertices)
@@ -226,7 +226,7 @@ class Widening:
         return bool((sizes == most).all() and (self._gains @ w <= 0.3 * self._room).all())
 
     def by_box(self) -> Found:
-        """It needs no vertices."""
+        """Find the set by a box around the plants, which needs no vertices."""
         recursion, box = self._recursion, self._box
         lower, upper = (_BEYOND * end for end in recursion.listed.bounds)
         w = spread_over(recursion.dynamics, recursion.law, (lower, upper))
@@ -246,7 +246,7 @@ class Widening:
         return Found(recursion.close(outer, outer.rows, (box.Z, w)), Cover.BOX)
 
     def by_vertices(self) -> Found:
-        """It is tighter, but lists the vertices of the set."""
+        """Find the set by the worst plants at its vertices, which is tighter than a box."""
         recursion, plants, Z = self._recursion, self._plants, self._box.Z
         n, outputs = plants.layout.n, plants.layout.outputs
         pool = deviations(plants, Z)
@@ -267,7 +267,7 @@ class Widening:
                 worst, ends, excess = self._worst_at(points, w)
                 points = extreme_points(S, worst[:, :-1])
             if excess.max() <= 0:
-                vertices, listings = plants.effort.affordable_vertices(S), listings + 1
+                vertices, listings = plants.lp_cost.affordable_vertices(S), listings + 1
                 if vertices is None or listings > _LISTINGS:
                     break
                 worst, ends, excess = self._worst_at(vertices, w)

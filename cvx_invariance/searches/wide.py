@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array
 from .._clock import if_time_allows
 from ..checker import Gain, SafeInputs, rest_bounds, rest_share
-from ..results import Question, Result
+from ..results import Result, Specification
 from .band_search import ROOM, BandSearch, TooWideError
 from .cutting import NoSetError, Stop
 from .laws import Laws
@@ -21,7 +21,7 @@ _NO_WIDER = 0.01  # of X: a gentler gain must gain more, since the firmer one ha
 _BUILT = 5  # sets that are built for all the plants, once there is one
 
 
-def widest(question: Question, laws: Laws) -> Result:
+def widest(spec: Specification, laws: Laws) -> Result:
     """The best of several gains, from the narrowest band's to none at all. Raises `NoSetError`.
 
     A firm gain uses up U close to the operating point, so its set is narrow. A gentle one lets the plant overshoot.
@@ -46,7 +46,7 @@ def widest(question: Question, laws: Laws) -> Result:
             break
         try:
             with nullcontext() if best is None else if_time_allows():
-                result = backing_off(question, ladder[rung], laws.lam, partial(build, ladder[rung]))
+                result = backing_off(spec, ladder[rung], laws.lam, partial(build, ladder[rung]))
                 if (share := rest_share(laws.X, result._data.rest_bounds)) > reached:
                     best, reached = result, share
         except NoSetError as error:

@@ -45,7 +45,7 @@ def needed_rows(A: Array, b: Array) -> tuple[Array, Array]:
 
 
 def is_needed(A: Array, b: Array) -> Mask:
-    """For rows of about unit size: whether each stays, when those that the rest imply are dropped in turn."""
+    """Whether each row stays, when those that the rest imply are dropped in turn. Rows must be of about unit size."""
     if not len(A):
         return np.zeros(0, dtype=bool)
     size = float(np.median(np.abs(b))) or float(np.abs(b).max()) or 1.0
@@ -58,7 +58,7 @@ def is_needed(A: Array, b: Array) -> Mask:
 
 
 def as_operand(value: SetLike, dim: int, *, moves: bool = False) -> Geometry:
-    """The other operand: a set, or a vector, which stands for that one point.
+    """The second operand of a sum or a difference: a set, or a vector, which stands for that one point.
 
     A matrix of one row is a half-space, unless the operand `moves` the set, as that of a sum does.
     """

@@ -20,7 +20,7 @@ class HasFacets(Protocol):
 
     @property
     def b(self) -> ArrayLike:
-        """Their offsets."""
+        """The facets' offsets."""
 
 
 SetLike: TypeAlias = HasFacets | tuple[ArrayLike, ArrayLike] | ArrayLike

@@ -53,7 +53,7 @@ def is_bounded(P: Convex) -> bool:
 
 
 def is_symmetric(P: Convex) -> bool:
-    """Whether its rows show that the set is its own mirror image in the origin."""
+    """Whether a set's rows show that it is its own mirror image in the origin."""
     return (
         isinstance(P, Ellipsoid)
         or not len(P.A)

@@ -15,7 +15,7 @@ from .closed_loop import (
     signal_map,
     spectral_radius,
 )
-from .data import Data, as_data, data_from, in_frame, revised
+from .data import Data, as_data, data_from, redefined, revised
 from .features import NEEDS_EXACT_READINGS, NOT_FOR_SCHEDULES, present, require_compatible
 from .limits import (
     InputLimits,
@@ -25,7 +25,7 @@ from .limits import (
     as_rate,
     as_state_limits,
     as_state_set,
-    frame_for,
+    definition_for,
     inputs_alone,
     rate_verdict,
 )
@@ -43,16 +43,14 @@ from .models import (
     lifted_model,
     matrix_of,
 )
-from .record import Record, as_logged, in_sequence
+from .record import Record, as_logged
 from .rounding import FLOOR, Resolution, ResolutionLike, inferred
 from .schedule import Schedule
 from .signals import as_signals
-from .state_definition import Evidence, Expected, Frame, Layout, common_frame, require_inputs, unscheduled
+from .state_definition import Evidence, Layout, StateDefinition, common_definition, require_inputs, unscheduled
 from .windows import (
     NoWindowError,
-    Past,
     Run,
-    as_memory,
     as_past,
     departure_count,
     departure_entries,

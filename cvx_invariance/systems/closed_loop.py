@@ -6,7 +6,7 @@ import scipy.linalg
 from .. import _limits
 from .._arrays import Array
 from ..sets import Convex, Slabs, support
-from .state_definition import Frame
+from .state_definition import StateDefinition
 
 EIGENVALUE = 1e-9  # by so much a computed eigenvalue may be off
 _LONGEST = 1 << 16  # steps of a response
@@ -49,9 +49,9 @@ def rest_equations(Z: Array) -> Array:
     return Z - np.eye(*Z.shape[-2:])
 
 
-def resting_signals(frame: Frame) -> Array:
+def resting_signals(definition: StateDefinition) -> Array:
     """The matrix that takes [y; u; w; 1] to [z; u; 1], where each earlier value equals the present one."""
-    return np.eye(len(frame.names) + 1)[np.append(frame.sources, -1)]
+    return np.eye(len(definition.names) + 1)[np.append(definition.sources, -1)]
 
 
 def resting_state(loop: Array, push: Array | float = 0.0) -> Array:
@@ -61,7 +61,7 @@ def resting_state(loop: Array, push: Array | float = 0.0) -> Array:
 
 
 def spectral_radius(loop: Array) -> float:
-    """That of the linear part of a closed loop [M c]."""
+    """The spectral radius of the linear part of a closed loop [M c]."""
     return float(np.abs(np.linalg.eigvals(loop[:, : len(loop)])).max())
 
 

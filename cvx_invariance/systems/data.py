@@ -21,7 +21,7 @@ from .record import Record, as_expected, expected_in, in_sequence
 from .rounding import ResolutionLike
 from .schedule import Schedule, as_schedule, common_schedule
 from .signals import Response, response_runs
-from .state_definition import Evidence, Frame, common_frame, unscheduled
+from .state_definition import Evidence, StateDefinition, common_definition, unscheduled
 from .windows import Past, Run, Windows, settling, stepped
 
 
@@ -85,10 +85,10 @@ class Data(Evidence):
         if schedule is not None:
             inputs, count = signals.with_measured(X0, inputs, schedule, "schedule", 0)
         windows = Windows(inputs, states, real(after, "X1").reshape(n, -1), *np.empty((2, 0, states.shape[1])))
-        frame = Frame.at_origin(n, m, signals.names_of(X0), signals.names_of(U0))
+        definition = StateDefinition.at_origin(n, m, signals.names_of(X0), signals.names_of(U0))
         record = Record(windows, rounding.declared(resolution, n, m, count))
         moving = as_schedule(count, signals.names_of(schedule)) if count else None
-        _fill(self, Log.of([record], frame.with_inputs_for(moving), affine).scheduled(moving))
+        _fill(self, Log.of([record], definition.with_inputs_for(moving), affine).scheduled(moving))
 
     @classmethod
     def from_trajectory(
@@ -148,21 +148,21 @@ class Data(Evidence):
             runs, doubt = [signals.states_and_inputs(cast("ArrayLike", x), u, ("x", "u"), 1)], ""
             names = signals.names_of(x), signals.names_of(u)
         n, m = map(len, runs[0])
-        frame = stepped(Frame.at_origin(n, m, *names), every, past, held, memory)
+        definition = stepped(StateDefinition.at_origin(n, m, *names), every, past, held, memory)
         moving = None
         if schedule is not None:
             runs, count = _with_measured(runs, schedule, "schedule")
             moving = as_schedule(count, signals.names_of(schedule))
         if w is not None:
             runs, count = _with_measured(runs, w, "w")
-            frame = frame.measuring(count, signals.names_of(w))
-        frame = frame.with_inputs_for(moving)
+            definition = definition.measuring(count, signals.names_of(w))
+        definition = definition.with_inputs_for(moving)
         steps = rounding.declared(resolution, n, m, len(runs[0][1]) - m)
         records = [
-            Record.of_run(Run(*run, np.ones(run[0].shape[1] - 1, dtype=bool)), frame, steps, doubt=doubt)
+            Record.of_run(Run(*run, np.ones(run[0].shape[1] - 1, dtype=bool)), definition, steps, doubt=doubt)
             for run in runs
         ]
-        log = Log.of(in_sequence([[each] for each in records]), frame, affine)
+        log = Log.of(in_sequence([[each] for each in records]), definition, affine)
         return data_from(log.with_enough_windows().scheduled(moving))
 
     @classmethod
@@ -173,15 +173,15 @@ class Data(Evidence):
             raise InputError("runs must be a list of one or more Data.")
         if len(parts) == 1:
             return parts[0]
-        logs, frame = [part._log for part in parts], parts[0]._log.frame
+        logs, definition = [part._log for part in parts], parts[0]._log.definition
         schedule = common_schedule([log.schedule for log in logs])
         for index, log in enumerate(logs):
-            frame = common_frame(frame, log.frame, f"runs[{index}]")
-            if log.frame.point != frame.point:
+            definition = common_definition(definition, log.definition, f"runs[{index}]")
+            if log.definition.point != definition.point:
                 raise InputError(f"runs[{index}] is around another operating point. Join first, then shift.")
-        joined = Log.of(in_sequence([log.records for log in logs]), frame, any(log.affine for log in logs))
+        joined = Log.of(in_sequence([log.records for log in logs]), definition, any(log.affine for log in logs))
         notes = tuple(note for log in logs for note in log.notes)
-        known = combined(frame, *(log.known for log in logs))
+        known = combined(definition, *(log.known for log in logs))
         return data_from(replace(joined, notes=notes, known=known, schedule=schedule))
 
     def around(self, x: ArrayLike, u: ArrayLike) -> Data:
@@ -197,7 +197,7 @@ class Data(Evidence):
         """
         log = self._log
         inputs = np.pad(vector(u, "u", self.m), (0, len(log.U0) - self.m))  # p stays in physical units
-        moved = Log.of(log.records, log.frame.moved(vector(x, "x", len(log.frame.outputs)), inputs), True)
+        moved = Log.of(log.records, log.definition.moved(vector(x, "x", len(log.definition.outputs)), inputs), True)
         return data_from(replace(moved, notes=log.notes, known=log.known, schedule=log.schedule))
 
     def resampled(
@@ -212,14 +212,14 @@ class Data(Evidence):
         description counts as noise.
         """
         log = self._log
-        frame = stepped(log.frame, every, past, held, memory, terms)
+        definition = stepped(log.definition, every, past, held, memory, terms)
         if log.schedule:
-            require_compatible("schedule", *frame.features)
-        if log.known is not None and replace(frame, held=log.frame.held).cut != log.frame.cut:
+            require_compatible("schedule", *definition.features)
+        if log.known is not None and replace(definition, held=log.definition.held).cut != log.definition.cut:
             raise InputError(
                 "What is known of [A B] holds for one step and history. Resample first, then call knowing."
             )
-        return data_from(log.recut(frame).scheduled(log.schedule))
+        return data_from(log.recut(definition).scheduled(log.schedule))
 
     def knowing(self, lower: ArrayLike, upper: ArrayLike | None = None) -> Data:
         """The same data, for only those plants whose [A B] is within bounds.
@@ -231,7 +231,7 @@ class Data(Evidence):
             outputs' rows alone will do.
         """
         log = unscheduled(self, "knowing")._log
-        return revised(self, known=combined(log.frame, log.known, as_bounds(lower, upper, log.frame)))
+        return revised(self, known=combined(log.definition, log.known, as_bounds(lower, upper, log.definition)))
 
     def expecting(self, W: SetLike | None = None, *, pace: ArrayLike | None = None) -> Data:
         """The same data, for measured disturbances that keep to this range and pace in service.
@@ -246,10 +246,10 @@ class Data(Evidence):
             The most that each changes within one step of these data. For a longer step it grows in proportion.
         """
         log = unscheduled(self, "expecting")._log
-        frame = replace(log.frame, stated=as_expected(W, pace, log.frame))
-        frame = replace(frame, expected=expected_in(frame, log.records))
-        frame = frame.moved(np.zeros(1), np.zeros(1)) if log.affine else frame
-        return data_from(replace(Log.of(log.records, frame, log.affine), notes=log.notes, known=log.known))
+        definition = replace(log.definition, stated=as_expected(W, pace, log.definition))
+        definition = replace(definition, expected=expected_in(definition, log.records))
+        definition = definition.moved(np.zeros(1), np.zeros(1)) if log.affine else definition
+        return data_from(replace(Log.of(log.records, definition, log.affine), notes=log.notes, known=log.known))
 
     def scheduled_within(self, P: SetLike | None = None, *, inputs: bool = False) -> Data:
         """The same data, for ``[A B c] = Z₀ + Σ pᵢ Zᵢ`` with a measured p that may jump anywhere in P.
@@ -285,17 +285,17 @@ class Data(Evidence):
             raise InputError(f"rows must be a list of row numbers, not {rows!r}.")
         if any(record.origin is None for record in log.records):
             raise InputError("Data that were given as matrices have no rows. Leave out those columns of U0, X0 and X1.")
-        return data_from(log.recut(log.frame, log.samples_of(rows)).scheduled(log.schedule))
+        return data_from(log.recut(log.definition, log.samples_of(rows)).scheduled(log.schedule))
 
     @property
     def memory(self) -> float:
         """How much of its own value each lag keeps in a step; 0 for a plain history."""
-        return self._log.frame.memory
+        return self._log.definition.memory
 
     @property
     def past(self) -> tuple[int, int]:
         """How many earlier outputs and earlier inputs the state holds."""
-        return self._log.frame.past
+        return self._log.definition.past
 
     @property
     def T(self) -> int:
@@ -308,12 +308,12 @@ class Data(Evidence):
 
         A history's entries are named as in ``T1[-1]``.
         """
-        return self._log.frame.states
+        return self._log.definition.states
 
     @property
     def input_names(self) -> tuple[str, ...]:
         """The inputs' names; otherwise u1, u2, ...."""
-        return self._log.own_frame.inputs
+        return self._log.own_definition.inputs
 
     def __getstate__(self) -> dict[str, object]:
         return {"_log": self._log}
@@ -322,24 +322,26 @@ class Data(Evidence):
         _fill(self, cast("Log", state["_log"]))
 
     def _table(self) -> tuple[str, Rows]:
-        frame = self._log.frame
-        outputs = counted(len(frame.outputs), "output" if frame.has_history else "state")
+        definition = self._log.definition
+        outputs = counted(len(definition.outputs), "output" if definition.has_history else "state")
         title = f"Data: {counted(self.T, 'sample')}, {outputs}, {counted(self.m, 'input')}"
-        ranges = zip(frame.names, *self._log.ranges(), strict=True)
+        ranges = zip(definition.names, *self._log.ranges(), strict=True)
         rows = abridged([(name, f"{least:.6g} to {most:.6g}") for name, least, most in ranges], 12)
-        if any(frame.y + frame.u):
-            rows.append(("around", f"x = {numbers(frame.y, 6)}, u = {numbers(frame.u[: self.m], 6)}"))
-        if schedule := self._log.own_frame.schedule:
+        if any(definition.y + definition.u):
+            rows.append(("around", f"x = {numbers(definition.y, 6)}, u = {numbers(definition.u[: self.m], 6)}"))
+        if schedule := self._log.own_definition.schedule:
             rows.append(("scheduled", f"{schedule.describe()}; p {'moves' if schedule.inputs else 'does not move'} B"))
-        if frame.every > 1:
-            rows.append(("step", frame.describe_step() + ("" if frame.held else ", over which the input may move")))
-        if frame.has_history:
-            rows.append(("history", f"{Hint('past', frame.past)}: the state is {listed(frame.states)}"))
-        if frame.has_lags:
-            steps = counted(settling(frame.memory, max(frame.past)), "step")
-            rows.append(("memory", f"{frame.memory:g}: the lags take {steps} to settle"))
-        if frame.disturbances:
-            rows.append(("expecting", frame.describe_expected()))
+        if definition.every > 1:
+            rows.append(
+                ("step", definition.describe_step() + ("" if definition.held else ", over which the input may move"))
+            )
+        if definition.has_history:
+            rows.append(("history", f"{Hint('past', definition.past)}: the state is {listed(definition.states)}"))
+        if definition.has_lags:
+            steps = counted(settling(definition.memory, max(definition.past)), "step")
+            rows.append(("memory", f"{definition.memory:g}: the lags take {steps} to settle"))
+        if definition.disturbances:
+            rows.append(("expecting", definition.describe_expected()))
         if left_out := self._log.describe_left_out():
             rows.append(("left out", left_out))
         if self._log.known is not None:
@@ -350,7 +352,9 @@ class Data(Evidence):
 
 def _fill(data: Data, log: Log) -> None:
     U0 = log.U0 if log.schedule is None else log.U0[: -len(log.schedule.names)]
-    assign(data, _log=log, _frame=log.own_frame, U0=U0, X0=log.X0, X1=log.X1, affine=log.affine, notes=log.notes)
+    assign(
+        data, _log=log, _definition=log.own_definition, U0=U0, X0=log.X0, X1=log.X1, affine=log.affine, notes=log.notes
+    )
 
 
 def as_data(value: object, name: str = "data") -> Data:
@@ -382,18 +386,22 @@ def revised(data: Data, **changes: Any) -> Data:
     return data_from(replace(data._log, **changes))
 
 
-def in_frame(data: Data, frame: Frame, affine: bool, name: str) -> Data:
-    """A further run at the step, history and operating point of `frame`, with a constant term if `affine`."""
+def redefined(data: Data, definition: StateDefinition, affine: bool, name: str) -> Data:
+    """A further run at the step, history and operating point of `definition`, with a constant term if `affine`."""
     log = data._log
-    if (log.schedule is None) != (frame.schedule is None):
-        raise InputError(f"{name} {'has no' if frame.schedule else 'has a'} schedule, unlike the other data.")
-    if frame.schedule:
-        plain = in_frame(data_from(replace(log, schedule=None)), frame.with_inputs_for(frame.schedule), affine, name)
-        return revised(plain, schedule=frame.schedule)
-    common_frame(stepped(frame, **log.frame.cut), log.frame, name)
-    if log.frame.cut != frame.cut:
-        log = data.resampled(**frame.cut)._log
-    if log.frame.point == frame.point and log.affine >= affine:
+    if (log.schedule is None) != (definition.schedule is None):
+        raise InputError(f"{name} {'has no' if definition.schedule else 'has a'} schedule, unlike the other data.")
+    if definition.schedule:
+        plain = redefined(
+            data_from(replace(log, schedule=None)), definition.with_inputs_for(definition.schedule), affine, name
+        )
+        return revised(plain, schedule=definition.schedule)
+    common_definition(stepped(definition, **log.definition.cut), log.definition, name)
+    if log.definition.cut != definition.cut:
+        log = data.resampled(**definition.cut)._log
+    if log.definition.point == definition.point and log.affine >= affine:
         return data_from(log)
-    moved = Log.of(log.records, replace(log.frame, y=frame.y, u=frame.u, w=frame.w), affine or log.affine)
+    moved = Log.of(
+        log.records, replace(log.definition, y=definition.y, u=definition.u, w=definition.w), affine or log.affine
+    )
     return data_from(replace(moved, notes=log.notes, known=log.known))

@@ -13,7 +13,7 @@ from .._hints import Hint
 from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, box, cube, is_empty
 from .features import present, require_compatible
-from .state_definition import Frame, Layout
+from .state_definition import Layout, StateDefinition
 
 Rate = tuple[float, ...]
 
@@ -49,7 +49,7 @@ class InputLimits:
 
     @classmethod
     def split(cls, layout: Layout, U: Polyhedron | None, rate: Rate | None = None) -> "InputLimits":
-        """For a U that is on u, or on [x; u]."""
+        """The limits for a U that is on u, or on [x; u]."""
         if U is None or U.dim == layout.inputs:
             return cls(layout, U, rate)
         on_x = U.A[:, layout.z].any(axis=1)
@@ -91,17 +91,17 @@ class InputLimits:
 
     @cached_property
     def rows_with_the_state(self) -> Array:
-        """Those of the rate, or the joint ones. The two do not go together."""
+        """The rows of the rate, or the joint rows. The two do not go together."""
         return self.rate_rows if self.joint is None else _uses(self.joint)
 
     @cached_property
     def between_rows(self) -> Array:
-        """Those for the samples within a step."""
+        """The rows for the samples within a step."""
         return np.empty((0, self.layout.size)) if self.between is None else _uses(self.between)
 
     @cached_property
     def rows(self) -> Array:
-        """Those of U, and then the others."""
+        """All the rows: those of U, then those for the samples within a step, then those with the state."""
         return np.vstack([self.U_rows, self.between_rows, self.rows_with_the_state])
 
     def inputs_on(self, X: Polyhedron, spare: float = 1.0) -> Polyhedron:
@@ -138,11 +138,11 @@ def _uses(pairs: Polyhedron) -> Array:
     return np.column_stack([pairs.A, 1 - pairs.b])
 
 
-def as_input_set(U: SetLike, frame: Frame) -> Polyhedron:
+def as_input_set(U: SetLike, definition: StateDefinition) -> Polyhedron:
     """The argument `U`: a set of inputs or, without a history, of pairs [x; u]."""
-    layout = frame.layout
-    if frame.has_history or not layout.inputs:
-        return inputs_alone(U, frame, *frame.features)
+    layout = definition.layout
+    if definition.has_history or not layout.inputs:
+        return inputs_alone(U, definition, *definition.features)
     given = as_polyhedron(U, "U", None)
     if given.dim not in (layout.inputs, layout.n + layout.inputs):
         raise InputError(
@@ -152,9 +152,9 @@ def as_input_set(U: SetLike, frame: Frame) -> Polyhedron:
     return given
 
 
-def inputs_alone(U: SetLike, frame: Frame, *features: str) -> Polyhedron:
+def inputs_alone(U: SetLike, definition: StateDefinition, *features: str) -> Polyhedron:
     """The argument `U`, beside features that take no limits on [x; u]."""
-    given, layout = as_polyhedron(U, "U", None), frame.layout
+    given, layout = as_polyhedron(U, "U", None), definition.layout
     if not layout.inputs:
         raise InputError("The plant has no inputs, so it takes no U. Limits on its states belong in X or S.")
     if given.dim - layout.inputs in (layout.n, layout.outputs):
@@ -162,18 +162,20 @@ def inputs_alone(U: SetLike, frame: Frame, *features: str) -> Polyhedron:
     return as_polyhedron(given, "U", layout.inputs)
 
 
-def as_input_limits(U: SetLike | None, frame: Frame, rate: Rate | None = None) -> InputLimits:
-    """The argument `U`, which must hold the origin. With a rate, the frame is that of `frame_for`."""
-    return InputLimits.split(frame.layout, None if U is None else as_limits(as_input_set(U, frame), "U", None), rate)
+def as_input_limits(U: SetLike | None, definition: StateDefinition, rate: Rate | None = None) -> InputLimits:
+    """The argument `U`, which must hold the origin. With a rate, `definition` must come from `definition_for`."""
+    return InputLimits.split(
+        definition.layout, None if U is None else as_limits(as_input_set(U, definition), "U", None), rate
+    )
 
 
-def frame_for(rate: Rate | None, frame: Frame) -> Frame:
-    """The frame of a law that keeps to this rate, for which z must hold the last input."""
+def definition_for(rate: Rate | None, definition: StateDefinition) -> StateDefinition:
+    """The state definition of a law that keeps to this rate, for which z must hold the last input."""
     if rate is None:
-        return frame
-    require_compatible("rate", *present({"schedule": frame.schedule, "memory": frame.memory}))
-    p, q = frame.past
-    return frame if q else replace(frame, past=(p, 1), appended=True)
+        return definition
+    require_compatible("rate", *present({"schedule": definition.schedule, "memory": definition.memory}))
+    p, q = definition.past
+    return definition if q else replace(definition, past=(p, 1), appended=True)
 
 
 def as_rate(rate: ArrayLike | None, inputs: int) -> Rate | None:
@@ -196,10 +198,10 @@ def rate_verdict(law_without_it: bool) -> str:
     return "No law was found without the rate either."
 
 
-def as_state_set(value: SetLike, name: str, frame: Frame, limits: InputLimits) -> Polyhedron:
+def as_state_set(value: SetLike, name: str, definition: StateDefinition, limits: InputLimits) -> Polyhedron:
     """A set in z. One on the outputs binds each earlier output too, U each earlier input, and W each w."""
-    layout = frame.layout
-    given = as_polyhedron(value, name, None if frame.has_history else layout.n)
+    layout = definition.layout
+    given = as_polyhedron(value, name, None if definition.has_history else layout.n)
     U = limits.U_or_anything
     if given.dim == layout.n:
         if limits.rate and len(U.A):  # from a last input outside U, the next may not reach U
@@ -209,19 +211,21 @@ def as_state_set(value: SetLike, name: str, frame: Frame, limits: InputLimits) -
         raise InputError(
             f"{name} has {given.dim} dimensions; give it on the {layout.outputs} outputs, or on all {layout.n} states."
         )
-    p, q = frame.past
-    parts = [given] * (p + 1) + [U] * q + [_beyond_w(frame, lag) for lag in range(q + 1) if frame.disturbances]
+    p, q = definition.past
+    parts = (
+        [given] * (p + 1) + [U] * q + [_beyond_w(definition, lag) for lag in range(q + 1) if definition.disturbances]
+    )
     return Polyhedron(scipy.linalg.block_diag(*(P.A for P in parts)) + 0.0, np.concatenate([P.b for P in parts]))
 
 
-def _beyond_w(frame: Frame, lag: int) -> Polyhedron:
+def _beyond_w(definition: StateDefinition, lag: int) -> Polyhedron:
     """Limits on w, or on an earlier value of it. Each reaches a little beyond the last, or its level would be 1."""
-    lower, upper = frame.W
-    least = 0.05 * nonzero(np.abs(frame.W).max(axis=0))
-    stretch = 1.05 * (1 + 0.05 / (1 - frame.memory)) ** lag
+    lower, upper = definition.W
+    least = 0.05 * nonzero(np.abs(definition.W).max(axis=0))
+    stretch = 1.05 * (1 + 0.05 / (1 - definition.memory)) ** lag
     return box(stretch * np.minimum(lower, -least), stretch * np.maximum(upper, least))
 
 
-def as_state_limits(value: SetLike, name: str, frame: Frame, limits: InputLimits) -> Polyhedron:
-    """The same for a set with the origin strictly inside, rewritten as ``{A z <= 1}``."""
-    return as_limits(as_state_set(value, name, frame, limits), name, None)
+def as_state_limits(value: SetLike, name: str, definition: StateDefinition, limits: InputLimits) -> Polyhedron:
+    """A set in z, as for `as_state_set`, that has the origin strictly inside. It is rewritten as ``{A z <= 1}``."""
+    return as_limits(as_state_set(value, name, definition, limits), name, None)

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..sets import box
 from .record import Record, expected_in
 from .schedule import Schedule
-from .state_definition import Frame
+from .state_definition import StateDefinition
 from .windows import NoWindowError, Windows, departure_count, too_short
 
 Row = int | tuple[int, int]
@@ -22,7 +22,7 @@ Row = int | tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """Windows of one or more runs, as deviations from the frame's operating point, and their records.
+    """Windows of one or more runs, as deviations from the operating point, and their records.
 
     `known` holds lower and upper bounds on the outputs' rows of [A B c], infinite where there is none. With a
     `schedule`, the last inputs are p. A log whose last inputs are the products with p has that one as its `source`.
@@ -33,7 +33,7 @@ class Log:
     X1: Array
     departures: Array
     affine: bool
-    frame: Frame
+    definition: StateDefinition
     records: tuple[Record, ...]
     notes: tuple[str, ...] = ()
     known: tuple[Array, Array] | None = None
@@ -41,7 +41,7 @@ class Log:
     source: "Log | None" = None
 
     @classmethod
-    def of(cls, records: Sequence[Record], frame: Frame, affine: bool) -> "Log":
+    def of(cls, records: Sequence[Record], definition: StateDefinition, affine: bool) -> "Log":
         """The records' windows side by side."""
         if not isinstance(affine, bool | np.bool_):
             raise InputError(f"affine must be True or False, not {affine!r}.")
@@ -49,30 +49,30 @@ class Log:
         _limits.require(sum(part.U0.shape[1] for part in parts), _limits.SAMPLES, "samples")
         _limits.require(sum(each.size for part in parts for each in part), _limits.VALUES, "values in the experiment")
         U0, X0, X1, departures, W1 = parts[0] if len(parts) == 1 else Windows(*map(np.hstack, zip(*parts, strict=True)))
-        if frame.has_history:
-            X1 = np.vstack([X1, frame.shifts()[:, :-1] @ np.vstack([X0, U0])])
-            X1[frame.layout.w] = W1
-        if frame.disturbances:
-            frame = replace(frame, expected=expected_in(frame, records))
-        if any(frame.point):
-            x = np.array(frame.x)[:, None]
-            U0, X0, X1 = U0 - np.array(frame.u)[:, None], X0 - x, X1 - x
-        return cls(U0, X0, X1, departures, bool(affine), frame, tuple(records))
+        if definition.has_history:
+            X1 = np.vstack([X1, definition.shifts()[:, :-1] @ np.vstack([X0, U0])])
+            X1[definition.layout.w] = W1
+        if definition.disturbances:
+            definition = replace(definition, expected=expected_in(definition, records))
+        if any(definition.point):
+            x = np.array(definition.x)[:, None]
+            U0, X0, X1 = U0 - np.array(definition.u)[:, None], X0 - x, X1 - x
+        return cls(U0, X0, X1, departures, bool(affine), definition, tuple(records))
 
     @property
     def Y1(self) -> Array:
         """The rows of X1 that the plant decides."""
-        return self.X1[: len(self.frame.outputs)]
+        return self.X1[: len(self.definition.outputs)]
 
     @cached_property
-    def own_frame(self) -> Frame:
-        """The frame as the plant has it, in which p is no input."""
+    def own_definition(self) -> StateDefinition:
+        """The state definition as the plant has it, in which p is no input."""
         if self.schedule is None:
-            return self.frame
+            return self.definition
         m, schedule = len(self.U0) - len(self.schedule.names), self.schedule
         if not schedule.corners:
             schedule = schedule.within(box(self.U0[m:].min(axis=1), self.U0[m:].max(axis=1)))
-        return replace(self.frame, inputs=self.frame.inputs[:m], u=self.frame.u[:m], schedule=schedule)
+        return replace(self.definition, inputs=self.definition.inputs[:m], u=self.definition.u[:m], schedule=schedule)
 
     def scheduled(self, schedule: Schedule | None) -> "Log":
         """The log whose last inputs are these scheduling signals."""
@@ -80,7 +80,7 @@ class Log:
 
     @property
     def runs(self) -> int:
-        """How many runs the user joined. Those that are too short for the frame have no record."""
+        """How many runs the user joined. A run that is too short for one window has no record."""
         return self.records[0].runs
 
     @cached_property
@@ -91,23 +91,31 @@ class Log:
     def with_enough_windows(self) -> "Log":
         """The log, provided that it has as many windows as its history has coefficients."""
         windows = self.U0.shape[1]
-        if self.frame.has_history and windows < len(self.X0) + len(self.U0) + self.affine + departure_count(self.frame):
-            raise too_short(self.frame, self.affine, counted(windows, "such window"))
+        if self.definition.has_history and windows < len(self.X0) + len(self.U0) + self.affine + departure_count(
+            self.definition
+        ):
+            raise too_short(self.definition, self.affine, counted(windows, "such window"))
         return self
 
-    def recut(self, frame: Frame, without: Sequence[tuple[int, int]] = ()) -> "Log":
-        """The same runs in another frame, less the (record, sample) pairs `without`. One too short gets a note."""
+    def recut(self, definition: StateDefinition, without: Sequence[tuple[int, int]] = ()) -> "Log":
+        """The log for another state, less the (record, sample) pairs `without`. A run too short gets a note."""
         records, notes, errors = [], list(self.notes), []
         for index, record in enumerate(self.records):
             dropped = [sample for run, sample in without if run == index]
             try:
-                records.append(record if frame.cut == self.frame.cut and not dropped else record.recut(frame, dropped))
+                records.append(
+                    record
+                    if definition.cut == self.definition.cut and not dropped
+                    else record.recut(definition, dropped)
+                )
             except NoWindowError as error:
                 errors.append(error)
                 notes.append(f"Run {record.number} was left out. {error}")
         if not records:
             raise errors[0]
-        return replace(Log.of(records, frame, self.affine), notes=tuple(notes), known=self.known).with_enough_windows()
+        return replace(
+            Log.of(records, definition, self.affine), notes=tuple(notes), known=self.known
+        ).with_enough_windows()
 
     def samples(self) -> int:
         """How many logged samples are followed by another."""
@@ -141,13 +149,13 @@ class Log:
         """How many of the steps can be picked so that none overlaps another."""
         count = 0
         for record in self.records:
-            if self.frame.every == 1:
+            if self.definition.every == 1:
                 count += record.windows.U0.shape[1]
                 continue
             free_from = 0
             for start in record.trajectory[1].tolist():
                 if start >= free_from:
-                    count, free_from = count + 1, start + self.frame.every
+                    count, free_from = count + 1, start + self.definition.every
         return count
 
     def left_out(self) -> tuple[Row, ...]:
@@ -156,7 +164,7 @@ class Log:
         return tuple(rows) if self.runs > 1 else tuple(row for _, row in rows)
 
     def describe_left_out(self) -> str:
-        """How many they are, and which; empty if there are none."""
+        """How many rows were left out, and which; empty if there are none."""
         rows = self.left_out()
         return f"{counted(len(rows), 'row')}: {listed(rows)}" if rows else ""
 
@@ -204,36 +212,37 @@ class Log:
         )
 
 
-def entry_name(frame: Frame, row: int, column: int) -> str:
+def entry_name(definition: StateDefinition, row: int, column: int) -> str:
     """``B[1, 0] (the effect of u1 on x2)``."""
-    return f"{frame.layout.entry_label(row, column)} (the effect of {frame.signals[column]} on {frame.states[row]})"
+    label = definition.layout.entry_label(row, column)
+    return f"{label} (the effect of {definition.signals[column]} on {definition.states[row]})"
 
 
-def _entries(value: ArrayLike, name: str, frame: Frame, unknown: float) -> Array:
+def _entries(value: ArrayLike, name: str, definition: StateDefinition, unknown: float) -> Array:
     raw = unconverted(value, name)
     missing = raw != raw
     values = np.where(missing, unknown, real(np.where(missing, 0, raw) if missing.any() else raw, name, infinite=True))
-    n, outputs = len(frame.states), len(frame.outputs)
-    values, columns = np.atleast_2d(values), n + len(frame.inputs)
+    n, outputs = len(definition.states), len(definition.outputs)
+    values, columns = np.atleast_2d(values), n + len(definition.inputs)
     if values.shape not in ((n, columns), (outputs, columns)):
         raise InputError(f"{name} must have the shape of [A B], {(n, columns)}, but its shape is {raw.shape}.")
     rest = np.full((n - len(values), columns), unknown)
     return np.column_stack([np.vstack([values, rest]), np.full(n, unknown)])
 
 
-def as_bounds(lower: ArrayLike, upper: ArrayLike | None, frame: Frame) -> tuple[Array, Array]:
+def as_bounds(lower: ArrayLike, upper: ArrayLike | None, definition: StateDefinition) -> tuple[Array, Array]:
     """The arguments of `Data.knowing`, as bounds on the outputs' rows of [A B c]."""
-    low = _entries(lower, "lower", frame, -np.inf)
-    high = _entries(lower if upper is None else upper, "upper", frame, np.inf)
-    outputs, shifts = len(frame.outputs), frame.shifts()
+    low = _entries(lower, "lower", definition, -np.inf)
+    high = _entries(lower if upper is None else upper, "upper", definition, np.inf)
+    outputs, shifts = len(definition.outputs), definition.shifts()
     wrong = np.argwhere((low[outputs:] > shifts) | (high[outputs:] < shifts))
     if wrong.size:
-        names = listed((entry_name(frame, outputs + row, column) for row, column in wrong), 4)
+        names = listed((entry_name(definition, outputs + row, column) for row, column in wrong), 4)
         raise InputError(f"The bounds on {names} contradict the rows that shift the history. Leave those NaN.")
     return low[:outputs], high[:outputs]
 
 
-def combined(frame: Frame, *bounds: tuple[Array, Array] | None) -> tuple[Array, Array] | None:
+def combined(definition: StateDefinition, *bounds: tuple[Array, Array] | None) -> tuple[Array, Array] | None:
     """All these bounds at once."""
     given = [each for each in bounds if each is not None]
     if not given:
@@ -241,5 +250,7 @@ def combined(frame: Frame, *bounds: tuple[Array, Array] | None) -> tuple[Array, 
     low, high = np.max([each[0] for each in given], axis=0), np.min([each[1] for each in given], axis=0)
     wrong = np.argwhere((low > high) | (low == np.inf) | (high == -np.inf))
     if wrong.size:
-        raise InputError(f"No value is within the bounds on {listed((entry_name(frame, *each) for each in wrong), 4)}.")
+        raise InputError(
+            f"No value is within the bounds on {listed((entry_name(definition, *each) for each in wrong), 4)}."
+        )
     return (low, high) if np.isfinite([low, high]).any() else None

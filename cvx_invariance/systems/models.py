@@ -21,7 +21,7 @@ from .record import Record
 from .rounding import declared
 from .schedule import Schedule, as_schedule
 from .signals import as_signals, names_of
-from .state_definition import Evidence, Frame, require_inputs
+from .state_definition import Evidence, StateDefinition, require_inputs
 from .windows import Run
 
 
@@ -65,20 +65,22 @@ class Model(Evidence):
         _limits.require(n, _limits.STATES, "states")
         _limits.require(m, _limits.INPUTS, "inputs")
         assign(self, A=matrix(A, "A", (n, n)), B=matrix(B, "B", (n, m)))
-        assign(self, c=None if c is None else vector(c, "c", n), _frame=Frame.at_origin(n, m))
+        assign(self, c=None if c is None else vector(c, "c", n), _definition=StateDefinition.at_origin(n, m))
 
     def simulate(self, u: ArrayLike, x0: ArrayLike, d: ArrayLike | None = None) -> Data:
         """The `Data` of a run from x0, shape (n,), under inputs u, shape (m, T), and disturbances d, (n, T)."""
         require_inputs(self.m)
         inputs = as_signals(u, "u", self.m)
         x = simulated(self, inputs, x0, d, lambda t, x: self.A @ x)
-        frame = Frame.at_origin(self.n, self.m, self._frame.outputs, names_of(u) or self._frame.inputs)
+        definition = StateDefinition.at_origin(
+            self.n, self.m, self._definition.outputs, names_of(u) or self._definition.inputs
+        )
         run = Run(x, inputs, np.ones(inputs.shape[1], dtype=bool))
-        record = Record.of_run(run, frame, declared(0, self.n, self.m))
-        return data_from(Log.of([record], frame, self.c is not None))
+        record = Record.of_run(run, definition, declared(0, self.n, self.m))
+        return data_from(Log.of([record], definition, self.c is not None))
 
     def _table(self) -> tuple[str, Rows]:
-        names = (*self._frame.signals[:-1], "")
+        names = (*self._definition.signals[:-1], "")
         rows = [(f"{name}+", combination(row, names)) for name, row in zip(names, matrix_of(self)[:9], strict=False)]
         title = f"Model: {counted(self.n, 'state')}, {counted(self.m, 'input')}"
         return title, abridged(rows, 8)
@@ -101,7 +103,7 @@ def simulated(model: Model, u: Array, x0: ArrayLike, d: ArrayLike | None, own: C
 
 
 def beside(u: Array, values: ArrayLike, name: str, count: int) -> Array:
-    """So many further signals, with a sample for each of u."""
+    """An argument with `count` further signals, which has a sample for each of u."""
     signals = as_signals(values, name, count)
     if signals.shape[1] != u.shape[1]:
         raise InputError(f"{name} has {counted(signals.shape[1], 'sample')}, but u has {u.shape[1]}.")
@@ -130,7 +132,7 @@ def as_model(system: Model | System, name: str, c: ArrayLike | None = None) -> M
         raise InputError(f"{name} is a continuous-time system. Discretise it first, with a zero-order hold.")
     model = Model(system.A, system.B, c)
     names = getattr(system, "state_labels", ()), getattr(system, "input_labels", ())
-    assign(model, _frame=Frame.at_origin(model.n, model.m, *names))
+    assign(model, _definition=StateDefinition.at_origin(model.n, model.m, *names))
     return model
 
 
@@ -139,10 +141,10 @@ def matrix_of(model: Model) -> Array:
     return np.column_stack([model.A, model.B, np.zeros(model.n) if model.c is None else model.c])
 
 
-def model_of(Z: Array, affine: bool, frame: Frame) -> Model:
-    """The model [A B c], without c unless it is `affine`, and with the frame's names."""
-    model = Model(Z[:, frame.layout.z], Z[:, frame.layout.u], Z[:, -1] if affine else None)
-    assign(model, _frame=Frame.at_origin(model.n, model.m, frame.states, frame.inputs))
+def model_of(Z: Array, affine: bool, definition: StateDefinition) -> Model:
+    """The model [A B c], without c unless it is `affine`, and with the names in `definition`."""
+    model = Model(Z[:, definition.layout.z], Z[:, definition.layout.u], Z[:, -1] if affine else None)
+    assign(model, _definition=StateDefinition.at_origin(model.n, model.m, definition.states, definition.inputs))
     return model
 
 
@@ -182,7 +184,7 @@ class Family(Evidence):
                 raise InputError(
                     f"models[{index}] has (states, inputs) = {model.B.shape}, but models[0] has {found[0].B.shape}."
                 )
-        assign(self, models=found, _frame=found[0]._frame)
+        assign(self, models=found, _definition=found[0]._definition)
 
     def _table(self) -> tuple[str, Rows]:
         sizes = counted(len(self.models), "model"), counted(self.n, "state"), counted(self.m, "input")
@@ -233,12 +235,12 @@ class Scheduled(Evidence):
         schedule, within = as_schedule(len(given)), as_polyhedron(P, "P", None)
         found = np.array([_as_slope(each, f"slopes[{index}]", base.n, base.m) for index, each in enumerate(given)])
         schedule = schedule.within(within)._replace(inputs=bool(found[:, :, base.n : -1].any()))
-        assign(self, model=base, slopes=found, P=within, _frame=replace(base._frame, schedule=schedule))
+        assign(self, model=base, slopes=found, P=within, _definition=replace(base._definition, schedule=schedule))
         assign(self, _affine=base.c is not None or bool(found[:, :, -1].any()))
 
     def simulate(self, u: ArrayLike, x0: ArrayLike, p: ArrayLike, d: ArrayLike | None = None) -> Data:
         """The `Data` of a run from x0, under u, shape (m, T), p, shape (count, T), and d, shape (n, T)."""
-        schedule = cast("Schedule", self._frame.schedule)
+        schedule = cast("Schedule", self._definition.schedule)
         require_inputs(self.m)
         inputs = as_signals(u, "u", self.m)
         signals = beside(inputs, p, "p", len(self.slopes))
@@ -246,14 +248,14 @@ class Scheduled(Evidence):
         def own(t: int, x: Array) -> Array:
             return self.model.A @ x + signals[:, t] @ (self.slopes @ np.concatenate([x, inputs[:, t], [1.0]]))
 
-        frame = self._frame.with_inputs_for(schedule)
+        definition = self._definition.with_inputs_for(schedule)
         x = simulated(self.model, inputs, x0, d, own)
         run = Run(x, np.vstack([inputs, signals]), np.ones(inputs.shape[1], dtype=bool))
-        record = Record.of_run(run, frame, declared(0, self.n, self.m, len(signals)))
-        return data_from(Log.of([record], frame, self._affine).scheduled(schedule))
+        record = Record.of_run(run, definition, declared(0, self.n, self.m, len(signals)))
+        return data_from(Log.of([record], definition, self._affine).scheduled(schedule))
 
     def _table(self) -> tuple[str, Rows]:
-        schedule, names = cast("Schedule", self._frame.schedule), (*self._frame.signals[:-1], "")
+        schedule, names = cast("Schedule", self._definition.schedule), (*self._definition.signals[:-1], "")
         rows = []
         for index, row in enumerate(matrix_of(self.model)[:9]):
             moving = zip(schedule.names, self.slopes[:, index], strict=True)
@@ -276,7 +278,7 @@ def _as_slope(value: Model | ArrayLike, name: str, n: int, m: int) -> Array:
 
 def lifted_model(plant: Scheduled) -> Model:
     """The model whose further inputs are the products of p with x, u and 1."""
-    Z, schedule = matrix_of(plant.model), cast("Schedule", plant._frame.schedule)
+    Z, schedule = matrix_of(plant.model), cast("Schedule", plant._definition.schedule)
     columns = [plant.slopes[signal, :, entry] for signal, entry in schedule.products(plant.n, plant.m, plant._affine)]
     return Model(plant.model.A, np.column_stack([plant.model.B, *columns]), Z[:, -1] if plant._affine else None)
 
@@ -285,7 +287,7 @@ PlantLike: TypeAlias = Evidence | System
 
 
 def as_any_plant(value: PlantLike, name: str = "plant") -> Evidence:
-    """`Data`, a `Model`, a `Family`, a `Scheduled` plant, `Plants` or a discrete system. It may have no inputs."""
+    """The argument `plant`: `Data`, a `Model`, a `Family`, `Scheduled`, `Plants` or a system. It may have no inputs."""
     if isinstance(value, Evidence):
         return value
     if not hasattr(value, "dt"):
@@ -297,7 +299,7 @@ def as_any_plant(value: PlantLike, name: str = "plant") -> Evidence:
 
 
 def as_plant(value: PlantLike, name: str = "plant") -> Evidence:
-    """The same, for a call that picks inputs."""
+    """The argument `plant`, for a call that picks inputs and so needs some."""
     evidence = as_any_plant(value, name)
     require_inputs(evidence.m)
     return evidence

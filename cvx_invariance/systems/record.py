@@ -15,7 +15,7 @@ from .._hints import Hint
 from ..errors import InputError
 from ..sets import SetLike, as_polyhedron, box, is_bounded, is_empty, is_set_like
 from .rounding import Resolution, inferred
-from .state_definition import Expected, Frame
+from .state_definition import Expected, StateDefinition
 from .windows import Run, Windows, chained, cut, jitter, over_windows, window_starts
 
 
@@ -48,21 +48,23 @@ class Record:
     runs: int = 1
 
     @classmethod
-    def of_run(cls, run: Run, frame: Frame, declared: tuple[Resolution | None, ...], **fields: Any) -> "Record":
+    def of_run(
+        cls, run: Run, definition: StateDefinition, declared: tuple[Resolution | None, ...], **fields: Any
+    ) -> "Record":
         """The windows of a run."""
-        jitters = np.zeros(len(frame.inputs))
-        for k in range(len(jitters) if frame.held and frame.every > 1 else 0):
+        jitters = np.zeros(len(definition.inputs))
+        for k in range(len(jitters) if definition.held and definition.every > 1 else 0):
             if declared[len(run.y) + k] != Resolution():  # an exact input does not jitter
                 jitters[k] = jitter(run.u[k], run.linked)
-        starts = window_starts(run, frame, jitters)
-        return cls(cut(run, starts, frame), declared, (run, starts), jitters=jitters, **fields)
+        starts = window_starts(run, definition, jitters)
+        return cls(cut(run, starts, definition), declared, (run, starts), jitters=jitters, **fields)
 
     @cached_property
     def trajectory(self) -> tuple[Run, Indices]:
         """The run, and the samples at which the windows start."""
         return self.origin or chained(self.windows)
 
-    def recut(self, frame: Frame, without: Sequence[int] = ()) -> "Record":
+    def recut(self, definition: StateDefinition, without: Sequence[int] = ()) -> "Record":
         """The same run in other windows, none of which touches the samples `without`."""
         run, all_links = self.trajectory[0], self.all_links
         if len(without):
@@ -72,7 +74,7 @@ class Record:
         left_out = tuple(sorted({*self.left_out, *without}))
         names = "source", "lines", "times", "doubt", "resampling", "offsets", "number", "runs"
         kept = {name: getattr(self, name) for name in names}
-        return Record.of_run(run, frame, self.declared, left_out=left_out, all_links=all_links, **kept)
+        return Record.of_run(run, definition, self.declared, left_out=left_out, all_links=all_links, **kept)
 
     def with_left_out(self) -> Run:
         """The run with the samples that the user dropped."""
@@ -138,9 +140,9 @@ def in_sequence(experiments: Sequence[Sequence[Record]]) -> list[Record]:
     ]
 
 
-def as_expected(W: SetLike | None, pace: ArrayLike | None, frame: Frame) -> Expected:
+def as_expected(W: SetLike | None, pace: ArrayLike | None, definition: StateDefinition) -> Expected:
     """The arguments of `Data.expecting`."""
-    count = len(frame.disturbances)
+    count = len(definition.disturbances)
     if not count:
         raise InputError(f"These data have no measured disturbances. Name them with {Hint('disturbances= or w=')}.")
 
@@ -151,7 +153,7 @@ def as_expected(W: SetLike | None, pace: ArrayLike | None, frame: Frame) -> Expe
             raise InputError(f"{name} must be one size or {count}, and not negative: the data have {have}.")
         return np.broadcast_to(sizes, count)
 
-    stated = Expected() if pace is None else Expected(pace=tuple(each(pace, "pace").tolist()), every=frame.every)
+    stated = Expected() if pace is None else Expected(pace=tuple(each(pace, "pace").tolist()), every=definition.every)
     if W is None:
         return stated
     if not is_set_like(W):
@@ -162,11 +164,11 @@ def as_expected(W: SetLike | None, pace: ArrayLike | None, frame: Frame) -> Expe
     return stated._replace(lower=tuple(given.bounds[0].tolist()), upper=tuple(given.bounds[1].tolist()))
 
 
-def as_logged(frame: Frame, records: Sequence[Record]) -> Expected:
+def as_logged(definition: StateDefinition, records: Sequence[Record]) -> Expected:
     """The logged range, and the largest logged change within a step."""
-    ends, pace, every = [], np.zeros(len(frame.w)), frame.every
+    ends, pace, every = [], np.zeros(len(definition.w)), definition.every
     for run, _ in (record.trajectory for record in records):
-        w = np.where(run.linked, run.u[len(frame.inputs) :, : len(run.linked)], np.nan)
+        w = np.where(run.linked, run.u[len(definition.inputs) :, : len(run.linked)], np.nan)
         ends += [np.nanmin(w, axis=1), np.nanmax(w, axis=1)]
         if w.shape[1] > every:
             low, high = (over_windows(combine, w, every + 1) for combine in (np.minimum, np.maximum))
@@ -175,9 +177,9 @@ def as_logged(frame: Frame, records: Sequence[Record]) -> Expected:
     return Expected(tuple(lower), tuple(upper), tuple(pace.tolist()), every)
 
 
-def expected_in(frame: Frame, records: Sequence[Record]) -> Expected:
-    """What was stated, for the frame's step; and the rest as logged. A longer step adds up the stated pace."""
-    stated, logged = frame.stated, as_logged(frame, records)
+def expected_in(definition: StateDefinition, records: Sequence[Record]) -> Expected:
+    """The stated range and pace for this step, and the rest as logged. A longer step adds up the stated pace."""
+    stated, logged = definition.stated, as_logged(definition, records)
     lower, upper = (stated if stated.lower else logged)[:2]
-    pace = np.multiply(stated.pace, -(-frame.every // stated.every)) if stated.pace else logged.pace
-    return Expected(lower, upper, tuple(np.minimum(pace, np.subtract(upper, lower)).tolist()), frame.every)
+    pace = np.multiply(stated.pace, -(-definition.every // stated.every)) if stated.pace else logged.pace
+    return Expected(lower, upper, tuple(np.minimum(pace, np.subtract(upper, lower)).tolist()), definition.every)

@@ -64,13 +64,13 @@ class Schedule(NamedTuple):
 
 
 def as_schedule(count: int, names: tuple[str, ...] = ()) -> Schedule:
-    """So many signals, by default p1, p2, ...."""
+    """A schedule of `count` signals, which are by default named p1, p2, ...."""
     _limits.require(count, _limits.SCHEDULE, "scheduling signals")
     return Schedule(names or tuple(f"p{index + 1}" for index in range(count)))
 
 
 def common_schedule(schedules: list[Schedule | None]) -> Schedule | None:
-    """That of joined runs, provided that they agree where they state anything."""
+    """The schedule of joined runs, provided that they agree where they state anything."""
     if len({0 if each is None else len(each.names) for each in schedules}) > 1:
         raise InputError("The runs must have the same scheduling signals.")
     stated = [each for each in schedules if each and (each.corners or each.inputs)]

@@ -67,7 +67,7 @@ class Layout(NamedTuple):
 
     @property
     def earlier_w(self) -> slice:
-        """Their earlier values, the latest first."""
+        """The earlier measured disturbances, the latest first."""
         return slice(self.w.stop, self.w.stop + self.disturbances * self.past[1])
 
     @property
@@ -123,7 +123,7 @@ class Expected(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frame:
+class StateDefinition:
     """The signals' names, the operating point (y, u, w), and how a log was cut into steps.
 
     `period` is the time from one logged sample to the next, in the units of `clock`. `stated` is what the user expects
@@ -153,16 +153,16 @@ class Frame:
     columns: tuple[int, ...] = ()
 
     @classmethod
-    def at_origin(cls, n: int, m: int, outputs: Iterable[str] = (), inputs: Iterable[str] = ()) -> "Frame":
-        """A frame with no operating point. Signals without names become x1, x2, ... and u1, u2, ...."""
+    def at_origin(cls, n: int, m: int, outputs: Iterable[str] = (), inputs: Iterable[str] = ()) -> "StateDefinition":
+        """A definition with no operating point. Signals without names become x1, x2, ... and u1, u2, ...."""
         return cls(tuple(outputs) or numbered("x", n), tuple(inputs) or numbered("u", m), (0.0,) * n, (0.0,) * m)
 
-    def measuring(self, count: int, names: Iterable[str] = ()) -> "Frame":
-        """The frame with so many measured disturbances, by default w1, w2, ...."""
+    def measuring(self, count: int, names: Iterable[str] = ()) -> "StateDefinition":
+        """The definition with so many measured disturbances, by default w1, w2, ...."""
         return replace(self, disturbances=tuple(names) or numbered("w", count), w=(0.0,) * count)
 
-    def with_inputs_for(self, schedule: Schedule | None) -> "Frame":
-        """The frame of a log that records these scheduling signals as its last inputs."""
+    def with_inputs_for(self, schedule: Schedule | None) -> "StateDefinition":
+        """The definition for a log that records these scheduling signals as its last inputs."""
         if schedule is None:
             return self
         require_compatible("schedule", *self.features)
@@ -170,8 +170,8 @@ class Frame:
         return replace(self, inputs=self.inputs + schedule.names, u=u, schedule=None)
 
     @property
-    def as_logged(self) -> "Frame":
-        """The frame of the evidence itself."""
+    def as_logged(self) -> "StateDefinition":
+        """The definition of the evidence itself, without a last input that only a rate needs."""
         return replace(self, past=(self.past[0], 0), appended=False) if self.appended else self
 
     @cached_property
@@ -181,7 +181,7 @@ class Frame:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Those of y, u and then w."""
+        """The names of y, u and then w."""
         return self.outputs + self.inputs + self.disturbances
 
     @property
@@ -248,7 +248,7 @@ class Frame:
         return cut | {key: value for key, value in (("memory", self.memory), ("terms", self.terms)) if value}
 
     def describe_cut(self) -> str:
-        """The same as text."""
+        """The arguments of `Data.resampled` that give this step and history, as text."""
         return ", ".join(str(Hint(key, value)) for key, value in self.cut.items())
 
     def shifts(self) -> Array:
@@ -260,8 +260,8 @@ class Frame:
                 rows[row, [row, entries.index((signal, lag - 1))]] = self.memory, 1 - self.memory
         return rows[layout.outputs :]
 
-    def moved(self, y: Array, u: Array) -> "Frame":
-        """The frame whose operating point lies at (y, u) of this one, and in the middle of the range of w."""
+    def moved(self, y: Array, u: Array) -> "StateDefinition":
+        """The definition whose operating point lies at (y, u) of this one, and in the middle of the range of w."""
         y, u = np.add(self.y, y), np.add(self.u, u)
         w = np.add(self.expected.lower, self.expected.upper) / 2
         return replace(self, y=tuple(y.tolist()), u=tuple(u.tolist()), w=tuple(float(f"{each:.6g}") for each in w))
@@ -290,49 +290,51 @@ class Frame:
         return samples if self.period is None else f"{samples} ({self.every * self.period:.4g} {self.clock})"
 
 
-def common_frame(frame: Frame, other: Frame, name: str) -> Frame:
-    """`frame` with any names that only `other` has, provided that both describe the same signals."""
-    sizes, others = ((len(each.outputs), len(each.inputs)) for each in (frame, other))
+def common_definition(definition: StateDefinition, other: StateDefinition, name: str) -> StateDefinition:
+    """`definition` with any names that only `other` has, provided that both describe the same signals."""
+    sizes, others = ((len(each.outputs), len(each.inputs)) for each in (definition, other))
     if sizes != others:
         raise InputError(f"{name} has (states, inputs) = {others}, but the other data have {sizes}.")
-    if len(frame.w) != len(other.w):
-        raise InputError(f"{name} has {len(other.w)} measured disturbances, but the other data have {len(frame.w)}.")
-    if frame.stated != other.stated and Expected() not in (frame.stated, other.stated):
+    if len(definition.w) != len(other.w):
+        raise InputError(
+            f"{name} has {len(other.w)} measured disturbances, but the other data have {len(definition.w)}."
+        )
+    if definition.stated != other.stated and Expected() not in (definition.stated, other.stated):
         raise InputError(f"{name} expects other disturbances than the other data. Join first, then call expecting.")
     for key in ("every", "past", "held", "memory", "terms"):
-        if getattr(frame, key) != getattr(other, key):
+        if getattr(definition, key) != getattr(other, key):
             raise InputError(
-                f"{name} has {key}={getattr(other, key)}, but the other data have {key}={getattr(frame, key)}."
+                f"{name} has {key}={getattr(other, key)}, but the other data have {key}={getattr(definition, key)}."
             )
     for ours, theirs in (
-        (frame.outputs, other.outputs),
-        (frame.inputs, other.inputs),
-        (frame.disturbances, other.disturbances),
+        (definition.outputs, other.outputs),
+        (definition.inputs, other.inputs),
+        (definition.disturbances, other.disturbances),
     ):
         if ours != theirs and sorted(ours) == sorted(theirs):
             raise InputError(f"{name} has its signals in another order: {theirs}, not {ours}.")
     return replace(
-        frame,
-        stated=other.stated if frame.stated == Expected() else frame.stated,
-        outputs=other.outputs if frame.outputs == numbered("x", sizes[0]) else frame.outputs,
-        inputs=other.inputs if frame.inputs == numbered("u", sizes[1]) else frame.inputs,
+        definition,
+        stated=other.stated if definition.stated == Expected() else definition.stated,
+        outputs=other.outputs if definition.outputs == numbered("x", sizes[0]) else definition.outputs,
+        inputs=other.inputs if definition.inputs == numbered("u", sizes[1]) else definition.inputs,
     )
 
 
 class Evidence(Frozen, Tabular):
     """Base of `Data`, `Model`, `Family`, `Scheduled` and `Plants`."""
 
-    _frame: Frame
+    _definition: StateDefinition
 
     @property
     def n(self) -> int:
         """The number of states, with any history."""
-        return self._frame.layout.n
+        return self._definition.layout.n
 
     @property
     def m(self) -> int:
         """The number of inputs."""
-        return len(self._frame.inputs)
+        return len(self._definition.inputs)
 
 
 def require_inputs(m: int) -> None:
@@ -346,6 +348,6 @@ def require_inputs(m: int) -> None:
 
 def unscheduled(evidence: Kind, what: str) -> Kind:
     """The evidence itself. Scheduled evidence is refused, since `what` would take its p for an input."""
-    if evidence._frame.schedule:
+    if evidence._definition.schedule:
         raise InputError(NOT_FOR_SCHEDULES.format(what))
     return evidence

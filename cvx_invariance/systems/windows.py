@@ -15,7 +15,7 @@ from .._arrays import LARGEST, Array, Indices, Mask, number, whole
 from .._display import counted
 from .._hints import Hint
 from ..errors import InputError
-from .state_definition import Frame
+from .state_definition import StateDefinition
 
 _SMALL = 1 / 30  # of an input's range: larger changes are moves
 _REVERTING = -0.2  # the correlation of successive changes; white noise has -0.5, a random walk 0, and a ramp 1
@@ -146,7 +146,7 @@ class Windows(NamedTuple):
 
     @property
     def breaks(self) -> Mask:
-        """For samples that were given as matrices: whether the next does not start where each one ended."""
+        """Whether the next column does not start where each one ended, for samples that were given as matrices."""
         return np.append((self.Y1[:, :-1] != self.X0[:, 1:]).any(axis=0), True)
 
 
@@ -163,8 +163,10 @@ def as_past(past: Past) -> tuple[int, int]:
     return p, q
 
 
-def stepped(frame: Frame, every: int, past: Past, held: bool, memory: float = 0.0, terms: int | None = None) -> Frame:
-    """`frame` with these arguments of `Data.resampled`."""
+def stepped(
+    definition: StateDefinition, every: int, past: Past, held: bool, memory: float = 0.0, terms: int | None = None
+) -> StateDefinition:
+    """`definition` with these arguments of `Data.resampled`."""
     if not isinstance(held, bool | np.bool_):
         raise InputError(f"held must be True or False, not {held!r}.")
     every = whole(every, "every")
@@ -173,52 +175,57 @@ def stepped(frame: Frame, every: int, past: Past, held: bool, memory: float = 0.
     if terms is not None and whole(terms, "terms") >= every - 1:
         terms = None
     held = bool(held) or every == 1
-    return replace(frame, every=every, past=as_past(past), held=held, memory=as_memory(memory), terms=terms)
+    return replace(definition, every=every, past=as_past(past), held=held, memory=as_memory(memory), terms=terms)
 
 
-def departure_count(frame: Frame) -> int:
+def departure_count(definition: StateDefinition) -> int:
     """How many further regressors what moves within a step brings. An input's last departure follows from the rest."""
-    of_inputs = 0 if frame.held else len(frame.inputs) * (frame.terms or frame.every - 1)
-    return (frame.past[1] + 1) * (of_inputs + (frame.every - 1) * len(frame.disturbances))
+    of_inputs = 0 if definition.held else len(definition.inputs) * (definition.terms or definition.every - 1)
+    return (definition.past[1] + 1) * (of_inputs + (definition.every - 1) * len(definition.disturbances))
 
 
-def departure_entries(frame: Frame) -> list[tuple[int, int]]:
+def departure_entries(definition: StateDefinition) -> list[tuple[int, int]]:
     """For each of those regressors: its signal, counting y, u and then w, and how many steps ago."""
-    first, w = len(frame.outputs), len(frame.outputs) + len(frame.inputs)
-    inputs = range(w if frame.held else first, w), frame.terms or frame.every - 1
-    groups, lags = (inputs, (range(w, len(frame.names)), frame.every - 1)), range(frame.past[1] + 1)
+    first, w = len(definition.outputs), len(definition.outputs) + len(definition.inputs)
+    inputs = range(w if definition.held else first, w), definition.terms or definition.every - 1
+    groups, lags = (inputs, (range(w, len(definition.names)), definition.every - 1)), range(definition.past[1] + 1)
     return [(signal, lag) for group, count in groups for lag in lags for signal in group for _ in range(count)]
 
 
-def too_short(frame: Frame, affine: bool, have: str) -> InputError:
+def too_short(definition: StateDefinition, affine: bool, have: str) -> InputError:
     """The complaint about a history that the log cannot pay for."""
-    windows = frame.layout.n + len(frame.inputs) + affine + departure_count(frame)
-    needed = frame.every * (settling(frame.memory, max(frame.past)) + 1) + windows
-    memory = f" and {Hint('memory', frame.memory)}" if frame.has_lags else ""
+    windows = definition.layout.n + len(definition.inputs) + affine + departure_count(definition)
+    needed = definition.every * (settling(definition.memory, max(definition.past)) + 1) + windows
+    memory = f" and {Hint('memory', definition.memory)}" if definition.has_lags else ""
+    held = " with the input held" if definition.held and definition.every > 1 else ""
     return NoWindowError(
-        f"{Hint('past', frame.past)}{memory} with {Hint('every', frame.every)} needs at least "
+        f"{Hint('past', definition.past)}{memory} with {Hint('every', definition.every)} needs at least "
         f"{needed:,} samples in an unbroken run, for "
-        f"{counted(windows, 'window')}{' with the input held' if frame.held and frame.every > 1 else ''}, and the log "
-        f"has {have}. Lower past{', memory' * frame.has_lags} or every, or log more."
+        f"{counted(windows, 'window')}{held}, and the log "
+        f"has {have}. Lower past{', memory' * definition.has_lags} or every, or log more."
     )
 
 
-def window_starts(run: Run, frame: Frame, jitters: Array) -> Indices:
-    """The samples t at which a step starts that is unbroken, with its history, and held if the frame says so.
+def window_starts(run: Run, definition: StateDefinition, jitters: Array) -> Indices:
+    """The samples t at which a step starts that is unbroken, with its history, and held if it must be.
 
     An input is held while it moves by no more than its entry of `jitters`. With memory, a window waits for the lags to
     settle, and a held input must have been held in all the steps that they remember.
     """
-    every, before, steps = frame.every, frame.every * settling(frame.memory, max(frame.past)), len(run.linked)
+    every, before, steps = (
+        definition.every,
+        definition.every * settling(definition.memory, max(definition.past)),
+        len(run.linked),
+    )
     if not run.linked.any():
         raise NoWindowError("The data hold no two consecutive samples.")
     if every == 1 and not before:
         return np.flatnonzero(run.linked)
-    if before + every > steps and (before or not frame.held):
-        raise too_short(frame, False, counted(steps + 1, "sample"))
+    if before + every > steps and (before or not definition.held):
+        raise too_short(definition, False, counted(steps + 1, "sample"))
     unbroken = streaks(run.linked)
     starts = np.flatnonzero(unbroken >= before + every) + before
-    if frame.held and every > 1:
+    if definition.held and every > 1:
         u = np.where(run.linked, run.u[: len(jitters), :steps], 0.0)
 
         def holds(length: int) -> Mask:
@@ -231,21 +238,24 @@ def window_starts(run: Run, frame: Frame, jitters: Array) -> Indices:
                 f"No window holds its input for {Hint('every', every)} samples: the longest hold is {longest}. "
                 f"Lower every, pass {Hint('held', False)}, or log an experiment that holds each input value longer."
             )
-        for lag in range(settling(frame.memory, frame.past[1]) + 1 if starts.size else 0):
+        for lag in range(settling(definition.memory, definition.past[1]) + 1 if starts.size else 0):
             starts = starts[held[starts - lag * every]]
     if not starts.size:
-        without_holds = f"; {Hint('held', False)} needs no holds" if frame.held else ""
-        raise too_short(frame, False, f"no such window{without_holds}")
+        without_holds = f"; {Hint('held', False)} needs no holds" if definition.held else ""
+        raise too_short(definition, False, f"no such window{without_holds}")
     return starts
 
 
-def cut(run: Run, starts: Indices, frame: Frame) -> Windows:
+def cut(run: Run, starts: Indices, definition: StateDefinition) -> Windows:
     """The windows that start at these samples."""
-    every, (p, q), count = frame.every, frame.past, len(starts)
-    unknowns = frame.layout.n + departure_count(frame)
-    _limits.require(frame.layout.n, _limits.STATES, "entries in the state with its history")
+    every, (p, q), count = definition.every, definition.past, len(starts)
+    unknowns = definition.layout.n + departure_count(definition)
+    _limits.require(definition.layout.n, _limits.STATES, "entries in the state with its history")
     _limits.require(
-        departure_count(frame), _limits.DEPARTURES, "regressors for what moves within a step", "Lower every or past."
+        departure_count(definition),
+        _limits.DEPARTURES,
+        "regressors for what moves within a step",
+        "Lower every or past.",
     )
     _limits.require(count * (2 * unknowns + len(run.u)), _limits.VALUES, "values in the experiment")
     unbroken = count == starts[-1] - starts[0] + 1  # then slices will do, and nothing is copied
@@ -255,16 +265,16 @@ def cut(run: Run, starts: Indices, frame: Frame) -> Windows:
         return values[:, first : first + count] if unbroken else values[:, starts - lag * every]
 
     def with_earlier(values: Array, depth: int) -> list[Array]:
-        if frame.memory:
-            return [at(values, 0), *lagged(values, starts, run.linked, every, frame.memory, depth)]
+        if definition.memory:
+            return [at(values, 0), *lagged(values, starts, run.linked, every, definition.memory, depth)]
         return [at(values, lag) for lag in range(depth + 1)]
 
-    u, w = np.split(run.u, [len(frame.inputs)])
+    u, w = np.split(run.u, [len(definition.inputs)])
     inputs, departures = with_earlier(u if every == 1 else step_means(u, every), q), [np.empty((0, count))]
     # The changes from sample to sample span the departures from the mean, and are exactly 0 where nothing moved.
-    for signals, from_first in ((u[: 0 if frame.held else None], False), (w, True)) if every > 1 else ():
-        if len(signals) and frame.terms and not from_first:
-            departures += with_earlier(legendre_terms(signals, every, frame.terms), q)
+    for signals, from_first in ((u[: 0 if definition.held else None], False), (w, True)) if every > 1 else ():
+        if len(signals) and definition.terms and not from_first:
+            departures += with_earlier(legendre_terms(signals, every, definition.terms), q)
         elif len(signals):
             samples = sliding_window_view(signals, every, axis=1)
             with np.errstate(invalid="ignore", over="ignore"):  # a missing value may be infinite

@@ -16,10 +16,10 @@ from ..plants import from_fit
 from ..plants.fitting import Estimate, FittedPlants
 from ..plants.noise import BoundedNoise
 from ..plants.shapes import Obstacle
-from ..results import Question, Result, passed
+from ..results import Result, Specification, passed
 from ..searches import ROOM, Prefer, TooWideError
 from ..sets import Polyhedron, is_box
-from ..systems import Data, Frame, InputLimits, Row
+from ..systems import Data, InputLimits, Row, StateDefinition
 from .candidates import Pins
 
 # The doubts that another step or history may be free of, or that it may have the room to cure.
@@ -84,8 +84,8 @@ class Attempt(NamedTuple):
     def refused(cls, data: Data, fault: Fault, reason: str) -> "Attempt":
         """The attempt on data for which no search was made."""
         dynamics = from_fit(data, BoundedNoise(), FittedPlants(data).with_obstacle(Obstacle(fault.value, "")))
-        question = Question.posed(dynamics, InputLimits(dynamics.layout), None, "find_set")
-        return cls(data, question.unanswered("infeasible", reason), fault)
+        spec = Specification.posed(dynamics, InputLimits(dynamics.layout), None, "find_set")
+        return cls(data, spec.unanswered("infeasible", reason), fault)
 
     @property
     def has_a_law(self) -> bool:
@@ -101,7 +101,7 @@ class Attempt(NamedTuple):
         return not doubts or any(topic_of(doubt) not in _OF_ONE_STEP for doubt in doubts)
 
     def beats(self, other: "Attempt") -> bool:
-        """Whether it has a law, or comes closer to that."""
+        """Whether this attempt has a law, or comes closer to one than the other."""
         return self.has_a_law or self.use < other.use
 
     @property
@@ -156,25 +156,25 @@ def describe_failures(failures: Iterable[Failure]) -> str:
     return "\n".join(lines)
 
 
-def describe_choice(frame: Frame, y: Array, u: Array, lam: float) -> str:
+def describe_choice(definition: StateDefinition, y: Array, u: Array, lam: float) -> str:
     """The step, the history, the physical operating point and the level."""
-    point = listed((f"{name} = {value:.15g}" for name, value in zip(frame.names, [*y, *u], strict=False)), 12)
-    return f"{frame.describe_cut()}; around {point}; level {lam}"
+    point = listed((f"{name} = {value:.15g}" for name, value in zip(definition.names, [*y, *u], strict=False)), 12)
+    return f"{definition.describe_cut()}; around {point}; level {lam}"
 
 
-def describe_narrowing(frame: Frame, asked: Iterable[Polyhedron], kept: Iterable[Polyhedron]) -> str:
+def describe_narrowing(definition: StateDefinition, asked: Iterable[Polyhedron], kept: Iterable[Polyhedron]) -> str:
     """The signals whose limits were cut to what the log supports. Both arguments are the physical X and U."""
     before, after = (np.hstack([limits.bounds for limits in each]).T for each in (asked, kept))
-    pairs = zip(frame.names, before, after, strict=False)
+    pairs = zip(definition.names, before, after, strict=False)
     cut = listed(f"{name} from {interval(*new)}" for name, old, new in pairs if not np.array_equal(old, new))
     return f"The limits reach well beyond the log, so the law and the filter keep {cut}. Log larger moves for more."
 
 
-def describe_set_points(frame: Frame, ends: Array | None, share: float, settings: Settings) -> str:
+def describe_set_points(definition: StateDefinition, ends: Array | None, share: float, settings: Settings) -> str:
     """Where the outputs can rest behind the filter, which is this `share` of X."""
     text = "The safety filter can hold no set point."
     if ends is not None:
-        ranges = listed(f"{name} from {interval(*own)}" for name, own in zip(frame.outputs, ends.T, strict=True))
+        ranges = listed(f"{name} from {interval(*own)}" for name, own in zip(definition.outputs, ends.T, strict=True))
         text = f"The safety filter can hold {ranges}."
     if share < _NARROW and settings.prefer is not Prefer.WIDE:
         text += f" That is {100 * share:.0f} % of X; {Hint('prefer', 'wide')} looks for more."
@@ -198,17 +198,24 @@ def describe_estimate(estimate: Estimate, settings: Settings) -> str:
 
 
 def calls_for(
-    frame: Frame, y: Array, u: Array, X: Polyhedron, U: Polyhedron, lam: float, margin: float | None, settings: Settings
+    definition: StateDefinition,
+    y: Array,
+    u: Array,
+    X: Polyhedron,
+    U: Polyhedron,
+    lam: float,
+    margin: float | None,
+    settings: Settings,
 ) -> str:
-    """Python source that repeats an attempt on the log in `frame`, around the physical point (y, u)."""
+    """Python source that repeats an attempt on the log in `definition`, around the physical point (y, u)."""
     tail, aim = (", tail=True", f", {settings.prefer}=True") if settings.cautious else ("", "")
     wider = "" if margin is None else f"margin={margin!r}, "
     noise = f"ci.noise_bound(steps, {wider}risk={settings.risk!r}{tail})"
     rate = f", rate={list(settings.rate)}" if settings.rate else ""
-    cut = ", ".join(f"{key}={value!r}" for key, value in frame.cut.items())
+    cut = ", ".join(f"{key}={value!r}" for key, value in definition.cut.items())
     lines = [
         f"steps = data{settings.without}.resampled({cut})",
-        f"steps = steps.around({(y - frame.y).tolist()}, {(u - frame.u).tolist()})",
+        f"steps = steps.around({(y - definition.y).tolist()}, {(u - definition.u).tolist()})",
         f"y_limits = {_set_source(X)} - {y.tolist()}",
         f"u_limits = {_set_source(U)} - {u.tolist()}",
         f"r = ci.find_set(steps, y_limits, u_limits, D={noise}, lam={lam}{aim}{rate})",

@@ -55,7 +55,7 @@ def cut_log(data: Data, every: int, past: tuple[int, int], memory: float = 0.0) 
     if every == 1:
         return resampled()
     samples = data._log.samples()
-    departures = departure_count(stepped(data._frame, every, past, False, memory))
+    departures = departure_count(stepped(data._definition, every, past, False, memory))
     affordable = departures <= min(_DEPARTURES, _VALUES // samples)
     terms = None if affordable else _affordable_terms(data, every, past)
     try:
@@ -68,21 +68,23 @@ def cut_log(data: Data, every: int, past: tuple[int, int], memory: float = 0.0) 
             f"The log has too few stretches in which the input is held for {Hint('every', every)} samples{history}. "
             "Lower every, or log an experiment that holds it longer."
         ) from error
-    if (affordable or terms) and (held.T < _KEPT * samples or regression_of(held).ties):
+    if (affordable or terms) and (held.T < _KEPT * samples or regression_of(held).collinearities):
         with suppress(InputError):
             return resampled(held=False, terms=terms)
     return held
 
 
 def _affordable_terms(data: Data, every: int, past: tuple[int, int]) -> int | None:
-    """For inputs that move at most samples, as under a running controller: the Legendre terms that may stand in."""
+    """How many Legendre terms may stand in for inputs that move at most samples, as under a running controller."""
     log = data._log
     run = log.records[0].trajectory[0]
     inputs = run.u[: data.m, np.flatnonzero(run.linked)]
     if (np.diff(inputs) != 0).any(axis=0).sum() < _RESTLESS * inputs.shape[1]:
         return None
     most = min(_DEPARTURES, _VALUES // log.samples())
-    return next((k for k in (3, 2) if departure_count(stepped(log.frame, every, past, False, 0.0, k)) <= most), None)
+    return next(
+        (k for k in (3, 2) if departure_count(stepped(log.definition, every, past, False, 0.0, k)) <= most), None
+    )
 
 
 def candidates(data: Data, every: int, pins: Pins) -> Iterable[Candidate]:
@@ -103,7 +105,7 @@ def candidates(data: Data, every: int, pins: Pins) -> Iterable[Candidate]:
 
 def _plain_histories(data: Data, every: int) -> Iterator[Candidate]:
     """The shortest history that suffices, and a longer one if it fits much better; or else one with hidden dynamics."""
-    outputs, inputs = len(data._frame.outputs), data.m + len(data._frame.w)
+    outputs, inputs = len(data._definition.outputs), data.m + len(data._definition.w)
     found = orders(data, every, longest=outputs + max(6, outputs + 2 * inputs))
     enough = [order for order in found if order.suffices] or [max(found, key=lambda order: order.share)]
     given: list[Order] = []
@@ -147,13 +149,13 @@ def with_memory(data: Data, every: int, pins: Pins) -> Iterator[Data]:
     for past, memory in product(pasts, memories):
         if memory and not any(past) and pins.memory is None:
             continue  # without a history, memory changes nothing
-        if stepped(data._frame, every, past, True).layout.n > _LONGEST:
+        if stepped(data._definition, every, past, True).layout.n > _LONGEST:
             continue
         with suppress(InputError):
             log = cut_log(data, every, past, memory)._log
-            scored.append((_score(log), log.frame))
-    for score, frame in sorted(scored, key=lambda pair: pair[0]):
-        if score < np.inf and not is_hidden(cut := data.resampled(**frame.cut)):
+            scored.append((_score(log), log.definition))
+    for score, definition in sorted(scored, key=lambda pair: pair[0]):
+        if score < np.inf and not is_hidden(cut := data.resampled(**definition.cut)):
             yield cut
 
 
@@ -162,7 +164,7 @@ def _score(log: Log) -> float:
     count = log.U0.shape[1]
     windows = np.arange(count)[spread_evenly(count, _FITTED)]
     theta = regressors(log, windows)
-    spare = count / log.frame.every - len(theta)
+    spare = count / log.definition.every - len(theta)
     if spare < 2 * len(theta) or 3 * count < log.samples():
         return np.inf
     residual = np.log(LeastSquares(theta, log.Y1[:, windows]).spread + TINY).mean()

@@ -97,8 +97,8 @@ def design(
     >>> result.status, result.doubts
     ('certified', ())
     """
-    start, frame = time.perf_counter(), unscheduled(as_data(data), "design")._log.frame
-    limits = Limits(as_room(X, "X", len(frame.outputs)), as_room(inputs_alone(U, frame, "design"), "U", None))
+    start, definition = time.perf_counter(), unscheduled(as_data(data), "design")._log.definition
+    limits = Limits(as_room(X, "X", len(definition.outputs)), as_room(inputs_alone(U, definition, "design"), "U", None))
     risk = as_risk(risk)
     if not isinstance(prefer, str) or prefer not in list(Prefer):
         raise InputError(f'prefer must be "fast", "tight" or "wide", not {prefer!r}.')
@@ -107,7 +107,7 @@ def design(
     kept = without_outliers(data, outliers)
     dropped = sorted(set(kept._log.left_out()) - set(data._log.left_out()))
     rates = as_rate(rate, data.m)
-    if rates and (pins.memory or (data._log.known is not None and frame.memory)):
+    if rates and (pins.memory or (data._log.known is not None and definition.memory)):
         require_compatible("memory", "rate")
     if pins.memory is None and (rates or padding(kept)):  # the wait for the lags could hide the padding's edge
         pins = pins._replace(memory=0.0)
@@ -125,13 +125,13 @@ def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
         return found
     best = trials.best
     wider = nearest(log, trials, limits, settings)
-    setting = best.result._data.setting
-    setting = setting._replace(limits=replace(setting.limits, U=limits.U - best.data._frame.u))
-    result = best.result._with(setting=setting, reason=explained(log, best, limits, settings, wider))
+    conditions = best.result._data.conditions
+    conditions = conditions._replace(limits=replace(conditions.limits, U=limits.U - best.data._definition.u))
+    result = best.result._with(conditions=conditions, reason=explained(log, best, limits, settings, wider))
     result = _answer(best._replace(result=result), limits, ("tried", describe_failures(trials.failures)))
     if wider is None:
         return result
-    return result._with(nearest=_answer(wider.attempt, Limits(wider.X, limits.U), wild=bad_rows(log))._data)
+    return result._with(nearest=_answer(wider.attempt, Limits(wider.X, limits.U), outlying=bad_rows(log))._data)
 
 
 def _first_law(trials: Trials, log: Data, limits: Limits, settings: Settings) -> Result | None:
@@ -166,14 +166,14 @@ def _cautious(log: Data, limits: Limits, settings: Settings) -> Result:
     if trials.loss >= _PLAINLY_GOOD[prefer] or not trials.best.is_final:
         plain = _fast(log, limits, settings._replace(prefer=Prefer.FAST))
         if passed(plain):  # its cut has the shortest history, and so the least uncertainty far from the operating point
-            trials.try_frames([plain._data.setting.frame.as_logged])
+            trials.try_definitions([plain._data.conditions.definition.as_logged])
             if _stands_in(plain, trials, limits, prefer):
                 if prefer is Prefer.TIGHT:
                     plain = _narrowest_of_fast(plain, log, limits, settings)
                 return _with_both_margins(plain, settings)
         if not trials.has_a_law:
             return plain
-    return _answer(trials.best, limits, wild=bad_rows(log))
+    return _answer(trials.best, limits, outlying=bad_rows(log))
 
 
 def _stands_in(plain: Result, trials: Trials, limits: Limits, prefer: Prefer) -> bool:
@@ -199,9 +199,9 @@ def _with_set_points(result: Result, limits: Limits, settings: Settings) -> Resu
     """The result, with a line on where the plant can rest behind the filter."""
     if not passed(result):
         return result
-    parts = result._data
-    ends = parts.rest_bounds
-    text = describe_set_points(parts.setting.frame, ends, rest_share(limits.X, ends), settings)
+    record = result._data
+    ends = record.rest_bounds
+    text = describe_set_points(record.conditions.definition, ends, rest_share(limits.X, ends), settings)
     return with_first_row(result, "set points", text)
 
 
@@ -209,20 +209,20 @@ def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:
     """The steps that may be tried, the shortest first."""
     if data._log.known is None:
         return step_lengths(data) if every is None else [whole(every, "every")]
-    frame = data._frame
-    for pinned, own in ((every, frame.every), (pins.past, frame.past), (pins.memory, frame.memory)):
+    definition = data._definition
+    for pinned, own in ((every, definition.every), (pins.past, definition.past), (pins.memory, definition.memory)):
         if pinned not in (None, own):
             raise InputError("What is known of [A B] holds for one step and history. Leave out every, past and memory.")
-    return [frame.every]
+    return [definition.every]
 
 
-def _answer(found: Attempt, limits: Limits, others: tuple[str, str] = ("", ""), wild: str = "") -> Result:
-    """An attempt's result, with X, the account of the `others`, and any `wild` rows."""
-    result, frame = found.result, found.result._data.setting.frame
+def _answer(found: Attempt, limits: Limits, others: tuple[str, str] = ("", ""), outlying: str = "") -> Result:
+    """An attempt's result, with X, the account of the `others`, and any `outlying` rows."""
+    result, definition = found.result, found.result._data.conditions.definition
     *own, calls = result._data.remarks or [("", "")]
-    remarks = tuple((label, text) for label, text in [("outliers", wild), *own, others, calls] if text)
-    X = as_state_set(limits.X - frame.y, "X", frame, InputLimits(frame.layout, limits.U - frame.u))
-    return result._with(setting=result._data.setting._replace(X=X), remarks=remarks, narrowest=_narrowest(found))
+    remarks = tuple((label, text) for label, text in [("outliers", outlying), *own, others, calls] if text)
+    X = as_state_set(limits.X - definition.y, "X", definition, InputLimits(definition.layout, limits.U - definition.u))
+    return result._with(conditions=result._data.conditions._replace(X=X), remarks=remarks, narrowest=_narrowest(found))
 
 
 def _narrowest(best: Attempt) -> Array | None:
@@ -232,8 +232,8 @@ def _narrowest(best: Attempt) -> Array | None:
     band = best.too_wide.band if best.use < np.inf else best.too_wide.central_band
     if band.use == np.inf:
         return None
-    frame = best.data._frame
-    return np.asarray(np.array([band.lower, band.upper])[:, frame.layout.y] + frame.y)
+    definition = best.data._definition
+    return np.asarray(np.array([band.lower, band.upper])[:, definition.layout.y] + definition.y)
 
 
 @contextmanager

@@ -66,17 +66,17 @@ def _finite_ends(log: Log, X: Polyhedron, U: Polyhedron) -> tuple[Array, Array]:
 
 def _steady_states(log: Log, middle: Array, half: Array) -> tuple[Array, Array]:
     """M and c such that the fit rests at ``middle + half p`` if ``M p = c``, with w in the middle of its range."""
-    frame, outputs = log.frame, len(log.Y1)
-    w = np.array([frame.expected.lower, frame.expected.upper])
-    offsets = (np.append(middle, w.mean(axis=0)) - frame.point)[frame.sources]
+    definition, outputs = log.definition, len(log.Y1)
+    w = np.array([definition.expected.lower, definition.expected.upper])
+    offsets = (np.append(middle, w.mean(axis=0)) - definition.point)[definition.sources]
     sizes = np.append(half, nonzero(np.ptp(w, axis=0)))
     windows = spread_evenly(log.U0.shape[1], _WINDOWS)
     signals = np.vstack([log.X0[:, windows], log.U0[:, windows]])
-    signals = (signals - offsets[:, None]) / sizes[frame.sources, None]
+    signals = (signals - offsets[:, None]) / sizes[definition.sources, None]
     theta = np.vstack([signals, np.ones(signals.shape[1]), log.departures[:, windows]])
     target = (log.Y1[:, windows] - offsets[:outputs, None]) / half[:outputs, None]
     fit = LeastSquares(theta, target).coefficients
-    M = rest_equations(fit[:, : len(signals)]) @ resting_signals(frame)[:-1, : len(half)]
+    M = rest_equations(fit[:, : len(signals)]) @ resting_signals(definition)[:-1, : len(half)]
     norms = nonzero(np.abs(M).max(axis=1))
     return M / norms[:, None], -fit[:, len(signals)] / norms
 

@@ -18,7 +18,7 @@ from ..plants.fitting import EstimatedBound
 from ..results import Result, covering, with_assumptions, with_remark
 from ..searches import LOCAL, BandSearch, Laws, TooWideError
 from ..sets import Polyhedron, as_room, box, is_box
-from ..systems import Data, Frame, data_from, rate_verdict
+from ..systems import Data, StateDefinition, data_from, rate_verdict
 from .attempt import Attempt, Fault, Settings, call_without
 from .candidates import cut_log, step_lengths
 from .step_design import Limits
@@ -66,7 +66,7 @@ def _rows_within(ends: Array, data: Data) -> Data:
         outside += [
             (index, row) for row in np.flatnonzero(((inputs < ends[0]) | (inputs > ends[1])).any(axis=1)).tolist()
         ]
-    return data_from(log.recut(log.frame, outside))
+    return data_from(log.recut(log.definition, outside))
 
 
 def _is_more_linear(kept: Data, log: Data, every: int) -> bool:
@@ -92,10 +92,11 @@ class Nearest(NamedTuple):
     factor: float
 
     def describe(self) -> str:
-        """Those limits."""
-        frame = self.attempt.data._frame
+        """The wider limits in a sentence."""
+        definition = self.attempt.data._definition
         ranges = listed(
-            f"{name} from {interval(low, high)}" for name, low, high in zip(frame.outputs, *self.X.bounds, strict=True)
+            f"{name} from {interval(low, high)}"
+            for name, low, high in zip(definition.outputs, *self.X.bounds, strict=True)
         )
         doubts = ", though a doubtful one" if self.attempt.result.doubts else ""
         return f"With X {self.factor:.3g} times as wide, {ranges}, there is a law{doubts}: {Hint('r.nearest')}."
@@ -110,20 +111,20 @@ def nearest(log: Data, failed: Trials, limits: Limits, settings: Settings) -> Ne
     best = failed.best_small
     if best is None:
         return None
-    frame, factors = best.data._frame, _first_factors(best)
-    middle = _middle(limits.X, frame)
+    definition, factors = best.data._definition, _first_factors(best)
+    middle = _middle(limits.X, definition)
     if not factors or not (limits.X.A @ middle < limits.X.b).all():
         return None
     search = _Widths(log, limits, middle, settings, failed.bands)
-    found = next(filter(None, (search.law_at(factor, frame) for factor in factors)), None)
+    found = next(filter(None, (search.law_at(factor, definition) for factor in factors)), None)
     if found is None and best.use < np.inf:
-        found = search.law_at(factors[-1], frame, gain=np.inf)
+        found = search.law_at(factors[-1], definition, gain=np.inf)
     while found is not None and found.factor > _NARROWER:
-        frame = found.attempt.data._frame
+        definition = found.attempt.data._definition
         # A band takes less of wider limits in proportion; or less still, if the operating point gains room too.
-        room = max(failed.bands.get(frame, 0.0) / found.factor, 1.0)
+        room = max(failed.bands.get(definition, 0.0) / found.factor, 1.0)
         factor = found.factor / _NARROWER
-        narrower = search.law_at(factor, frame, gain=factor * room)
+        narrower = search.law_at(factor, definition, gain=factor * room)
         if narrower is None:
             break
         found = narrower
@@ -137,10 +138,10 @@ def _first_factors(best: Attempt) -> list[float]:
     return list(_WITHOUT_A_BAND) if best.fault in (Fault.NO_REST, Fault.NO_SET) else []
 
 
-def _middle(X: Polyhedron, frame: Frame) -> Array:
-    """That of X; along an open axis, the operating point."""
+def _middle(X: Polyhedron, definition: StateDefinition) -> Array:
+    """The middle of X; along an open axis, the operating point."""
     lower, upper = X.bounds
-    return np.where(np.isfinite(upper - lower), np.nan_to_num(lower) / 2 + np.nan_to_num(upper) / 2, frame.y)
+    return np.where(np.isfinite(upper - lower), np.nan_to_num(lower) / 2 + np.nan_to_num(upper) / 2, definition.y)
 
 
 class _Widths(NamedTuple):
@@ -150,9 +151,9 @@ class _Widths(NamedTuple):
     limits: Limits
     middle: Array
     settings: Settings
-    bands: dict[Frame, float]
+    bands: dict[StateDefinition, float]
 
-    def law_at(self, factor: float, first: Frame, gain: float | None = None) -> Nearest | None:
+    def law_at(self, factor: float, first: StateDefinition, gain: float | None = None) -> Nearest | None:
         """A law for X so many times as wide, from the cut `first`.
 
         With a `gain`, any other cut may give it, unless its band would not fit even if it took that many times less.
@@ -162,14 +163,14 @@ class _Widths(NamedTuple):
         wider = box(*wider.bounds) if is_box(wider) else wider
 
         def foreseen(cut: Data) -> float:
-            if gain is None or cut._frame == first:
+            if gain is None or cut._definition == first:
                 return 0.0
-            band = self.bands.get(cut._frame, 0.0)
+            band = self.bands.get(cut._definition, 0.0)
             return band / gain if band < np.inf and is_small(cut) else np.inf
 
         trials = Trials(self.log, Limits(wider, self.limits.U), self.settings, foreseen)
         with suppress(InputError, NumericalError):
-            trials.try_frames([first])
+            trials.try_definitions([first])
             if gain is not None and not trials.has_a_law:
                 trials.shortest(self.settings.steps)
         return Nearest(trials.best, wider, factor) if trials.has_a_law else None
@@ -184,7 +185,7 @@ def explained(log: Data, best: Attempt, limits: Limits, settings: Settings, wide
     if best.too_wide:
         sentences += [dull_inputs(data), _with_all_samples(best.too_wide).describe()]
     sentences += [_about_the_rate(log, limits, settings), wider and wider.describe(), fault, curved_gain(data)]
-    if best.too_wide and data._log.frame.disturbances:
+    if best.too_wide and data._log.definition.disturbances:
         sentences.append(
             "The law must also cope with any move of the measured disturbances within their range: expect a narrower "
             "one if you can, and log whatever else acts on the plant, which now counts as noise."
@@ -216,7 +217,7 @@ def _about_the_rate(log: Data, limits: Limits, settings: Settings) -> str:
 
 
 def _without_bad_rows(log: Data, best: Attempt, limits: Limits, settings: Settings) -> str:
-    """The wild rows or the padding, and what leaving them out gives; empty if there are none."""
+    """The outliers or the padding in words, and what leaving them out gives; empty if there are none."""
     evidence, count = describe_bad_rows(log)
     if not count:
         return ""

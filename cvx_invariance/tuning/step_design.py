@@ -16,7 +16,7 @@ from ..checker import Goal, extreme_plants, settled_box
 from ..errors import InputError, NumericalError
 from ..plants import closed
 from ..plants.fitting import Estimate, EstimatedBound, regression_of
-from ..results import Question, passed, with_assumptions, with_first_row
+from ..results import Specification, passed, with_assumptions, with_first_row
 from ..searches import ROOM, BandSearch, Laws, NoSetError, Prefer, Stop, TooWideError, as_search, found_set
 from ..sets import Polyhedron, box, box_support, is_box, support
 from ..systems import Data, revised
@@ -51,7 +51,7 @@ def attempt(data: Data, limits: Limits, settings: Settings) -> Attempt:
         return _within_limits(data, limits, settings)
     narrow = _within_limits(data, supported, settings)
     if narrow.has_a_law:
-        narrowing = describe_narrowing(data._frame, limits, supported)
+        narrowing = describe_narrowing(data._definition, limits, supported)
         return narrow._replace(result=with_first_row(narrow.result, "narrowed", narrowing))
     if supported.X == limits.X and _gain_in_room(narrow, limits.U, supported.U) < narrow.use < np.inf:
         return narrow
@@ -63,7 +63,7 @@ def attempt(data: Data, limits: Limits, settings: Settings) -> Attempt:
 
 def _gain_in_room(failed: Attempt, whole: Polyhedron, supported: Polyhedron) -> float:
     """How many times as much room the inputs have in the `whole` limits. A band cannot shrink by more than that."""
-    u = np.array(failed.data._frame.u)
+    u = np.array(failed.data._definition.u)
     return _use(supported, u, np.array(whole.bounds) - u) if np.isfinite(whole.bounds).all() else np.inf
 
 
@@ -85,7 +85,7 @@ def tight_band(data: Data, limits: Limits, settings: Settings, proven: bool) -> 
         if point is None:
             return np.inf
         search = _Search.posed(data, limits, point, settings)
-        if search.question.dynamics.obstacle:
+        if search.spec.dynamics.obstacle:
             return np.inf
         laws = search.laws()
         band = BandSearch(laws, tight=True).narrowest(descents=3 if proven else 1)
@@ -132,9 +132,11 @@ def _use(limits: Polyhedron, point: Array, ends: Array) -> float:
 def _without_rest(data: Data) -> Attempt:
     """The attempt on data that give no operating point."""
     regression = regression_of(revised(data, affine=True))
-    if regression.ties:
+    if regression.collinearities:
         fault = Fault.NOT_INFORMATIVE
-        reason = f"The data are not informative: in them {regression.describe_ties()}. Log steps in every input."
+        reason = (
+            f"The data are not informative: in them {regression.describe_collinearities()}. Log steps in every input."
+        )
     else:
         fault = Fault.NO_REST
         reason = (
@@ -173,16 +175,16 @@ def _with_margin(data: Data, limits: Limits, point: Point, settings: Settings, m
         search = _Search.posed(data, limits, point, settings, margin)
     except InputError as error:
         return Attempt.refused(data, Fault.FEW_SAMPLES, str(error))
-    if obstacle := search.question.dynamics.obstacle:
+    if obstacle := search.spec.dynamics.obstacle:
         return search.failed(Fault.NOT_INFORMATIVE, str(obstacle))
     found = search.run(settings.prefer)
     if not found.has_a_law and (found.use < _NEAR or found.fault is Fault.SLOW_MODE):
-        search = search._replace(question=replace(search.question, goal=Goal(_GENTLER_LEVEL, True)))
+        search = search._replace(spec=replace(search.spec, goal=Goal(_GENTLER_LEVEL, True)))
         found = search.run(settings.prefer)
-    frame, lam = data._frame, search.question.goal.aim
+    definition, lam = data._definition, search.spec.goal.aim
     remarks = (
-        ("chose" if found.has_a_law else "closest", describe_choice(frame, *point, lam)),
-        ("calls", calls_for(frame, *point, search.physical_X, limits.U, lam, margin, settings)),
+        ("chose" if found.has_a_law else "closest", describe_choice(definition, *point, lam)),
+        ("calls", calls_for(definition, *point, search.physical_X, limits.U, lam, margin, settings)),
     )
     result = with_assumptions(found.result, describe_estimate(search.estimate, settings))._with(remarks=remarks)
     if found.has_a_law:  # the search goes by its doubts, so they are kept
@@ -194,41 +196,41 @@ class _Search(NamedTuple):
     """The call of `find_set` for data about an operating point. `X` is in z, and `physical_X` is on the outputs."""
 
     data: Data
-    question: Question
+    spec: Specification
     X: Polyhedron
     physical_X: Polyhedron
     estimate: Estimate
-    between_the_steps: Callable[[], Question]  # it takes several more fits, so it is made once, and only if needed
+    between_the_steps: Callable[[], Specification]  # it takes several more fits, so it is made once, and only if needed
 
     @classmethod
     def posed(
         cls, data: Data, limits: Limits, point: Point, settings: Settings, margin: float | None = None
     ) -> "_Search":
         """If `cautious`, it keeps clear of X, so that a step which exceeds the noise bound still stays inside."""
-        frame, (X, U) = data._frame, limits
-        data = data.around(point.y - frame.y, point.u - frame.u)
+        definition, (X, U) = data._definition, limits
+        data = data.around(point.y - definition.y, point.u - definition.u)
         D = estimated_bound(data, margin, risk=settings.risk, tail=settings.cautious)
         if settings.cautious:
             clearance = np.minimum(_CLEAR * support(D, X.A), _MOST_CLEAR * (X.b - X.A @ point.y))
             X = Polyhedron(X.A, X.b - clearance)
-        question, in_z = as_search(data, X - point.y, U - point.u, D, _LEVEL, "find_set", settings.rate)
-        return cls(data, question, in_z, X, D.estimate, cache(question.between_the_steps))
+        spec, in_z = as_search(data, X - point.y, U - point.u, D, _LEVEL, "find_set", settings.rate)
+        return cls(data, spec, in_z, X, D.estimate, cache(spec.between_the_steps))
 
     def laws(self) -> Laws:
-        """Those that a search may try."""
-        dynamics, limits = self.question.dynamics, self.question.limits
-        return Laws(dynamics, limits, closed(self.X, dynamics, limits.U), self.question.goal.aim)
+        """The laws that a search may try."""
+        dynamics, limits = self.spec.dynamics, self.spec.limits
+        return Laws(dynamics, limits, closed(self.X, dynamics, limits.U), self.spec.goal.aim)
 
     def failed(self, fault: Fault, reason: str, status: str = "infeasible") -> Attempt:
         """The attempt that ends so."""
-        return Attempt(self.data, self.question.unanswered(status, reason), fault)
+        return Attempt(self.data, self.spec.unanswered(status, reason), fault)
 
     def run(self, prefer: Prefer) -> Attempt:
-        """The attempt at the question's level."""
+        """The attempt at the specification's level."""
         try:
             if prefer is Prefer.FAST:
                 self._refuse_if_too_wide()
-            result = found_set(replace(self.between_the_steps(), goal=self.question.goal), self.X, prefer)
+            result = found_set(replace(self.between_the_steps(), goal=self.spec.goal), self.X, prefer)
         except TooWideError as failure:
             fault = Fault.TOO_WIDE if failure.band.use < np.inf else Fault.TOO_UNCERTAIN
             found = self.failed(fault, "No set was found within the limits.")
@@ -242,9 +244,9 @@ class _Search(NamedTuple):
 
     def _refuse_if_too_wide(self) -> None:
         """A search for the band alone is far quicker than one for the set."""
-        dynamics = self.question.dynamics
+        dynamics = self.spec.dynamics
         if dynamics.disturbance.extent.any():
             laws = self.laws()
             band = BandSearch(laws).narrowest(enough=1.0)
-            if band.use > (ROOM if dynamics.frame.as_logged.has_history else _NEAR):
+            if band.use > (ROOM if dynamics.definition.as_logged.has_history else _NEAR):
                 raise TooWideError(band, laws)

@@ -10,7 +10,7 @@ from .._display import progress
 from ..advice import Topic, topic_of, untested_dynamics
 from ..errors import InputError, NumericalError
 from ..searches import ROOM, Prefer
-from ..systems import Data, Frame
+from ..systems import Data, StateDefinition
 from .attempt import Attempt, Failure, Fault, Settings, loss_of
 from .candidates import Candidate, candidates, with_memory
 from .step_design import Limits, attempt, tight_band
@@ -46,9 +46,9 @@ class Trials:
         self._fixed_cut = log._log.known is not None  # what is known holds for one step and history
         self._best: Attempt | None = None
         self._uses: dict[int, float] = {}  # of the narrowest band at each step
-        self._doubted: list[Frame] = []
+        self._doubted: list[StateDefinition] = []
         self.failures: list[Failure] = []
-        self.bands: dict[Frame, float] = {}
+        self.bands: dict[StateDefinition, float] = {}
         self.best_small: Attempt | None = None
 
     @property
@@ -72,7 +72,7 @@ class Trials:
 
     @property
     def loss(self) -> float:
-        """That of the best attempt, if it has a law; or else inf."""
+        """The loss of the best attempt, if it has a law; or else inf."""
         return self.best.loss if self.has_a_law else np.inf
 
     @property
@@ -93,14 +93,14 @@ class Trials:
                     self._try_memory(every)
                     bar.update()
         if not self.has_a_law:
-            self.try_frames(self._doubted, until_a_law=True)
+            self.try_definitions(self._doubted, until_a_law=True)
 
     def best_of_all(self, steps: list[int]) -> None:
         """Estimate the band of the likeliest histories at each step, until longer steps stop paying; build the best.
 
         The band also tells how far from the limits the set points must keep.
         """
-        screened: list[tuple[float, Frame]] = []
+        screened: list[tuple[float, StateDefinition]] = []
         narrowest, idle = np.inf, 0
         with progress("Trying steps", len(steps), "step") as bar:
             for every in steps:
@@ -113,25 +113,25 @@ class Trials:
                 if idle >= 2 and every >= _LEAST_LONG_STEP:
                     break
         screened.sort(key=lambda pair: pair[0])
-        finalists = [frame for _, frame in screened[:_FINALISTS]]
-        close = [frame for band, frame in screened[:_FINALISTS] if band < _CLOSE * narrowest]
+        finalists = [definition for _, definition in screened[:_FINALISTS]]
+        close = [definition for band, definition in screened[:_FINALISTS] if band < _CLOSE * narrowest]
         if len(close) > 1:
-            close.sort(key=lambda frame: self._band(self._log.resampled(**frame.cut), True))
+            close.sort(key=lambda definition: self._band(self._log.resampled(**definition.cut), True))
             finalists[: len(close)] = close
-        self.try_frames(finalists)
+        self.try_definitions(finalists)
 
     def _band(self, cut: Data, proven: bool) -> float:
-        """Its share of X, and a little more for a longer step."""
-        band, every = tight_band(cut, self._limits, self._settings, proven), cut._frame.every
+        """The share of X that a cut's band takes, and a little more for a longer step."""
+        band, every = tight_band(cut, self._limits, self._settings, proven), cut._definition.every
         if self._settings.prefer is Prefer.WIDE:
             return float(band + _DOUBLING * np.log2(every))
         return float(band * every**_SHORTER)
 
-    def _bands_at(self, every: int) -> list[tuple[float, Frame]]:
+    def _bands_at(self, every: int) -> list[tuple[float, StateDefinition]]:
         """The bands of the likeliest cuts at this step, for those that have one."""
         cuts = [self._log] if self._fixed_cut else with_memory(self._log, every, self._pins)
-        bands = ((self._band(cut, False), cut._frame) for cut in islice(cuts, _SCREENED))
-        return [(band, frame) for band, frame in bands if band < np.inf]
+        bands = ((self._band(cut, False), cut._definition) for cut in islice(cuts, _SCREENED))
+        return [(band, definition) for band, definition in bands if band < np.inf]
 
     def plain(self, steps: list[int]) -> None:
         """Go through the steps with the histories that suffice, until one is certified."""
@@ -159,24 +159,24 @@ class Trials:
     def _try_candidates(self, found: Iterable[Candidate]) -> None:
         for data, hidden in found:
             if hidden:
-                self._doubted.append(data._frame)
-                self.failures.append(Failure(data._frame.every, Fault.HIDDEN_DYNAMICS))
+                self._doubted.append(data._definition)
+                self.failures.append(Failure(data._definition.every, Fault.HIDDEN_DYNAMICS))
             else:
                 self._try(data)
             if self._is_done:
                 return
 
-    def try_frames(self, frames: Iterable[Frame], until_a_law: bool = False) -> None:
-        """Try the log in each of these frames, until one is certified, and for wide set points is wide enough."""
-        for frame in frames:
+    def try_definitions(self, definitions: Iterable[StateDefinition], until_a_law: bool = False) -> None:
+        """Try the log with each of these states, until one is certified, and for wide set points is wide enough."""
+        for definition in definitions:
             if until_a_law and self.has_a_law:
                 return
             if self._is_done and (self._settings.prefer is not Prefer.WIDE or self.best.loss <= _WIDE_ENOUGH):
                 return
-            self._try(self._log if self._fixed_cut else self._log.resampled(**frame.cut))
+            self._try(self._log if self._fixed_cut else self._log.resampled(**definition.cut))
 
     def _try(self, data: Data) -> None:
-        every, use = data._frame.every, self._foreseen(data)
+        every, use = data._definition.every, self._foreseen(data)
         if use <= ROOM and not self._is_futile(data):
             use = self._attempted(data).use
         self._uses[every] = min(use, self._uses.get(every, np.inf))
@@ -197,14 +197,14 @@ class Trials:
         if is_small(data) and (self.best_small is None or _cost_of_a_set(found) < _cost_of_a_set(self.best_small)):
             self.best_small = found
         if found.too_wide:
-            self.bands[data._frame] = found.use
+            self.bands[data._definition] = found.use
         if found.fault:
-            self.failures.append(Failure(data._frame.every, found.fault, found.widening))
+            self.failures.append(Failure(data._definition.every, found.fault, found.widening))
         return found
 
 
 def is_small(cut: Data) -> bool:
-    """Whether it has so few regressors that even a set which only just fits is soon built."""
+    """Whether a cut has so few regressors that even a set which only just fits is soon built."""
     return cut.n + cut.m + len(cut._log.departures) <= _SMALL
 
 

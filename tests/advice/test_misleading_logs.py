@@ -11,7 +11,7 @@ import cvx_invariance as ci
 from benchmarks import lagging, searches
 from benchmarks.lagging import with_gaps
 from cvx_invariance.advice import padding
-from cvx_invariance.advice.outliers import wild_readings
+from cvx_invariance.advice.outliers import find_outliers
 from cvx_invariance.advice.switches import direct_term
 
 from ..conftest import finding
@@ -106,10 +106,10 @@ def test_a_doubt_quotes_the_logged_range_and_not_the_means_of_steps():
 @pytest.mark.parametrize("seed", range(10))
 def test_wild_readings_are_found_and_jumps_that_stay_are_not(seed):
     y, u = lagging.Plant(seed).log(800)
-    assert not wild_readings(ci.Data.from_trajectory(y, u))
-    assert not wild_readings(ci.Data.from_trajectory(y + 0.4 * (np.arange(800) >= 500), u))
+    assert not find_outliers(ci.Data.from_trajectory(y, u))
+    assert not find_outliers(ci.Data.from_trajectory(y + 0.4 * (np.arange(800) >= 500), u))
     y[[100, 300, 301, 650]] += [0.3, -0.9, 0.5, -0.2]
-    assert sorted(wild_readings(ci.Data.from_trajectory(y, u))) == [(0, 100), (0, 300), (0, 301), (0, 650)]
+    assert sorted(find_outliers(ci.Data.from_trajectory(y, u))) == [(0, 100), (0, 300), (0, 301), (0, 650)]
 
 
 @pytest.mark.slow

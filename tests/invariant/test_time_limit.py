@@ -9,7 +9,7 @@ import pytest
 import cvx_invariance as ci
 from benchmarks.plants import PAPER
 from cvx_invariance import _clock
-from cvx_invariance.results import question
+from cvx_invariance.results import specification as question
 from cvx_invariance.searches import control
 
 NOISE, K = 0.05, [0.4, -0.7]

@@ -6,7 +6,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from benchmarks.refutation import claims, is_refuted
-from cvx_invariance.results import Question
+from cvx_invariance.results import Specification
 
 PAPER, ONE = ci.examples.paper(), ci.box(1)
 
@@ -108,8 +108,10 @@ def test_the_searches_say_that_they_are_local():
 def test_the_campaign_would_catch_a_false_claim(monkeypatch):
     with claims() as made:
         ci.MinLambda(ci.Model(2, 1), ONE, ci.box(0.5)).solve()
-        unanswered = Question.unanswered
+        unanswered = Specification.unanswered
         with monkeypatch.context() as patch:
-            patch.setattr(Question, "unanswered", lambda self, _, *a, **kw: unanswered(self, "infeasible", *a, **kw))
+            patch.setattr(
+                Specification, "unanswered", lambda self, _, *a, **kw: unanswered(self, "infeasible", *a, **kw)
+            )
             ci.maximal_set(ci.Model(-0.9, 1, c=1), 0, ci.box(0.9), ONE, D=0.01)
     assert list(map(is_refuted, made)) == [False, True]

@@ -117,7 +117,7 @@ def test_a_built_in_method_is_one_class(monkeypatch):
         name, serves = "plain", (Given.MODEL,)
 
         def constraints(self, level, use, some):
-            loop = ci.constraints.closed_loop(self.law, self.task.plant)
+            loop = ci.constraints.closed_loop(self.law, self.scaled.plant)
             return ci.constraints.contractive(loop, S, level) + ci.constraints.admissible(self.law, S, U, use)
 
     assert ci.ModelBased(A, B, S, U, method="plain").solve().lam == approx(91 / 120, abs=1e-6)

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import cvx_invariance as ci
 from cvx_invariance.plants import dynamics_of
-from cvx_invariance.systems import frame_for
+from cvx_invariance.systems import definition_for
 
 NOISE = 0.1
 DATA = ci.examples.paper().data(T=40, noise=NOISE)
@@ -27,7 +27,7 @@ def largest_next_state(h, x, u):
 def moved():
     """The state is [x; the last input] less CENTRE, and the input is u less MIDDLE."""
     dynamics = dynamics_of(DATA, NOISE)
-    return dynamics.lengthened(frame_for((1.0,), dynamics.frame)).around(CENTRE, MIDDLE).plants
+    return dynamics.lengthened(definition_for((1.0,), dynamics.definition)).around(CENTRE, MIDDLE).plants
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -36,15 +36,17 @@ class RegressedPlants(DataPlants):
 
     def require_bounds(self, weights: Array | None = None) -> None:
         self._require_some_bounds()
-        ties = self.ties
-        if ties and weights is not None:
+        collinearities = self.collinearities
+        if collinearities and weights is not None:
             on_outputs = weights[:, self.layout.y]
-            if (np.abs(on_outputs @ ties.rows.T) <= SAME * np.abs(on_outputs) @ np.abs(ties.rows.T)).all():
+            if (
+                np.abs(on_outputs @ collinearities.rows.T) <= SAME * np.abs(on_outputs) @ np.abs(collinearities.rows.T)
+            ).all():
                 return
-        if ties:
+        if collinearities:
             raise InputError(
-                f"The plants that fit are unbounded: in the data {self.regression.describe_ties()}. Log more, "
-                "with signals that move independently, or state those columns with data.knowing."
+                f"The plants that fit are unbounded: in the data {self.regression.describe_collinearities()}. Log "
+                "more, with signals that move independently, or state those columns with data.knowing."
             )
 
     def _stated_bounds(self) -> Array:
@@ -63,4 +65,4 @@ class RegressedPlants(DataPlants):
         blur = SAME * np.maximum(np.abs(best), np.abs(best).max(axis=1, keepdims=True) * (best == 0))
         if not ((lower - blur <= Z) & (Z <= upper + blur)).all():
             return None
-        return np.asarray(Z @ self.ties.applied(np.eye(Z.shape[1])[free]).T - best[:, free])
+        return np.asarray(Z @ self.collinearities.applied(np.eye(Z.shape[1])[free]).T - best[:, free])

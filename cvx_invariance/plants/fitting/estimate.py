@@ -22,11 +22,13 @@ class LeastNoise(NamedTuple):
 
 
 def usable_knowledge(data: Data) -> tuple[Array, Array] | None:
-    """The user's bounds on the free columns. One that a tied signal follows has that signal's effect in it too."""
+    """The user's bounds on the free columns, except those that also carry the effect of a dependent signal."""
     regression, known = regression_of(data), data._log.known
     if known is None:
         return None
-    mixed = np.any([np.zeros(known[0].shape[1]), *(tie.coefficients for tie in regression.ties)], axis=0)
+    mixed = np.any(
+        [np.zeros(known[0].shape[1]), *(relation.coefficients for relation in regression.collinearities)], axis=0
+    )
     return np.where(mixed, -np.inf, known[0])[:, regression.free], np.where(mixed, np.inf, known[1])[:, regression.free]
 
 

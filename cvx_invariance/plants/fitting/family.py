@@ -71,7 +71,7 @@ class Parameters:
         return self._within(self.A[: self.given], self.b[: self.given])
 
     def cut_by(self, data: Data, D: Convex | None) -> "Parameters":
-        """Those that leave every residual in D, within the rounding. Raises `NoisyDataError` if none does."""
+        """The parameters that leave every residual in D, within the rounding. Raises `NoisyDataError` if none do."""
         A, b = self._inequalities(data, D)
         made = self
         for _ in range(_ROUNDS):
@@ -88,7 +88,7 @@ class Parameters:
     def _inequalities(self, data: Data, D: Convex | None) -> tuple[Array, Array]:
         """``A p <= b`` for each sample and each facet of D."""
         log, outputs = data._log, len(data._log.Y1)
-        require_compatible("within", *log.frame.features, *present({"knowing": log.known}))
+        require_compatible("within", *log.definition.features, *present({"knowing": log.known}))
         D = facets_of(D, outputs)
         signals = np.vstack([log.X0, log.U0, np.ones(data.T)])
         before, after = regression_of(data).signal_errors()
@@ -123,5 +123,5 @@ class FamilyPlants(ListedPlants):
     parameters: Parameters
 
     def __init__(self, parameters: Parameters, data: Data) -> None:
-        super().__init__(parameters.plants(), data._frame.layout, early_sizes(data))
+        super().__init__(parameters.plants(), data._definition.layout, early_sizes(data))
         assign(self, parameters=parameters)

@@ -12,13 +12,13 @@ from ...sets import Convex, Ellipsoid, Polyhedron, box, ellipsoid_of, is_box, ne
 from ...systems import FLOOR, Data
 from ..shapes.block import MISFIT, Block
 from ..shapes.block_plants import BlockPlants, block_holds, block_vertices, row_facets, sampled_plants
-from ..shapes.fit import LOOP_GAIN, Fit, Ties, sample_weights
+from ..shapes.fit import LOOP_GAIN, Collinearities, Fit, sample_weights
 from ..shapes.plant_set import SAME, Ball, Envelope, Hull
 from ..shapes.round import spread_within, widened
 from ..shapes.sample_blocks import RoundBlock, SampledBlock
 from .data_plants import RegressedPlants
 from .estimate import BOTH_SIGNS, EstimatedBound, usable_knowledge
-from .obstacles import has_blurred_ties, lost_in_rounding, unusable_ties
+from .obstacles import is_vaguely_collinear, lost_in_rounding, unusable_collinearities
 from .regression import early_sizes, regression_of
 
 _JOINT = 150  # unknowns up to which a D that is no box couples the rows of Z; past it, its box stands in
@@ -57,13 +57,18 @@ class FittedPlants(RegressedPlants, BlockPlants):
     _cut: list[SampledBlock] | None = None  # the blocks, once later samples have cut them
 
     def __init__(self, data: Data, D: Convex | None = None) -> None:
-        frame, regression = data._frame, regression_of(data)
-        layout = frame.layout
-        Z, axes = np.vstack([regression.given, frame.shifts()]), np.eye(layout.size)
+        definition, regression = data._definition, regression_of(data)
+        layout = definition.layout
+        Z, axes = np.vstack([regression.given, definition.shifts()]), np.eye(layout.size)
         assign(self, data=data, regression=regression, layout=layout, D=D)
-        assign(self, ties=Ties(layout.size, regression.ties), sizes=early_sizes(data), regressors=axes[regression.free])
-        obstacle, radius = unusable_ties(data), np.zeros(Z.shape)
-        bounded = not has_blurred_ties(data)
+        assign(
+            self,
+            collinearities=Collinearities(layout.size, regression.collinearities),
+            sizes=early_sizes(data),
+            regressors=axes[regression.free],
+        )
+        obstacle, radius = unusable_collinearities(data), np.zeros(Z.shape)
+        bounded = not is_vaguely_collinear(data)
         if bounded and (shares := self._enclose()) is not None:
             obstacle, bounded = obstacle or lost_in_rounding(data, shares), False
         if bounded:
@@ -79,7 +84,7 @@ class FittedPlants(RegressedPlants, BlockPlants):
 
         That is so with memory only: an output nearly equals a sum of lags, and a second allowance would hide the rest.
         """
-        return isinstance(self.D, EstimatedBound) and self.data._frame.has_lags
+        return isinstance(self.D, EstimatedBound) and self.data._definition.has_lags
 
     @property
     def magnitudes(self) -> Array:
@@ -159,7 +164,7 @@ class FittedPlants(RegressedPlants, BlockPlants):
         return self.hull.anchors if self.bounded and self.fit is self.regression.exact_fit else super().members
 
     def ball(self, bound: str) -> Ball | None:
-        """For "energy", the plants whose residuals have no more of it than allowed ones.
+        """An ellipsoid around the plants. For "energy", it bounds the energy of their residuals.
 
         That is ``Σ d d' ⪯ T n diag(ε²)`` for a box, and ``Σ d d' ⪯ T W`` for an ellipsoid.
         """
@@ -185,7 +190,7 @@ class FittedPlants(RegressedPlants, BlockPlants):
         return effects
 
     def further_samples(self, fresh: Data) -> tuple[Array, Array, Array]:
-        """For data in the same frame: their regressors, what the fit leaves of them, and a bound on its rounding."""
+        """The regressors of further data with the same state, their residuals, and a bound on their rounding."""
         log, hidden = fresh._log, len(self.regression.hidden)
         Z, radius = self.rough.Z[self.layout.y], self.rough.radius[self.layout.y]
         signals = np.vstack([log.X0, log.U0, np.ones(fresh.T)])
@@ -198,15 +203,16 @@ class FittedPlants(RegressedPlants, BlockPlants):
         return np.vstack([moved, signals[self.regression.free]]), residual, error
 
     def unexplained(self, fresh: Data) -> Indices:
-        """The samples of further data, in the same frame, that none of the plants explains."""
+        """The samples of further data, with the same state, that none of the plants explains."""
         signals = np.vstack([fresh.X0, fresh.U0, np.ones(fresh.T)])
         theta, residual, error = self.further_samples(fresh)
         unexplained = np.zeros(fresh.T, dtype=bool)
         for block in self.blocks:
             unexplained[block.unexplained(theta, residual[block.rows], error[block.rows])] = True
-        for tie in self.ties.each:  # away from a tie the data say nothing, so some plant explains anything
-            size = np.abs(tie.coefficients) @ np.abs(signals)
-            unexplained &= np.abs(signals[tie.signal] - tie.coefficients @ signals) <= 10 * ROUND_OFF * size
+        # Away from a collinearity the data say nothing, so some plant explains anything.
+        for relation in self.collinearities.each:
+            size = np.abs(relation.coefficients) @ np.abs(signals)
+            unexplained &= np.abs(signals[relation.signal] - relation.coefficients @ signals) <= 10 * ROUND_OFF * size
         return np.flatnonzero(unexplained)
 
     def cut_by(self, fresh: Data, joined: Data) -> "FittedPlants | None":
@@ -224,16 +230,22 @@ class FittedPlants(RegressedPlants, BlockPlants):
         return None
 
     def _can_keep_its_fit(self, fresh: Data) -> bool:
-        """Whether more samples can only cut the blocks, and cannot change which signals are tied, exact or expected."""
-        regression, frame, log = self.regression, self.data._frame, fresh._log
-        plain = not (regression.ties or self.obstacle or regression.hidden or frame.has_lags or frame.disturbances)
+        """Whether more samples can only cut the blocks, and leave signals as collinear, exact or expected as now."""
+        regression, definition, log = self.regression, self.data._definition, fresh._log
+        plain = not (
+            regression.collinearities
+            or self.obstacle
+            or regression.hidden
+            or definition.has_lags
+            or definition.disturbances
+        )
         noisy = regression.spare and not (regression.exact or regression_of(fresh).exact)
         return plain and noisy and log.known is None and log.affine == self.data.affine and not log.departures.any()
 
     def entry_bounds(self) -> tuple[Array, Array]:
         lower, upper = self._stated_bounds()
         free = np.array(self.regression.free, dtype=int)
-        alone = ~self.ties.involved[free]
+        alone = ~self.collinearities.involved[free]
         for block in self.blocks:
             centre, radius = block.entry_box
             entries = np.ix_(block.rows, free[alone])
@@ -247,7 +259,7 @@ class FittedPlants(RegressedPlants, BlockPlants):
         for block in self.blocks:  # the best fit may lie on a bound that the user stated
             among_the_extremes = self.rough.Z[block.rows] + block.extremes.mean(axis=0) @ self.regressors
             Z[block.rows] = (Z[block.rows] + among_the_extremes) / 2
-        if self.ties and not self.contains(Z):
+        if self.collinearities and not self.contains(Z):
             self.require_bounds()
         return Z
 
@@ -282,12 +294,12 @@ class FittedPlants(RegressedPlants, BlockPlants):
             return box(lower, upper)
         A, b = row_facets(plants, index)
         b = b + A @ plants.rough.Z[index, free]
-        A = A @ plants.ties.applied(plants.regressors)[:, :columns]
-        # The blocks hold what is stated of the free entries that no tied signal follows.
-        others = plants.ties.involved[:columns] | ~np.isin(np.arange(columns), free)
+        A = A @ plants.collinearities.applied(plants.regressors)[:, :columns]
+        # The blocks hold what is stated of the free entries that no dependent signal follows.
+        others = plants.collinearities.involved[:columns] | ~np.isin(np.arange(columns), free)
         stated = box(np.where(others, lower, -np.inf), np.where(others, upper, np.inf))
         A, b = np.vstack([A, stated.A]), np.concatenate([b, stated.b])
-        if plants.ties and len(stated.A):
+        if plants.collinearities and len(stated.A):
             A, b = needed_rows(A, b)
         norms = np.linalg.norm(A, axis=1)
         return Polyhedron(A / norms[:, None], b / norms)

@@ -59,10 +59,10 @@ class Readings:
     @classmethod
     def of(cls, data: Data, D: Convex | None, sensor: Array, departures: list[int] | None = None) -> "Readings":
         """D counts as its box. The hidden regressors are these `departures`, or else the data's independent ones."""
-        frame = data._frame
-        require_compatible("sensor", *frame.features)
+        definition = data._definition
+        require_compatible("sensor", *definition.features)
         log, regression = data._log, regression_of(data)
-        layout, columns = frame.layout, data.n + data.m + data.affine
+        layout, columns = definition.layout, data.n + data.m + data.affine
         kept = regression.hidden if departures is None else departures
         theta = np.vstack([log.departures[kept], log.X0, log.U0, np.ones(data.T)])[: len(kept) + columns]
         lower, upper = np.zeros((2, layout.outputs)) if D is None else D.bounds
@@ -93,7 +93,7 @@ class Readings:
         )
 
     def only(self, windows: Indices) -> "Readings":
-        """These windows, in this order, with the readings that they use."""
+        """The readings of only these windows, in this order."""
         both = np.vstack([self.before[:, windows], self.after[:, windows]])
         used, numbers = np.unique(both, return_inverse=True)
         before, after = np.split(numbers.reshape(both.shape), [len(self.before)])
@@ -116,8 +116,8 @@ class Readings:
 
 
 def _numbered(log: Log) -> tuple[Indices, Indices, Indices]:
-    """`before`, `after` and `order`. Only the windows of one trajectory share readings; matrices' columns do not."""
-    outputs, every, depth = len(log.Y1), log.frame.every, log.frame.past[0] + 1
+    """The fields `before`, `after` and `order`. A trajectory's windows share readings; matrices' columns do not."""
+    outputs, every, depth = len(log.Y1), log.definition.every, log.definition.past[0] + 1
     samples, phases, first = [], [], 0
     for number, record in enumerate(log.records):
         count = record.windows.U0.shape[1]
@@ -236,7 +236,7 @@ def _by_their_signs(readings: Readings, output: int, ends: Array) -> list[Array]
 
 
 def _least_box(readings: Readings, output: int, ends: Array) -> Array | None:
-    """Around the rows within these ends that meet the `step_inequalities`; None if it is proven that there are none."""
+    """The least box around the rows within these ends that meet the `step_inequalities`; None if there are none."""
     (F, g), middle, radius = step_inequalities(readings, output, ends), ends.mean(axis=0), np.ptp(ends, axis=0) / 2
     A, b = F * radius, g - F @ middle + FLOOR * (np.abs(g) + np.abs(F) @ np.abs(middle))
     cutting = np.abs(A).sum(axis=1) > b

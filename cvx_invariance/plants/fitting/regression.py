@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays import Array, nonzero, once_for_each
 from ..._display import listed
 from ...systems import FLOOR, Data, Log, departure_entries, inferred, remainder, revised, stretch_starts, unscheduled
-from ..shapes import Fit, Tie, Ties, factorised, find_ties, sample_weights
+from ..shapes import Collinearities, Collinearity, Fit, factorised, find_collinearities, sample_weights
 
 _CHANCE = 1e-3
 _SHOWN = 256  # samples that show whether an output has all its digits
@@ -18,7 +18,7 @@ _SLACK = 1e-10  # up to this they are allowed for as error, as a simulator's own
 
 
 def may_be_luck(log: Log, theta: Array, free: list[int]) -> bool:
-    """For data that fit exactly. The rows of `theta` are the entries `free` of [x; u; 1].
+    """Whether an exact fit may be luck. The rows of `theta` are the entries `free` of [x; u; 1].
 
     With few samples to spare, and in units of the recorded steps, the chance of a fit is about 1 / sqrt(det(Θ Θ')).
     And any number of samples may fit if some mix of the signals moves no more than rounding does, since a feedback
@@ -30,7 +30,7 @@ def may_be_luck(log: Log, theta: Array, free: list[int]) -> bool:
     steps = np.max([record.grid() for record in log.records], axis=0)
     if np.isin(steps, (0, 1)).all():
         return False
-    sources = log.frame.sources[: len(log.X0) + len(log.U0)]
+    sources = log.definition.sources[: len(log.X0) + len(log.U0)]
     units, distinct = np.append(steps[sources], 0.0)[free], np.unique(theta, axis=1)
     few = distinct.shape[1] < len(theta) + _CONVINCING
     if not few:  # an input that repeats a few levels is then taken as commanded
@@ -79,7 +79,7 @@ class Regression:
         The columns of [A B c] that the user knows in full, and their values. `target` is the next outputs without them.
     confounded : bool
         Whether the departures determine an entry, so that the data do not show a held input.
-    ties : list of Tie
+    collinearities : list of Collinearity
         The other entries, the constant apart.
     spare : bool
         Whether there are more distinct samples than a plant has freedom to fit.
@@ -88,11 +88,13 @@ class Regression:
     """
 
     def __init__(self, log: Log) -> None:
-        frame = self._frame = log.frame
+        definition = self._definition = log.definition
         self._records, self._signals, self._Y1 = log.records, (log.X0, log.U0), log.Y1
         self._departures = log.departures
-        self._widths = np.ptp(log.ranges(), axis=0) if frame.has_lags else np.empty(0)
-        self._shift = np.abs([*frame.x, *frame.u, 0.0])[:, None]  # the operating point, whose size sets the round-off
+        self._widths = np.ptp(log.ranges(), axis=0) if definition.has_lags else np.empty(0)
+        self._shift = np.abs([*definition.x, *definition.u, 0.0])[
+            :, None
+        ]  # the operating point, whose size sets the round-off
         self._take_out_known_columns(log)
         fit = self._fit_independent_rows(log)
         self.Z, self._weights = fit.Z, fit.weights
@@ -104,11 +106,11 @@ class Regression:
         self._slack = 4 * misfit * (relative <= _SLACK)
         self.resolutions = [record.resolutions(infer=not self.exact) for record in log.records]
         rounded = np.array([[any(step) for step in steps] for steps in self.resolutions]).any(axis=0)
-        self.rounded = np.take(rounded, frame.sources)
+        self.rounded = np.take(rounded, definition.sources)
 
     def _take_out_known_columns(self, log: Log) -> None:
         """Set `settled`, `given` and `target`."""
-        size = log.frame.layout.size
+        size = log.definition.layout.size
         self.settled = np.zeros(size, dtype=bool)
         self.given = np.zeros((len(log.Y1), size))
         self.target = log.Y1
@@ -121,12 +123,12 @@ class Regression:
             self.target = log.Y1 - self.given[:, :-1] @ np.vstack(self._signals)
 
     def _fit_independent_rows(self, log: Log) -> Fit:
-        """Sort the regressors into `hidden`, `free` and `ties`, and fit `target` to the first two, which are `theta`.
+        """Sort the regressors into `hidden`, `free` and dependent ones, and fit `target` to the first two.
 
-        A regressor is tied if earlier ones determine it. So the departures come first, then the constant, and the
-        inputs last, since a law can follow a tied input. Departures are numbered on from the entries of [x; u; 1].
+        A regressor is dependent if earlier ones determine it. So the departures come first, then the constant, and
+        the inputs last, since a law can follow a dependent input. Departures are numbered on from [x; u; 1].
         """
-        size, outputs = log.frame.layout.size, len(log.Y1)
+        size, outputs = log.definition.layout.size, len(log.Y1)
         constant = [size - 1] if log.affine else []
         shown = constant + np.flatnonzero(~self.settled[:-1]).tolist()
         order = list(range(size, size + len(log.departures))) + shown
@@ -135,16 +137,22 @@ class Regression:
         magnitudes = np.maximum(np.abs(log.X0[:outputs]), np.abs(log.Y1)) + self._shift[:outputs]
         weights = sample_weights(magnitudes, len(order))
         factors = factorised(theta, weights)
-        ties, self.condition = find_ties(*factors[1:], order, size + len(log.departures))
-        tied = {tie.signal for tie in ties}
-        self.ties = [Tie(tie.signal, tie.coefficients[:size]) for tie in ties if tie.signal < size]
-        self.confounded = any(tie.coefficients[size:].any() for tie in ties if tie.signal < size)
+        collinearities, self.condition = find_collinearities(*factors[1:], order, size + len(log.departures))
+        dependent = {relation.signal for relation in collinearities}
+        self.collinearities = [
+            Collinearity(relation.signal, relation.coefficients[:size])
+            for relation in collinearities
+            if relation.signal < size
+        ]
+        self.confounded = any(
+            relation.coefficients[size:].any() for relation in collinearities if relation.signal < size
+        )
         self.needed = len(shown)
-        self.free = [signal for signal in shown if signal not in tied]
-        self.hidden = [signal - size for signal in order if signal >= size and signal not in tied]
-        self.theta = theta[[signal not in tied for signal in order]] if tied else theta
+        self.free = [signal for signal in shown if signal not in dependent]
+        self.hidden = [signal - size for signal in order if signal >= size and signal not in dependent]
+        self.theta = theta[[signal not in dependent for signal in order]] if dependent else theta
         self.spare = not order or _distinct_columns(self.theta, len(self.theta) + 1)
-        return Fit(self.theta, self.target, weights, () if tied else factors)
+        return Fit(self.theta, self.target, weights, () if dependent else factors)
 
     def _term_sizes(self, fit: Fit) -> Array:
         """For each output, the sum of the sizes of the terms in its equation, in physical units."""
@@ -157,7 +165,7 @@ class Regression:
         outputs, T = self._Y1.shape
         before = FLOOR * (np.abs(np.vstack([*self._signals, np.ones(T)])) + self._shift)
         after = FLOOR * (np.abs(self._Y1) + self._shift[:outputs]) + self._slack[:, None] / self._weights + 1e-300
-        if self._frame.has_lags:
+        if self._definition.has_lags:
             before[:-1] += self._unsettled()
         for entry in np.flatnonzero(self.rounded & rounding).tolist():
             before[entry] += self._rounding(entry, False)
@@ -167,15 +175,17 @@ class Regression:
 
     def _unsettled(self) -> Array:
         """How far each lag may still be off, if the signals before a stretch were within their logged ranges."""
-        frame = self._frame
+        definition = self._definition
         trajectories = (record.trajectory for record in self._records)
         since_the_gap = [starts - stretch_starts(run.linked)[starts] for run, starts in trajectories]
-        ages = np.concatenate(since_the_gap) // frame.every
-        shares = [np.zeros(len(ages))] + [remainder(frame.memory, lag + 1, ages) for lag in range(max(frame.past))]
-        return np.array([self._widths[signal] * shares[lag] for signal, lag in frame.layout.entries])
+        ages = np.concatenate(since_the_gap) // definition.every
+        shares = [np.zeros(len(ages))] + [
+            remainder(definition.memory, lag + 1, ages) for lag in range(max(definition.past))
+        ]
+        return np.array([self._widths[signal] * shares[lag] for signal, lag in definition.layout.entries])
 
     def errors(self, rounding: bool = True) -> tuple[Array, Array]:
-        """The same bounds for `theta` and `target`."""
+        """Bounds on the error of each entry of `theta` and `target`: arithmetic, and `rounding` too."""
         before, after = self.signal_errors(rounding)
         if self.settled.any():
             after += np.abs(self.given) @ before
@@ -184,24 +194,24 @@ class Regression:
         return np.vstack([self.departure_errors(self.hidden, before), before[self.free]]), after
 
     def departure_errors(self, chosen: list[int], before: Array) -> Array:
-        """Those of some departures, given the signals'. An input whose logged value stays the same is taken as held."""
-        entries, moving = self._frame.layout.entries, departure_entries(self._frame)
+        """Bounds on the errors of some departures. An input whose logged value stays the same is taken as held."""
+        entries, moving = self._definition.layout.entries, departure_entries(self._definition)
         means = [entries.index(moving[index]) for index in chosen]
         changes = np.abs(self._departures[chosen])
-        moves = (changes > 0) | self._frame.has_lags
+        moves = (changes > 0) | self._definition.has_lags
         return np.asarray(2 * before[means] * moves + FLOOR * changes)  # a change has the errors of two samples
 
     def _rounding(self, entry: int, after: bool) -> Array:
-        frame, n, parts = self._frame, len(self._signals[0]), []
-        (signal, lag), outputs = frame.layout.entries[entry], len(frame.outputs)
+        definition, n, parts = self._definition, len(self._signals[0]), []
+        (signal, lag), outputs = definition.layout.entries[entry], len(definition.outputs)
         for record, steps in zip(self._records, self.resolutions, strict=True):
             U0, X0, Y1, _, _ = record.windows
-            if lag and frame.memory:  # a lag is off by no more than the worst value that it has seen
+            if lag and definition.memory:  # a lag is off by no more than the worst value that it has seen
                 run = record.trajectory[0]
                 seen = run.y[signal, 1:] if signal < outputs else run.u[signal - outputs, : len(run.linked)]
                 parts.append(np.full(U0.shape[1], steps[signal].error(seen[run.linked]).max()))
             elif signal >= outputs and record.averaged:  # a mean does not show the digits of its samples
-                parts.append(record.step_rounding(signal - outputs, steps[signal], frame.every, lag))
+                parts.append(record.step_rounding(signal - outputs, steps[signal], definition.every, lag))
             else:
                 before = X0[entry] if entry < n else U0[entry - n]
                 parts.append(steps[signal].error(Y1[entry] if after else before))
@@ -212,14 +222,14 @@ class Regression:
         if not self.rounded.any():
             return "exact to floating-point accuracy"
         groups: dict[str, list[str]] = {}
-        for name, steps in zip(self._frame.names, zip(*self.resolutions, strict=True), strict=True):
+        for name, steps in zip(self._definition.names, zip(*self.resolutions, strict=True), strict=True):
             groups.setdefault(" or ".join(list(dict.fromkeys(map(str, steps)))[:3]), []).append(name)
         text = "; ".join(f"{steps} for {listed(names, 4)}" for steps, names in groups.items())
         return f"{text} (inferred)" if any(None in record.declared for record in self._records) else text
 
-    def describe_ties(self) -> str:
-        """The ties in words."""
-        return Ties(self._frame.layout.size, self.ties).describe(self._frame.signals)
+    def describe_collinearities(self) -> str:
+        """The collinearities in words."""
+        return Collinearities(self._definition.layout.size, self.collinearities).describe(self._definition.signals)
 
 
 def early_sizes(data: Data) -> Array:

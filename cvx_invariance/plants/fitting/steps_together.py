@@ -151,7 +151,7 @@ def windows_in_one_lp(readings: Readings) -> int:
 
 
 def _telling(readings: Readings, ends: Array) -> Readings:
-    """As many stretches as one LP takes: those with the windows that are nearest to their bounds."""
+    """The readings of as many stretches as one LP takes, chosen for windows that are nearest to their bounds."""
     wanted = windows_in_one_lp(readings)
     if len(readings.order) <= wanted:
         return readings

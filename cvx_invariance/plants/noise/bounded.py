@@ -86,13 +86,13 @@ def _contradiction(plants: FittedPlants, unaided: FittedPlants) -> str:
     lower, upper = plants.data._log.known or np.empty((2, 0, 0))
     rows = [int(row) for block in plants.misfits() for row in block.rows]
     bounded = [(row, int(k)) for row in rows for k in np.flatnonzero(np.isfinite(lower[row]) | np.isfinite(upper[row]))]
-    alone, frame = [], plants.data._frame
-    for row, k in [] if unaided.obstacle or unaided.ties else bounded:
+    alone, definition = [], plants.data._definition
+    for row, k in [] if unaided.obstacle or unaided.collinearities else bounded:
         most, least = unaided.worst_along(row, np.outer([1, -1], np.eye(lower.shape[1])[k])) * [1, -1]
         slack = SAME * max(abs(least), abs(most))
         if most + slack < lower[row, k] or least - slack > upper[row, k]:
-            alone.append(f"{entry_name(frame, row, k)} is between {least:.5g} and {most:.5g}")
-    together = listed((entry_name(frame, *each) for each in bounded), 6)
+            alone.append(f"{entry_name(definition, row, k)} is between {least:.5g} and {most:.5g}")
+    together = listed((entry_name(definition, *each) for each in bounded), 6)
     found = f"no plant fits within the bounds on {together}"
     if alone:
         found = f"in every plant that fits, {listed(alone, 6)}"

@@ -13,8 +13,10 @@ from ..._display import counted, numbers, rounded_up
 from ...errors import InputError, NoisyDataError
 from ...sets import Convex
 from ...systems import Data
-from ..fitting import RegressedPlants, early_sizes, has_blurred_ties, lost_in_rounding, regression_of, unusable_ties
-from ..shapes import LOOP_GAIN, MISFIT, Ball, Fit, RoundPlants, Ties, row_norms, spread_within, widened
+from ..fitting.data_plants import RegressedPlants
+from ..fitting.obstacles import is_vaguely_collinear, lost_in_rounding, unusable_collinearities
+from ..fitting.regression import early_sizes, regression_of
+from ..shapes import LOOP_GAIN, MISFIT, Ball, Collinearities, Fit, RoundPlants, row_norms, spread_within, widened
 from .model import FROM_DATA, NoiseModel, Wording
 
 _INSIDE = 1e-6  # of the set's size: by so much a plant may lie outside, and still count as fitting
@@ -35,7 +37,7 @@ class EnergyBound(NoiseModel):
     @classmethod
     def stated(cls, energy: ArrayLike, data: Data) -> Self:
         """The model for the argument `energy`, which is a matrix R or a multiple of I."""
-        given, outputs = real(energy, "energy"), len(data._frame.outputs)
+        given, outputs = real(energy, "energy"), len(data._definition.outputs)
         if given.size != 1 and given.shape != (outputs, outputs):
             raise InputError(f"energy must be one number, or a matrix of shape {outputs, outputs}, not {given.shape}.")
         R = given.item() * np.eye(outputs) if given.size == 1 else matrix(given, "energy", (outputs, outputs))
@@ -73,7 +75,7 @@ class EnergyBound(NoiseModel):
 
 
 class EnergyPlants(RegressedPlants, RoundPlants):
-    """With the least-squares fit Ẑ and its residuals E, a plant fits if ``(Z - Ẑ) Θ Θ' (Z - Ẑ)' ⪯ R - E E'``.
+    """The plants Z with ``(Z - Ẑ) Θ Θ' (Z - Ẑ)' ⪯ R - E E'``, for the least-squares fit Ẑ and its residuals E.
 
     Raises `NoisyDataError` if none does.
     """
@@ -82,17 +84,17 @@ class EnergyPlants(RegressedPlants, RoundPlants):
     _spread: Array
 
     def __init__(self, data: Data, R: Array) -> None:
-        regression, frame = regression_of(data), data._frame
-        layout, hidden = frame.layout, len(regression.hidden)
+        regression, definition = regression_of(data), data._definition
+        layout, hidden = definition.layout, len(regression.hidden)
         fit = Fit(regression.theta, regression.target, np.ones(data.T))
         assign(self, data=data, regression=regression, _fit=fit)
-        assign(self, obstacle=unusable_ties(data), bounded=not has_blurred_ties(data))
+        assign(self, obstacle=unusable_collinearities(data), bounded=not is_vaguely_collinear(data))
         assign(self, _spread=self._spread_for(R))
-        Z = np.vstack([regression.given, frame.shifts()])
+        Z = np.vstack([regression.given, definition.shifts()])
         Z[layout.y, regression.free] = fit.Z[:, hidden:]
         axes = fit.whitening[hidden:, hidden:] @ np.eye(layout.size)[regression.free]
         ball = Ball(Z, np.eye(layout.n, layout.outputs) @ self._spread, axes, by_row=False)
-        super().__init__(ball, layout, Ties(layout.size, regression.ties), early_sizes(data))
+        super().__init__(ball, layout, Collinearities(layout.size, regression.collinearities), early_sizes(data))
 
     def _spread_for(self, R: Array) -> Array:
         """A root of ``R - E E'``, once R is widened for the rounding; or 0, with an obstacle, if that has no bound.
@@ -126,7 +128,7 @@ class EnergyPlants(RegressedPlants, RoundPlants):
     def entry_bounds(self) -> tuple[Array, Array]:
         lower, upper = self._stated_bounds()
         Z, radius, _ = self.rough
-        alone = [entry for entry in self.regression.free if self.bounded and not self.ties.involved[entry]]
+        alone = [entry for entry in self.regression.free if self.bounded and not self.collinearities.involved[entry]]
         lower[:, alone], upper[:, alone] = (Z - radius)[:, alone], (Z + radius)[:, alone]
         return lower, upper
 

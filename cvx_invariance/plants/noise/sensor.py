@@ -15,7 +15,7 @@ from ...errors import NoisyDataError, NumericalError
 from ...sets import Convex, box, box_support, describe_set
 from ...systems import Data, revised
 from ..fitting.data_plants import DataPlants
-from ..fitting.obstacles import ill_conditioned, unusable_ties
+from ..fitting.obstacles import ill_conditioned, unusable_collinearities
 from ..fitting.readings import Readings, RefutedError, first_box, narrowed_by_each_step, step_inequalities
 from ..fitting.regression import early_sizes, regression_of
 from ..fitting.steps_together import least_disturbance, narrowed_by_all_steps, unexplained_windows
@@ -68,23 +68,25 @@ class SensorPlants(StatedPlants, DataPlants):
         readings = Readings.of(data, noise.D, np.asarray(noise.sensor))
         assign(self, data=data, noise=noise, readings=readings, ends=readings.known)
         try:
-            found = self._ties() or self._enclosed(earlier)
+            found = self._collinear_inputs() or self._enclosed(earlier)
         except NumericalError as error:
             found = ill_conditioned(error)
         except (RefutedError, ConflictError):
             raise NoisyDataError(self._too_small()) from None
         if isinstance(found, Obstacle):
             shown = readings.known[:, :, readings.hidden :]
-            super().__init__(Region(Inequalities.between(*shown), shown), data._frame, early_sizes(data), found)
+            super().__init__(Region(Inequalities.between(*shown), shown), data._definition, early_sizes(data), found)
         else:
-            super().__init__(found, data._frame, early_sizes(data))
+            super().__init__(found, data._definition, early_sizes(data))
 
-    def _ties(self) -> Obstacle | None:
-        """A gain can follow tied inputs only if it reads the state exactly."""
+    def _collinear_inputs(self) -> Obstacle | None:
+        """The obstacle of collinear signals, if any. A gain can follow dependent inputs only if it reads exactly."""
         regression = regression_of(self.data)
-        if (obstacle := unusable_ties(self.data)) or not regression.ties:
+        if (obstacle := unusable_collinearities(self.data)) or not regression.collinearities:
             return obstacle
-        return Obstacle(regression.describe_ties(), "Repeat the experiment with inputs that move independently.")
+        return Obstacle(
+            regression.describe_collinearities(), "Repeat the experiment with inputs that move independently."
+        )
 
     def _enclosed(self, earlier: SensorPlants | None) -> Region | Obstacle:
         """The plants' region, if it is bounded: a box from each step alone, and then planes from the steps together."""
@@ -122,7 +124,7 @@ class SensorPlants(StatedPlants, DataPlants):
         return np.asarray(np.abs(self.ends[:, :, columns]).max(axis=0))
 
     def unexplained(self, fresh: Data) -> Indices:
-        """Windows of further data, in the same frame, that show that none of the plants explains them."""
+        """The windows of further data, with the same state, which show that none of the plants explains those data."""
         fresh = revised(fresh, affine=self.data.affine)
         readings = Readings.of(fresh, self.noise.D, np.asarray(self.noise.sensor), regression_of(self.data).hidden)
         outputs, count = self.ends.shape[1:]

@@ -1,7 +1,16 @@
 """Sets of plants as geometry: how large can ``h Z v`` be, and for which Z? Nothing here knows of noise."""
 
 from .block import MISFIT
-from .fit import LOOP_GAIN, Fit, Tie, Ties, factorised, find_ties, sample_weights, small_magnitude
+from .fit import (
+    LOOP_GAIN,
+    Collinearities,
+    Collinearity,
+    Fit,
+    factorised,
+    find_collinearities,
+    sample_weights,
+    small_magnitude,
+)
 from .inequalities import UNNAMED, Inequalities
 from .listed import ListedPlants
 from .mapped import Coordinates, mapped, mix

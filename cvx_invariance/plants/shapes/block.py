@@ -47,7 +47,7 @@ class Block(ABC):
 
     @abstractmethod
     def _rows(self, chosen: Indices) -> tuple[Array, Array]:
-        """Some of them, as ``A y <= b``."""
+        """The `chosen` inequalities, as ``A y <= b``."""
 
     @abstractmethod
     def _excess(self, y: Array) -> Array:
@@ -186,7 +186,7 @@ class Block(ABC):
         return np.array(violating, dtype=np.intp), np.unique(np.concatenate(chosen))
 
     def _first_violations(self, points: Array) -> tuple[Indices, Indices]:
-        """The same for a long log: among the rows within reach, for the points in random order, and only the first."""
+        """The first `_violations` in a long log: among the rows within reach, for the points in random order."""
         rows = self._within_reach(points)
         if not rows.size:
             return rows, rows
@@ -226,7 +226,7 @@ class Block(ABC):
         return bounds, points
 
     def maximize(self, objectives: Array) -> tuple[Array, Array]:
-        """The same, with the deviation at that point."""
+        """An upper bound on each objective, and a deviation E that reaches it."""
         bounds, points = self.maxima(objectives)
         return bounds, self.deviations(points)
 
@@ -281,7 +281,7 @@ class Block(ABC):
         return self._centre_and_radius(self._entry_extremes[0])
 
     def box_along(self, directions: Array) -> tuple[Array, Array]:
-        """The same for ``E @ directions.T``."""
+        """The centre and the radius of each entry of ``E @ directions.T``."""
         return self._centre_and_radius(self._extremes_along(directions)[0])
 
     def hidden_box(self, columns: Indices) -> Array:

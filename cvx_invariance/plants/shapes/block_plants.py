@@ -13,7 +13,7 @@ from ..._display import progress
 from ...errors import LimitError
 from ...sets import Balls, Polyhedron, deepest, needed_rows, vertices_within
 from .block import Block
-from .plant_set import Ball, DualForm, Effort, Envelope, Extremes, Maximum, PlantSet
+from .plant_set import Ball, DualForm, Envelope, Extremes, LPCost, Maximum, PlantSet
 from .worst import WorstCase
 from .worst_in_blocks import Split, WorstInBlocks
 
@@ -109,8 +109,8 @@ class BlockPlants(PlantSet):
         return [DualForm(self.hull.anchors, maxima, shares)]
 
     @property
-    def effort(self) -> Effort:
-        return Effort(6000, 0, 4) if self.coupled else Effort(6000, self.layout.outputs)
+    def lp_cost(self) -> LPCost:
+        return LPCost(6000, 0, 4) if self.coupled else LPCost(6000, self.layout.outputs)
 
 
 def block_holds(block: Block, E: Array) -> bool:
@@ -174,7 +174,7 @@ def block_vertices(plants: BlockPlants) -> Array:
 
 
 def corners_of(P: Polyhedron) -> Array:
-    """Its vertices, provided that a family could have so many."""
+    """The vertices of P, provided that a family could have so many."""
     found = vertices_within(P, _limits.MEMBERS)
     if found is None:
         raise LimitError(f"Too many vertices of the plants that fit: the limit is {_limits.MEMBERS:,}.")

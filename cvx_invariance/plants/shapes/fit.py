@@ -12,8 +12,8 @@ from ..._arrays import Array, Mask, nonzero
 from ..._display import combination, listed
 
 LOOP_GAIN = 0.99  # the largest with which errors in the regressors may feed back on their own bound
-_TIED = 1e-12
-_KEPT = 1e-9  # of its terms: how far a law may depart from a tie, as round-off does
+_COLLINEAR = 1e-12
+_KEPT = 1e-9  # of its terms: how far a law may depart from a collinearity, as round-off does
 
 
 def small_magnitude(values: Array, rank: int) -> Array:
@@ -73,14 +73,14 @@ class Fit:
         return np.asarray(np.abs(np.linalg.solve(balanced.T, (radius * self.sizes).T).T) / self.sizes)
 
 
-class Tie(NamedTuple):
-    """In every sample, entry `signal` of v = [x; u; 1] equals ``coefficients @ v``."""
+class Collinearity(NamedTuple):
+    """A relation that every sample keeps: entry `signal` of v = [x; u; 1] equals ``coefficients @ v``."""
 
     signal: int
     coefficients: Array
 
     def describe(self, names: Sequence[str]) -> str:
-        """The tie in words."""
+        """The collinearity in words."""
         others = np.flatnonzero(self.coefficients[:-1]).tolist()
         if not others:
             return f"{names[self.signal]} never moves"
@@ -89,20 +89,20 @@ class Tie(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Ties:
-    """All the ties among the `size` entries of v. It is true if there are any."""
+class Collinearities:
+    """All the collinearities among the `size` entries of v. It is true if there are any."""
 
     size: int
-    each: Sequence[Tie] = ()
+    each: Sequence[Collinearity] = ()
 
     def __bool__(self) -> bool:
         return bool(self.each)
 
     @cached_property
     def rows(self) -> Array:
-        """For each tie, a row that is zero on every v in the data."""
+        """For each collinearity, a row that is zero on every v in the data."""
         axes = np.eye(self.size)
-        return np.reshape([axes[tie.signal] - tie.coefficients for tie in self.each], (-1, self.size))
+        return np.reshape([axes[relation.signal] - relation.coefficients for relation in self.each], (-1, self.size))
 
     @property
     def involved(self) -> Mask:
@@ -112,11 +112,11 @@ class Ties:
     @property
     def signals(self) -> list[int]:
         """The entries of v that follow others."""
-        return [tie.signal for tie in self.each]
+        return [relation.signal for relation in self.each]
 
     @property
     def free(self) -> list[int]:
-        """The other entries."""
+        """The entries of v that follow no others."""
         return [signal for signal in range(self.size) if signal not in self.signals]
 
     @property
@@ -125,27 +125,27 @@ class Ties:
         return self.applied(np.eye(self.size)[self.free]).T
 
     def applied(self, signals: Array) -> Array:
-        """The rows [x; u; 1], with the tied inputs put exactly on their ties."""
+        """The rows [x; u; 1], with each dependent input set exactly by the signals that it follows."""
         signals = signals.copy()
-        for tie in self.each:
-            signals[:, tie.signal] = signals @ tie.coefficients
+        for relation in self.each:
+            signals[:, relation.signal] = signals @ relation.coefficients
         return signals
 
-    def broken_by(self, signals: Array) -> Tie | None:
-        """A tie that some v in the span of the columns of `signals` does not keep."""
-        for tie in self.each:
-            departure = np.abs(signals[tie.signal] - tie.coefficients @ signals).sum()
-            if not departure <= _KEPT * (np.abs(tie.coefficients) @ np.abs(signals)).sum():
-                return tie
+    def broken_by(self, signals: Array) -> Collinearity | None:
+        """A collinearity that some v in the span of the columns of `signals` does not keep."""
+        for relation in self.each:
+            departure = np.abs(signals[relation.signal] - relation.coefficients @ signals).sum()
+            if not departure <= _KEPT * (np.abs(relation.coefficients) @ np.abs(signals)).sum():
+                return relation
         return None
 
     def describe(self, names: Sequence[str]) -> str:
         """The first few in words."""
-        texts = [tie.describe(names) for tie in self.each]
+        texts = [relation.describe(names) for relation in self.each]
         return "; ".join(texts if len(texts) <= 4 else [*texts[:4], "..."])
 
 
-def find_ties(R: Array, scale: Array, order: list[int], size: int) -> tuple[list[Tie], float]:
+def find_collinearities(R: Array, scale: Array, order: list[int], size: int) -> tuple[list[Collinearity], float]:
     """The rows of theta that earlier rows determine, and theta's condition number with rows of unit length.
 
     R and `scale` are theta's factors. Its row i is entry ``order[i]`` of a vector with `size` entries.
@@ -158,14 +158,16 @@ def find_ties(R: Array, scale: Array, order: list[int], size: int) -> tuple[list
     least = singular[-1] if len(singular) == len(order) else 0.0
     if least > 1e-9:
         return [], float(singular[0] / least)
-    ties: list[Tie] = []
+    collinearities: list[Collinearity] = []
     free: list[int] = []
     for row, signal in enumerate(order):
         shares = np.linalg.lstsq(R[:, free], R[:, row], rcond=1e-15)[0]
-        if len(free) < len(R) and np.linalg.norm(R[:, row] - R[:, free] @ shares) > _TIED:
+        if len(free) < len(R) and np.linalg.norm(R[:, row] - R[:, free] @ shares) > _COLLINEAR:
             free.append(row)
             continue
         coefficients = np.zeros(size)
-        coefficients[np.take(order, free).astype(int)] = shares * (np.abs(shares) > _TIED) * scale[row] / scale[free]
-        ties.append(Tie(signal, coefficients))
-    return ties, np.inf if ties else float(singular[0] / max(least, 1e-300))
+        coefficients[np.take(order, free).astype(int)] = (
+            shares * (np.abs(shares) > _COLLINEAR) * scale[row] / scale[free]
+        )
+        collinearities.append(Collinearity(signal, coefficients))
+    return collinearities, np.inf if collinearities else float(singular[0] / max(least, 1e-300))

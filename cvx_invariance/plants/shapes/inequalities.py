@@ -32,7 +32,7 @@ class Inequalities:
 
     @classmethod
     def unnamed(cls, F: scipy.sparse.sparray | Array, g: Array, shape: tuple[int, int]) -> Inequalities:
-        """Those that come from other evidence. Infinite bounds are dropped."""
+        """Inequalities that come from other evidence than the user's constraints. Infinite bounds are dropped."""
         return cls(scipy.sparse.csr_array(F), g, np.full(len(g), UNNAMED), shape)[np.flatnonzero(g < np.inf)]
 
     @classmethod
@@ -43,7 +43,7 @@ class Inequalities:
 
     @classmethod
     def all_of(cls, parts: Sequence[Inequalities]) -> Inequalities:
-        """Those of several lists."""
+        """The inequalities of several lists together."""
         F = scipy.sparse.vstack([part.F for part in parts], format="csr")
         g, owners = np.concatenate([part.g for part in parts]), np.concatenate([part.owners for part in parts])
         return cls(F, g, owners, parts[0].shape)
@@ -64,7 +64,7 @@ class Inequalities:
         return [rows] if (self._involves.sum(axis=1) > 1).any() else list(rows[:, None])
 
     def of_rows(self, rows: Indices) -> Inequalities:
-        """Those on these rows of the matrix alone."""
+        """The inequalities that involve only these rows of the matrix."""
         own = self[np.flatnonzero(self._involves[:, rows].sum(axis=1) == self._involves.sum(axis=1))]
         entries = np.arange(self.F.shape[1]).reshape(self.shape)[rows].ravel()
         return Inequalities(own.F[:, entries], own.g, own.owners, (len(rows), self.shape[1]))
@@ -130,7 +130,7 @@ class Inequalities:
         return ends.reshape(known.shape)
 
     def in_conflict(self) -> list[int]:
-        """For inequalities that nothing meets: the owners of some that contradict each other."""
+        """The owners of some inequalities that contradict each other, in a list that no matrix meets."""
         A, b = self._scaled()
         lp = WarmLP(A.shape[1] + 1)
         lp.highs.bound(A.shape[1], np.array([-1.0]), np.array([np.inf]))

@@ -5,8 +5,8 @@ import numpy as np
 from ..._arrays import Array, assign, nonzero
 from ...sets import Polyhedron
 from ...systems import Layout
-from .fit import Ties
-from .plant_set import DualForm, Effort, Envelope, Hull, PlantSet
+from .fit import Collinearities
+from .plant_set import DualForm, Envelope, Hull, LPCost, PlantSet
 from .worst import WorstCase, WorstListed
 
 _ON_THE_HULL = 1e-8  # of an entry's size: how far outside a plant still counts as inside
@@ -19,7 +19,12 @@ class ListedPlants(PlantSet):
         Z = members.mean(axis=0)
         rough = Envelope(Z, np.abs(members - Z).max(axis=0), np.eye(layout.size))
         hull = Hull(members, members, rough._replace(radius=np.zeros(Z.shape)))
-        assign(self, layout=layout, ties=Ties(layout.size), sizes=np.ones(layout.size) if sizes is None else sizes)
+        assign(
+            self,
+            layout=layout,
+            collinearities=Collinearities(layout.size),
+            sizes=np.ones(layout.size) if sizes is None else sizes,
+        )
         assign(self, rough=rough, hull=hull)
 
     @property
@@ -27,8 +32,8 @@ class ListedPlants(PlantSet):
         return self.hull.anchors
 
     @property
-    def effort(self) -> Effort:
-        return Effort(self.layout.outputs * (2_000_000 // len(self.members)), 1)
+    def lp_cost(self) -> LPCost:
+        return LPCost(self.layout.outputs * (2_000_000 // len(self.members)), 1)
 
     def ball(self, bound: str) -> None:
         return None

@@ -9,9 +9,9 @@ import numpy as np
 from ..._arrays import Array, Indices, assign
 from ...errors import InputError
 from ...sets import Polyhedron
-from ...systems import NOT_FOR_SCHEDULES, Frame, Layout
-from .fit import Tie, Ties
-from .plant_set import Ball, DualForm, Effort, Envelope, Extremes, Hull, PlantSet
+from ...systems import NOT_FOR_SCHEDULES, Layout, StateDefinition
+from .fit import Collinearities, Collinearity
+from .plant_set import Ball, DualForm, Envelope, Extremes, Hull, LPCost, PlantSet
 from .worst import WorstCase, WorstOfAll
 
 
@@ -19,7 +19,7 @@ class Coordinates(NamedTuple):
     """The map ``Z ↦ L Z M + offset``. M takes the new v = [x; u; 1] to the old, and L the old state to the new.
 
     The outputs keep their places. `sources` has, for each entry of the new v, the old one of the same signal. If the
-    map `feeds_back`, its new input is added to that of a law which keeps the ties.
+    map `feeds_back`, its new input is added to that of a law which keeps the collinearities.
     """
 
     layout: Layout
@@ -37,7 +37,7 @@ class Coordinates(NamedTuple):
 
     @classmethod
     def shift(cls, layout: Layout, centre: Array, middle: Array | float) -> "Coordinates":
-        """For states that are measured from `centre`, and inputs from `middle`."""
+        """The map to states that are measured from `centre`, and inputs from `middle`."""
         M = np.eye(layout.size)
         M[layout.z, -1] = centre
         M[layout.u, -1] = middle
@@ -45,20 +45,20 @@ class Coordinates(NamedTuple):
 
     @classmethod
     def feedback(cls, layout: Layout, law: Array) -> "Coordinates":
-        """For an input that is added to that of the law [K k0]."""
+        """The map to an input that is added to that of the law [K k0]."""
         M = np.eye(layout.size)
         M[layout.u, layout.without_u] = law
         return cls.of_signals(layout, M)._replace(feeds_back=True)
 
     @classmethod
-    def lengthened(cls, old: Layout, frame: Frame) -> "Coordinates":
-        """For the longer history of `frame`, on which the outputs do not depend."""
-        new = frame.layout
+    def lengthened(cls, old: Layout, definition: StateDefinition) -> "Coordinates":
+        """The map to the longer history of `definition`, on which the outputs do not depend."""
+        new = definition.layout
         places = [*map(new.entries.index, old.entries), new.size - 1]
         M = np.eye(new.size)[places]
-        offset = np.pad(frame.shifts(), ((new.outputs, 0), (0, 0)))
+        offset = np.pad(definition.shifts(), ((new.outputs, 0), (0, 0)))
         offset[places[: old.n]] = 0.0
-        sources = np.array([*(old.entries.index((signal, 0)) for signal in frame.sources.tolist()), old.size - 1])
+        sources = np.array([*(old.entries.index((signal, 0)) for signal in definition.sources.tolist()), old.size - 1])
         return cls(new, M[old.z, new.z].T, M, offset, sources)
 
     def then(self, other: "Coordinates") -> "Coordinates":
@@ -71,16 +71,18 @@ class Coordinates(NamedTuple):
         return np.asarray(self.L @ Z @ self.M + self.offset)
 
     def of_box(self, box: Envelope) -> Envelope:
-        """The same for a box around plants. It loses nothing."""
+        """A box around plants in the new coordinates. It loses nothing."""
         return Envelope(self.of_plants(box.Z), self.L @ box.radius, box.axes @ self.M)
 
-    def of_ties(self, ties: Ties) -> Ties:
-        """The same for their ties."""
+    def of_collinearities(self, collinearities: Collinearities) -> Collinearities:
+        """The plants' collinearities in the new coordinates."""
         axes = np.eye(self.layout.size)
         places = {old: new for new, old in enumerate(self.sources.tolist())}  # an input comes after its last value
-        kept = [tie for tie in ties.each if tie.signal in places and not self.feeds_back]
-        moved = [Tie(places[signal], row @ self.M + (axes[places[signal]] - self.M[signal])) for signal, row in kept]
-        return Ties(self.layout.size, moved)
+        kept = [relation for relation in collinearities.each if relation.signal in places and not self.feeds_back]
+        moved = [
+            Collinearity(places[signal], row @ self.M + (axes[places[signal]] - self.M[signal])) for signal, row in kept
+        ]
+        return Collinearities(self.layout.size, moved)
 
 
 def mix(maps: Sequence[Coordinates], weights: Array) -> Coordinates:
@@ -111,7 +113,7 @@ class Images(PlantSet):
         return np.asarray(self._images(self.base.centre()[None]).mean(axis=0))
 
     def entry_bounds(self) -> tuple[Array, Array]:
-        if self.obstacle or self.ties:
+        if self.obstacle or self.collinearities:
             return np.full(self.rough.Z.shape, -np.inf), np.full(self.rough.Z.shape, np.inf)
         axes, rows = np.eye(self.layout.size), range(self.layout.n)
         lower, upper = (sign * np.array([self.worst_along(row, sign * axes) for row in rows]) for sign in (-1, 1))
@@ -142,13 +144,19 @@ class MappedPlants(Images):
     def __init__(self, base: PlantSet, change: Coordinates) -> None:
         anchors, stated, rest, noisy = base.hull
         hull = Hull(change.of_plants(anchors), change.of_plants(stated), change.of_box(rest), noisy)
-        assign(self, base=base, change=change, layout=change.layout, ties=change.of_ties(base.ties))
+        assign(
+            self,
+            base=base,
+            change=change,
+            layout=change.layout,
+            collinearities=change.of_collinearities(base.collinearities),
+        )
         assign(self, sizes=base.sizes[change.sources], rough=change.of_box(base.rough), hull=hull)
         assign(self, maps=(change,), obstacle=base.obstacle)
 
     @property
-    def effort(self) -> Effort:
-        return self.base.effort
+    def lp_cost(self) -> LPCost:
+        return self.base.lp_cost
 
     @cached_property
     def members(self) -> Array:
@@ -197,14 +205,21 @@ class JoinedPlants(Images):
         anchors, stated, rests, noisy = zip(*(part.hull for part in parts), strict=True)
         rough = _box_around([part.rough for part in parts])
         rest = rough._replace(radius=np.max([box.radius @ np.abs(box.axes) for box in rests], axis=0))
-        assign(self, parts=parts, layout=parts[0].layout, ties=parts[0].ties, sizes=parts[0].sizes, rough=rough)
+        assign(
+            self,
+            parts=parts,
+            layout=parts[0].layout,
+            collinearities=parts[0].collinearities,
+            sizes=parts[0].sizes,
+            rough=rough,
+        )
         assign(self, hull=Hull(np.concatenate(anchors), np.concatenate(stated), rest, any(noisy)))
         assign(self, base=parts[0].base, maps=[part.change for part in parts], obstacle=parts[0].obstacle)
 
     @property
-    def effort(self) -> Effort:
-        one, count = self.parts[0].effort, len(self.parts)
-        return Effort(max(one.directions // count, self.layout.outputs), count * one.each_point, count * one.each_facet)
+    def lp_cost(self) -> LPCost:
+        one, count = self.parts[0].lp_cost, len(self.parts)
+        return LPCost(max(one.directions // count, self.layout.outputs), count * one.each_point, count * one.each_facet)
 
     @cached_property
     def members(self) -> Array:

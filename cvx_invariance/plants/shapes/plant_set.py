@@ -12,7 +12,7 @@ from ..._arrays import Array, Frozen, Indices, assign
 from ...errors import InputError
 from ...sets import Balls, Convex, Polyhedron, extent, vertices_within
 from ...systems import Layout, reach, signal_map
-from .fit import Ties
+from .fit import Collinearities
 from .worst import WorstCase
 
 NEGLIGIBLE = 3e-7  # of a level. So little is added as it is, without an LP, and stays within the checker's tolerance
@@ -109,11 +109,11 @@ class Hull(NamedTuple):
         return Remainder(self.rest.push(H, np.abs(self.rest.axes) @ sizes))
 
     def remainder_on(self, law: Array, S: Polyhedron, error: Array | None = None) -> Remainder:
-        """The same for the facets of S, under the law [K k0] on S."""
+        """What the anchors leave out along each facet of S, under the law [K k0] on S."""
         return Remainder(self.rest.push(S.A, self.rest.sizes(law, S, error)))
 
 
-class Effort(NamedTuple):
+class LPCost(NamedTuple):
     """What the worst plants cost: the `directions` that are answered in about a second, and the LPs at one point."""
 
     directions: int
@@ -171,19 +171,19 @@ class PlantSet(Frozen, ABC):
     ----------
     layout : Layout
         Where each signal lies in v = [x; u; 1].
-    ties : Ties
+    collinearities : Collinearities
         The equations that v must meet for any of the bounds to hold.
     sizes : ndarray
         The size of each entry of v where the plants are best known.
     rough : Envelope
-        A box around the plants that took no LP. Columns of tied inputs are zero: their effect is counted with the
-        signals that they follow.
+        A box around the plants that took no LP. Columns of dependent inputs are zero: their effect is counted with
+        the signals that they follow.
     obstacle : Obstacle or None
         Why no law can be certified, if that is so. The bounds then mean nothing.
     """
 
     layout: Layout
-    ties: Ties
+    collinearities: Collinearities
     sizes: Array
     rough: Envelope
     hull: Hull
@@ -219,7 +219,7 @@ class PlantSet(Frozen, ABC):
 
     @property
     @abstractmethod
-    def effort(self) -> Effort:
+    def lp_cost(self) -> LPCost:
         """What the answers below cost."""
 
     @abstractmethod

@@ -80,7 +80,7 @@ class Region:
 
     @classmethod
     def around(cls, inequalities: Inequalities, known: Array | None = None) -> Region:
-        """With ends that are not proven, and may be infinite. Those that are `known` save their LPs."""
+        """The region with ends that are not proven, and may be infinite. Ends that are `known` save their LPs."""
         unknown = np.multiply.outer([-np.inf, np.inf], np.ones(inequalities.shape))
         ends = inequalities.ranges(unknown if known is None else known)
         if ends is None:
@@ -92,7 +92,7 @@ class Region:
         return self.inequalities.groups if self.samples is None else [np.arange(self.inequalities.shape[0])]
 
     def _blocks(self, groups: list[Indices], Z: Array, radius: Array) -> list[Block]:
-        """About Z. Where the radius is too small for an LP, the inequalities take its place."""
+        """The region's blocks about Z. Where the radius is too small for an LP, the inequalities take its place."""
         radius = radius + _LEAST_RADIUS * (np.abs(Z) + self.inequalities.units)
         parts = [(rows, self.inequalities.of_rows(rows)) for rows in groups]
         blocks: list[Block] = [StatedBlock(rows, own.F, own.g, Z[rows], radius[rows]) for rows, own in parts]
@@ -102,7 +102,7 @@ class Region:
         return [RoundBlock(blocks[0], W, theta, targets - Z @ theta, error)]
 
     def proven(self) -> Region:
-        """With the least box. That of each row alone is quick, and rules out most inequalities."""
+        """The region with its least box. The box of each row alone is quick, and rules out most inequalities."""
         alone = list(np.arange(self.inequalities.shape[0])[:, None])
         found = self._narrowed(alone, self.ends, guessed=True)
         if len(self._groups) < len(alone):
@@ -135,7 +135,7 @@ class Region:
         return self._blocks(self._groups, Z, radius)
 
     def holds(self, Z: Array) -> bool:
-        """Whether this matrix is one of them."""
+        """Whether this matrix lies in the region."""
         widths = np.nan_to_num(np.ptp(self.ends, axis=0), posinf=0.0)
         blur = SAME * np.where(Z == 0, self.inequalities.units, np.abs(Z)) + _INSIDE * widths
         if self.samples is not None:

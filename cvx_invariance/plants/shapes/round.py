@@ -8,8 +8,8 @@ import numpy as np
 from ..._arrays import ROUND_OFF, TINY, Array, Indices, assign, nonzero
 from ...sets import Balls
 from ...systems import Layout
-from .fit import Ties
-from .plant_set import Ball, DualForm, Effort, Envelope, Extremes, Hull, Maximum, PlantSet
+from .fit import Collinearities
+from .plant_set import Ball, DualForm, Envelope, Extremes, Hull, LPCost, Maximum, PlantSet
 from .worst import WorstCase, WorstKnown
 
 _SAMPLED = 120  # extreme plants
@@ -20,11 +20,11 @@ class RoundPlants(PlantSet):
 
     _ball: Ball
 
-    def __init__(self, ball: Ball, layout: Layout, ties: Ties, sizes: Array) -> None:
+    def __init__(self, ball: Ball, layout: Layout, collinearities: Collinearities, sizes: Array) -> None:
         radius = np.outer(np.linalg.norm(ball.spread, axis=1), np.linalg.norm(ball.axes, axis=0))
         rough = Envelope(ball.Z, radius, np.eye(layout.size))
         hull = Hull(ball.Z[None], ball.Z[None], rough, noisy=True)
-        assign(self, _ball=ball, layout=layout, ties=ties, sizes=sizes, rough=rough, hull=hull)
+        assign(self, _ball=ball, layout=layout, collinearities=collinearities, sizes=sizes, rough=rough, hull=hull)
 
     @property
     def members(self) -> Array:
@@ -47,8 +47,8 @@ class RoundPlants(PlantSet):
         return Envelope(Z, np.outer(np.linalg.norm(spread, axis=1), np.ones(len(axes))), axes)
 
     @property
-    def effort(self) -> Effort:
-        return Effort(1_000_000, 1)
+    def lp_cost(self) -> LPCost:
+        return LPCost(1_000_000, 1)
 
     def ball(self, bound: str) -> Ball:
         return self._ball
@@ -83,7 +83,7 @@ class RoundPlants(PlantSet):
 
 
 class WorstInBall(WorstKnown):
-    """For such plants. `rows` are their middle's ``H Z``, and `radii` the norms of ``H spread``."""
+    """The worst case among `RoundPlants`. `rows` are their middle's ``H Z``, and `radii` the norms of ``H spread``."""
 
     def __init__(self, rows: Array, offsets: Array, radii: Array, axes: Array) -> None:
         self._rows = rows

@@ -119,7 +119,7 @@ class SampledBlock(Block):
         return made
 
     def unexplained(self, theta: Array, residual: Array, error: Array) -> Indices:
-        """Those further samples that no deviation in the block explains."""
+        """The further samples that no deviation in the block explains."""
         basis, width, room = self._further_rows(theta, residual, error)
         central = self.central_residual(np.zeros(residual.shape), theta)
         doubtful = np.flatnonzero((self._H @ central / width - room > MISFIT).any(axis=0))
@@ -185,7 +185,7 @@ class RoundBlock(Block):
 
     @property
     def balls(self) -> Balls:
-        """Those of the samples that can touch the set."""
+        """The balls of the samples that can touch the set."""
         _ = self.extremes  # their box rules out the others
         return self._balls(self._samples, 1 + self._widening)
 
@@ -251,7 +251,7 @@ class RoundBlock(Block):
         return np.union1d(outside, others[super()._take_violated(points[others])])
 
     def unexplained(self, theta: Array, residual: Array, error: Array) -> Indices:
-        """Those further samples that no deviation in the block explains."""
+        """The further samples that no deviation in the block explains."""
         _ = self.extremes  # for a tight box
         further = self._on_unit_balls(theta, residual, error)
         doubtful = np.flatnonzero(self._distances(self._centre[1], further) > 1 + MISFIT)

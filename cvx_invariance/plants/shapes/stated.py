@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._arrays import Array, assign, nonzero
 from ...sets import Polyhedron, box
-from ...systems import Frame
+from ...systems import StateDefinition
 from .block_plants import BlockPlants, sampled_plants
-from .fit import Ties
+from .fit import Collinearities
 from .plant_set import SAME, Envelope, Hull, Obstacle
 from .region import Region
 
@@ -25,20 +25,22 @@ class StatedPlants(BlockPlants):
 
     region: Region
 
-    def __init__(self, region: Region, frame: Frame, sizes: Array, obstacle: Obstacle | None = None) -> None:
+    def __init__(
+        self, region: Region, definition: StateDefinition, sizes: Array, obstacle: Obstacle | None = None
+    ) -> None:
         ends = np.zeros(region.ends.shape) if obstacle else region.ends
         Z = ends.mean(axis=0)
         radius = np.abs(ends - Z).max(axis=0)
         assign(self, region=region, obstacle=obstacle, blocks=[] if obstacle else region.blocks(Z, radius))
-        layout = frame.layout
+        layout = definition.layout
         regressors, on_outputs = np.eye(Z.shape[1], layout.size), np.eye(layout.n, layout.outputs)
         rough = Envelope(
-            np.vstack([Z @ regressors, frame.shifts()]), on_outputs @ radius @ regressors, np.eye(layout.size)
+            np.vstack([Z @ regressors, definition.shifts()]), on_outputs @ radius @ regressors, np.eye(layout.size)
         )
         wide = bool((rough.radius @ sizes > _ONE_PLANT * np.abs(rough.Z) @ sizes).any())
         stated = rough.Z if wide else np.where(np.abs(rough.Z) > rough.radius, rough.Z, 0.0)
         hull = Hull(rough.Z[None], stated[None], rough, wide)
-        assign(self, regressors=regressors, layout=layout, ties=Ties(layout.size), sizes=sizes)
+        assign(self, regressors=regressors, layout=layout, collinearities=Collinearities(layout.size), sizes=sizes)
         assign(self, rough=rough, hull=hull)
 
     @cached_property
@@ -74,7 +76,7 @@ class StatedPlants(BlockPlants):
         return whole
 
     def _tidied(self, plants: Array) -> Array:
-        """Without the round-off by which entries pass their ends."""
+        """The plants without the round-off by which their entries pass the region's ends."""
         return np.clip(plants, *self.entry_bounds())
 
     def centre(self) -> Array:

@@ -130,7 +130,7 @@ class WorstKnown(WorstCase):
 
 
 class WorstListed(WorstKnown):
-    """For a list of plants, of which the best decides. `rows` is the stack of their ``H Z``."""
+    """The worst case among a list of plants. `rows` is the stack of their ``H Z``."""
 
     def __init__(self, rows: Array, offsets: Array) -> None:
         self._rows = rows

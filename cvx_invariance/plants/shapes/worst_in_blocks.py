@@ -26,7 +26,7 @@ class Split(NamedTuple):
 
     @classmethod
     def of(cls, H: Array, blocks: list[Block]) -> "Split":
-        """For directions H on the outputs."""
+        """The split of the directions H on the outputs among these blocks."""
         if len(blocks) < H.shape[1]:  # one polytope holds all the rows
             kept, group, sign = fold(H)
             terms = [(blocks[0], row) for row in H[kept]]
@@ -37,7 +37,7 @@ class Split(NamedTuple):
 
 
 class WorstInBlocks(WorstCase):
-    """For the plants ``Z + E @ regressors``, where the blocks hold the deviations E. `rows` are ``H Z``.
+    """The worst case among the plants ``Z + E @ regressors``, with E in the blocks. `rows` are ``H Z``.
 
     Plants that it found earlier give lower bounds. Upper bounds come from a box around the plants, or from the LP last
     solved for the same point plus the box bound on how far v has moved since. LPs only close what is left.
@@ -72,7 +72,7 @@ class WorstInBlocks(WorstCase):
         return self
 
     def at_one_point(self, v: Array) -> tuple[Array, Array]:
-        """With one LP for each term there is nothing to save, so this keeps no table."""
+        """Each facet's exact bound at v, and a row that reaches it. One LP for each term leaves no table to keep."""
         bounds, deviations = np.empty(len(self._terms)), np.empty((len(self._terms), len(self._regressors)))
         for block in self._pools:
             own = [j for j, (owner, _) in enumerate(self._terms) if owner is block]

@@ -1,8 +1,8 @@
 """The formulations, a file for each. Importing one here is all that it takes to build it in."""
 
 from . import box, dual, exact, lmi, paper, polytope, vertex, vertex_inputs
-from .formulation import Formulation, Given, Unknown, chosen, for_each_case, names_for
+from .formulation import Formulation, Given, Unknown, chosen
 from .lmi import Nominal
 from .polytope import Configured
-from .task import Task
-from .users import Method, UsersFormulation
+from .scaled import ScaledSpecification
+from .users import Method

@@ -6,29 +6,29 @@ from ... import constraints
 from ...constraints.containment import dual_size
 from ...constraints.expressions import require_size
 from .formulation import Formulation, Given
-from .task import Task, gain_within
+from .scaled import ScaledSpecification, gain_within
 from .working_set import WorkingSet
 
 
 class Box(Formulation):
-    """For data. It needs no vertices, and is sufficient only; on a long log it is close to necessary."""
+    """A method for data that needs no vertices. It is sufficient only; on a long log it is close to necessary."""
 
     name, rank, serves = "box", 2, (Given.EXACT_DATA, Given.NOISY_DATA)
     decides = False
 
-    def __init__(self, task: Task) -> None:
-        require_size(dual_size(len(task.S.A), task.S))
-        super().__init__(task)
+    def __init__(self, scaled: ScaledSpecification) -> None:
+        require_size(dual_size(len(scaled.S.A), scaled.S))
+        super().__init__(scaled)
 
     @classmethod
-    def suits(cls, task: Task) -> bool:
+    def suits(cls, scaled: ScaledSpecification) -> bool:
         """Whether the data leave more than one plant."""
-        return task.uncertain
+        return scaled.uncertain
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """The level holds for every plant in the box."""
-        task, law = self.task, self.law
+        scaled, law = self.scaled, self.law
         return [
-            *constraints.robust_box(law, task.dynamics, task.S, task.D, level),
-            *gain_within(task, law, use),
+            *constraints.robust_box(law, scaled.dynamics, scaled.S, scaled.D, level),
+            *gain_within(scaled, law, use),
         ]

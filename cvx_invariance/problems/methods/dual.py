@@ -8,34 +8,34 @@ from ...constraints.expressions import require_size
 from ...constraints.robust import for_each_member
 from .box import Box
 from .formulation import Formulation, Given
-from .task import Task, gain_within
+from .scaled import ScaledSpecification, gain_within
 from .working_set import WorkingSet
 
 
 class Dual(Formulation):
-    """For one plant, or each member of a family. It needs no vertices."""
+    """A method for one plant, or each member of a family. It needs no vertices."""
 
     name, rank, serves = "dual", 4, (Given.EXACT_DATA, Given.MODEL)
 
-    def __init__(self, task: Task) -> None:
-        require_size(dual_size(len(task.S.A) * len(task.plants.hull.stated), task.S))
-        super().__init__(task)
+    def __init__(self, scaled: ScaledSpecification) -> None:
+        require_size(dual_size(len(scaled.S.A) * len(scaled.plants.hull.stated), scaled.S))
+        super().__init__(scaled)
 
     @classmethod
-    def suits(cls, task: Task) -> bool:
+    def suits(cls, scaled: ScaledSpecification) -> bool:
         """Whether the plants can be listed."""
-        return not task.uncertain
+        return not scaled.uncertain
 
     @classmethod
-    def in_force(cls, task: Task) -> type[Formulation]:
+    def in_force(cls, scaled: ScaledSpecification) -> type[Formulation]:
         """The method "box" on rounded data, which leave more than one plant."""
-        return Box if task.uncertain else cls
+        return Box if scaled.uncertain else cls
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """P >= 0, P S = S (A + B K) and P 1 <= level, and likewise for the inputs."""
-        task, law = self.task, self.law
+        scaled, law = self.scaled, self.law
         return [
-            *constraints.explored(law, task.dynamics, units=task.units),
-            *for_each_member(law, task.dynamics, task.S, level, "dual"),
-            *gain_within(task, law, use),
+            *constraints.explored(law, scaled.dynamics, units=scaled.units),
+            *for_each_member(law, scaled.dynamics, scaled.S, level, "dual"),
+            *gain_within(scaled, law, use),
         ]

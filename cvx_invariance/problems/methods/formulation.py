@@ -11,9 +11,9 @@ from ... import _limits
 from ..._arrays import Array
 from ...checker import Check, Gain, Law, check, mixed
 from ...constraints.expressions import named, scaled_variable
-from ...results import Question, Result
+from ...results import Result, Specification
 from ...systems import lifted
-from .task import Task
+from .scaled import ScaledSpecification
 from .working_set import WorkingSet, WorkingSets, parts_for
 
 _BUILT_IN: list[type["Formulation"]] = []
@@ -41,10 +41,10 @@ class Unknown(Enum):
 
 
 class Formulation:
-    """The variables of one task, and its constraints as factory calls.
+    """The variables for one scaled specification, and its constraints as factory calls.
 
     A subclass that sets `serves` is offered to the problems for that evidence which look for its `unknown`.
-    "auto" takes the first by `rank` that `suits` the task.
+    "auto" takes the first by `rank` that `suits` the specification.
 
     Attributes
     ----------
@@ -76,12 +76,12 @@ class Formulation:
         if cls.serves:
             _BUILT_IN.append(cls)
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
-        variable, law = scaled_variable(task.units[:, : task.dynamics.n], "K")
+    def __init__(self, scaled: ScaledSpecification) -> None:
+        self.scaled = scaled
+        variable, law = scaled_variable(scaled.units[:, : scaled.dynamics.n], "K")
         self.variables = [variable]
-        if task.dynamics.affine:
-            variable, offset = scaled_variable(task.units[:, task.dynamics.n :], "k0")
+        if scaled.dynamics.affine:
+            variable, offset = scaled_variable(scaled.units[:, scaled.dynamics.n :], "k0")
             self.variables.append(variable)
             law = cp.hstack([law, offset])
         self.set_law(law)
@@ -89,18 +89,18 @@ class Formulation:
     def set_law(self, law: cp.Expression) -> None:
         """Let this expression be the gain."""
         self.law = law
-        if self.task.dynamics.affine:
+        if self.scaled.dynamics.affine:
             self.K, self.k0 = law[:, :-1], law[:, -1]
         else:
-            self.K, self.k0 = law, cp.Constant(np.zeros(self.task.dynamics.m))
+            self.K, self.k0 = law, cp.Constant(np.zeros(self.scaled.dynamics.m))
 
     @classmethod
-    def suits(cls, task: Task) -> bool:
+    def suits(cls, scaled: ScaledSpecification) -> bool:
         """Whether "auto" may pick it."""
         return False
 
     @classmethod
-    def in_force(cls, task: Task) -> type["Formulation"]:
+    def in_force(cls, scaled: ScaledSpecification) -> type["Formulation"]:
         """The method that runs when this one is asked for."""
         return cls
 
@@ -109,7 +109,7 @@ class Formulation:
         return None
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
-        """Those under which the law has at most this input use and level, which may have an entry per facet.
+        """The constraints that keep the law to this input use and level, which may have an entry for each facet.
 
         They are complete, or else only `working`.
         """
@@ -117,11 +117,11 @@ class Formulation:
 
     def size(self) -> cp.Expression:
         """What the tie-break minimises among the laws with least input use."""
-        return cp.norm1(cp.multiply(named(1 / self.task.units, "weights"), self.law))
+        return cp.norm1(cp.multiply(named(1 / self.scaled.units, "weights"), self.law))
 
     def value(self) -> Law:
         """The law [K k0] that the variables hold."""
-        return Gain(self.task.completed(self.law.value))
+        return Gain(self.scaled.completed(self.law.value))
 
     def bounds(self, level: Array) -> Array:
         """What the working set's inequalities are bounded by, at this value of the level."""
@@ -129,18 +129,18 @@ class Formulation:
 
     def signals(self) -> Array:
         """A row [s; u; 1] for each vertex s, under that law."""
-        law = self.task.completed(self.law.value)
-        return lifted(law, self.task.S.vertices, self.task.dynamics.disturbance.input_error(law))
+        law = self.scaled.completed(self.law.value)
+        return lifted(law, self.scaled.S.vertices, self.scaled.dynamics.disturbance.input_error(law))
 
     def check(self) -> Check:
         """The checker's figures for that law."""
-        task, S = self.task, self.task.S
+        scaled, S = self.scaled, self.scaled.S
         listed = self.lists_vertices and len(S.A) * len(S.vertices) <= _limits.PAIRS
-        return check(task.dynamics, task.given, self.value(), S, vertices=S.vertices if listed else None)
+        return check(scaled.dynamics, scaled.given, self.value(), S, vertices=S.vertices if listed else None)
 
-    def judged(self, question: Question) -> Result:
+    def judged(self, spec: Specification) -> Result:
         """The checked result for that law."""
-        return question.judged(self.value(), self.task.S, self.check())
+        return spec.judged(self.value(), self.scaled.S, self.check())
 
     def holds_a_value(self) -> bool:
         """Whether the variables hold an answer."""
@@ -152,21 +152,21 @@ def names_for(unknown: Unknown, evidence: Given) -> list[str]:
     return ["auto", *(kind.name for kind in _BUILT_IN if kind.unknown == unknown and evidence in kind.serves)]
 
 
-def named_kind(name: str, task: Task, unknown: Unknown) -> type[Formulation]:
+def named_kind(name: str, scaled: ScaledSpecification, unknown: Unknown) -> type[Formulation]:
     """The formulation with this name, or the one that "auto" picks."""
     kinds = sorted((kind for kind in _BUILT_IN if kind.unknown == unknown), key=lambda kind: kind.rank)
     if name == "auto":
-        kind = next(kind for kind in kinds if kind.suits(task))
+        kind = next(kind for kind in kinds if kind.suits(scaled))
     else:
         kind = next(kind for kind in kinds if kind.name == name)
-    return kind.in_force(task)
+    return kind.in_force(scaled)
 
 
 class ByCase(Formulation):
     """The `forms` share the level and the input use. Their gains are stacked, and their inputs lie side by side."""
 
-    def __init__(self, task: Task, forms: list[Formulation]) -> None:
-        self.task, self._forms, first = task, forms, forms[0]
+    def __init__(self, scaled: ScaledSpecification, forms: list[Formulation]) -> None:
+        self.scaled, self._forms, first = scaled, forms, forms[0]
         for trait in ("name", "unknown", "restriction", "by_user", "decides", "lists_vertices"):
             setattr(self, trait, getattr(first, trait))
         self.variables = [variable for form in forms for variable in form.variables]
@@ -194,13 +194,16 @@ class ByCase(Formulation):
         return np.array([form.signals() for form in self._forms])
 
 
-def for_each_case(task: Task, make: Callable[[Task], Formulation]) -> Formulation:
+def for_each_case(scaled: ScaledSpecification, make: Callable[[ScaledSpecification], Formulation]) -> Formulation:
     """The formulation that `make` gives, for each of the plants' cases if they have several."""
-    if len(task.dynamics.cases) == 1:
-        return make(task)
-    return ByCase(task, [make(Task(case, task.S, task.given, task.sizes)) for case in task.dynamics.cases])
+    if len(scaled.dynamics.cases) == 1:
+        return make(scaled)
+    return ByCase(
+        scaled,
+        [make(ScaledSpecification(case, scaled.S, scaled.given, scaled.sizes)) for case in scaled.dynamics.cases],
+    )
 
 
-def chosen(name: str, task: Task, unknown: Unknown = Unknown.GAIN) -> Formulation:
+def chosen(name: str, scaled: ScaledSpecification, unknown: Unknown = Unknown.GAIN) -> Formulation:
     """The formulation with this name, or the one that "auto" picks."""
-    return for_each_case(task, named_kind(name, task, unknown))
+    return for_each_case(scaled, named_kind(name, scaled, unknown))

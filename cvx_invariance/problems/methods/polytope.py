@@ -6,14 +6,14 @@ import numpy as np
 from ... import _limits, constraints
 from ..._arrays import Array, Indices
 from ...checker import mixed
-from ...constraints.every_plant import for_some_plants, on_ties
+from ...constraints.every_plant import for_some_plants, on_collinearities
 from ...constraints.expressions import labelled, named, scaled_variable
 from ...plants import centre_of
 from ...plants.shapes import FEW
-from ...results import Question, Result, passed
+from ...results import Result, Specification, passed
 from ...sets import Configuration, Polyhedron, as_limits, extent, needed_rows, support
 from .formulation import Formulation, Given, Unknown
-from .task import Task, inputs_within
+from .scaled import ScaledSpecification, inputs_within
 from .vertex_inputs import with_centre
 from .working_set import WorkingSet, WorkingSets, parts_for
 
@@ -26,48 +26,48 @@ _EDGE_REASON = "The optimum has its centre on its boundary, so it has no level. 
 
 
 class Configured(Formulation):
-    """For any evidence. It is exact among the sets ``{F x <= q}`` whose facets meet as the template's do.
+    """A method for any evidence, exact among the sets ``{F x <= q}`` whose facets meet as the template's do.
 
-    The task's S is X, and its origin is the centre. `x` has a column for each vertex, and so do the `inputs`, of
-    which each of the plants' cases has its own.
+    The specification's S is X, and its origin is the centre. `x` has a column for each vertex, and so do the
+    `inputs`, of which each of the plants' cases has its own.
     """
 
     name, unknown, serves = "exact", Unknown.POLYTOPE, (Given.ANY,)
 
-    def __init__(self, task: Task, shape: Configuration) -> None:
-        dynamics, count = task.dynamics, len(shape.vertices)
-        self.task, self.shape = task, shape
-        self._pairs = len(task.plants.hull.stated) * len(shape.A) * count
+    def __init__(self, scaled: ScaledSpecification, shape: Configuration) -> None:
+        dynamics, count = scaled.dynamics, len(shape.vertices)
+        self.scaled, self.shape = scaled, shape
+        self._pairs = len(scaled.plants.hull.stated) * len(shape.A) * count
         _limits.require(self._pairs, _limits.PAIRS, "pairs of a facet and a vertex", "Use fewer normals.")
         self.q = cp.Variable(len(shape.A), name="offsets")
         self.x = cp.reshape(named(shape.to_vertices, "F_I⁻¹") @ self.q, (dynamics.n, count), order="F")
-        units = np.tile(task.sizes[dynamics.layout.u, None], count)
+        units = np.tile(scaled.sizes[dynamics.layout.u, None], count)
         variables, self.inputs = zip(*(scaled_variable(units, "inputs") for _ in dynamics.cases), strict=True)
         self.variables, self.objective = [self.q, *variables], cp.Maximize(cp.sum(self.q))
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """Each vertex x stays one and lies in X, its input u lies in U, and F (Z [x; u; 1] + d) <= level q."""
-        task, F, q, x = self.task, self.shape.A, self.q, self.x
+        scaled, F, q, x = self.scaled, self.shape.A, self.q, self.x
         rules = [
             *labelled("configuration", [named(self.shape.edges, "edges") @ q >= 0]),
             *labelled("centre", [(1 - level) * q >= 0]),
-            *labelled("state limits", [named(task.S.A, "X") @ x <= 1]),
+            *labelled("state limits", [named(scaled.S.A, "X") @ x <= 1]),
         ]
-        for case, u, part in zip(task.dynamics.cases, self.inputs, parts_for(working, len(self.inputs)), strict=True):
-            rules += inputs_within(task.limits, x, u, use)
+        for case, u, part in zip(scaled.dynamics.cases, self.inputs, parts_for(working, len(self.inputs)), strict=True):
+            rules += inputs_within(scaled.limits, x, u, use)
             if part:
                 rules += for_some_plants(case, F, x, u, level * q, part.levels)
-                rules += on_ties(case.plants.ties, x, u, task.sizes)
+                rules += on_collinearities(case.plants.collinearities, x, u, scaled.sizes)
             else:
                 rules += constraints.for_every_plant(case, F, x, u, level * q)
         return rules
 
     def working_set(self) -> WorkingSet | None:
         """The facets and plants that were worst at each vertex, unless there are few in all."""
-        task, shape = self.task, self.shape
-        if not task.uncertain and self._pairs <= FEW:
+        scaled, shape = self.scaled, self.shape
+        if not scaled.uncertain and self._pairs <= FEW:
             return None
-        parts = [WorkingSet(case, shape, None, task.uncertain, len(shape.vertices)) for case in task.dynamics.cases]
+        parts = [WorkingSet(case, shape, None, scaled.uncertain, len(shape.vertices)) for case in scaled.dynamics.cases]
         return WorkingSets([*parts])
 
     def bounds(self, level: Array) -> Array:
@@ -78,38 +78,38 @@ class Configured(Formulation):
         """For each case, a row [x; u; 1] for each vertex."""
         x = self.x.value
         cases = (np.vstack([x, u.value, np.ones(x.shape[1])]).T for u in self.inputs)
-        return np.array(list(map(self.task.plants.ties.applied, cases)))
+        return np.array(list(map(self.scaled.plants.collinearities.applied, cases)))
 
-    def judged(self, question: Question) -> Result:
+    def judged(self, spec: Specification) -> Result:
         """The checked result for the set and the inputs that the variables hold."""
-        result = judged_points(question, self.shape.A, self.q.value, self.signals(), self.task.S)
-        return question.with_cut_off_remark(result, self.task.S + question.centre) if passed(result) else result
+        result = judged_points(spec, self.shape.A, self.q.value, self.signals(), self.scaled.S)
+        return spec.with_cut_off_remark(result, self.scaled.S + spec.centre) if passed(result) else result
 
 
-def judged_points(question: Question, F: Array, q: Array, signals: Array, X: Polyhedron) -> Result:
+def judged_points(spec: Specification, F: Array, q: Array, signals: Array, X: Polyhedron) -> Result:
     """The result for ``{F x <= q}`` within X, where `signals` has a row [x; u; 1] for each case and vertex.
 
-    All are in the question's coordinates. Vertices may have merged. At level 1 the centre is chosen here.
+    All are in the specification's coordinates. Vertices may have merged. At level 1 the centre is chosen here.
     """
-    dynamics, sizes = question.dynamics, extent(X)
+    dynamics, sizes = spec.dynamics, extent(X)
     points, inputs = signals[0, :, dynamics.layout.z], signals[:, :, dynamics.layout.u]
     q = np.maximum(q, (F @ points.T).max(axis=1))
     if np.linalg.matrix_rank((points - points.mean(axis=0)) / sizes, _FLAT * np.sqrt(len(points))) < dynamics.n:
-        return question.unanswered("unverified", _FLAT_REASON)
+        return spec.unanswered("unverified", _FLAT_REASON)
     centre = np.zeros(dynamics.n)
-    if question.goal.aim == 1:
-        centre = centre_of(dynamics, Polyhedron(F, q), question.limits.U_or_anything)
+    if spec.goal.aim == 1:
+        centre = centre_of(dynamics, Polyhedron(F, q), spec.limits.U_or_anything)
     room = q - F @ centre
     if not (room > _FLAT * (q - (F @ points.T).min(axis=1))).all():
-        return question.unanswered("unverified", _EDGE_REASON)
+        return spec.unanswered("unverified", _EDGE_REASON)
 
     S = as_limits(Polyhedron(*needed_rows(F, room)), "S", None)
     beyond = max(float((support(S, X.A) / (X.b - X.A @ centre)).max()), 1.0)  # a solver may pass X by its tolerance
     S = Polyhedron(S.A * beyond, S.b)
-    question = question.about(question.centre + centre, question.setting.limits.middle)
+    spec = spec.about(spec.centre + centre, spec.conditions.limits.middle)
     inputs = inputs[:, _nearest((points - centre) / sizes, S.vertices / sizes)]
-    cases = zip(question.dynamics.cases, inputs, strict=True)
-    return question.judged(mixed([with_centre(case, question.limits, S, u) for case, u in cases]), S)
+    cases = zip(spec.dynamics.cases, inputs, strict=True)
+    return spec.judged(mixed([with_centre(case, spec.limits, S, u) for case, u in cases]), S)
 
 
 def _nearest(points: Array, wanted: Array) -> Indices:

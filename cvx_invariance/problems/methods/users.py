@@ -13,11 +13,11 @@ from ...plants import Plants
 from ...sets import Convex, Polyhedron
 from ...systems import Evidence
 from .formulation import Formulation
-from .task import Task, gain_within
+from .scaled import ScaledSpecification, gain_within
 from .working_set import WorkingSet
 
 
-class PublicTask(NamedTuple):
+class Task(NamedTuple):
     """What a `Method` is given."""
 
     plant: Evidence
@@ -49,7 +49,7 @@ class Method:
         return type(self).__name__
 
     def constraints(
-        self, task: PublicTask, law: cp.Expression, level: cp.Expression, use: cp.Expression
+        self, task: Task, law: cp.Expression, level: cp.Expression, use: cp.Expression
     ) -> list[cp.Constraint]:
         """Constraints under which `law` has at most this level (contraction factor) and this input use.
 
@@ -71,16 +71,16 @@ class UsersFormulation(Formulation):
 
     by_user, decides = True, False
 
-    def __init__(self, task: Task, method: Method) -> None:
-        super().__init__(task)
+    def __init__(self, scaled: ScaledSpecification, method: Method) -> None:
+        super().__init__(scaled)
         self._method, self.name = method, str(method.name)
         self.restriction = f"the method {self.name}"
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """The user's, and that inputs which moved together in the data still do."""
-        task = self.task
-        shown = PublicTask(task.plant, Plants(task.dynamics), task.S, task.limits.stated or task.U, task.D)
+        scaled = self.scaled
+        shown = Task(scaled.plant, Plants(scaled.dynamics), scaled.S, scaled.limits.stated or scaled.U, scaled.D)
         own = as_constraints(self._method.constraints(shown, self.law, level, use), f"{self.name}.constraints()")
-        if task.dynamics.disturbance.sensor is not None:  # `admissible` knows of it only if it is told
-            own += gain_within(task, self.law, use)
-        return own + constraints.explored(self.law, task.dynamics, units=task.units)
+        if scaled.dynamics.disturbance.sensor is not None:  # `admissible` knows of it only if it is told
+            own += gain_within(scaled, self.law, use)
+        return own + constraints.explored(self.law, scaled.dynamics, units=scaled.units)

@@ -12,40 +12,40 @@ from ...plants.shapes import FEW
 from ...sets import Polyhedron, is_symmetric
 from ...systems import InputLimits
 from .formulation import Formulation, Given, Unknown
-from .task import Task, inputs_within
+from .scaled import ScaledSpecification, inputs_within
 from .working_set import WorkingSet
 
 
 class VertexInputs(Formulation):
-    """For any evidence. It is necessary and sufficient. `law` has a row for each vertex."""
+    """A method for any evidence, which is necessary and sufficient. `law` has a row for each vertex."""
 
     name, unknown, serves = "exact", Unknown.LAW, (Given.ANY,)
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
+    def __init__(self, scaled: ScaledSpecification) -> None:
+        self.scaled = scaled
         advice = "A gain needs no vertices: try the other problems, or find_set."
-        _limits.require(task.pairs, _limits.PAIRS, "pairs of a facet and a vertex, over all listed plants", advice)
-        self._units = np.tile(task.sizes[task.dynamics.layout.u], (len(task.S.vertices), 1))
+        _limits.require(scaled.pairs, _limits.PAIRS, "pairs of a facet and a vertex, over all listed plants", advice)
+        self._units = np.tile(scaled.sizes[scaled.dynamics.layout.u], (len(scaled.S.vertices), 1))
         variable, self.law = scaled_variable(self._units, "inputs")
         self.variables = [variable]
 
     @classmethod
-    def suits(cls, task: Task) -> bool:
+    def suits(cls, scaled: ScaledSpecification) -> bool:
         return True
 
     def working_set(self) -> WorkingSet | None:
         """The facets and plants that were worst at each vertex, unless there are few in all."""
-        task = self.task
-        large = task.uncertain or task.pairs > FEW
-        return WorkingSet(task.dynamics, task.S, None, task.uncertain, len(task.S.vertices)) if large else None
+        scaled = self.scaled
+        large = scaled.uncertain or scaled.pairs > FEW
+        return WorkingSet(scaled.dynamics, scaled.S, None, scaled.uncertain, len(scaled.S.vertices)) if large else None
 
     def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
         """S Z [s; u; 1] + h_D(S) <= level for every plant Z, and U u <= use, at each vertex s with its own u."""
-        task = self.task
+        scaled = self.scaled
         cuts = working.levels if working else None
         return [
-            *constraints.control_invariant(self.law, task.dynamics, task.S, task.D, level, at=cuts),
-            *inputs_within(task.limits, task.S.vertices.T, self.law.T, use),
+            *constraints.control_invariant(self.law, scaled.dynamics, scaled.S, scaled.D, level, at=cuts),
+            *inputs_within(scaled.limits, scaled.S.vertices.T, self.law.T, use),
         ]
 
     def size(self) -> cp.Expression:
@@ -54,22 +54,24 @@ class VertexInputs(Formulation):
 
     def signals(self) -> Array:
         """A row [s; u; 1] for each vertex s."""
-        vertices = self.task.S.vertices
-        return self.task.plants.ties.applied(np.column_stack([vertices, self.law.value, np.ones(len(vertices))]))
+        vertices = self.scaled.S.vertices
+        return self.scaled.plants.collinearities.applied(
+            np.column_stack([vertices, self.law.value, np.ones(len(vertices))])
+        )
 
     def value(self) -> VertexLaw:
         """The vertex law that the variables hold."""
-        task = self.task
-        return with_centre(task.dynamics, task.given, task.S, self.signals()[:, task.dynamics.layout.u])
+        scaled = self.scaled
+        return with_centre(scaled.dynamics, scaled.given, scaled.S, self.signals()[:, scaled.dynamics.layout.u])
 
 
 def with_centre(dynamics: Dynamics, limits: InputLimits, S: Polyhedron, inputs: Array) -> VertexLaw:
     """The law for these inputs at the vertices of S. At the origin it cancels any constant push as far as it may."""
-    layout, ties = dynamics.layout, dynamics.plants.ties
+    layout, collinearities = dynamics.layout, dynamics.plants.collinearities
     rows = S.A @ dynamics.plants.hull.middle
     law = VertexLaw(S.vertices, inputs, np.zeros(dynamics.m))
     push = rows[:, -1] + dynamics.disturbance.middle(S.A)
-    offsets = push.any() or ties.rows[:, -1].any() or limits.rows[len(limits.U_rows) :, -1].any()
+    offsets = push.any() or collinearities.rows[:, -1].any() or limits.rows[len(limits.U_rows) :, -1].any()
     if not offsets and (not dynamics.disturbance or is_symmetric(S)):
         return law
     chosen, weights = law.weights(-S.vertices[0])
@@ -78,7 +80,7 @@ def with_centre(dynamics: Dynamics, limits: InputLimits, S: Polyhedron, inputs: 
     level = levels_at(dynamics, S, signals[:-1])[0].max()
     for share in (1.0, 0.7, 0.4, 0.1):
         signals[-1, layout.u] = safe + share * (-np.linalg.lstsq(rows[:, layout.u], push)[0] - safe)
-        centre = ties.applied(signals[-1:])
+        centre = collinearities.applied(signals[-1:])
         allowed = (limits.rows @ centre[0] <= 1 + ROUND_OFF).all()
         if allowed and levels_at(dynamics, S, centre)[0].max() <= level:
             return VertexLaw(S.vertices, inputs, centre[0, layout.u])

@@ -21,7 +21,7 @@ def load(arguments: Namespace) -> Data:
     """The data that the flags describe. What the reader left out is in their notes."""
     data, limits, pace = _read(arguments), arguments.disturbance_limits, arguments.pace
     if limits or pace:
-        count, noun = len(data._frame.w) or len(limits or pace), "measured disturbance"
+        count, noun = len(data._definition.w) or len(limits or pace), "measured disturbance"
         W = box(*each(limits, count, "--disturbance-limits", noun).T) if limits else None
         data = data.expecting(W, pace=each(pace, count, "--pace", noun) if pace else None)
     data = data.without(map(_row, arguments.without)) if arguments.without else data
@@ -115,7 +115,7 @@ def disturbance(arguments: Namespace, data: Data) -> tuple[Convex | None, list[s
         )
         return D, [caveat]
     given = typed_numbers(arguments.noise, "--noise takes 'auto' or numbers")
-    bounds = each(given, len(data._frame.outputs), "--noise", "state")
+    bounds = each(given, len(data._definition.outputs), "--noise", "state")
     if (bounds < 0).any():
         raise InputError("--noise must not be negative.")
     return box(bounds), []
@@ -131,6 +131,6 @@ def typed_numbers(words: list[str], complaint: str) -> list[float]:
 
 def around_the_point(arguments: Namespace, data: Data) -> tuple[Data, Polyhedron | None, Polyhedron | None]:
     """The data and the limits, as deviations from the operating point."""
-    x, X = point_and_limits(arguments.state_limits, arguments.state_point, data._frame.outputs, "state")
+    x, X = point_and_limits(arguments.state_limits, arguments.state_point, data._definition.outputs, "state")
     u, U = point_and_limits(arguments.input_limits, arguments.input_point, data.input_names, "input")
     return data.around(x, u) if x.any() or u.any() else data, X, U

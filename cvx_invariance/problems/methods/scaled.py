@@ -16,11 +16,11 @@ from ...plants import Dynamics, law_units, signal_sizes
 from ...sets import Polyhedron, box
 from ...systems import InputLimits, signal_map
 
-_NEAR_TIE = 1e-5  # of an input's size: a solver may miss a tie by so much
+_NEARLY_COLLINEAR = 1e-5  # of an input's size: a solver may miss a collinearity by so much
 _BETWEEN = "between the steps"
 
 
-class Task:
+class ScaledSpecification:
     """The evidence and the sets of one problem, with the scales that keep its program well conditioned.
 
     Attributes
@@ -58,27 +58,30 @@ class Task:
 
     @property
     def pairs(self) -> int:
-        """Those of a facet and a vertex of S, over all the listed plants."""
+        """The number of pairs of a facet and a vertex of S, over all the listed plants."""
         return len(self.plants.hull.stated) * len(self.S.A) * len(self.S.vertices)
 
     def completed(self, value: Array) -> Array:
-        """A solver's law as [K k0], with tied inputs put exactly on their ties."""
+        """A solver's law as [K k0], with each dependent input set exactly by the signals that it follows."""
         layout = self.dynamics.layout
         law = np.zeros((layout.inputs, layout.n + 1))
         law[:, : value.shape[1]] = value
         signals = signal_map(law)
-        for tie in self.plants.ties.each:
-            exact = tie.coefficients @ signals
-            if np.abs(signals[tie.signal] - exact) @ self.sizes[layout.without_u] <= _NEAR_TIE * self.sizes[tie.signal]:
-                signals[tie.signal] = exact
+        for relation in self.plants.collinearities.each:
+            exact = relation.coefficients @ signals
+            if (
+                np.abs(signals[relation.signal] - exact) @ self.sizes[layout.without_u]
+                <= _NEARLY_COLLINEAR * self.sizes[relation.signal]
+            ):
+                signals[relation.signal] = exact
         return signals[layout.u]
 
 
 def gain_within(
-    task: Task, law: Operand, use: Level, *, form: str = "dual", at: Pairs | None = None
+    scaled: ScaledSpecification, law: Operand, use: Level, *, form: str = "dual", at: Pairs | None = None
 ) -> list[cp.Constraint]:
     """Require that the law is `admissible` on S, and that ``|u - the last input in x| <= use rate`` there."""
-    limits, S, disturbance = task.limits, task.S, task.dynamics.disturbance
+    limits, S, disturbance = scaled.limits, scaled.S, scaled.dynamics.disturbance
     sensor = None if disturbance.sensor is None else disturbance.misreading
     rules = constraints.admissible(law, S, limits.U, use, form=form, at=at, sensor=sensor)
     if limits.joint is not None:
@@ -91,7 +94,7 @@ def gain_within(
 
 
 def inputs_within(limits: InputLimits, x: Operand, u: cp.Expression, use: Level) -> list[cp.Constraint]:
-    """The same for points: the states x and the inputs u have a column for each."""
+    """Require all the limits on the inputs at some points. The states x and the inputs u have a column for each."""
     rules = constraints.admissible_inputs(u.T, limits.U, use)
     if len(limits.between_rows):
         rules += labelled(_BETWEEN, [times_signals(limits.between_rows, "between", x, u) <= 1])

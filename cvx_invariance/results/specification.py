@@ -1,4 +1,4 @@
-"""From a check to a `Result`. Only `Question.judged` can say "certified"."""
+"""From a check to a `Result`. Only `Specification.judged` can say "certified"."""
 
 import time
 from dataclasses import dataclass, replace
@@ -16,11 +16,11 @@ from ..checker.result_data import Certificate, ClosedLoop, ResultData
 from ..plants.consistent import dynamics_of
 from ..plants.dynamics import Dynamics, worst_misreading
 from ..plants.noise import Wording
-from ..plants.service import Setting, settling_wait, with_rounding, without_rounding
+from ..plants.service import OperatingConditions, settling_wait, with_rounding, without_rounding
 from ..plants.shapes import PlantSet
 from ..plants.wording import assumptions_of, wording_of
 from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron, extent
-from ..systems import Evidence, InputLimits, frame_for, present, require_compatible
+from ..systems import Evidence, InputLimits, definition_for, present, require_compatible
 from .between import covering
 from .result import Result, passed, with_remark
 
@@ -30,7 +30,7 @@ _BETWEEN = "The limits for the samples within a step are only sufficient. Try a 
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class Specification:
     """The dynamics, the input limits and the goal of one call, which every answer to it shares.
 
     Sets and laws are handed to it in its own coordinates, and its results have them in the user's.
@@ -39,15 +39,15 @@ class Question:
     ----------
     dynamics, limits
         In its own coordinates, which measure the state from `centre`, and the input from the middle of the limits.
-    given, setting
-        The same in the user's. The setting also has the limits X on the states, if the answer is a set within them.
+    given, conditions
+        The dynamics and the conditions in the user's coordinates. The conditions have X, if the set is to lie in it.
     """
 
     dynamics: Dynamics
     limits: InputLimits
     centre: Array
     given: Dynamics
-    setting: Setting
+    conditions: OperatingConditions
     goal: Goal
     method: str
     start: float
@@ -56,8 +56,8 @@ class Question:
     @classmethod
     def posed(
         cls, dynamics: Dynamics, limits: InputLimits, lam: float | None, method: str, X: Polyhedron | None = None
-    ) -> "Question":
-        """In the user's coordinates. Its clock starts now."""
+    ) -> "Specification":
+        """The specification in the user's coordinates. Its clock starts now."""
         premises, goal = dynamics.premises, Goal(lam, bool(dynamics.disturbance))
         if dynamics.disturbance.sensor is not None:
             require_compatible("sensor in service", *present({"rate": limits.rate, "joint": limits.joint}))
@@ -65,30 +65,32 @@ class Question:
         experiment = premises.noise if premises.data and not follows_from_D else None
         acting = dynamics.disturbance
         in_service = acting.sensor, acting.rounding, acting.calm
-        setting = Setting(dynamics.frame, limits, dynamics.affine, acting.D, X, None, experiment, *in_service)
-        return cls(dynamics, limits, np.zeros(dynamics.n), dynamics, setting, goal, method, time.perf_counter())
+        conditions = OperatingConditions(
+            dynamics.definition, limits, dynamics.affine, acting.D, X, None, experiment, *in_service
+        )
+        return cls(dynamics, limits, np.zeros(dynamics.n), dynamics, conditions, goal, method, time.perf_counter())
 
-    def about(self, centre: Array, middle: Array | float = 0.0) -> "Question":
-        """The same question for states that are measured from `centre`, and inputs from `middle`, which lies in U."""
-        given = replace(self.setting.limits, middle=middle)
+    def about(self, centre: Array, middle: Array | float = 0.0) -> "Specification":
+        """The specification for states that are measured from `centre`, and inputs from `middle`, which lies in U."""
+        given = replace(self.conditions.limits, middle=middle)
         dynamics, limits = self.given.around(centre, middle), given.about_the_middle().about(centre)
-        setting = self.setting._replace(limits=given)
-        return replace(self, dynamics=dynamics, limits=limits, centre=centre, setting=setting)
+        conditions = self.conditions._replace(limits=given)
+        return replace(self, dynamics=dynamics, limits=limits, centre=centre, conditions=conditions)
 
-    def between_the_steps(self) -> "Question":
-        """The same question, with limits that keep the outputs in X at the samples within a step too, where it must.
+    def between_the_steps(self) -> "Specification":
+        """The specification with limits that keep the outputs in X at the samples within a step too, where it must.
 
-        It is for a question that is still in the user's coordinates.
+        It is for a specification that is still in the user's coordinates.
         """
-        covered = covering(self.given, cast("Polyhedron", self.setting.X), self.setting.limits)
+        covered = covering(self.given, cast("Polyhedron", self.conditions.X), self.conditions.limits)
         if covered is None:
             return self
-        limits = replace(self.setting.limits, between=covered.rows)
-        return replace(self, limits=limits, setting=self.setting._replace(limits=limits, wait=covered.wait))
+        limits = replace(self.conditions.limits, between=covered.rows)
+        return replace(self, limits=limits, conditions=self.conditions._replace(limits=limits, wait=covered.wait))
 
     @property
     def plants(self) -> PlantSet:
-        """Those of the dynamics."""
+        """The set of plants, in the specification's own coordinates."""
         return self.dynamics.plants
 
     @property
@@ -116,19 +118,19 @@ class Question:
             verdict=status,
             reason=f"{reason} {self.wording.caveat}".strip(),
             method=self.method,
-            setting=self.setting,
+            conditions=self.conditions,
             dynamics=self.given,
             certificate=certificate,
             best_lam=np.inf if best_lam is None and status == "infeasible" else best_lam,
             left_out=data._log.left_out() if data else (),
             solver=self.solver,
             seconds=time.perf_counter() - self.start,
-            assumptions=assumptions_of(self.given, self.setting.limits),
+            assumptions=assumptions_of(self.given, self.conditions.limits),
         )
         return Result(answer)
 
     def impossible(self, reason: str, S: Convex | None = None, best_lam: float | None = None) -> Result:
-        """The result if no law meets the question's own inequalities. It is "infeasible" unless those ask too much."""
+        """The result if no law meets the specification's inequalities. It is "infeasible" unless they ask too much."""
         if self.boxes_the_input_error:
             return self.unanswered("unverified", f"{reason} {BOXED}", S, best_lam)
         if len(self.limits.between_rows):
@@ -153,8 +155,10 @@ class Question:
         def drawn(plants: PlantSet) -> Array:
             return plants.member if found.how is Bound.EXACT else plants.rough.Z
 
-        decides = passed(result) and law.linear and found.how is Bound.ONE_PLANT and not self.setting.frame.schedule
-        plant = None if law.linear and self.setting.sensor is None else drawn(self.given.plants)
+        decides = (
+            passed(result) and law.linear and found.how is Bound.ONE_PLANT and not self.conditions.definition.schedule
+        )
+        plant = None if law.linear and self.conditions.sensor is None else drawn(self.given.plants)
         loop = ClosedLoop(law.closed_loop(drawn(self.plants)), plant, decides)
         certificate = replace(certificate, levels=found.levels, proof=found.proof)
         return result._with(blocking=blocking, certificate=certificate, closed_loop=loop)
@@ -170,16 +174,16 @@ class Question:
             result = self._refuted(law, S, found, miss, fault)
         else:
             result = self.unanswered("unverified", self._claim(law, found), S)
-            result = result._with(verdict="certified", setting=self.setting._replace(wait=self._wait(S)))
-        physical = law.about(-self.centre, -self.setting.limits.middle)
+            result = result._with(verdict="certified", conditions=self.conditions._replace(wait=self._wait(S)))
+        physical = law.about(-self.centre, -self.conditions.limits.middle)
         return self.with_levels(result._with(lam=found.level, input_use=found.input_use, law=physical), law, found)
 
     def with_cut_off_remark(self, result: Result, within: Polyhedron) -> Result:
         """`result`, saying so if its set touches a side of the limits `within` that X leaves open."""
-        if result.S is None or self.setting.X is None:
+        if result.S is None or self.conditions.X is None:
             return result
-        touched = np.flatnonzero(np.isinf(extent(self.setting.X)) & (extent(result.S) > _TOUCHES * extent(within)))
-        names = listed(f"{self.setting.frame.states[k]} at {extent(within)[k]:.3g}" for k in touched)
+        touched = np.flatnonzero(np.isinf(extent(self.conditions.X)) & (extent(result.S) > _TOUCHES * extent(within)))
+        names = listed(f"{self.conditions.definition.states[k]} at {extent(within)[k]:.3g}" for k in touched)
         return with_remark(result, f"X is unbounded, so S was cut off: {names}.") if touched.size else result
 
     def _noun(self, law: Law) -> str:
@@ -226,15 +230,15 @@ class Question:
 
     def _wait(self, S: Convex) -> int | None:
         """The steps until lags have settled, from anywhere within the log's ranges or the limits."""
-        if not self.setting.frame.has_lags:
+        if not self.conditions.definition.has_lags:
             return None
         ends = np.array(S.bounds) + self.centre
-        if self.setting.X is not None:
-            ends = np.vstack([ends, *self.setting.X.bounds])
-        return max(settling_wait(self.dynamics, ends), self.setting.wait or 0)
+        if self.conditions.X is not None:
+            ends = np.vstack([ends, *self.conditions.X.bounds])
+        return max(settling_wait(self.dynamics, ends), self.conditions.wait or 0)
 
 
-def as_question(
+def as_specification(
     evidence: Evidence,
     limits: InputLimits,
     D: NoiseLike | None,
@@ -244,12 +248,12 @@ def as_question(
     *,
     S: Convex | None = None,
     rounding: bool = True,
-) -> Question:
+) -> Specification:
     """The arguments that `verify`, the problems and the searches share. Finding the plants counts towards its time.
 
     The state keeps to the limits X, or to the given set S. With `rounding`, the level allows for rounded readings.
     """
     start = time.perf_counter()
-    dynamics = dynamics_of(evidence, D).lengthened(frame_for(limits.rate, evidence._frame))
+    dynamics = dynamics_of(evidence, D).lengthened(definition_for(limits.rate, evidence._definition))
     dynamics = with_rounding(dynamics, X or S) if rounding else without_rounding(dynamics)
-    return replace(Question.posed(dynamics, limits, lam, method, X), start=start)
+    return replace(Specification.posed(dynamics, limits, lam, method, X), start=start)
