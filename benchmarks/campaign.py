@@ -2,64 +2,13 @@
 
 import argparse
 import sys
-from unittest import mock
 
 import pandas as pd
 
-from cvx_invariance.results import passed
-from cvx_invariance.systems import Resolution
+from tests.campaign.audit import OUTCOMES, run, without_rounding_allowance
+from tests.campaign.cases import THIN
 
-from . import noise_models, readings, searches
-from .cases import THIN, Case, draw
 from .common import RESULTS, in_parallel, machine, print_table
-from .proofs import OUTCOMES, proven
-from .refutation import claims, is_refuted
-from .scheduled import scheduled
-
-
-def without_rounding_allowance():
-    """A context in which the library takes every recorded value for exact."""
-    return mock.patch.object(Resolution, "error", lambda self, values: 0 * values)
-
-
-def columns(outcome):
-    """The outcome, with that of its exact proof."""
-    row = dict(vars(outcome))
-    certificate = row.pop("certificate")
-    row["proof"], row["proof_reason"] = proven(*certificate) if certificate and passed(certificate[0]) else ("", "")
-    return row
-
-
-def run(seed):
-    """The case's row, with how many of its results were "infeasible", and how many of those another call refutes."""
-    with claims() as made:
-        row = _row(seed)
-    return row | {"claims": len(made), "refuted": sum(map(is_refuted, made))}
-
-
-def _row(seed):
-    """One seed in twenty is a history, one a minimal set, and so on."""
-    if search := {
-        3: readings.sensor,
-        4: readings.sensor,
-        5: noise_models.ball,
-        6: noise_models.energy,
-        7: noise_models.constrained,
-        8: noise_models.other_in_service,
-        10: scheduled,
-        11: scheduled,
-        12: searches.forward,
-        13: searches.template,
-        14: searches.ellipsoid,
-        15: searches.ellipsoid,
-        16: searches.any_law,
-        17: searches.misleading,
-        18: searches.history,
-        19: searches.minimal,
-    }.get(seed % 20):
-        return {"seed": seed, "evidence": search.__name__, **columns(search(seed))}
-    options = draw(seed)
-    return {"seed": seed, **options, **columns(Case(seed, **options).outcome())}
 
 
 def run_blind(seed):

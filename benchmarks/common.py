@@ -12,19 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from cvx_invariance.advice import Topic
-
 RESULTS = Path(__file__).parent / "results"
-
-
-def heedless(result):
-    """The result with every doubt accepted, so that it is certified just if the checker passed its law."""
-    return result.accept(*Topic)
-
-
-def verdict(result):
-    """The checker's status, whatever doubts there are."""
-    return result._data.verdict
 
 
 def machine():

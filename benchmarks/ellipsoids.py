@@ -9,9 +9,9 @@ from scipy.special import logsumexp
 
 import cvx_invariance as ci
 from cvx_invariance.results import passed
+from tests.plants import chain_log
 
 from .common import RESULTS, machine, print_table, seconds
-from .plants import chain_log
 
 NOISE = {4: 0.01, 8: 0.002, 12: 0.001, 16: 0.0005, 20: 0.0005, 30: 0.0}
 LAM = 0.999

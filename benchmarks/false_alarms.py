@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 import cvx_invariance as ci
+from tests.plants import PAPER, cube_plant
 
 from .common import in_parallel, machine, print_table
-from .plants import PAPER, cube_plant
 
 SHAPES = "white", "sine", "alternating", "ramp", "constant"
 

@@ -9,8 +9,8 @@ import numpy as np
 import cvx_invariance as ci
 from cvx_invariance.advice import without_outliers
 from cvx_invariance.results import passed
+from tests.plants import two_hours
 
-from . import heaters
 from .common import machine, print_table, seconds
 
 POWERS = ci.box([0, 0], [100, 100])
@@ -18,7 +18,7 @@ POWERS = ci.box([0, 0], [100, 100])
 
 def simulated():
     log = ci.examples.Oven().log(2400)
-    oven, board = ci.Data.from_trajectory(log.iloc[:, 2], log.iloc[:, 1]), ci.Data.from_trajectory(*heaters.two_hours())
+    oven, board = ci.Data.from_trajectory(log.iloc[:, 2], log.iloc[:, 1]), ci.Data.from_trajectory(*two_hours())
     for width in (5, 0.2):
         yield f"oven, 2,400 samples, ±{width} °C", oven, ci.box(80 - width, 80 + width), ci.box(0, 100)
     for width in (5, 0.2):

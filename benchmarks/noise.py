@@ -9,9 +9,9 @@ import numpy as np
 
 import cvx_invariance as ci
 from cvx_invariance.results import passed
+from tests.plants import PAPER, A, B, closed_loop_experiment, cube_plant, samples_with_a_ball, scattered_samples
 
 from .common import machine, print_table, race, seconds
-from .plants import PAPER, A, B, closed_loop_experiment, cube_plant, samples_with_a_ball, scattered_samples
 
 EXPERIMENTS = {
     "T = 20, the paper's experiment": lambda noise, seed: PAPER.data(20, noise, seed),

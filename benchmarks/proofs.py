@@ -5,44 +5,13 @@ import json
 import time
 from collections import Counter
 
-import numpy as np
-
 import cvx_invariance as ci
 from cvx_invariance import exact
-from cvx_invariance.errors import NumericalError
 from cvx_invariance.results import passed
+from tests.campaign.audit import OUTCOMES, proven
+from tests.plants import LAGGING_U, LAGGING_X, Lagging, noisy_states
 
-from . import lagging
-from .common import heedless, in_parallel, machine, print_table, seconds
-
-OUTCOMES = "proven", "failed", "no room", "too large", "not covered"
-
-
-def proven(result, plant):
-    """One of the `OUTCOMES` of exporting and checking a proof, and why. The failures within `to_proof` count too."""
-    try:
-        exact.check(heedless(result).to_proof(plant))
-    except (NumericalError, exact.NotProvenError, exact.MalformedError) as error:
-        return "failed", str(error)
-    except ci.LimitError as error:
-        return "too large", str(error)
-    except ci.InputError as error:
-        kind = (
-            "not covered" if "do not cover" in str(error) else "no room" if "no tolerance" in str(error) else "failed"
-        )
-        return kind, str(error)
-    return "proven", ""
-
-
-def noisy_states(n, facets, T, noise=0.01):
-    """A stable random plant with two inputs, on a cube or on a set with so many random facets."""
-    random = np.random.default_rng([n, facets])
-    A, B = 0.5 * np.linalg.qr(random.normal(size=(n, n)))[0] / (1 if facets else n**0.5), random.normal(size=(n, 2))
-    x, u = random.uniform(-1, 1, (n, T)), random.uniform(-1, 1, (2, T))
-    data = ci.Data(u, x, A @ x + B @ u + random.uniform(-noise, noise, (n, T)))
-    normals = random.normal(size=(facets, n))
-    S = normals / np.linalg.norm(normals, axis=1, keepdims=True) if facets else ci.box(np.ones(n))
-    return ci.RobustInvariance(data, S, ci.box([1, 1]), D=noise).solve(), data
+from .common import in_parallel, machine, print_table, seconds
 
 
 def cases():
@@ -68,8 +37,8 @@ def timed(name, result, plant):
 
 def designed(seed):
     """A plant of the closed-loop trial. Every third has a rate."""
-    data = ci.Data.from_trajectory(*lagging.Plant(seed).log())
-    result = ci.design(data, lagging.X, lagging.U, rate=None if seed % 3 else 0.3)
+    data = ci.Data.from_trajectory(*Lagging(seed).log())
+    result = ci.design(data, LAGGING_X, LAGGING_U, rate=None if seed % 3 else 0.3)
     return proven(result, data) if passed(result) else ("", "")
 
 

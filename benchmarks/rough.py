@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import cvx_invariance as ci
+from tests.plants import LAGGING_U, LAGGING_X, Lagging, heedless
 
-from .common import RESULTS, heedless, in_parallel, machine, print_table
-from .lagging import Plant, U, X
+from .common import RESULTS, in_parallel, machine, print_table
 
 STEPS = 5000
 
@@ -42,9 +42,9 @@ def width(result):
 
 def tight(seed):
     """Every other plant has Gaussian noise."""
-    plant = Plant(seed, gaussian=bool(seed // 5 % 2))
+    plant = Lagging(seed, gaussian=bool(seed // 5 % 2))
     data = ci.Data.from_trajectory(*plant.log())
-    fast, result = (heedless(ci.design(data, X, U, prefer=prefer)) for prefer in ("fast", "tight"))
+    fast, result = (heedless(ci.design(data, LAGGING_X, LAGGING_U, prefer=prefer)) for prefer in ("fast", "tight"))
     row = {"seed": seed, "gaussian": plant.gaussian, "certified": bool(result), "doubted": bool(result.doubts)}
     row |= {
         "ratio": width(result) / width(fast),
@@ -62,16 +62,16 @@ def tight(seed):
 
 def wild(seed):
     """One reading in 200 is off by 0.2 to 1. A second log has no wild reading, but a load that jumps three times."""
-    plant, random = Plant(seed), np.random.default_rng([seed, 8])
+    plant, random = Lagging(seed), np.random.default_rng([seed, 8])
     y, u = plant.log(int(random.integers(600, 2401)))
     rows = random.choice(len(y), len(y) // 200, replace=False)
     y[rows] += random.choice([-1, 1], len(rows)) * random.uniform(0.2, 1, len(rows))
-    result = heedless(ci.design(ci.Data.from_trajectory(y, u), X, U, outliers=0.01))
+    result = heedless(ci.design(ci.Data.from_trajectory(y, u), LAGGING_X, LAGGING_U, outliers=0.01))
     jumps = np.cumsum(np.isin(np.arange(len(y)), random.choice(len(y), 3)) * random.uniform(-1, 1, len(y)))
     plant.rest()
     y, u = plant.log(len(y), loads=jumps)
     honest = ci.Data.from_trajectory(y + 0.5 * jumps * (seed // 5 % 2), u)  # every other one jumps at the sensor too
-    dropped = len(ci.design(honest, X, U, outliers=0.01, every=1, past=0, memory=0).left_out)
+    dropped = len(ci.design(honest, LAGGING_X, LAGGING_U, outliers=0.01, every=1, past=0, memory=0).left_out)
     worst = np.abs(closed_loop(plant, result, result.controller(), 1000)[0]).max() if result else 0
     row = {"seed": seed, "certified": bool(result), "doubted": bool(result.doubts), "broke": worst > 0.5}
     return row | {"dropped": dropped, "mistaken": len(set(result.left_out) - set(rows.tolist()))}
@@ -79,10 +79,10 @@ def wild(seed):
 
 def load(seed):
     """A logged load at the input: a random walk within ±0.6. In service it walks, and then it also jumps."""
-    plant, random = Plant(seed), np.random.default_rng([seed, 9])
+    plant, random = Lagging(seed), np.random.default_rng([seed, 9])
     w = np.array([plant.wander() or plant.load for _ in range(random.integers(600, 2401))])
     data = ci.Data.from_trajectory(*plant.log(len(w), loads=w), w=w).expecting(0.6, pace=0.05)
-    result = heedless(ci.design(data, X, U))
+    result = heedless(ci.design(data, LAGGING_X, LAGGING_U))
     row = {"seed": seed, "certified": bool(result), "doubted": bool(result.doubts), "seconds": result.seconds}
     if not result:
         return row

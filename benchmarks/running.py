@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 import cvx_invariance as ci
+from tests.plants import LAGGING_U, LAGGING_X, Lagging, heedless, wishes
+from tests.runtime.compiled import COMPILER, FLAGS, CompiledFilter
 
-from .common import RESULTS, heedless, in_parallel, machine, print_table
-from .compiled import COMPILER, FLAGS, CompiledFilter
-from .lagging import Plant, U, X, wishes
+from .common import RESULTS, in_parallel, machine, print_table
 
 RATE = 0.1
 CHANGES = 4  # of the set point
@@ -108,9 +108,11 @@ def _twin(guard):
 
 
 def run(seed):
-    plant = Plant(seed)
+    plant = Lagging(seed)
     data = ci.Data.from_trajectory(*plant.log())
-    wide, slow, fast = (heedless(ci.design(data, X, U, **each)) for each in ({"prefer": "wide"}, {"rate": RATE}, {}))
+    wide, slow, fast = (
+        heedless(ci.design(data, LAGGING_X, LAGGING_U, **each)) for each in ({"prefer": "wide"}, {"rate": RATE}, {})
+    )
     row = {"seed": seed}
     if fast:
         row["fast range"] = np.ptp(ci.SafetyFilter(data, fast).set_points.bounds)

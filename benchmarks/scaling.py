@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 import cvx_invariance as ci
+from tests import plants
 
-from . import plants
 from .common import machine, print_table, race, seconds
 
 _PEAK = """

@@ -13,10 +13,9 @@ import cvx_invariance as ci
 from cvx_invariance.advice import without_outliers
 from cvx_invariance.plants.fitting.readings import Readings, first_box, narrowed_by_each_step
 from cvx_invariance.results import passed
+from tests.plants import PAPER, cube_plant, noisy_run
 
 from .common import machine, print_table, seconds
-from .plants import PAPER, cube_plant
-from .readings import noisy_run
 
 K, POWERS, MARGIN = np.array([[0.379, -0.692]]), ci.box([0, 0], [100, 100]), 1.5
 # For each log: its reader's arguments, the limits on both outputs, and the steps that are tried.

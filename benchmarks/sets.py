@@ -12,8 +12,8 @@ import numpy as np
 
 import cvx_invariance as ci
 from cvx_invariance.results import passed
+from tests import plants
 
-from . import plants
 from .common import machine, print_table, race, seconds
 
 

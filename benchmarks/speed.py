@@ -9,10 +9,11 @@ import cvxpy as cp
 import numpy as np
 
 import cvx_invariance as ci
+from tests import plants
+from tests.plants import PAPER
 
-from . import baselines, plants
+from . import baselines
 from .common import machine, print_table, race, seconds
-from .plants import PAPER
 
 S, U, VERTICES = PAPER.S.A, PAPER.U.A, PAPER.S.vertices
 

@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 import cvx_invariance as ci
+from tests import plants
 
-from . import plants
 from .common import machine, print_table, seconds
 
 _NOISE = 0.01

@@ -8,10 +8,10 @@ import pandas as pd
 
 import cvx_invariance as ci
 from cvx_invariance.results import passed
+from tests.plants import KINDS, LAGGING_U, LAGGING_X, Lagging, heedless, with_gaps
 
 from . import unlogged
-from .common import RESULTS, heedless, in_parallel, machine, print_table
-from .lagging import KINDS, Plant, U, X, with_gaps
+from .common import RESULTS, in_parallel, machine, print_table
 
 TRAITS = ("a direct term", "gaps at the switches", "a direct term and gaps", "two levels, 2 decimals")
 UNLOGGED = {
@@ -49,12 +49,12 @@ def driven(plant, data, result, service=None, **labels):
 
 
 def ordinary(seed, prefer):
-    plant = Plant(seed)
+    plant = Lagging(seed)
     data = ci.Data.from_trajectory(*plant.log())
-    result = ci.design(data, X, U, prefer=prefer)
+    result = ci.design(data, LAGGING_X, LAGGING_U, prefer=prefer)
     row = driven(plant, data, result, {"steps": 300}, call=prefer, kind=plant.kind)
     if passed(result):
-        row["set points"] = np.ptp(ci.SafetyFilter(data, heedless(result)).set_points.bounds) / np.ptp(X.bounds)
+        row["set points"] = np.ptp(ci.SafetyFilter(data, heedless(result)).set_points.bounds) / np.ptp(LAGGING_X.bounds)
     if passed(result) and not result.memory:
         row["worst"] = max(row["worst"], plant.worst_output(result, 4000 // result.every, each_sample=True))
     return row
@@ -62,12 +62,12 @@ def ordinary(seed, prefer):
 
 def without_a_history(seed):
     """A given set, for which the user has chosen the instants. The stated D has the numbers of the estimate."""
-    plant, rows = Plant(seed), []
+    plant, rows = Lagging(seed), []
     y, u = plant.log()
     for every in (2, 4, 8):
         data = ci.Data.from_trajectory(y, u, every=every)
         D = ci.noise_bound(data)
-        results = [ci.RobustInvariance(data, X, U, D=bound).solve() for bound in (D, D.bounds[1])]
+        results = [ci.RobustInvariance(data, LAGGING_X, LAGGING_U, D=bound).solve() for bound in (D, D.bounds[1])]
         worst = plant.worst_output(results[0]) if passed(results[0]) else 0.0
         rows += [judged(result, worst, call=call) for result, call in zip(results, PLAIN, strict=True)]
     return rows
@@ -76,25 +76,25 @@ def without_a_history(seed):
 def not_as_logged(seed):
     """A log that leaves out what the filter then does."""
     trait = list(UNLOGGED)[seed // len(KINDS) % len(UNLOGGED)]
-    (experiment, prefer), plant = UNLOGGED[trait], Plant(seed)
+    (experiment, prefer), plant = UNLOGGED[trait], Lagging(seed)
     data, service = experiment(plant)
-    result = ci.design(data, X, U, prefer=prefer)
+    result = ci.design(data, LAGGING_X, LAGGING_U, prefer=prefer)
     return driven(plant, data, result, service(result) | {"steps": unlogged.STEPS}, call=trait)
 
 
 def on_offset_clocks(seed):
-    plant = Plant(seed)
+    plant = Lagging(seed)
     data, service = unlogged.offset_clocks(plant)
-    result = ci.design(data, X, U)
+    result = ci.design(data, LAGGING_X, LAGGING_U)
     return driven(plant, data, result, service(result) | {"steps": 300}, call=OFFSET)
 
 
 def behind_a_valve(seed):
     """A first design, and a second with the rate that its doubt, or the filter's, names."""
-    plant, rows, rate = Plant(seed), [], None
+    plant, rows, rate = Lagging(seed), [], None
     data, _ = unlogged.slow_valve(plant)
     for call in (VALVE, RATE):
-        result = ci.design(data, X, U, rate=rate)
+        result = ci.design(data, LAGGING_X, LAGGING_U, rate=rate)
         rows.append(driven(plant, data, result, call=call))
         named = re.search(r"rate=([\d.]+)", " ".join(filter_doubts(data, result)))
         if not named:
@@ -104,29 +104,29 @@ def behind_a_valve(seed):
 
 
 def with_a_bend(seed):
-    plant = Plant(seed)
+    plant = Lagging(seed)
     data, states, inputs = unlogged.bent(plant)
     return driven(plant, data, ci.design(data, states, inputs), {"limits": states}, call=BENT)
 
 
 def from_a_reversed_log(seed):
-    plant = Plant(seed)
+    plant = Lagging(seed)
     try:
         data = ci.read_log(unlogged.in_reverse(plant), "y", "u")
     except ci.InputError:
         return {"call": REVERSED, "law": False, "certified": False, "worst": 0.0, "seconds": 0.0}
-    return driven(plant, data, ci.design(data, X, U), call=REVERSED)
+    return driven(plant, data, ci.design(data, LAGGING_X, LAGGING_U), call=REVERSED)
 
 
 def awkward(seed):
     """A log that hides something: by a direct term, by gaps at the switches, by both, or by coarse rounding."""
     trait, random = TRAITS[seed // len(KINDS) % len(TRAITS)], np.random.default_rng([seed, 5])
-    plant = Plant(seed, direct=10 ** random.uniform(-1.7, 0) * ("direct" in trait))
+    plant = Lagging(seed, direct=10 ** random.uniform(-1.7, 0) * ("direct" in trait))
     y, u = plant.log(levels=[-1.0, 1.0] if "two levels" in trait else None)
     data = ci.Data.from_trajectory(y.round(2) if "two levels" in trait else y, u)
     if "gaps" in trait:
         data = with_gaps(y, u, np.flatnonzero(np.diff(u)) + random.integers(2))
-    return driven(plant, data, ci.design(data, X, U), {"steps": 300}, call=trait)
+    return driven(plant, data, ci.design(data, LAGGING_X, LAGGING_U), {"steps": 300}, call=trait)
 
 
 def run(seed):

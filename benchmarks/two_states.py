@@ -10,10 +10,10 @@ import pandas as pd
 
 import cvx_invariance as ci
 from cvx_invariance.results import passed
+from tests import plants
+from tests.plants import on_the_sphere, verdict
 
-from . import plants
-from .common import RESULTS, in_parallel, machine, print_table, seconds, verdict
-from .noise_models import on_the_sphere
+from .common import RESULTS, in_parallel, machine, print_table, seconds
 
 
 class TwoStates:

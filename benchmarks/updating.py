@@ -3,8 +3,8 @@
 import numpy as np
 
 import cvx_invariance as ci
+from tests import plants
 
-from . import plants
 from .common import machine, print_table, race, seconds
 
 _NOISE = 0.01

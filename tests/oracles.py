@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from benchmarks.cases import Case, draw
-from benchmarks.rational import corners_of
+from .campaign.cases import Case, draw
+from .campaign.rational import corners_of
 
 
 def true_level(model, result, S=None, noise=0.0):

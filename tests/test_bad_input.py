@@ -7,7 +7,8 @@ import pytest
 import scipy.signal
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, A, B, ball
+
+from .plants import PAPER, A, B, ball
 
 S, U, DATA = PAPER.S, PAPER.U, PAPER.data()
 U0, X0, X1 = DATA.U0, DATA.X0, DATA.X1

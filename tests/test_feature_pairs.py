@@ -8,6 +8,7 @@ import pytest
 
 import cvx_invariance as ci
 from cvx_invariance.results import passed
+from cvx_invariance.systems.features import CONFLICTS
 
 from .conftest import ROOT
 from .pairs import (
@@ -60,7 +61,8 @@ def table_under(heading):
 
 FEATURES, *ROWS = table_under("Calls and features")
 MANUAL = {name: dict(zip(FEATURES[1:], row[1:], strict=True)) for row in ROWS for name in row[0].split("`, `")}
-REFUSED_PAIRS = {frozenset([row[0], other]) for row in table_under("Pairs")[1:] for other in row[1].split(", ")}
+PAIRS = [(row[0], other) for row in table_under("Pairs")[1:] for other in row[1].split(", ")]
+REFUSED_PAIRS = {frozenset([feature.removesuffix(" in service"), other]) for feature, other in PAIRS}
 
 
 def gain(plant):
@@ -226,3 +228,8 @@ def test_the_manual_has_every_call_that_takes_a_plant():
     assert calls - others - {"plants_where", "constraints", "examples", "plotting"} == set(MANUAL) - {"for_every_plant"}
     assert set(MANUAL) == set(TRIALS)
     assert FEATURES[1:] == list(CAUSES)
+
+
+def test_the_manual_has_the_pairs_that_the_library_refuses():
+    """If it does not, run ``python docs/pairs.py``."""
+    assert sorted(PAIRS) == sorted((each.feature, other) for each in CONFLICTS for other in each.others)

@@ -1,8 +1,11 @@
+"""The order of the packages, on which the checker's independence rests."""
+
 import ast
 import graphlib
 import subprocess
 import sys
 from functools import cache
+from importlib.util import resolve_name
 
 import numpy as np
 import pytest
@@ -15,14 +18,10 @@ from cvx_invariance.systems import InputLimits
 from .conftest import ROOT
 
 LAYERS = [
-    *("__main__", "cli", "examples", "tuning", "plotting", "runtime", "proofs", "exact", "readers"),
-    *("invariant", "problems", "methods", "constraints", "results", "advice", "safety", "impulse", "inference"),
-    *("checker", "laws", "uncertainty", "evidence", "sets", "_display", "_clock", "_arrays", "_limits", "errors"),
+    *("__main__", "cli", "examples", "tuning", "plotting", "readers", "searches", "problems", "constraints"),
+    *("results", "runtime", "proofs", "exact", "advice", "checker", "plants", "systems", "sets"),
+    *("_hints", "_display", "_clock", "_arrays", "_limits", "errors"),
 ]
-ON_FIRST_USE = {  # by `plot`, `controller`, `to_c` and `to_proof`
-    "results/result.py": {"plotting", "runtime", "proofs"},
-    "sets/operations.py": {"plotting"},
-}
 PACKAGE = ROOT / "cvx_invariance"
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 
@@ -33,21 +32,39 @@ def parsed(module):
 
 
 def imports(module, walk=ast.walk):
-    """The layers and the other packages that a module imports; by default, inside functions too."""
+    """The full name of all that a module imports, without the library's own; by default, inside functions too."""
+    package = ".".join(["cvx_invariance", *module.parent.parts])
     for node in walk(parsed(module)):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.level in (0, len(module.parts)):
-            yield from [node.module.split(".")[0]] if node.module else (alias.name for alias in node.names)
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{source}.{alias.name}".removeprefix("cvx_invariance.") for alias in node.names)
+
+
+def under(*folders):
+    return [module for module in MODULES if module.as_posix().startswith(folders)]
 
 
 @pytest.mark.parametrize("module", MODULES, ids=str)
 def test_imports_point_down(module):
-    rank, used = LAYERS.index(module.parts[0].removesuffix(".py")), set(imports(module))
-    above = {"cvx_invariance", *LAYERS[:rank]}
-    assert not above & set(imports(module, ast.iter_child_nodes))
-    assert above & used == ON_FIRST_USE.get(module.as_posix(), set())
-    assert "cvxpy" not in used or LAYERS[rank] in ("examples", "problems", "methods", "constraints")
+    layer, used = module.parts[0].removesuffix(".py"), {name.split(".")[0] for name in imports(module)}
+    for_the_plot = {"plotting"} if module.as_posix() == "results/result.py" else set()
+    assert used & {"cvx_invariance", *LAYERS[: LAYERS.index(layer)]} == for_the_plot
+    assert "cvxpy" not in used or layer in ("examples", "problems", "constraints")
+
+
+def test_no_modules_import_each_other():
+    names = {".".join(module.with_suffix("").parts): module for module in MODULES}
+    used = {name: imports(module, ast.iter_child_nodes) for name, module in names.items()}
+    graph = {name: {each.rpartition(".")[0] for each in found} for name, found in used.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(names)  # a circle raises
+
+
+@pytest.mark.parametrize("module", under("checker/", "plants/shapes/"), ids=str)
+def test_the_checker_and_the_shapes_know_no_noise_model(module):
+    assert not [name for name in imports(module) if name.startswith(("plants.noise", "plants.fitting"))]
+    assert "noise" not in {node.attr for node in ast.walk(parsed(module)) if isinstance(node, ast.Attribute)}
 
 
 def test_heavy_packages_load_on_first_use():
@@ -59,42 +76,11 @@ def test_heavy_packages_load_on_first_use():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
 
 
-def siblings(module):
-    """The modules of its own package that a module imports, for annotations and inside functions too."""
-    for node in ast.walk(parsed(module)):
-        if isinstance(node, ast.ImportFrom) and node.level == 1:
-            names = [node.module] if node.module else [alias.name for alias in node.names]
-            yield from (module.with_name(f"{name}.py") for name in names)
-
-
-def test_no_modules_import_each_other():
-    order = graphlib.TopologicalSorter({module: set(siblings(module)) for module in MODULES}).static_order()
-    assert set(order) >= set(MODULES)  # a circle raises
-
-
-def test_the_checker_is_the_ground_floor():
-    below = LAYERS[LAYERS.index("checker") + 1 :]
-    assert [layer for layer in below if not layer.startswith("_")] == [
-        "laws",
-        "uncertainty",
-        "evidence",
-        "sets",
-        "errors",
-    ]
-
-
-def test_what_a_question_holds_is_immutable():
+def test_what_a_specification_holds_is_immutable():
     paper = ci.examples.paper()
     dynamics = dynamics_of(paper.data(T=60, noise=0.1), 0.1).around(np.ones(2))
-    question = Specification.posed(dynamics, InputLimits(dynamics.layout, paper.U), None, "verify")
-    for each in (
-        question,
-        question.limits,
-        dynamics,
-        dynamics.base,
-        dynamics.plants,
-        dynamics.disturbance,
-        *dynamics.maps,
-    ):
+    spec = Specification.posed(dynamics, InputLimits(dynamics.layout, paper.U), None, "verify")
+    parts = dynamics.base, dynamics.plants, dynamics.disturbance, dynamics.premises, dynamics.premises.noise
+    for each in (spec, spec.limits, dynamics, *parts, *dynamics.maps):
         with pytest.raises(AttributeError):
             each.layout = None

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import searches
-from benchmarks.campaign import run, without_rounding_allowance
-from benchmarks.cases import CHOICES, Case, draw, rounded
-from benchmarks.plants import K_BEST, PAPER, A, B, cube_plant, feedback_run, scattered_samples
-from benchmarks.scheduled import scheduled
 
+from .campaign import searches
+from .campaign.audit import run, without_rounding_allowance
+from .campaign.cases import CHOICES, Case, draw, rounded
+from .campaign.scheduled import scheduled
 from .oracles import true_level
+from .plants import K_BEST, PAPER, A, B, cube_plant, feedback_run, scattered_samples
 
 S, U, DATA = PAPER.S, PAPER.U, PAPER.data()
 ARRAYS = DATA.U0, DATA.X0, DATA.X1

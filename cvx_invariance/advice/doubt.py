@@ -1,4 +1,4 @@
-"""What a test of a log found against the assumptions. `results/doubts.py` decides which tests a result gets."""
+"""What a test of a log found against the assumptions. `doubts.py` decides which tests a result gets."""
 
 from collections.abc import Iterable, Sequence
 from enum import StrEnum

@@ -108,8 +108,9 @@ class SafetyFilter:
     def surprised(self) -> bool:
         """Whether the last measurement lay outside all that the allowed plants and D could give: an assumption failed.
 
-        It allows for the sensor, and for readings that are rounded as the log was. It is false until the history is
-        full, and refers only to the last step. Under a sensor, a surprise makes `inside` false.
+        This is set-membership fault detection. It allows for the sensor, and for readings that are rounded as the log
+        was. It is false until the history is full, and refers only to the last step. Under a sensor, a surprise makes
+        `inside` false.
         """
         return self._refutes is not None and self._refutes()
 

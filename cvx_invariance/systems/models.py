@@ -149,7 +149,7 @@ def model_of(Z: Array, affine: bool, definition: StateDefinition) -> Model:
 
 
 class Family(Evidence):
-    """Every plant in the convex hull of some models. The plant may even move within it from step to step.
+    """Polytopic uncertainty: every plant in the convex hull of some models. It may even move there at each step.
 
     Parameters
     ----------

@@ -5,8 +5,9 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import cvx_invariance as ci
-from benchmarks.cases import rounded
-from benchmarks.plants import PAPER, A, B, closed_loop_experiment, feedback_run
+
+from ..campaign.cases import rounded
+from ..plants import PAPER, A, B, closed_loop_experiment, feedback_run
 
 DATA = PAPER.data()
 

@@ -6,13 +6,13 @@ from pytest import approx
 from scipy.stats import beta
 
 import cvx_invariance as ci
-from benchmarks import heaters, lagging, plants
-from benchmarks.plants import PAPER
 
+from .. import plants
 from ..conftest import finding
+from ..plants import LAGGING_U, LAGGING_X, PAPER, Lagging, two_hours
 
 
-def certificate(data, X=lagging.X, U=lagging.U):
+def certificate(data, X=LAGGING_X, U=LAGGING_U):
     return ci.RobustInvariance(data, X, U, D=ci.noise_bound(data)).solve()
 
 
@@ -30,7 +30,7 @@ def test_a_lag_is_doubted_everywhere_that_the_result_shows():
 
 def test_sensor_noise_alone_is_no_hidden_dynamics():
     for seed in range(0, 50, 5):
-        plant = lagging.Plant(seed)
+        plant = Lagging(seed)
         assert plant.kind == "first order"
         assert not any(
             "Hidden" in doubt for doubt in certificate(ci.Data.from_trajectory(*plant.log(), every=4)).doubts
@@ -39,7 +39,7 @@ def test_sensor_noise_alone_is_no_hidden_dynamics():
 
 @pytest.mark.parametrize(("seed", "every"), [(32, 2), (10122, 1)])
 def test_a_lag_under_loud_sensor_noise_is_doubted(seed, every):
-    plant = lagging.Plant(seed)
+    plant = Lagging(seed)
     r = certificate(ci.Data.from_trajectory(*plant.log(), every=every))
     assert plant.kind == "second order" and r.status == "doubtful"
     assert r.doubts[0].startswith("Hidden dynamics: with 4 earlier inputs")
@@ -47,7 +47,7 @@ def test_a_lag_under_loud_sensor_noise_is_doubted(seed, every):
 
 def test_sensor_noise_that_is_fed_back_is_no_hidden_dynamics():
     for seed in range(0, 25, 5):
-        plant, y, u = lagging.Plant(seed), [], []
+        plant, y, u = Lagging(seed), [], []
         for dither in np.random.default_rng(seed).uniform(-0.3, 0.3, 1000):
             y.append(plant.measure())
             u.append(dither - 2 * y[-1])
@@ -90,5 +90,5 @@ def test_limits_beyond_the_log():
 
 
 def test_the_diagnosis_names_a_lag_and_blames_no_glitch():
-    text = repr(ci.diagnose(ci.Data.from_trajectory(*heaters.two_hours(), every=3, affine=True)))
+    text = repr(ci.diagnose(ci.Data.from_trajectory(*two_hours(), every=3, affine=True)))
     assert "hidden dynamics" in text and "glitch" not in text

@@ -10,10 +10,10 @@ from pytest import approx
 from scipy.signal import lfilter
 
 import cvx_invariance as ci
-from benchmarks.common import heedless
 from cvx_invariance.cli import main
 
 from ..conftest import finding
+from ..plants import heedless
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 X, U = ci.box(0.4), ci.box(1)

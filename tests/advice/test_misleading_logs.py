@@ -8,13 +8,13 @@ import scipy.signal
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import lagging, searches
-from benchmarks.lagging import with_gaps
 from cvx_invariance.advice import padding
 from cvx_invariance.advice.outliers import find_outliers
 from cvx_invariance.advice.switches import direct_term
 
+from ..campaign import searches
 from ..conftest import finding
+from ..plants import Lagging, with_gaps
 
 X, U = ci.box(0.5), ci.box(1)
 CURRENT = np.repeat([1, -1, 0.5, -0.5, 0, 1, -1], 60)
@@ -69,7 +69,7 @@ def test_chance_in_a_very_short_log_is_no_direct_term():
 
 def test_feedback_is_no_direct_term():
     for seed in range(5):
-        r = ci.design(ci.Data.from_trajectory(*lagging.Plant(seed).log_under_pi(1000)), X, U, every=4)
+        r = ci.design(ci.Data.from_trajectory(*Lagging(seed).log_under_pi(1000)), X, U, every=4)
         assert not any("Direct" in doubt for doubt in r.doubts)
 
 
@@ -105,7 +105,7 @@ def test_a_doubt_quotes_the_logged_range_and_not_the_means_of_steps():
 
 @pytest.mark.parametrize("seed", range(10))
 def test_wild_readings_are_found_and_jumps_that_stay_are_not(seed):
-    y, u = lagging.Plant(seed).log(800)
+    y, u = Lagging(seed).log(800)
     assert not find_outliers(ci.Data.from_trajectory(y, u))
     assert not find_outliers(ci.Data.from_trajectory(y + 0.4 * (np.arange(800) >= 500), u))
     y[[100, 300, 301, 650]] += [0.3, -0.9, 0.5, -0.2]

@@ -6,9 +6,10 @@ from pytest import approx
 from scipy.signal import lfilter
 
 import cvx_invariance as ci
-from benchmarks import lagging, unlogged
 
-X, U = lagging.X, lagging.U
+from ..plants import LAGGING_U, LAGGING_X, Lagging
+
+X, U = LAGGING_X, LAGGING_U
 
 
 def steps(samples=1200, seed=0):
@@ -29,8 +30,9 @@ def topics(data):
 
 
 def test_lags_that_fit_a_limit_cycle_are_doubted():
-    plant = lagging.Plant(6)
-    data, _ = unlogged.on_off(plant)
+    plant = Lagging(6)
+    y, u = plant.log_under_thermostat(int(plant.random.integers(600, 2401)))
+    data = ci.Data.from_trajectory(y.round(3), u)
     assert topics(data.resampled(every=4, past=(0, 1), memory=0.9, held=False))[0] in (
         "Hidden dynamics",
         "Untested dynamics",
@@ -81,5 +83,6 @@ def test_a_third_level_lifts_that_doubt():
 
 def test_a_lag_that_a_few_moves_show_but_cannot_size_is_a_doubt():
     # Through the filter, this plant of second order left X under a law without a history.
-    data, _ = unlogged.under_pi(lagging.Plant(1132))
+    plant = Lagging(1132)
+    data = ci.Data.from_trajectory(*plant.log_under_pi(int(plant.random.integers(600, 2401))))
     assert "Untested dynamics" in topics(data.resampled(every=3))

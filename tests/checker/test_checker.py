@@ -2,8 +2,9 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER
 from tests.oracles import noisy_case, worst_level
+
+from ..plants import PAPER
 
 S, U = PAPER.S, PAPER.U
 

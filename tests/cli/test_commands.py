@@ -9,8 +9,9 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER
 from cvx_invariance.cli import main
+
+from ..plants import PAPER
 
 HEATER = 'heater.csv --states "Temperature 1" "Temperature 2" --inputs "Heater 1" "Heater 2" --every 6'
 TASK = "--state-limits 35:55 25:45 --input-limits 0:100 --noise auto"

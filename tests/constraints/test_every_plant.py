@@ -7,8 +7,9 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, scattered_samples
 from cvx_invariance import constraints as c
+
+from ..plants import PAPER, scattered_samples
 
 DATA = ci.Data(*scattered_samples(PAPER.model, 30, 0.1), resolution=0)
 PLANTS, H = ci.consistent_plants(DATA, 0.1), np.array([[1.0, 2.0], [-1.0, 0.5], [0.0, -1.0]])

@@ -4,8 +4,9 @@ import cvxpy as cp
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, A, B
 from cvx_invariance import constraints as factories
+
+from ..plants import PAPER, A, B
 
 S, U, DATA, NOISY = PAPER.S, PAPER.U, PAPER.data(), PAPER.data(noise=0.03)
 

@@ -8,8 +8,9 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import cvx_invariance as ci
-from benchmarks import noise_models
-from benchmarks.plants import PAPER, samples_with_a_ball
+
+from ..campaign import noise_models
+from ..plants import PAPER, samples_with_a_ball
 
 A, B, c = cp.Variable((2, 2)), cp.Variable((2, 1)), cp.Variable(2)
 TRUE = PAPER.model

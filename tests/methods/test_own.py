@@ -5,11 +5,11 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.cases import Case, draw
-from benchmarks.plants import K_BEST, PAPER
 from cvx_invariance.constraints import admissible, closed_loop, contractive
 
+from ..campaign.cases import Case, draw
 from ..conftest import first
+from ..plants import K_BEST, PAPER
 
 S, U, DATA = PAPER.S, PAPER.U, PAPER.data()
 

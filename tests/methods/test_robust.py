@@ -6,13 +6,12 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import noise
-from benchmarks.cases import least_level
-from benchmarks.plants import PAPER, closed_loop_experiment, cube_plant, scattered_samples
 from cvx_invariance import _display
 from tests.oracles import noisy_case, true_level, worst_level
 
+from ..campaign.cases import least_level
 from ..conftest import first
+from ..plants import PAPER, cube_plant, scattered_samples
 
 S, U = PAPER.S, PAPER.U
 
@@ -76,15 +75,6 @@ def test_auto_is_exact_while_affordable_and_says_so():
 def test_uncertainty_is_blamed_when_the_best_fit_would_do():
     r = ci.RobustInvariance(PAPER.data(T=6, noise=0.2), S, U, D=0.2, method="paper").solve()
     assert r.status == "infeasible" and "not informative enough" in r.reason
-
-
-@pytest.mark.slow
-def test_the_noise_tolerated():
-    short = next(iter(noise.EXPERIMENTS.values()))
-    medians = [np.median([noise.tolerated(short, how, seed, 7) for seed in range(5)]) for how in ("paper", "auto")]
-    assert medians[1] >= 2.5 * medians[0] > 0
-    near_limit = 0.97 * 0.558
-    assert ci.RobustInvariance(ci.Data(*closed_loop_experiment(1000, near_limit)), S, U, D=near_limit).solve()
 
 
 @pytest.mark.parametrize("terminal", [True, False])

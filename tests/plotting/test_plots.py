@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, cube_plant, scattered_samples
 from cvx_invariance import plotting
+
+from ..plants import PAPER, cube_plant, scattered_samples
 
 DATA = PAPER.data()
 R = ci.verify(DATA, [0.42, -0.61], PAPER.S, PAPER.U)

@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER
 from cvx_invariance.problems.comparison import Entry
 from cvx_invariance.problems.solvers import Solver
+
+from ..plants import PAPER
 
 TINY = ci.ModelBased(2, 1, ci.box(1), ci.box(1.5))
 INTERVAL = ci.PolytopicInvariance(ci.Model(2, 1), ci.box(10), ci.box(-1, 3))  # from -3 to 1

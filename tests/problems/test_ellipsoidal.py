@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import lagging, searches
-from benchmarks.plants import PAPER, chain_log, feedback_run, mass_chain
 from cvx_invariance.cli import main
 from cvx_invariance.problems.ellipsoidal import peak
 
+from ..campaign import searches
 from ..conftest import first
+from ..plants import LAGGING_U, LAGGING_X, PAPER, Lagging, chain_log, feedback_run, mass_chain
 
 X, U, NOISY = ci.box([10, 10]), ci.box(2), PAPER.data(noise=0.02)
 
@@ -162,10 +162,10 @@ def test_families_exact_data_ties_and_open_limits():
 
 
 def test_a_history_around_an_operating_point():
-    plant = lagging.Plant(0)
+    plant = Lagging(0)
     y, u = plant.log(1500)
     data = ci.Data.from_trajectory(y + 20, u + 3, every=4, past=(0, 1)).around(20, 3)
-    r = ci.EllipsoidalInvariance(data, lagging.X, lagging.U, D=ci.noise_bound(data)).solve()
+    r = ci.EllipsoidalInvariance(data, LAGGING_X, LAGGING_U, D=ci.noise_bound(data)).solve()
     assert r and len(r.plot()) == 2 and r.band[0] < 20 < r.band[1]
 
 

@@ -5,8 +5,9 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.refutation import claims, is_refuted
 from cvx_invariance.results import Specification
+
+from ..campaign.refutation import claims, is_refuted
 
 PAPER, ONE = ci.examples.paper(), ci.box(1)
 

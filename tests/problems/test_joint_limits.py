@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.compiled import COMPILER, CompiledFilter
-from benchmarks.plants import PAPER
 from cvx_invariance.constraints import admissible, robust_exact
+
+from ..plants import PAPER
+from ..runtime.compiled import COMPILER, CompiledFilter
 
 PLANT, S = ci.Model(2, 1), ci.box(1)
 JOINT = ci.box(1) @ [[0.5, 1]]  # |u + x / 2| <= 1, which on S allows no gain below -1.5

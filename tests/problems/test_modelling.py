@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, A, B, ball, cube_plant
 from cvx_invariance.problems.methods import Formulation, Given, formulation
+
+from ..plants import PAPER, A, B, ball, cube_plant
 
 S, U, DATA, NOISY = PAPER.S, PAPER.U, PAPER.data(), PAPER.data(noise=0.03)
 

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, A, B, feedback_run
+
+from ..plants import PAPER, A, B, feedback_run
 
 S, U, DATA = PAPER.S, PAPER.U, PAPER.data()
 

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, A, B, closed_loop_experiment, cube_plant
+
+from ..plants import PAPER, A, B, closed_loop_experiment, cube_plant
 
 X, U, MODEL = ci.box([10, 10]), ci.box(2), PAPER.model
 CORNERS = 0.1 * ci.box([1, 1]).vertices

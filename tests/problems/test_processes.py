@@ -9,8 +9,9 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, cube_plant
 from tests.conftest import SOLVERS
+
+from ..plants import PAPER, cube_plant
 
 POOL = """
 import multiprocessing, sys, highspy, cvx_invariance as ci

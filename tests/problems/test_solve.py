@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, ball, cube_plant
 from tests.oracles import true_level
+
+from ..plants import PAPER, ball, cube_plant
 
 S, U, DATA, NOISY = PAPER.S, PAPER.U, PAPER.data(), PAPER.data(noise=0.03)
 

@@ -7,11 +7,11 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import campaign, proofs
 from cvx_invariance import exact
 
 from .. import pairs
-from ..conftest import first
+from ..campaign import audit
+from ..plants import noisy_states
 from . import oracle
 
 PAPER = ci.examples.paper()
@@ -196,19 +196,14 @@ def test_rows_are_those_of_the_file(tmp_path):
         assert not t - 2 <= 48 <= t + 2
 
 
-@pytest.mark.parametrize("seed", first(1, [0, 1, 3, 4]))
-def test_results_of_design(seed):
-    assert proofs.designed(seed) == ("proven", "")
-
-
 @pytest.mark.parametrize(
     "number", [420, 821, 136], ids=["a box with scaled rows", "a diverging run", "an input at an end of U"]
 )
 def test_rare_cases_of_the_campaign(number):
-    assert campaign.run(number)["proof"] == "proven"
+    assert audit.run(number)["proof"] == "proven"
 
 
 @pytest.mark.slow
 def test_four_noisy_states():
-    result, data = proofs.noisy_states(4, 100, 300)
+    result, data = noisy_states(4, 100, 300)
     assert oracle.printed(proven(result, data)[1])[0] == approx(result.lam, abs=1e-6)

@@ -9,11 +9,11 @@ from pytest import approx
 from scipy.signal import cont2discrete, lfilter
 
 import cvx_invariance as ci
-from benchmarks.compiled import COMPILER, CompiledFilter
 from cvx_invariance import exact
 from cvx_invariance.cli import main
 
 from ..conftest import first
+from ..runtime.compiled import COMPILER, CompiledFilter
 
 X, U, EVERY, NOISE = ci.box(0.5), ci.box(1), 5, 0.003
 # A resonance of 0.6 rad a sample. Within 5 samples it swings out and nearly back.

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER
+
+from ..plants import PAPER
 
 S, U, DATA = PAPER.S, PAPER.U, PAPER.data()
 RESULTS = {

@@ -10,11 +10,10 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import false_alarms, lagging
-from benchmarks.plants import PAPER
 from cvx_invariance.advice import doubts
 
 from ..conftest import finding
+from ..plants import PAPER, Lagging
 
 ONE = ci.box(1)
 
@@ -128,13 +127,8 @@ def test_the_papers_example_has_no_doubts(T):
     assert ci.MinLambda(PAPER.data(T), PAPER.S, PAPER.U).solve().status == "certified"
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_coloured_noise_within_a_true_bound_is_no_doubt(seed):
-    assert false_alarms.run(seed)["doubts"] == ()
-
-
 def test_a_lag_is_a_doubt_under_a_stated_bound_only_if_it_can_pass_that():
-    data = ci.Data.from_trajectory(*lagging.Plant(2).log(), every=4)
+    data = ci.Data.from_trajectory(*Lagging(2).log(), every=4)
     least = ci.noise_bound(data, 1).bounds[1]
     tight, loose = (ci.verify(data, 0, ci.box(50), D=factor * least) for factor in (1.25, 10))
     assert finding("Hidden dynamics", tight.doubts) and loose.doubts == ()

@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.compiled import COMPILER, FLAGS, CompiledFilter
-from benchmarks.plants import PAPER
 from cvx_invariance.cli import main
 from cvx_invariance.runtime import safe_table
 
+from ..plants import PAPER
+from .compiled import COMPILER, FLAGS, CompiledFilter
 from .plants import TANKS, heated, oven
 
 pytestmark = pytest.mark.skipif(COMPILER is None, reason="there is no cc, gcc or clang on the PATH")

@@ -6,9 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cvx_invariance as ci
-from benchmarks import compiled
-from benchmarks.plants import PAPER, cube_plant
 from cvx_invariance.cli import main
+
+from ..plants import PAPER, cube_plant
+from . import compiled
 
 NAMES = ["*/ int broken; /* ??/", "débit $law \\\n#include <x>", "int"]
 pytestmark = pytest.mark.skipif(

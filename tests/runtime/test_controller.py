@@ -4,7 +4,8 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, second_order_log
+
+from ..plants import PAPER, second_order_log
 
 Y, U = second_order_log()
 DATA = ci.Data.from_trajectory(pd.DataFrame({"T": Y + 50}), pd.DataFrame({"Q": U + 20}), past=1).around(50, 20)

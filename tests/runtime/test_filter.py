@@ -6,10 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import plants
-from benchmarks.plants import PAPER, SECOND_ORDER, A, B
 from cvx_invariance.checker import safe_inputs as module
 from cvx_invariance.errors import NumericalError
+
+from .. import plants
+from ..plants import PAPER, SECOND_ORDER, A, B
 
 S, U = PAPER.S, PAPER.U
 NOISY = ci.Data(*plants.closed_loop_experiment(1000, 0.1))

@@ -8,12 +8,11 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import readings
-from benchmarks.compiled import COMPILER, CompiledFilter
-from benchmarks.plants import K_BEST, PAPER
 from cvx_invariance.cli import main
 
 from ..conftest import first
+from ..plants import K_BEST, PAPER, noisy_run
+from .compiled import COMPILER, CompiledFilter
 
 SLOW = ci.Model(0.95, 0.05)
 DOUBLING = ci.consistent_plants(ci.Model(2, 1), 0.1, sensor=0.05)
@@ -209,9 +208,9 @@ def fitted(kind):
     """The true plant, its plants from a noisy log, the limits, and the two bounds."""
     random = np.random.default_rng(0)
     if kind == "slow":
-        data = readings.noisy_run(SLOW, np.zeros((1, 1)), random.uniform(-1, 1, 15).repeat(20)[:, None], 0.05, 0.002)
+        data = noisy_run(SLOW, np.zeros((1, 1)), random.uniform(-1, 1, 15).repeat(20)[:, None], 0.05, 0.002)
         return SLOW, ci.consistent_plants(data, 0.002, sensor=0.05), ci.box(0.5), ci.box(1), 0.002, 0.05
-    data = readings.noisy_run(PAPER.model, K_BEST, random.uniform(-5, 5, (40, 1)), 0.15, 0.01)
+    data = noisy_run(PAPER.model, K_BEST, random.uniform(-5, 5, (40, 1)), 0.15, 0.01)
     return PAPER.model, ci.consistent_plants(data, 0.01, sensor=0.15), ci.box([6, 6]), ci.box(4), 0.01, 0.15
 
 

@@ -9,11 +9,11 @@ from pytest import approx
 from scipy.signal import lfilter
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER
 from cvx_invariance.cli import main
 from cvx_invariance.results.storage import _checksum
 
 from ..conftest import first
+from ..plants import PAPER
 from .plants import heated, oven
 
 X, U = ci.box([10, 10]), ci.box(2)

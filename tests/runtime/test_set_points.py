@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER
 from cvx_invariance.runtime import tracking
 
+from ..plants import PAPER
 from .plants import TANKS, heated, oven
 
 

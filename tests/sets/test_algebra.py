@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import ball
+
+from ..plants import ball
 
 SQUARE = ci.box([1, 1])
 EMPTY = ci.Polyhedron([[1, 0], [-1, 0]], [-1, -1])

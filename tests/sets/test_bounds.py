@@ -9,12 +9,13 @@ from pytest import approx
 from scipy.spatial import ConvexHull
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, A, B, ball, closed_loop_experiment
-from benchmarks.rational import corners_of
 from cvx_invariance.errors import NumericalError
 from cvx_invariance.sets import duality, lp
 from cvx_invariance.sets.lp import Highs
 from tests.oracles import true_level
+
+from ..campaign.rational import corners_of
+from ..plants import PAPER, A, B, ball, closed_loop_experiment
 
 ROWS = [[-8, 3], [1, 0], [-1, 2.2e-16], [-1, -3]], [-3.5e-16, 0.3, -2.8e-17, 0.3]
 CORNERS = np.array([[0, 0], [0, -0.1], [0.3, 0.8], [0.3, -0.2]])

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial import ConvexHull
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, A, B, ball
+
+from ..plants import PAPER, A, B, ball
 
 
 def same_points(found, expected):

@@ -5,12 +5,12 @@ from scipy.signal import lfilter
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import cvx_invariance as ci
-from benchmarks import heaters, lagging
 from cvx_invariance.tuning import step_design
 from cvx_invariance.tuning.candidates import step_lengths
 from cvx_invariance.tuning.design import one_blas_thread
 
 from ..conftest import first
+from ..plants import LAGGING_U, LAGGING_X, Board, Lagging, two_hours
 
 X, U = ci.box(75, 85), ci.box(0, 100)
 
@@ -98,22 +98,22 @@ def test_wrong_limits():
 
 @pytest.mark.parametrize("seed", first(2, range(5)))
 def test_an_operator_cannot_break_it(seed):
-    plant = lagging.Plant(seed)
-    r = ci.design(ci.Data.from_trajectory(*plant.log()), lagging.X, lagging.U)
+    plant = Lagging(seed)
+    r = ci.design(ci.Data.from_trajectory(*plant.log()), LAGGING_X, LAGGING_U)
     assert r and not r.doubts and 0.3 < plant.worst_output(r, 1500) <= 1
 
 
 @pytest.mark.parametrize("automatic", [False, True])
 @pytest.mark.slow
 def test_the_tclab_simulator(automatic):
-    data, band = ci.Data.from_trajectory(*heaters.two_hours()), ci.box([48, 38], [58, 48])
+    data, band = ci.Data.from_trajectory(*two_hours()), ci.box([48, 38], [58, 48])
     if automatic:
         r = ci.design(data, band, ci.box([0, 0], [100, 100]))
         assert not r.doubts and r.every <= 6
     else:
         steps = data.resampled(every=3, past=(0, 1)).around([53, 43], [50, 50])
         r = ci.find_set(steps, ci.box([5, 5]), ci.box([50, 50]), D=ci.noise_bound(steps))
-    board = heaters.Board(1)
+    board = Board(1)
     assert_enters_and_stays(r, board.measure, lambda u: board.apply(u, 10 * r.every), band, 300)
 
 
@@ -122,7 +122,7 @@ def test_a_history_that_nobody_asked_for_never_raises():
     random = np.random.default_rng(0)
     u = np.repeat(random.uniform(-1, 1, 100), 11)
     y = lfilter([0] * 44 + [0.1], [1, -0.9], u) + random.uniform(-0.002, 0.002, len(u))
-    r = ci.design(ci.Data.from_trajectory(y, u), lagging.X, lagging.U, every=8, memory=0)
+    r = ci.design(ci.Data.from_trajectory(y, u), LAGGING_X, LAGGING_U, every=8, memory=0)
     assert not r or r.doubts
 
 

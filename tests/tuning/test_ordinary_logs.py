@@ -10,7 +10,8 @@ from numpy.testing import assert_array_equal
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import lagging
+
+from ..plants import LAGGING_U, LAGGING_X, Lagging
 
 X, U = ci.box(75, 85), ci.box(0, 100)
 LOG = ci.examples.Oven().log()
@@ -81,9 +82,9 @@ def test_the_oven_within_far_wider_limits(limits):
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.slow
 def test_widening_a_limit_never_loses_a_certificate(seed):
-    data, random = ci.Data.from_trajectory(*lagging.Plant(seed).log()), np.random.default_rng(seed)
+    data, random = ci.Data.from_trajectory(*Lagging(seed).log()), np.random.default_rng(seed)
     ends = np.array([-0.5, 0.5, -1, 1])
-    first = ci.design(data, lagging.X, lagging.U, every=4)
+    first = ci.design(data, LAGGING_X, LAGGING_U, every=4)
     assert first
     for side in random.permutation(4)[:2]:
         ends[side] *= 10 ** random.uniform(0, 1) if seed % 2 else 10 ** random.uniform(1, 6)

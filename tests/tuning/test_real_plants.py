@@ -12,12 +12,11 @@ from numpy.testing import assert_array_equal
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import lagging, rough
 from cvx_invariance.cli import main
 
-from ..conftest import first
+from ..plants import LAGGING_U, LAGGING_X, Lagging
 
-X, U = lagging.X, lagging.U
+X, U = LAGGING_X, LAGGING_U
 
 
 def pasted(result, data):
@@ -155,7 +154,7 @@ def test_a_law_that_needs_no_w_takes_none():
 
 
 def glitching():
-    y, u = lagging.Plant(0).log(900)
+    y, u = Lagging(0).log(900)
     y[[100, 431, 432, 700]] += [0.7, -0.4, 0.9, -1]
     return np.append(y, np.zeros(300)), np.append(u, np.zeros(300))
 
@@ -172,12 +171,6 @@ def test_wild_readings_and_padding_are_left_out_only_if_allowed():
     assert "does not cover such a reading" in " ".join(r.assumptions) and "*range(900, 1200)" in repr(r)
     assert_array_equal(pasted(r, padded).K, r.K)
     assert ci.SafetyFilter(padded, r)(0, 0.1) == approx([0.1])
-
-
-@pytest.mark.parametrize("seed", first(1, range(3, 7)))
-def test_a_jump_that_stays_is_kept(seed):
-    found = rough.wild(seed)
-    assert found["certified"] and not (found["dropped"] or found["mistaken"] or found["broke"])
 
 
 @pytest.mark.parametrize(

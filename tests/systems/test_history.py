@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import SECOND_ORDER, second_order_log
+
+from ..plants import SECOND_ORDER, second_order_log
 
 Y, U = np.arange(12.0) ** 2, 100 + np.arange(12.0)
 

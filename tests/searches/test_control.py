@@ -12,14 +12,14 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import cvx_invariance as ci
-from benchmarks import lagging, searches
-from benchmarks.plants import PAPER, any_law_examples, ball, cctmpc_log, cube_plant
 from cvx_invariance.checker import VertexLaw, check
 from cvx_invariance.cli import main
 from cvx_invariance.plants import dynamics_of
 from cvx_invariance.systems import InputLimits
 
+from ..campaign import searches
 from ..conftest import first
+from ..plants import LAGGING_U, LAGGING_X, PAPER, Lagging, any_law_examples, ball, cctmpc_log, cube_plant
 
 EXAMPLES = any_law_examples()
 CCTMPC, X, U, D, _ = EXAMPLES["CCTMPC"]
@@ -156,10 +156,10 @@ def test_a_heater_that_cannot_cool():
 
 
 def test_an_operating_point_and_a_history():
-    plant = lagging.Plant(2)
+    plant = Lagging(2)
     y, u = plant.log(1500)
     data = ci.Data.from_trajectory(y + 20, u + 3, every=8, past=(0, 1)).around(20, 3)
-    r = ci.control_invariant_set(data, lagging.X, lagging.U, D=ci.noise_bound(data))
+    r = ci.control_invariant_set(data, LAGGING_X, LAGGING_U, D=ci.noise_bound(data))
     guard = ci.SafetyFilter(data, r.accept(*r.doubts))
     plant.rest()
     guard.reset(20, 3)

@@ -3,8 +3,9 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, tube_family
 from tests.oracles import true_level
+
+from ..plants import PAPER, tube_family
 
 FAMILY, X, U = tube_family(), ci.box([8, 8]), ci.box(4)
 

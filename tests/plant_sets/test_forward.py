@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import K_BEST, PAPER, A, B, cube_plant, feedback_run, scattered_samples
+
+from ..plants import K_BEST, PAPER, A, B, cube_plant, feedback_run, scattered_samples
 
 START, U = ci.box([4, -1], [6, 1]), ci.box(0.2)
 

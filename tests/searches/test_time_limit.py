@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER
 from cvx_invariance import _clock
 from cvx_invariance.results import specification as question
 from cvx_invariance.searches import control
+
+from ..plants import PAPER
 
 NOISE, K = 0.05, [0.4, -0.7]
 DATA, X, U = PAPER.data(T=40, noise=NOISE), ci.box([-10, -6], [8, 10]), ci.box(2)

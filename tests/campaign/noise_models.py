@@ -6,15 +6,10 @@ import numpy as np
 import cvx_invariance as ci
 from cvx_invariance.results import passed
 
+from ..plants import on_the_sphere, verdict
 from .cases import Case, Outcome, draw
-from .common import verdict
 from .rational import SLACK, corners_of, exact, figures, is_false, peak
 from .searches import furthest_image
-
-
-def on_the_sphere(random, count, n):
-    points = random.normal(size=(count, n))
-    return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
 class NoisyCase(Case):

@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 import cvx_invariance as ci
 from cvx_invariance.results import passed
 
-from .common import verdict
+from ..plants import verdict
 from .handing import WAYS, handed
 from .rational import corners_of, figures, is_false
 

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, A, B
 from cvx_invariance.systems import inferred
+
+from ..plants import PAPER, A, B
 
 DATA = PAPER.data()
 

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks.plants import scheduled_samples, sheared
+
+from ..plants import scheduled_samples, sheared
 
 X, U, PLANT = ci.box([5, 5]), ci.box(2), sheared(0.6)
 LINE = ci.Scheduled(ci.Model(0.2, 1), [0.5], ci.box(1))  # x+ = (0.2 + p / 2) x + u

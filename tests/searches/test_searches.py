@@ -4,13 +4,13 @@ from numpy.testing import assert_array_equal
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import plants
-from benchmarks.plants import K_BEST, PAPER, lqr, mass_chain
 from cvx_invariance.plants.shapes import plant_set
 from cvx_invariance.searches import recursion
 from tests.oracles import redundant_rows, true_level
 
+from .. import plants
 from ..conftest import first
+from ..plants import K_BEST, PAPER, lqr, mass_chain
 
 X, U = ci.box([10, 10]), ci.box(2)
 

@@ -8,9 +8,8 @@ import scipy.signal
 import cvx_invariance as ci
 from cvx_invariance.results import passed
 
+from ..plants import verdict, with_gaps
 from .cases import GIVEN_LEVEL, Case, Outcome, draw, rounded
-from .common import verdict
-from .lagging import with_gaps
 from .rational import corners_of, exact, figures, is_false, peak
 
 

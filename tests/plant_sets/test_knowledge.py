@@ -3,9 +3,10 @@ import pytest
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import cases
-from benchmarks.plants import K_BEST, PAPER, A, B, feedback_run, second_order_log
 from tests.oracles import true_level
+
+from ..campaign import cases
+from ..plants import K_BEST, PAPER, A, B, feedback_run, second_order_log
 
 S, U, DATA = PAPER.S, PAPER.U, PAPER.data(noise=0.1)
 Z, ONLY_B = np.hstack([A, B]), np.hstack([A * np.nan, B])

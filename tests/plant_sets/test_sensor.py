@@ -12,23 +12,21 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import cvx_invariance as ci
-from benchmarks import readings
-from benchmarks.plants import K_BEST, PAPER
 
+from ..campaign import readings
 from ..conftest import first
+from ..plants import K_BEST, PAPER, noisy_run
 
 SLOW = ci.Model(0.95, 0.05)
 
 
 def closed_loop(T, seed=0):
-    return readings.noisy_run(
-        PAPER.model, K_BEST, np.random.default_rng([seed, 1]).uniform(-5, 5, (T, 1)), 0.15, 0, seed
-    )
+    return noisy_run(PAPER.model, K_BEST, np.random.default_rng([seed, 1]).uniform(-5, 5, (T, 1)), 0.15, 0, seed)
 
 
 def steps_of(model, T, noise=0.002, seed=0):
     levels = np.random.default_rng([seed, 1]).uniform(-1, 1, T // 20).repeat(20)[:, None]
-    return readings.noisy_run(model, np.zeros((1, 1)), levels, 0.05, noise, seed)
+    return noisy_run(model, np.zeros((1, 1)), levels, 0.05, noise, seed)
 
 
 def each_step_alone(data, sensor):
@@ -84,7 +82,7 @@ def test_every_plant_that_some_errors_explain_is_among_them():
 def test_few_samples_of_an_unstable_plant_still_give_a_box():
     random = np.random.default_rng(15)
     for _ in range(50):
-        data = readings.noisy_run(PAPER.model, 0 * K_BEST, random.uniform(-1, 1, (8, 1)), 0.2, 0, random)
+        data = noisy_run(PAPER.model, 0 * K_BEST, random.uniform(-1, 1, (8, 1)), 0.2, 0, random)
         loop = 0.2 * np.abs(np.linalg.pinv(np.vstack([data.X0, data.U0])))[:, :2].sum()  # of the bound without LPs
         if loop > 1 and np.isfinite(expected := each_step_alone(data, 0.2)).all():
             break

@@ -6,11 +6,12 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import cvx_invariance as ci
-from benchmarks import plants
 from cvx_invariance.plants import dynamics_of, spread_over
 from cvx_invariance.plants.shapes import plant_set
 from cvx_invariance.systems import signal_map
 from tests.oracles import noisy_case, worst_level
+
+from .. import plants
 
 
 @pytest.mark.parametrize("unit", [1.0, 1e-9])

@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import cvx_invariance as ci
-from benchmarks import noise_models
-from benchmarks.plants import PAPER, cube_plant, samples_with_a_ball
 from cvx_invariance.cli import main
 
+from ..campaign import noise_models
 from ..conftest import ROOT, first
+from ..plants import PAPER, cube_plant, on_the_sphere, samples_with_a_ball
 
 S, U, X = PAPER.S, PAPER.U, ci.box([10, 10])
 RADIUS = 0.3
@@ -142,7 +142,7 @@ def test_an_ellipsoid_is_found_wherever_the_s_lemma_has_room(cases):
         n, m, radius = random.integers(2, 6), random.integers(1, 4), 10 ** random.uniform(-3, -0.7)
         A, B = random.normal(size=(n, n)), random.normal(size=(n, m))
         A *= random.uniform(0.7, 1.2) / np.abs(np.linalg.eigvals(A)).max()
-        d = radius * noise_models.on_the_sphere(random, 16, n).T * random.random(16)
+        d = radius * on_the_sphere(random, 16, n).T * random.random(16)
         run = ci.Model(A, B).simulate(random.normal(size=(m, 16)), random.normal(size=n), d)
         R = 16 * radius**2 * np.eye(n)
         if margin_of_the_s_lemma(run, R, 0.99) < 1e-4:
@@ -351,7 +351,7 @@ def test_the_filter_holds_two_outputs_against_the_worst_of_a_ball(kind):
         return (1 + 0.1 * p) * A @ y + B * u + 0.1 * w
 
     y, every = np.zeros((241, 2)), 1 + (kind == "unheld")
-    for t, d in enumerate(0.02 * noise_models.on_the_sphere(random, 240, 2) * random.random((240, 1))):
+    for t, d in enumerate(0.02 * on_the_sphere(random, 240, 2) * random.random((240, 1))):
         y[t + 1] = step(y[t], u[t], w[t], p[t]) + d
     cut = {"history": {"past": (0, 1)}, "memory": {"past": (0, 1), "memory": 0.3}, "measured": {"w": w}}
     cut |= {"unheld": {"every": 2, "held": False}, "schedule": {"schedule": p}}

@@ -5,8 +5,9 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import cvx_invariance as ci
-from benchmarks import plants
-from benchmarks.plants import K_BEST, PAPER, SECOND_ORDER, lqr, mass_chain
+
+from .. import plants
+from ..plants import K_BEST, PAPER, SECOND_ORDER, lqr, mass_chain
 
 RAKOVIC, GAIN = ci.Model([[1, 1], [0, 1]], [1, 1]), np.array([[-1.17, -1.03]])
 

@@ -5,19 +5,9 @@ import numpy as np
 import cvx_invariance as ci
 from cvx_invariance.results import passed
 
+from ..plants import verdict
 from .cases import Outcome, rounded
-from .common import verdict
 from .rational import corners_of, exact, is_false, peak
-
-
-def noisy_run(model, K, dither, sensor, noise=0.0, seed=0):
-    """Data under ``u = K y + dither``, which has a row for each step. The errors and disturbances are uniform."""
-    random, x, readings, inputs = np.random.default_rng(seed), np.zeros(model.n), [], []
-    for added in [*dither, dither[-1]]:
-        readings.append(x + sensor * random.uniform(-1, 1, model.n))
-        inputs.append(K @ readings[-1] + added)
-        x = model.A @ x + model.B @ inputs[-1] + noise * random.uniform(-1, 1, model.n)
-    return ci.Data.from_trajectory(np.array(readings), np.array(inputs[:-1]))
 
 
 def at_their_ends(random, shape):

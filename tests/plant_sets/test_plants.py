@@ -11,9 +11,10 @@ from scipy.optimize import linprog
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 import cvx_invariance as ci
-from benchmarks.plants import PAPER, A, B
 from cvx_invariance.plants.fitting.regression import Regression
 from tests.oracles import true_level
+
+from ..plants import PAPER, A, B
 
 S, U, X = PAPER.S, PAPER.U, ci.box([10, 10])
 TRUTH = np.hstack([A, B])

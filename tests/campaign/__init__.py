@@ -1,0 +1,1 @@
+"""Random problems with a known true plant, and an audit of each result. `benchmarks.campaign` runs thousands."""
