@@ -9,7 +9,7 @@ import scipy.linalg
 import scipy.signal
 
 import cvx_invariance as ci
-from cvx_invariance.advice.doubt import Topic
+from cvx_invariance.advice import Topic
 
 PAPER = ci.examples.paper()
 A, B = PAPER.model.A, PAPER.model.B

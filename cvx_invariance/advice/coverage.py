@@ -5,8 +5,7 @@ from typing import cast
 import numpy as np
 
 from .._arrays import TOLERANCE, Array
-from .._display import interval, to_digits
-from .._hints import Hint
+from .._display import Hint, interval, to_digits
 from ..sets import Convex, Polyhedron
 from ..systems import Data, Schedule, as_logged
 from .doubt import Doubt, Topic

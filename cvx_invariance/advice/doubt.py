@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from .._display import listed
-from .._hints import Hint
+from .._display import Hint, listed
 from ..errors import InputError
 
 NOT_TESTED = "Not tested by the log. "

@@ -8,8 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._arrays import TOLERANCE, Array, once_for_each
-from .._display import to_digits
-from .._hints import Hint
+from .._display import Hint, to_digits
 from ..checker import Goal, ResultData, SafeInputs
 from ..errors import DoubtError, InputError, NumericalError
 from ..plants import Dynamics, OperatingConditions, if_rounded, with_rounding

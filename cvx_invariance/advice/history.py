@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Indices, nonzero
-from .._hints import Hint
+from .._display import Hint
 from ..errors import InputError
 from ..plants.fitting import regression_of
 from ..systems import Data, Log, revised

@@ -5,8 +5,7 @@ from typing import cast
 import numpy as np
 
 from .._arrays import ROUND_OFF, Array, nonzero
-from .._display import listed
-from .._hints import Hint
+from .._display import Hint, listed
 from ..plants.fitting import regression_of
 from ..sets import Polyhedron
 from ..systems import Data, Schedule

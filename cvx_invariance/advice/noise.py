@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, nonzero, number
-from .._display import counted, numbers, rounded_up
-from .._hints import Hint
+from .._display import Hint, counted, numbers, rounded_up
 from ..errors import InputError
 from ..plants import holds, regressed
 from ..plants.fitting import Estimate, EstimatedBound, least_disturbance, least_noise, regression_of, remembering

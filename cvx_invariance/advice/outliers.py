@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Indices, Mask, nonzero, number
-from .._display import listed
-from .._hints import Hint
+from .._display import Hint, listed
 from ..errors import InputError
 from ..systems import Data, Run, data_from
 from .doubt import Doubt, Topic

@@ -3,12 +3,21 @@
 Every certificate rests on this package and those that it imports. It takes nothing from the search for the law.
 """
 
-from .band import settled_band, settled_box
+from .bands import (
+    UNSEEN,
+    Excursion,
+    corners_and_box,
+    deciding,
+    deviations,
+    extreme_plants,
+    feedback,
+    furthest,
+    resting_point,
+    settled_band,
+    settled_box,
+)
 from .check import check, levels_at, refusal_of
-from .counterexamples import furthest, resting_point
-from .excursion import UNSEEN, Excursion, corners_and_box, deciding, deviations, extreme_plants, feedback
 from .goal import Bound, Check, Goal, as_level
 from .laws import Gain, Law, ScheduledLaw, VertexLaw, mixed, weights_for
 from .result_data import Certificate, ClosedLoop, ResultData, ResultLike, as_result
-from .safe_inputs import MARGIN, SafeInputs, shortest
-from .set_points import RestPoints, rest_bounds, rest_share, typical_sizes, usual_bias
+from .safe_inputs import MARGIN, RestPoints, SafeInputs, rest_bounds, rest_share, shortest, typical_sizes, usual_bias

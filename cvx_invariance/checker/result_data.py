@@ -14,8 +14,7 @@ from ..systems import Data, Row
 from .check import check
 from .goal import Check
 from .laws import Clipping, Law
-from .safe_inputs import SafeInputs
-from .set_points import rest_bounds
+from .safe_inputs import SafeInputs, rest_bounds
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,11 @@ import sys
 from collections.abc import Callable, Sequence
 
 from .. import __version__
-from .._hints import worded_by
+from .._display import worded_by
 from ..errors import InputError, NumericalError
-from .commands import demo, design, inspect
-from .flags import as_flags
+from .arguments import as_flags
+from .commands import check, demo, design, export, inspect, verify
 from .report import complain
-from .saved import check, export, verify
 
 
 def _interval(text: str) -> tuple[float, float]:

@@ -5,10 +5,8 @@
 """
 
 from .consistent import Plants, as_noise, consistent_plants, dynamics_of, matrix_in, usable_dynamics
-from .constrained import constrained, constrained_alone
-from .disturbance import Disturbance, Rounding
-from .dynamics import Dynamics, Premises, leftover, spread_over, worst_misreading
-from .inference import from_data, from_fit, if_rounded, stepwise_noise, updated
+from .dynamics import Disturbance, Dynamics, Premises, Rounding, leftover, spread_over, worst_misreading
+from .inference import constrained, constrained_alone, from_data, from_fit, if_rounded, regressed
 from .scales import (
     as_any_input_limits,
     as_any_limits,
@@ -23,6 +21,5 @@ from .scales import (
     resting_centre,
     signal_sizes,
 )
-from .schedule import regressed
 from .service import OperatingConditions, holds, settling_wait, with_rounding
 from .wording import wording_of

@@ -17,9 +17,8 @@ from ..systems.features import require_compatible
 from ..systems.models import Family, Model, PlantLike, Scheduled, System, as_any_plant, as_model, matrix_of, model_of
 from ..systems.state_definition import Evidence
 from .dynamics import Dynamics
-from .inference import from_data, from_models, updated
+from .inference import contains_scheduled, from_data, from_models, updated
 from .noise import BoundedNoise, EnergyBound, SensorNoise, as_sensor, describe_disturbance
-from .schedule import contains_scheduled
 from .service import holds, serving, with_rounding
 from .shapes import PlantSet
 from .wording import describe_sensors, wording_of

@@ -10,8 +10,7 @@ from .._display import in_full, listed
 from ..errors import InputError
 from ..sets import Convex, Polyhedron, box, extent
 from ..systems import Data, InputLimits, StateDefinition, as_data, remainder, require_compatible, steps_until
-from .disturbance import Disturbance, Rounding
-from .dynamics import Dynamics
+from .dynamics import Disturbance, Dynamics, Rounding
 from .fitting import DataPlants, EstimatedBound, departure_paces, regression_of
 from .noise import BoundedNoise, NoiseModel
 

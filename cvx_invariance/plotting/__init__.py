@@ -4,7 +4,7 @@ Matplotlib is imported on first use.
 """
 
 from ..sets import plot_polyhedron
-from .data import plot_data
+from .overview import plot_data
 from .planes import plot_image, plot_sets
 from .plants import plot_plants
 from .profile import plot_profile

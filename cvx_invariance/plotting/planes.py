@@ -15,8 +15,22 @@ from ..sets.drawing import Axes, as_label, as_plane, axes, fan, name_axes, outli
 from ..sets.ellipsoid import Ellipsoid
 from ..sets.polyhedron import Polyhedron
 from ..sets.queries import extent, is_bounded
-from .canvas import BLOCKING, COLOURS, GUIDE, SET, draw_limits, legend, time_axis
-from .view import Design, PlantToDraw, as_designs, contracts_to_a_point, furthest_successors, labelled, runs
+from .view import (
+    BLOCKING,
+    COLOURS,
+    GUIDE,
+    SET,
+    Design,
+    PlantToDraw,
+    as_designs,
+    contracts_to_a_point,
+    draw_limits,
+    furthest_successors,
+    labelled,
+    legend,
+    runs,
+    time_axis,
+)
 
 _FACE = 1e-6  # of its distance: the thickness that a facet gets, so that it can be drawn as a set
 _MARKED = 40  # steps up to which each gets a marker

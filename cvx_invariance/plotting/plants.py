@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..plants import Plants, matrix_in, wording_of
 from ..sets import Axes, as_label, axes, circle
 from ..systems import Model, System, matrix_of
-from .canvas import BLOCKING, legend
+from .view import BLOCKING, legend
 
 
 def plot_plants(

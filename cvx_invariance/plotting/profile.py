@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..sets import Axes, as_label, axes
-from .canvas import COLOURS
+from .view import COLOURS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..searches import Motion
 from ..sets import Axes, Ellipsoid, NoiseLike, SetLike, as_label, as_plane, axes, outline, spread_normals
 from ..systems import PlantLike
-from .canvas import GUIDE, SET, legend, time_axis
+from .view import GUIDE, SET, legend, time_axis
 
 _RUN: dict[str, Any] = {"color": GUIDE, "lw": 0.5, "marker": ".", "ms": 2, "alpha": 0.5, "label": "sampled runs"}
 

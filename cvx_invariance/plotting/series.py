@@ -16,8 +16,21 @@ from ..results import Result, passed
 from ..runtime import Loop
 from ..sets import Axes, Panels, as_label, axes, extreme_points, panels
 from ..systems import Schedule
-from .canvas import BLOCKING, COLOURS, GUIDE, axis_name, draw_limits, legend, time_axis
-from .view import Design, PlantToDraw, as_designs, contracts_to_a_point, labelled, runs
+from .view import (
+    BLOCKING,
+    COLOURS,
+    GUIDE,
+    Design,
+    PlantToDraw,
+    as_designs,
+    axis_name,
+    contracts_to_a_point,
+    draw_limits,
+    labelled,
+    legend,
+    runs,
+    time_axis,
+)
 
 _INPUTS = 4  # inputs in one picture
 _SHOWN = 3  # outputs, and inputs, in one picture

@@ -12,8 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._arrays import TOLERANCE, Array
-from .._display import listed, without_residue
-from .._hints import Hint
+from .._display import Hint, listed, without_residue
 from ..checker import Law
 from ..errors import LimitError, NumericalError
 from ..plants import Disturbance, Dynamics, wording_of

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..plants import bounded_limits, holds_origin, middle_of, resting_centre
 from ..results import Result, Specification, as_specification
 from ..sets.configuration import Configuration, spread_normals
-from ..sets.forms import SetLike
+from ..sets.operations import SetLike
 from ..sets.polyhedron import Polyhedron
 from ..sets.queries import NoiseLike, as_limits, as_polyhedron, as_room, is_bounded
 from ..systems import Evidence, PlantLike, as_plant

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _limits, exact
 from .._arrays import ROUND_OFF, TOLERANCE, Array
-from .._hints import Hint
+from .._display import Hint
 from ..advice import as_notes, confirmed_dynamics, doubts_of, require_certified
 from ..checker import Gain, ResultData, VertexLaw
 from ..errors import InputError, LimitError, NumericalError

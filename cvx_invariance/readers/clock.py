@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Cells, Indices, Mask
-from .._display import listed
-from .._hints import Hint
+from .._display import Hint, listed
 from ..errors import InputError
 from ..systems import inferred
 from .table import Table, bare, is_missing, tidy

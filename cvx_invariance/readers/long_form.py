@@ -9,8 +9,7 @@ import numpy as np
 
 from .. import _limits
 from .._arrays import Array, Cells, Indices, Mask
-from .._display import counted, listed
-from .._hints import Hint
+from .._display import Hint, counted, listed
 from ..errors import InputError
 from .clock import clashes, going_back, refuse_a_restart, two_values
 from .even_clock import Period, as_step, time_label

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, Cells, Indices, Mask
-from .._hints import Hint
+from .._display import Hint
 from ..errors import InputError
 from .table import Table, is_missing, is_number, tidy
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array
 from .._display import listed
+from ..checker.bands import level_reached
 from ..checker.check import check
-from ..checker.counterexamples import level_reached
 from ..checker.goal import Bound, Check, Goal
 from ..checker.laws import Gain, Law, each_case
 from ..checker.result_data import Certificate, ClosedLoop, ResultData

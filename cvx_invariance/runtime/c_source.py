@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import EPS, LARGEST, TOLERANCE, Array
-from .._hints import Hint
+from .._display import Hint
 from ..advice import all_assumptions, doubts_of
 from ..checker import Gain, RestPoints, ResultData, usual_bias
 from ..errors import InputError, NumericalError

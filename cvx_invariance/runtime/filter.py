@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import ROUND_OFF, Array, vector
 from ..advice.doubts import all_assumptions, behind_the_filter, doubts_of, require_accepted, untested_by_the_filter
-from ..advice.matching import confirmed_dynamics
+from ..advice.validation import confirmed_dynamics
 from ..checker import RestPoints, ResultLike, SafeInputs, as_result, typical_sizes, usual_bias, weights_for
 from ..errors import InputError, NumericalError
 from ..plants import Dynamics

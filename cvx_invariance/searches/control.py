@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _limits
 from .._arrays import TOLERANCE, Array, number
 from .._clock import if_time_allows
-from .._display import progress
-from .._hints import Hint
+from .._display import Hint, progress
 from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError
 from ..plants import as_any_input_limits, bounded_limits, centre_of, holds_origin, inside, resting_centre

@@ -16,7 +16,7 @@ from ..plants import usable_dynamics
 from ..plants.shapes import worst_differences
 from ..sets.configuration import spread_normals
 from ..sets.ellipsoid import Ellipsoid
-from ..sets.forms import SetLike, is_set_like, require_numbers
+from ..sets.operations import SetLike, is_set_like, require_numbers
 from ..sets.polyhedron import Polyhedron, box, cube
 from ..sets.queries import (
     Convex,

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import TOLERANCE, Array
 from .._clock import if_time_allows, was_cut_short
-from .._display import counted, to_digits
-from .._hints import Hint
+from .._display import Hint, counted, to_digits
 from ..checker import Gain, Goal, as_level, furthest, mixed, refusal_of, resting_point
 from ..errors import InputError, NumericalError
 from ..plants.shapes import PlantSet

@@ -17,8 +17,8 @@ from .._display import progress
 from ..errors import InputError, NumericalError
 from ..plants import Dynamics, usable_dynamics
 from ..results import covering
-from ..sets.forms import SetLike
 from ..sets.hull import checked_hull, convex_hull, solid_vertices, thinned
+from ..sets.operations import SetLike
 from ..sets.polyhedron import Polyhedron
 from ..sets.queries import NoiseLike, extent, is_bounded, is_empty, require_a_point
 from ..systems import InputLimits, PlantLike, as_input_set, as_plant, as_state_set, rest_equations

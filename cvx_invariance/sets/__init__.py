@@ -6,9 +6,10 @@ from .configuration import Configuration, spread_normals
 from .drawing import Axes, Panels, as_label, as_plane, axes, circle, fan, outline, panels, plot_polyhedron
 from .duality import SparseLP, box_support, maxima
 from .ellipsoid import Ellipsoid, ellipsoid_of
-from .forms import SetLike, is_set_like
+from .geometry import Slabs, fold, is_mirrored
 from .hull import checked_boundary, checked_hull, solid_vertices
 from .lp import TOLERANCE, SupportLP, WarmLP, axis_scale, near_minimiser, reset_threads
+from .operations import SetLike, is_set_like
 from .polyhedron import Polyhedron, box, cube
 from .queries import (
     Convex,
@@ -29,4 +30,3 @@ from .queries import (
     support,
     vertices_within,
 )
-from .structure import Slabs, fold, is_mirrored

@@ -11,9 +11,9 @@ from .. import _limits
 from .._arrays import Array, Mask, nonzero, real, unconverted, vector
 from .._display import counted
 from ..errors import InputError, LimitError
-from .forms import SetLike, as_geometry, is_set_like
 from .geometry import Geometry, Quadric
 from .lp import SupportLP
+from .operations import SetLike, as_geometry, is_set_like
 
 _PAIRS = 20_000  # new rows in one elimination; each costs an LP
 _ORACLE = 3  # dimensions up to which a result is built from its support function, without the operands' vertices

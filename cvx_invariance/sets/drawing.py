@@ -12,7 +12,7 @@ from .._display import numbered
 from ..errors import InputError
 from .algebra import needed_rows
 from .ellipsoid import Ellipsoid
-from .forms import SetLike
+from .operations import SetLike
 from .polyhedron import Polyhedron, box
 from .queries import Convex, as_polyhedron, extreme_points, is_bounded, is_empty
 

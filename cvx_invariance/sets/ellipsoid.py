@@ -14,9 +14,8 @@ from .._arrays import Array, Frozen, Mask, assign, points, real, unconverted
 from .._display import Rows, Tabular, abridged, counted
 from ..errors import InputError
 from . import algebra
-from .forms import SetLike
 from .geometry import Quadric
-from .operations import Operations
+from .operations import Operations, SetLike
 from .polyhedron import Polyhedron, polyhedron_of
 
 

@@ -14,9 +14,8 @@ from .._arrays import Array, Frozen, Mask, assign, nonzero, points, real, unconv
 from .._display import Rows, Tabular, abridged, combination, counted, interval
 from ..errors import InputError, LimitError
 from . import algebra, hull
-from .forms import SetLike, as_facets, is_ellipsoid
 from .geometry import Geometry
-from .operations import Operations
+from .operations import Operations, SetLike, as_facets, is_ellipsoid
 
 _SHOWN = 8
 

@@ -9,9 +9,9 @@ from .._arrays import Array, assign, real
 from .._display import counted, listed, numbers
 from ..errors import InputError
 from .ellipsoid import Ellipsoid
-from .forms import SetLike, as_geometry, is_set_like, require_numbers
+from .geometry import is_mirrored
+from .operations import SetLike, as_geometry, is_set_like, require_numbers
 from .polyhedron import Polyhedron, box, polyhedron_of
-from .structure import is_mirrored
 
 Convex = Polyhedron | Ellipsoid
 NoiseLike: TypeAlias = SetLike | Ellipsoid

@@ -15,7 +15,7 @@ from .closed_loop import (
     signal_map,
     spectral_radius,
 )
-from .data import Data, as_data, data_from, redefined, revised
+from .data import Data, as_data, data_from, revised
 from .features import NEEDS_EXACT_READINGS, NOT_FOR_SCHEDULES, present, require_compatible
 from .limits import (
     InputLimits,
@@ -30,24 +30,11 @@ from .limits import (
     rate_verdict,
 )
 from .log import Log, Row, entry_name
-from .models import (
-    Family,
-    Model,
-    PlantLike,
-    Scheduled,
-    System,
-    as_any_plant,
-    as_gain,
-    as_model,
-    as_plant,
-    lifted_model,
-    matrix_of,
-)
-from .record import Record, as_logged
-from .rounding import FLOOR, Resolution, ResolutionLike, inferred
+from .models import Family, Model, PlantLike, Scheduled, System, as_any_plant, as_gain, as_model, as_plant, matrix_of
+from .record import FLOOR, Record, Resolution, ResolutionLike, as_logged, inferred
 from .schedule import Schedule
 from .signals import as_signals
-from .state_definition import Evidence, Layout, StateDefinition, common_definition, require_inputs, unscheduled
+from .state_definition import Evidence, Layout, StateDefinition, require_inputs, unscheduled
 from .windows import (
     NoWindowError,
     Run,

@@ -10,15 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, assign, real, unconverted, vector
-from .._display import Rows, abridged, counted, listed, numbers
-from .._hints import Hint
+from .._display import Hint, Rows, abridged, counted, listed, numbers
 from ..errors import InputError
 from ..sets import SetLike
-from . import rounding, signals
+from . import signals
 from .features import require_compatible
 from .log import Log, Row, as_bounds, combined
-from .record import Record, as_expected, expected_in, in_sequence
-from .rounding import ResolutionLike
+from .record import Record, ResolutionLike, as_expected, declared, expected_in, in_sequence
 from .schedule import Schedule, as_schedule, common_schedule
 from .signals import Response, response_runs
 from .state_definition import Evidence, StateDefinition, common_definition, unscheduled
@@ -86,7 +84,7 @@ class Data(Evidence):
             inputs, count = signals.with_measured(X0, inputs, schedule, "schedule", 0)
         windows = Windows(inputs, states, real(after, "X1").reshape(n, -1), *np.empty((2, 0, states.shape[1])))
         definition = StateDefinition.at_origin(n, m, signals.names_of(X0), signals.names_of(U0))
-        record = Record(windows, rounding.declared(resolution, n, m, count))
+        record = Record(windows, declared(resolution, n, m, count))
         moving = as_schedule(count, signals.names_of(schedule)) if count else None
         _fill(self, Log.of([record], definition.with_inputs_for(moving), affine).scheduled(moving))
 
@@ -157,7 +155,7 @@ class Data(Evidence):
             runs, count = _with_measured(runs, w, "w")
             definition = definition.measuring(count, signals.names_of(w))
         definition = definition.with_inputs_for(moving)
-        steps = rounding.declared(resolution, n, m, len(runs[0][1]) - m)
+        steps = declared(resolution, n, m, len(runs[0][1]) - m)
         records = [
             Record.of_run(Run(*run, np.ones(run[0].shape[1] - 1, dtype=bool)), definition, steps, doubt=doubt)
             for run in runs

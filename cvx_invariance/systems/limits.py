@@ -8,8 +8,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, nonzero, real
-from .._display import counted, numbers
-from .._hints import Hint
+from .._display import Hint, counted, numbers
 from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_limits, as_polyhedron, box, cube, is_empty
 from .features import present, require_compatible

@@ -17,8 +17,7 @@ from ..errors import InputError
 from ..sets import Polyhedron, SetLike, as_polyhedron
 from .data import Data, data_from
 from .log import Log
-from .record import Record
-from .rounding import declared
+from .record import Record, declared
 from .schedule import Schedule, as_schedule
 from .signals import as_signals, names_of
 from .state_definition import Evidence, StateDefinition, require_inputs

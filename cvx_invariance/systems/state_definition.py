@@ -8,8 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._arrays import Array, Frozen, Indices
-from .._display import SECONDS, Tabular, counted, interval, numbered
-from .._hints import Hint
+from .._display import SECONDS, Hint, Tabular, counted, interval, numbered
 from ..errors import InputError
 from .features import NOT_FOR_SCHEDULES, present, require_compatible
 from .schedule import Schedule

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._arrays import LARGEST, Array, Indices, Mask, number, whole
-from .._display import counted
-from .._hints import Hint
+from .._display import Hint, counted
 from ..errors import InputError
 from .state_definition import StateDefinition
 

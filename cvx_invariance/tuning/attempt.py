@@ -8,8 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._arrays import TINY, Array
-from .._display import interval, listed
-from .._hints import Hint
+from .._display import Hint, interval, listed
 from ..advice import Topic, topic_of
 from ..checker import rest_share
 from ..plants import from_fit

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import TINY
-from .._hints import Hint
+from .._display import Hint
 from ..advice import LeastSquares, Order, is_hidden, orders, regressors, spread_evenly
 from ..errors import InputError
 from ..plants.fitting import regression_of

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._display import counted, interval, listed
-from .._hints import Hint
+from .._display import Hint, counted, interval, listed
 from ..advice.doubt import Topic, unaccepted
 from ..advice.misfit import curved_gain, dull_inputs, fits_far_better, input_ranges_near
 from ..advice.outliers import bad_rows, describe_bad_rows, padding, without_outliers

@@ -7,9 +7,9 @@ import shlex
 import pytest
 
 import cvx_invariance as ci
-from cvx_invariance._hints import Hint, worded_by
+from cvx_invariance._display import Hint, worded_by
 from cvx_invariance.cli import main
-from cvx_invariance.cli.flags import as_flags
+from cvx_invariance.cli.arguments import as_flags
 
 from ..conftest import ROOT
 from ..release.surface import flags

@@ -16,9 +16,8 @@ from ..shapes.fit import LOOP_GAIN, Collinearities, Fit, sample_weights
 from ..shapes.plant_set import SAME, Ball, Envelope, Hull
 from ..shapes.round import spread_within, widened
 from ..shapes.sample_blocks import RoundBlock, SampledBlock
-from .data_plants import RegressedPlants
+from .data_plants import RegressedPlants, is_vaguely_collinear, lost_in_rounding, unusable_collinearities
 from .estimate import BOTH_SIGNS, EstimatedBound, usable_knowledge
-from .obstacles import is_vaguely_collinear, lost_in_rounding, unusable_collinearities
 from .regression import early_sizes, regression_of
 
 _JOINT = 150  # unknowns up to which a D that is no box couples the rows of Z; past it, its box stands in

@@ -7,8 +7,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from ..._display import counted, listed, numbers, rounded_up
-from ..._hints import Hint
+from ..._display import Hint, counted, listed, numbers, rounded_up
 from ...errors import NoisyDataError, NumericalError
 from ...sets import Convex, Ellipsoid, describe_set
 from ...systems import Data, entry_name, revised

@@ -13,8 +13,7 @@ from ..._display import counted, numbers, rounded_up
 from ...errors import InputError, NoisyDataError
 from ...sets import Convex
 from ...systems import Data
-from ..fitting.data_plants import RegressedPlants
-from ..fitting.obstacles import is_vaguely_collinear, lost_in_rounding, unusable_collinearities
+from ..fitting.data_plants import RegressedPlants, is_vaguely_collinear, lost_in_rounding, unusable_collinearities
 from ..fitting.regression import early_sizes, regression_of
 from ..shapes import LOOP_GAIN, MISFIT, Ball, Collinearities, Fit, RoundPlants, row_norms, spread_within, widened
 from .model import FROM_DATA, NoiseModel, Wording

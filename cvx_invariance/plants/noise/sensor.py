@@ -14,8 +14,7 @@ from ..._display import counted, numbers, rounded_up
 from ...errors import NoisyDataError, NumericalError
 from ...sets import Convex, box, box_support, describe_set
 from ...systems import Data, revised
-from ..fitting.data_plants import DataPlants
-from ..fitting.obstacles import ill_conditioned, unusable_collinearities
+from ..fitting.data_plants import DataPlants, ill_conditioned, unusable_collinearities
 from ..fitting.readings import Readings, RefutedError, first_box, narrowed_by_each_step, step_inequalities
 from ..fitting.regression import early_sizes, regression_of
 from ..fitting.steps_together import least_disturbance, narrowed_by_all_steps, unexplained_windows

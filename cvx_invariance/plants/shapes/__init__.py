@@ -12,11 +12,9 @@ from .fit import (
     small_magnitude,
 )
 from .inequalities import UNNAMED, Inequalities
-from .listed import ListedPlants
 from .mapped import Coordinates, mapped, mix
-from .plant_set import NEGLIGIBLE, SAME, Ball, Maximum, Obstacle, PlantSet, Remainder, worst_differences
-from .region import ConflictError, Region, RoundSamples
+from .plant_set import NEGLIGIBLE, SAME, Ball, ListedPlants, Maximum, Obstacle, PlantSet, Remainder, worst_differences
+from .region import ConflictError, Region, StatedPlants
 from .round import RoundPlants, row_norms, spread_within, widened
 from .sample_blocks import SampledBlock
-from .stated import StatedPlants
 from .worst import FEW, Cuts, WorstListed, worst_pairs
