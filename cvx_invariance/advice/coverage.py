@@ -46,10 +46,8 @@ def beyond_the_log(data: Data, S: Convex | None, U: Polyhedron | None) -> Doubt 
     """The doubt about signals whose limits reach well beyond what the data cover."""
     definition, found = data._definition, []
     logged, supported = data._log.ranges(), supported_ranges(data)
-    for limits, signals in (
-        (S, range(len(definition.y))),
-        (U, range(len(definition.y), len(definition.y + definition.u))),
-    ):
+    outputs, inputs = len(definition.y), len(definition.u)
+    for limits, signals in ((S, range(outputs)), (U, range(outputs, outputs + inputs))):
         if limits is None:
             continue
         for signal, *ends in zip(signals, *limits.bounds, strict=False):

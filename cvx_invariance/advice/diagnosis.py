@@ -18,12 +18,10 @@ from ..plants.fitting import FittedPlants, LeastNoise, least_noise, regression_o
 from ..sets import SetLike, as_limits, box
 from ..systems import Data, as_data, as_signals, revised
 from .coverage import unlogged_schedule
-from .history import hidden_dynamics
-from .misfit import curved_gain, input_gain, off_the_ticks
+from .history import hidden_dynamics, untested
+from .misfit import curved_gain, direct_term, input_gain, off_the_ticks
 from .noise import drift_in
 from .outliers import bad_rows
-from .service import untested
-from .switches import direct_term
 
 _HANKEL_ROWS = 2000
 _GLITCH = 8  # times the median residual: over five standard deviations of Gaussian noise
@@ -165,11 +163,7 @@ def diagnose(data: Data) -> Diagnosis:
     trend = None if quiet else drift_in(data)
     outlying = "" if quiet else bad_rows(data) or ("" if missing or hidden or direct else _glitches(data, noise))
     conditioning = f"; condition number {regression.condition:.3g} after scaling" if rank == needed else ""
-    held = (
-        f" (windows of {definition.every}{' with the input held' if definition.held else ''})"
-        if definition.every > 1
-        else ""
-    )
+    held = f" (windows of {definition.every}{' with the input held' * definition.held})" * (definition.every > 1)
     unexplored = regression.describe_collinearities() or ("see below" if plants.obstacle else "nothing")
     rows = [
         ("samples", f"{data.T:,}{held}; {needed} are needed, and more to see noise"),
@@ -272,8 +266,8 @@ def _advice(data: Data, quiet: bool, missing: bool, glitch: bool, hidden: bool) 
     regression = regression_of(data)
     if regression.needed > data.T:
         return f"Log at least {counted(regression.needed - data.T, 'more sample')}."
-    if regression.collinearities:
-        names = listed(data._definition.signals[relation.signal] for relation in regression.collinearities)
+    if regression.collinear:
+        names = listed(data._definition.signals[relation.signal] for relation in regression.collinear)
         return f"Repeat the experiment, moving {names} independently. Until then a gain must keep the same relation."
     if missing:
         return f"Allow for the constant term: {Hint('affine', True)}, or {Hint('data.around(x, u)')}."

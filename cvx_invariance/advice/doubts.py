@@ -20,10 +20,9 @@ from ..systems import Data, StateDefinition
 from .coverage import beyond_the_log, jump_limits, unlogged_disturbances, unlogged_schedule, untested_jumps
 from .doubt import NOT_TESTED, Doubt, Topic, how_to_accept, topic_of, unaccepted
 from .history import hidden_dynamics
-from .misfit import input_gain, off_the_ticks
+from .misfit import direct_term, input_gain, off_the_ticks, two_levels, untested_dynamics
 from .noise import drift_in, heavy_tail, no_bound_in_service, quieter_in_service, thin_estimate, unseen_noise
 from .outliers import dropped_kicks
-from .switches import direct_term, two_levels, untested_dynamics
 
 _MATTERS = 0.8  # of a stated D: a smaller effect of hidden dynamics is no doubt
 
@@ -101,11 +100,7 @@ def about_the_conditions(result: ResultData) -> list[Doubt]:
     if not conditions.noise.holds_in_service and conditions.D is None and not conditions.calm:
         found.append(no_bound_in_service(conditions.noise))
     # With a stated D or a given S, the user has chosen the instants at which the limits hold.
-    must_cover = (
-        conditions.definition.every > 1
-        and conditions.X is not None
-        and estimate_among(conditions.noise.D, conditions.D)
-    )
+    must_cover = conditions.definition.every > 1 and conditions.X and estimate_among(conditions.noise.D, conditions.D)
     if result.passed and must_cover and conditions.limits.between is None:
         text = (
             "the limits were kept only at the steps, and the outputs may leave X at the samples between them. Find the "
@@ -126,9 +121,8 @@ def _tests(result: ResultData) -> list[Test]:
             Test(Topic.FEW_DIGITS, partial(_luck, result, dynamics, data)),
         ]
     if result.passed:
-        tests.append(
-            Test(Topic.NARROW, partial(no_room_for_a_reading, result.proven[1].S, result.conditions.misreading))
-        )
+        S, misreading = result.proven[1].S, result.conditions.misreading
+        tests.append(Test(Topic.NARROW, partial(no_room_for_a_reading, S, misreading)))
     return tests
 
 
@@ -190,9 +184,8 @@ def _inputs_used(result: ResultData) -> Polyhedron | None:
 def _jumps_of_the_law(result: ResultData, data: Data) -> Doubt | None:
     definition, (law, certificate) = result.conditions.definition, result.proven
     to_centre = Coordinates.shift(definition.layout, result.centre, 0.0).M
-    return untested_jumps(
-        data, _jumps(definition, lambda rows: law.reach(certificate.centred, rows @ to_centre)), "the law"
-    )
+    jumps = _jumps(definition, lambda rows: law.reach(certificate.centred, rows @ to_centre))
+    return untested_jumps(data, jumps, "the law")
 
 
 def _rounded(result: ResultData, dynamics: Dynamics) -> tuple[Dynamics, Doubt | None]:

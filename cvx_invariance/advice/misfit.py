@@ -1,26 +1,168 @@
-"""Why a linear plant fits a log badly: a curved or scheduled input gain, dull inputs, or offset clocks."""
+"""What a log's inputs show: a direct term, a curved or scheduled gain, offset clocks, or moves too dull to test."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import cast
 
 import numpy as np
 
 from .._arrays import ROUND_OFF, Array, nonzero
 from .._display import Hint, listed
+from ..errors import InputError
 from ..plants.fitting import regression_of
 from ..sets import Polyhedron
-from ..systems import Data, Schedule
+from ..systems import Data, Log, Record, Run, Schedule, data_from
 from .doubt import Doubt, Topic
-from .least_squares import LeastSquares, regressors, spread_evenly
-from .switches import inputs_on_two_levels
+from .history import DEPTH, direct_term_matters, untested
+from .least_squares import LagTable, LeastSquares, regressors, spread_evenly
+from .outliers import padding
 
+_SEEN = 0.1  # of an input's logged range: the root sum of squares of its changes that can show something
+_SEEN_IF_EXACT = 1e-6
+_SURE = 5.0  # standard errors that a jump must reach; more in a log so short that chance gets there
+_CHANCE = 1e-4
+_MIDDLE = 0.8  # of an input's logged range: what lies between its two ends
+_PASSING = 0.05  # of the samples: so many may catch an input on its way from one end to the other
+_LONGER = 4  # how many times as long each part is as the one before
 _WINDOWS = 50_000  # that are fitted
 _FAR_BETTER = 0.6  # the share of the residual that is left
 _JUMP = 0.2  # of an input's range
 _STAIR, _RARE = 0.02, 10  # a smaller jump counts too, if it is this many times the mean move
 _CURVED = 0.85  # the share of the residual that squares and cubes leave, where a gain is plainly curved
 _GAIN_WINDOWS = 20_000
-_CHANCE = 1e-4  # that noise alone makes p seem to move B
+_GAIN_CHANCE = 1e-4  # that noise alone makes p seem to move B
 _SLACK = 0.2  # of the largest residual: about what the margin of an estimated noise bound leaves
+
+
+def _surprises(log: Log) -> tuple[Array, Array]:
+    """What a window's signals do not predict of the input in the row that ends it, and of the outputs there."""
+    table = LagTable.of_windows(log).reaching(ahead=log.definition.every + 1)
+    windows, inputs = table.columns, table.inputs([-1])[: len(log.U0)]
+    theta = regressors(log, windows)
+    if len(windows) <= len(theta):
+        return inputs - log.U0[:, windows], np.zeros((len(log.Y1), len(windows)))
+    left = LeastSquares(theta, np.vstack([inputs, log.Y1[:, windows]])).residual
+    return left[: len(inputs)], left[len(inputs) :]
+
+
+def _changes_before(log: Log) -> Array:
+    """How each input changed just before the oldest step that a window's history holds."""
+    definition, m = log.definition, len(log.U0)
+    depth = 0 if definition.memory else definition.past[1]
+    table = LagTable.of_windows(log).reaching(behind=definition.every * (depth + 1))
+    oldest = log.X0[definition.layout.earlier_u][-m:] if depth else log.U0
+    return np.asarray(table.inputs([depth + 1])[:m] - oldest[:, table.columns])
+
+
+def direct_term(data: Data, harmless: Array | None = None) -> Doubt | None:
+    """The doubt about an output that jumps in the very row where an input does, by more than is `harmless`."""
+    if regression_of(data).exact or data._log.is_scattered:  # no next input is then needed, or none is known
+        return None
+    from scipy.special import stdtrit
+
+    log = data._log
+    (moves, jumps), spans = _surprises(log), np.ptp(log.ranges(), axis=0)
+    spare = max(moves.shape[1] - data.n - data.m - 1, 1)
+    errors = max(_SURE, -stdtrit(spare, _CHANCE)) * np.sqrt(moves.shape[1] / spare)
+    for name, move, span in zip(log.definition.inputs, moves, spans[len(jumps) :], strict=False):
+        # Under feedback the small moves follow the sensor's noise, so only the large ones count.
+        large = np.abs(move) >= 0.5 * np.abs(move).max(initial=0.0)
+        size = np.linalg.norm(move[large])
+        if not size > _SEEN * span / 2 > 0 or padding(data):
+            continue
+        effects = np.median(jumps[:, large] / move[large], axis=1)
+        noise = (jumps - np.outer(effects, move)).std(axis=1) + 1e-9 * spans[: len(jumps)]
+        sure = np.abs(effects) * size > errors * noise
+        for k in np.flatnonzero(sure & (np.abs(effects) * span > 3 * noise)):
+            if harmless is not None and not direct_term_matters(data, harmless):
+                return None
+            return Doubt(
+                Topic.DIRECT,
+                f"{log.definition.outputs[k]} moves in the same row as {name}, by {effects[k]:.3g} for "
+                "each unit, which is direct feedthrough. A law that reads such an output can diverge. If the "
+                "outputs were read just after each row's input was applied, move the inputs up one row, and run the "
+                "law with that same timing.",
+            )
+    return None
+
+
+def unseen_switches(data: Data) -> Doubt | None:
+    """The doubt about inputs whose changes no usable window holds. Samples that never follow each other have none."""
+    log, regression = data._log, regression_of(data)
+    if log.is_scattered:
+        return None
+    seen = np.minimum(np.linalg.norm(_surprises(log)[0], axis=1), np.linalg.norm(_changes_before(log), axis=1))
+    spans = np.ptp(log.ranges(), axis=0)[len(log.Y1) :][: data.m]
+    blind = seen <= (_SEEN_IF_EXACT if regression.exact else _SEEN) * spans
+    dependent = [relation.signal - data.n for relation in regression.collinear if relation.signal >= data.n]
+    blind[dependent] = False  # the law moves those as the log did
+    if not blind.any():
+        return None
+    return Doubt(
+        Topic.UNTESTED,
+        f"no usable step of the log has a sudden change of {listed(np.array(log.definition.inputs)[blind])}, so "
+        "the data cannot reveal a delay, a lag or a direct term. The law makes such changes, and the plant may "
+        "then break this guarantee. Log steps, with the rows on both sides of each.",
+    )
+
+
+def two_levels(data: Data) -> Doubt | None:
+    """The doubt about an input that was logged only at two levels, or that only passed through what lies between."""
+    for index, (low, high) in inputs_on_two_levels(data).items():
+        return Doubt(
+            Topic.TWO_LEVELS,
+            f"{data._log.definition.inputs[index]} was held only at about {low:.6g} and {high:.6g}. The law needs the "
+            "values in between, and the log cannot show that they act in proportion: a valve is often curved. Log some "
+            "steps in between.",
+        )
+    return None
+
+
+def inputs_on_two_levels(data: Data) -> dict[int, tuple[float, float]]:
+    """The two levels of each such input, by its index."""
+    found = {}
+    for index, values in enumerate(LagTable.of_samples(data._log, 1).inputs([0])[: data.m]):
+        low, high = values.min(), values.max()
+        between = np.abs(values - (low + high) / 2) < _MIDDLE * (high - low) / 2
+        stayed = (between[1:] & between[:-1]).any()
+        if low < high and not stayed and between.mean() <= _PASSING:
+            found[index] = low, high
+    return found
+
+
+def untested_dynamics(data: Data) -> Doubt | None:
+    """The doubt about inputs that moved too little to show any.
+
+    If one plant fits all the data exactly, a part that clears the test clears it for the whole. That is quicker, and
+    the late samples of a diverging run would drown the early ones.
+    """
+    if data._log.is_scattered:  # each sample is an experiment of its own, from a state that was set
+        return None
+    if regression_of(data).exact and any(_in_all_of(part) is None for part in _first_parts(data)):
+        return None
+    return _in_all_of(data)
+
+
+def _in_all_of(data: Data) -> Doubt | None:
+    return unseen_switches(data) or untested(data)
+
+
+def _first_parts(data: Data) -> Iterator[Data]:
+    """Ever longer starts of each run that are long enough for the whole test, and as informative as all the data."""
+    log, regression = data._log, regression_of(data)
+    definition = log.definition
+    shortest = 3 * (len(regression.theta) + 1 + DEPTH * len(definition.u + definition.w)) + DEPTH
+    for record in log.records:
+        run, starts = record.trajectory
+        count = shortest
+        while count < len(starts):
+            end = starts[count] + definition.every
+            first = Run(run.y[:, : end + 1], run.u[:, : end + 1], run.linked[:end])
+            with suppress(InputError):
+                part = data_from(Log.of([Record.of_run(first, definition, record.declared)], definition, log.affine))
+                if regression_of(part).exact and len(regression_of(part).collinear) <= len(regression.collinear):
+                    yield part
+            count *= _LONGER
 
 
 def input_ranges_near(data: Data, X: Polyhedron, widening: float) -> Array | None:
@@ -79,7 +221,7 @@ def curved_gain(data: Data) -> Doubt | None:
 def dull_inputs(data: Data) -> str:
     """A sentence on signals that did not move on their own, or on inputs that only moved smoothly; or empty."""
     regression, log = regression_of(data), data._log
-    if regression.collinearities:
+    if regression.collinear:
         return f"In this log {regression.describe_collinearities()}. Log steps in every input."
     run = log.records[0].trajectory[0]
     u = run.u[: data.m, np.flatnonzero(run.linked)]
@@ -89,9 +231,8 @@ def dull_inputs(data: Data) -> str:
     smooth = (largest < _JUMP * ranges) & ~stairs
     if not smooth.any():
         return ""
-    return (
-        f"{listed(np.array(log.definition.inputs)[smooth])} never jumped, as in a sine or a ramp. Steps show far more."
-    )
+    names = listed(np.array(log.definition.inputs)[smooth])
+    return f"{names} never jumped, as in a sine or a ramp. Steps show far more."
 
 
 def input_gain(data: Data) -> Doubt | None:
@@ -115,7 +256,7 @@ def input_gain(data: Data) -> Doubt | None:
         return None
     noisy = plain.spread > ROUND_OFF * np.abs(log.Y1).max(axis=1)
     ratios = (plain.squares - moved.squares) / added / nonzero(moved.squares / moved.free)
-    affected = np.flatnonzero(noisy & (fdtrc(added, moved.free, np.maximum(ratios, 0.0)) < _CHANCE))
+    affected = np.flatnonzero(noisy & (fdtrc(added, moved.free, np.maximum(ratios, 0.0)) < _GAIN_CHANCE))
     if not affected.size:
         return None
     return Doubt(
@@ -137,9 +278,7 @@ def off_the_ticks(data: Data) -> Doubt | None:
     offsets = np.max([record.offsets for record in log.records if record.offsets], axis=0)
     definition, regression = log.definition, regression_of(data)
     errors = offsets * log.largest_changes()
-    inputs = len(log.Y1) + np.arange(
-        len((log.source or log).own_definition.u)
-    )  # the products with p were read, not set
+    inputs = len(log.Y1) + np.arange(len((log.source or log).own_definition.u))  # products with p are read, not set
     # A mean over the period keeps a change's area, and misplaces only its centre, within one sample of the step.
     errors[inputs] *= (1 - offsets[inputs]) / 2 / definition.every
     on_entries = np.zeros((len(log.Y1), definition.layout.size))

@@ -112,7 +112,7 @@ def _predicted_worst(dynamics: Dynamics, moved: Data) -> int:
 
 def confirmed_dynamics(result: ResultData, plant: PlantLike) -> Dynamics:
     """The dynamics of this evidence in the result's coordinates, once the checker has confirmed the result on them."""
-    dynamics = _dynamics_in(result.conditions.definition.as_logged, as_any_plant(plant), result)
+    dynamics = _dynamics_in(as_any_plant(plant), result)
     if (dynamics.disturbance.misreading > dynamics.layout.on_outputs(result.conditions.sensor)).any():
         raise InputError(
             "These Plants have a noisier sensor in service than the result allows for. Pass the plant that it was made "
@@ -137,15 +137,14 @@ def dynamics_under(result: ResultData, evidence: Evidence, D: Convex | None) -> 
         )
     if definition.has_lags and not isinstance(evidence, Data | Plants):
         raise InputError("A result with memory needs data, since its lags have no exact model.")
-    dynamics = _dynamics_in(definition.as_logged, evidence, result, D)
+    dynamics = _dynamics_in(evidence, result, D)
     return with_rounding(_in_service(dynamics, result, D), result.proven[1].S)
 
 
-def _dynamics_in(
-    definition: StateDefinition, evidence: Evidence, result: ResultData, D: Convex | None = None
-) -> Dynamics:
-    """The evidence's dynamics in this state definition. `Plants` keep their noise; data get the result's, or D."""
+def _dynamics_in(evidence: Evidence, result: ResultData, D: Convex | None = None) -> Dynamics:
+    """The evidence's dynamics with the result's state. `Plants` keep their noise; data get the result's, or D."""
     own, conditions = evidence._definition, result.conditions
+    definition = conditions.definition.as_logged
     if bool(own.schedule) != bool(definition.schedule):
         which = (
             "plant is scheduled, but the result" if own.schedule else "result is for a scheduled plant, but this one"
@@ -159,12 +158,7 @@ def _dynamics_in(
     if own.schedule and definition.schedule and own.schedule.corners != definition.schedule.corners:
         raise InputError(f"The plant has another P than the result, whose P is {definition.schedule.describe()}.")
     if isinstance(evidence, Plants):
-        if (own.every, own.past, own.memory, own.point) != (
-            definition.every,
-            definition.past,
-            definition.memory,
-            definition.point,
-        ):
+        if any(getattr(own, key) != getattr(definition, key) for key in ("every", "past", "memory", "point")):
             raise InputError(
                 "These Plants have another step, history or operating point than the result. Pass the data."
             )
@@ -173,9 +167,8 @@ def _dynamics_in(
         physical = from_models(evidence, result.conditions.D, definition.layout)
     else:
         physical = dynamics_of(evidence, result.conditions.D)
-    return replace(physical, definition=replace(definition, schedule=own.schedule)).around(
-        np.array(definition.x), np.array(definition.u)
-    )
+    physical = replace(physical, definition=replace(definition, schedule=own.schedule))
+    return physical.around(np.array(definition.x), np.array(definition.u))
 
 
 def under_its_noise(data: Data, result: ResultData, D: Convex | None = None) -> Dynamics:
@@ -216,9 +209,7 @@ def _data_in(data: Data, definition: StateDefinition, affine: bool, left_out: Se
     own = data._definition
     _require_sizes((len(own.outputs), data.m), (len(definition.outputs), len(definition.inputs)))
     if len(own.w) != len(definition.w):
-        raise InputError(
-            f"The data have {len(own.w)} measured disturbances, but the result is for {len(definition.w)}."
-        )
+        raise InputError(f"The data have {len(own.w)} measured disturbances, but the result has {len(definition.w)}.")
     if definition.schedule:
         log = redefined(data, definition, affine, "plant")._log
         wanted = log.definition

@@ -1,6 +1,7 @@
 """The checker: the level and the input use of a law, from the law, its set, the dynamics and the limits alone.
 
-Every certificate rests on this package and those that it imports. It takes nothing from the search for the law.
+Every certificate rests on `check` and on what that imports. It takes nothing from the search for the law, and knows
+sets of plants only by their shapes. The laws, their bands and their safe inputs are here too.
 """
 
 from .bands import (

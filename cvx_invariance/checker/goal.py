@@ -106,7 +106,7 @@ def unexplored(dynamics: Dynamics, signals: Array) -> str:
     """Why the evidence says nothing of the vectors [x; u; 1] that the columns of `signals` span; empty if it does."""
     if dynamics.obstacle:
         return str(dynamics.obstacle)
-    if relation := dynamics.plants.collinearities.broken_by(signals):
+    if relation := dynamics.plants.collinear.broken_by(signals):
         return (
             f"The data are not informative for this gain: in them {relation.describe(dynamics.definition.signals)}, "
             "and they say nothing of a gain that does otherwise."

@@ -12,7 +12,7 @@ from .._arrays import EPS, ROUND_OFF, TINY, Array, Frozen, Indices, assign
 from .._display import listed
 from ..errors import InputError
 from ..plants import Dynamics
-from ..sets import Convex, checked_boundary, extreme_points, is_box
+from ..sets import Convex, checked_boundary, is_box
 from ..systems import InputLimits, StateDefinition, reach, signal_map
 
 _SOLID = 1e-14  # the determinant of unit vectors to a simplex's corners, below which it has no volume
@@ -64,10 +64,6 @@ class Law(Frozen, ABC):
     def bounds(self, S: Convex, rows: Array) -> Array:
         """The least and the largest value of each, shape (2, rows)."""
         return np.array([-self.reach(S, -rows), self.reach(S, rows)])
-
-    def outermost(self, S: Convex, pulls: Array) -> Array:
-        """Points of S among whose successors are the furthest along some directions. `pulls` are those times M."""
-        return extreme_points(S, pulls)
 
 
 class Gain(Law):
@@ -167,9 +163,6 @@ class VertexLaw(Law):
     def reach(self, S: Convex, rows: Array) -> Array:
         return np.asarray((self.signals() @ rows.T).max(axis=0))
 
-    def outermost(self, S: Convex, pulls: Array) -> Array:
-        return self.vertices
-
 
 class ScheduledLaw(Law):
     """A law with the input ``Σ αₖ laws[k](x)`` at ``p = Σ αₖ pₖ``. Unless p moves B, the next state mixes likewise.
@@ -203,9 +196,6 @@ class ScheduledLaw(Law):
 
     def reach(self, S: Convex, rows: Array) -> Array:
         return np.asarray(np.max([law.reach(S, rows) for law in self.laws], axis=0))
-
-    def outermost(self, S: Convex, pulls: Array) -> Array:
-        return self.laws[0].outermost(S, pulls)
 
 
 def mixed(laws: Sequence[Law]) -> Law:

@@ -41,11 +41,6 @@ class Certificate:
         """Whether the gauge is the norm of `rows` times x, as for an ellipsoid, and not its largest entry."""
         return isinstance(self.S, Ellipsoid)
 
-    @property
-    def origin(self) -> Array:
-        """The point from which `centred` measures the state."""
-        return np.zeros(self.S.dim) if self.centre is None else self.centre
-
     @cached_property
     def centred(self) -> Convex:
         """S about its centre. An ellipsoid lies around the operating point."""
@@ -148,7 +143,8 @@ class ResultData:
     @property
     def centre(self) -> Array:
         """The point that the levels refer to."""
-        return np.zeros(self.conditions.definition.layout.n) if self.certificate is None else self.certificate.origin
+        centre = None if self.certificate is None else self.certificate.centre
+        return np.zeros(self.conditions.definition.layout.n) if centre is None else centre
 
     @cached_property
     def centred_law(self) -> Law | None:

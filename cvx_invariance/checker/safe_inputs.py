@@ -48,11 +48,9 @@ class SafeInputs:
         self.rows = rows[rows[:, layout.u].any(axis=1)]
         self.inputs = limits.rows - axes[-1]
         self.states = H @ axes[layout.z] - np.outer(1 + H @ centre, axes[-1])
-        self.moves = (
-            axes[:, layout.u] @ null_space(plants.collinearities.rows[:, layout.u])
-            if plants.collinearities
-            else axes[:, layout.u]
-        )
+        self.moves = axes[:, layout.u]
+        if plants.collinear:
+            self.moves = self.moves @ null_space(plants.collinear.rows[:, layout.u])
         self.uncertain = (np.abs(H) @ plants.hull.rest.radius).any(axis=1)
         self._H, self._room = H[self.uncertain], self.room[self.uncertain]
         if self.uncertain.any():
@@ -64,9 +62,9 @@ class SafeInputs:
 
     def reach(self, rows: Array) -> Array:
         """The largest value of each row on the v that the listed plants let pass, which hold all the safe ones."""
-        collinearities, found = self.plants.collinearities.rows, []
+        collinear, found = self.plants.collinear.rows, []
         for each in map(self.for_part, self.dynamics.cases):
-            region = np.vstack([each.rows, each.inputs, each.states, collinearities, -collinearities])
+            region = np.vstack([each.rows, each.inputs, each.states, collinear, -collinear])
             lp = SupportLP(region[:, :-1], -region[:, -1], nonzero(self.plants.sizes[:-1]))
             found.append(lp(rows[:, :-1]) + rows[:, -1])
         return np.asarray(np.max(found, axis=0))
@@ -159,7 +157,7 @@ class RestPoints:
         signals = resting_signals(safe.dynamics.definition)
         spread = signals[:, :steady] * units
         given = np.hstack([np.zeros((layout.size, outputs)), signals[:, steady:]])
-        equations = np.vstack([rest_equations(plants.member[layout.y]), plants.collinearities.rows])
+        equations = np.vstack([rest_equations(plants.member[layout.y]), plants.collinear.rows])
         pushes = equations @ given + np.eye(len(equations), given.shape[1]) * (np.arange(given.shape[1]) < outputs)
         scale = nonzero(np.abs(equations) @ sizes)[:, None]
         balance = equations @ spread / scale

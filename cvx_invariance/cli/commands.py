@@ -70,7 +70,7 @@ def demo(arguments: Namespace) -> bool:
     fastest = MinLambda(data, S, U).solve()
     from_data = NominalContractivity(data, S, U, lam=0.84).solve()
     from_model = ModelBased(paper.model.A, paper.model.B, S, U, lam=0.84).solve()
-    published = verify(data, _PUBLISHED_GAIN, S, U)
+    published = results.verify(data, _PUBLISHED_GAIN, S, U)
     rows = [
         ("", "ours", "published"),
         ("least level, from data", _figure(fastest.lam), "0.758"),
@@ -195,9 +195,8 @@ def _verify_saved(arguments: Namespace, saved: Result) -> bool:
     arguments.state_point, arguments.input_point = list(definition.y), list(definition.u)
     data = load(arguments)
     if (data.m, data.n) != (len(definition.u), len(definition.x)):
-        raise InputError(
-            f"The saved gain is for {len(definition.x)} states and {len(definition.u)} inputs; the log differs."
-        )
+        sizes = f"{len(definition.x)} states and {len(definition.u)} inputs"
+        raise InputError(f"The saved gain is for {sizes}; the log differs.")
     data, X, U = around_the_point(arguments, data)
     if saved.left_out and not (arguments.without or arguments.outliers):  # in another log they only cost a few windows
         data = data_from(data._log.recut(data._definition, data._log.samples_of(saved.left_out, strict=False)))

@@ -133,10 +133,10 @@ def invariant_ellipsoid(
             rules += labelled("contractive", [cp.bmat([[alpha * Q, M.T], [M, room]]) >> 0])
         else:
             rules += _with_petersen(alpha * Q, M, room, QY, ball, sizes)
-    if dynamics.plants.collinearities:
-        collinearities = dynamics.plants.collinearities.rows[:, :-1] * sizes
+    if dynamics.plants.collinear:
+        collinear = dynamics.plants.collinear.rows[:, :-1] * sizes
         rules += labelled(
-            "explored", [named(collinearities / np.abs(collinearities).max(axis=1, keepdims=True), "ties") @ QY == 0]
+            "explored", [named(collinear / np.abs(collinear).max(axis=1, keepdims=True), "ties") @ QY == 0]
         )
     return rules
 

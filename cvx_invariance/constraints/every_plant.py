@@ -78,7 +78,7 @@ def for_every_plant(
         if maxima:
             reached = [each + named(form.shares, "|H|") @ cp.vstack(maxima) for each in reached]
         rules += labelled("contractive", [each <= h for each in reached])
-    return rules + on_collinearities(dynamics.plants.collinearities, x, u, dynamics.plants.sizes)
+    return rules + on_collinearities(dynamics.plants.collinear, x, u, dynamics.plants.sizes)
 
 
 def _size(maximum: Maximum) -> int:
@@ -131,11 +131,11 @@ def for_some_plants(
     return labelled("contractive", [named(fixed, "S A s + h_D") + reached <= per_row(h, (facets, points))])
 
 
-def on_collinearities(collinearities: Collinearities, x: Operand, u: Operand, sizes: Array) -> list[cp.Constraint]:
+def on_collinearities(collinear: Collinearities, x: Operand, u: Operand, sizes: Array) -> list[cp.Constraint]:
     """Require that signals which moved together in the data do so at each point. `sizes` are those of [x; u; 1]."""
-    if not collinearities:
+    if not collinear:
         return []
-    rows = collinearities.rows / nonzero(np.abs(collinearities.rows) @ sizes)[:, None]
+    rows = collinear.rows / nonzero(np.abs(collinear.rows) @ sizes)[:, None]
     return labelled("explored", [times_signals(rows, "ties", x, u) == 0])
 
 

@@ -80,12 +80,12 @@ def explored(
     -1.5
     """
     dynamics = as_dynamics(data, D)
-    collinearities = dynamics.plants.collinearities
-    if not collinearities:
+    collinear = dynamics.plants.collinear
+    if not collinear:
         return []
     E, F = signals(law, dynamics.layout, dynamics.affine)
-    sizes = np.broadcast_to(units, np.shape(law))[np.array(collinearities.signals) - dynamics.n]
-    return labelled("explored", [cp.multiply(1 / sizes, collinearities.rows @ F @ law + collinearities.rows @ E) == 0])
+    sizes = np.broadcast_to(units, np.shape(law))[np.array(collinear.signals) - dynamics.n]
+    return labelled("explored", [cp.multiply(1 / sizes, collinear.rows @ F @ law + collinear.rows @ E) == 0])
 
 
 def parametrises(G: Operand, data: Data) -> list[cp.Constraint]:

@@ -145,7 +145,7 @@ def control_invariant(
     x, u = S.vertices.T, cp.transpose(inputs)
     if at is None:
         return for_every_plant(dynamics, S.A, named(x, "vertices"), u, per_row(lam))
-    dependent = on_collinearities(dynamics.plants.collinearities, x, u, signal_sizes(dynamics, S, None))
+    dependent = on_collinearities(dynamics.plants.collinear, x, u, signal_sizes(dynamics, S, None))
     return for_some_plants(dynamics, S.A, x, u, lam, at) + dependent
 
 

@@ -223,9 +223,8 @@ def consistent_plants(
     evidence = as_any_plant(plant)
     errors = as_sensor(sensor, len(evidence._definition.outputs))
     arguments = {"sensor": errors, "energy": energy, "within": within}
-    require_compatible(
-        *(name for name, value in arguments.items() if value is not None), *evidence._definition.features
-    )
+    given = [name for name, value in arguments.items() if value is not None]
+    require_compatible(*given, *evidence._definition.features)
     if energy is not None:
         data = _data_without_D(evidence, D, "energy")
         return Plants(from_data(data, EnergyBound.stated(energy, data)))

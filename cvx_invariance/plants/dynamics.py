@@ -230,7 +230,7 @@ class Dynamics:
         found = {
             "within": premises.within,
             "where": premises.constraints,
-            "collinear": self.base.collinearities and not self.obstacle,
+            "collinear": self.base.collinear and not self.obstacle,
             "sensor": self.disturbance.sensor is not None,
         }
         return [premises.noise.feature, *premises.evidence._definition.features, *present(found)]
@@ -249,9 +249,8 @@ class Dynamics:
         if definition.layout == self.layout:
             return self
         maps = self._changed(Coordinates.lengthened(self.layout, definition))
-        return replace(
-            self, definition=definition, maps=maps, disturbance=replace(self.disturbance, layout=definition.layout)
-        )
+        disturbance = replace(self.disturbance, layout=definition.layout)
+        return replace(self, definition=definition, maps=maps, disturbance=disturbance)
 
     def serving(self, other: Disturbance) -> "Dynamics":
         """The same plants, with the D and the sensor of another disturbance in service, and no rounding allowed for."""

@@ -25,10 +25,9 @@ from .fitting.fitted import FittedPlants, couples, facets_of
 from .fitting.regression import as_rounded, early_sizes, regression_of
 from .noise import BoundedNoise, NoiseModel, SensorNoise
 from .service import acting_on
-from .shapes.inequalities import UNNAMED, Inequalities
 from .shapes.mapped import Coordinates
 from .shapes.plant_set import ListedPlants, Obstacle
-from .shapes.region import ConflictError, Region, RoundSamples, StatedPlants
+from .shapes.region import UNNAMED, ConflictError, Inequalities, Region, RoundSamples, StatedPlants
 
 
 def stepwise_noise(D: Convex | None, sensor: Array | None) -> NoiseModel:
@@ -299,7 +298,7 @@ def _ends_and_rounding(plants: FittedPlants, stated: Inequalities) -> tuple[Arra
     columns = stated.shape[1]
     if plants.bounded:
         Z, radius, _ = plants.rough
-        radius = np.where(plants.collinearities.involved, np.inf, radius)
+        radius = np.where(plants.collinear.involved, np.inf, radius)
         return np.array([Z - radius, Z + radius])[:, :, :columns], plants.further_samples(plants.data)[2]
     ends = Region.around(stated).ends
     if np.isinf(ends).any():

@@ -43,7 +43,7 @@ def signal_sizes(dynamics: Dynamics, S: Polyhedron, U: Polyhedron | None) -> Arr
     inverse = np.maximum((useful > 0) / nonzero(useful), allowed)
     inputs = np.where(inverse > 0, 1 / nonzero(inverse), nonzero(dynamics.plants.sizes[dynamics.layout.u]))
     sizes = np.concatenate([state_sizes(dynamics, S, U), inputs, [1.0]])
-    for relation in () if dynamics.obstacle else dynamics.plants.collinearities.each:
+    for relation in () if dynamics.obstacle else dynamics.plants.collinear.each:
         sizes[relation.signal] = np.abs(relation.coefficients) @ sizes or sizes[relation.signal]
     return sizes
 

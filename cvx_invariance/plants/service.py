@@ -78,13 +78,8 @@ def with_rounding(dynamics: Dynamics, within: Convex | None = None) -> Dynamics:
     Without a sensor, the state is the reading, and ``ν₁ + |Z| ν₀`` acts on it. With one, ν adds to the sensor's bound.
     """
     disturbance, data, layout = dynamics.disturbance, dynamics.premises.data, dynamics.layout
-    if (
-        data is None
-        or dynamics.obstacle
-        or disturbance.covers_rounding
-        or disturbance.calm
-        or disturbance.ignores_rounding
-    ):
+    needs_none = disturbance.covers_rounding or disturbance.calm or disturbance.ignores_rounding
+    if data is None or dynamics.obstacle or needs_none:
         return dynamics
     errors = _reading_errors(dynamics, data, within)
     if not errors.any():

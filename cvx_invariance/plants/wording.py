@@ -119,7 +119,7 @@ def _about_the_fit(dynamics: Dynamics, data: Data) -> list[str]:
         return []
     if not regression.spare:
         found.append("There are no samples to spare, so noise could not have been seen.")
-    if regression.collinearities:
+    if regression.collinear:
         found.append(
             f"The data lack full rank: {regression.describe_collinearities()}. "
             "Only a gain that does the same, to floating-point accuracy, is covered."

@@ -4,11 +4,9 @@ Matplotlib is imported on first use.
 """
 
 from ..sets import plot_polyhedron
+from .others import plot_plants, plot_profile, plot_reachable_sets
 from .overview import plot_data
 from .planes import plot_image, plot_sets
-from .plants import plot_plants
-from .profile import plot_profile
-from .reachable import plot_reachable_sets
 from .series import plot_inputs, plot_lyapunov, plot_run
 
 __all__ = [

@@ -34,11 +34,8 @@ def _series(data: Data) -> tuple[Array, Array, Array]:
         return np.arange(float(data.T)), values, np.full(values.shape, np.nan)
     for record in log.records:
         run, count = record.trajectory[0], len(record.trajectory[0].linked) + 1
-        places = (
-            np.arange(count)
-            if record.times is None or not log.definition.period
-            else record.times / log.definition.period
-        )
+        period = log.definition.period
+        places = np.arange(count) if record.times is None or not period else record.times / period
         values = np.vstack([run.y, np.pad(run.u, ((0, 0), (0, count - run.u.shape[1])), "edge")])
         values, dropped = np.where(np.abs(values) < LARGEST, values, np.nan), np.isin(np.arange(count), record.left_out)
         table = np.vstack([first + places, np.where(dropped, np.nan, values), np.where(dropped, values, np.nan)])

@@ -169,7 +169,8 @@ def runs(design: Design, model: PlantToDraw, x0: ArrayLike | None, steps: int, p
 def furthest_successors(design: Design, directions: Array) -> Array:
     """For each direction, the successor of a point of S that is furthest along it, with the disturbance and sensor."""
     D, pulls = design.result.D, directions @ design.loop.matrix[:, :-1]
-    successors = design.step(design.law.outermost(design.S, pulls) if design.law else extreme_points(design.S, pulls))
+    vertices = design.result.vertices  # of a law that is not linear
+    successors = design.step(extreme_points(design.S, pulls) if vertices is None else vertices - design.record.centre)
     found = successors[(directions @ successors.T).argmax(axis=1)]
     if design.result.sensor is not None and design.result.K is not None and design.loop.plant is not None:
         layout = design.definition.layout

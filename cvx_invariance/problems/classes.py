@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from ..errors import InputError
 from ..plants import Plants, bounded_limits, middle_of, resting_centre
-from ..results import Specification, as_specification
-from ..sets import NoiseLike, Polyhedron, SetLike, as_limits
+from ..results import as_specification
+from ..sets import NoiseLike, SetLike, as_limits
 from ..systems import Evidence, Family, Model, PlantLike, Scheduled, System, as_model, as_plant
 from .methods import Given, Method, Unknown
-from .problem import GainProblem, Problem, as_any_state_limits, as_kept_set
+from .problem import GainProblem, Posed, Problem, as_any_state_limits, as_kept_set
 
 
 class NominalContractivity(GainProblem):
@@ -282,9 +282,7 @@ class ControlInvariance(Problem):
     ) -> None:
         super().__init__(as_plant(plant), S, U, D, lam, method)
 
-    def _posed(
-        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
-    ) -> tuple[Specification, Polyhedron]:
+    def _posed(self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None) -> Posed:
         given, limits = as_any_state_limits(evidence, S, "S", U)
         centre, inputs = middle_of(given), limits.U_or_anything
         target = as_kept_set(as_limits(given - centre, "S", None) if centre.any() else given, evidence)

@@ -14,10 +14,10 @@ from .._display import progress
 from ..errors import InputError
 from ..plants import Disturbance
 from ..results import Result, Specification, as_specification, with_remark
-from ..sets import NoiseLike, Polyhedron, SetLike
+from ..sets import NoiseLike, SetLike
 from ..systems import Evidence, PlantLike, as_input_limits, as_plant, as_state_limits, unscheduled
 from .methods import Given, Nominal, ScaledSpecification, Unknown
-from .problem import Problem
+from .problem import Posed, Problem
 from .program import Objective, Program, is_infeasible
 from .solvers import SolveError, Solver, TimeLimitError, UnboundedError
 
@@ -233,9 +233,7 @@ class EllipsoidalInvariance(Problem):
         solver = solver or "CLARABEL"
         return super().solve(solver, lam=lam, objective=objective, constraints=constraints, **solver_options)
 
-    def _posed(
-        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
-    ) -> tuple[Specification, Polyhedron]:
+    def _posed(self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None) -> Posed:
         """X may be open, and is no set to be kept."""
         limits = as_input_limits(U, evidence._definition)
         X = as_state_limits(S, "X", evidence._definition, limits)

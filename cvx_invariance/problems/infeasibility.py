@@ -175,7 +175,7 @@ def _cause(
         return Cause.OFFSET, level
     if scaled.given.U is not None and met(level := program.least_level(solver, np.inf)):
         return Cause.INPUT_LIMIT, level
-    if dynamics.plants.collinearities:
+    if dynamics.plants.collinear:
         return Cause.COLLINEAR, np.inf
     if dynamics.disturbance.sensor is not None and met(level := least_level(dynamics.with_exact_readings())):
         return Cause.SENSOR, level
@@ -194,20 +194,17 @@ def _cause(
 def _may_need_an_offset(form: Formulation) -> bool:
     """Whether the law has no offset, though something is lopsided. On symmetric sets, none does better than 0."""
     scaled = form.scaled
-    even = (
-        is_symmetric(scaled.S)
-        and is_symmetric(scaled.limits.stated or scaled.U)
-        and scaled.dynamics.disturbance.is_symmetric
-    )
+    symmetric_limits = is_symmetric(scaled.S) and is_symmetric(scaled.limits.stated or scaled.U)
+    even = symmetric_limits and scaled.dynamics.disturbance.is_symmetric
     return form.unknown is Unknown.GAIN and not (scaled.dynamics.affine or even)
 
 
 def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) -> str:
     scaled, dynamics = form.scaled, form.scaled.dynamics
-    collinearities = ""
-    if scaled.plants.collinearities:
-        dependent = scaled.plants.collinearities.describe(dynamics.definition.signals)
-        collinearities = (
+    collinear = ""
+    if scaled.plants.collinear:
+        dependent = scaled.plants.collinear.describe(dynamics.definition.signals)
+        collinear = (
             f"The data are not informative enough: {dependent}, so only gains that do the same can be certified."
         )
     match cause:
@@ -221,9 +218,9 @@ def _describe(cause: Cause, level: float, form: Formulation, law: Law | None) ->
                 how = f"Try {Hint('find_set')} within S"
             return f"A law with an offset, u = K x + k0, exists: it reaches {level:.4g}. {how}, to look for one."
         case Cause.INPUT_LIMIT:
-            return f"The input limit is the cause; without it the level is {level:.4g}. {collinearities}".strip()
+            return f"The input limit is the cause; without it the level is {level:.4g}. {collinear}".strip()
         case Cause.COLLINEAR:
-            return collinearities
+            return collinear
         case Cause.SENSOR:
             return f"The sensor is the cause; with exact readings in service the level is {level:.4g}."
         case Cause.SCHEDULE:

@@ -19,7 +19,7 @@ from ..sets.polyhedron import Polyhedron
 from ..sets.queries import NoiseLike, as_limits, as_polyhedron, as_room, is_bounded
 from ..systems import Evidence, PlantLike, as_plant
 from .methods import Configured, Given, Method, Unknown
-from .problem import Problem, as_any_state_limits
+from .problem import Posed, Problem, as_any_state_limits
 from .program import Program, is_infeasible
 from .solvers import Solver
 
@@ -109,9 +109,7 @@ class PolytopicInvariance(Problem):
     def _facets(self) -> int:
         return len(self.normals)
 
-    def _posed(
-        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
-    ) -> tuple[Specification, Polyhedron]:
+    def _posed(self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None) -> Posed:
         """X may be open, and is no set to be kept."""
         X, limits = as_any_state_limits(evidence, S, "X", U)
         spec = as_specification(evidence, limits, D, None, "", X).between_the_steps()

@@ -23,13 +23,13 @@ from ..results import Result, Specification, as_specification, passed, with_rema
 from ..sets import NoiseLike, Polyhedron, SetLike, as_target
 from ..systems import Evidence, InputLimits, as_input_limits, as_state_limits, as_state_set
 from .infeasibility import infeasible
-from .methods.formulation import Formulation, Given, Unknown, chosen, for_each_case, names_for
+from .methods.formulation import Formulation, Given, Method, Unknown, UsersFormulation, chosen, for_each_case, names_for
 from .methods.scaled import ScaledSpecification
-from .methods.users import Method, UsersFormulation
 from .program import Objective, Program, is_infeasible, remembered
 from .solvers import SolveError, Solver
 from .terms import Terms
 
+Posed = tuple[Specification, Polyhedron]  # what every solve asks, and the given set in its coordinates
 _LISTED = 12  # states past which no method lists vertices, so that multipliers are the only way
 
 
@@ -93,9 +93,7 @@ class Problem:
         """Whether the level may be 1."""
         return True
 
-    def _posed(
-        self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None
-    ) -> tuple[Specification, Polyhedron]:
+    def _posed(self, evidence: Evidence, S: SetLike, U: SetLike | None, D: NoiseLike | None) -> Posed:
         """The specification of every solve, and the argument S in its coordinates."""
         limits = as_input_limits(U, evidence._definition)
         target = as_kept_set(as_state_limits(S, "S", evidence._definition, limits), evidence)
@@ -304,9 +302,7 @@ class Problem:
             self.solved = fastest
             return self._tie_break(spec, plain, solver, None, budget)
         # K = 0 has some level unless something forbids it, so "infeasible" is then the solver's mistake.
-        forbidden = (
-            plain.constraints or self._scaled.plants.collinearities or self._form.by_user or self._scaled.given.joint
-        )
+        forbidden = plain.constraints or self._scaled.plants.collinear or self._form.by_user or self._scaled.given.joint
         if not solver.accurate or (best == np.inf and not forbidden):
             raise SolveError(f"{solver.name} did not find the least level accurately.")
         self.solved = self.solved or fastest

@@ -75,7 +75,7 @@ def _uncovered_in(premises: Premises) -> str:
         return ""
     if data._log.known is not None:
         return "known entries (knowing)"
-    if regression_of(data).collinearities:
+    if regression_of(data).collinear:
         return f"collinear signals, and in these data {regression_of(data).describe_collinearities()}"
     return "" if noise.D is None or is_box(noise.D) else "data with a D that is no box"
 

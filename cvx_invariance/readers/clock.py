@@ -67,9 +67,8 @@ def way_out(label: str | None) -> Iterator[None]:
     except InputError as error:
         if label is None:
             raise
-        raise type(error)(
-            f"{error} The column {label} was taken for the clock; if it is none, pass {Hint('time', False)}."
-        ) from None
+        advice = f"The column {label} was taken for the clock; if it is none, pass {Hint('time', False)}."
+        raise type(error)(f"{error} {advice}") from None
 
 
 class Clock(NamedTuple):

@@ -71,10 +71,8 @@ def run_of(
     if timed and not times and (found := clock_column(table, header, states + inputs)) is not None:
         times, guessed = [found], table.label(found)
     if table.time_format and not times:
-        raise InputError(
-            f"{table.name}: {Hint('time_format')} is given, but no clock was found. "
-            f"Name its column by {Hint('time', ...)}."
-        )
+        cause = f"{Hint('time_format')} is given, but no clock was found"
+        raise InputError(f"{table.name}: {cause}. Name its column by {Hint('time', ...)}.")
     used = states + inputs + times
     table.cut_to(states + inputs)  # so that the clock is not blamed for signals of different lengths
     with way_out(guessed):
@@ -92,7 +90,7 @@ def run_of(
     if period is not None:
         if not times:
             raise InputError(
-                f"{table.name}: period needs the time of each row. Name that column by {Hint('time', ...)}."
+                f"{table.name}: period needs the time of each row. Name its column by {Hint('time', ...)}."
             )
         even = on_even_clock(table, names, times[0], period, Roles(states, set_by_law, held))
         table, resampling, names[times[0]] = even.table, even.account, even.time
@@ -311,9 +309,8 @@ def _wide(table: Table, wanted: Wanted, timed: bool, period: Period | None) -> t
     numbered = all(isinstance(key, str) and key.isdecimal() for key in wanted.signals)
     if (numbered or not table.has(*wanted)) and (tagged := tagged_rows(table, wanted.signals)):
         if not timed:
-            raise InputError(
-                f"{table.name}: it has a row for each tag and value, so it does not go with {Hint('time', False)}."
-            )
+            cause = "it has a row for each tag and value"
+            raise InputError(f"{table.name}: {cause}, so it does not go with {Hint('time', False)}.")
         return widened(table, tagged, wanted.time, period), wanted._replace(time=[])
     return table, wanted
 
@@ -344,8 +341,6 @@ def _file_table(file: File, wanted: Wanted, sheet: str | None) -> Table:
     fitting = [title for title, table in tables.items() if table.has(*wanted)]
     fitting = fitting or [title for title, table in tables.items() if _fits(table, wanted)]
     if len(fitting) > 1:
-        raise InputError(
-            f"{file.name}: the sheets {listed(map(repr, fitting))} have these columns. "
-            f"Pick one by {Hint('sheet', ...)}."
-        )
+        names = listed(map(repr, fitting))
+        raise InputError(f"{file.name}: the sheets {names} have these columns. Pick one by {Hint('sheet', ...)}.")
     return tables[fitting[0]] if fitting else max(tables.values(), key=lambda table: len(table.lines))

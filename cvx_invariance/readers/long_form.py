@@ -131,9 +131,8 @@ def time_column(table: Table, tagged: Tagged, time: Sequence[Column]) -> int:
     clocks = _named(table, _TIME, others) or _named(table, _LIKE_TIME, others)
     if not clocks or any(not np.array_equal(table.columns[clocks[0]], table.columns[each]) for each in clocks[1:]):
         which = f" It may be any of {listed(map(table.label, clocks))}." if clocks else ""
-        raise InputError(
-            f"{table.name}: it has a row for each tag and value, so name its time column by {Hint('time', ...)}.{which}"
-        )
+        advice = f"name its time column by {Hint('time', ...)}.{which}"
+        raise InputError(f"{table.name}: it has a row for each tag and value, so {advice}")
     return clocks[0]
 
 

@@ -80,9 +80,7 @@ def times_of(table: Table, column: int, name: str, bridged: bool) -> Times:
     if np.isnan(times).any():
         _require_times(table, column, times, "is not written like the others", _advice(cells, probe[0]))
     if rival is not None and (bridged or not _same_period(times, rival)):
-        forms = [
-            Hint("time_format", form) for form, each in readings.items() if "%" in form and np.isfinite(each).any()
-        ]
+        forms = [Hint("time_format", key) for key, each in readings.items() if "%" in key and np.isfinite(each).any()]
         options = " or ".join(map(str, forms or [Hint("time_format", ...)]))
         raise InputError(
             f"{table.name}: dates such as {probe[0]!r} may have the month first, or the day, or the year, and nothing "

@@ -1,4 +1,4 @@
-"""`Result` and its parts: how a check becomes one, what it prints, its doubts and its JSON."""
+"""`Result`: how a check becomes one, what it prints, and its JSON."""
 
 from .between import covering
 from .result import SEARCHES, Result, gain_of, passed, with_assumptions, with_first_row, with_remark

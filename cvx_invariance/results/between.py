@@ -74,7 +74,7 @@ def _up_to(j: int, dynamics: Dynamics, data: Data, D: EstimatedBound, count: int
     The risk of the step's bound D is shared among `count` such samples.
     """
     part = data_from(up_to_sample(data._log, j))
-    dependent = [{relation.signal for relation in regression_of(each).collinearities} for each in (part, data)]
+    dependent = [{relation.signal for relation in regression_of(each).collinear} for each in (part, data)]
     if not dependent[0] <= dependent[1]:  # the law keeps only the step's own collinearities
         return None
     try:
@@ -132,9 +132,8 @@ def up_to_sample(log: Log, j: int) -> Log:
     definition = log.definition
     trajectories = [record.trajectory for record in log.records]
     X1 = log.X1.copy()
-    X1[definition.layout.y] = (
-        np.hstack([run.y[:, starts + j] for run, starts in trajectories]) - np.c_[list(definition.y)]
-    )
+    outputs = np.hstack([run.y[:, starts + j] for run, starts in trajectories])
+    X1[definition.layout.y] = outputs - np.c_[list(definition.y)]
     U0, departures = log.U0.copy(), log.departures.copy()
     entries = departure_entries(definition)
     for k in range(0 if definition.held else len(U0)):

@@ -282,11 +282,8 @@ class Result(Frozen, Tabular):
         data = record.data
         if data is None or record.closed_loop is None or not record.closed_loop.decides or record.centre.any():
             return None
-        return (
-            None
-            if record.conditions.definition.w or record.conditions.limits.rate or regression_of(data).settled.any()
-            else data
-        )
+        has_more_state = record.conditions.definition.w or record.conditions.limits.rate
+        return None if has_more_state or regression_of(data).settled.any() else data
 
     def control(self, x: ArrayLike, *, p: ArrayLike | None = None) -> Array:
         """The input, shape (m,), for the state x, shape (n,); or a row of inputs for each row of states.

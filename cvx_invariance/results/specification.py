@@ -155,9 +155,8 @@ class Specification:
         def drawn(plants: PlantSet) -> Array:
             return plants.member if found.how is Bound.EXACT else plants.rough.Z
 
-        decides = (
-            passed(result) and law.linear and found.how is Bound.ONE_PLANT and not self.conditions.definition.schedule
-        )
+        one_plant = found.how is Bound.ONE_PLANT and not self.conditions.definition.schedule
+        decides = passed(result) and law.linear and one_plant
         plant = None if law.linear and self.conditions.sensor is None else drawn(self.given.plants)
         loop = ClosedLoop(law.closed_loop(drawn(self.plants)), plant, decides)
         certificate = replace(certificate, levels=found.levels, proof=found.proof)

@@ -122,9 +122,8 @@ def _verify_result(evidence: Evidence, result: Result, D: NoiseLike | None, lam:
     conditions, (law, certificate) = record.conditions, record.proven
     in_service = None if D is None else as_disturbance(D, len(conditions.definition.outputs))
     dynamics = dynamics_under(record, evidence, in_service)
-    posed = Specification.posed(
-        dynamics, conditions.limits, 1.0 if lam is None else as_level(lam), "verify", conditions.X
-    )
+    level = 1.0 if lam is None else as_level(lam)
+    posed = Specification.posed(dynamics, conditions.limits, level, "verify", conditions.X)
     posed = replace(posed, conditions=posed.conditions._replace(wait=conditions.wait))
     spec = replace(posed.about(record.centre, conditions.limits.middle), start=start)
     try:

@@ -1,4 +1,4 @@
-"""The safety filter."""
+"""The safety filter, and its test for steps that refute the assumptions."""
 
 from __future__ import annotations
 
@@ -10,21 +10,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import ROUND_OFF, Array, vector
+from .._arrays import ROUND_OFF, Array, nonzero, vector
 from ..advice.doubts import all_assumptions, behind_the_filter, doubts_of, require_accepted, untested_by_the_filter
 from ..advice.validation import confirmed_dynamics
-from ..checker import RestPoints, ResultLike, SafeInputs, as_result, typical_sizes, usual_bias, weights_for
+from ..checker import RestPoints, ResultLike, SafeInputs, as_result, shortest, typical_sizes, usual_bias, weights_for
 from ..errors import InputError, NumericalError
 from ..plants import Dynamics
+from ..plants.fitting import regression_of
 from ..sets import Polyhedron
-from ..systems import PlantLike
+from ..systems import Data, PlantLike
 from .c_source import filter_source
 from .loop import Loop
-from .surprise import is_impossible
 from .tracking import Tracker
 
 _GRID = 32  # steps from one vertex of P to another; `track` has a regulator for each
 _KEPT = 4096  # of those regulators
+_BLUR = 1e-9  # of the terms in an output's equation: what round-off, and the LPs' tolerances, may add
+_ROUNDS = 30
 
 
 class _Measured(NamedTuple):
@@ -239,7 +241,7 @@ class SafetyFilter:
         """The safe input nearest to `wanted`. An input that depended on others in the data keeps to the law."""
         loop = self._loop
         wish = start = np.concatenate([z, wanted - loop.u, [1.0]])
-        if safe.plants.collinearities:
+        if safe.plants.collinear:
             lawful = np.concatenate([z, loop.lawful(z) - loop.u, [1.0]])
             dependent = lawful + safe.moves @ safe.moves.T @ (wish - lawful)
             if np.abs(dependent - wish).max() > ROUND_OFF * np.abs(wanted - loop.u).max():
@@ -249,3 +251,59 @@ class SafetyFilter:
 
     def __repr__(self) -> str:
         return f"<SafetyFilter: {self._loop}>"
+
+
+def is_impossible(dynamics: Dynamics, step: Array, y: Array) -> bool:
+    """Whether no allowed plant and disturbance take `step`, [z; u; 1], to the outputs y, even allowing for rounding.
+
+    All that they can give is convex. It looks for a direction in which y lies beyond that, by turns with the
+    furthest point along the last direction, as in the method of Gilbert (1966).
+    """
+    if dynamics.plants.collinear.broken_by(step[:, None]):  # the data say nothing of such a step
+        return False
+    outputs, blur = len(y), _allowance(dynamics, step, y)
+    units = blur + dynamics.disturbance.extent[:outputs]
+    directions, beyond = np.vstack([np.eye(outputs), -np.eye(outputs)]), np.empty((0, outputs))
+    try:
+        for _ in range(_ROUNDS):
+            gaps = (y - _furthest(dynamics, step, directions / units) - np.sign(directions) * blur) / units
+            if ((gaps * directions).sum(axis=1) > 0).any():
+                return True
+            beyond = np.vstack([beyond, gaps])
+            if not beyond.any(axis=1).all():
+                return False
+            directions = shortest(-beyond, -np.ones(len(beyond)))[None]
+    except NumericalError:  # y lies among those points
+        pass
+    return False
+
+
+def _furthest(dynamics: Dynamics, step: Array, directions: Array) -> Array:
+    """For each direction, the next outputs that lie furthest along it."""
+    in_z = directions @ np.eye(directions.shape[1], dynamics.n)
+    reached = dynamics.plants.furthest(in_z[:, :, None] * step) @ step + dynamics.disturbance.furthest(in_z)
+    return np.asarray(reached[:, dynamics.layout.y])
+
+
+def _allowance(dynamics: Dynamics, step: Array, y: Array) -> Array:
+    """How far each output may seem off: ``ν₁ + |Z| ν₀`` for the readings' rounding and errors ν, and round-off."""
+    definition, layout = dynamics.definition, dynamics.layout
+    effects = dynamics.plants.rough.magnitudes[layout.y]
+    before, after = step + np.array([*definition.x, *definition.u, 0.0]), y + definition.y
+    blur = _BLUR * (np.abs(after) + effects @ (np.abs(before) + np.abs(step)))
+    rounding = np.zeros(len(definition.names))  # the filter knows its own inputs exactly
+    if data := dynamics.premises.data:
+        readings = {k: [before[k], after[k]] for k in range(layout.outputs)}
+        readings |= {int(definition.sources[k]): [before[k]] for k in range(layout.n)[layout.w]}
+        for signal, values in readings.items():
+            rounding[signal] = _rounding(data, signal, np.array(values))
+    misreading = dynamics.disturbance.misreading
+    blur += misreading[layout.y] + effects[:, layout.z] @ misreading
+    return nonzero(blur + rounding[layout.y] + effects[:, :-1] @ rounding[definition.sources])
+
+
+def _rounding(data: Data, signal: int, readings: Array) -> float:
+    """The rounding error of a reading, as in the log; or 0 if only the log's digits showed it, and these have more."""
+    runs = zip(data._log.records, regression_of(data).resolutions, strict=True)
+    applying = [found[signal] for record, found in runs if record.declared[signal] or found[signal].shows_in(readings)]
+    return max((float(resolution.error(readings).max()) for resolution in applying), default=0.0)

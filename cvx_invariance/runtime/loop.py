@@ -1,7 +1,5 @@
 """A law that runs: the controller, and the history and input limits that it shares with the safety filter."""
 
-from __future__ import annotations
-
 from typing import Self
 
 import numpy as np
@@ -64,9 +62,7 @@ class Loop:
             (u, "u", self.u, layout.earlier_u, q),
             (w, "w", self.w, layout.earlier_w, q),
         )
-        only_the_last_input = (
-            self.conditions.limits.rate and y is None
-        )  # a rate asks for it; it does not speak of a rest
+        only_the_last_input = self.conditions.limits.rate and y is None  # a rate asks for it, and not for a rest
         rested, latest = False, dict[str, Array]()
         for (values, name, point, part, depth), wait in zip(histories, [*self.waits, self.waits[1]], strict=True):
             if values is not None:
@@ -86,9 +82,8 @@ class Loop:
 
     def _measured(self, w: ArrayLike | None) -> Array:
         if w is None and len(self.w):
-            raise InputError(
-                f"This law feeds forward {listed(self.definition.disturbances)}: pass the measured value as w."
-            )
+            names = listed(self.definition.disturbances)
+            raise InputError(f"This law feeds forward {names}: pass the measured value as w.")
         if w is not None and not len(self.w):
             raise InputError(_NO_W)
         return self.w if w is None else vector(w, "w", len(self.w)) - self.w

@@ -32,9 +32,8 @@ class Tracker:
     def gain(self) -> Array:
         """K, shape (m, n)."""
         plants, layout, sizes = self._plants, self._plants.layout, self.sizes
-        signals = (plants.collinearities.from_free * sizes[plants.collinearities.free])[
-            :, :-1
-        ]  # takes the scaled z and free inputs to v
+        free = plants.collinear.free
+        signals = (plants.collinear.from_free * sizes[free])[:, :-1]  # takes the scaled z and free inputs to v
         if signals.shape[1] == layout.n:
             return np.asarray(signals[layout.u] / sizes[layout.z])
         weights = np.full(layout.size, _HISTORY_COST)

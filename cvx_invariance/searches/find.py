@@ -281,7 +281,7 @@ class _LargeSets:
 def _explained(spec: Specification, X: Polyhedron, failure: NoSetError) -> Result:
     dynamics, lam = spec.dynamics, spec.goal.aim
     fixed = Laws(dynamics, spec.limits, X, lam).fixed_mode()
-    mover = "no input that the data moved independently" if dynamics.plants.collinearities else "no input"
+    mover = "no input that the data moved independently" if dynamics.plants.collinear else "no input"
     if fixed > 1 + EIGENVALUE:
         reason = f"The plant cannot be stabilised: {mover} moves its mode of magnitude {fixed:.6g}."
         return spec.unanswered("infeasible", reason, best_lam=fixed)

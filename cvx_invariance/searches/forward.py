@@ -64,7 +64,7 @@ class Motion:
         self._signals = np.eye(dynamics.layout.size)  # takes [x; v; 1] to [x; u; 1]
         self._signals[dynamics.layout.u, dynamics.layout.z] = gain
         moving = [signal_map(np.pad(gain, ((0, 0), (0, 1)))), self._signals[:, dynamics.layout.u] * extent(self._U)]
-        if relation := dynamics.plants.collinearities.broken_by(np.hstack(moving)):
+        if relation := dynamics.plants.collinear.broken_by(np.hstack(moving)):
             raise InputError(
                 f"The reachable sets are unbounded: in the data {relation.describe(dynamics.definition.signals)}, "
                 "and they say nothing of inputs that do otherwise."
@@ -150,7 +150,7 @@ class Motion:
     def runs(self, count: int, random: np.random.Generator) -> Array:
         """Runs of sampled plants, with the start, the inputs and d at their extremes: shape (count, steps + 1, n)."""
         plants = self.dynamics.plants
-        models = np.tile(plants.member, (count, 1, 1)) if plants.collinearities else plants.sample(count, random)
+        models = np.tile(plants.member, (count, 1, 1)) if plants.collinear else plants.sample(count, random)
 
         def extremes(P: Convex) -> Array:
             return extreme_points(P, random.normal(size=(count, P.dim)) / nonzero(np.ptp(P.bounds, axis=0)))

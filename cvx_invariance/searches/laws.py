@@ -70,13 +70,13 @@ class Laws:
 
     def _freedom(self) -> tuple[Array, Array]:
         """One scaled law that keeps the data's collinearities, and the directions in which it may move."""
-        collinearities, (m, columns) = self.plants.collinearities, self.units.shape
+        collinear, (m, columns) = self.plants.collinear, self.units.shape
 
         def dependent(law: Array) -> Array:
-            return collinearities.applied(signal_map(law * self.units).T).T[self.plants.layout.u] / self.units
+            return collinear.applied(signal_map(law * self.units).T).T[self.plants.layout.u] / self.units
 
         base = dependent(np.zeros((m, columns)))
-        rows = [row for row in range(m) if len(self.x) + row not in collinearities.signals]
+        rows = [row for row in range(m) if len(self.x) + row not in collinear.signals]
         entries = [row * columns + column for row in rows for column in range(len(self.x) + self.dynamics.affine)]
         moves = [dependent(np.eye(1, base.size, entry).reshape(base.shape)) - base for entry in entries]
         return base, np.reshape(moves, (len(entries), m, columns))

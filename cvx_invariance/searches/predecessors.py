@@ -55,12 +55,12 @@ class Predecessors:
         dynamics.disturbance.require_exact_readings("A law that is not linear")
         self._plants, self._pushes = dynamics.plants, dynamics.disturbance.support
         layout, U = dynamics.layout, limits.U_or_anything
-        self._signals = self._plants.collinearities.from_free  # takes [x; v; 1] to [x; u; 1]
+        self._signals = self._plants.collinear.from_free  # takes [x; v; 1] to [x; u; 1]
         others = np.vstack([limits.between_rows, limits.rows_with_the_state])
         rows = X.A @ self._signals[layout.z], U.A @ self._signals[layout.u], others @ self._signals
         self._limits = np.vstack(rows)  # unlike `limits.rows`, these need no point inside U
         self._limits[:, -1] -= np.concatenate([X.b, U.b, np.ones(len(others))])
-        self._bounds = np.hstack([X.bounds, U.bounds])[:, self._plants.collinearities.free[:-1]]
+        self._bounds = np.hstack([X.bounds, U.bounds])[:, self._plants.collinear.free[:-1]]
         sizes = np.concatenate([extent(X), extent(U), [1.0]])
         sizes = np.where(np.isfinite(sizes), sizes, 1.0)
         self.uncertain = not self._plants.hull.remainder(np.diag(1 / nonzero(sizes[layout.z])), sizes).negligible

@@ -156,10 +156,8 @@ class Data(Evidence):
             definition = definition.measuring(count, signals.names_of(w))
         definition = definition.with_inputs_for(moving)
         steps = declared(resolution, n, m, len(runs[0][1]) - m)
-        records = [
-            Record.of_run(Run(*run, np.ones(run[0].shape[1] - 1, dtype=bool)), definition, steps, doubt=doubt)
-            for run in runs
-        ]
+        unbroken = [Run(*run, np.ones(run[0].shape[1] - 1, dtype=bool)) for run in runs]
+        records = [Record.of_run(run, definition, steps, doubt=doubt) for run in unbroken]
         log = Log.of(in_sequence([[each] for each in records]), definition, affine)
         return data_from(log.with_enough_windows().scheduled(moving))
 
@@ -330,9 +328,8 @@ class Data(Evidence):
         if schedule := self._log.own_definition.schedule:
             rows.append(("scheduled", f"{schedule.describe()}; p {'moves' if schedule.inputs else 'does not move'} B"))
         if definition.every > 1:
-            rows.append(
-                ("step", definition.describe_step() + ("" if definition.held else ", over which the input may move"))
-            )
+            moving = "" if definition.held else ", over which the input may move"
+            rows.append(("step", definition.describe_step() + moving))
         if definition.has_history:
             rows.append(("history", f"{Hint('past', definition.past)}: the state is {listed(definition.states)}"))
         if definition.has_lags:
@@ -350,9 +347,8 @@ class Data(Evidence):
 
 def _fill(data: Data, log: Log) -> None:
     U0 = log.U0 if log.schedule is None else log.U0[: -len(log.schedule.names)]
-    assign(
-        data, _log=log, _definition=log.own_definition, U0=U0, X0=log.X0, X1=log.X1, affine=log.affine, notes=log.notes
-    )
+    assign(data, _log=log, _definition=log.own_definition, affine=log.affine, notes=log.notes)
+    assign(data, U0=U0, X0=log.X0, X1=log.X1)
 
 
 def as_data(value: object, name: str = "data") -> Data:
@@ -390,16 +386,14 @@ def redefined(data: Data, definition: StateDefinition, affine: bool, name: str) 
     if (log.schedule is None) != (definition.schedule is None):
         raise InputError(f"{name} {'has no' if definition.schedule else 'has a'} schedule, unlike the other data.")
     if definition.schedule:
-        plain = redefined(
-            data_from(replace(log, schedule=None)), definition.with_inputs_for(definition.schedule), affine, name
-        )
+        with_p = definition.with_inputs_for(definition.schedule)
+        plain = redefined(revised(data, schedule=None), with_p, affine, name)
         return revised(plain, schedule=definition.schedule)
     common_definition(stepped(definition, **log.definition.cut), log.definition, name)
     if log.definition.cut != definition.cut:
         log = data.resampled(**definition.cut)._log
     if log.definition.point == definition.point and log.affine >= affine:
         return data_from(log)
-    moved = Log.of(
-        log.records, replace(log.definition, y=definition.y, u=definition.u, w=definition.w), affine or log.affine
-    )
+    at_the_point = replace(log.definition, y=definition.y, u=definition.u, w=definition.w)
+    moved = Log.of(log.records, at_the_point, affine or log.affine)
     return data_from(replace(moved, notes=log.notes, known=log.known))

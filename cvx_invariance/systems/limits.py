@@ -163,9 +163,8 @@ def inputs_alone(U: SetLike, definition: StateDefinition, *features: str) -> Pol
 
 def as_input_limits(U: SetLike | None, definition: StateDefinition, rate: Rate | None = None) -> InputLimits:
     """The argument `U`, which must hold the origin. With a rate, `definition` must come from `definition_for`."""
-    return InputLimits.split(
-        definition.layout, None if U is None else as_limits(as_input_set(U, definition), "U", None), rate
-    )
+    given = None if U is None else as_limits(as_input_set(U, definition), "U", None)
+    return InputLimits.split(definition.layout, given, rate)
 
 
 def definition_for(rate: Rate | None, definition: StateDefinition) -> StateDefinition:
@@ -211,9 +210,8 @@ def as_state_set(value: SetLike, name: str, definition: StateDefinition, limits:
             f"{name} has {given.dim} dimensions; give it on the {layout.outputs} outputs, or on all {layout.n} states."
         )
     p, q = definition.past
-    parts = (
-        [given] * (p + 1) + [U] * q + [_beyond_w(definition, lag) for lag in range(q + 1) if definition.disturbances]
-    )
+    on_w = [_beyond_w(definition, lag) for lag in range(q + 1) if definition.disturbances]
+    parts = [given] * (p + 1) + [U] * q + on_w
     return Polyhedron(scipy.linalg.block_diag(*(P.A for P in parts)) + 0.0, np.concatenate([P.b for P in parts]))
 
 

@@ -91,9 +91,8 @@ class Log:
     def with_enough_windows(self) -> "Log":
         """The log, provided that it has as many windows as its history has coefficients."""
         windows = self.U0.shape[1]
-        if self.definition.has_history and windows < len(self.X0) + len(self.U0) + self.affine + departure_count(
-            self.definition
-        ):
+        coefficients = len(self.X0) + len(self.U0) + self.affine + departure_count(self.definition)
+        if self.definition.has_history and windows < coefficients:
             raise too_short(self.definition, self.affine, counted(windows, "such window"))
         return self
 
@@ -103,19 +102,15 @@ class Log:
         for index, record in enumerate(self.records):
             dropped = [sample for run, sample in without if run == index]
             try:
-                records.append(
-                    record
-                    if definition.cut == self.definition.cut and not dropped
-                    else record.recut(definition, dropped)
-                )
+                unchanged = definition.cut == self.definition.cut and not dropped
+                records.append(record if unchanged else record.recut(definition, dropped))
             except NoWindowError as error:
                 errors.append(error)
                 notes.append(f"Run {record.number} was left out. {error}")
         if not records:
             raise errors[0]
-        return replace(
-            Log.of(records, definition, self.affine), notes=tuple(notes), known=self.known
-        ).with_enough_windows()
+        log = Log.of(records, definition, self.affine)
+        return replace(log, notes=tuple(notes), known=self.known).with_enough_windows()
 
     def samples(self) -> int:
         """How many logged samples are followed by another."""
@@ -250,7 +245,6 @@ def combined(definition: StateDefinition, *bounds: tuple[Array, Array] | None) -
     low, high = np.max([each[0] for each in given], axis=0), np.min([each[1] for each in given], axis=0)
     wrong = np.argwhere((low > high) | (low == np.inf) | (high == -np.inf))
     if wrong.size:
-        raise InputError(
-            f"No value is within the bounds on {listed((entry_name(definition, *each) for each in wrong), 4)}."
-        )
+        names = listed((entry_name(definition, *each) for each in wrong), 4)
+        raise InputError(f"No value is within the bounds on {names}.")
     return (low, high) if np.isfinite([low, high]).any() else None

@@ -71,9 +71,8 @@ class Model(Evidence):
         require_inputs(self.m)
         inputs = as_signals(u, "u", self.m)
         x = simulated(self, inputs, x0, d, lambda t, x: self.A @ x)
-        definition = StateDefinition.at_origin(
-            self.n, self.m, self._definition.outputs, names_of(u) or self._definition.inputs
-        )
+        own = self._definition
+        definition = StateDefinition.at_origin(self.n, self.m, own.outputs, names_of(u) or own.inputs)
         run = Run(x, inputs, np.ones(inputs.shape[1], dtype=bool))
         record = Record.of_run(run, definition, declared(0, self.n, self.m))
         return data_from(Log.of([record], definition, self.c is not None))

@@ -305,11 +305,8 @@ def common_definition(definition: StateDefinition, other: StateDefinition, name:
             raise InputError(
                 f"{name} has {key}={getattr(other, key)}, but the other data have {key}={getattr(definition, key)}."
             )
-    for ours, theirs in (
-        (definition.outputs, other.outputs),
-        (definition.inputs, other.inputs),
-        (definition.disturbances, other.disturbances),
-    ):
+    for key in ("outputs", "inputs", "disturbances"):
+        ours, theirs = getattr(definition, key), getattr(other, key)
         if ours != theirs and sorted(ours) == sorted(theirs):
             raise InputError(f"{name} has its signals in another order: {theirs}, not {ours}.")
     return replace(

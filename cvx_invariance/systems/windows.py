@@ -211,11 +211,8 @@ def window_starts(run: Run, definition: StateDefinition, jitters: Array) -> Indi
     An input is held while it moves by no more than its entry of `jitters`. With memory, a window waits for the lags to
     settle, and a held input must have been held in all the steps that they remember.
     """
-    every, before, steps = (
-        definition.every,
-        definition.every * settling(definition.memory, max(definition.past)),
-        len(run.linked),
-    )
+    every, steps = definition.every, len(run.linked)
+    before = every * settling(definition.memory, max(definition.past))
     if not run.linked.any():
         raise NoWindowError("The data hold no two consecutive samples.")
     if every == 1 and not before:
@@ -250,12 +247,8 @@ def cut(run: Run, starts: Indices, definition: StateDefinition) -> Windows:
     every, (p, q), count = definition.every, definition.past, len(starts)
     unknowns = definition.layout.n + departure_count(definition)
     _limits.require(definition.layout.n, _limits.STATES, "entries in the state with its history")
-    _limits.require(
-        departure_count(definition),
-        _limits.DEPARTURES,
-        "regressors for what moves within a step",
-        "Lower every or past.",
-    )
+    added = departure_count(definition)
+    _limits.require(added, _limits.DEPARTURES, "regressors for what moves within a step", "Lower every or past.")
     _limits.require(count * (2 * unknowns + len(run.u)), _limits.VALUES, "values in the experiment")
     unbroken = count == starts[-1] - starts[0] + 1  # then slices will do, and nothing is copied
 

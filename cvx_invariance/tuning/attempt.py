@@ -19,7 +19,6 @@ from ..results import Result, Specification, passed
 from ..searches import ROOM, Prefer, TooWideError
 from ..sets import Polyhedron, is_box
 from ..systems import Data, InputLimits, Row, StateDefinition
-from .candidates import Pins
 
 # The doubts that another step or history may be free of, or that it may have the room to cure.
 _OF_ONE_STEP = {
@@ -34,6 +33,13 @@ _OF_ONE_STEP = {
 _LINES = 3  # on the steps that failed
 _NARROW = 0.7  # of X: set points that span less are worth a pointer
 _AS_RANGE = 5  # rows in a stretch from which it is written as a range
+
+
+class Pins(NamedTuple):
+    """The history and the memory that the user chose, if any."""
+
+    past: tuple[int, int] | None = None
+    memory: float | None = None
 
 
 class Settings(NamedTuple):

@@ -27,11 +27,10 @@ from ..systems.features import require_compatible
 from ..systems.limits import InputLimits, as_rate, as_state_set, inputs_alone
 from ..systems.state_definition import unscheduled
 from ..systems.windows import Past, as_memory, as_past
-from .attempt import Attempt, Settings, call_without, describe_failures, describe_set_points, loss_of
-from .candidates import Pins, step_lengths
+from .attempt import Attempt, Pins, Settings, call_without, describe_failures, describe_set_points, loss_of
 from .remedies import explained, in_a_linear_range, nearest
 from .step_design import Limits
-from .trials import Trials
+from .trials import Trials, step_lengths
 
 # "fast" takes the first law that fits, so it is not tried against a loss below these shares of X.
 _PLAINLY_GOOD = {Prefer.TIGHT: 0.4, Prefer.WIDE: 0.25}

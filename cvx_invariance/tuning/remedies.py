@@ -9,9 +9,8 @@ import numpy as np
 from .._arrays import Array
 from .._display import Hint, counted, interval, listed
 from ..advice.doubt import Topic, unaccepted
-from ..advice.misfit import curved_gain, dull_inputs, fits_far_better, input_ranges_near
+from ..advice.misfit import curved_gain, direct_term, dull_inputs, fits_far_better, input_ranges_near
 from ..advice.outliers import bad_rows, describe_bad_rows, padding, without_outliers
-from ..advice.switches import direct_term
 from ..errors import InputError, NumericalError
 from ..plants.fitting import EstimatedBound
 from ..results import Result, covering, with_assumptions, with_remark
@@ -19,9 +18,8 @@ from ..searches import LOCAL, BandSearch, Laws, TooWideError
 from ..sets import Polyhedron, as_room, box, is_box
 from ..systems import Data, StateDefinition, data_from, rate_verdict
 from .attempt import Attempt, Fault, Settings, call_without
-from .candidates import cut_log, step_lengths
 from .step_design import Limits
-from .trials import Trials, is_small
+from .trials import Trials, cut_log, is_small, step_lengths
 
 _WIDENINGS = 3, 2  # of X: the neighbourhoods that are tried, the widest first
 _PROBED = 4  # every so many candidate steps are looked at for a better fit
@@ -93,10 +91,8 @@ class Nearest(NamedTuple):
     def describe(self) -> str:
         """The wider limits in a sentence."""
         definition = self.attempt.data._definition
-        ranges = listed(
-            f"{name} from {interval(low, high)}"
-            for name, low, high in zip(definition.outputs, *self.X.bounds, strict=True)
-        )
+        ends = zip(definition.outputs, *self.X.bounds, strict=True)
+        ranges = listed(f"{name} from {interval(low, high)}" for name, low, high in ends)
         doubts = ", though a doubtful one" if self.attempt.result.doubts else ""
         return f"With X {self.factor:.3g} times as wide, {ranges}, there is a law{doubts}: {Hint('r.nearest')}."
 

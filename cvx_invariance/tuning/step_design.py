@@ -208,11 +208,10 @@ def _use(limits: Polyhedron, point: Array, ends: Array) -> float:
 def _without_rest(data: Data) -> Attempt:
     """The attempt on data that give no operating point."""
     regression = regression_of(revised(data, affine=True))
-    if regression.collinearities:
+    if regression.collinear:
         fault = Fault.NOT_INFORMATIVE
-        reason = (
-            f"The data are not informative: in them {regression.describe_collinearities()}. Log steps in every input."
-        )
+        collinear = regression.describe_collinearities()
+        reason = f"The data are not informative: in them {collinear}. Log steps in every input."
     else:
         fault = Fault.NO_REST
         reason = (

@@ -9,8 +9,8 @@ from pytest import approx
 
 import cvx_invariance as ci
 from cvx_invariance.advice import padding
+from cvx_invariance.advice.misfit import direct_term
 from cvx_invariance.advice.outliers import find_outliers
-from cvx_invariance.advice.switches import direct_term
 
 from ..campaign import searches
 from ..conftest import finding

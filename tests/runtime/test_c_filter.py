@@ -12,7 +12,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from cvx_invariance.cli import main
-from cvx_invariance.runtime import safe_table
+from cvx_invariance.runtime import c_source
 
 from ..plants import PAPER
 from .compiled import COMPILER, FLAGS, CompiledFilter
@@ -76,7 +76,7 @@ def test_the_worst_plants_reach_the_edge_of_S_and_no_further(kind, tmp_path):
 
 
 def test_without_vertices_a_wider_disturbance_is_as_safe(tmp_path, monkeypatch):
-    monkeypatch.setattr(safe_table, "_VERTICES", 1)
+    monkeypatch.setattr(c_source, "_VERTICES", 1)
     plants, result = case("noisy data")
     compiled = CompiledFilter(ci.SafetyFilter(plants, result).to_c(), 1, tmp_path)
     assert 0.8 < assert_keeps_the_worst_plants_in_S(plants, result, compiled) <= 1

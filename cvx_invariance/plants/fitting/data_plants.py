@@ -43,14 +43,12 @@ class RegressedPlants(DataPlants):
 
     def require_bounds(self, weights: Array | None = None) -> None:
         self._require_some_bounds()
-        collinearities = self.collinearities
-        if collinearities and weights is not None:
+        collinear = self.collinear
+        if collinear and weights is not None:
             on_outputs = weights[:, self.layout.y]
-            if (
-                np.abs(on_outputs @ collinearities.rows.T) <= SAME * np.abs(on_outputs) @ np.abs(collinearities.rows.T)
-            ).all():
+            if (np.abs(on_outputs @ collinear.rows.T) <= SAME * np.abs(on_outputs) @ np.abs(collinear.rows.T)).all():
                 return
-        if collinearities:
+        if collinear:
             raise InputError(
                 f"The plants that fit are unbounded: in the data {self.regression.describe_collinearities()}. Log "
                 "more, with signals that move independently, or state those columns with data.knowing."
@@ -72,7 +70,7 @@ class RegressedPlants(DataPlants):
         blur = SAME * np.maximum(np.abs(best), np.abs(best).max(axis=1, keepdims=True) * (best == 0))
         if not ((lower - blur <= Z) & (Z <= upper + blur)).all():
             return None
-        return np.asarray(Z @ self.collinearities.applied(np.eye(Z.shape[1])[free]).T - best[:, free])
+        return np.asarray(Z @ self.collinear.applied(np.eye(Z.shape[1])[free]).T - best[:, free])
 
 
 def departure_paces(definition: StateDefinition) -> Array:
@@ -85,16 +83,14 @@ def is_vaguely_collinear(data: Data) -> bool:
     """Whether a collinearity holds only as far as rounded values show, or only with a moving input's departures."""
     regression = regression_of(data)
     rounded = np.append(regression.rounded, False)
-    blurred = any(
-        rounded[relation.signal] or rounded[relation.coefficients != 0].any() for relation in regression.collinearities
-    )
+    blurred = any(rounded[signal] or rounded[coefficients != 0].any() for signal, coefficients in regression.collinear)
     return regression.confounded or blurred
 
 
 def unusable_collinearities(data: Data) -> Obstacle | None:
     """Why collinear signals rule out every gain. A gain can follow dependent inputs, but only exactly known ones."""
     regression, definition = regression_of(data), data._definition
-    states = any(relation.signal < data.n for relation in regression.collinearities)
+    states = any(relation.signal < data.n for relation in regression.collinear)
     if not (states or is_vaguely_collinear(data)):
         if any(pace and index not in regression.hidden for index, pace in enumerate(departure_paces(definition))):
             cause = "they do not show what a measured disturbance does when it moves within a step"
@@ -126,9 +122,7 @@ def unusable_collinearities(data: Data) -> Obstacle | None:
 def unknown_effect_of_p(scheduled: Data, products: Data, obstacle: Obstacle | None) -> Obstacle | None:
     """Why scheduled data certify nothing. `products` are those data as they were fitted, which have that `obstacle`."""
     regression, own = regression_of(products), scheduled.n + scheduled.m
-    if not (
-        obstacle or any(own <= relation.signal < products.n + products.m for relation in regression.collinearities)
-    ):
+    if not (obstacle or any(own <= relation.signal < products.n + products.m for relation in regression.collinear)):
         return None
     log = scheduled._log
     signals = zip(log.definition.inputs[scheduled.m :], log.U0[scheduled.m :], strict=True)
@@ -155,7 +149,7 @@ def _shortest_history(data: Data) -> tuple[int, int] | None:
         before, after = found.errors()
         residual = np.abs(found.target - found.Z @ found.theta)
         fits = found.exact or (residual <= 2 * (after + np.abs(found.Z) @ before)).all()
-        if fits and not found.confounded and not any(relation.signal < shorter.n for relation in found.collinearities):
+        if fits and not found.confounded and not any(relation.signal < shorter.n for relation in found.collinear):
             return past
     return None
 
@@ -166,10 +160,8 @@ def lost_in_rounding(data: Data, shares: Array) -> Obstacle:
     signals = np.array(regression.free)[shares >= 0.02 * shares.max()]
     names = listed(definition.signals[signal] for signal in sorted(signals))
     how = "move together, or too little," if len(signals) > 1 else "moves too little"
-    advice = (
-        "Add a larger independent dither to the inputs, or record more digits; "
-        f"if the values are exact, pass {Hint('resolution', 0)}."
-    )
+    advice = "Add a larger independent dither to the inputs, or record more digits; "
+    advice += f"if the values are exact, pass {Hint('resolution', 0)}."
     if (shorter := _shortest_history(data)) is not None:
         advice = f"{Hint('past', definition.past)} is more history than this plant needs. {_shortest_is(shorter)}"
     elif regression.hidden:

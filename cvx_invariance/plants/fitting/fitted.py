@@ -17,8 +17,7 @@ from ..shapes.plant_set import SAME, Ball, Envelope, Hull
 from ..shapes.round import spread_within, widened
 from ..shapes.sample_blocks import RoundBlock, SampledBlock
 from .data_plants import RegressedPlants, is_vaguely_collinear, lost_in_rounding, unusable_collinearities
-from .estimate import BOTH_SIGNS, EstimatedBound, usable_knowledge
-from .regression import early_sizes, regression_of
+from .regression import BOTH_SIGNS, EstimatedBound, early_sizes, regression_of, usable_knowledge
 
 _JOINT = 150  # unknowns up to which a D that is no box couples the rows of Z; past it, its box stands in
 _FLAT = 1e8  # the condition number of an ellipsoid past which its box stands in
@@ -60,12 +59,8 @@ class FittedPlants(RegressedPlants, BlockPlants):
         layout = definition.layout
         Z, axes = np.vstack([regression.given, definition.shifts()]), np.eye(layout.size)
         assign(self, data=data, regression=regression, layout=layout, D=D)
-        assign(
-            self,
-            collinearities=Collinearities(layout.size, regression.collinearities),
-            sizes=early_sizes(data),
-            regressors=axes[regression.free],
-        )
+        assign(self, collinear=Collinearities(layout.size, regression.collinear), sizes=early_sizes(data))
+        assign(self, regressors=axes[regression.free])
         obstacle, radius = unusable_collinearities(data), np.zeros(Z.shape)
         bounded = not is_vaguely_collinear(data)
         if bounded and (shares := self._enclose()) is not None:
@@ -209,7 +204,7 @@ class FittedPlants(RegressedPlants, BlockPlants):
         for block in self.blocks:
             unexplained[block.unexplained(theta, residual[block.rows], error[block.rows])] = True
         # Away from a collinearity the data say nothing, so some plant explains anything.
-        for relation in self.collinearities.each:
+        for relation in self.collinear.each:
             size = np.abs(relation.coefficients) @ np.abs(signals)
             unexplained &= np.abs(signals[relation.signal] - relation.coefficients @ signals) <= 10 * ROUND_OFF * size
         return np.flatnonzero(unexplained)
@@ -231,20 +226,15 @@ class FittedPlants(RegressedPlants, BlockPlants):
     def _can_keep_its_fit(self, fresh: Data) -> bool:
         """Whether more samples can only cut the blocks, and leave signals as collinear, exact or expected as now."""
         regression, definition, log = self.regression, self.data._definition, fresh._log
-        plain = not (
-            regression.collinearities
-            or self.obstacle
-            or regression.hidden
-            or definition.has_lags
-            or definition.disturbances
-        )
+        has_more_state = definition.has_lags or definition.disturbances
+        plain = not (regression.collinear or self.obstacle or regression.hidden or has_more_state)
         noisy = regression.spare and not (regression.exact or regression_of(fresh).exact)
         return plain and noisy and log.known is None and log.affine == self.data.affine and not log.departures.any()
 
     def entry_bounds(self) -> tuple[Array, Array]:
         lower, upper = self._stated_bounds()
         free = np.array(self.regression.free, dtype=int)
-        alone = ~self.collinearities.involved[free]
+        alone = ~self.collinear.involved[free]
         for block in self.blocks:
             centre, radius = block.entry_box
             entries = np.ix_(block.rows, free[alone])
@@ -258,7 +248,7 @@ class FittedPlants(RegressedPlants, BlockPlants):
         for block in self.blocks:  # the best fit may lie on a bound that the user stated
             among_the_extremes = self.rough.Z[block.rows] + block.extremes.mean(axis=0) @ self.regressors
             Z[block.rows] = (Z[block.rows] + among_the_extremes) / 2
-        if self.collinearities and not self.contains(Z):
+        if self.collinear and not self.contains(Z):
             self.require_bounds()
         return Z
 
@@ -293,12 +283,12 @@ class FittedPlants(RegressedPlants, BlockPlants):
             return box(lower, upper)
         A, b = row_facets(plants, index)
         b = b + A @ plants.rough.Z[index, free]
-        A = A @ plants.collinearities.applied(plants.regressors)[:, :columns]
+        A = A @ plants.collinear.applied(plants.regressors)[:, :columns]
         # The blocks hold what is stated of the free entries that no dependent signal follows.
-        others = plants.collinearities.involved[:columns] | ~np.isin(np.arange(columns), free)
+        others = plants.collinear.involved[:columns] | ~np.isin(np.arange(columns), free)
         stated = box(np.where(others, lower, -np.inf), np.where(others, upper, np.inf))
         A, b = np.vstack([A, stated.A]), np.concatenate([b, stated.b])
-        if plants.collinearities and len(stated.A):
+        if plants.collinear and len(stated.A):
             A, b = needed_rows(A, b)
         norms = np.linalg.norm(A, axis=1)
         return Polyhedron(A / norms[:, None], b / norms)

@@ -1,13 +1,24 @@
-"""What the samples show before any disturbance is assumed: rank, best fit, rounding, and whether a fit is luck."""
+"""What the samples show before any disturbance is assumed: rank, best fit, rounding, and the least noise bound."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array, nonzero, once_for_each
+from ..._arrays import ROUND_OFF, Array, Indices, assign, nonzero, once_for_each
 from ..._display import listed
+from ...sets import Convex, Polyhedron
 from ...systems import FLOOR, Data, Log, departure_entries, inferred, remainder, revised, stretch_starts, unscheduled
-from ..shapes import Collinearities, Collinearity, Fit, factorised, find_collinearities, sample_weights
+from ..shapes.fit import (
+    Collinearities,
+    Collinearity,
+    Fit,
+    factorised,
+    find_collinearities,
+    sample_weights,
+    small_magnitude,
+)
+from ..shapes.sample_blocks import SampledBlock
 
 _CHANCE = 1e-3
 _SHOWN = 256  # samples that show whether an output has all its digits
@@ -15,6 +26,7 @@ _CONVINCING = 14  # distinct samples to spare
 _EARLY = 1000  # samples that show how large a signal is
 _EXACT = 1e-13  # relative residuals up to this are arithmetic, and show that the values were not rounded
 _SLACK = 1e-10  # up to this they are allowed for as error, as a simulator's own arithmetic may need
+BOTH_SIGNS = np.array([[1.0], [-1.0]])
 
 
 def may_be_luck(log: Log, theta: Array, free: list[int]) -> bool:
@@ -79,7 +91,7 @@ class Regression:
         The columns of [A B c] that the user knows in full, and their values. `target` is the next outputs without them.
     confounded : bool
         Whether the departures determine an entry, so that the data do not show a held input.
-    collinearities : list of Collinearity
+    collinear : list of Collinearity
         The other entries, the constant apart.
     spare : bool
         Whether there are more distinct samples than a plant has freedom to fit.
@@ -92,9 +104,7 @@ class Regression:
         self._records, self._signals, self._Y1 = log.records, (log.X0, log.U0), log.Y1
         self._departures = log.departures
         self._widths = np.ptp(log.ranges(), axis=0) if definition.has_lags else np.empty(0)
-        self._shift = np.abs([*definition.x, *definition.u, 0.0])[
-            :, None
-        ]  # the operating point, whose size sets the round-off
+        self._shift = np.abs([*definition.x, *definition.u, 0.0])[:, None]  # the operating point sets the round-off
         self._take_out_known_columns(log)
         fit = self._fit_independent_rows(log)
         self.Z, self._weights = fit.Z, fit.weights
@@ -137,16 +147,10 @@ class Regression:
         magnitudes = np.maximum(np.abs(log.X0[:outputs]), np.abs(log.Y1)) + self._shift[:outputs]
         weights = sample_weights(magnitudes, len(order))
         factors = factorised(theta, weights)
-        collinearities, self.condition = find_collinearities(*factors[1:], order, size + len(log.departures))
-        dependent = {relation.signal for relation in collinearities}
-        self.collinearities = [
-            Collinearity(relation.signal, relation.coefficients[:size])
-            for relation in collinearities
-            if relation.signal < size
-        ]
-        self.confounded = any(
-            relation.coefficients[size:].any() for relation in collinearities if relation.signal < size
-        )
+        collinear, self.condition = find_collinearities(*factors[1:], order, size + len(log.departures))
+        dependent = {relation.signal for relation in collinear}
+        self.collinear = [Collinearity(signal, row[:size]) for signal, row in collinear if signal < size]
+        self.confounded = any(row[size:].any() for signal, row in collinear if signal < size)
         self.needed = len(shown)
         self.free = [signal for signal in shown if signal not in dependent]
         self.hidden = [signal - size for signal in order if signal >= size and signal not in dependent]
@@ -179,9 +183,8 @@ class Regression:
         trajectories = (record.trajectory for record in self._records)
         since_the_gap = [starts - stretch_starts(run.linked)[starts] for run, starts in trajectories]
         ages = np.concatenate(since_the_gap) // definition.every
-        shares = [np.zeros(len(ages))] + [
-            remainder(definition.memory, lag + 1, ages) for lag in range(max(definition.past))
-        ]
+        lags = [remainder(definition.memory, lag + 1, ages) for lag in range(max(definition.past))]
+        shares = [np.zeros(len(ages)), *lags]
         return np.array([self._widths[signal] * shares[lag] for signal, lag in definition.layout.entries])
 
     def errors(self, rounding: bool = True) -> tuple[Array, Array]:
@@ -229,7 +232,7 @@ class Regression:
 
     def describe_collinearities(self) -> str:
         """The collinearities in words."""
-        return Collinearities(self._definition.layout.size, self.collinearities).describe(self._definition.signals)
+        return Collinearities(self._definition.layout.size, self.collinear).describe(self._definition.signals)
 
 
 def early_sizes(data: Data) -> Array:
@@ -255,3 +258,114 @@ _regression_of_log = once_for_each(Regression)
 def regression_of(data: Data) -> Regression:
     """The regression of `data`, worked out once."""
     return _regression_of_log(unscheduled(data, "This call")._log)
+
+
+class LeastNoise(NamedTuple):
+    """Per state: the least bound on |d|, the samples that set it, and the least-squares residuals."""
+
+    bound: Array
+    samples: list[Indices]
+    residual: Array
+
+
+def usable_knowledge(data: Data) -> tuple[Array, Array] | None:
+    """The user's bounds on the free columns, except those that also carry the effect of a dependent signal."""
+    regression, known = regression_of(data), data._log.known
+    if known is None:
+        return None
+    mixed = np.any([np.zeros(known[0].shape[1]), *(relation.coefficients for relation in regression.collinear)], axis=0)
+    return np.where(mixed, -np.inf, known[0])[:, regression.free], np.where(mixed, np.inf, known[1])[:, regression.free]
+
+
+def least_noise(data: Data) -> LeastNoise:
+    """Minimise each output's largest residual. Rounding counts as noise here."""
+    regression, known = regression_of(data), usable_knowledge(data)
+    theta, target, hidden = regression.theta, regression.target, len(regression.hidden)
+    before, error = regression.errors(rounding=False)
+    error += np.abs(regression.Z) @ before
+    bound = small_magnitude(np.abs(target - regression.Z @ theta), 2 * len(theta))[:, 0]
+    for _ in range(2):  # the right weights depend on the bound, and a guess from below leads to one from above
+        fit = Fit(theta, target, sample_weights(bound[:, None] + error, len(theta)))
+        residual = fit.residual
+        if known is not None:  # the bound must be that of a plant which keeps to the knowledge
+            moved = np.clip(fit.Z[:, hidden:], *known) - fit.Z[:, hidden:]
+            residual = residual - moved @ theta[hidden:]
+        bound = (np.abs(residual) - error).max(axis=1, initial=0.0)
+        if regression.exact:
+            bound[bound <= 1e-11 * np.abs(target).max(axis=1) if known is not None else slice(None)] = 0.0
+    samples = [np.empty(0, dtype=np.intp)] * len(target)
+    for k in np.flatnonzero(bound):
+        least = fit.residual[k]
+        if len(theta):
+            block = SampledBlock(fit, np.array([k]), (BOTH_SIGNS, bound[[k, k]]), bound[[k]], error[[k]], hidden, known)
+            least = block.central_residual(least, theta)[0]
+        excess = np.abs(least) - error[k]
+        bound[k] = excess.max(initial=0.0)
+        samples[k] = np.flatnonzero(excess >= bound[k] * (1 - 1e-6))
+    return LeastNoise(bound, samples, fit.residual)
+
+
+class Estimate(NamedTuple):
+    """How a noise bound was made: its margin, from how many separate windows, coefficients and noisy outputs."""
+
+    margin: float
+    windows: int
+    coefficients: int
+    outputs: int
+    beside_a_sensor: bool = False  # such an estimate has no known risk
+
+    @property
+    def exceedance(self) -> tuple[float, float]:
+        """The chance that one more window like them exceeds the least bound: its mean, and its 99 % quantile.
+
+        Whatever the noise's law, it is Beta(P + 1, N - P) at worst: the scenario bound of Campi and Garatti (2008).
+        """
+        from scipy.special import betaincinv
+
+        support, spare = self.coefficients + 1, self.windows - self.coefficients
+        return (support / (self.windows + 1), float(betaincinv(support, spare, 0.99))) if spare > 0 else (1.0, 1.0)
+
+    def margin_for(self, risk: float) -> float:
+        """The margin at which uniform noise exceeds the bound with this chance; inf with no window to spare."""
+        from scipy.special import betaincinv
+
+        spare = self.windows - self.coefficients
+        if not self.outputs:
+            return 1.0
+        return float(1 / betaincinv(spare, self.coefficients + 1, risk / self.outputs)) if spare > 0 else np.inf
+
+    def margin_among(self, count: int) -> float:
+        """The margin for each of so many bounds from the same windows, if together they are to have this one's risk."""
+        from scipy.special import betainc
+
+        spare = self.windows - self.coefficients
+        if spare <= 0 or self.margin <= 1:
+            return max(self.margin, 1.0)
+        risk = max(self.outputs * betainc(spare, self.coefficients + 1, 1 / self.margin), ROUND_OFF)
+        return max(self.margin, self.margin_for(min(risk, 1.0) / count))
+
+
+class EstimatedBound(Polyhedron):
+    """A box that remembers its `estimate`. A multiple of it is an estimate too, with that multiple of the margin."""
+
+    estimate: Estimate
+
+    @property
+    def least(self) -> Array:
+        """The half-widths without the margin."""
+        return np.asarray(self.bounds[1] / (self.estimate.margin or 1.0))
+
+    def _scaled(self, factor: float) -> Polyhedron:
+        return remembering(super()._scaled(factor), self.estimate._replace(margin=abs(factor) * self.estimate.margin))
+
+
+def remembering(D: Polyhedron, estimate: Estimate) -> EstimatedBound:
+    """D with the record of how it was made."""
+    made = EstimatedBound(D.A, D.b)
+    assign(made, estimate=estimate)
+    return made
+
+
+def estimate_among(*bounds: Convex | None) -> EstimatedBound | None:
+    """The first of these bounds that was estimated, if one was."""
+    return next((D for D in bounds if isinstance(D, EstimatedBound)), None)

@@ -86,7 +86,7 @@ def _contradiction(plants: FittedPlants, unaided: FittedPlants) -> str:
     rows = [int(row) for block in plants.misfits() for row in block.rows]
     bounded = [(row, int(k)) for row in rows for k in np.flatnonzero(np.isfinite(lower[row]) | np.isfinite(upper[row]))]
     alone, definition = [], plants.data._definition
-    for row, k in [] if unaided.obstacle or unaided.collinearities else bounded:
+    for row, k in [] if unaided.obstacle or unaided.collinear else bounded:
         most, least = unaided.worst_along(row, np.outer([1, -1], np.eye(lower.shape[1])[k])) * [1, -1]
         slack = SAME * max(abs(least), abs(most))
         if most + slack < lower[row, k] or least - slack > upper[row, k]:

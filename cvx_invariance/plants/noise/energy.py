@@ -93,7 +93,7 @@ class EnergyPlants(RegressedPlants, RoundPlants):
         Z[layout.y, regression.free] = fit.Z[:, hidden:]
         axes = fit.whitening[hidden:, hidden:] @ np.eye(layout.size)[regression.free]
         ball = Ball(Z, np.eye(layout.n, layout.outputs) @ self._spread, axes, by_row=False)
-        super().__init__(ball, layout, Collinearities(layout.size, regression.collinearities), early_sizes(data))
+        super().__init__(ball, layout, Collinearities(layout.size, regression.collinear), early_sizes(data))
 
     def _spread_for(self, R: Array) -> Array:
         """A root of ``R - E E'``, once R is widened for the rounding; or 0, with an obstacle, if that has no bound.
@@ -127,7 +127,7 @@ class EnergyPlants(RegressedPlants, RoundPlants):
     def entry_bounds(self) -> tuple[Array, Array]:
         lower, upper = self._stated_bounds()
         Z, radius, _ = self.rough
-        alone = [entry for entry in self.regression.free if self.bounded and not self.collinearities.involved[entry]]
+        alone = [entry for entry in self.regression.free if self.bounded and not self.collinear.involved[entry]]
         lower[:, alone], upper[:, alone] = (Z - radius)[:, alone], (Z + radius)[:, alone]
         return lower, upper
 

@@ -81,11 +81,10 @@ class SensorPlants(StatedPlants, DataPlants):
     def _collinear_inputs(self) -> Obstacle | None:
         """The obstacle of collinear signals, if any. A gain can follow dependent inputs only if it reads exactly."""
         regression = regression_of(self.data)
-        if (obstacle := unusable_collinearities(self.data)) or not regression.collinearities:
+        if (obstacle := unusable_collinearities(self.data)) or not regression.collinear:
             return obstacle
-        return Obstacle(
-            regression.describe_collinearities(), "Repeat the experiment with inputs that move independently."
-        )
+        remedy = "Repeat the experiment with inputs that move independently."
+        return Obstacle(regression.describe_collinearities(), remedy)
 
     def _enclosed(self, earlier: SensorPlants | None) -> Region | Obstacle:
         """The plants' region, if it is bounded: a box from each step alone, and then planes from the steps together."""

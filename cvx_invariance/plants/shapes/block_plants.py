@@ -14,8 +14,7 @@ from ...errors import LimitError
 from ...sets import Balls, Polyhedron, deepest, needed_rows, vertices_within
 from .block import Block
 from .plant_set import Ball, DualForm, Envelope, Extremes, LPCost, Maximum, PlantSet
-from .worst import WorstCase
-from .worst_in_blocks import Split, WorstInBlocks
+from .worst import Split, WorstCase, WorstInBlocks
 
 _TIGHT = 600  # unknowns up to which rounding alone is worth two LPs for each
 _SAMPLED = 64  # further directions in which extreme plants are looked for

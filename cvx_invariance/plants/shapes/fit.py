@@ -158,7 +158,7 @@ def find_collinearities(R: Array, scale: Array, order: list[int], size: int) -> 
     least = singular[-1] if len(singular) == len(order) else 0.0
     if least > 1e-9:
         return [], float(singular[0] / least)
-    collinearities: list[Collinearity] = []
+    collinear: list[Collinearity] = []
     free: list[int] = []
     for row, signal in enumerate(order):
         shares = np.linalg.lstsq(R[:, free], R[:, row], rcond=1e-15)[0]
@@ -169,5 +169,5 @@ def find_collinearities(R: Array, scale: Array, order: list[int], size: int) -> 
         coefficients[np.take(order, free).astype(int)] = (
             shares * (np.abs(shares) > _COLLINEAR) * scale[row] / scale[free]
         )
-        collinearities.append(Collinearity(signal, coefficients))
-    return collinearities, np.inf if collinearities else float(singular[0] / max(least, 1e-300))
+        collinear.append(Collinearity(signal, coefficients))
+    return collinear, np.inf if collinear else float(singular[0] / max(least, 1e-300))

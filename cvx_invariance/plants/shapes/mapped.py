@@ -74,14 +74,12 @@ class Coordinates(NamedTuple):
         """A box around plants in the new coordinates. It loses nothing."""
         return Envelope(self.of_plants(box.Z), self.L @ box.radius, box.axes @ self.M)
 
-    def of_collinearities(self, collinearities: Collinearities) -> Collinearities:
+    def of_collinearities(self, collinear: Collinearities) -> Collinearities:
         """The plants' collinearities in the new coordinates."""
         axes = np.eye(self.layout.size)
         places = {old: new for new, old in enumerate(self.sources.tolist())}  # an input comes after its last value
-        kept = [relation for relation in collinearities.each if relation.signal in places and not self.feeds_back]
-        moved = [
-            Collinearity(places[signal], row @ self.M + (axes[places[signal]] - self.M[signal])) for signal, row in kept
-        ]
+        kept = [relation for relation in collinear.each if relation.signal in places and not self.feeds_back]
+        moved = [Collinearity(places[old], row @ self.M + (axes[places[old]] - self.M[old])) for old, row in kept]
         return Collinearities(self.layout.size, moved)
 
 
@@ -113,7 +111,7 @@ class Images(PlantSet):
         return np.asarray(self._images(self.base.centre()[None]).mean(axis=0))
 
     def entry_bounds(self) -> tuple[Array, Array]:
-        if self.obstacle or self.collinearities:
+        if self.obstacle or self.collinear:
             return np.full(self.rough.Z.shape, -np.inf), np.full(self.rough.Z.shape, np.inf)
         axes, rows = np.eye(self.layout.size), range(self.layout.n)
         lower, upper = (sign * np.array([self.worst_along(row, sign * axes) for row in rows]) for sign in (-1, 1))
@@ -144,15 +142,9 @@ class MappedPlants(Images):
     def __init__(self, base: PlantSet, change: Coordinates) -> None:
         anchors, stated, rest, noisy = base.hull
         hull = Hull(change.of_plants(anchors), change.of_plants(stated), change.of_box(rest), noisy)
-        assign(
-            self,
-            base=base,
-            change=change,
-            layout=change.layout,
-            collinearities=change.of_collinearities(base.collinearities),
-        )
+        assign(self, base=base, change=change, layout=change.layout)
         assign(self, sizes=base.sizes[change.sources], rough=change.of_box(base.rough), hull=hull)
-        assign(self, maps=(change,), obstacle=base.obstacle)
+        assign(self, maps=(change,), obstacle=base.obstacle, collinear=change.of_collinearities(base.collinear))
 
     @property
     def lp_cost(self) -> LPCost:
@@ -205,16 +197,10 @@ class JoinedPlants(Images):
         anchors, stated, rests, noisy = zip(*(part.hull for part in parts), strict=True)
         rough = _box_around([part.rough for part in parts])
         rest = rough._replace(radius=np.max([box.radius @ np.abs(box.axes) for box in rests], axis=0))
-        assign(
-            self,
-            parts=parts,
-            layout=parts[0].layout,
-            collinearities=parts[0].collinearities,
-            sizes=parts[0].sizes,
-            rough=rough,
-        )
+        first = parts[0]
+        assign(self, parts=parts, layout=first.layout, collinear=first.collinear, sizes=first.sizes, rough=rough)
         assign(self, hull=Hull(np.concatenate(anchors), np.concatenate(stated), rest, any(noisy)))
-        assign(self, base=parts[0].base, maps=[part.change for part in parts], obstacle=parts[0].obstacle)
+        assign(self, base=first.base, maps=[part.change for part in parts], obstacle=first.obstacle)
 
     @property
     def lp_cost(self) -> LPCost:

@@ -172,7 +172,7 @@ class PlantSet(Frozen, ABC):
     ----------
     layout : Layout
         Where each signal lies in v = [x; u; 1].
-    collinearities : Collinearities
+    collinear : Collinearities
         The equations that v must meet for any of the bounds to hold.
     sizes : ndarray
         The size of each entry of v where the plants are best known.
@@ -184,7 +184,7 @@ class PlantSet(Frozen, ABC):
     """
 
     layout: Layout
-    collinearities: Collinearities
+    collinear: Collinearities
     sizes: Array
     rough: Envelope
     hull: Hull
@@ -288,12 +288,8 @@ class ListedPlants(PlantSet):
         Z = members.mean(axis=0)
         rough = Envelope(Z, np.abs(members - Z).max(axis=0), np.eye(layout.size))
         hull = Hull(members, members, rough._replace(radius=np.zeros(Z.shape)))
-        assign(
-            self,
-            layout=layout,
-            collinearities=Collinearities(layout.size),
-            sizes=np.ones(layout.size) if sizes is None else sizes,
-        )
+        sizes = np.ones(layout.size) if sizes is None else sizes
+        assign(self, layout=layout, collinear=Collinearities(layout.size), sizes=sizes)
         assign(self, rough=rough, hull=hull)
 
     @property

@@ -20,11 +20,11 @@ class RoundPlants(PlantSet):
 
     _ball: Ball
 
-    def __init__(self, ball: Ball, layout: Layout, collinearities: Collinearities, sizes: Array) -> None:
+    def __init__(self, ball: Ball, layout: Layout, collinear: Collinearities, sizes: Array) -> None:
         radius = np.outer(np.linalg.norm(ball.spread, axis=1), np.linalg.norm(ball.axes, axis=0))
         rough = Envelope(ball.Z, radius, np.eye(layout.size))
         hull = Hull(ball.Z[None], ball.Z[None], rough, noisy=True)
-        assign(self, _ball=ball, layout=layout, collinearities=collinearities, sizes=sizes, rough=rough, hull=hull)
+        assign(self, _ball=ball, layout=layout, collinear=collinear, sizes=sizes, rough=rough, hull=hull)
 
     @property
     def members(self) -> Array:

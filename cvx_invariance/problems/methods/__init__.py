@@ -1,8 +1,7 @@
-"""The formulations, a file for each. Importing one here is all that it takes to build it in."""
+"""The formulations. Importing the file of one here is all that it takes to build it in."""
 
-from . import box, dual, exact, lmi, paper, polytope, vertex, vertex_inputs
-from .formulation import Formulation, Given, Unknown, chosen
+from . import gains, lmi, vertex_inputs
+from .formulation import Formulation, Given, Method, Unknown, chosen
 from .lmi import Nominal
-from .polytope import Configured
 from .scaled import ScaledSpecification
-from .users import Method
+from .vertex_inputs import Configured

@@ -1,22 +1,27 @@
-"""What a built-in method is, how one is picked, and how it is stated for each vertex of P."""
+"""What a method is, built in or a user's; how one is picked; and how it is stated for each vertex of P."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from enum import Enum, auto
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from ... import _limits
+from ... import _limits, constraints
 from ..._arrays import Array
 from ...checker import Check, Gain, Law, check, mixed
-from ...constraints.expressions import named, scaled_variable
+from ...constraints.expressions import as_constraints, named, scaled_variable
+from ...errors import InputError
+from ...plants import Plants
 from ...results import Result, Specification
-from ...systems import lifted
-from .scaled import ScaledSpecification
+from ...sets import Convex, Polyhedron
+from ...systems import Evidence, lifted
+from .scaled import ScaledSpecification, gain_within
 from .working_set import WorkingSet, WorkingSets, parts_for
 
-_BUILT_IN: list[type["Formulation"]] = []
+_BUILT_IN: list[type[Formulation]] = []
 
 
 class Given(Enum):
@@ -100,7 +105,7 @@ class Formulation:
         return False
 
     @classmethod
-    def in_force(cls, scaled: ScaledSpecification) -> type["Formulation"]:
+    def in_force(cls, scaled: ScaledSpecification) -> type[Formulation]:
         """The method that runs when this one is asked for."""
         return cls
 
@@ -198,12 +203,79 @@ def for_each_case(scaled: ScaledSpecification, make: Callable[[ScaledSpecificati
     """The formulation that `make` gives, for each of the plants' cases if they have several."""
     if len(scaled.dynamics.cases) == 1:
         return make(scaled)
-    return ByCase(
-        scaled,
-        [make(ScaledSpecification(case, scaled.S, scaled.given, scaled.sizes)) for case in scaled.dynamics.cases],
-    )
+    cases = [ScaledSpecification(case, scaled.S, scaled.given, scaled.sizes) for case in scaled.dynamics.cases]
+    return ByCase(scaled, list(map(make, cases)))
 
 
 def chosen(name: str, scaled: ScaledSpecification, unknown: Unknown = Unknown.GAIN) -> Formulation:
     """The formulation with this name, or the one that "auto" picks."""
     return for_each_case(scaled, named_kind(name, scaled, unknown))
+
+
+class Task(NamedTuple):
+    """What a `Method` is given."""
+
+    plant: Evidence
+    plants: Plants
+    S: Polyhedron
+    U: Polyhedron
+    D: Convex | None
+
+
+class Method:
+    """A formulation of your own. Subclass it, and pass an instance as `method` to a problem that looks for a gain.
+
+    The problem adds the objective, explains an infeasible result, and works with `compare`. The checker judges its
+    gains as it does all others, so an unsound method gives "unverified", never a false certificate.
+
+    Examples
+    --------
+    >>> class Plain(ci.Method):
+    ...     def constraints(self, task, law, level, use):
+    ...         c = ci.constraints
+    ...         return c.robust_exact(law, task.plants, task.S, task.D, level) + c.admissible(law, task.S, task.U, use)
+    >>> round(ci.ModelBased(2, 1, ci.box(1), ci.box(1.5), method=Plain()).solve().lam, 4)
+    0.5
+    """
+
+    @property
+    def name(self) -> str:
+        """What results call it: by default, the name of the class."""
+        return type(self).__name__
+
+    def constraints(
+        self, task: Task, law: cp.Expression, level: cp.Expression, use: cp.Expression
+    ) -> list[cp.Constraint]:
+        """Constraints under which `law` has at most this level (contraction factor) and this input use.
+
+        Parameters
+        ----------
+        task
+            Has the evidence as `task.plant`, the `Plants` that it allows as `task.plants`, and `task.S`, `task.U` and
+            `task.D`, ready for the factories. With no input limits, `task.U` is a cube. `task.D` may be None.
+        law : cvxpy.Expression
+            K, or [K k0] for a plant with a constant term.
+        level, use : cvxpy.Expression
+            Scalars.
+        """
+        raise InputError(f"The method {self.name} must define constraints(self, task, law, level, use).")
+
+
+class UsersFormulation(Formulation):
+    """A `Method` as the solve sees it."""
+
+    by_user, decides = True, False
+
+    def __init__(self, scaled: ScaledSpecification, method: Method) -> None:
+        super().__init__(scaled)
+        self._method, self.name = method, str(method.name)
+        self.restriction = f"the method {self.name}"
+
+    def constraints(self, level: cp.Expression, use: cp.Expression, working: WorkingSet | None) -> list[cp.Constraint]:
+        """The user's, and that inputs which moved together in the data still do."""
+        scaled = self.scaled
+        shown = Task(scaled.plant, Plants(scaled.dynamics), scaled.S, scaled.limits.stated or scaled.U, scaled.D)
+        own = as_constraints(self._method.constraints(shown, self.law, level, use), f"{self.name}.constraints()")
+        if scaled.dynamics.disturbance.sensor is not None:  # `admissible` knows of it only if it is told
+            own += gain_within(scaled, self.law, use)
+        return own + constraints.explored(self.law, scaled.dynamics, units=scaled.units)

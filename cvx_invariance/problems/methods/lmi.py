@@ -85,7 +85,7 @@ class Nominal(Formulation):
         scaled, dynamics, layout = self.scaled, self.scaled.dynamics, self.scaled.dynamics.layout
         if not dynamics.affine:
             return np.zeros(dynamics.m)
-        signals = dynamics.plants.collinearities.applied(np.eye(layout.size))
+        signals = dynamics.plants.collinear.applied(np.eye(layout.size))
         moves, sizes = signals[layout.u] * scaled.sizes[layout.u, None], scaled.sizes[layout.z]
         push = dynamics.plants.member @ signals[-1] + dynamics.disturbance.middle(np.eye(dynamics.n))
         step = -np.linalg.lstsq(dynamics.plants.member @ moves.T / sizes[:, None], push / sizes)[0] @ moves

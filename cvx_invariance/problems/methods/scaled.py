@@ -67,12 +67,10 @@ class ScaledSpecification:
         law = np.zeros((layout.inputs, layout.n + 1))
         law[:, : value.shape[1]] = value
         signals = signal_map(law)
-        for relation in self.plants.collinearities.each:
+        for relation in self.plants.collinear.each:
             exact = relation.coefficients @ signals
-            if (
-                np.abs(signals[relation.signal] - exact) @ self.sizes[layout.without_u]
-                <= _NEARLY_COLLINEAR * self.sizes[relation.signal]
-            ):
+            miss = np.abs(signals[relation.signal] - exact) @ self.sizes[layout.without_u]
+            if miss <= _NEARLY_COLLINEAR * self.sizes[relation.signal]:
                 signals[relation.signal] = exact
         return signals[layout.u]
 
