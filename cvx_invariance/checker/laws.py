@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import EPS, ROUND_OFF, TINY, Array, Frozen, Indices, assign
-from .._display import listed
+from .._display import listed, to_digits
 from ..errors import InputError
 from ..plants import Dynamics
 from ..sets import Convex, checked_boundary, is_box
@@ -258,7 +258,7 @@ def _inwards(point: Array, limits: Array, side: float) -> Array:
     blur = 4 * EPS * (np.abs(point) + np.abs(np.where(np.isfinite(limits), limits, 0.0)))
     found = []
     for end, error in zip(ends.tolist(), blur.tolist(), strict=True):
-        meant = 0.0 if abs(end) <= error else float(f"{end:.10g}")
+        meant = 0.0 if abs(end) <= error else to_digits(end, 10)
         found.append(meant if abs(meant - end) <= error else end + side * error)
     return np.array(found)
 

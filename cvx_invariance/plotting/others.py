@@ -14,7 +14,7 @@ from .._arrays import Seed, generator, nonzero, whole
 from ..errors import InputError
 from ..plants import Plants, matrix_in, wording_of
 from ..searches import Motion
-from ..sets import Axes, Ellipsoid, NoiseLike, SetLike, as_label, as_plane, axes, circle, outline, spread_normals
+from ..sets import Axes, Ellipsoid, NoiseLike, SetLike, as_label, as_plane, axes, circle, outline, ring, spread_normals
 from ..systems import Model, PlantLike, System, matrix_of
 from .view import BLOCKING, COLOURS, GUIDE, SET, legend, time_axis
 
@@ -60,14 +60,15 @@ def plot_plants(
     directions = circle() / nonzero(np.where(np.isfinite(widths), widths, 1.0))
     weights = np.zeros((len(directions), plants.n, plants.n + plants.m + 1))
     weights[:, rows, columns] = directions
-    outline = plants._furthest(weights)[:, rows, columns]
+    corners = plants._furthest(weights)[:, rows, columns]
     centre = matrix_of(plants.centre)[rows, columns]
     marked = None if truth is None else matrix_in(plants, truth, "truth")[rows, columns]
     ax = axes(ax)
     name = wording_of(plants._dynamics.premises).title if label is None else as_label(str(label))
-    (line,) = ax.plot(*np.vstack([outline, outline[:1]]).T, label=name)
-    ax.fill(*outline.T, color=line.get_color(), alpha=0.2, lw=0)
-    ax.plot(*centre, "+", color=line.get_color(), ms=9)
+    ring(ax, corners, label=name)
+    colour = ax.lines[-1].get_color()
+    ax.fill(*corners.T, color=colour, alpha=0.2, lw=0)
+    ax.plot(*centre, "+", color=colour, ms=9)
     if marked is not None:
         ax.plot(*marked, "*", color=BLOCKING, ms=10, label="true plant")
     definition = plants._definition
@@ -143,7 +144,7 @@ def plot_reachable_sets(
             corners = outline(each, shown) + shift
             colour, label = (SET, "reachable") if step else ("black", "start")
             marker = "o" if len(corners) == 1 else ""
-            ax.plot(*np.vstack([corners, corners[:1]]).T, marker=marker, color=colour, label=label)
+            ring(ax, corners, marker=marker, color=colour, label=label)
         ax.set_xlabel(as_label(definition.states[shown[0]]))
     ax.set_ylabel(as_label(definition.states[shown[-1]]))
     legend(ax)

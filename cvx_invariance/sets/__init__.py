@@ -3,7 +3,7 @@
 from .algebra import is_needed, needed_rows
 from .balls import Balls, deepest, round_maxima
 from .configuration import Configuration, spread_normals
-from .drawing import Axes, Panels, as_label, as_plane, axes, circle, fan, outline, panels, plot_polyhedron
+from .drawing import Axes, Panels, as_label, as_plane, axes, circle, fan, outline, panels, plot_polyhedron, ring
 from .duality import SparseLP, box_support, maxima
 from .ellipsoid import Ellipsoid, ellipsoid_of
 from .geometry import Slabs, fold, is_mirrored

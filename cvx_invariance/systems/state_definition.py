@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._arrays import Array, Frozen, Indices
-from .._display import SECONDS, Hint, Tabular, counted, interval, numbered
+from .._display import SECONDS, Hint, Tabular, counted, interval, numbered, to_digits
 from ..errors import InputError
 from .features import NOT_FOR_SCHEDULES, present, require_compatible
 from .schedule import Schedule
@@ -263,7 +263,7 @@ class StateDefinition:
         """The definition whose operating point lies at (y, u) of this one, and in the middle of the range of w."""
         y, u = np.add(self.y, y), np.add(self.u, u)
         w = np.add(self.expected.lower, self.expected.upper) / 2
-        return replace(self, y=tuple(y.tolist()), u=tuple(u.tolist()), w=tuple(float(f"{each:.6g}") for each in w))
+        return replace(self, y=tuple(y.tolist()), u=tuple(u.tolist()), w=tuple(to_digits(each, 6) for each in w))
 
     def describe_expected(self) -> str:
         """The range and the pace of each measured disturbance."""

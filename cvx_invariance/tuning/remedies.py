@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._display import Hint, counted, interval, listed
+from .._display import Hint, counted, interval, listed, to_digits
 from ..advice.doubt import Topic, unaccepted
 from ..advice.misfit import curved_gain, direct_term, dull_inputs, fits_far_better, input_ranges_near
 from ..advice.outliers import bad_rows, describe_bad_rows, padding, without_outliers
@@ -153,7 +153,7 @@ class _Widths(NamedTuple):
 
         With a `gain`, any other cut may give it, unless its band would not fit even if it took that many times less.
         """
-        factor, X = float(f"{factor:.3g}"), self.limits.X
+        factor, X = to_digits(factor, 3), self.limits.X
         wider = Polyhedron(X.A, X.b + (factor - 1) * (X.b - X.A @ self.middle))
         wider = box(*wider.bounds) if is_box(wider) else wider
 
