@@ -32,6 +32,7 @@ def summary(table):
         "histories, by `find_set`": table.evidence == "history",
         "minimal sets": table.evidence == "minimal",
         "any law: an input for each vertex": table.evidence == "any_law",
+        "implicit sets, behind the filter": table.evidence == "implicit",
         "`PolytopicInvariance`": table.evidence == "template",
         "scheduled plants": table.evidence == "scheduled",
         "forward sets": table.evidence == "forward",

@@ -13,8 +13,16 @@ from .problems.polytopic import PolytopicInvariance
 from .readers import read_log, read_matrices
 from .results import Result, verify
 from .runtime import SafetyFilter
-from .searches import control_invariant_set, controllable_set, find_set, maximal_set, minimal_set, reachable_sets
-from .sets import Ellipsoid, Polyhedron, box
+from .searches import (
+    control_invariant_set,
+    controllable_set,
+    find_set,
+    implicit_set,
+    maximal_set,
+    minimal_set,
+    reachable_sets,
+)
+from .sets import Ellipsoid, Polyhedron, Projection, box
 from .systems import Data, Family, Model, Scheduled
 from .tuning import design
 
@@ -36,6 +44,7 @@ __all__ = [
     "Plants",
     "Polyhedron",
     "PolytopicInvariance",
+    "Projection",
     "Result",
     "RobustInvariance",
     "SafetyFilter",
@@ -52,6 +61,7 @@ __all__ = [
     "excitation",
     "find_set",
     "hankel",
+    "implicit_set",
     "is_persistently_exciting",
     "maximal_set",
     "minimal_set",

@@ -27,6 +27,9 @@ TEMPLATE_NORMALS = 2_000
 TEMPLATE_VERTICES = 10_000
 TEMPLATE_SIMPLICES = 2_000_000  # those vertices times (n - 1)!
 ELLIPSOID = 60  # states, where an ellipsoid is found or checked
+IMPLICIT = 120  # states and inputs together, for an implicit set
+PLAN = 1_000  # numbers in a plan: its horizon times the inputs
+GROUP = 10  # signals whose corners are listed, for the tube of an implicit set
 TAGS = 100_000  # in a log in long form
 FILE_BYTES = 2 * 1024**3
 

@@ -7,6 +7,7 @@ from functools import cache
 
 import cvxpy as cp
 import numpy as np
+import pytest
 
 import cvx_invariance as ci
 from cvx_invariance import exact
@@ -100,13 +101,28 @@ def assert_holds(result, features, noise):
     if not isinstance(result.S, ci.Ellipsoid):
         guard = ci.SafetyFilter(plant_for(features, noise), stored)
         assert_keeps_the_limits(guard, lambda y, side, **more: guard(y, 5 * side, **more), result, features, noise)
+        assert_the_factory_agrees(guard, stored, features, noise)
+
+
+def assert_the_factory_agrees(guard, result, features, noise):
+    """At rest, the largest input that `safe_input` allows is what the filter passes; for a schedule, no more."""
+    plant, u = plant_for(features, noise), cp.Variable(1)
+    if result.sensor is not None:
+        with pytest.raises(ci.InputError, match="sensor"):
+            ci.constraints.safe_input(plant, result, np.zeros(result.S.dim), u)
+        return
+    more = dict.fromkeys(signals_at(features, 0), 0.0)
+    guard.reset(0, 0)
+    rules = ci.constraints.safe_input(plant, result, np.zeros(result.S.dim), u)
+    largest, passed = cp.Problem(cp.Maximize(u[0]), rules).solve("CLARABEL"), guard(0, 1e3, **more)[0]
+    assert largest <= passed + 1e-5 and (largest >= passed - 1e-5 or "schedule" in features)
 
 
 def assert_proven_or_refused(result, features, noise):
     try:
         assert exact.check(result.to_proof(plant_for(features, noise))).startswith("Proven")
     except ci.InputError as error:
-        uncovered = features & NO_PROOF or isinstance(result.S, ci.Ellipsoid)
+        uncovered = features & NO_PROOF or not isinstance(result.S, ci.Polyhedron)
         assert "do not cover" in str(error) if uncovered else result.lam > 1 - 1e-6, error
 
 

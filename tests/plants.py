@@ -27,6 +27,33 @@ def mass_chain(masses, period):
     return ci.Model(step[:n, :n], step[:n, n:])
 
 
+def _sampled(A, B, period):
+    return ci.Model(*scipy.signal.cont2discrete((A, B, np.eye(len(A)), 0 * B), period)[:2])
+
+
+def platoon(cars):
+    """Cars behind a leader, each with its gap and its relative speed. It is a model, and half-widths of X and U."""
+    A, B = np.zeros((2 * cars, 2 * cars)), np.eye(2 * cars, cars, -cars)
+    for car in range(cars):
+        A[car, cars + car] = -1.0
+        A[car, cars + car - 1] += car > 0
+    return _sampled(A, B, 0.2), np.array([2.0] * cars + [3.0] * cars), np.array([2.0] * cars)
+
+
+def quadrotor():
+    """The same near hover, with position, speed, attitude and its rates. The inputs are thrust and three torques."""
+    A = np.diag([1.0, 1, 1, 0, 0, 0, 1, 1, 1], 3)
+    A[[3, 4], [7, 6]] = 9.81, -9.81
+    limits = np.kron([2, 2, 0.4, 3], np.ones(3)), np.array([5.0, 20, 20, 10])
+    return _sampled(A, np.eye(12)[:, [5, 9, 10, 11]], 0.1), *limits
+
+
+def dithered_log(model, x, u, T, share, seed=0):
+    """A run under an LQR gain with half of ±u added at random, and a uniform disturbance within that share of ±x."""
+    K = u[:, None] * lqr(ci.Model(model.A * x / x[:, None], model.B * u / x[:, None])) / x
+    return ci.Data(*feedback_run(model, K, T, u[:, None] / 2, share * x[:, None], seed))
+
+
 def lqr(model):
     """The gain K of u = K x for Q = I and R = I."""
     P = scipy.linalg.solve_discrete_are(model.A, model.B, np.eye(model.n), np.eye(model.m))

@@ -172,6 +172,7 @@ TRIALS = {
     "control_invariant_set": certifying(
         lambda plant, D, U, **more: ci.control_invariant_set(plant, X, U, D=D, tol=0.1, **more)
     ),
+    "implicit_set": certifying(lambda plant, D, U: ci.implicit_set(plant, X, U, D)),
     "design": certifying(design),
     **{trial.__name__: trial for trial in (compare, controllable_set, reachable_sets, consistent_plants)},
     **{trial.__name__: trial for trial in (for_every_plant, diagnose, validate)},

@@ -1,5 +1,7 @@
 """Rounded, badly scaled and thin data never give a false certificate."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import Phase, given, seed, settings
@@ -7,10 +9,12 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import cvx_invariance as ci
+from cvx_invariance.checker import Mismatch
 
 from .campaign import searches
 from .campaign.audit import run, without_rounding_allowance
 from .campaign.cases import CHOICES, Case, draw, rounded
+from .campaign.implicit import implicit
 from .campaign.scheduled import scheduled
 from .oracles import true_level
 from .plants import K_BEST, PAPER, A, B, cube_plant, feedback_run, scattered_samples
@@ -64,6 +68,19 @@ def test_no_false_certificate_from_a_search(search):
 def test_no_false_set_among_thin_and_rich_data(search):
     outcomes = [search(number) for number in range(12)]
     assert not any(each.broken for each in outcomes) and sum(each.status == "certified" for each in outcomes) >= 6
+
+
+@pytest.mark.parametrize("numbers", [range(15), pytest.param(range(15, 100), marks=pytest.mark.slow)], ids=str)
+def test_no_run_leaves_an_implicit_set_while_the_solver_fails(numbers):
+    outcomes = [implicit(20 * number + 2) for number in numbers]
+    assert not any(each.broken for each in outcomes)
+    assert sum(each.status == "certified" for each in outcomes) >= len(numbers) / 2
+
+
+def test_those_runs_leave_a_set_whose_tube_is_too_thin():
+    support = Mismatch.support
+    with mock.patch.object(Mismatch, "support", lambda *arguments: 0.8 * support(*arguments)):
+        assert any(implicit(20 * number + 2).broken for number in range(15))
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import TOLERANCE, Array, once_for_each
 from .._display import Hint, to_digits
-from ..checker import Goal, ResultData, SafeInputs
+from ..checker import Goal, ResultData, Safe
 from ..errors import DoubtError, InputError, NumericalError
 from ..plants import Dynamics, OperatingConditions, if_rounded, with_rounding
 from ..plants.fitting import as_rounded, estimate_among, regression_of
@@ -121,8 +121,7 @@ def _tests(result: ResultData) -> list[Test]:
             Test(Topic.FEW_DIGITS, partial(_luck, result, dynamics, data)),
         ]
     if result.passed:
-        S, misreading = result.proven[1].S, result.conditions.misreading
-        tests.append(Test(Topic.NARROW, partial(no_room_for_a_reading, S, misreading)))
+        tests.append(Test(Topic.NARROW, partial(no_room_for_a_reading, result.region, result.conditions.misreading)))
     return tests
 
 
@@ -141,7 +140,7 @@ def _of_the_dynamics(data: Data, noise: NoiseModel, D: Convex | None) -> list[Te
 def _of_the_log(result: ResultData, data: Data) -> list[Test]:
     """The tests of the log that are not about its dynamics and need no law. Some run only if there is a set."""
     noise, D = result.conditions.noise, result.conditions.D
-    S = None if result.certificate is None else result.certificate.S
+    S = result.region
     unheld = next((Doubt(Topic.NOT_HELD, record.doubt) for record in data._log.records if record.doubt), None)
     covered = None if Topic.DRIFT in _assumed(result) else False
     tests = [
@@ -190,7 +189,7 @@ def _jumps_of_the_law(result: ResultData, data: Data) -> Doubt | None:
 
 def _rounded(result: ResultData, dynamics: Dynamics) -> tuple[Dynamics, Doubt | None]:
     """The dynamics with the rounding of the readings in S, if the law keeps S then; or else as they are, and why."""
-    rounded = with_rounding(dynamics, result.proven[1].S)
+    rounded = with_rounding(dynamics, result.region)
     needed, counted = rounded.disturbance.rounding, result.conditions.rounding
     if needed is None or (counted is not None and np.less_equal(needed, counted).all()):
         return rounded, None
@@ -209,7 +208,7 @@ def _luck(result: ResultData, dynamics: Dynamics, data: Data) -> Doubt | None:
     return lucky_fit(rounded, level, float(cast("Array", result.proven[1].levels).max()))
 
 
-def behind_the_filter(result: ResultData, dynamics: Dynamics) -> tuple[SafeInputs, list[str]]:
+def behind_the_filter(result: ResultData, dynamics: Dynamics) -> tuple[Safe, list[str]]:
     """The inputs that a filter may pass; and the filter's doubts, without those that the result already has.
 
     The filter lets the level reach 1, so it allows for rounded readings even if the law's level did not.
@@ -220,7 +219,7 @@ def behind_the_filter(result: ResultData, dynamics: Dynamics) -> tuple[SafeInput
     return safe, [str(doubt) for doubt in found if doubt and doubt.topic not in known]
 
 
-def untested_by_the_filter(safe: SafeInputs) -> list[str]:
+def untested_by_the_filter(safe: Safe) -> list[str]:
     """The filter's findings that are only assumptions."""
     found = [] if _is_estimated(safe.dynamics) else _beyond_the_law(safe)
     return [f"{NOT_TESTED}{doubt}" for doubt in found if doubt]
@@ -230,7 +229,7 @@ def _is_estimated(dynamics: Dynamics) -> bool:
     return estimate_among(dynamics.premises.noise.D, dynamics.disturbance.D) is not None
 
 
-def _beyond_the_law(safe: SafeInputs) -> list[Doubt | None]:
+def _beyond_the_law(safe: Safe) -> list[Doubt | None]:
     """A filter may use all of U, and jump across it."""
     dynamics, data = safe.dynamics, safe.dynamics.premises.data
     if data is None:
@@ -262,7 +261,7 @@ def rounded_readings(level: float) -> Doubt:
     )
 
 
-def no_room_for_a_reading(S: Convex, misreading: Array) -> Doubt | None:
+def no_room_for_a_reading(S: Convex | None, misreading: Array) -> Doubt | None:
     """The doubt about a set in which no reading's box of errors lies whole."""
     if not (
         isinstance(S, Polyhedron) and misreading.any() and is_empty(Polyhedron(S.A, S.b - np.abs(S.A) @ misreading))

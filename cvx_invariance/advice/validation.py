@@ -138,7 +138,7 @@ def dynamics_under(result: ResultData, evidence: Evidence, D: Convex | None) -> 
     if definition.has_lags and not isinstance(evidence, Data | Plants):
         raise InputError("A result with memory needs data, since its lags have no exact model.")
     dynamics = _dynamics_in(evidence, result, D)
-    return with_rounding(_in_service(dynamics, result, D), result.proven[1].S)
+    return with_rounding(_in_service(dynamics, result, D), result.region)
 
 
 def _dynamics_in(evidence: Evidence, result: ResultData, D: Convex | None = None) -> Dynamics:

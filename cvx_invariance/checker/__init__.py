@@ -20,5 +20,17 @@ from .bands import (
 from .check import check, levels_at, refusal_of
 from .goal import Bound, Check, Goal, as_level
 from .laws import Gain, Law, ScheduledLaw, VertexLaw, mixed, weights_for
+from .plans import PlanDynamics, PlanLaw, PlannedInputs
 from .result_data import Certificate, ClosedLoop, ResultData, ResultLike, as_result
-from .safe_inputs import MARGIN, RestPoints, SafeInputs, rest_bounds, rest_share, shortest, typical_sizes, usual_bias
+from .safe_inputs import (
+    MARGIN,
+    RestPoints,
+    Safe,
+    SafeInputs,
+    rest_bounds,
+    rest_share,
+    shortest,
+    typical_sizes,
+    usual_bias,
+)
+from .tube import Mismatch

@@ -29,7 +29,7 @@ _PASSES = 4
 
 def settled_band(dynamics: Dynamics, law: Law, certificate: Certificate) -> Array:
     """Lower and upper bounds that the outputs approach from anywhere in S. All are about the certificate's centre."""
-    S = certificate.centred
+    S = certificate.listed
     factor = _settled_gauge(dynamics, law, S, cast("Array", certificate.levels))
     band = factor * np.array(S.bounds)[:, dynamics.layout.y] + 0.0
     if factor > 0 and isinstance(law, Gain) and (settled := settled_box(dynamics, law.matrix, extent(S))):

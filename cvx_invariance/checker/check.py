@@ -5,16 +5,18 @@ from typing import cast
 
 import numpy as np
 
-from .._arrays import EPS, TOLERANCE, Array
+from .._arrays import TOLERANCE, Array
 from ..plants import Disturbance, Dynamics, spread_over
 from ..plants.shapes import PlantSet
-from ..sets import Convex, Ellipsoid, Polyhedron, extent, is_box, support
+from ..sets import AnySet, Convex, Ellipsoid, Polyhedron, Projection, extent, is_box, support
 from ..systems import InputLimits, at_the_corners, lifted, reach, signal_map
 from .ellipsoid import check_ellipsoid
-from .goal import Bound, Check, by_anchors, unexplored
+from .goal import ARITHMETIC, Bound, Check, by_anchors, pushes_along, unexplored
 from .laws import Gain, Law, VertexLaw, each_case
+from .plans import PlanLaw
+from .tube import check_plans
 
-_ARITHMETIC, _SHARE_OF_D = 1e-9, 1e-4  # the two parts of the tolerance above the level 1
+_SHARE_OF_D = 1e-4  # what a disturbance adds to the tolerance above the level 1
 _NO_MIX = (
     "A law for each vertex of P proves nothing here: their mix is sound only for a scheduled plant with that P, in "
     "which p does not move B."
@@ -23,13 +25,25 @@ _EACH_FACET = 400  # pairs of a facet and a vertex up to which every facet's lev
 
 
 def check(
-    dynamics: Dynamics, limits: InputLimits, law: Law, S: Convex, *, vertices: Array | None = None, by_box: bool = False
+    dynamics: Dynamics,
+    limits: InputLimits,
+    law: Law,
+    S: AnySet,
+    *,
+    X: Polyhedron | None = None,
+    vertices: Array | None = None,
+    by_box: bool = False,
 ) -> Check:
     """Check a law against every allowed plant and disturbance.
 
     The check is exact if the vertices of S are affordable, or given, unless `by_box` asks for the quicker bound.
-    Under a sensor, the inputs' errors count as their box, which is exact for one input.
+    Under a sensor, the inputs' errors count as their box, which is exact for one input. The check of an
+    implicit set rests on its limits, so it also confirms that those keep to X.
     """
+    if isinstance(law, PlanLaw):
+        return check_plans(dynamics, limits, law, S, X)
+    if isinstance(S, Projection):
+        return Check.refused(1, 0.0, "Only a planning law can be checked on a Projection.")
     found = _figures(dynamics, limits, law, S, vertices, by_box)
     if 1 < found.level <= 1 + TOLERANCE:
         return found._replace(above_one=_above_one(dynamics.disturbance, S))
@@ -42,7 +56,7 @@ def _above_one(disturbance: Disturbance, S: Convex) -> Array:
         half_widths = (disturbance.support(S.A) + disturbance.support(-S.A)) / 2
     else:
         half_widths = np.array([np.linalg.norm(S._geometry.whitening @ _inscribed(disturbance), -2)], dtype=float)
-    return np.asarray(np.minimum(TOLERANCE, _ARITHMETIC + _SHARE_OF_D * half_widths))
+    return np.asarray(np.minimum(TOLERANCE, ARITHMETIC + _SHARE_OF_D * half_widths))
 
 
 def _inscribed(disturbance: Disturbance) -> Array:
@@ -102,15 +116,6 @@ def _check_gain(
 def refusal_of(dynamics: Dynamics, law: Array, sizes: Array | float = 1.0) -> str:
     """Why the evidence gives this law no level, for states of these sizes; empty if it gives one."""
     return unexplored(dynamics, signal_map(law) * np.append(sizes * np.ones(dynamics.n), 1.0))
-
-
-def pushes_along(dynamics: Dynamics, H: Array, sizes: Array) -> Array:
-    """What the disturbance adds along each row of H, and what the arithmetic may lose for [x; u; 1] within `sizes`.
-
-    That loss matters for a facet that all but touches the origin.
-    """
-    terms = np.abs(dynamics.plants.rough.Z) @ sizes + dynamics.disturbance.extent
-    return np.asarray(dynamics.disturbance.support(H) + 4 * EPS * np.abs(H) @ terms)
 
 
 def worst_levels(plants: PlantSet, S: Polyhedron, pushes: Array, signals: Array) -> Array:

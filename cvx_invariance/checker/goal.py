@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import TOLERANCE, Array, number
+from .._arrays import EPS, TOLERANCE, Array, number
 from ..errors import InputError
 from ..plants import Dynamics
 from ..plants.shapes import PlantSet
+
+ARITHMETIC = 1e-9  # by so much round-off alone may lift a level above 1
 
 
 class Bound(StrEnum):
@@ -18,12 +20,14 @@ class Bound(StrEnum):
     EXACT = "exact"
     BOX = "box"
     ELLIPSOID = "ellipsoid"
+    TUBE = "tube"
 
 
 class Check(NamedTuple):
     """Upper bounds on each facet's level and on the input use, and how the plants were bounded.
 
-    An ellipsoid has one level, and a `proof` of it. `refusal` says why the evidence gives no level at all.
+    An implicit set has one level, and so has an ellipsoid, with a `proof` of it.
+    `refusal` says why the evidence gives no level at all.
     `above_one` is how far each level may exceed 1 and still count as 1.
     """
 
@@ -112,3 +116,12 @@ def unexplored(dynamics: Dynamics, signals: Array) -> str:
             "and they say nothing of a gain that does otherwise."
         )
     return ""
+
+
+def pushes_along(dynamics: Dynamics, H: Array, sizes: Array) -> Array:
+    """What the disturbance adds along each row of H, and what the arithmetic may lose for [x; u; 1] within `sizes`.
+
+    That loss matters for a facet that all but touches the origin.
+    """
+    terms = np.abs(dynamics.plants.rough.Z) @ sizes + dynamics.disturbance.extent
+    return np.asarray(dynamics.disturbance.support(H) + 4 * EPS * np.abs(H) @ terms)

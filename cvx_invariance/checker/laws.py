@@ -12,7 +12,7 @@ from .._arrays import EPS, ROUND_OFF, TINY, Array, Frozen, Indices, assign
 from .._display import listed, to_digits
 from ..errors import InputError
 from ..plants import Dynamics
-from ..sets import Convex, checked_boundary, is_box
+from ..sets import AnySet, checked_boundary, is_box
 from ..systems import InputLimits, StateDefinition, reach, signal_map
 
 _SOLID = 1e-14  # the determinant of unit vectors to a simplex's corners, below which it has no volume
@@ -58,10 +58,10 @@ class Law(Frozen, ABC):
         """[M c] such that the plant Z = [A B c] takes x to ``M x + c``: exactly, or as nearly as a linear map can."""
 
     @abstractmethod
-    def reach(self, S: Convex, rows: Array) -> Array:
+    def reach(self, S: AnySet, rows: Array) -> Array:
         """The largest value of each row times [x; u; 1] on its set."""
 
-    def bounds(self, S: Convex, rows: Array) -> Array:
+    def bounds(self, S: AnySet, rows: Array) -> Array:
         """The least and the largest value of each, shape (2, rows)."""
         return np.array([-self.reach(S, -rows), self.reach(S, rows)])
 
@@ -92,7 +92,7 @@ class Gain(Law):
     def closed_loop(self, Z: Array) -> Array:
         return np.asarray(Z @ signal_map(self.matrix))
 
-    def reach(self, S: Convex, rows: Array) -> Array:
+    def reach(self, S: AnySet, rows: Array) -> Array:
         return reach(S, rows @ signal_map(self.matrix))
 
 
@@ -160,7 +160,7 @@ class VertexLaw(Law):
         states = np.delete(signals, np.s_[len(Z) : -1], axis=1)
         return np.asarray(np.linalg.lstsq(states, signals @ Z.T)[0].T)
 
-    def reach(self, S: Convex, rows: Array) -> Array:
+    def reach(self, S: AnySet, rows: Array) -> Array:
         return np.asarray((self.signals() @ rows.T).max(axis=0))
 
 
@@ -194,7 +194,7 @@ class ScheduledLaw(Law):
     def closed_loop(self, Z: Array) -> Array:
         return np.tensordot(self.weights, [law.closed_loop(Z) for law in self.laws], 1)
 
-    def reach(self, S: Convex, rows: Array) -> Array:
+    def reach(self, S: AnySet, rows: Array) -> Array:
         return np.asarray(np.max([law.reach(S, rows) for law in self.laws], axis=0))
 
 

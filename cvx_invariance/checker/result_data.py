@@ -9,12 +9,13 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError
 from ..plants import Dynamics, OperatingConditions
-from ..sets import Convex, Ellipsoid, Polyhedron
+from ..sets import AnySet, Convex, Ellipsoid, Polyhedron, Projection
 from ..systems import Data, Row
 from .check import check
 from .goal import Check
 from .laws import Clipping, Law
-from .safe_inputs import SafeInputs, rest_bounds
+from .plans import PlanLaw, PlannedInputs
+from .safe_inputs import Safe, SafeInputs, rest_bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +27,12 @@ class Certificate:
     centre : ndarray or None
         The point that the levels refer to, if that is not the operating point.
     levels : ndarray or None
-        Of the result's law, or else of the one that came closest: one for each facet, or one for an ellipsoid.
+        Of the result's law, or else of the one that came closest: one for each facet of a polytope, or else one.
     proof : list of dict or None
         For an ellipsoid: the terms and multipliers from which the checker's bound can be rebuilt.
     """
 
-    S: Convex
+    S: AnySet
     centre: Array | None = None
     levels: Array | None = None
     proof: list[dict[str, object]] | None = None
@@ -42,17 +43,30 @@ class Certificate:
         return isinstance(self.S, Ellipsoid)
 
     @cached_property
-    def centred(self) -> Convex:
+    def centred(self) -> AnySet:
         """S about its centre. An ellipsoid lies around the operating point."""
         S = self.S
         if self.centre is None or isinstance(S, Ellipsoid):
             return S
+        if isinstance(S, Projection):
+            return S - self.centre
         return Polyhedron(S.A / (S.b - S.A @ self.centre)[:, None], np.ones(len(S.A)))
 
     @property
     def rows(self) -> Array:
         """The rows that give the gauge of the centred set."""
-        return self.centred._geometry.whitening if isinstance(self.centred, Ellipsoid) else self.centred.A
+        S = self.listed
+        return S._geometry.whitening if isinstance(S, Ellipsoid) else S.A
+
+    @property
+    def listed(self) -> Convex:
+        """The centred set, for what needs its facets or its shape."""
+        if isinstance(self.centred, Projection):
+            raise InputError(
+                "This needs a set with listed facets and a level at which it contracts, and an implicit set has "
+                "neither. Use result.S.contains or result.plot(), or a result of find_set."
+            )
+        return self.centred
 
     def gauge(self, states: Array) -> Array:
         """The least factor by which the centred set must be scaled to hold each of these states."""
@@ -160,8 +174,16 @@ class ResultData:
         """The centred law and the certificate, for a result that has both."""
         return cast("Law", self.centred_law), cast("Certificate", self.certificate)
 
-    def safe_inputs(self, dynamics: Dynamics) -> SafeInputs:
-        """The inputs that keep these plants in the result's set, which must be a polytope."""
+    @property
+    def region(self) -> Convex | None:
+        """The states that the result speaks of: S; or X for an implicit set, since its tube is for all of X."""
+        S = None if self.certificate is None else self.certificate.S
+        return self.conditions.X if isinstance(S, Projection) else S
+
+    def safe_inputs(self, dynamics: Dynamics) -> Safe:
+        """The inputs that keep these plants in the result's set, which must be no ellipsoid."""
+        if isinstance(self.centred_law, PlanLaw):
+            return PlannedInputs(dynamics, self.conditions.limits, self.centred_law, self.centre)
         return SafeInputs(dynamics, self.conditions.limits, cast("Polyhedron", self.proven[1].centred), self.centre)
 
     @cached_property
@@ -175,7 +197,8 @@ class ResultData:
         S, vertices = certificate.centred, None
         if self.method in ("exact", "paper") and isinstance(S, Polyhedron) and dynamics.plants.hull.rest.radius.any():
             vertices = S.vertices
-        return check(dynamics.around(self.centre), limits.about(self.centre), law, S, vertices=vertices)
+        X = self.conditions.X_about(self.centre)
+        return check(dynamics.around(self.centre), limits.about(self.centre), law, S, X=X, vertices=vertices)
 
 
 class ResultLike(Protocol):

@@ -8,9 +8,10 @@ from .. import _limits
 from .._arrays import ROUND_OFF, TOLERANCE, Array, nonzero
 from ..errors import NumericalError
 from ..plants import Dynamics
-from ..sets import Polyhedron, SupportLP, box, extent, is_bounded, is_empty
+from ..sets import Polyhedron, Projection, SupportLP, box, extent, is_bounded, is_empty
 from ..systems import InputLimits, rest_equations, resting_signals
 from .laws import Law
+from .plans import PlannedInputs
 
 MARGIN = 1e-8  # of a facet's distance: a changed input stays this far inside, so that round-off cannot take it out
 _ROUNDS = 50
@@ -69,9 +70,10 @@ class SafeInputs:
             found.append(lp(rows[:, :-1]) + rows[:, -1])
         return np.asarray(np.max(found, axis=0))
 
-    def nearest(self, wish: Array, moves: Array, limits: Array) -> Array:
-        """The safe ``wish + moves t`` within `limits` that has the shortest t, by cutting planes."""
+    def nearest(self, wish: Array, moves: Array, limits: Array | None = None) -> Array:
+        """The safe ``wish + moves t`` that has the shortest t, by cutting planes. By default, `limits` are all."""
         rows, v = self.rows, wish
+        limits = np.vstack([self.inputs, self.states]) if limits is None else limits
         for round_ in range(_ROUNDS):
             if (rows @ v <= 0).all() and (limits @ v <= ROUND_OFF).all():
                 cuts = self.violated(v)
@@ -89,6 +91,22 @@ class SafeInputs:
                     break
         raise NumericalError("No safe input was found.")
 
+    def outputs_along(self, base: Array, moves: Array) -> Polyhedron:
+        """The outputs of the safe ``base + moves t``."""
+        _limits.require(moves.shape[1], _limits.LIFTED, "inputs, for the set points to be listed")
+        rows, outputs = np.vstack([self.rows, self.inputs, self.states]), self.dynamics.layout.outputs
+        for _ in range(_CUT_ROUNDS):
+            corners = _corners(rows, base, moves)
+            if not len(corners):
+                return Polyhedron(np.zeros((1, outputs)), [-1.0])
+            cuts = np.vstack([self.violated(corner) for corner in corners])
+            cuts = cuts[(cuts @ corners.T).max(axis=1) > TOLERANCE]
+            if not len(cuts):
+                return Polyhedron.from_vertices(corners[:, :outputs])
+            cuts[:, -1] += _DEEPER
+            rows = np.vstack([rows, cuts])
+        raise NumericalError("The cuts with the worst plants did not converge.")
+
     def violated(self, v: Array) -> Array:
         """A row for each facet that some plant exceeds from v, for the worst one."""
         remainder = self.plants.hull.remainder(self._H, np.abs(v))
@@ -98,6 +116,9 @@ class SafeInputs:
         rows = rows[proven > 0]
         rows[:, -1] += proven[proven > 0] - rows @ v  # through the proven value
         return rows
+
+
+Safe = SafeInputs | PlannedInputs
 
 
 def _misread(dynamics: Dynamics, H: Array) -> Array:
@@ -144,13 +165,12 @@ class RestPoints:
         It takes [set point; bias; w; 1] to the rest point whose outputs are nearest to the set point, safe or not.
     """
 
-    def __init__(self, safe: SafeInputs, sizes: Array) -> None:
+    def __init__(self, safe: Safe, sizes: Array) -> None:
         self.safe, self._sizes = safe, sizes
         plants, layout = safe.plants, safe.dynamics.layout
         outputs, steady = layout.outputs, layout.outputs + layout.inputs
         self._bias = usual_bias(safe.dynamics)
         self._w = safe.dynamics.definition.W.mean(axis=0)
-        self._limits = np.vstack([safe.inputs, safe.states])
 
         # The unknowns are [y; u] in those sizes, of which v is ``spread [y; u] + given [bias; w; 1]``.
         units = np.append(sizes[layout.y], sizes[layout.u])
@@ -183,7 +203,7 @@ class RestPoints:
             self._w if w is None else w,
             [1.0],
         ]
-        return self.safe.nearest(self.solution @ np.concatenate(given), self._moves, self._limits)
+        return self.safe.nearest(self.solution @ np.concatenate(given), self._moves)
 
     def bounds(self) -> Array:
         """The least and the largest value of each output among the safe ones. It lists no vertices."""
@@ -191,24 +211,10 @@ class RestPoints:
         far = np.sqrt(_FAR) * self._sizes[:outputs].max() * np.eye(outputs)
         return np.array([[self.nearest(sign * far[k])[k] for k in range(outputs)] for sign in (-1, 1)])
 
-    def outputs(self) -> Polyhedron:
+    def outputs(self) -> Polyhedron | Projection:
         """The outputs of all the safe ones."""
-        safe, outputs = self.safe, len(self._bias)
-        _limits.require(self._moves.shape[1], _limits.LIFTED, "inputs, for the set points to be listed")
-        base = self.solution @ np.concatenate([np.zeros(outputs), self._bias, self._w, [1.0]])
-        moves = self._moves / np.abs(self._moves / self._sizes[:, None]).max(axis=0)
-        rows = np.vstack([safe.rows, self._limits])
-        for _ in range(_CUT_ROUNDS):
-            corners = _corners(rows, base, moves)
-            if not len(corners):
-                return Polyhedron(np.zeros((1, outputs)), [-1.0])
-            cuts = np.vstack([safe.violated(corner) for corner in corners])
-            cuts = cuts[(cuts @ corners.T).max(axis=1) > TOLERANCE]
-            if not len(cuts):
-                return Polyhedron.from_vertices(corners[:, :outputs])
-            cuts[:, -1] += _DEEPER
-            rows = np.vstack([rows, cuts])
-        raise NumericalError("The cuts with the worst plants did not converge.")
+        base = self.solution @ np.concatenate([np.zeros(len(self._bias)), self._bias, self._w, [1.0]])
+        return self.safe.outputs_along(base, self._moves / np.abs(self._moves / self._sizes[:, None]).max(axis=0))
 
 
 def usual_bias(dynamics: Dynamics) -> Array:
@@ -216,14 +222,14 @@ def usual_bias(dynamics: Dynamics) -> Array:
     return dynamics.disturbance.middle(np.eye(dynamics.layout.outputs, dynamics.n))
 
 
-def typical_sizes(safe: SafeInputs, law: Law) -> Array:
+def typical_sizes(safe: Safe, law: Law) -> Array:
     """A typical size for each entry of [z; u; 1]: from S, and from U or else from the inputs that the law uses."""
     allowed = np.ptp(safe.limits.U_or_anything.bounds, axis=0)
     used = np.ptp(law.bounds(safe.S, safe.dynamics.layout.rows_of_u), axis=0)
     return nonzero(np.concatenate([extent(safe.S), np.where(np.isfinite(allowed), allowed, used) / 2, [1.0]]))
 
 
-def rest_bounds(safe: SafeInputs, law: Law) -> Array | None:
+def rest_bounds(safe: Safe, law: Law) -> Array | None:
     """The physical ends of the outputs at which the plant can rest behind the filter; None if it cannot."""
     try:
         return np.asarray(RestPoints(safe, typical_sizes(safe, law)).bounds() + safe.dynamics.definition.y)

@@ -30,6 +30,7 @@ _FOR_CALLS = {
     "ci.design": "--auto",
     "find_set": "--find-set",
     "control_invariant_set": "--any-law",
+    "implicit_set": "ci.implicit_set (in Python)",
     "EllipsoidalInvariance": "--ellipsoid",
     "MinLambda or NominalContractivity": "'design'",
     "RobustInvariance and D=noise_bound(data)": "'design --noise auto'",

@@ -8,6 +8,7 @@ pass it to `verify`.
 from .containment import admissible, admissible_inputs, contractive, maps_into
 from .ellipsoids import admissible_on_ellipsoid, ellipsoid_within, invariant_ellipsoid
 from .every_plant import for_every_plant
+from .membership import contained, safe_input
 from .parametrisation import closed_loop, explored, parametrises
 from .robust import control_invariant, robust_box, robust_exact, robust_paper
 
@@ -16,6 +17,7 @@ __all__ = [
     "admissible_inputs",
     "admissible_on_ellipsoid",
     "closed_loop",
+    "contained",
     "contractive",
     "control_invariant",
     "ellipsoid_within",
@@ -27,4 +29,5 @@ __all__ = [
     "robust_box",
     "robust_exact",
     "robust_paper",
+    "safe_input",
 ]

@@ -60,9 +60,7 @@ def for_every_plant(
     """
     dynamics = as_dynamics(plants)
     H = _as_normals(H, dynamics.n)
-    x, u = _as_columns(x, "x", dynamics.n), _as_columns(u, "u", dynamics.m)
-    if x.shape[1] != u.shape[1]:
-        raise InputError(f"x and u must have a column for each point, but they have {x.shape[1]} and {u.shape[1]}.")
+    x, u = as_pairs(x, u, dynamics)
     h, forms = _as_bounds(h, len(H), x.shape[1]), dynamics.plants.dual_forms(H)
     coefficients = sum(len(form.anchors) * H.size + sum(map(_size, form.maxima)) for form in forms)
     require_size(x.shape[1] * coefficients, "Use fewer points, or fewer rows of H.")
@@ -170,7 +168,17 @@ def _as_affine(value: object, name: str) -> cp.Expression:
     return expression
 
 
-def _as_columns(value: object, name: str, size: int) -> cp.Expression:
+def as_pairs(x: object, u: object, dynamics: Dynamics) -> tuple[cp.Expression, cp.Expression]:
+    """The arguments x and u, with a column for each point."""
+    states, inputs = as_columns(x, "x", dynamics.n), as_columns(u, "u", dynamics.m)
+    if states.shape[1] != inputs.shape[1]:
+        raise InputError(
+            f"x and u must have a column for each point, but they have {states.shape[1]} and {inputs.shape[1]}."
+        )
+    return states, inputs
+
+
+def as_columns(value: object, name: str, size: int) -> cp.Expression:
     """Points as columns. For one signal, a vector has an entry for each point."""
     given = _as_affine(value, name)
     if given.ndim < 2 and size in (1, given.size):

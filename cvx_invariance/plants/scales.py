@@ -4,8 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import _limits
 from .._arrays import Array, nonzero
-from ..sets import Polyhedron, SetLike, WarmLP, as_limits, as_polyhedron, as_room, box, extent, is_bounded, support
+from ..sets import (
+    Polyhedron,
+    SetLike,
+    WarmLP,
+    as_limits,
+    as_polyhedron,
+    as_room,
+    box,
+    extent,
+    extreme_points,
+    is_bounded,
+    support,
+    vertices_within,
+)
 from ..systems import InputLimits, Layout, Rate, StateDefinition, as_input_set, rest_equations
 from .dynamics import Dynamics
 
@@ -90,7 +104,11 @@ def inside(P: Polyhedron) -> Array:
     ends = np.abs(P.b)[:, None] / np.where(P.A != 0, np.abs(P.A), np.inf)
     reach = 2 * P.dim * nonzero(ends.max(axis=0, initial=0.0))
     near = box(np.where(np.isinf(lower), -reach, lower), np.where(np.isinf(upper), reach, upper))
-    return np.asarray((P & near).vertices.mean(axis=0))
+    bounded = P & near
+    corners = vertices_within(bounded, _limits.VERTICES)
+    if corners is None:  # each facet has a point away from it among these, so their mean is off every facet
+        corners = extreme_points(bounded, -bounded.A)
+    return np.asarray(corners.mean(axis=0))
 
 
 def middle_of(P: Polyhedron) -> Array:

@@ -166,6 +166,10 @@ class OperatingConditions(NamedTuple):
         """The noise of the experiment."""
         return self.experiment or BoundedNoise(self.D)
 
+    def X_about(self, centre: Array) -> Polyhedron | None:
+        """X, for states that are measured from `centre`."""
+        return self.X - centre if self.X is not None and centre.any() else self.X
+
     def describe_rate(self) -> str:
         """How far each input may change."""
         pairs = zip(self.definition.inputs, self.limits.rate or (), strict=True)

@@ -5,18 +5,20 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 from itertools import cycle
+from typing import cast
 
 import numpy as np
 
 from .._arrays import LARGEST, Array
 from ..advice import as_notes
+from ..checker import PlanLaw
 from ..errors import InputError
 from ..results import Result
-from ..sets import Axes, Panels, as_label, axes, panels
+from ..sets import Axes, Panels, Projection, as_label, axes, extent, panels
 from ..systems import Data, as_data
 from .planes import plot_image, plot_sets
 from .series import law_against_schedule, plot_inputs, plot_lyapunov, plot_run, settling_time
-from .view import BLOCKING, COLOURS, View, as_designs, axis_name, draw_limits, legend, time_axis
+from .view import BLOCKING, COLOURS, View, as_designs, axis_name, draw_limits, legend, runs, time_axis
 
 _NAMED = 8  # signals in a legend
 _SHOWN = 3  # outputs, and inputs, against their limits
@@ -135,6 +137,8 @@ def _passed(result: Result, view: View, ax: Axes | None) -> Panels:
         grid = plot_run(result, ax=None if ax is None else [ax])
     elif ax is not None:
         grid = np.array([plot_sets(result, steps=steps, ax=ax)])
+    elif isinstance(result.S, Projection):
+        grid = _implicit(result, steps)
     else:
         grid = panels(2, 2, (10.0, 7.2), height_ratios=(3, 2))
         plot_sets(result, steps=steps, ax=grid[0])
@@ -147,12 +151,40 @@ def _passed(result: Result, view: View, ax: Axes | None) -> Panels:
             law_against_schedule(result, grid[3])
         else:
             plot_lyapunov(result, steps=steps, ax=grid[3])
-    if ax is None:
+    if ax is None and isinstance(result.S, Projection):
+        grid[0].figure.suptitle(f"{result.status.capitalize()}: an implicit set")
+    elif ax is None:
         use = "" if result.U is None else f", input use {result.input_use:.3g}"
         if schedule := view.definition.schedule:
             use += as_label(f"; runs at {schedule.describe_corner(np.mean(schedule.corners, axis=0).round(12))}")
         grid[0].figure.suptitle(f"{result.status.capitalize()}: level {result.lam:.4g}{use}")
     return grid
+
+
+def _implicit(result: Result, steps: int) -> Panels:
+    """The set's shadows on one or two planes, with runs from their corners. Below each are the inputs of its runs."""
+    design = as_designs([result])[0]
+    planes = _coupled_pairs(cast("PlanLaw", design.law))
+    grid = panels(2, len(planes), (3.0 + 3.5 * len(planes), 7.2), height_ratios=(3, 2))
+    for above, below, plane in zip(grid, grid[len(planes) :], planes, strict=False):
+        plot_sets(result, steps=steps, states=plane, ax=above)
+        starts = runs(design, None, None, 1, plane and list(plane))[:, 0] + design.x
+        plot_inputs(result, x0=starts, steps=steps, ax=below)
+    return grid
+
+
+def _coupled_pairs(law: PlanLaw) -> list[tuple[int, int] | None]:
+    """Up to two pairs of states, of which the second moves the first most, for the sizes of their limits."""
+    n = len(law.model)
+    sizes = extent(law.limits)[:n]
+    effects = np.abs(law.model[:, :n]) * sizes / sizes[:, None]
+    np.fill_diagonal(effects, -1.0)
+    pairs: list[tuple[int, int] | None] = []
+    for _ in range(min(n // 2, 2)):
+        pair = divmod(int(effects.argmax()), n)
+        effects[pair, :] = effects[:, pair] = -1.0
+        pairs.append(pair)
+    return pairs or [None]
 
 
 def _refused(result: Result, view: View, ax: Axes | None) -> Panels:

@@ -14,6 +14,7 @@ from ..results import Result
 from ..sets.drawing import Axes, as_label, as_plane, axes, fan, name_axes, outline, ring
 from ..sets.ellipsoid import Ellipsoid
 from ..sets.polyhedron import Polyhedron
+from ..sets.projection import Projection
 from ..sets.queries import extent, is_bounded
 from .view import (
     BLOCKING,
@@ -48,7 +49,8 @@ def plot_sets(
 ) -> Axes:
     """Draw the first result's S with its nested copies λᵏS, and trajectories under each result's gain.
 
-    With a disturbance or a constant term, only λS is drawn. One state is drawn against time.
+    With a disturbance or a constant term, only λS is drawn, and for an implicit set only S. One state is drawn
+    against time.
 
     Parameters
     ----------
@@ -76,7 +78,8 @@ def plot_sets(
     plane = as_plane(states, definition.states) if S.dim > 1 else None
     paths = [runs(design, model, x0, steps, plane) + design.x for design in designs]
     ax, nested = axes(ax), contracts_to_a_point(first)
-    factors = first.lam ** np.arange(1, 13 if nested else 2) if np.isfinite(first.lam) else np.empty(0)
+    has_level = np.isfinite(first.lam) and not isinstance(S, Projection)
+    factors = first.lam ** np.arange(1, 13 if nested else 2) if has_level else np.empty(0)
     label = ("$\\lambda^k S$" if nested else "$\\lambda S$") + f", $\\lambda$ = {first.lam:.3g}"
     for factor in [1.0, *factors]:
         style: dict[str, Any] = {"lw": 2, "label": "S"} if factor == 1 else {"lw": 0.9, "ls": ":", "label": label}
@@ -122,7 +125,7 @@ def plot_image(result: Result, *, states: Sequence[int | str] | None = None, ax:
 
 
 def _image(design: Design, states: Sequence[int | str] | None, ax: Axes | None) -> Axes:
-    definition, S, blocking = design.definition, design.S, design.result.blocking
+    definition, S, blocking = design.definition, design.certificate.listed, design.result.blocking
     rows = design.certificate.rows
     if S.dim == 1:
         return _image_of_interval(design, axes(ax))

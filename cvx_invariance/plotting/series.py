@@ -98,7 +98,10 @@ def plot_lyapunov(
     """
     designs = as_designs(results)
     first, names = designs[0], labelled(designs, labels, "trajectories")
-    values = [np.array([design.S.gauge(path) for path in runs(design, model, x0, steps)]) for design in designs]
+    values = [
+        np.array([design.certificate.listed.gauge(path) for path in runs(design, model, x0, steps)])
+        for design in designs
+    ]
     ax, k = axes(ax, (6.0, 3.2)), np.arange(len(values[0][0]))
     times = k * time_axis(ax, first.definition, steps)
     for name, colour, each in zip(names, cycle(COLOURS), values):
@@ -175,7 +178,7 @@ def plot_run(
         label = "run"
         if passed(result) and (w is not None or not definition.w):
             measured = None if w is None else points(w, "w", len(definition.w))[0]
-            start = Loop(result._data).first_inside(outputs[0], inputs[0], measured)
+            start = Loop.of(result._data).first_inside(outputs[0], inputs[0], measured)
     targets = None if set_point is None else _at_each_step(set_point, count, outputs.shape[1])
     marked = np.flatnonzero([] if stepped_in is None else vector(stepped_in, "stepped_in", inputs.shape[1]))
     band = design.band if set_point is None and stepped_in is None else None

@@ -98,9 +98,10 @@ class Design(View):
     @property
     def image_bound(self) -> Convex:
         """The set that the levels prove to hold every next state."""
-        if isinstance(self.S, Ellipsoid):
-            return self.S.__rmatmul__(self.levels[0] * np.eye(self.S.dim))
-        return Polyhedron(self.S.A, self.levels)
+        S = self.certificate.listed
+        if isinstance(S, Ellipsoid):
+            return S.__rmatmul__(self.levels[0] * np.eye(S.dim))
+        return Polyhedron(S.A, self.levels)
 
     def inputs(self, states: Array) -> Array:
         """The physical inputs at states that lie along the last axis."""

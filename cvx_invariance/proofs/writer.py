@@ -35,7 +35,7 @@ def covered_set(result: ResultData) -> Polyhedron:
     conditions, S = result.conditions, result.proven[1].S
     definition, experiment = conditions.definition, conditions.noise
     if not isinstance(S, Polyhedron):
-        raise uncovered("an ellipsoid")
+        raise uncovered("an ellipsoid" if isinstance(S, Ellipsoid) else "an implicit set")
     for what, is_there in {
         f"memory, which design leaves out with {Hint('memory', 0)}": definition.has_lags,
         "measured disturbances": definition.disturbances,

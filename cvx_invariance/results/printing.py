@@ -9,9 +9,9 @@ import numpy as np
 from .._arrays import Array
 from .._display import abridged, counted, in_full
 from ..advice import how_to_accept, unaccepted
-from ..checker import Gain, Law, VertexLaw
+from ..checker import Gain, Law, PlanLaw, VertexLaw
 from ..plants import OperatingConditions
-from ..sets import Convex, Ellipsoid, box, describe_set
+from ..sets import AnySet, Ellipsoid, Projection, box, describe_set, extent
 from ..systems import Schedule, StateDefinition
 
 _SHOWN = 120  # coefficients
@@ -30,17 +30,24 @@ def doubt_rows(doubts: Sequence[str], accepted: Sequence[str], passed: bool) -> 
     return rows + [("accepted", doubt) for doubt in doubts if doubt not in stopping]
 
 
-def law_rows(law: Law, conditions: OperatingConditions, sizes: Array) -> list[tuple[str, str]]:
-    """A law's rows in a printed result. `sizes` are those of its set."""
+def law_rows(law: Law, conditions: OperatingConditions, S: AnySet) -> list[tuple[str, str]]:
+    """The rows of a law on the set S, in a printed result."""
     definition = conditions.definition
     if isinstance(law, VertexLaw):
         return [("law", f"It interpolates an input for each of {len(law.vertices):,} vertices of S.")]
+    if isinstance(law, PlanLaw):
+        return [
+            (
+                "law",
+                f"u = K x + c[0], for the least plan c of {counted(law.motion.horizon, 'step')} that keeps the limits.",
+            )
+        ]
     if isinstance(law, Gain):
         history = [("history", _history_text(conditions))] if any(definition.past) else []
-        return [("law", _gain_text(law.matrix, definition, sizes)), *history]
+        return [("law", _gain_text(law.matrix, definition, extent(S))), *history]
     schedule = cast("Schedule", definition.schedule)
     rows = [
-        (f"at {schedule.describe_corner(corner)}", law_rows(own, conditions, sizes)[0][1])
+        (f"at {schedule.describe_corner(corner)}", law_rows(own, conditions, S)[0][1])
         for corner, own in zip(schedule.corners, law.cases, strict=True)
     ]
     return [("law", "It interpolates these laws, one for each vertex of P."), *abridged(rows, _CORNERS)]
@@ -73,10 +80,12 @@ def _gain_text(law: Array, definition: StateDefinition, sizes: Array) -> str:
     return "\n".join(lines)
 
 
-def set_text(S: Convex) -> str:
+def set_text(S: AnySet) -> str:
     """A set in a few words."""
     if isinstance(S, Ellipsoid):
         return f"an ellipsoid, with log det Q = {np.linalg.slogdet(S.Q)[1]:.4g}"
+    if isinstance(S, Projection):
+        return f"the projection of {counted(len(S.P.A), 'row')} on the state and the plan"
     return counted(len(S.A), "facet")
 
 

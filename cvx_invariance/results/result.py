@@ -17,13 +17,13 @@ from ..errors import InputError
 from ..plants.fitting import FittedPlants, regression_of
 from ..proofs import proof_text
 from ..runtime import Controller, Loop, law_source
-from ..sets import Axes, Convex, Ellipsoid, Panels, Polyhedron, SupportLP, extent
+from ..sets import AnySet, Axes, Convex, Ellipsoid, Panels, Polyhedron, Projection, SupportLP
 from ..systems import Data, PlantLike, Row, signal_map
 from . import storage
 from .printing import band_text, doubt_rows, law_rows, sensor_text, set_text
 
 # The methods whose set was found, and not given.
-SEARCHES = ("find_set", "maximal_set", "minimal_set", "control_invariant_set")
+SEARCHES = ("find_set", "maximal_set", "minimal_set", "control_invariant_set", "implicit_set")
 _FIELDS = (  # of the record, which users see
     *("reason", "method", "accepted", "outer", "lam", "input_use", "best_lam"),
     *("blocking", "left_out", "solver", "seconds"),
@@ -49,7 +49,8 @@ class Result(Frozen, Tabular):
     outer : Polyhedron or None
         From `control_invariant_set`: a set that holds every control invariant set within X.
     S, U, D : Polyhedron or None
-        What the answer is about; S and D may be an `Ellipsoid`. S and U are scaled so that b is 1, unless they do
+        What the answer is about; S and D may be an `Ellipsoid`, and S a `Projection`.
+        S and U are scaled so that b is 1, unless they do
         not hold the operating point well inside. With a history, S and K are in z, and D is on the outputs.
         U has n + m columns if it limits [x; u] together.
     lam, input_use : float or None
@@ -157,7 +158,7 @@ class Result(Frozen, Tabular):
         return [each for each in (law.cases if law else ()) if isinstance(each, kind)]
 
     @property
-    def S(self) -> Convex | None:
+    def S(self) -> AnySet | None:
         certificate = self._data.certificate
         return None if certificate is None else certificate.S
 
@@ -233,14 +234,15 @@ class Result(Frozen, Tabular):
     def band(self) -> tuple[Array, Array] | None:
         """Lower and upper bounds, in physical units, that the outputs approach from anywhere in S; or None.
 
-        They hold at the steps, for every allowed plant and disturbance. An infeasible or unverified result has none.
+        They hold at the steps, for every allowed plant and disturbance. An infeasible or unverified result has none,
+        and neither has an implicit set.
         """
         return None if self._band is None else (self._band[0].copy(), self._band[1].copy())
 
     @cached_property
     def _band(self) -> Array | None:
         record = self._data
-        if not record.passed or record.dynamics is None:
+        if not record.passed or record.dynamics is None or isinstance(self.S, Projection):
             return record.band
         band = settled_band(record.dynamics.around(record.centre), *record.proven)
         return np.asarray(band + (record.centre + record.conditions.definition.x)[record.dynamics.layout.y])
@@ -390,7 +392,7 @@ class Result(Frozen, Tabular):
         if record.law is not None and record.certificate is not None:
             if definition.has_history or definition.every > 1 or definition.period:
                 rows.append(("step", definition.describe_timing()))
-            rows += law_rows(record.law, record.conditions, extent(record.certificate.S))
+            rows += law_rows(record.law, record.conditions, record.certificate.S)
         if self.rate is not None:
             rows.append(("rate", record.conditions.describe_rate()))
         if self.sensor is not None:

@@ -19,7 +19,7 @@ from ..plants.noise import Wording
 from ..plants.service import OperatingConditions, settling_wait, with_rounding, without_rounding
 from ..plants.shapes import PlantSet
 from ..plants.wording import assumptions_of, wording_of
-from ..sets import Convex, Ellipsoid, NoiseLike, Polyhedron, extent
+from ..sets import AnySet, Convex, NoiseLike, Polyhedron, Projection, extent
 from ..systems import Evidence, InputLimits, definition_for, present, require_compatible
 from .between import covering
 from .result import Result, passed, with_remark
@@ -103,14 +103,14 @@ class Specification:
         """Whether a sensor moves several inputs. Their errors then count as a box, which is only sufficient."""
         return self.dynamics.disturbance.sensor is not None and self.dynamics.m > 1
 
-    def check(self, law: Law, S: Convex, by_box: bool = False) -> Check:
+    def check(self, law: Law, S: AnySet, by_box: bool = False) -> Check:
         """The checker's figures."""
-        return check(self.dynamics, self.limits, law, S, by_box=by_box)
+        return check(self.dynamics, self.limits, law, S, X=self.conditions.X_about(self.centre), by_box=by_box)
 
-    def unanswered(self, status: str, reason: object, S: Convex | None = None, best_lam: float | None = None) -> Result:
+    def unanswered(self, status: str, reason: object, S: AnySet | None = None, best_lam: float | None = None) -> Result:
         """A result without a certificate: "infeasible" if it is proven that there is none, or else "unverified"."""
         data, certificate = self.given.premises.data, None
-        if isinstance(S, Polyhedron) and self.centre.any():
+        if isinstance(S, Polyhedron | Projection) and self.centre.any():
             certificate = Certificate(S + self.centre, self.centre)
         elif S is not None:
             certificate = Certificate(S)
@@ -129,7 +129,7 @@ class Specification:
         )
         return Result(answer)
 
-    def impossible(self, reason: str, S: Convex | None = None, best_lam: float | None = None) -> Result:
+    def impossible(self, reason: str, S: AnySet | None = None, best_lam: float | None = None) -> Result:
         """The result if no law meets the specification's inequalities. It is "infeasible" unless they ask too much."""
         if self.boxes_the_input_error:
             return self.unanswered("unverified", f"{reason} {BOXED}", S, best_lam)
@@ -137,7 +137,7 @@ class Specification:
             return self.unanswered("unverified", f"{reason} {_BETWEEN}", S, best_lam)
         return self.unanswered("infeasible", reason, S, best_lam)
 
-    def uninformed(self, reason: object = None, S: Convex | None = None) -> Result:
+    def uninformed(self, reason: object = None, S: AnySet | None = None) -> Result:
         """The result if the evidence says too little: of one law, for this `reason`; or by default, of any law."""
         obstacle = self.dynamics.obstacle
         return self.unanswered(
@@ -149,11 +149,11 @@ class Specification:
         certificate = result._data.certificate
         if found.refusal or certificate is None:
             return result
-        facet_levels = found.levels.tolist() if found.proof is None else ()
+        facet_levels = found.levels.tolist() if isinstance(certificate.S, Polyhedron) else ()
         blocking = tuple(index for index, level in enumerate(facet_levels) if not self.goal.met_by(level))
 
         def drawn(plants: PlantSet) -> Array:
-            return plants.member if found.how is Bound.EXACT else plants.rough.Z
+            return plants.member if found.how in (Bound.EXACT, Bound.TUBE) else plants.rough.Z
 
         one_plant = found.how is Bound.ONE_PLANT and not self.conditions.definition.schedule
         decides = passed(result) and law.linear and one_plant
@@ -162,7 +162,7 @@ class Specification:
         certificate = replace(certificate, levels=found.levels, proof=found.proof)
         return result._with(blocking=blocking, certificate=certificate, closed_loop=loop)
 
-    def judged(self, law: Law, S: Convex, found: Check | None = None, miss: str = "unverified") -> Result:
+    def judged(self, law: Law, S: AnySet, found: Check | None = None, miss: str = "unverified") -> Result:
         """The result for a law: certified, or else with the status `miss`. It is checked now, unless it was `found`."""
         found = found or self.check(law, S)
         if found.refusal:
@@ -198,9 +198,9 @@ class Specification:
         kept = [name for name, given in (("the input limits", self.limits.U), ("the rate", self.limits.rate)) if given]
         return " ".join(words) + (f", within {' and '.join(kept)}." if kept else ".")
 
-    def _refuted(self, law: Law, S: Convex, found: Check, miss: str, fault: str) -> Result:
+    def _refuted(self, law: Law, S: AnySet, found: Check, miss: str, fault: str) -> Result:
         """The result for a law that misses. Where the level is only a bound, "infeasible" takes a counterexample."""
-        only_a_bound = found.how is Bound.BOX or isinstance(S, Ellipsoid) or self.boxes_the_input_error
+        only_a_bound = found.how is Bound.BOX or not isinstance(S, Polyhedron) or self.boxes_the_input_error
         caveat = f" The level is {'the box' if found.how is Bound.BOX else 'an upper'} bound, which may be pessimistic."
         if miss == "unverified":
             return self.unanswered(
@@ -215,7 +215,7 @@ class Specification:
             return self.unanswered("unverified", f"The {self._noun(law)} could not be confirmed: {fault}.", S)
         return self.unanswered("infeasible", f"The {self._noun(law)} fails: {fault}.", S, found.level)
 
-    def _use_reached(self, law: Law, S: Convex, found: Check) -> float:
+    def _use_reached(self, law: Law, S: AnySet, found: Check) -> float:
         """The input use for the sensor's errors themselves, and not for the box around their effect."""
         if not (self.boxes_the_input_error and isinstance(law, Gain)):
             return found.input_use
@@ -223,11 +223,11 @@ class Specification:
         errors = worst_misreading(self.dynamics, law.matrix, rows)
         return float((law.reach(S, rows) + (rows[:, self.dynamics.layout.u] * errors).sum(axis=1)).max(initial=0.0))
 
-    def _level_reached(self, law: Law, S: Convex, found: Check) -> float:
+    def _level_reached(self, law: Law, S: AnySet, found: Check) -> float:
         gains = [(case, own.matrix) for case, own in each_case(self.dynamics, law) if isinstance(own, Gain)]
-        return max(level_reached(case, gain, S, found.levels) for case, gain in gains)
+        return max(level_reached(case, gain, cast("Convex", S), found.levels) for case, gain in gains)
 
-    def _wait(self, S: Convex) -> int | None:
+    def _wait(self, S: AnySet) -> int | None:
         """The steps until lags have settled, from anywhere within the log's ranges or the limits."""
         if not self.conditions.definition.has_lags:
             return None

@@ -10,16 +10,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .. import _limits
 from .._arrays import Array, matrix, number, real, vector, whole
 from ..advice.doubt import NOT_TESTED, Doubt, Topic, as_topics, topic_of
 from ..advice.doubts import about_the_conditions, all_assumptions, assumed_topics
 from ..advice.noise import no_spare_samples
-from ..checker import Certificate, ClosedLoop, Gain, Law, ResultData, ScheduledLaw, VertexLaw
+from ..checker import Certificate, ClosedLoop, Gain, Law, PlanDynamics, PlanLaw, ResultData, ScheduledLaw, VertexLaw
 from ..errors import InputError
 from ..plants import OperatingConditions, Rounding
 from ..plants.fitting import Estimate, EstimatedBound, remembering
 from ..plants.noise import BoundedNoise, NoiseModel, as_sensor
-from ..sets import Convex, Ellipsoid, Polyhedron, ellipsoid_of
+from ..sets import Convex, Ellipsoid, Polyhedron, Projection, ellipsoid_of
 from ..systems.limits import InputLimits, Rate, as_rate, definition_for
 from ..systems.log import Row
 from ..systems.schedule import Schedule
@@ -56,7 +57,13 @@ _ADDED: dict[int, dict[str, object]] = {
     },
     4: {"schedule": None, "laws": None, "terms": None, "nearest": None, "rate": None},  # and D may be an ellipsoid
     5: {"columns": [], "experiment": None, "sensor": None},
-    6: {"accepted": [], "between": None, "rounding": None, "calm": False},  # and each doubt starts with its name
+    6: {
+        "accepted": [],
+        "between": None,
+        "rounding": None,
+        "calm": False,
+        "plans": None,
+    },  # and each doubt starts with its name
 }
 _KEYS = {
     version: (*_FIRST_KEYS, *(key for since, added in _ADDED.items() if since <= version for key in added))
@@ -175,7 +182,8 @@ def dumps(result: ResultData) -> str:
     if (noise := result.conditions.experiment) is not None:
         values["experiment"] = _NO_NOISE | vars(noise) | {"estimate": _stored_estimate(noise.D)}
     if proven := result.certificate:
-        values |= {"S": proven.S, "centre": proven.centre, "facet_levels": proven.levels, "proof": proven.proof}
+        listed = None if isinstance(proven.S, Projection) else proven.S  # "plans" has what gives its rows
+        values |= {"S": listed, "centre": proven.centre, "facet_levels": proven.levels, "proof": proven.proof}
     if loop := result.closed_loop:
         values |= {"closed_loop": loop.matrix, "plant": loop.plant, "one_plant": loop.decides, "G": loop.G}
     document = Document({key: plain(values.get(key)) for key in _KEYS[VERSION]})
@@ -194,6 +202,9 @@ def _stored_law(law: Law | None) -> dict[str, object]:
         return {"K": law.K, "k0": law.k0}
     if isinstance(law, VertexLaw):
         return {"vertices": law.vertices, "vertex_inputs": law.inputs, "centre_input": law.centre_input}
+    if isinstance(law, PlanLaw):
+        stored = {"gain": law.gain.matrix, "model": law.model, "limits": law.limits, "group": law.group}
+        return {"plans": stored | {"horizon": law.motion.horizon, "b": law.S.P.b}}
     return {} if law is None else {"laws": [_stored_law(each) for each in law.cases]}
 
 
@@ -320,8 +331,24 @@ def _scheduled_law(document: Document, n: int, m: int) -> Law | None:
     return ScheduledLaw(list(filter(None, laws)))
 
 
-def _certificate(document: Document, n: int) -> Certificate | None:
-    S = document.convex("S", n)
+def _plan_law(document: Document, n: int, m: int) -> PlanLaw | None:
+    if document["plans"] is None:
+        return None
+    given = Document({"limits": None} | document.part("plans"))
+    gain, limits = Gain(matrix(given.get("gain"), "plans.gain", (m, n + 1))), given.polyhedron("limits", n + m)
+    horizon, group = (whole(given.get(key), f"plans.{key}") for key in ("horizon", "group"))
+    motion = PlanDynamics(matrix(given.get("model"), "plans.model", (n, n + m)), gain.K, horizon)
+    b, centre = real(given.get("b"), "plans.b").ravel(), document.optional("centre", vector, n)
+    ahead, size = len(b) - 2 * m * horizon, len(b) * (n + m * horizon)
+    if not (m and limits and len(limits.A)) or ahead <= 0 or ahead % len(limits.A) or size > 2 * _limits.COEFFICIENTS:
+        raise InputError('"plans" must have an entry of "b" for each row.')
+    _limits.require(group, _limits.GROUP, 'signals in "plans.group"')
+    S = motion.set_of(limits.A, b, np.zeros(n) if centre is None else centre)
+    return PlanLaw(gain, motion.model, limits, S, group)
+
+
+def _certificate(document: Document, n: int, law: Law | None) -> Certificate | None:
+    S = law.S if isinstance(law, PlanLaw) else document.convex("S", n)
     levels = document.optional("facet_levels", vector, len(S.A) if isinstance(S, Polyhedron) else 1)
     centre, proof = document.optional("centre", vector, n), document.typed("proof", list | None)
     return None if S is None else Certificate(S, centre, levels, proof)
@@ -361,7 +388,7 @@ def _result(document: Document) -> ResultData:
     remarks = document.each("remarks", list)
     if not all(len(pair) == 2 and all(isinstance(text, str) for text in pair) for pair in remarks):
         raise InputError('"remarks" holds the wrong kind of value.')
-    law, nearest = _law(document, n, m), document.typed("nearest", dict | None)
+    law, nearest = _law(document, n, m) or _plan_law(document, n, m), document.typed("nearest", dict | None)
     figures: dict[str, Any] = {
         key: np.inf if document[key] == "inf" else document.optional(key, number) for key in _FIGURES
     }
@@ -371,7 +398,7 @@ def _result(document: Document) -> ResultData:
         verdict=document.typed("status", str),
         conditions=_conditions(document, definition),
         law=_scheduled_law(document, n, m) or law,
-        certificate=_certificate(document, n),
+        certificate=_certificate(document, n, law),
         closed_loop=_closed_loop(document, n, m),
         outer=document.polyhedron("outer", n),
         blocking=document.each("blocking", int),

@@ -59,6 +59,7 @@ def verify(
     service the larger of their noise and the result's counts. A `D` that you give replaces both. The result's limits
     for the samples within a step are taken as given.
 
+    An implicit set is checked by its tube, which is only sufficient, so one that misses is "unverified".
     On an ellipsoid, or a polytope with very many vertices, the level is only an upper bound. A gain that misses is then
     "unverified", unless a state, a plant and a disturbance are found that break it.
 
@@ -131,4 +132,4 @@ def _verify_result(evidence: Evidence, result: Result, D: NoiseLike | None, lam:
     except NumericalError as error:
         return spec.unanswered("unverified", f"The check failed: {error}", certificate.centred)
     law = law.about(np.zeros(dynamics.n), conditions.limits.middle)
-    return spec.judged(law, certificate.centred, found, "infeasible")
+    return spec.judged(law, certificate.centred, found, "unverified" if found.how is Bound.TUBE else "infeasible")

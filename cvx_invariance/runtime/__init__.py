@@ -2,5 +2,5 @@
 
 from .c_source import law_source
 from .c_template import SIGNATURE
-from .filter import SafetyFilter
+from .filter import SafetyFilter, passed_by_the_filter
 from .loop import Controller, Loop

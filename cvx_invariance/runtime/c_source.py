@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from string import Template
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._arrays import EPS, LARGEST, TOLERANCE, Array, Mask
 from .._display import Hint
 from ..advice import all_assumptions, doubts_of
-from ..checker import MARGIN, Gain, Law, RestPoints, ResultData, SafeInputs, VertexLaw, usual_bias
+from ..checker import MARGIN, Gain, Law, PlanLaw, RestPoints, ResultData, SafeInputs, VertexLaw, usual_bias
 from ..errors import InputError, NumericalError
 from ..sets import Polyhedron, extent, is_bounded, needed_rows, support, vertices_within
 from .c_template import FILTER, TEMPLATE
@@ -169,10 +170,20 @@ def _checked_name(name: str) -> str:
     return name
 
 
+def require_exportable(result: ResultData, instead: str) -> None:
+    """Refuse the kinds of results that have no C source. `instead` is the advice for a schedule."""
+    if result.conditions.definition.schedule:
+        raise InputError(f"to_c is not for scheduled plants. {instead}")
+    if isinstance(result.law, PlanLaw):
+        raise InputError(
+            "to_c is not for an implicit set, whose law and filter solve a QP at each step. Run those in Python, or "
+            "export a result of find_set."
+        )
+
+
 def law_source(result: ResultData, name: str) -> str:
     """The file for a certified result's law. Its identifiers start with `name`."""
-    if result.conditions.definition.schedule:
-        raise InputError("to_c is not for scheduled plants. Run the law by controller(), or read it from gains.")
+    require_exportable(result, "Run the law by controller(), or read it from gains.")
     loop, name = Loop.certified(result), _checked_name(name)
     if not isinstance(loop.law, Gain):
         raise InputError(
@@ -187,7 +198,7 @@ def filter_source(
     loop: Loop, rest: RestPoints, tracker: Tracker, name: str, doubts: Sequence[str], assumptions: Sequence[str]
 ) -> str:
     """The file for a filter, with its `track`."""
-    safe, dynamics, name = rest.safe, rest.safe.dynamics, _checked_name(name)
+    safe, dynamics, name = cast("SafeInputs", rest.safe), rest.safe.dynamics, _checked_name(name)
     if safe.plants.collinear:
         raise InputError("The filter in C cannot take inputs that are collinear in the data. Export the law by to_c.")
     if not loop.law.linear and dynamics.m > 1:

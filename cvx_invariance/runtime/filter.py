@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,14 +13,25 @@ from numpy.typing import ArrayLike
 from .._arrays import ROUND_OFF, Array, nonzero, vector
 from ..advice.doubts import all_assumptions, behind_the_filter, doubts_of, require_accepted, untested_by_the_filter
 from ..advice.validation import confirmed_dynamics
-from ..checker import RestPoints, ResultLike, SafeInputs, as_result, shortest, typical_sizes, usual_bias, weights_for
+from ..checker import (
+    RestPoints,
+    ResultData,
+    ResultLike,
+    Safe,
+    SafeInputs,
+    as_result,
+    shortest,
+    typical_sizes,
+    usual_bias,
+    weights_for,
+)
 from ..errors import InputError, NumericalError
 from ..plants import Dynamics
 from ..plants.fitting import regression_of
-from ..sets import Polyhedron
+from ..sets import Polyhedron, Projection
 from ..systems import Data, PlantLike
-from .c_source import filter_source
-from .loop import Loop
+from .c_source import filter_source, require_exportable
+from .loop import Loop, PlanningLoop
 from .tracking import Tracker
 
 _GRID = 32  # steps from one vertex of P to another; `track` has a regulator for each
@@ -36,7 +47,7 @@ class _Measured(NamedTuple):
     in_P: bool
     weights: Array | None
     dynamics: Dynamics
-    safe: SafeInputs | None
+    safe: Safe | None
     refutes: Callable[[], bool] | None  # the test of the step that led here, which runs only on demand
 
 
@@ -47,6 +58,9 @@ class SafetyFilter:
     unchanged. If no safe input can be computed, the certified law gives one. Outside S, and until the history is full,
     it applies the law within U and any rate. It is a safety filter with a horizon of one step (Wabersich and
     Zeilinger, https://arxiv.org/abs/1812.05506).
+
+    For a result of `implicit_set`, an input passes if some plan that starts with it keeps the limits. If the QP solver
+    fails, the last plan goes on.
 
     Under a sensor, an input passes if it is safe for every state in the reading's box. Where none is, the law acts.
 
@@ -71,12 +85,9 @@ class SafetyFilter:
     def __init__(self, plant: PlantLike, result: ResultLike) -> None:
         self._result = as_result(result)
         loop = self._loop = Loop.certified(self._result)
-        if loop.certificate.squared:
-            raise InputError("SafetyFilter takes no Ellipsoid. Use a result of find_set or control_invariant_set.")
-        self._safe, self._own_doubts = behind_the_filter(self._result, confirmed_dynamics(self._result, plant))
-        refusal = "The filter allows more than the law does, and that is doubtful."
-        require_accepted(self._own_doubts, self._result.accepted, refusal)
-        self._safe.violated(np.concatenate([loop.centre, loop.clipping.middle - loop.u, [1.0]]))  # to warm it up
+        self._safe, self._own_doubts = passed_by_the_filter(self._result, plant)
+        if isinstance(self._safe, SafeInputs):  # to warm it up
+            self._safe.violated(np.concatenate([loop.centre, loop.clipping.middle - loop.u, [1.0]]))
         self._trackers: dict[bytes, Tracker] = {}
         self._forget()
 
@@ -117,15 +128,17 @@ class SafetyFilter:
         return self._refutes is not None and self._refutes()
 
     @cached_property
-    def set_points(self) -> Polyhedron:
+    def set_points(self) -> Polyhedron | Projection:
         """The physical outputs at which the central plant can rest with an input that the filter passes.
 
         Measured disturbances and p are taken in the middle of their ranges. It is flat if there are fewer inputs than
-        outputs, and it may be empty.
+        outputs, and it may be empty. For an implicit set it is a `Projection`.
         """
         safe, schedule = self._safe, self._loop.definition.schedule
         if schedule:
-            safe = safe.for_part(safe.dynamics.at(np.full(len(schedule.corners), 1 / len(schedule.corners))))
+            safe = cast("SafeInputs", safe).for_part(
+                safe.dynamics.at(np.full(len(schedule.corners), 1 / len(schedule.corners)))
+            )
         return RestPoints(safe, self._sizes).outputs() + self._loop.y
 
     def reset(self, y: ArrayLike | None = None, u: ArrayLike | None = None, *, w: ArrayLike | None = None) -> None:
@@ -187,8 +200,7 @@ class SafetyFilter:
         >>> "int guard_step(guard_state *s, const double y[1], const double wanted[1], double u[1]);" in source
         True
         """
-        if self._loop.definition.schedule:
-            raise InputError("to_c is not for scheduled plants. Run the filter in Python.")
+        require_exportable(self._result, "Run the filter in Python.")
         tracker = self._tracker_at(None)
         return filter_source(self._loop, self._rest, tracker, name, self.doubts, self.assumptions)
 
@@ -221,7 +233,7 @@ class SafetyFilter:
             inside = not refutes()
         safe = None
         if inside and in_P:
-            safe = self._safe if weights is None else self._safe.for_part(dynamics)
+            safe = self._safe if weights is None else cast("SafeInputs", self._safe).for_part(dynamics)
         return _Measured(z, in_P, weights, dynamics, safe, refutes)
 
     def _step(self, now: _Measured, wanted: Array | None) -> Array:
@@ -237,9 +249,11 @@ class SafetyFilter:
         self._last_dynamics = now.dynamics if now.in_P else None
         return loop.advance(now.z, now.safe is not None, u)
 
-    def _nearest_input(self, safe: SafeInputs, z: Array, wanted: Array) -> Array:
+    def _nearest_input(self, safe: Safe, z: Array, wanted: Array) -> Array:
         """The safe input nearest to `wanted`. An input that depended on others in the data keeps to the law."""
         loop = self._loop
+        if not isinstance(safe, SafeInputs):
+            return cast("PlanningLoop", loop).nearest_input(z, wanted)
         wish = start = np.concatenate([z, wanted - loop.u, [1.0]])
         if safe.plants.collinear:
             lawful = np.concatenate([z, loop.lawful(z) - loop.u, [1.0]])
@@ -251,6 +265,17 @@ class SafetyFilter:
 
     def __repr__(self) -> str:
         return f"<SafetyFilter: {self._loop}>"
+
+
+def passed_by_the_filter(result: ResultData, plant: PlantLike) -> tuple[Safe, list[str]]:
+    """The inputs that a certified result's filter passes for this plant, and its own doubts, which must be accepted."""
+    if result.proven[1].squared:
+        raise InputError(
+            "SafetyFilter takes no Ellipsoid. Use a result of find_set, control_invariant_set or implicit_set."
+        )
+    safe, doubts = behind_the_filter(result, confirmed_dynamics(result, plant))
+    require_accepted(doubts, result.accepted, "The filter allows more than the law does, and that is doubtful.")
+    return safe, doubts
 
 
 def is_impossible(dynamics: Dynamics, step: Array, y: Array) -> bool:

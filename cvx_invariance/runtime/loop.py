@@ -1,18 +1,18 @@
 """A law that runs: the controller, and the history and input limits that it shares with the safety filter."""
 
-from typing import Self
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import LARGEST, TOLERANCE, Array, points, vector
 from .._display import listed
 from ..advice import require_certified
-from ..checker import ResultData, weights_for
+from ..checker import PlanLaw, ResultData, weights_for
 from ..errors import InputError
+from ..sets import extent
 from ..systems import require_inputs
 
 _NO_W = "This law has no measured disturbances, so it takes no w."
+_FAR = 1e3  # times the limits: a wanted input that is further out only costs digits
 _W_BLUR = 1e-9  # of their size: what round-off may add to a measured disturbance that is at its limit
 
 
@@ -44,12 +44,17 @@ class Loop:
         self.w_limits = definition.W[0] - blur, definition.W[1] + blur, np.array(definition.expected.pace) + blur
         self.reset(None, None, None)
 
+    @staticmethod
+    def of(result: ResultData) -> "Loop":
+        """The loop for the result's kind of law."""
+        return PlanningLoop(result) if isinstance(result.law, PlanLaw) else Loop(result)
+
     @classmethod
-    def certified(cls, result: ResultData) -> Self:
+    def certified(cls, result: ResultData) -> "Loop":
         """The loop of a result that may run a plant."""
         require_certified(result, "it must not run a plant")
         require_inputs(len(result.conditions.definition.u))
-        return cls(result)
+        return cls.of(result)
 
     def reset(self, y: ArrayLike | None, u: ArrayLike | None, w: ArrayLike | None) -> None:
         """Replace the earlier outputs, inputs and disturbances, or forget them. Bad arguments change nothing."""
@@ -107,9 +112,15 @@ class Loop:
         if self._missing or not self._as_expected(z):
             return z, False
         if self.blur is None:
-            return z, bool(self.certificate.gauge(z - self.centre) <= 1 + TOLERANCE)
+            return z, self._in_S(z - self.centre)
         reach = self.certificate.rows @ (z - self.centre) + (-self.blur if was_inside else self.blur)
         return z, bool(reach.max() <= 1 + TOLERANCE)
+
+    def _in_S(self, x: Array) -> bool:
+        return bool(self.certificate.gauge(x) <= 1 + TOLERANCE)
+
+    def _input(self, x: Array, weights: Array | None) -> Array:
+        return np.asarray((self.law if weights is None else self.law.at(weights))(x[None])[0])
 
     def _as_expected(self, z: Array) -> bool:
         """Whether the measured disturbances keep to their range and pace."""
@@ -121,9 +132,8 @@ class Loop:
 
     def lawful(self, z: Array, weights: Array | None = None) -> Array:
         """The law's physical input, within U, at this mix of the vertices of P."""
-        law = self.law if weights is None else self.law.at(weights)
         with np.errstate(over="ignore", invalid="ignore"):
-            u = law((z - self.centre)[None])[0]
+            u = self._input(z - self.centre, weights)
         if not (np.abs(u) <= LARGEST**2).all():
             raise InputError("The law's input overflows, so the plant cannot be following it. Call reset.")
         return self.limited(self.u + u)
@@ -156,6 +166,48 @@ class Loop:
 
     def __str__(self) -> str:
         return f"step of {self.definition.describe_step()}, past={self.definition.past}, inside={self.inside}"
+
+
+class PlanningLoop(Loop):
+    """The loop of an implicit set. It keeps the last plan, which, moved up, stands in whenever the QP solver fails."""
+
+    law: PlanLaw
+
+    def reset(self, y: ArrayLike | None, u: ArrayLike | None, w: ArrayLike | None) -> None:
+        """Replace the history or forget it, and forget the last plan."""
+        super().reset(y, u, w)
+        self._applied: Array | None = None  # [x; c] at the last step
+        self._plan: Array | None = None  # at this one
+
+    def observe(self, y: ArrayLike, w: ArrayLike | None) -> tuple[Array, bool]:
+        """The state with these measurements, and whether it has a plan that was checked."""
+        self._plan = None
+        return super().observe(y, w)
+
+    def _in_S(self, x: Array) -> bool:
+        self._plan = None if self._applied is None else self.law.moved_up(self._applied, x)
+        if self._plan is not None and self.law.holds(self._plan):
+            return True
+        self._plan = self.law.least_plan(x)
+        return self.law.holds(self._plan)
+
+    def _input(self, x: Array, weights: Array | None) -> Array:
+        if self._plan is None or self.law.holds(self._plan):  # otherwise it is that of least violation already
+            self._plan = self.law.least_plan(x, self._plan)
+        return self.law.input_of(self._plan)
+
+    def nearest_input(self, z: Array, wanted: Array) -> Array:
+        """The physical input nearest to `wanted` that has a plan. Raises `NumericalError` if none is found."""
+        layout = self.definition.layout
+        far = _FAR * extent(self.law.limits)[layout.u]
+        wish = np.concatenate([z - self.centre, np.clip(wanted - self.u, -far, far), [1.0]])
+        found, self._plan = self.law.nearest_plan(wish, layout.rows_of_u.T, self._plan)
+        return wanted if found is wish else self.u + found[layout.u]
+
+    def advance(self, z: Array, inside: bool, u: Array) -> Array:
+        """Record that the physical input u is applied at z, with its plan, and return it."""
+        self._applied = self._plan
+        return super().advance(z, inside, u)
 
 
 def _earlier(rows: Array, name: str, needed: int, depth: int, memory: float) -> Array:

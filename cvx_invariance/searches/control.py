@@ -22,7 +22,7 @@ from ..results import Result, Specification, as_specification, passed, with_rema
 from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
 from ..systems import PlantLike, as_plant, as_rate, as_state_set, definition_for
 from .cutting import NoSetError, in_time
-from .find import found_set
+from .find import found_set, without_facets
 from .maximal import blaming_the_rate
 from .predecessors import Cutting, End, Shrinking, facets_around, log_volume_of, predecessors
 
@@ -83,7 +83,7 @@ def control_invariant_set(
     evidence, level, share = as_plant(plant), as_level(lam), number(tol, "tol")
     if not 1e-5 <= share <= 0.3:
         raise InputError(f"tol must be from 1e-5 to 0.3, not {share:g}.")
-    advice = f"{Hint('find_set')} takes more, with a linear law."
+    advice = f"{Hint('implicit_set')} takes about 50 states, and {Hint('find_set')} about 10, with a linear law."
     rates = as_rate(rate, evidence.m)
     definition = definition_for(rates, evidence._definition)
     _limits.require(definition.layout.n, _limits.ANY_LAW, "states for a control invariant set", advice)
@@ -298,7 +298,7 @@ class _Search:
         if self._lam < 1 and ended is not End.FLAT:
             reason += " Try a level nearer 1."
         elif inner.ended is End.LIMIT:
-            reason += " Try a larger tol or a longer step."
+            reason += f" Try a larger tol or a longer step.{without_facets(self._spec)}"
         else:
             reason += " Try a smaller tol, or wider limits."
         result = self._spec.unanswered("unverified", reason)

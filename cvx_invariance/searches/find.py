@@ -20,7 +20,7 @@ from ..plants import Dynamics, closed
 from ..problems import SolveError, gain_for
 from ..results import Result, Specification, gain_of, passed
 from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
-from ..systems import EIGENVALUE, PlantLike, as_plant, present, require_compatible, unscheduled
+from ..systems import EIGENVALUE, PlantLike, as_plant, conflict_among, present, require_compatible, unscheduled
 from .band_search import ROOM, BandSearch, TooWideError
 from .cutting import NoSetError, Stop, in_time, without_redundancy
 from .laws import Laws, VolumeSearch, directions, log_volume
@@ -295,12 +295,10 @@ def _explained(spec: Specification, X: Polyhedron, failure: NoSetError) -> Resul
             _searched(spec, dynamics, X, level)
             working = level
     advice = f" {Hint('lam', working)} works." if working else ""
-    ellipsoid = ""
-    if dynamics.n >= 6 and not working and fixed <= lam:
-        ellipsoid = f" With this many states, try an ellipsoid, which needs no facets: {Hint('EllipsoidalInvariance')}."
+    instead = without_facets(spec) if fixed <= lam and (failure.cause is Stop.LIMIT or dynamics.n >= 5) else ""
     if failure.cause is Stop.LIMIT:
-        advice = advice or f" Try a longer sampling period ({Hint('every', ...)}), or a set S of your own.{ellipsoid}"
-        return spec.unanswered("unverified", f"The search stopped at its limit of {failure.detail}.{advice}")
+        advice = advice or f" Try a longer sampling period ({Hint('every', ...)}), or a set S of your own."
+        return spec.unanswered("unverified", f"The search stopped at its limit of {failure.detail}.{advice}{instead}")
     if fixed > lam + EIGENVALUE:
         reason = f"No set contracts at level {lam:.6g}: {mover} moves the plant's mode of magnitude {fixed:.6g}."
         return spec.unanswered("infeasible", reason + advice, best_lam=working)
@@ -310,10 +308,18 @@ def _explained(spec: Specification, X: Polyhedron, failure: NoSetError) -> Resul
         reason = f"The search found no set at level {lam:.6g}: {too_large(spec)} for X and U."
         if isinstance(failure, TooWideError):
             reason = f"{reason} {failure.describe()}".strip()
-    reason = f"{reason}{advice}{ellipsoid} {LOCAL}"
+    reason = f"{reason}{advice}{instead} {LOCAL}"
     if spec.boxes_the_input_error:
         return spec.impossible(reason, best_lam=working)
     return spec.unanswered("infeasible", reason, best_lam=working)
+
+
+def without_facets(spec: Specification) -> str:
+    """A sentence, after a space, that names the call for a set with too many facets."""
+    features = spec.dynamics.features
+    if spec.limits.rate or "sensor" in features or conflict_among("implicit set", *features):
+        return ""
+    return f" {Hint('implicit_set')} needs no facets, and usually gives a far larger set."
 
 
 def widest(spec: Specification, laws: Laws) -> Result:

@@ -8,10 +8,13 @@ from .duality import SparseLP, box_support, maxima
 from .ellipsoid import Ellipsoid, ellipsoid_of
 from .geometry import Slabs, fold, is_mirrored
 from .hull import checked_boundary, checked_hull, solid_vertices
+from .lifted import Lifted
 from .lp import TOLERANCE, SupportLP, WarmLP, axis_scale, near_minimiser, reset_threads
 from .operations import SetLike, is_set_like
-from .polyhedron import Polyhedron, box, cube
+from .polyhedron import Polyhedron, box, cube, unchecked
+from .projection import Projection, projection_of
 from .queries import (
+    AnySet,
     Convex,
     NoiseLike,
     as_disturbance,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +13,12 @@ from .._arrays import Array, Mask, nonzero, real, unconverted, vector
 from .._display import counted
 from ..errors import InputError, LimitError
 from .geometry import Geometry, Quadric
+from .lifted import Lifted
 from .lp import SupportLP
 from .operations import SetLike, as_geometry, is_set_like
 
 _PAIRS = 20_000  # new rows in one elimination; each costs an LP
-_ORACLE = 3  # dimensions up to which a result is built from its support function, without the operands' vertices
+ORACLE = 3  # dimensions up to which a result is built from its support function, without the operands' vertices
 _CLOSE = 1e-9
 _ROUND_OFF = 1e-13
 
@@ -82,7 +84,7 @@ def meet(P: Geometry, Q: Geometry) -> Geometry:
     return Geometry(np.vstack([P.A, Q.A]), np.concatenate([P.b, Q.b]))
 
 
-def is_subset(P: Geometry | Quadric, Q: Geometry) -> bool:
+def is_subset(P: Geometry | Quadric | Lifted, Q: Geometry) -> bool:
     """Whether P lies in Q, to a relative 1e-9."""
     if P.empty or not len(Q.A):
         return True
@@ -126,7 +128,7 @@ def minkowski_sum(P: Geometry, Q: Geometry) -> Geometry:
     if not (P.bounded and Q.bounded):  # over [x; q]: x - q in P, and q in Q
         A = np.block([[P.A, -P.A], [np.zeros(Q.A.shape), Q.A]])
         return Geometry(*projected(A, np.concatenate([P.b, Q.b]), P.dim))
-    if P.dim <= _ORACLE:
+    if P.dim <= ORACLE:
         return _from_oracle(lambda rows: P.maximize(rows)[1] + Q.maximize(rows)[1], np.vstack([P.A, Q.A]))
     first = _listed(P, _limits.VERTICES // 2, "sum")
     second = _listed(Q, _limits.VERTICES // len(first), "sum")
@@ -187,8 +189,8 @@ def image(M: ArrayLike, P: Geometry) -> Geometry:
         return Geometry.box(*np.zeros((2, len(rows))))
     if rank < P.dim and P.bounded:
         if rank == len(rows):
-            return _projection(rows, P)
-        inner = _projection(right[:rank] / widths, P)
+            return projection(rows, P)
+        inner = projection(right[:rank] / widths, P)
         A, b = inner.A, inner.b
     else:
         A, b = projected(P.A * widths @ right.T, P.b, rank)
@@ -197,13 +199,13 @@ def image(M: ArrayLike, P: Geometry) -> Geometry:
     return Geometry(A, np.append(b, np.zeros(2 * len(across))))
 
 
-def _projection(M: Array, P: Geometry) -> Geometry:
-    """The image of a bounded set."""
+def projection(M: Array, P: Geometry | Lifted, close: float = _CLOSE) -> Geometry:
+    """The image of a bounded set. In few dimensions it may fall short by the share `close` of its width."""
     if len(M) == 1 or (P.is_box and (np.count_nonzero(M, axis=0) <= 1).all()):
         return Geometry.box(-P.support(-M), P.support(M))
-    if len(M) <= _ORACLE:
-        return _from_oracle(lambda rows: P.maximize(rows @ M)[1] @ M.T, np.empty((0, len(M))))
-    return Geometry.hull(_listed(P, _limits.VERTICES, "image") @ M.T)
+    if len(M) <= ORACLE:
+        return _from_oracle(lambda rows: P.maximize(rows @ M)[1] @ M.T, np.empty((0, len(M))), close)
+    return Geometry.hull(_listed(cast("Geometry", P), _limits.VERTICES, "image") @ M.T)
 
 
 def _listed(P: Geometry, limit: int, what: str) -> Array:
@@ -216,15 +218,20 @@ def _listed(P: Geometry, limit: int, what: str) -> Array:
     return found
 
 
-def _from_oracle(furthest: Callable[[Array], Array], directions: Array) -> Geometry:
+def _from_oracle(furthest: Callable[[Array], Array], directions: Array, close: float = _CLOSE) -> Geometry:
     """The hull of the points that are furthest along some directions, grown until no facet has one beyond it."""
     axes = np.eye(directions.shape[1])
     points = furthest(np.vstack([axes, -axes, directions]))
+    known: dict[bytes, Array] = {}  # most facets last from one round to the next
     while True:
         hull = Geometry.hull(points)
-        found = furthest(hull.A)
+        normals = hull.A * nonzero(np.ptp(points, axis=0))
+        keys = [row.tobytes() for row in (normals / np.abs(normals).max(axis=1, keepdims=True)).round(12) + 0.0]
+        if new := [index for index, key in enumerate(keys) if key not in known]:
+            known |= zip((keys[index] for index in new), furthest(hull.A[new]), strict=True)
+        found = np.array([known[key] for key in keys])
         reached = (hull.A * found).sum(axis=1)
-        blur = np.abs(hull.A) @ (_CLOSE * np.ptp(points, axis=0) + 1e-14 * np.abs(points).max(axis=0))
+        blur = np.abs(hull.A) @ (close * np.ptp(points, axis=0) + 1e-14 * np.abs(points).max(axis=0))
         if not (reached > hull.b + blur).any():
             return hull
         points = np.vstack([points, found[reached > hull.b + blur]])

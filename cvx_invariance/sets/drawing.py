@@ -14,7 +14,8 @@ from .algebra import needed_rows
 from .ellipsoid import Ellipsoid
 from .operations import SetLike
 from .polyhedron import Polyhedron, box
-from .queries import Convex, as_polyhedron, extreme_points, is_bounded, is_empty
+from .projection import Projection
+from .queries import AnySet, as_polyhedron, extreme_points, is_bounded, is_empty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,13 +74,15 @@ def circle(count: int = 360) -> Array:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def fan(P: Convex, plane: list[int], count: int = 360) -> Array:
+def fan(P: AnySet, plane: list[int], count: int = 360) -> Array:
     """Directions all around a plane of two axes, evenly spread as P appears in it."""
     return circle(count) / nonzero(np.ptp(P.bounds, axis=0)[plane]) @ np.eye(P.dim)[plane]
 
 
-def outline(P: Convex, plane: list[int]) -> Array:
+def outline(P: AnySet, plane: list[int]) -> Array:
     """The corners of P's projection, in order, shape (count, 2)."""
+    if isinstance(P, Projection):
+        P, plane = P.project(plane), [0, 1]
     if P.dim > 2 or isinstance(P, Ellipsoid):
         return extreme_points(P, fan(P, plane))[:, plane]
     corners = P.vertices[:, plane]
@@ -88,9 +91,9 @@ def outline(P: Convex, plane: list[int]) -> Array:
 
 
 def plot_polyhedron(
-    P: SetLike | Ellipsoid, *, states: Sequence[int] | None = None, ax: Axes | None = None, **style: Any
+    P: SetLike | AnySet, *, states: Sequence[int] | None = None, ax: Axes | None = None, **style: Any
 ) -> Axes:
-    """Draw the outline of a set or an `Ellipsoid`, projected on two `states`. `style` goes to Matplotlib's ``plot``.
+    """Draw the outline of a set of any kind, projected on two `states`. `style` goes to Matplotlib's ``plot``.
 
     An unbounded set is shaded and runs off the axes. An empty one draws nothing, and an interval is drawn as a line.
 
@@ -99,13 +102,15 @@ def plot_polyhedron(
     >>> ax = ci.plotting.plot_polyhedron(ci.box([2, 1]), color="black")
     >>> ax = ci.plotting.plot_polyhedron(ci.Ellipsoid(np.diag([4, 1])), ax=ax)
     """
-    P = P if isinstance(P, Ellipsoid) else as_polyhedron(P, "P", None)
+    P = P if isinstance(P, Ellipsoid | Projection) else as_polyhedron(P, "P", None)
     names = numbered("x", P.dim)
     if P.dim == 1:
         P, names, style = P.__rmatmul__([[1], [0]]), (*names, ""), {"marker": "|"} | style
     plane, ax = as_plane(states, names), axes(ax)
     if not ax.get_xlabel():
         name_axes(ax, names, plane)
+    if isinstance(P, Projection):
+        P, plane = P.project(plane), [0, 1]
     if is_empty(P):
         ring(ax, np.empty((0, 2)), **style)  # for the legend
         return ax

@@ -1,4 +1,4 @@
-"""The forms in which users hand over a set, and what polyhedra and ellipsoids do in the same way."""
+"""The forms in which users hand over a set, and what all kinds of sets do in the same way."""
 
 from __future__ import annotations
 
@@ -31,11 +31,20 @@ class HasFacets(Protocol):
 
 
 SetLike: TypeAlias = HasFacets | tuple[ArrayLike, ArrayLike] | ArrayLike
+WAYS_OUT = (
+    "For a Projection S, S.project gives a Polyhedron in up to three coordinates, S.P is the polyhedron above it, and "
+    "ci.constraints.contained puts it into a CVXPY problem."
+)
 
 
 def is_ellipsoid(value: object) -> bool:
     """Whether `value` is an `Ellipsoid`."""
     return isinstance(getattr(value, "_geometry", None), Quadric)
+
+
+def is_projection(value: object) -> bool:
+    """Whether `value` is a `Projection`."""
+    return isinstance(value, Operations) and hasattr(value, "P")
 
 
 def require_numbers(value: object, name: str) -> None:
@@ -57,7 +66,7 @@ def _is_set(value: object) -> bool:
 
 def is_set_like(value: object) -> bool:
     """Whether `value` is a set object or a pair (A, b), and so no bare array."""
-    return _is_set(value) or is_ellipsoid(value) or _is_pair(value)
+    return _is_set(value) or isinstance(value, Operations) or _is_pair(value)
 
 
 def as_facets(A: ArrayLike, b: ArrayLike) -> tuple[Array, Array]:
@@ -102,6 +111,8 @@ def as_geometry(value: SetLike, name: str) -> Geometry:
             f"{name} must be a polyhedron here, not an Ellipsoid. {advice}. An ellipsoid serves as D, and as S in "
             "verify."
         )
+    if is_projection(value):
+        raise InputError(f"{name} must be a polyhedron here, not a Projection. {WAYS_OUT}")
     require_numbers(value, name)
     try:
         return Geometry(*as_facets(*_parts(value)))

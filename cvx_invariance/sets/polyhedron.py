@@ -15,7 +15,7 @@ from .._display import Rows, Tabular, abridged, combination, counted, interval
 from ..errors import InputError, LimitError
 from . import algebra, hull
 from .geometry import Geometry
-from .operations import Operations, SetLike, as_facets, is_ellipsoid
+from .operations import Operations, SetLike, as_facets, is_ellipsoid, is_projection
 
 _SHOWN = 8
 
@@ -157,7 +157,7 @@ class Polyhedron(Frozen, Tabular, Operations):
         return algebra.is_subset(self._geometry, algebra.as_operand(other, self.dim))
 
     def __ge__(self, other: SetLike) -> bool:
-        if is_ellipsoid(other):
+        if is_ellipsoid(other) or is_projection(other):
             return NotImplemented
         return algebra.is_subset(algebra.as_operand(other, self.dim), self._geometry)
 
@@ -202,10 +202,13 @@ def polyhedron_of(geometry: Geometry, kind: type[Polyhedron] = Polyhedron) -> Po
 
 def cube(dim: int, radius: float) -> Polyhedron:
     """A cube around the origin. Unlike a user's set it may have no dimensions, as the inputs of some plants do."""
-    if dim:
-        return box(np.full(dim, radius))
+    return box(np.full(dim, radius)) if dim else unchecked(np.empty((0, 0)), np.empty(0), np.empty((1, 0)))
+
+
+def unchecked(A: Array, b: Array, vertices: Array | None = None) -> Polyhedron:
+    """``{A x <= b}`` for arrays of our own. They are not copied, and not held to the limits on a user's set."""
     made = object.__new__(Polyhedron)
-    assign(made, A=np.empty((0, 0)), b=np.empty(0), _points=np.empty((1, 0)))
+    assign(made, A=A, b=b, _points=vertices)
     return made
 
 

@@ -12,22 +12,24 @@ from .ellipsoid import Ellipsoid
 from .geometry import is_mirrored
 from .operations import SetLike, as_geometry, is_set_like, require_numbers
 from .polyhedron import Polyhedron, box, polyhedron_of
+from .projection import Projection
 
 Convex = Polyhedron | Ellipsoid
+AnySet = Convex | Projection
 NoiseLike: TypeAlias = SetLike | Ellipsoid
 
 
-def support(P: Convex, directions: Array) -> Array:
+def support(P: AnySet, directions: Array) -> Array:
     """The largest value of each row of `directions`. For a bounded set it is a proven bound."""
     return P._geometry.support(directions)
 
 
-def extreme_points(P: Convex, directions: Array) -> Array:
+def extreme_points(P: AnySet, directions: Array) -> Array:
     """For each direction, a point of the bounded set that is furthest along it."""
     return P._geometry.maximize(directions)[1]
 
 
-def extent(P: Convex) -> Array:
+def extent(P: AnySet) -> Array:
     """The largest magnitude of each coordinate."""
     return P._geometry.extent
 
@@ -42,12 +44,12 @@ def is_box(P: Convex) -> bool:
     return P._geometry.is_box
 
 
-def is_empty(P: Convex) -> bool:
+def is_empty(P: AnySet) -> bool:
     """Whether the set has no point."""
     return P._geometry.empty
 
 
-def is_bounded(P: Convex) -> bool:
+def is_bounded(P: AnySet) -> bool:
     """Whether the set lies in a finite box."""
     return P._geometry.bounded
 

@@ -16,7 +16,7 @@ from .closed_loop import (
     spectral_radius,
 )
 from .data import Data, as_data, data_from, revised
-from .features import NEEDS_EXACT_READINGS, NOT_FOR_SCHEDULES, present, require_compatible
+from .features import NEEDS_EXACT_READINGS, NOT_FOR_SCHEDULES, conflict_among, present, require_compatible
 from .limits import (
     InputLimits,
     Rate,

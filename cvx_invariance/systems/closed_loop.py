@@ -5,7 +5,7 @@ import scipy.linalg
 
 from .. import _limits
 from .._arrays import Array
-from ..sets import Convex, Slabs, support
+from ..sets import AnySet, Slabs, support
 from .state_definition import StateDefinition
 
 EIGENVALUE = 1e-9  # by so much a computed eigenvalue may be off
@@ -39,7 +39,7 @@ def at_worst(rows: Array, law: Array, error: Array) -> Array:
     return np.asarray(closed)
 
 
-def reach(S: Convex, rows: Array) -> Array:
+def reach(S: AnySet, rows: Array) -> Array:
     """The largest value of each row times [x; 1] over S."""
     return support(S, rows[:, :-1]) + rows[:, -1]
 

@@ -69,18 +69,36 @@ CONFLICTS = (
         "U has so many dimensions that it limits [x; u] together, and that does not go with {}. Give U on the inputs "
         "alone.",
     ),
+    Conflict(
+        "implicit set",
+        ("schedule", "memory", "measured"),
+        "implicit_set does not go with {}. Up to 4 states, control_invariant_set does.",
+    ),
+    Conflict(
+        "implicit set",
+        ("collinear",),
+        "implicit_set does not go with {}: a plan moves each input on its own, and the data are not informative for "
+        "that. Log inputs that move independently, or take find_set, whose gain keeps the relation.",
+    ),
     Conflict("tight", ("wide",), "tight and {} look for different sets; give one of them."),
 )
 
 
-def require_compatible(*features: str) -> None:
-    """Raise `InputError` if two of these features do not go together."""
+def conflict_among(*features: str) -> str:
+    """Why two of these features do not go together; empty if all do."""
     for feature, others, refusal in CONFLICTS:
         clashing = [other for other in others if other in features]
         if feature in features and clashing:
             noun = _NOUNS.get(clashing[0], clashing[0])
             starts_a_sentence = refusal.startswith("{}") and clashing[0] in _NOUNS
-            raise InputError(refusal.format(noun[0].upper() + noun[1:] if starts_a_sentence else noun))
+            return refusal.format(noun[0].upper() + noun[1:] if starts_a_sentence else noun)
+    return ""
+
+
+def require_compatible(*features: str) -> None:
+    """Raise `InputError` if two of these features do not go together."""
+    if refusal := conflict_among(*features):
+        raise InputError(refusal)
 
 
 def present(features: Mapping[str, object]) -> list[str]:

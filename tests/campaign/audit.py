@@ -11,6 +11,7 @@ from cvx_invariance.systems import Resolution
 from ..plants import heedless
 from . import noise_models, readings, searches
 from .cases import Case, draw
+from .implicit import implicit
 from .refutation import claims, is_refuted
 from .scheduled import scheduled
 
@@ -56,6 +57,7 @@ def run(seed):
 def _row(seed):
     """One seed in twenty is a history, one a minimal set, and so on."""
     if search := {
+        2: implicit,
         3: readings.sensor,
         4: readings.sensor,
         5: noise_models.ball,

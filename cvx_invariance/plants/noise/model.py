@@ -85,6 +85,10 @@ class NoiseModel(ABC):
     def wording(self, data: Data) -> Wording:
         """How sentences speak of the plants that fit these data."""
 
+    def longer_log(self, data: Data, plants: PlantSet, factor: float) -> str:
+        """A sentence on the log that would shrink the spread of these plants, which fit the data, by this factor."""
+        return "A longer log with larger moves may lower the plants' share."
+
     def describe(self) -> str:
         """The disturbance in a few words, to follow "The experiment had"."""
         return describe_disturbance(self.D)
