@@ -23,7 +23,6 @@ from ..systems import (
     as_plant,
     as_state_set,
     require_compatible,
-    require_inputs,
 )
 from .cutting import in_time
 from .tubes import NoTubeError, Tube, best_tube, group_for
@@ -85,7 +84,6 @@ def implicit_set(
     """
     evidence = as_plant(plant)
     definition, n, m = evidence._definition, evidence.n, evidence.m
-    require_inputs(m)
     require_compatible("implicit set", *definition.features)
     _limits.require(n + m, _limits.IMPLICIT, "states and inputs together for an implicit set")
     if U is None:

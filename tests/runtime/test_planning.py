@@ -46,7 +46,7 @@ def test_nearest_is_in_physical_units():
 
 def test_the_gain_alone_would_leave_the_limits_where_the_law_keeps_them():
     gentle = lqr(ci.Model(CART.A, CART.B / 30)) / 30
-    r, start = ci.implicit_set(CART, X, U, K=gentle), [0.4, 3]
+    r, start = ci.implicit_set(CART, X, U, K=gentle, horizon=12), [0.4, 3]
     assert start in r.S and run(CART, lambda x: np.clip(gentle @ x, -1, 1), start, 30)[:, 0].max() > 5.5
     states = run(CART, r.controller(), start, 200)
     assert X.contains(states).all() and states[-1] == approx([0, 0], abs=1e-3)
