@@ -87,6 +87,14 @@ def number(value: object, name: str) -> float:
     return float(array)
 
 
+def probability(value: object, name: str) -> float:
+    """`value` as a number strictly between 0 and 1."""
+    chance = number(value, name)
+    if not 0 < chance < 1:
+        raise InputError(f"{name} must be a probability above 0 and below 1, not {chance:g}.")
+    return chance
+
+
 def whole(value: object, name: str, least: int = 1) -> int:
     """`value` as an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:

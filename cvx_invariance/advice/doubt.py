@@ -27,6 +27,7 @@ class Topic(StrEnum):
     NO_SPARE = "no samples to spare"
     HEAVY_TAIL = "heavy tail"
     QUIETER = "less noise in service"
+    NOISE = "noise not as stated"
     NO_SERVICE = "no bound in service"
     SENSOR = "bounds beside a sensor"
     KICKS = "real kicks"

@@ -147,6 +147,7 @@ def _of_the_log(result: ResultData, data: Data) -> list[Test]:
         Test(Topic.CLOCKS, partial(off_the_ticks, data)),
         Test(Topic.DRIFT, partial(_drift, result.conditions, data, covered)),
         Test(Topic.KICKS, partial(dropped_kicks, data)),
+        Test(Topic.NOISE, lambda: Doubt(Topic.NOISE, text) if (text := noise.objection(data)) else None),
         Test(Topic.NOT_HELD, lambda: unheld),
         Test(Topic.FEW_SAMPLES, lambda: thin_estimate(noise.D) or thin_estimate(D)),
         Test(Topic.BEYOND, partial(unlogged_schedule, data)),

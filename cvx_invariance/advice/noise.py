@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, nonzero, number
+from .._arrays import Array, nonzero, number, probability
 from .._display import Hint, counted, numbers, rounded_up
 from ..errors import InputError
 from ..plants import holds, regressed
@@ -31,14 +31,6 @@ _BLOCKS = 16  # parts of the log that count as independent, since residuals near
 _TREND = 5  # standard errors
 _OWN_TIME = 1e-3  # of the log's length: how much of time the signals must leave unexplained
 _ROUND_OFF = 1e-9  # of an output's size: no trend below it counts
-
-
-def as_risk(risk: float) -> float:
-    """The argument `risk`."""
-    value = number(risk, "risk")
-    if not 0 < value < 1:
-        raise InputError(f"risk must be a probability above 0 and below 1, not {value:g}.")
-    return value
 
 
 def _estimate(data: Data, margin: float, bound: Array) -> Estimate:
@@ -117,7 +109,7 @@ def estimated_bound(
         if generous < np.inf and (bound > generous * least).any():
             BoundedNoise(box(generous * least)).fit(data)
     if risk is not None:
-        estimate = estimate._replace(margin=max(margin, estimate.margin_for(as_risk(risk))))
+        estimate = estimate._replace(margin=max(margin, estimate.margin_for(probability(risk, "risk"))))
         if estimate.margin == np.inf:
             raise InputError(
                 f"No margin is enough for a risk of {risk:g}: {counted(estimate.windows, 'separate window')} leave "

@@ -244,7 +244,7 @@ def _data_without_D(evidence: Evidence, D: NoiseLike | None, argument: str) -> D
         )
     if not isinstance(evidence, Data):
         kind = type(evidence).__name__
-        raise InputError(f"{argument} bounds the noise in samples, so plant must be Data, not {kind}.")
+        raise InputError(f"{argument} describes the noise in samples, so plant must be Data, not {kind}.")
     return evidence
 
 

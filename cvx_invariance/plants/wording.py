@@ -140,7 +140,11 @@ def _about_the_disturbance(dynamics: Dynamics) -> list[str]:
         when = "" if premises.data is None else ", as it did in the experiment"
         return [] if D is None else [f"The disturbance d stays within {describe_set(D)}{when}."]
     afterwards = "no disturbance acts" if D is None else f"the disturbance d stays within {describe_set(D)}"
-    return [f"The experiment had {premises.noise.describe()}.", f"In service, {afterwards}."]
+    return [
+        f"The experiment had {premises.noise.describe()}.",
+        f"In service, {afterwards}.",
+        *premises.noise.chances(D),
+    ]
 
 
 def describe_sensors(dynamics: Dynamics) -> str:

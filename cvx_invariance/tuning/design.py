@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from .._arrays import Array, whole
+from .._arrays import Array, probability, whole
 from .._display import progress
-from ..advice import as_risk, bad_rows, estimated_bound, padding, without_outliers
+from ..advice import bad_rows, estimated_bound, padding, without_outliers
 from ..checker import rest_share
 from ..errors import InputError
 from ..plants.fitting import EstimatedBound
@@ -98,7 +98,7 @@ def design(
     """
     start, definition = time.perf_counter(), unscheduled(as_data(data), "design")._log.definition
     limits = Limits(as_room(X, "X", len(definition.outputs)), as_room(inputs_alone(U, definition, "design"), "U", None))
-    risk = as_risk(risk)
+    risk = probability(risk, "risk")
     if not isinstance(prefer, str) or prefer not in list(Prefer):
         raise InputError(f'prefer must be "fast", "tight" or "wide", not {prefer!r}.')
     pins = Pins(None if past is None else as_past(past), None if memory is None else as_memory(memory))

@@ -2,23 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from ..._arrays import Array, Indices, assign, matrix, nonzero, real, whole
+from ..._arrays import Array, assign, matrix, nonzero, real, whole
 from ..._display import counted, numbers, rounded_up
 from ...errors import InputError, NoisyDataError
 from ...sets import Convex
 from ...systems import Data
-from ..fitting.data_plants import RegressedPlants, is_vaguely_collinear, lost_in_rounding, unusable_collinearities
-from ..fitting.regression import early_sizes, regression_of
-from ..shapes import LOOP_GAIN, MISFIT, Ball, Collinearities, Fit, RoundPlants, row_norms, spread_within, widened
+from ..fitting.regression import regression_of
+from ..fitting.round_fit import RoundFit, require_whole_columns
+from ..shapes import MISFIT, Fit, spread_within, widened
 from .model import FROM_DATA, NoiseModel, Wording
-
-_INSIDE = 1e-6  # of the set's size: by so much a plant may lie outside, and still count as fitting
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +50,7 @@ class EnergyBound(NoiseModel):
                 f"The energy bound was stated for {counted(self.samples, 'sample')}, but these data have {data.T:,}. "
                 "Pass the data that it was stated for, or Plants with a bound of their own."
             )
-        known = data._log.known
-        if known is not None and np.isfinite(known)[:, :, ~regression_of(data).settled].any():
-            raise InputError(
-                "With energy, data.knowing may state only whole columns of [A B], exactly: other bounds would leave no "
-                "ellipsoid of plants. Leave them out, or state a D."
-            )
+        require_whole_columns(data, "energy")
         return EnergyPlants(data, self.energy)
 
     def wording(self, data: Data) -> Wording:
@@ -73,79 +66,29 @@ class EnergyBound(NoiseModel):
         return cls(energy, whole(stored.get("samples"), "experiment.samples", 0))
 
 
-class EnergyPlants(RegressedPlants, RoundPlants):
+class EnergyPlants(RoundFit):
     """The plants Z with ``(Z - Ẑ) Θ Θ' (Z - Ẑ)' ⪯ R - E E'``, for the least-squares fit Ẑ and its residuals E.
 
     Raises `NoisyDataError` if none does.
     """
 
-    _fit: Fit
-    _spread: Array
+    by_row = False
+    _energy: Array
 
     def __init__(self, data: Data, R: Array) -> None:
-        regression, definition = regression_of(data), data._definition
-        layout, hidden = definition.layout, len(regression.hidden)
+        regression = regression_of(data)
         fit = Fit(regression.theta, regression.target, np.ones(data.T))
-        assign(self, data=data, regression=regression, _fit=fit)
-        assign(self, obstacle=unusable_collinearities(data), bounded=not is_vaguely_collinear(data))
-        assign(self, _spread=self._spread_for(R))
-        Z = np.vstack([regression.given, definition.shifts()])
-        Z[layout.y, regression.free] = fit.Z[:, hidden:]
-        axes = fit.whitening[hidden:, hidden:] @ np.eye(layout.size)[regression.free]
-        ball = Ball(Z, np.eye(layout.n, layout.outputs) @ self._spread, axes, by_row=False)
-        super().__init__(ball, layout, Collinearities(layout.size, regression.collinear), early_sizes(data))
+        assign(self, _energy=R)
+        super().__init__(data, fit, fit.whitening)
 
-    def _spread_for(self, R: Array) -> Array:
-        """A root of ``R - E E'``, once R is widened for the rounding; or 0, with an obstacle, if that has no bound.
-
-        Rounding in Θ acts through the unknown plant. If the residuals of a row have the norm s, its entries are within
-        ``s widths`` of the fit. So s is at most ``√R + errors + s loop``.
-        """
-        fit, (before, after) = self._fit, self.regression.errors()
-        widths = row_norms(fit.whitening.T)
-        loop = float(np.linalg.norm(widths @ before))
-        if self.bounded and not loop < LOOP_GAIN:
-            shares = (widths * row_norms(before))[len(self.regression.hidden) :]
-            assign(self, obstacle=self.obstacle or lost_in_rounding(self.data, shares), bounded=False)
-        if not self.bounded:
-            return np.zeros(R.shape)
-        errors = row_norms(after + np.abs(fit.Z) @ before) + row_norms(fit.residual @ fit.basis.T)
-        errors += loop * (np.sqrt(R.diagonal()) + errors) / (1 - loop)
-        spread, room = spread_within(widened(R, errors), fit.residual)
+    def _spread_for(self, errors: Array, loop: float) -> Array:
+        """A root of ``R - E E'``, for a wider R: the norm s of a row's residuals is within ``√R + errors + s loop``."""
+        R, residual = self._energy, self._fit.residual
+        errors = errors + loop * (np.sqrt(R.diagonal()) + errors) / (1 - loop)
+        spread, room = spread_within(widened(R, errors), residual)
         if room < -MISFIT and not self.obstacle:
-            raise NoisyDataError(_too_small(R, fit.residual @ fit.residual.T))
+            raise NoisyDataError(_too_small(R, residual @ residual.T))
         return spread
-
-    def hidden_effects(self, columns: Indices) -> Array:
-        radius = np.outer(row_norms(self._spread), row_norms(self._fit.whitening.T[columns]))
-        return np.asarray(np.abs(self._fit.Z[:, columns]) + radius)
-
-    def centre(self) -> Array:
-        self._require_some_bounds()
-        return self.member
-
-    def entry_bounds(self) -> tuple[Array, Array]:
-        lower, upper = self._stated_bounds()
-        Z, radius, _ = self.rough
-        alone = [entry for entry in self.regression.free if self.bounded and not self.collinear.involved[entry]]
-        lower[:, alone], upper[:, alone] = (Z - radius)[:, alone], (Z + radius)[:, alone]
-        return lower, upper
-
-    def contains(self, Z: Array) -> bool:
-        if (E := self._free_deviation(Z)) is None:
-            return False
-        axes = self._ball.axes[:, self.regression.free]
-        F = np.linalg.solve(self._spread, E[self.layout.y]) @ np.linalg.inv(axes)
-        return bool(np.linalg.svd(F, compute_uv=False).max(initial=0.0) <= 1 + _INSIDE)
-
-    def row(self, index: int, affine: bool) -> NoReturn:
-        self.vertices()
-
-    def vertices(self) -> NoReturn:
-        raise InputError(
-            "An energy bound leaves an ellipsoid of plants, which has no facets or vertices. "
-            "Use bounds, worst or sample; or bound each sample's noise by a D."
-        )
 
 
 def _describe(R: Array) -> str:

@@ -85,6 +85,14 @@ class NoiseModel(ABC):
     def wording(self, data: Data) -> Wording:
         """How sentences speak of the plants that fit these data."""
 
+    def objection(self, data: Data) -> str:
+        """What the data say against this kind of noise, with the cure; empty if nothing. It becomes a doubt."""
+        return ""
+
+    def chances(self, D: Convex | None) -> list[str]:
+        """Sentences on the chance that a guarantee fails although the noise is as stated, with this D in service."""
+        return []
+
     def longer_log(self, data: Data, plants: PlantSet, factor: float) -> str:
         """A sentence on the log that would shrink the spread of these plants, which fit the data, by this factor."""
         return "A longer log with larger moves may lower the plants' share."
