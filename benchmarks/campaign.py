@@ -39,6 +39,7 @@ def summary(table):
         "ellipsoids, by Clarabel and SCS": table.evidence == "ellipsoid",
         "an ellipsoid as D": table.evidence == "ball",
         "an energy bound": table.evidence == "energy",
+        "Gaussian noise": table.evidence == "gaussian",
         "`plants_where`": table.evidence == "constrained",
         "another D in service": table.evidence == "other_in_service",
         "a noisy sensor": table.evidence == "sensor",

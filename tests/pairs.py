@@ -15,8 +15,8 @@ from cvx_invariance import exact
 NOISE, SENSOR, RATE, SAMPLES = 0.02, 0.01, 0.5, 150
 X, U = ci.box(2), ci.box(1)
 FAMILY = ci.Family([ci.Model(0.4, 0.9), ci.Model(0.6, 0.9), ci.Model(0.5, 1.2)])
-AS_PLANTS = {"within", "energy", "where", "in service", "sensor"}  # the features that make `Plants` of the evidence
-NO_PROOF = {"within", "schedule", "memory", "measured", "ball", "energy", "where", "sensor"}
+AS_PLANTS = {"within", "energy", "sigma", "where", "in service", "sensor"}  # they make `Plants` of the evidence
+NO_PROOF = {"within", "schedule", "memory", "measured", "ball", "energy", "sigma", "where", "sensor"}
 
 
 def step(y, u, w=0.0, p=0.0, d=0.0):
@@ -66,12 +66,13 @@ def evidence_for(features, noise):
 
 @cache
 def plant_for(features, noise):
-    """With "in service", the experiment has half the noise. With "energy", that in service has to be stated."""
+    """With "in service", the experiment has half the noise. After "energy" and "sigma", D has to be stated."""
     logged = noise / 2 if "in service" in features else noise
     plant = evidence_for(features, logged)
     if not features & AS_PLANTS:
         return plant
-    known = {"energy": SAMPLES * logged**2} if "energy" in features else {"D": bound_for(features, logged)}
+    known = {name: size for name, size in {"energy": SAMPLES * logged**2, "sigma": logged}.items() if name in features}
+    known = known or {"D": bound_for(features, logged)}
     if "within" in features:
         padded = [ci.Model(np.diag([each.A[0, 0], 0]), [each.B[0], [1]]) for each in FAMILY.models]
         known["within"] = FAMILY if plant.n == 1 else ci.Family(padded)

@@ -48,10 +48,14 @@ def quadrotor():
     return _sampled(A, np.eye(12)[:, [5, 9, 10, 11]], 0.1), *limits
 
 
+def lqr_within(model, x, u):
+    """The LQR gain that weighs each signal by its limit."""
+    return u[:, None] * lqr(ci.Model(model.A * x / x[:, None], model.B * u / x[:, None])) / x
+
+
 def dithered_log(model, x, u, T, share, seed=0):
     """A run under an LQR gain with half of ±u added at random, and a uniform disturbance within that share of ±x."""
-    K = u[:, None] * lqr(ci.Model(model.A * x / x[:, None], model.B * u / x[:, None])) / x
-    return ci.Data(*feedback_run(model, K, T, u[:, None] / 2, share * x[:, None], seed))
+    return ci.Data(*feedback_run(model, lqr_within(model, x, u), T, u[:, None] / 2, share * x[:, None], seed))
 
 
 def lqr(model):
@@ -197,6 +201,20 @@ def noisy_run(model, K, dither, sensor, noise=0.0, seed=0):
         inputs.append(K @ readings[-1] + added)
         x = model.A @ x + model.B @ inputs[-1] + noise * random.uniform(-1, 1, model.n)
     return ci.Data.from_trajectory(np.array(readings), np.array(inputs[:-1]))
+
+
+def gaussian_log(model, K, T, dither, sigma, seed=0, pole=0.0, on_the_sensor=False):
+    """A run under ``u = K y + uniform(±dither)``. The noise may be coloured by a pole, or lie on the readings."""
+    random = np.random.default_rng(seed)
+    noise = (
+        scipy.signal.lfilter([np.sqrt(1 - pole**2)], [1, -pole], random.normal(size=(T + 1, model.n)), axis=0) * sigma
+    )
+    errors, pushes = (noise, 0 * noise) if on_the_sensor else (0 * noise, noise)
+    added = errors @ K.T + dither * random.uniform(-1, 1, (T + 1, model.m))
+    loop, x = model.A + model.B @ K, np.vstack([np.zeros(model.n), (added @ model.B.T + pushes)[:-1]])
+    for t in range(T):
+        x[t + 1] += loop @ x[t]
+    return ci.Data.from_trajectory(x + errors, x @ K.T + added)
 
 
 def on_the_sphere(random, count, n):

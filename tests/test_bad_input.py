@@ -32,7 +32,6 @@ BAD = {
     "resolution": lambda: ci.Data(U0, X0, X1, resolution=-1),
     "affine must be": lambda: ci.Data(U0, X0, X1, affine="no"),
     "every must be": lambda: ci.Data.from_trajectory(X0, U0, every=0),
-    "u is missing": lambda: ci.Data.from_trajectory(X0),
     "no two consecutive": lambda: ci.Data.from_trajectory([1.0], [1.0]),
     "runs must be": lambda: ci.Data.join([]),
     "x must have 2 entries": lambda: DATA.around([1], 0),

@@ -42,13 +42,14 @@ CAUSES = {
     "not informative": "not informative|unbounded",
     "ball": "Ellipsoid",
     "energy": "energy|Plants",
+    "sigma": "sigma|Plants",
     "where": "Constraints|Plants",
     "in service": "in service|Plants",
     "sensor": "sensor|Plants",
     "joint": r"\[x; u\]",
 }
-OF_THE_NOISE = {"ball", "energy", "where", "in service", "sensor"}
-OF_A_LOG = {"data", "within", "history", "memory", "measured", "not informative", "energy"}
+OF_THE_NOISE = {"ball", "energy", "sigma", "where", "in service", "sensor"}
+OF_A_LOG = {"data", "within", "history", "memory", "measured", "not informative", "energy", "sigma"}
 ARGUMENTS = {"rate": RATE, "tight": True, "wide": True}
 
 
@@ -134,7 +135,7 @@ def for_every_plant(features):
     rules = ci.constraints.for_every_plant(plants, np.eye(1, plants.n), np.zeros(plants.n), u, 1)
     if not np.isfinite(plants.bounds).all():
         raise ci.InputError("The plants are unbounded.")
-    solver = "CLARABEL" if "energy" in features else "HIGHS"
+    solver = "CLARABEL" if features & {"energy", "sigma"} else "HIGHS"
     assert 0.7 < cp.Problem(cp.Maximize(u[0]), rules).solve(solver) <= 1 - NOISE + 1e-9
 
 

@@ -213,6 +213,8 @@ def _glitches(data: Data, noise: LeastNoise) -> str:
 
 
 def _excitation(data: Data) -> str:
+    if not data.m:
+        return "there are no inputs; the rank decides"
     low, high = 0, data.n + 2
     try:
         while high - low > 1:
@@ -274,7 +276,10 @@ def _advice(data: Data, quiet: bool, missing: bool, glitch: bool, hidden: bool) 
     if glitch:
         return "Check those samples in the log. One bad value sets the noise bound for all; remove it if it is wrong."
     if hidden:
-        return f"Give the outputs a history, as above, or let {Hint('ci.design')} choose the step and the history."
+        otherwise = f", or let {Hint('ci.design')} choose the step and the history" if data.m else ""
+        return f"Give the outputs a history, as above{otherwise}."
+    if not data.m:
+        return f"Without inputs, use verify, maximal_set or minimal_set{'' if quiet else ', with D=noise_bound(data)'}."
     if quiet:
         return f"Design with {Hint('MinLambda or NominalContractivity')}."
     return f"Design with {Hint('RobustInvariance and D=noise_bound(data)')}, and validate D on a second run."

@@ -68,9 +68,9 @@ class Probing(NamedTuple):
 def probings(data: Data) -> list[Probing]:
     """A probing for each input and measured disturbance; none if the log is too short or has collinear signals."""
     log, regression = data._log, regression_of(data)
-    if regression.collinear or data.n > _STATES:
-        return []
     definition, count = log.definition, data.m + len(log.definition.w)
+    if regression.collinear or data.n > _STATES or not count:
+        return []
     spare = data.T // 3 - len(regression.theta)
     first = 1 if definition.memory else definition.past[1] + 1  # beside lags, the rival gets a whole plain history
     lags = range(first, first + min(DEPTH, spare // count))
@@ -171,8 +171,13 @@ class _Rival(NamedTuple):
 
 
 def history_matters(data: Data, bound: Array) -> bool:
-    """Whether, by every plausible longer history, the inputs can drive the data's own residuals past this bound."""
+    """Whether, by every plausible longer history, the inputs can drive the data's own residuals past this bound.
+
+    Without any, the log cannot show that they stay within it from another start, so that counts too.
+    """
     log = data._log
+    if not log.definition.u + log.definition.w:
+        return True
     return not any((_driven_residual(log, *rival) <= bound).all() for rival in _rivals(data, bound, ahead=False))
 
 
@@ -300,7 +305,7 @@ def _plain(log: Log) -> Extension:
     """
     windows, earlier = _with_more(log, Extension(1, False, 0.0, ""))
     changes = np.square(log.U0[:, windows] - earlier[: len(log.U0)]).sum(axis=1) / max(len(windows), 1)
-    pace = (changes / nonzero(np.ptp(log.U0, axis=1) ** 2 / 2)).min()
+    pace = (changes / nonzero(np.ptp(log.U0, axis=1) ** 2 / 2)).min(initial=np.inf)
     return _PLAIN._replace(limit=float(np.sqrt(np.clip(1 - 1.44 * pace, _ONE.limit**2, _PLAIN.limit**2))))
 
 

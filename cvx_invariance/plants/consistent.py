@@ -19,6 +19,7 @@ from ..systems.state_definition import Evidence
 from .dynamics import Dynamics
 from .inference import contains_scheduled, from_data, from_models, updated
 from .noise import BoundedNoise, EnergyBound, SensorNoise, as_sensor, describe_disturbance
+from .noise.gaussian import GaussianNoise
 from .service import holds, serving, with_rounding
 from .shapes import PlantSet
 from .wording import describe_sensors, wording_of
@@ -92,8 +93,8 @@ class Plants(Evidence):
     def row(self, i: int) -> Polyhedron:
         """The values that row i of [A B], or of [A B c], can take, with no redundant facet. It may be unbounded.
 
-        An energy bound leaves no polytope, and refuses. For an `Ellipsoid` as D, this and `family` describe the plants
-        for its bounding box, which hold these.
+        `energy` and `sigma` leave no polytope, and refuse. For an `Ellipsoid` as D, this and `family` describe the
+        plants for its bounding box, which hold these.
         """
         if whole(i, "i", 0) >= self.n:
             raise InputError(f"i must be below {self.n}, the number of states, not {i}.")
@@ -119,7 +120,7 @@ class Plants(Evidence):
 
         `fresh` is moved to their step, history and operating point. Its noise must keep to the experiment's bound,
         whatever acts in service. A sample that rules out no plant takes little time. For the plants of a `Family`, it
-        does what `consistent_plants` does with `within`.
+        does what `consistent_plants` does with `within`. The plants of `energy` and `sigma` refuse.
         """
         if self.sensor is not None and self._dynamics.premises.data is None:
             raise InputError(
@@ -190,6 +191,8 @@ def consistent_plants(
     within: Family | None = None,
     energy: ArrayLike | None = None,
     sensor: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    risk: float | None = None,
 ) -> Plants:
     """Every plant that explains the data with disturbances in D; or those of a model or a family, with that D.
 
@@ -212,6 +215,12 @@ def consistent_plants(
         Each reading is the true value plus an error of at most this size, and D is only what moves the plant. The
         plants that fit are then not convex, and the result is a polytope around them. The same sensor is assumed in
         service; for a model or a family it acts only there.
+    sigma : float or array_like, shape (outputs,), optional
+        In place of D: each output's disturbance is white Gaussian noise with this standard deviation, or has lighter
+        tails. The plants are then a confidence set, which shrinks as the root of the samples grows, and holds for a log
+        under feedback too. The samples must be in the order of time. As for `energy`, `in_service` must give a D.
+    risk : float, optional
+        With `sigma`: the chance that the true plant is not among them. It is 0.01 by default.
 
     Examples
     --------
@@ -222,9 +231,16 @@ def consistent_plants(
     """
     evidence = as_any_plant(plant)
     errors = as_sensor(sensor, len(evidence._definition.outputs))
-    arguments = {"sensor": errors, "energy": energy, "within": within}
+    arguments = {"sensor": errors, "energy": energy, "sigma": sigma, "within": within}
     given = [name for name, value in arguments.items() if value is not None]
     require_compatible(*given, *evidence._definition.features)
+    if sigma is not None:
+        data = _data_without_D(evidence, D, "sigma")
+        return Plants(from_data(data, GaussianNoise.stated(sigma, risk, len(data._definition.outputs))))
+    if risk is not None:
+        raise InputError(
+            "risk goes with sigma. For a D that is estimated at a risk, pass D=noise_bound(data, risk=...)."
+        )
     if energy is not None:
         data = _data_without_D(evidence, D, "energy")
         return Plants(from_data(data, EnergyBound.stated(energy, data)))

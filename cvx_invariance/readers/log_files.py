@@ -100,7 +100,7 @@ def run_of(
     _limits.require(len(table.lines), _limits.SAMPLES + 1, f"samples in {table.name}")
     if len(table.lines) < 2:
         raise NoWindowError(f"{table.name}: it has {counted(len(table.lines), 'row')} of data, and a sample takes two.")
-    x, u = (np.array([table.numbers(column) for column in columns]) for columns in (states, inputs))
+    x, u = np.split(np.array([table.numbers(column) for column in states + inputs]), [len(states)])
     has_x, has_u = _complete(x), _complete(u)
     for column, values in zip(states + inputs, [*x, *u], strict=True):
         if not (has_x.any() and has_u.any()) and np.isnan(values).all():
@@ -147,7 +147,7 @@ def run_of(
 
 def _complete(values: Array) -> Mask:
     """Which samples have a usable number for every signal. A huge one is a logger's mark for a missing one."""
-    if values.min() > -LARGEST and values.max() < LARGEST:
+    if values.min(initial=0.0) > -LARGEST and values.max(initial=0.0) < LARGEST:
         return np.ones(values.shape[1], dtype=bool)
     return np.asarray((np.abs(values) < LARGEST).all(axis=0))
 
@@ -215,7 +215,7 @@ def read_log(
     states, inputs : list of str or int
         The measured outputs and the inputs, by position, from 0, or by name. A name may differ in case and
         spacing, and may leave out a unit in brackets. In a .mat or .npz file, the name of a matrix stands for all its
-        signals.
+        signals. For a plant without inputs, pass ``[]``.
     disturbances : list of str or int, optional
         Measured disturbances: columns that act on the plant and can be read in service, but not set.
     schedule : list of str or int, optional
@@ -250,7 +250,7 @@ def read_log(
     optional = {"disturbances": disturbances, "schedule": schedule, "on_change": on_change}
     wanted = Wanted(
         _several(states, "states"),
-        _several(inputs, "inputs"),
+        [] if inputs is None else _several(inputs, "inputs", least=0),
         **{name: [] if given is None else _several(given, name, least=0) for name, given in optional.items()},
         time=[] if time is None or time is False else [time],
     )

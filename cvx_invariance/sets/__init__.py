@@ -33,3 +33,4 @@ from .queries import (
     support,
     vertices_within,
 )
+from .sandwich import loosest_normals

@@ -28,7 +28,8 @@ class Data(Evidence):
 
     Parameters
     ----------
-    U0 : array_like, shape (m, T)
+    U0 : array_like, shape (m, T), or None
+        None is for a plant without inputs. Such data serve the calls that ``Model(A)`` does.
     X0, X1 : array_like, shape (n, T)
         A DataFrame, or states with more rows than columns, are read with samples down the rows.
     schedule : array_like, shape (count, T), optional
@@ -65,7 +66,7 @@ class Data(Evidence):
 
     def __init__(
         self,
-        U0: ArrayLike,
+        U0: ArrayLike | None,
         X0: ArrayLike,
         X1: ArrayLike,
         *,
@@ -109,8 +110,8 @@ class Data(Evidence):
         ----------
         x : array_like, shape (outputs, N), or a python-control response
             The states, or the measured outputs. A response brings its own inputs, which must have been held.
-        u : array_like, shape (m, N) or (m, N - 1)
-            The input applied from each sample to the next.
+        u : array_like, shape (m, N) or (m, N - 1), optional
+            The input applied from each sample to the next. Without it, the plant has no inputs.
         w : array_like, shape (count, N) or (count, N - 1), optional
             Measured disturbances: signals that act on the plant and can be read, but not set. They and their q earlier
             values are appended to the state, so that a law can feed them forward. See `expecting`.
@@ -138,7 +139,7 @@ class Data(Evidence):
         array([[ 1.,  3.,  2.],
                [ 1.,  2., -1.]])
         """
-        if u is None:
+        if u is None and hasattr(type(x), "states"):
             response = cast("Response", x)
             runs, doubt = response_runs(response)
             names = tuple(response.state_labels or ()), tuple(response.input_labels or ())
@@ -180,11 +181,11 @@ class Data(Evidence):
         known = combined(definition, *(log.known for log in logs))
         return data_from(replace(joined, notes=notes, known=known, schedule=schedule))
 
-    def around(self, x: ArrayLike, u: ArrayLike) -> Data:
+    def around(self, x: ArrayLike, u: ArrayLike | None = None) -> Data:
         """The deviations from the outputs x, shape (outputs,), and the inputs u, shape (m,). The result is affine.
 
         The point need not be an equilibrium. Results remember it, and work in physical units. Measured disturbances are
-        then counted from the middle of their range.
+        then counted from the middle of their range. A plant without inputs needs no u.
 
         Examples
         --------
@@ -192,7 +193,8 @@ class Data(Evidence):
         array([[0., 1.]])
         """
         log = self._log
-        inputs = np.pad(vector(u, "u", self.m), (0, len(log.U0) - self.m))  # p stays in physical units
+        own = vector([] if u is None else u, "u", self.m)
+        inputs = np.pad(own, (0, len(log.U0) - self.m))  # p stays in physical units
         moved = Log.of(log.records, log.definition.moved(vector(x, "x", len(log.definition.outputs)), inputs), True)
         return data_from(replace(moved, notes=log.notes, known=log.known, schedule=log.schedule))
 

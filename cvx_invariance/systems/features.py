@@ -48,6 +48,14 @@ CONFLICTS = (
     Conflict(
         "energy", ("where",), "among needs a polytope of plants, and an energy bound gives none. State a D instead."
     ),
+    Conflict(
+        "sigma",
+        ("long step", "memory", "sensor"),
+        "sigma does not go with {}: it needs each sample's noise to be new, and independent of the earlier ones. State "
+        "bounds instead, by D.",
+    ),
+    Conflict("sigma", ("energy", "within"), "sigma does not go with {}. Give one of them."),
+    Conflict("sigma", ("where",), "among needs a polytope of plants, and sigma gives none. State a D instead."),
     Conflict("where", ("schedule",), "among takes no scheduled plants, since their A and B depend on p."),
     Conflict(
         "where",

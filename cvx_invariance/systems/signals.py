@@ -60,9 +60,12 @@ def with_measured(x: ArrayLike, inputs: Array, measured: ArrayLike, name: str, s
     return np.vstack([inputs[:, :count], further[:, :count]]), len(further)
 
 
-def states_and_inputs(x: ArrayLike, u: ArrayLike, names: tuple[str, str], shorter: int) -> tuple[Array, Array]:
-    """States and inputs with samples in columns. The inputs may have up to `shorter` samples fewer."""
+def states_and_inputs(x: ArrayLike, u: ArrayLike | None, names: tuple[str, str], shorter: int) -> tuple[Array, Array]:
+    """States and inputs with samples in columns. The inputs may have up to `shorter` samples fewer, or be none."""
     readings = _layouts(x, names[0])
+    count = readings[0].shape[1]
+    if u is None or unconverted(u, names[1]).shape in ((0, count), (count, 0)):
+        return _converted(readings[0], names[0], _limits.STATES, "states"), np.empty((0, count))
     down = hasattr(x, "columns") or readings[0].shape != unconverted(x, names[0]).shape
     pairs = [(readings[0], inputs) for inputs in _layouts(u, names[1], down)]
     if down and len(readings) == 2:  # fewer samples than states, if the inputs fit no other way
@@ -94,7 +97,7 @@ class Response(Protocol):
 def response_runs(response: Response) -> tuple[list[tuple[Array, Array]], str]:
     """The states and inputs of each trace, and a doubt if they cannot show that the input was held."""
     if getattr(response, "x", None) is None or getattr(response, "u", None) is None:
-        raise InputError("u is missing. Only a python-control response with states and inputs may stand alone.")
+        raise InputError("This response lacks its states or inputs. For a plant without inputs, pass response.states.")
     steps = np.diff(response.t)
     if not steps.size or np.ptp(steps) > 1e-6 * steps.max():
         raise InputError("The response must have two or more evenly spaced time points.")

@@ -57,6 +57,7 @@ def run(seed):
 def _row(seed):
     """One seed in twenty is a history, one a minimal set, and so on."""
     if search := {
+        1: noise_models.gaussian,
         2: implicit,
         3: readings.sensor,
         4: readings.sensor,

@@ -111,6 +111,21 @@ def energy(seed):
     return case.judge(lambda: ci.consistent_plants(data, energy=R).in_service(D=case.bound() if share else 0), share)
 
 
+class GaussianCase(NoisyCase):
+    """Its disturbances are Gaussian, or else ±σ, which has the heaviest tails that still count as sub-Gaussian."""
+
+    def _disturbances(self, T):
+        drawn = self.random.normal(size=(T, self.options["n"]))
+        return (drawn if self.random.random() < 0.7 else np.sign(drawn)) @ self.root
+
+
+def gaussian(seed):
+    """The risk is so small that no case should miss the true plant. Half the cases have a D of 4σ in service."""
+    case = GaussianCase(seed, round_noise=False, length=[20, 100, 300][seed % 3])
+    data, share, sigma = case.evidence(), case.random.choice([0.0, 4.0]), case.bound().bounds[1]
+    return case.judge(lambda: ci.consistent_plants(data, sigma=sigma, risk=1e-6).in_service(D=share * sigma), share)
+
+
 def other_in_service(seed):
     """A box or an ellipsoid in the experiment; and none, half or twice that afterwards."""
     case = NoisyCase(seed, round_noise=seed % 3 == 0)

@@ -15,6 +15,7 @@ import cvx_invariance as ci
 
 from ..campaign import readings
 from ..conftest import first
+from ..oracles import excess_over_the_lp
 from ..plants import K_BEST, PAPER, noisy_run
 
 SLOW = ci.Model(0.95, 0.05)
@@ -192,3 +193,9 @@ def test_validate_sees_a_push_that_no_single_step_shows():
 @pytest.mark.slow
 def test_no_random_case_is_false(seed):
     assert not readings.sensor(seed).broken
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_planes_follow_the_lp_closely_for_a_short_log(seed):
+    excess = excess_over_the_lp(seed)
+    assert np.median(excess) < 0.03 and excess.max() < 0.06

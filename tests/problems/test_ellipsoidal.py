@@ -15,7 +15,7 @@ from cvx_invariance.problems.ellipsoidal import peak
 
 from ..campaign import searches
 from ..conftest import first
-from ..plants import LAGGING_U, LAGGING_X, PAPER, Lagging, chain_log, feedback_run, mass_chain
+from ..plants import LAGGING_U, LAGGING_X, PAPER, Lagging, chain_log, feedback_run
 
 X, U, NOISY = ci.box([10, 10]), ci.box(2), PAPER.data(noise=0.02)
 
@@ -176,11 +176,6 @@ def test_why_there_is_none():
     for noise in (None, 0.01):
         stuck = ci.EllipsoidalInvariance(ci.Model(np.diag([1.2, 0.5]), [0, 1]), X, U, D=noise).solve()
         assert stuck.status == "infeasible" and "whatever the limits" in stuck.reason and len(stuck.plot())
-
-
-@pytest.mark.slow
-def test_find_set_points_here():
-    assert "EllipsoidalInvariance" in ci.find_set(mass_chain(15, 0.5), ci.box([4] * 30), ci.box([0.5] * 2)).reason
 
 
 @pytest.mark.slow

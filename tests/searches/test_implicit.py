@@ -306,3 +306,9 @@ def test_the_explicit_searches_name_it_where_they_give_up():
         ci.control_invariant_set(mass_chain(3, 0.5), ci.box(np.ones(6)), ci.box([1, 1]))
     assert "implicit_set" in ci.find_set(mass_chain(3, 0.5), ci.box(np.ones(6)), ci.box([1, 1]), D=0.4).reason
     assert "implicit_set" not in ci.find_set(PAPER.model, ci.box([1, 1]), U, D=2).reason
+
+
+@pytest.mark.slow
+def test_it_succeeds_where_find_set_runs_out_of_facets():
+    chain = mass_chain(15, 0.5), ci.box([4] * 30), ci.box([0.5] * 2)
+    assert "implicit_set needs no facets" in ci.find_set(*chain).reason and ci.implicit_set(*chain, horizon=6)

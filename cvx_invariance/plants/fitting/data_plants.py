@@ -116,6 +116,8 @@ def unusable_collinearities(data: Data) -> Obstacle | None:
         return Obstacle(cause, _LOG_STEPS)
     cause = "the states stay in one plane, as" if states and data.n > 1 else "as far as the values show,"
     remedy = "Repeat the experiment with inputs that move independently, such as ci.excitation gives."
+    if not data.m:
+        remedy = "Log runs from other starting states, and join them."
     return Obstacle(f"{cause} {regression.describe_collinearities()}", remedy + if_exact, proven=True)
 
 

@@ -192,7 +192,7 @@ class FittedPlants(RegressedPlants, BlockPlants):
         before, after = regression_of(fresh).signal_errors()
         error = after + (np.abs(Z) + radius) @ (before + FLOOR * np.abs(signals))
         on_departures = self.magnitudes[:, :hidden].sum(axis=1, keepdims=True)
-        error += on_departures * 2 * before[self.layout.u].max(axis=0)
+        error += on_departures * 2 * before[self.layout.u].max(axis=0, initial=0.0)
         residual = log.Y1 - self._middle[:, None] - Z @ signals - self.fit.Z[:, :hidden] @ moved
         return np.vstack([moved, signals[self.regression.free]]), residual, error
 

@@ -9,17 +9,21 @@ import scipy.sparse
 from ..._arrays import Array, Indices, largest, nonzero
 from ..._display import progress
 from ...errors import NumericalError
-from ...sets import SparseLP, near_minimiser
+from ...sets import SparseLP, loosest_normals, near_minimiser
 from ...systems import Data
 from .readings import Readings, RefutedError, tightness
 
 _WINDOWS = 1200  # in one LP, for one output
 _PRODUCTS = 400, 1000  # that an LP holds between planes: as a rule, and for the last boxes. They make it much slower
 _STRETCH = 20  # windows in a row
-_SMALL = 0.003  # of a reading's error: a product that stays below this counts as its range
+_SMALL = 3e-4, 3e-3  # of a reading's error: a smaller product counts as its range; the second, in a large LP
 _ROUNDS = 12
-_STALLED = 0.85  # of its width: a box that is not worth another round
-_PAIRED = 12  # entries of Z up to which the planes are taken along pairs of axes too
+_GAINS = 0.005, 0.25  # of its width: what a round must take off the box to be worth another, at the least and the most
+_COSTLY = 12_000  # coefficients of an LP, from which it must take the most
+_FEW = 5  # unknowns in a row, up to which planes are added where they gain most
+_PLANES = 10  # times the square of those unknowns: how many that may be
+_WORK = 2e9  # planes, times the square of the coefficients of their LP, which its time follows
+_PAIRED = 12  # entries of Z up to which longer rows get planes along pairs of axes
 _ROOM = 1e-7  # of a reading's error, so that errors at their very ends leave the LP a point
 _SETTLED = 0.003  # of the sensor's error: a gain that is not worth another round
 _BEYOND = 1e-6  # of a residual's bound
@@ -60,7 +64,9 @@ class Steps:
         """
         readings, (outputs, T) = self.readings, self.readings.targets.shape
         sizes = self.radius[:, readings.noisy, None] * readings.bounds[readings.before] / self.units[:, None]
-        kept = sizes.max(axis=2) > _SMALL
+        kept = sizes.max(axis=2) > _SMALL[0]
+        if kept.sum() * T > most:
+            kept = sizes.max(axis=2) > _SMALL[1]
         kept &= kept.sum() * T <= most
         blur = readings.blur_after + (np.abs(self.middle) + self.radius) @ readings.blur_before
         room = ((readings.half[:, None] + blur) / self.units + (sizes * ~kept[:, :, None]).sum(axis=1) + _ROOM).ravel()
@@ -91,6 +97,7 @@ class Enclosure:
         self._radius = np.abs(ends - self._middle).max(axis=0)
         A, lower, upper = Steps(readings, self._middle, self._radius).relaxed(products)
         self._lp, self._width = SparseLP(A, lower, upper), A.shape[1]
+        self.size = A.nnz
         self._points = [np.zeros(self._middle.shape)]
         self._feasible = False
 
@@ -104,13 +111,33 @@ class Enclosure:
         return np.clip(found, *self._ends)
 
     def planes(self, output: int) -> tuple[Array, Array]:
-        """``F z <= g`` for one row: along axes in which it is round, and then along sums of a few better ones."""
+        """``F z <= g`` for one row: along axes in which it is round, along better ones, and where they gain most."""
         entries = self._hidden + np.flatnonzero(self._radius[output, self._hidden :])
-        first = _signed(len(entries), 1) @ self._whitened_axes(output, entries)
-        reached = self._supports(output, first)
-        most = len(entries) if len(entries) <= 3 else 1 + (len(entries) * len(self._middle) <= _PAIRED)
-        second = _signed(len(entries), most) @ self._whitened_axes(output, entries)
-        return np.vstack([first, second]), np.append(reached, self._supports(output, second))
+        F, g = np.empty((0, self._middle.shape[1])), np.empty(0)
+        paired = _FEW < len(entries) <= _PAIRED / len(self._middle)
+        for most in (1, 1 + paired):
+            axes = self._whitened_axes(output, entries)
+            directions = _signed(len(entries), most) @ axes
+            F, g = np.vstack([F, directions]), np.append(g, self._supports(output, directions))
+        wanted = min(_PLANES * len(entries) ** 2, max(_WORK / self.size**2 / len(self._middle), len(g) + 1))
+        while 1 < len(entries) <= _FEW and len(g) < wanted:
+            directions = self._loosest(output, entries, axes, F, g)
+            if not len(directions):
+                break
+            F, g = np.vstack([F, directions]), np.append(g, self._supports(output, directions))
+        return F, g
+
+    def _loosest(self, output: int, entries: Indices, axes: Array, F: Array, g: Array) -> Array:
+        """A few directions along which ``F z <= g`` reaches furthest beyond the hull of the plants that were found.
+
+        The LP's own set lies between the two. They are compared along the `axes`, in which both are round.
+        """
+        seen = np.array([point[output] for point in self._points[1:]]).reshape(-1, axes.shape[1])
+        points = (seen * self._radius[output]) @ axes.T
+        middle = points.mean(axis=0)
+        rows = F[:, entries] @ np.linalg.inv(axes[:, entries])
+        normals = loosest_normals(points - middle, rows, g - F @ self._middle[output] - rows @ middle)
+        return np.asarray(normals @ axes)
 
     def _supports(self, output: int, directions: Array) -> Array:
         """Proven bounds on that row of Z times each direction."""
@@ -168,8 +195,10 @@ def narrowed_by_all_steps(readings: Readings, ends: Array) -> tuple[Array, list[
         for products in _PRODUCTS[: 1 + (_PRODUCTS[0] < all_products <= _PRODUCTS[1])]:
             for _ in range(_ROUNDS):
                 before = np.ptp(ends, axis=0)[:, readings.hidden :]
-                ends = Enclosure(_telling(readings, ends), ends, products, bar.update).box()
-                if np.mean(1 - (before - np.ptp(ends, axis=0)[:, readings.hidden :]) / nonzero(before)) > _STALLED:
+                enclosure = Enclosure(_telling(readings, ends), ends, products, bar.update)
+                ends = enclosure.box()
+                gain = np.mean((before - np.ptp(ends, axis=0)[:, readings.hidden :]) / nonzero(before))
+                if gain < np.clip(_GAINS[1] * (enclosure.size / _COSTLY) ** 2, *_GAINS):
                     break
         enclosure = Enclosure(_telling(readings, ends), ends, _PRODUCTS[0], bar.update)
         return enclosure.box(), [enclosure.planes(output) for output in range(ends.shape[1])]

@@ -1,4 +1,4 @@
-"""An ellipsoid of plants, such as those whose residuals have a bounded energy."""
+"""An ellipsoid of plants, as an energy bound leaves; or one for each row, as Gaussian noise does."""
 
 from functools import cached_property
 from typing import Self
@@ -16,7 +16,10 @@ _SAMPLED = 120  # extreme plants
 
 
 class RoundPlants(PlantSet):
-    """The plants ``Z + spread @ F @ axes`` with ``‖F‖ <= 1``. The largest h Z v adds ``‖h spread‖ ‖axes v‖``."""
+    """The plants ``Z + spread @ F @ axes`` of a `Ball`. The largest h Z v adds ``‖h spread‖ ‖axes v‖``.
+
+    If each row of F has a ball of its own, the spread is diagonal, and the first of those norms is the 1-norm.
+    """
 
     _ball: Ball
 
@@ -25,6 +28,16 @@ class RoundPlants(PlantSet):
         rough = Envelope(ball.Z, radius, np.eye(layout.size))
         hull = Hull(ball.Z[None], ball.Z[None], rough, noisy=True)
         assign(self, _ball=ball, layout=layout, collinear=collinear, sizes=sizes, rough=rough, hull=hull)
+
+    def _radii(self, H: Array) -> Array:
+        return np.asarray(np.linalg.norm(H @ self._ball.spread, 1 if self._ball.by_row else 2, axis=1))
+
+    def _worst_F(self, weights: Array) -> Array:
+        """For each matrix in a stack, the allowed F whose entries have the largest sum with it."""
+        if self._ball.by_row:
+            return np.asarray(weights / nonzero(np.linalg.norm(weights, axis=-1, keepdims=True)))
+        left, _, right = np.linalg.svd(weights, full_matrices=False)
+        return np.asarray(left @ right)
 
     @property
     def members(self) -> Array:
@@ -35,8 +48,9 @@ class RoundPlants(PlantSet):
         """The worst plants have an F of rank one, but one with orthonormal rows is as bad, and for more directions."""
         Z, spread, axes, _ = self._ball
         weights = np.random.default_rng(0).normal(size=(_SAMPLED // 2, spread.shape[1], len(axes)))
-        found = Z + spread @ _polar(np.concatenate([weights, -weights])) @ axes
-        return [Extremes(np.arange(self.layout.outputs), found[:, self.layout.y])]
+        found = Z + spread @ self._worst_F(np.concatenate([weights, -weights])) @ axes
+        outputs = np.arange(self.layout.outputs)
+        return [Extremes(rows, found[:, rows]) for rows in (outputs[:, None] if self._ball.by_row else [outputs])]
 
     @cached_property
     def envelope(self) -> Envelope:
@@ -59,26 +73,27 @@ class RoundPlants(PlantSet):
 
     def furthest(self, weights: Array) -> Array:
         Z, spread, axes, _ = self._ball
-        return np.asarray(Z + spread @ _polar(spread.T @ weights @ axes.T) @ axes)
+        return np.asarray(Z + spread @ self._worst_F(spread.T @ weights @ axes.T) @ axes)
 
     def worst_case(self, H: Array, offsets: Array) -> WorstCase:
-        Z, spread, axes, _ = self._ball
-        return WorstInBall(H @ Z, offsets, row_norms(H @ spread), axes)
+        Z, _, axes, _ = self._ball
+        return WorstInBall(H @ Z, offsets, self._radii(H), axes)
 
     def dual_forms(self, H: Array) -> list[DualForm]:
-        _, spread, axes, _ = self._ball
+        axes = self._ball.axes
         count = len(axes)
         if not count:  # the user knows the plant
             return [DualForm(self.members, [], np.empty((len(H), 0)))]
         unit_ball = Balls(np.eye(count)[None], np.zeros((1, count)))
         maximum = Maximum(np.empty((0, count)), np.empty(0), unit_ball, axes, float((np.abs(axes) @ self.sizes).max()))
-        return [DualForm(self.members, [maximum], row_norms(H @ spread)[:, None])]
+        return [DualForm(self.members, [maximum], self._radii(H)[:, None])]
 
     def sample(self, count: int, random: np.random.Generator) -> Array:
         """The plants are spread evenly, as the first columns of a random matrix with orthonormal rows are."""
         Z, spread, axes, _ = self._ball
         rows, columns = spread.shape[1], len(axes)
-        F = _polar(random.normal(size=(count, rows, columns + rows + 1)))[:, :, :columns]
+        together = 1 if self._ball.by_row else rows
+        F = self._worst_F(random.normal(size=(count, rows, columns + together + 1)))[:, :, :columns]
         return np.asarray(Z + spread @ F @ axes)
 
 
@@ -107,12 +122,6 @@ class WorstInBall(WorstKnown):
 def row_norms(rows: Array) -> Array:
     """The Euclidean length of each row."""
     return np.asarray(np.linalg.norm(rows, axis=1))
-
-
-def _polar(stack: Array) -> Array:
-    """For each matrix, the F of norm 1 whose entries have the largest sum with it."""
-    left, _, right = np.linalg.svd(stack, full_matrices=False)
-    return np.asarray(left @ right)
 
 
 def widened(R: Array, errors: Array) -> Array:

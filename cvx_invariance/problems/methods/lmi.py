@@ -73,8 +73,8 @@ class Nominal(Formulation):
         """The method "nominal" where the plants can be listed, and otherwise never; for an energy bound, its own."""
         if not scaled.uncertain:
             return Nominal
-        if isinstance(scaled.dynamics.base, RoundPlants):
-            return StatedEnergy
+        if isinstance(base := scaled.dynamics.base, RoundPlants):
+            return Rows if base.ball("rows").by_row else StatedEnergy
         if scaled.dynamics.premises.data is None:  # there are no residuals to bound
             return Rows
         return Rows if cls is Nominal else cls
