@@ -13,6 +13,7 @@ import cvx_invariance as ci
 from cvx_invariance.advice import without_outliers
 from cvx_invariance.plants.fitting.readings import Readings, first_box, narrowed_by_each_step
 from cvx_invariance.results import passed
+from tests.campaign.readings import excess_over_the_lp
 from tests.plants import PAPER, cube_plant, noisy_run
 
 from .common import machine, print_table, seconds
@@ -136,6 +137,9 @@ def main():
             "level, with the sensor",
         )
         print_table(header, simulated(arguments.runs))
+        excess = np.array([excess_over_the_lp(seed) for seed in range(5 * arguments.runs)])
+        figures = len(excess), f"{np.median(excess):.1%}", f"{excess.max():.1%}"
+        print_table(("short logs", "beyond the LP, in the median", "at most"), [figures])
     if arguments.data:
         header = (
             "log",

@@ -28,7 +28,7 @@ def loosest_normals(points: Array, A: Array, b: Array) -> Array:
     outer = maxima(normals, A / norms[:, None], b / norms, -ends, ends, tight=False)[0]
     inner = normals @ points.T
     gaps = (outer - inner.max(axis=1)) / nonzero(np.ptp(inner, axis=1))
-    chosen = []
+    chosen: list[Array] = []
     while len(chosen) < dim**2 and gaps.max() > _CLOSE:
         chosen.append(normals[gaps.argmax()])
         gaps[normals @ chosen[-1] > _ALIKE] = 0.0

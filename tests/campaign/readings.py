@@ -3,6 +3,7 @@
 import numpy as np
 
 import cvx_invariance as ci
+from cvx_invariance.plants.fitting.steps_together import Enclosure
 from cvx_invariance.results import passed
 
 from ..plants import verdict
@@ -104,3 +105,24 @@ def sensor(seed):
     else:
         result = ci.RobustInvariance(plants, X, U, method=case.random.choice(["exact", "box"])).solve()
     return Outcome(verdict(result), passed(result) and case.is_false(result), False, result.reason)
+
+
+def excess_over_the_lp(seed):
+    """For 8 noisy readings of a random unstable plant: how far each row's polytope passes the LP that it was cut from.
+
+    It is a share of that LP's width, along each of some random directions.
+    """
+    random, sensor = np.random.default_rng(seed), [0.02, 0.05, 0.1][seed % 3]
+    A = random.normal(size=(2, 2))
+    model = ci.Model(random.uniform(1.05, 1.5) * A / np.abs(np.linalg.eigvals(A)).max(), random.normal(size=(2, 2)))
+    run = model.simulate(random.uniform(-1, 1, (2, 8)), random.normal(size=2))
+    readings = np.column_stack([run.X0, run.X1[:, -1]]) + random.uniform(-sensor, sensor, (2, 9))
+    plants = ci.consistent_plants(ci.Data.from_trajectory(readings.T, run.U0.T), sensor=sensor)
+    assert plants.contains(model)
+    fitted, shares = plants._dynamics.base, []
+    enclosure = Enclosure(fitted.readings, fitted.ends, 1000, lambda: None)
+    for row in range(2):
+        directions = np.kron([[1], [-1]], random.normal(size=(10, 4)))
+        exact = enclosure._supports(row, directions).reshape(2, -1)
+        shares.append((plants.row(row).support(directions).reshape(2, -1) - exact) / exact.sum(axis=0))
+    return np.ravel(shares)

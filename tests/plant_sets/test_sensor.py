@@ -15,7 +15,6 @@ import cvx_invariance as ci
 
 from ..campaign import readings
 from ..conftest import first
-from ..oracles import excess_over_the_lp
 from ..plants import K_BEST, PAPER, noisy_run
 
 SLOW = ci.Model(0.95, 0.05)
@@ -197,5 +196,5 @@ def test_no_random_case_is_false(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_planes_follow_the_lp_closely_for_a_short_log(seed):
-    excess = excess_over_the_lp(seed)
+    excess = readings.excess_over_the_lp(seed)
     assert np.median(excess) < 0.03 and excess.max() < 0.06
