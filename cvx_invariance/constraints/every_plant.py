@@ -33,8 +33,8 @@ def for_every_plant(
 
     It is about true states and applied inputs, so it adds nothing for a sensor. Allow for that in x or u.
 
-    Data with an `Ellipsoid` as D, or with `energy`, leave a set of plants that is no polytope. Its dual has
-    second-order cones, so solve it with Clarabel or SCS, and not with HiGHS.
+    Data with an `Ellipsoid` as D, or with `energy` or `sigma`, leave a set of plants that is no polytope. Its dual
+    has second-order cones, so solve it with Clarabel or SCS, and not with HiGHS.
 
     Parameters
     ----------

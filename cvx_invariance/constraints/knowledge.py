@@ -54,7 +54,7 @@ def plants_where(
     c : cvxpy.Variable, shape (n,), optional
     among : Plants, optional
         Plants that the constraints narrow, in their coordinates. The result keeps their D, data and doubts. They must
-        have no history, schedule or energy bound.
+        have no history, schedule, `energy` or `sigma`.
     D : set, half-widths or Ellipsoid, optional
         The disturbance in service.
 

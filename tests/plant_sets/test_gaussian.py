@@ -129,6 +129,13 @@ def test_noise_that_is_not_white_is_a_doubt(noise):
     assert r.status == "doubtful" and any(doubt.startswith("Noise not as stated") for doubt in r.doubts)
 
 
+def test_a_mean_is_a_doubt_until_a_constant_term_is_allowed():
+    for affine in (False, True):
+        data = ci.Data(DATA.U0, DATA.X0, DATA.X1 + 0.4 * SIGMA[:, None], affine=affine)
+        r = ci.verify(ci.consistent_plants(data, sigma=1.2 * SIGMA).in_service(D=0.1), K_BEST, PAPER.S)
+        assert any("explained by a constant" in doubt for doubt in r.doubts) != affine
+
+
 def test_white_noise_seldom_is_and_a_run_that_is_given_twice_always():
     def doubts(data):
         return ci.verify(ci.consistent_plants(data, sigma=SIGMA).in_service(D=0.1), K_BEST, PAPER.S).doubts

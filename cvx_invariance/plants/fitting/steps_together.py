@@ -21,9 +21,9 @@ _ROUNDS = 12
 _GAINS = 0.005, 0.25  # of its width: what a round must take off the box to be worth another, at the least and the most
 _COSTLY = 12_000  # coefficients of an LP, from which it must take the most
 _FEW = 5  # unknowns in a row, up to which planes are added where they gain most
-_PLANES = 10  # times the square of those unknowns: how many that may be
+_PLANES = 8  # times the square of those unknowns: how many that may be
 _WORK = 2e9  # planes, times the square of the coefficients of their LP, which its time follows
-_PAIRED = 12  # entries of Z up to which longer rows get planes along pairs of axes
+_PAIRED = 12  # entries of Z up to which the planes are taken along pairs of axes too
 _ROOM = 1e-7  # of a reading's error, so that errors at their very ends leave the LP a point
 _SETTLED = 0.003  # of the sensor's error: a gain that is not worth another round
 _BEYOND = 1e-6  # of a residual's bound
@@ -111,15 +111,15 @@ class Enclosure:
         return np.clip(found, *self._ends)
 
     def planes(self, output: int) -> tuple[Array, Array]:
-        """``F z <= g`` for one row: along axes in which it is round, along better ones, and where they gain most."""
+        """``F z <= g`` for one row: along axes in which it is round, along their sums, and where they gain most."""
         entries = self._hidden + np.flatnonzero(self._radius[output, self._hidden :])
         F, g = np.empty((0, self._middle.shape[1])), np.empty(0)
-        paired = _FEW < len(entries) <= _PAIRED / len(self._middle)
-        for most in (1, 1 + paired):
+        summed = len(entries) if len(entries) <= 3 else 1 + (len(entries) * len(self._middle) <= _PAIRED)
+        for most in (1, summed):
             axes = self._whitened_axes(output, entries)
             directions = _signed(len(entries), most) @ axes
             F, g = np.vstack([F, directions]), np.append(g, self._supports(output, directions))
-        wanted = min(_PLANES * len(entries) ** 2, max(_WORK / self.size**2 / len(self._middle), len(g) + 1))
+        wanted = len(g) + min(_PLANES * len(entries) ** 2, _WORK / self.size**2 / len(self._middle))
         while 1 < len(entries) <= _FEW and len(g) < wanted:
             directions = self._loosest(output, entries, axes, F, g)
             if not len(directions):

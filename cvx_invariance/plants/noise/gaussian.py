@@ -22,7 +22,7 @@ _FIRST = 0.1  # of the samples: those that only shape the mixture
 _PRIOR = 1 / 3  # of what the other samples should give: the weight of those
 _RANK = 1e-9  # of the largest singular value, for signals of unit length
 _REFUTED = 0.01  # of the risk: the chance that the test of the residuals' size refuses a true σ
-_ALARM = 0.002  # the chance that either test for a pattern fires on white noise
+_ALARM = 0.002  # the chance that each test for a pattern fires on white noise
 _LAGS = 2
 _TESTED = 50_000  # samples
 _AIM = 0.8  # of the spread that would just do: what the advice on samples aims at
@@ -119,9 +119,9 @@ class GaussianNoise(NoiseModel):
             return ""
         output, by, share = found
         return (
-            f"{by} predict {100 * share:.2g} % of the variance of the residual of {names[output]}, so the noise is not "
-            "white: it is coloured, or lies on the sensor. That biases the fit, and the true plant may well not be "
-            "among these. Add a history with past=, or state bounds with D= or sensor= in place of sigma."
+            f"{100 * share:.2g} % of the variance of the residual of {names[output]} is explained by {by}. So the "
+            "noise has a mean, is coloured, or lies on the sensor. That biases the fit, and the true plant may well "
+            "not be among these. Pass affine=True, add a history by past=, or state bounds by D= or sensor=."
         )
 
     def longer_log(self, data: Data, plants: PlantSet, factor: float) -> str:
@@ -182,7 +182,7 @@ def _residuals(data: Data) -> tuple[Array, Array]:
 
 
 def _predictable(theta: Array, target: Array, rounding: Array) -> tuple[int, str, float] | None:
-    """An output whose residual the past predicts, by an F test; what does; and the share of its variance."""
+    """An output whose residual can be predicted, by an F test; what does; and the share of its variance."""
     from scipy.special import fdtri
 
     outputs, count = target.shape
@@ -192,11 +192,17 @@ def _predictable(theta: Array, target: Array, rounding: Array) -> tuple[int, str
     residual = target[:, _LAGS:] - target[:, _LAGS:] @ own.T @ own
     earlier = np.vstack([each[:, _LAGS - lag : -lag] for lag in range(1, _LAGS + 1) for each in (theta, target)])
     signals = _span(np.vstack([theta[:, _LAGS:], earlier]))
+
+    def by_one(values: Array, row: Array) -> tuple[float, int]:
+        left = values - values @ own.T @ own
+        is_new = np.linalg.norm(left) > _RANK * np.linalg.norm(values)
+        return (float(abs(left @ row) / np.linalg.norm(left)), 1) if is_new else (0.0, 0)
+
     for k, row in enumerate(residual):
-        last = np.append(0.0, row[:-1])
-        trials = {
-            "earlier signals": (np.linalg.norm(signals @ row), len(signals) - len(own)),
-            "earlier residuals": (np.linalg.norm(_span((last - last @ own.T @ own)[None]) @ row), 1),
+        trials = {  # the norm that each explains, and how many regressors it adds
+            "a constant": by_one(np.ones(len(row)), row),
+            "the earlier signals": (float(np.linalg.norm(signals @ row)), len(signals) - len(own)),
+            "the last residual": by_one(np.append(0.0, row[:-1]), row),
         }
         for by, (explained, added) in trials.items():
             free = len(row) - len(own) - added
