@@ -19,7 +19,7 @@ from ..readers import File
 from ..results import SEARCHES, Result, gain_of, passed
 from ..runtime import SafetyFilter
 from ..searches import control_invariant_set, find_set
-from ..sets import Ellipsoid, Polyhedron, box
+from ..sets import Ellipsoid, Polyhedron, Projection, box
 from ..systems import Data, InputLimits, StateDefinition, as_state_limits, data_from, revised
 from .arguments import (
     READING,
@@ -173,7 +173,7 @@ def verify(arguments: Namespace) -> bool:
 def _verify_saved(arguments: Namespace, saved: Result) -> bool:
     """What the flags leave out is taken from the saved result."""
     definition = saved._data.conditions.definition.as_logged
-    law = gain_of(saved) if saved.vertices is None else None
+    law = None if saved.vertices is not None or isinstance(saved.S, Projection) else gain_of(saved)
     if arguments.state_point or arguments.input_point or arguments.offset:
         raise InputError("A saved result has its own operating point and offset; leave those flags out.")
     if arguments.every not in (None, definition.every):

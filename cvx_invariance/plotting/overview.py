@@ -174,7 +174,7 @@ def _implicit(result: Result, steps: int) -> Panels:
 
 
 def _coupled_pairs(law: PlanLaw) -> list[tuple[int, int] | None]:
-    """Up to two pairs of states, of which the second moves the first most, for the sizes of their limits."""
+    """Up to two pairs of states, of which one moves the other most, for the sizes of their limits."""
     n = len(law.model)
     sizes = extent(law.limits)[:n]
     effects = np.abs(law.model[:, :n]) * sizes / sizes[:, None]
@@ -183,7 +183,7 @@ def _coupled_pairs(law: PlanLaw) -> list[tuple[int, int] | None]:
     for _ in range(min(n // 2, 2)):
         pair = divmod(int(effects.argmax()), n)
         effects[pair, :] = effects[:, pair] = -1.0
-        pairs.append(pair)
+        pairs.append((min(pair), max(pair)))
     return pairs or [None]
 
 

@@ -23,7 +23,7 @@ from ..systems import regulator, responses, rest_equations, settling_steps, spec
 _INPUT_COSTS = (1.0, 0.5, 2.0, 0.25, 4.0, 0.1, 10.0, 0.02)  # of the states', each in the width of its limits
 _BETTER = 0.002  # of the room: a later gain in that list must leave more by this much
 _SETTLED = 1e-7  # of a push: what may be left of it where the sum over the steps ends
-_WORK = 3e7  # LPs for the plants' spread, times the cube of their unknowns
+_WORK = 3e7  # LPs for the plants' spread, times the signals and the square of their unknowns
 _SHALLOWER = 0.1  # of the greatest depth: what a steady state may give up, to lie nearer to the middle of the limits
 
 
@@ -33,8 +33,9 @@ class NoTubeError(Exception):
 
 def group_for(dynamics: Dynamics) -> int:
     """How many signals at a time the bound on the plants' spread can afford. Two cost no more than one."""
-    signals = dynamics.layout.size - 1
-    affordable = min(_WORK / signals**3, dynamics.plants.lp_cost.directions) / dynamics.layout.outputs
+    signals, outputs, cost = dynamics.layout.size - 1, dynamics.layout.outputs, dynamics.plants.lp_cost
+    unknowns = signals * outputs if cost.each_facet else signals  # the noise may couple all the rows
+    affordable = min(_WORK / unknowns**2 / signals, cost.directions) / outputs
     groups = range(2, _limits.GROUP + 1)
     return max((group for group in groups if signals / group * 2**group <= affordable), default=2)
 

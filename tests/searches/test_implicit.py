@@ -12,6 +12,7 @@ from pytest import approx
 
 import cvx_invariance as ci
 from cvx_invariance.checker import Certificate, Gain, Mismatch, PlanLaw
+from cvx_invariance.cli import main
 from cvx_invariance.plants import dynamics_of
 from cvx_invariance.results import storage
 from cvx_invariance.sets import projection_of
@@ -312,3 +313,11 @@ def test_the_explicit_searches_name_it_where_they_give_up():
 def test_it_succeeds_where_find_set_runs_out_of_facets():
     chain = mass_chain(15, 0.5), ci.box([4] * 30), ci.box([0.5] * 2)
     assert "implicit_set needs no facets" in ci.find_set(*chain).reason and ci.implicit_set(*chain, horizon=6)
+
+
+def test_the_command_line_checks_a_saved_one_and_exports_none(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.savez("log.npz", U0=NOISY.U0, X0=NOISY.X0, X1=NOISY.X1)
+    (tmp_path / "set.json").write_text(RESULT.to_json())
+    assert main(["verify", "log.npz", "--gain", "set.json"]) == 0 and "planning law keeps" in capsys.readouterr().out
+    assert main(["export", "set.json"]) == 2 and "implicit set" in capsys.readouterr().err
