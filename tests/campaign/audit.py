@@ -57,16 +57,14 @@ def run(seed):
 def _row(seed):
     """One seed in twenty is a history, one a minimal set, and so on."""
     if search := {
-        1: noise_models.gaussian,
-        2: implicit,
         3: readings.sensor,
-        4: readings.sensor,
+        4: noise_models.gaussian,
         5: noise_models.ball,
         6: noise_models.energy,
         7: noise_models.constrained,
         8: noise_models.other_in_service,
         10: scheduled,
-        11: scheduled,
+        11: implicit,
         12: searches.forward,
         13: searches.template,
         14: searches.ellipsoid,
