@@ -11,14 +11,21 @@ from .._arrays import Array, nonzero, number, probability
 from .._display import Hint, counted, numbers, rounded_up
 from ..errors import InputError
 from ..plants import holds, regressed
-from ..plants.fitting import Estimate, EstimatedBound, least_disturbance, least_noise, regression_of, remembering
+from ..plants.fitting import (
+    USUAL_RISK,
+    Estimate,
+    EstimatedBound,
+    least_disturbance,
+    least_noise,
+    regression_of,
+    remembering,
+)
 from ..plants.noise import BoundedNoise, NoiseModel, as_sensor
 from ..sets import Convex, Polyhedron, box
 from ..systems import Data, as_data, revised
 from .doubt import Doubt, Topic
 from .least_squares import LeastSquares, regressors, spread_evenly
 
-USUAL_RISK = 0.01
 LEAST_MARGIN = 1.25  # unless the user gives one
 _TAIL_WINDOWS = 100  # that it takes to see a tail
 _SEVERAL = 5  # residuals; one outlier makes two or three

@@ -35,8 +35,8 @@ class Mismatch:
         if not Remainder(self._unlisted / half[: dynamics.n]).negligible:
             signals = np.arange(len(half) - 1)
             self._corners = [_corners(half, part) for part in np.array_split(signals, -(-len(signals) // group))]
-            self._reached = [*_remembered(dynamics, self._corners), _worst(plants, np.array([middle, -middle]))]
-            self._middle = middle
+            self._at_corners = _remembered(dynamics, self._corners)
+            self._middle, self._at_middle = middle, _worst(plants, np.array([middle, -middle]))
 
     def central_plant(self) -> Array:
         """A Ẑ that makes W small, with the middle of D in its constant term."""
@@ -44,10 +44,10 @@ class Mismatch:
         Z = (anchors.min(axis=0) + anchors.max(axis=0)) / 2
         if self._corners:
             y = self.dynamics.layout.y
-            for corners, reached in zip(self._corners, self._reached, strict=False):
+            for corners, reached in zip(self._corners, self._at_corners, strict=True):
                 own = corners.any(axis=0)
                 Z[y, own] = (reached @ corners)[y, own] / np.square(corners[:, own]).sum(axis=0)
-            up, down = self._reached[-1][y].T
+            up, down = self._at_middle[y].T
             Z[y, -1] += (up - down) / 2 - Z[y] @ self._middle
         Z[:, -1] += self.dynamics.disturbance.middle(np.eye(len(Z)))
         return np.asarray(Z)
@@ -59,9 +59,9 @@ class Mismatch:
         listed = [box_support(part @ (hull.anchors - Z), self._lower, self._upper).max(axis=0) for part in parts]
         spread = np.concatenate(listed) + np.abs(H) @ self._unlisted
         if self._corners:
-            pairs = zip(self._corners, self._reached, strict=False)
+            pairs = zip(self._corners, self._at_corners, strict=True)
             half = sum((reached - Z @ corners.T).max(axis=1) for corners, reached in pairs)
-            up, down = (self._reached[-1] - np.outer(Z @ self._middle, [1, -1])).T
+            up, down = (self._at_middle - np.outer(Z @ self._middle, [1, -1])).T
             spread = np.minimum(spread, box_support(H, -down - half, up + half))
         return np.asarray(spread + pushes_along(self.dynamics, H, self._sizes))
 

@@ -11,9 +11,10 @@ import numpy as np
 from .. import exact, examples, results, tuning
 from .._arrays import TOLERANCE
 from .._display import numbered
-from ..advice import USUAL_RISK, diagnose, require_certified, under_its_noise
+from ..advice import diagnose, require_certified, under_its_noise
 from ..errors import DoubtError, InputError
 from ..plants import Plants
+from ..plants.fitting import USUAL_RISK
 from ..problems import EllipsoidalInvariance, MinLambda, ModelBased, NominalContractivity, RobustInvariance
 from ..readers import File
 from ..results import SEARCHES, Result, gain_of, passed

@@ -49,10 +49,9 @@ class Result(Frozen, Tabular):
     outer : Polyhedron or None
         From `control_invariant_set`: a set that holds every control invariant set within X.
     S, U, D : Polyhedron or None
-        What the answer is about; S and D may be an `Ellipsoid`, and S a `Projection`.
-        S and U are scaled so that b is 1, unless they do
-        not hold the operating point well inside. With a history, S and K are in z, and D is on the outputs.
-        U has n + m columns if it limits [x; u] together.
+        What the answer is about; S and D may be an `Ellipsoid`, and S a `Projection`. S and U are scaled so that b
+        is 1, unless they do not hold the operating point well inside. With a history, S and K are in z, and D is on the
+        outputs. U has n + m columns if it limits [x; u] together.
     lam, input_use : float or None
         The checker's figures for the law: the level (contraction factor λ) and the input use. That is the larger of
         the uses of U and of the `rate`, and 0 without either.

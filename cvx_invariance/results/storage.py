@@ -57,13 +57,8 @@ _ADDED: dict[int, dict[str, object]] = {
     },
     4: {"schedule": None, "laws": None, "terms": None, "nearest": None, "rate": None},  # and D may be an ellipsoid
     5: {"columns": [], "experiment": None, "sensor": None},
-    6: {
-        "accepted": [],
-        "between": None,
-        "rounding": None,
-        "calm": False,
-        "plans": None,
-    },  # and each doubt starts with its name
+    # From version 6, each doubt starts with its name.
+    6: {"accepted": [], "between": None, "rounding": None, "calm": False, "plans": None},
 }
 _KEYS = {
     version: (*_FIRST_KEYS, *(key for since, added in _ADDED.items() if since <= version for key in added))

@@ -13,11 +13,11 @@ from .._arrays import Array, nonzero
 from ..advice.coverage import supported_ranges
 from ..advice.doubt import Topic, topic_of
 from ..advice.least_squares import LeastSquares, spread_evenly
-from ..advice.noise import USUAL_RISK, drift_in, estimated_bound, margin_for_a_heavy_tail, rounded_margin
+from ..advice.noise import drift_in, estimated_bound, margin_for_a_heavy_tail, rounded_margin
 from ..checker import Goal, extreme_plants, settled_box
 from ..errors import InputError, NumericalError
 from ..plants import closed
-from ..plants.fitting import Estimate, EstimatedBound, regression_of
+from ..plants.fitting import USUAL_RISK, Estimate, EstimatedBound, regression_of
 from ..results import Specification, passed, with_assumptions, with_first_row
 from ..searches import ROOM, BandSearch, Laws, NoSetError, Prefer, Stop, TooWideError, as_search, found_set
 from ..sets import Polyhedron, WarmLP, box, box_support, is_box, support

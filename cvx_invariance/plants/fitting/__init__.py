@@ -3,6 +3,7 @@
 from .data_plants import DataPlants, departure_paces, ill_conditioned, unknown_effect_of_p
 from .fitted import FittedPlants, least_factor
 from .regression import (
+    USUAL_RISK,
     Estimate,
     EstimatedBound,
     LeastNoise,

@@ -20,6 +20,7 @@ from ..shapes.fit import (
 )
 from ..shapes.sample_blocks import SampledBlock
 
+USUAL_RISK = 0.01
 _CHANCE = 1e-3
 _SHOWN = 256  # samples that show whether an output has all its digits
 _CONVINCING = 14  # distinct samples to spare

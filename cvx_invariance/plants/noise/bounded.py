@@ -7,13 +7,21 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from ..._display import Hint, counted, listed, numbers, rounded_up, to_digits
+from ..._display import Hint, counted, listed, numbers, rounded_up
 from ...errors import NoisyDataError, NumericalError
 from ...sets import Convex, Ellipsoid, describe_set
 from ...systems import Data, entry_name, revised
-from ..fitting import EstimatedBound, FittedPlants, ill_conditioned, least_factor, least_noise, regression_of
+from ..fitting import (
+    USUAL_RISK,
+    EstimatedBound,
+    FittedPlants,
+    ill_conditioned,
+    least_factor,
+    least_noise,
+    regression_of,
+)
 from ..shapes import SAME, PlantSet
-from .model import FROM_DATA, NoiseModel, Wording
+from .model import FROM_DATA, NoiseModel, Wording, enough_samples
 
 _AIM = 0.6  # of the spread that would just do: what the advice on samples aims at, since the next log will differ
 
@@ -54,15 +62,14 @@ class BoundedNoise(NoiseModel):
         unknowns = len(plants.regression.theta) + 1
         by_chance, scatter = unknowns / data.T, 1 + 3 / np.sqrt(unknowns * len(plants.blocks))
         if isinstance(self.D, EstimatedBound):
-            by_chance, scatter = 1 - 1 / self.D.estimate.margin_for(0.01), 1.1
+            by_chance, scatter = 1 - 1 / self.D.estimate.margin_for(USUAL_RISK), 1.1
         lasting = 1 - by_chance / unused if unused > scatter * by_chance else 0.0
         if lasting >= factor:
             return (
                 f"More samples like these would not do, since the logged noise stays {100 * unused:.2g} % inside its "
                 "bound. State a tighter one, or log larger moves."
             )
-        samples = to_digits(data.T * (1 - lasting) / (_AIM * (factor - lasting)), 2)
-        return f"About {samples:,.0f} samples like these should do, where there are {data.T:,}."
+        return enough_samples(data.T * (1 - lasting) / (_AIM * (factor - lasting)), data)
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], D: Convex | None, outputs: int) -> Self:

@@ -7,17 +7,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import Array, assign, nonzero, probability, real, vector
-from ..._display import counted, numbers, rounded_up, to_digits
+from ..._arrays import Array, assign, nonzero, once_for_each, probability, real, vector
+from ..._display import counted, numbers, rounded_up
 from ...errors import InputError, NoisyDataError
 from ...sets import Convex, Ellipsoid
 from ...systems import Data
-from ..fitting import regression_of
+from ..fitting import USUAL_RISK, regression_of
 from ..fitting.round_fit import RoundFit, require_whole_columns
 from ..shapes import Fit, Obstacle, PlantSet, row_norms
-from .model import FROM_DATA, NoiseModel, Wording
+from .model import FROM_DATA, NoiseModel, Wording, enough_samples
 
-_USUAL_RISK = 0.01
 _FIRST = 0.1  # of the samples: those that only shape the mixture
 _PRIOR = 1 / 3  # of what the other samples should give: the weight of those
 _RANK = 1e-9  # of the largest singular value, for signals of unit length
@@ -51,7 +50,7 @@ class GaussianNoise(NoiseModel):
             )
         if (scales < 0).any():
             raise InputError(f"sigma is a standard deviation, so it must not be negative: {numbers(scales.flat)}.")
-        return cls(scales.ravel() * np.ones(outputs), _USUAL_RISK if risk is None else probability(risk, "risk"))
+        return cls(scales.ravel() * np.ones(outputs), USUAL_RISK if risk is None else probability(risk, "risk"))
 
     def fit(self, data: Data) -> "GaussianPlants":
         require_whole_columns(data, "sigma")
@@ -64,10 +63,10 @@ class GaussianNoise(NoiseModel):
         """The χ² test. Least squares leaves no more than the true plant does, whatever chose the inputs."""
         from scipy.special import chdtri
 
-        residual, rounding = _residuals(data)
-        least = (row_norms(residual) - rounding) / np.sqrt(chdtri(data.T, _REFUTED * self.risk / len(residual)))
+        norms, rounding = _residual_norms(data)
+        least = (norms - rounding) / np.sqrt(chdtri(data.T, _REFUTED * self.risk / len(norms)))
         if (least > self.sigma).any():
-            spread = row_norms(residual) / np.sqrt(max(data.T - len(regression_of(data).theta), 1))
+            spread = norms / np.sqrt(max(data.T - len(regression_of(data).theta), 1))
             raise NoisyDataError(
                 f"sigma is too small for the data: no plant fits them with {self.describe()}. The residuals of least "
                 f"squares have the standard deviation [{', '.join(rounded_up(s, 3) if s else '0' for s in spread)}]."
@@ -115,7 +114,7 @@ class GaussianNoise(NoiseModel):
         if not regression.rounded.any() and self.sigma.any() and np.unique(moving, axis=1).size < moving.size:
             return "some samples occur twice, and their noise then counts twice as evidence. Give each run only once."
         theta, target = np.split(samples, [len(regression.theta)])
-        if (found := _predictable(theta, target, _residuals(data)[1])) is None:
+        if (found := _predictable(theta, target, _residual_norms(data)[1])) is None:
             return ""
         output, by, share = found
         return (
@@ -126,8 +125,7 @@ class GaussianNoise(NoiseModel):
 
     def longer_log(self, data: Data, plants: PlantSet, factor: float) -> str:
         """The spread falls as one over the root of the samples."""
-        samples = to_digits(data.T / (_AIM * factor) ** 2, 2)
-        return f"About {samples:,.0f} samples like these should do, where there are {data.T:,}."
+        return enough_samples(data.T / (_AIM * factor) ** 2, data)
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], D: Convex | None, outputs: int) -> Self:
@@ -174,11 +172,12 @@ def _has_full_rank(theta: Array) -> bool:
     return bool(sizes[-1] > _RANK * sizes[0])
 
 
-def _residuals(data: Data) -> tuple[Array, Array]:
-    """The residuals of least squares on all samples, and for each output the most that rounding adds to their norm."""
+@once_for_each
+def _residual_norms(data: Data) -> tuple[Array, Array]:
+    """For each output, the norm of the residuals of least squares on all samples, and the most that rounding adds."""
     regression = regression_of(data)
     fit, (before, after) = Fit(regression.theta, regression.target, np.ones(data.T)), regression.errors()
-    return fit.residual, row_norms(after + np.abs(fit.Z) @ before)
+    return row_norms(fit.residual), row_norms(after + np.abs(fit.Z) @ before)
 
 
 def _predictable(theta: Array, target: Array, rounding: Array) -> tuple[int, str, float] | None:

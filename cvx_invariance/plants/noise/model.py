@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arrays import Array, read_only, real
-from ..._display import numbers
+from ..._display import numbers, to_digits
 from ...errors import InputError
 from ...sets import Convex, describe_set
 from ...systems import Data
@@ -124,3 +124,8 @@ def as_sensor(value: ArrayLike | None, outputs: int) -> Array | None:
             f"sensor bounds the size of a reading's error, so it must not be negative: {numbers(bounds.flat)}."
         )
     return read_only(bounds.ravel() * np.ones(outputs)) if bounds.any() else None
+
+
+def enough_samples(samples: float, data: Data) -> str:
+    """The sentence that advises a log of so many samples in place of these data."""
+    return f"About {to_digits(samples, 2):,.0f} samples like these should do, where there are {data.T:,}."
