@@ -265,9 +265,9 @@ def rows(pattern, kinds, found, earlier):
         for label, prepare in cases(kind):
             if not re.search(pattern, label):
                 continue
-            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-                with contextlib.redirect_stdout(io.StringIO()):
-                    now = found[f"{kind}; {label}"] = measured(prepare)
+            quietly = contextlib.redirect_stdout(io.StringIO())
+            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), quietly:
+                now = found[f"{kind}; {label}"] = measured(prepare)
             then = earlier.get(f"{kind}; {label}", {})
             faster = f"{then['seconds'] / now['seconds']:.2f}" if then else ""
             larger = f"{now['size'] / then['size']:.3f}" if now["size"] and then.get("size") else ""

@@ -198,3 +198,10 @@ def once_for_each(function: Callable[[Owner], Value]) -> Callable[[Owner], Value
         return values[owner]
 
     return remembered
+
+
+def best_of(points: Array, directions: Array) -> Indices:
+    """For each direction, the point that is furthest along it. The table of all pairs is worked out in parts."""
+    size = max(100_000 // len(points), 1)
+    starts = range(0, max(len(directions), 1), size)
+    return np.concatenate([(directions[start : start + size] @ points.T).argmax(axis=1) for start in starts])

@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import ROUND_OFF, Array, Indices, nonzero
 from .._clock import as_time_limit, limited
 from ..results import Result, Specification, passed, with_remark
-from ..sets import Polyhedron, SupportLP, axis_scale, fold, maxima
+from ..sets import Polyhedron, Polytope, SupportLP, axis_scale, fold, maxima
 
 _CUTS = 1 + 1e-9  # a row cuts a set that passes it by more than an LP's tolerance
 _TOUCHES = 1e-7  # of its distance: a row that comes so near the set may or may not be needed
@@ -87,9 +87,8 @@ class Outer:
             return None
         A = self._signed(self.rows) * self._box
         norms, ends = nonzero(np.abs(A).max(axis=1)), np.ones(dim)
-        return maxima(
-            directions * self._box, A / norms[:, None], 1 / norms, -ends, ends, relaxed, tight=relaxed is not None
-        )[0]
+        polytope = Polytope.around(np.zeros(dim), A / norms[:, None], 1 / norms, -ends, ends)
+        return maxima(directions * self._box, polytope, relaxed, tight=relaxed is not None).bounds
 
     def count_cutting(self, candidates: Array) -> int:
         """About how many of the candidates would cut the set; 0 if that cannot be told quickly."""

@@ -260,8 +260,10 @@ class Widening:
         recursion.close(outer, outer.rows, wider)
         newest = outer.cut(pulled_back(rows[order], _CUT_AT * w[order // reached.shape[1]]), 1.04)
         probes, listings = rows[:, :-1], 0
-        for _ in range(_ROUNDS):
+        for round_ in range(_ROUNDS):
             S = recursion.close(outer, newest, wider)
+            if not round_ and plants.lp_cost.is_hopeless(S):
+                break
             points = extreme_points(S, probes)
             for _ in range(3):  # the worst plant at a point and its worst point, in turn, are far quicker than a list
                 worst, ends, excess = self._worst_at(points, w)

@@ -1,74 +1,51 @@
-"""Many small LPs over one polytope at once, and upper bounds on their objectives that hold whatever the solver did."""
+"""Many small LPs over polytopes at once, and upper bounds on their objectives that hold whatever the solver did."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from .._arrays import EPS, Array, Indices, nonzero
-from .._clock import keep_time
+from .._arrays import EPS, Array, Indices, Mask, nonzero
 from .lp import PRIMAL, Highs, Status, WarmLP
+from .simplex import FREE, Vertices, by_owner, primal_simplex
 
-FEASIBLE = 1e-10  # for rows and variables of about unit size
-_PIVOT = 1e-9
+_FEASIBLE = 1e-9  # for rows and variables of about unit size
 _GAP = 1e-9
-_WORK = 2_000_000  # entries in the arrays of one batch
+_WORK = 300_000  # entries in the arrays of one batch, which then stay in the processor's cache
+_STARTS = 600  # vertices that a polytope remembers
 _PIVOTS = 20  # for each row and column of a sparse LP. It seldom needs more than one, but may cycle
 
 
-class Bases(NamedTuple):
-    """For each objective: its last point, the rows that meet there, and their multipliers."""
+class Polytope(NamedTuple):
+    """``{A x <= b}`` within a box, all of about unit size, with the points of it from which LPs start.
 
-    points: Array
-    rows: Indices
-    multipliers: Array
-
-
-def dual_simplex(G: Array, g: Array, objectives: Array, relaxed: Indices | None = None) -> Bases:
-    """Maximise each objective, of about unit size, over ``G x <= g``.
-
-    The first rows of G must be I and -I. The best corner of that box is where each LP starts. `relaxed` names
-    for each objective a row that it may exceed by 1.
+    The first of the `starts` is any point. The others are vertices that LPs ended at. Their rows count the box's first.
     """
-    count, dim = objectives.shape
-    negative = objectives < 0
-    rows = np.arange(dim) + dim * negative
-    inverse = np.where(negative, -1.0, 1.0)[:, :, None] * np.eye(dim)
-    x = np.where(negative, -1.0, 1.0) * g[rows]
-    y = np.abs(objectives) + 1e-12 * (2 + np.sin(np.arange(dim) * 12.9898))  # unequal, so that no pivots tie
-    done_x, done_rows, done_inverse = x.copy(), rows.copy(), inverse.copy()
-    extended, alive, limit = np.vstack([G.T, -g]), np.arange(count), 50 + 30 * dim
-    x = np.column_stack([x, np.ones(count)])
-    for step in range(limit + 1):
-        keep_time()
-        each = np.arange(len(alive))
-        excess = x @ extended
-        if relaxed is not None:
-            excess[each, relaxed[alive]] -= 1.0
-        entering = excess.argmax(axis=1)
-        worst, shares = excess[each, entering], (G[entering][:, None] @ inverse)[:, 0]
-        going = (worst > FEASIBLE) & (shares.max(axis=1) > _PIVOT) & (step < limit)
-        if not going.all():
-            ended = alive[~going]
-            done_x[ended], done_rows[ended], done_inverse[ended] = x[~going, :-1], rows[~going], inverse[~going]
-            if not going.any():
-                break
-            alive, x, y, rows, inverse, entering, worst, shares = (
-                part[going] for part in (alive, x, y, rows, inverse, entering, worst, shares)
-            )
-            each = each[: len(alive)]
-        ratios = np.where(shares > _PIVOT, (y + 1e-14) / np.maximum(shares, _PIVOT), np.inf)
-        leaving = ratios.argmin(axis=1)
-        pivot = shares[each, leaving]
-        column, length = inverse[each, :, leaving] / pivot[:, None], y[each, leaving] / pivot
-        inverse -= column[:, :, None] * shares[:, None]
-        inverse[each, :, leaving], rows[each, leaving] = column, entering
-        x[:, :-1] -= column * worst[:, None]
-        y = np.maximum(y - length[:, None] * shares, 0.0)
-        y[each, leaving] = length
-    multipliers = objectives[:, None] @ done_inverse
-    multipliers += (objectives[:, None] - multipliers @ G[done_rows]) @ done_inverse  # recovers what the updates lost
-    return Bases(done_x, done_rows, np.maximum(multipliers[:, 0], 0.0))
+
+    A: Array
+    b: Array
+    lower: Array
+    upper: Array
+    starts: Vertices
+
+    @classmethod
+    def around(cls, inside: Array, A: Array, b: Array, lower: Array, upper: Array) -> "Polytope":
+        """The polytope that holds this point. If it does not, the bounds still hold, but take longer."""
+        return cls(A, b, lower, upper, Vertices(inside[None], np.full((1, len(inside)), FREE)))
+
+    def cut(self, A: Array, b: Array) -> "Polytope":
+        """The part that meets further inequalities, which its first point does."""
+        kept = (self.starts.points @ A.T <= b).all(axis=1)
+        kept[0] = True
+        starts = Vertices(*(part[kept] for part in self.starts))
+        return self._replace(A=np.vstack([self.A, A]), b=np.append(self.b, b), starts=starts)
+
+    def knowing(self, points: Array, rows: Indices) -> "Polytope":
+        """The polytope with these vertices among its starts, in place of the oldest."""
+        pairs = zip(self.starts, (points, rows), strict=True)
+        starts = (np.concatenate([known[:1], new, known[1:_STARTS]])[:_STARTS] for known, new in pairs)
+        return self._replace(starts=Vertices(*starts))
 
 
 def box_support(objectives: Array, lower: Array, upper: Array) -> Array:
@@ -79,76 +56,115 @@ def box_support(objectives: Array, lower: Array, upper: Array) -> Array:
 def dual_bounds(objectives: Array, A: Array, b: Array, y: Array, lower: Array, upper: Array) -> Array:
     """Weak duality: for any y >= 0, ``c x <= y b + (c - y A) x`` on ``{A x <= b}``, which lies in the box.
 
-    Each objective has its own rows: A has shape (count, rows, dim), and b and y have shape (count, rows).
+    Each objective has its own rows: A has shape (count, rows, dim), and b and y have shape (count, rows). It may have
+    its own box too.
     """
-    y = np.maximum(np.nan_to_num(y, nan=0.0, posinf=0.0), 0.0)
-    offset, combined = (y * b).sum(axis=1), (y[:, None] @ A)[:, 0]
+    y = np.where((y > 0) & (y < np.inf), y, 0.0)
+    offset, combined = np.vecdot(y, b), (y[:, None] @ A)[:, 0]
     # Large multipliers that cancel could hide an error in their own round-off.
-    cancelled = ((y[:, None] @ np.abs(A))[:, 0] - np.abs(combined)) @ np.maximum(-lower, upper)
-    cancelled += (y * np.abs(b)).sum(axis=1) - np.abs(offset)
-    bounds = offset + box_support(objectives - combined, lower, upper) + 2 * EPS * cancelled
-    return np.fmin(bounds, box_support(objectives, lower, upper))
+    cancelled = np.vecdot((y[:, None] @ np.abs(A))[:, 0] - np.abs(combined), np.maximum(-lower, upper))
+    cancelled += np.vecdot(y, np.abs(b)) - np.abs(offset)
+    both = np.array([objectives - combined, objectives])
+    rest, whole = np.maximum(both * lower, both * upper).sum(axis=2)
+    return np.fmin(offset + rest + 2 * EPS * cancelled, whole)
 
 
-def maxima(
+class Maxima(NamedTuple):
+    """Proven bounds, and points that nearly reach them."""
+
+    bounds: Array
+    points: Array
+
+
+def maxima(objectives: Array, P: Polytope, relaxed: Indices | None = None, *, tight: bool = True) -> Maxima:
+    """The `stacked_maxima` over one polytope."""
+    return stacked_maxima(objectives, [P], np.zeros(len(objectives), dtype=np.intp), relaxed, tight=tight)[0]
+
+
+def stacked_maxima(
     objectives: Array,
-    A: Array,
-    b: Array,
-    lower: Array,
-    upper: Array,
+    polytopes: Sequence[Polytope],
+    owners: Indices,
     relaxed: Indices | None = None,
     *,
     tight: bool = True,
-) -> tuple[Array, Array]:
-    """Proven bounds on each objective over ``{A x <= b}`` within a box, and points that nearly reach them.
+) -> tuple[Maxima, list[Polytope]]:
+    """The maximum of each objective over its owner among the polytopes; and those with the vertices that were found.
 
-    The rows and the box must be of about unit size. `relaxed` names for each objective a row that it may
-    exceed by 1. Unless they are to be `tight`, the few bounds that did not settle are left as they are.
+    The `owners` ascend. `relaxed` names for each objective a row that it may exceed by 1. Unless they are to be
+    `tight`, the few bounds that did not settle are left as they are.
     """
-    count, dim = objectives.shape
+    (count, dim), polytopes = objectives.shape, list(polytopes)
+    bounds, points = np.zeros(count), np.zeros((count, dim))
     if not count or not dim:
-        return np.zeros(count), np.zeros((count, dim))
-    G, g = np.vstack([np.eye(dim), -np.eye(dim), A]), np.concatenate([upper, -lower, b])
+        return Maxima(bounds, points), polytopes
+    G, g = _stacked(polytopes)
     sizes = nonzero(np.abs(objectives).max(axis=1))
-    objectives = objectives / sizes[:, None]
-    bounds, points, settled = np.empty(count), np.empty((count, dim)), np.empty(count, dtype=bool)
-    batch = max(1, min(_WORK // dim**2, max(_WORK // 10 // len(G), 64), _WORK * 10 // len(G)))
+    objectives, settled = objectives / sizes[:, None], np.empty(count, dtype=bool)
+    batch = max(_WORK // (2 * dim**2 + 4 * G.shape[1]), 16)
     for start in range(0, count, batch):
         part = slice(start, start + batch)
         loose = None if relaxed is None else relaxed[part] + 2 * dim
-        points[part], rows, y = dual_simplex(G, g, objectives[part], loose)
-        ends, excess = g[rows], points[part] @ G.T - g
-        if loose is not None:
-            ends += rows == loose[:, None]
-            excess[np.arange(len(loose)), loose] -= 1.0
-        bounds[part] = dual_bounds(objectives[part], G[rows], ends, y, lower, upper)
-        gaps = np.abs(bounds[part] - (objectives[part] * points[part]).sum(axis=1))
-        settled[part] = (gaps <= _GAP) & (excess.max(axis=1) <= 10 * FEASIBLE)
-    if tight and not settled.all():
-        lp = WarmLP(dim)
-        lp.highs.bound(0, lower, upper)
-        lp.highs.add_rows(A, b)
-        for index in np.flatnonzero(~settled).tolist():
-            row = None if relaxed is None else int(relaxed[index])
-            bound, point = _by_highs(lp, objectives[index], A, b, lower, upper, row)
+        bounds[part], points[part], settled[part] = _batch(G, g, polytopes, owners[part], objectives[part], loose)
+    for owner in set(owners[~settled].tolist()) if tight else ():
+        P, lp = polytopes[owner], WarmLP(dim)
+        lp.highs.bound(0, P.lower, P.upper)
+        lp.highs.add_rows(P.A, P.b)
+        for index in np.flatnonzero(~settled & (owners == owner)).tolist():
+            bound, point = _by_highs(lp, objectives[index], P, None if relaxed is None else int(relaxed[index]))
             bounds[index] = min(bounds[index], bound)
-            points[index] = point if point.size else np.clip(points[index], lower, upper)
-    return bounds * sizes, points
+            points[index] = point if point.size else np.clip(points[index], P.lower, P.upper)
+    return Maxima(bounds * sizes, points), polytopes
 
 
-def _by_highs(
-    lp: WarmLP, c: Array, A: Array, b: Array, lower: Array, upper: Array, relaxed: int | None
-) -> tuple[float, Array]:
-    ends = b.copy()
+def _stacked(polytopes: list[Polytope]) -> tuple[Array, Array]:
+    """G and g for `primal_simplex`: each one's box, its rows, and rows without effect that fill the stack."""
+    dim, most = polytopes[0].A.shape[1], max(len(P.b) for P in polytopes)
+    G, g = np.zeros((len(polytopes), 2 * dim + most, dim)), np.ones((len(polytopes), 2 * dim + most))
+    G[:, :dim], G[:, dim : 2 * dim] = np.eye(dim), -np.eye(dim)
+    for rows, ends, P in zip(G, g, polytopes, strict=True):
+        rows[2 * dim : 2 * dim + len(P.b)] = P.A
+        ends[: 2 * dim + len(P.b)] = np.concatenate([P.upper, -P.lower, P.b])
+    return G, g
+
+
+def _batch(
+    G: Array, g: Array, polytopes: list[Polytope], owners: Indices, objectives: Array, relaxed: Indices | None
+) -> tuple[Array, Array, Mask]:
+    """Bounds, points, and whether those agree. It replaces the `polytopes` by ones that know their new vertices."""
+    (count, dim), parts = objectives.shape, by_owner(owners)
+    starts = Vertices(np.empty((count, dim)), np.empty((count, dim), dtype=np.intp))
+    for owner, part in parts:
+        known = polytopes[owner].starts
+        best = (objectives[part] @ known.points.T).argmax(axis=1)
+        starts.points[part], starts.rows[part] = known.points[best], known.rows[best]
+    (points, rows), y = primal_simplex(G, g, owners, objectives, starts, relaxed)
+    ends, excess = g[owners[:, None], rows], -g[owners]
+    for owner, part in parts:
+        excess[part] += points[part] @ G[owner].T
+    if relaxed is not None:
+        ends += rows == relaxed[:, None]
+        excess[np.arange(count), relaxed] -= 1.0
+    bounds = dual_bounds(objectives, G[owners[:, None], rows], ends, y, -g[owners, dim : 2 * dim], g[owners, :dim])
+    settled = (np.abs(bounds - np.vecdot(objectives, points)) <= _GAP) & (excess.max(axis=1) <= _FEASIBLE)
+    new = settled & (rows != starts.rows).any(axis=1) & (rows.min(axis=1) != FREE)
+    for owner, part in parts if relaxed is None else ():
+        if (own := part.start + new[part].nonzero()[0]).size:
+            polytopes[owner] = polytopes[owner].knowing(points[own], rows[own])
+    return bounds, points, settled
+
+
+def _by_highs(lp: WarmLP, c: Array, P: Polytope, relaxed: int | None) -> tuple[float, Array]:
+    ends = P.b.copy()
     if relaxed is not None:
         ends[relaxed] += 1.0
         lp.highs.move_row(relaxed, ends[relaxed])
     best = lp.maximize(c)
     if relaxed is not None:
-        lp.highs.move_row(relaxed, b[relaxed])
+        lp.highs.move_row(relaxed, P.b[relaxed])
     if not np.isfinite(best.value):
         return np.inf, best.point
-    return float(dual_bounds(c[None], A[None], ends[None], best.multipliers[None], lower, upper)[0]), best.point
+    return float(dual_bounds(c[None], P.A[None], ends[None], best.multipliers[None], P.lower, P.upper)[0]), best.point
 
 
 class SparseLP:

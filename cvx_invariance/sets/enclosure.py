@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array, Mask, nonzero
 from ..errors import NumericalError
-from .duality import dual_bounds, maxima
+from .duality import Polytope, dual_bounds, maxima
 from .lp import SupportLP, WarmLP, axis_scale
 
 _PASSES = 8  # each one gains up to nine digits of scale
@@ -19,7 +19,10 @@ _FAR = 1e9  # scaled offsets from here on only disturb an LP
 
 
 class Enclosure(NamedTuple):
-    """The set as ``{origin + scale z : A z <= b}``, with z proven to lie from `lower` to `upper`."""
+    """The set as ``{origin + scale z : A z <= b}``, with z proven to lie from `lower` to `upper`.
+
+    The z `inside` is one of its points, as nearly as an LP can tell.
+    """
 
     origin: Array
     scale: Array
@@ -27,6 +30,7 @@ class Enclosure(NamedTuple):
     b: Array
     lower: Array
     upper: Array
+    inside: Array
 
     def bounds(self) -> tuple[Array, Array]:
         """The corners of the box."""
@@ -35,7 +39,8 @@ class Enclosure(NamedTuple):
     def maximize(self, directions: Array) -> tuple[Array, Array]:
         """A proven bound on each direction, and a point that nearly reaches it."""
         near = self.b < _FAR
-        bounds, points = maxima(directions * self.scale, self.A[near], self.b[near], self.lower, self.upper)
+        polytope = Polytope.around(self.inside, self.A[near], self.b[near], self.lower, self.upper)
+        bounds, points = maxima(directions * self.scale, polytope)
         return bounds + directions @ self.origin, self.origin + self.scale * points
 
 
@@ -81,8 +86,8 @@ def _scales(A: Array, b: Array, axes: Array) -> list[Array]:
     return [_power_of_two(axes * length) for length in lengths]
 
 
-def _proven_box(A: Array, b: Array, known: tuple[Array, Array] | None) -> tuple[Array, Array] | None:
-    """Bounds on each coordinate from the multipliers of 2 n LPs; None if the LPs find it unbounded.
+def _proven_box(A: Array, b: Array, known: tuple[Array, Array] | None) -> Array | None:
+    """Bounds on each coordinate from the multipliers of 2 n LPs, and the mean of their points; None if it is unbounded.
 
     With E what the multipliers miss, ``|x| <= β + |E| |x|``. For a small E that bounds x, with no box `known`.
     """
@@ -110,7 +115,7 @@ def _proven_box(A: Array, b: Array, known: tuple[Array, Array] | None) -> tuple[
     for _ in range(2):
         reach = dual_bounds(axes, A[rows], b[rows], np.take_along_axis(y, rows, axis=1), *known)
         known = np.minimum(-reach[:dim], reach[dim:]), np.maximum(-reach[:dim], reach[dim:])
-    return known
+    return np.array([*known, np.mean([best.point for best in optima], axis=0)])
 
 
 def _felt_beside(wide: Mask, entries: Array, half: Array, middle: Array) -> Mask:
@@ -127,7 +132,7 @@ def _zoomed(A: Array, b: Array, first: Array) -> Enclosure | None:
         found = _proven_box(*_scaled(A, b, origin, scale), known)
         if found is None:
             return None
-        lower, upper = origin + scale * found[0], origin + scale * found[1]
+        lower, upper, inside = origin + scale * found
         half, middle = (upper - lower) / 2, (upper + lower) / 2
         furthest = (np.abs(middle) / first).max()  # a single point has only residue for a width
         widest = max((half / first).max(), _FINEST * furthest)
@@ -142,7 +147,7 @@ def _zoomed(A: Array, b: Array, first: Array) -> Enclosure | None:
         known = (lower - origin) / scale, (upper - origin) / scale
         if settled:
             break
-    return Enclosure(origin, scale, *_scaled(A, b, origin, scale), (lower - origin) / scale, (upper - origin) / scale)
+    return Enclosure(origin, scale, *_scaled(A, b, origin, scale), *(np.array([lower, upper, inside]) - origin) / scale)
 
 
 def enclosure_of(A: Array, b: Array) -> Enclosure | None:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from .. import _limits
-from .._arrays import EPS, ROUND_OFF, Array, Indices, nonzero, read_only
+from .._arrays import EPS, ROUND_OFF, Array, Indices, best_of, nonzero, read_only
 from ..errors import InputError, LimitError
 from . import hull
 from .enclosure import EmptyError, Enclosure, enclosure_of, open_support
@@ -192,8 +192,7 @@ class Geometry:
         if self.dim <= 3 and len(directions) > 200 and (self.b == 1).all():
             self.vertices_within(_limits.VERTICES)
         if self.vertices is not None and len(self.vertices) <= 50 * len(self.A):
-            blocks = np.array_split(directions, 1 + len(directions) * len(self.vertices) // 100_000)
-            points = self.vertices[np.concatenate([(block @ self.vertices.T).argmax(axis=1) for block in blocks])]
+            points = self.vertices[best_of(self.vertices, directions)]
             return (directions * points).sum(axis=1), points
         if self._enclosure is None:
             raise InputError("The set is unbounded, so it has no extreme point.")

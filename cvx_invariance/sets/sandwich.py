@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array, nonzero
 from ..errors import NumericalError
-from .duality import maxima
+from .duality import Polytope, maxima
 from .hull import convex_hull
 
 _CLOSE = 0.02  # of the hull's width: a gap that is not worth a plane
@@ -25,7 +25,8 @@ def loosest_normals(points: Array, A: Array, b: Array) -> Array:
         return np.empty((0, dim))
     normals = normals[:: 1 + len(normals) // _TRIED]
     norms, ends = np.linalg.norm(A, axis=1), np.full(dim, _BOX * np.abs(points).max())
-    outer = maxima(normals, A / norms[:, None], b / norms, -ends, ends, tight=False)[0]
+    polytope = Polytope.around(points.mean(axis=0), A / norms[:, None], b / norms, -ends, ends)
+    outer = maxima(normals, polytope, tight=False).bounds
     inner = normals @ points.T
     gaps = (outer - inner.max(axis=1)) / nonzero(np.ptp(inner, axis=1))
     chosen: list[Array] = []

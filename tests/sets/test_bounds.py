@@ -77,7 +77,7 @@ def test_hulls_with_the_origin_on_their_boundary(build, n):
 @pytest.fixture(params=["half", "noise", "zero"])
 def lying(request, monkeypatch):
     """Every LP on a set or on the plants reports a wrong optimum, with multipliers to match."""
-    random, honest, stacked = np.random.default_rng(0), lp.WarmLP.maximize, duality.dual_simplex
+    random, honest, stacked = np.random.default_rng(0), lp.WarmLP.maximize, duality.primal_simplex
 
     def spoil(values):
         return values * {"half": 0.5, "noise": random.uniform(0.7, 1, np.shape(values)), "zero": 0.0}[request.param]
@@ -86,12 +86,12 @@ def lying(request, monkeypatch):
         best = honest(self, c)
         return lp.Optimum(*map(spoil, best)) if np.isfinite(best.value) else best
 
-    def dual_simplex(*arguments):
-        found = stacked(*arguments)
-        return duality.Bases(spoil(found.points), found.rows, spoil(found.multipliers))
+    def primal_simplex(*arguments):
+        found, multipliers = stacked(*arguments)
+        return found._replace(points=spoil(found.points)), spoil(multipliers)
 
     monkeypatch.setattr(lp.WarmLP, "maximize", maximize)
-    monkeypatch.setattr(duality, "dual_simplex", dual_simplex)
+    monkeypatch.setattr(duality, "primal_simplex", primal_simplex)
 
 
 def test_a_wrong_support_lp_only_raises_the_bound(lying):

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from ..._arrays import Array, Indices, largest, nonzero
-from ...sets import Convex, maxima
+from ...sets import Convex, Polytope, maxima
 from ...systems import FLOOR, Data, Log, require_compatible
 from ..shapes import LOOP_GAIN, Fit, sample_weights
 from .regression import regression_of
@@ -180,7 +180,9 @@ def _by_signs(theta: Array, errors: Array, room: Array) -> float:
         moves = np.array(signs)[:, None] * theta
         rows = np.column_stack([np.hstack([moves - errors, -moves - errors]).T / unit, -np.ones(2 * len(telling))])
         A, b = np.vstack([rows, np.append(-np.ones(count), 0.0)]), np.append(np.zeros(len(rows)), -1.0)
-        least = min(least, -maxima(-np.eye(count + 1)[-1:], A, b, np.zeros(count + 1), np.ones(count + 1))[0][0])
+        inside = np.append(np.full(count, 1 / count), 1.0)
+        polytope = Polytope.around(inside, A, b, np.zeros(count + 1), np.ones(count + 1))
+        least = min(least, -maxima(-np.eye(count + 1)[-1:], polytope).bounds[0])
         if not least > _ROOM:
             return np.inf
     return float(1 / (unit * least))
@@ -245,9 +247,13 @@ def _least_box(readings: Readings, output: int, ends: Array) -> Array | None:
     norms = np.maximum(np.abs(A).max(axis=1), -b)[cutting]
     A, b = A[cutting] / norms[:, None], b[cutting] / norms + _ROOM
     axes, ones = np.eye(len(middle)), np.ones(len(middle) + 1)
-    widening = np.column_stack([A, -np.ones(len(A))])
-    if maxima(-np.eye(len(ones))[-1:], widening, b, -ones, ones)[0][0] < 0:
+    widening = np.eye(len(ones))[-1]  # one more unknown, which is added to b
+    (depth,), (deepest,) = maxima(
+        -widening[None], Polytope.around(widening, np.c_[A, -np.ones(len(A))], b, -ones, ones)
+    )
+    if depth < 0:
         return None
-    down, up = maxima(np.vstack([-axes, axes]), A, b + _ROOM, -ones[1:], ones[1:])[0].reshape(2, -1)
+    polytope = Polytope.around(deepest[:-1], A, b + _ROOM, -ones[1:], ones[1:])
+    down, up = maxima(np.vstack([-axes, axes]), polytope).bounds.reshape(2, -1)
     slack = FLOOR * np.abs(ends).max(axis=0)
     return np.clip([middle - radius * down - slack, middle + radius * up + slack], *ends)

@@ -1,20 +1,21 @@
 """A convex set for some rows of [A B c], with bounds over it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from ... import _limits
-from ..._arrays import Array, Indices, largest
+from ..._arrays import Array, Indices, best_of, largest
 from ...errors import NumericalError
-from ...sets import TOLERANCE, Balls, WarmLP, box_support, checked_hull, maxima
+from ...sets import TOLERANCE, Balls, Maxima, Polytope, WarmLP, box_support, by_owner, checked_hull, stacked_maxima
 
 MISFIT = 1e-7  # samples may exceed their bound by this fraction and still count as explained
 ROOM = 1e-8  # every bound is widened by this fraction, so that a polytope of one point stays feasible
 _TOUCHES = 1e-7  # of a bound: a sample that comes no nearer to the polytope is no facet of it
+_NEAR = 40, 8  # inequalities that the LPs start with, and so many more for each unknown
 _CLEAR = 0.9
 _THIN = 1e-7  # the least slack at the centre from which vertices can be listed
 TABLE = 1_000_000  # entries of a table that is worked out at once
@@ -115,9 +116,9 @@ class Block(ABC):
         return self.deviations(self._centre[1])
 
     def whitened(self, left: Array, right: Array) -> Array:
-        """The objectives in y for ``left @ E @ v``, with v each row of `right`."""
+        """The objectives in y for ``left @ E @ v``, with v each row of `right`. Each v may have its own `left`."""
         along = right @ self._whitening[:, self._hidden :].T
-        return (left[:, None] * self._scale * along[..., None, :]).reshape(*right.shape[:-1], self._dim)
+        return (left[..., None] * self._scale * along[..., None, :]).reshape(*right.shape[:-1], self._dim)
 
     def shown(self) -> tuple[Indices, Array]:
         """The entries of y that E depends on, and the matrix that gives them from the entries of E."""
@@ -130,14 +131,18 @@ class Block(ABC):
         return box_support(objectives, self._lower, self._upper)
 
     @cached_property
-    def _near(self) -> tuple[Array, Array]:
+    def _near(self) -> Polytope:
         """The inequalities that the LPs hold. They start as those nearest to the centre."""
-        A, b = self._rows(largest(self._excess(self._centre[1]), 30 * self._dim))
-        return np.vstack([self._given[0], A]), np.concatenate([self._given[1], b + self._widening])
+        A, b = self._rows(largest(self._excess(self._centre[1]), _NEAR[0] + _NEAR[1] * self._dim))
+        rows = np.vstack([self._given[0], A]), np.concatenate([self._given[1], b + self._widening])
+        return Polytope.around(self._centre[1], *rows, self._lower, self._upper)
 
-    def _over_the_near(self, objectives: Array) -> tuple[Array, Array]:
-        """Bounds and points for the set that those alone leave."""
-        return maxima(objectives, *self._near, self._lower, self._upper)
+    def _over_the_near(self, blocks: Sequence["Block"], objectives: Array, owners: Indices) -> Maxima:
+        """The maxima over the sets that those alone leave. Each objective has its owner among the blocks."""
+        found, polytopes = stacked_maxima(objectives, [block._near for block in blocks], owners)
+        for block, polytope in zip(blocks, polytopes, strict=True):
+            block._near = polytope
+        return found
 
     def _within_reach(self, points: Array) -> Indices:
         """The inequalities that some point of an ellipsoid around these points violates."""
@@ -157,12 +162,12 @@ class Block(ABC):
         if not again.size:
             return again
         A, b = self._rows(rows)
-        held = np.vstack([np.column_stack(self._near), np.column_stack([A, b + self._widening])])
-        both, first = np.unique(held, axis=0, return_index=True)
-        if first.max() < len(self._near[1]):  # none is new, so the LPs are inaccurate; their bounds still hold
-            again = again[:0]
-        self._near = both[:, :-1], both[:, -1]
-        return again
+        near = self._near
+        held = np.vstack([np.column_stack([near.A, near.b]), np.column_stack([A, b + self._widening])])
+        first = np.unique(held, axis=0, return_index=True)[1]
+        new = held[first[first >= len(near.b)]]
+        self._near = near.cut(new[:, :-1], new[:, -1])
+        return again if len(new) else again[:0]  # if none is new, the LPs are inaccurate; their bounds still hold
 
     def _violations(
         self, points: Array, excess_at: Callable[[Array], Array], rows: int, enough: float = np.inf
@@ -172,18 +177,18 @@ class Block(ABC):
         Once `enough` points do, the untried ones count as well: the new rows will move them.
         """
         violating: list[int] = []
-        chosen = [np.empty(0, dtype=np.intp)]
+        chosen: list[Indices] = []
         batch = max(1, TABLE // max(rows, 1))
         for start in range(0, len(points), batch):
             if len(violating) >= enough:
                 violating += range(start, len(points))
                 break
             excess = excess_at(points[start : start + batch])
-            found = np.flatnonzero(excess.max(axis=1, initial=-np.inf) > self._widening + 3 * TOLERANCE)
+            (found,) = (excess.max(axis=1, initial=-np.inf) > self._widening + 3 * TOLERANCE).nonzero()
             if found.size:
                 violating += (start + found).tolist()
                 chosen += [excess[found].argmax(axis=1), largest(excess.max(axis=0), 4 * self._dim)]
-        return np.array(violating, dtype=np.intp), np.unique(np.concatenate(chosen))
+        return np.array(violating, dtype=np.intp), np.unique(np.concatenate(chosen)) if chosen else np.arange(0)
 
     def _first_violations(self, points: Array) -> tuple[Indices, Indices]:
         """The first `_violations` in a long log: among the rows within reach, for the points in random order."""
@@ -201,8 +206,8 @@ class Block(ABC):
         y, axes = self._centre[1], np.eye(self._dim)
         with suppress(NumericalError):
             while 1 < self._dim <= _LISTED:
-                A = np.vstack([self._near[0], axes, -axes])
-                slack = np.concatenate([self._near[1], self._upper, -self._lower]) - A @ y
+                A = np.vstack([self._near.A, axes, -axes])
+                slack = np.concatenate([self._near.b, self._upper, -self._lower]) - A @ y
                 if slack.min() < _THIN:
                     break
                 offsets = checked_hull(A / slack[:, None])[0]
@@ -212,18 +217,9 @@ class Block(ABC):
                     return np.asarray(corners)
         return None
 
-    def maxima(self, objectives: Array) -> tuple[Array, Array]:
+    def maxima(self, objectives: Array) -> Maxima:
         """An upper bound on each objective, and a point y that reaches it."""
-        if self._corners is not None:
-            size = max(200_000 // len(self._corners), 1)
-            parts = [objectives[start : start + size] for start in range(0, max(len(objectives), 1), size)]
-            points = self._corners[np.concatenate([(part @ self._corners.T).argmax(axis=1) for part in parts])]
-            return (objectives * points).sum(axis=1), points
-        bounds, points, pending = np.empty(len(objectives)), np.empty(objectives.shape), np.arange(len(objectives))
-        while pending.size:
-            bounds[pending], points[pending] = self._over_the_near(objectives[pending])
-            pending = pending[self._take_violated(points[pending])] if self._dim else pending[:0]
-        return bounds, points
+        return maxima_over([self], objectives, np.zeros(len(objectives), dtype=np.intp))
 
     def maximize(self, objectives: Array) -> tuple[Array, Array]:
         """An upper bound on each objective, and a deviation E that reaches it."""
@@ -233,6 +229,8 @@ class Block(ABC):
     def _shrink(self, lower: Array, upper: Array) -> None:
         """Take a smaller box around the polytope, and forget what it implies."""
         self._lower, self._upper = np.maximum(lower, self._lower), np.minimum(upper, self._upper)
+        if "_near" in vars(self):
+            self._near = self._near._replace(lower=self._lower, upper=self._upper)
         self._forget_implied()
 
     @cached_property
@@ -240,8 +238,8 @@ class Block(ABC):
         """The central deviation, and those furthest along each axis. Finding them shrinks the box onto the polytope."""
         shown = self._shown
         if self._corners is None and self._count > MANY:
-            axes = np.eye(self._dim)
-            down, up = np.split(self._over_the_near(np.vstack([-axes, axes]))[0], 2)
+            axes, owners = np.eye(self._dim), np.zeros(2 * self._dim, dtype=np.intp)
+            down, up = np.split(self._over_the_near([self], np.vstack([-axes, axes]), owners).bounds, 2)
             self._shrink(-down - ROOM, up + ROOM)
         axes = np.eye(self._dim)[shown]
         reach, points = self.maxima(np.vstack([-axes, axes]))
@@ -317,3 +315,25 @@ class Block(ABC):
         A, b = both[:, :-1], both[:, -1]
         needed = self.box_bound(A) > b
         return A[needed], b[needed]
+
+
+def maxima_over(blocks: Sequence[Block], objectives: Array, owners: Indices) -> Maxima:
+    """The maximum of each objective over its owner, among blocks of one kind and size. The `owners` ascend.
+
+    Few LPs cost mostly the time of NumPy's calls, so those of all the blocks are solved together.
+    """
+    bounds, points, pending = (
+        np.empty(len(objectives)),
+        np.empty(objectives.shape),
+        np.ones(len(objectives), dtype=bool),
+    )
+    for owner, part in by_owner(owners):
+        if (corners := blocks[owner]._corners) is not None:
+            points[part] = corners[best_of(corners, objectives[part])]
+            bounds[part], pending[part] = np.vecdot(objectives[part], points[part]), False
+    while (chosen := pending.nonzero()[0]).size:
+        bounds[chosen], points[chosen] = blocks[0]._over_the_near(blocks, objectives[chosen], owners[chosen])
+        pending[:] = False
+        for owner, part in by_owner(owners[chosen]) if points.size else ():
+            pending[chosen[part][blocks[owner]._take_violated(points[chosen[part]])]] = True
+    return Maxima(bounds, points)

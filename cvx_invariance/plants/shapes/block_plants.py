@@ -14,7 +14,8 @@ from ...errors import LimitError
 from ...sets import Balls, Polyhedron, deepest, needed_rows, vertices_within
 from .block import Block
 from .plant_set import Ball, DualForm, Envelope, Extremes, LPCost, Maximum, PlantSet
-from .worst import Split, WorstCase, WorstInBlocks
+from .worst import WorstCase
+from .worst_in_blocks import Split, WorstInBlocks
 
 _TIGHT = 600  # unknowns up to which rounding alone is worth two LPs for each
 _SAMPLED = 64  # further directions in which extreme plants are looked for
@@ -99,13 +100,13 @@ class BlockPlants(PlantSet):
     def dual_forms(self, H: Array) -> list[DualForm]:
         if not len(self.regressors):  # the user knows the plant
             return [DualForm(self.hull.stated, [], np.empty((len(H), 0)))]
-        terms, shares = Split.of(H[:, self.layout.y], self.blocks)
+        split = Split.of(H[:, self.layout.y], self.blocks)
         maxima = []
-        for block, left in terms:
+        for block, left in split.terms:
             objective = block.whitened(left, self.regressors.T).T
             unit = float((np.abs(objective) @ self.sizes).max())
             maxima.append(Maximum(*block.inequalities(), block.balls, objective, unit or 1.0))
-        return [DualForm(self.hull.anchors, maxima, shares)]
+        return [DualForm(self.hull.anchors, maxima, split.weights)]
 
     @property
     def lp_cost(self) -> LPCost:

@@ -1,13 +1,14 @@
 """The blocks that samples leave: a polytope for a polytope D, and a round block for an ellipsoid."""
 
 import copy
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..._arrays import TINY, Array, Indices, Mask, forget_caches, largest, nonzero
 from ...errors import NumericalError
-from ...sets import TOLERANCE, Balls, deepest, round_maxima
+from ...sets import TOLERANCE, Balls, Maxima, Polytope, deepest, round_maxima
 from ...systems import FLOOR
 from .block import MANY, MISFIT, ROOM, Block
 from .fit import Fit
@@ -225,8 +226,8 @@ class RoundBlock(Block):
         return float(excess.max()), y
 
     @cached_property
-    def _near(self) -> tuple[Array, Array]:
-        return self._given
+    def _near(self) -> Polytope:
+        return Polytope.around(self._centre[1], *self._given, self._lower, self._upper)
 
     @cached_property
     def _corners(self) -> None:
@@ -237,10 +238,13 @@ class RoundBlock(Block):
         """A test of each facet would cost more than it saves."""
         return (np.empty((0, self._dim)), np.empty(0)) if self._implied else self._not_implied()
 
-    def _over_the_near(self, objectives: Array) -> tuple[Array, Array]:
+    def _over_the_near(self, blocks: Sequence[Block], objectives: Array, owners: Indices) -> Maxima:
+        """A round block holds all the rows, so it is the only one."""
         radius = 1 + self._widening
         balls = self._balls(self._samples[:, self._held], radius)
-        return round_maxima(objectives, *self._near, balls, (self._lower, self._upper), self._centre[1])
+        return Maxima(
+            *round_maxima(objectives, self._near.A, self._near.b, balls, (self._lower, self._upper), self._centre[1])
+        )
 
     def _take_violated(self, points: Array) -> Indices:
         outside, samples = self._violations(points, self._round_excess, self._samples.size)

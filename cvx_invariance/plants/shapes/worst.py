@@ -6,17 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._arrays import Array, Indices, Mask, largest
-from ..._display import progress
-from ...sets import fold
-from .block import Block
+from ..._arrays import Array, Indices, best_of, largest
 
 FEW = 400  # inequalities that a program takes in its stride
-_TABLE = 100_000  # entries of a table that is worked out at once
 _NEARLY_WORST, _NEAR_POINTS = 20, 12  # rows that are kept at several points, and at how many
-_GAP = 1e-9  # of a level: bounds that differ by less count as equal
-_POOL = 1000  # plants kept from one set of points to the next
-_BATCH = 48  # pairs whose LPs cost hardly more than one pair's
 
 
 class Cuts(NamedTuple):
@@ -183,8 +176,7 @@ def worst_pairs(rows: Array, V: Array, bounds: Array) -> Cuts:
     """
     if not len(rows):
         return Cuts(np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp), rows, bounds)
-    blocks = np.array_split(rows, 1 + len(rows) * len(V) // _TABLE)
-    worst = np.concatenate([(block @ V.T).argmax(axis=1) for block in blocks])
+    worst = best_of(V, rows)
     excess = (rows * V[worst]).sum(axis=1) - bounds
     many, few = largest(excess, FEW // 2), largest(excess, _NEARLY_WORST)
     near = np.array([largest(V @ row, _NEAR_POINTS) for row in rows[few]])
@@ -229,165 +221,3 @@ class WorstOfAll(WorstCase):
 
     def maxima(self, each_facet: bool) -> Array:
         return reduce(np.maximum, (search.maxima(each_facet) for search in self._searches))
-
-
-class Split(NamedTuple):
-    """``H[i] E = Σ weights[i, j] left_j E[block_j.rows]``, for the `terms` (block, left) and weights of at least 0.
-
-    The second half of the terms are the negatives of the first.
-    """
-
-    terms: list[tuple[Block, Array]]
-    weights: Array
-
-    @classmethod
-    def of(cls, H: Array, blocks: list[Block]) -> "Split":
-        """The split of the directions H on the outputs among these blocks."""
-        if len(blocks) < H.shape[1]:  # one polytope holds all the rows
-            kept, group, sign = fold(H)
-            terms = [(blocks[0], row) for row in H[kept]]
-            shares = np.eye(len(kept))[group] * sign[:, None]
-        else:
-            terms, shares = [(block, np.ones(1)) for block in blocks], H
-        return cls(terms + [(block, -left) for block, left in terms], np.maximum(np.hstack([shares, -shares]), 0.0))
-
-
-class WorstInBlocks(WorstCase):
-    """The worst case among the plants ``Z + E @ regressors``, with E in the blocks. `rows` are ``H Z``.
-
-    Plants that it found earlier give lower bounds. Upper bounds come from a box around the plants, or from the LP last
-    solved for the same point plus the box bound on how far v has moved since. LPs only close what is left.
-    """
-
-    def __init__(self, rows: Array, offsets: Array, split: Split, regressors: Array) -> None:
-        self._rows, self._offsets, self._regressors = rows, offsets, regressors
-        self._terms, self._weights = self._split = split
-        self._solved_at = np.empty((0, 0, 0))
-        self._solved = np.empty((0, 0))
-        self._pools = {block: block.extremes for block, _ in self._terms}
-
-    def mapped(self, M: Array, added: Array) -> WorstCase:
-        return WorstInBlocks(self._rows @ M + added, self._offsets, self._split, self._regressors @ M)
-
-    def at(self, V: Array) -> Self:
-        self._base = self._rows @ V.T + self._offsets[:, None]
-        V = V @ self._regressors.T
-        kept, self._group, sign = fold(V)
-        self._mirrored, self._V = sign < 0, V[kept]
-        shape = (len(self._terms), len(kept))
-        if self._solved.shape != shape:
-            self._solved, self._solved_at = np.full(shape, np.inf), np.zeros((shape[0], *self._V.shape))
-        self._lower, self._upper = np.full((2, *shape), -np.inf)
-        self._witness = np.empty(shape, dtype=np.intp)
-        self._fresh = np.zeros(shape, dtype=bool)
-        self._pools = {block: pool[-_POOL:] for block, pool in self._pools.items()}
-        for j, (block, left) in enumerate(self._terms):
-            moved = block.box_bound(block.whitened(left, self._V - self._solved_at[j]))
-            self._upper[j] = np.minimum(block.box_bound(block.whitened(left, self._V)), self._solved[j] + moved)
-            self._raise_lower(j, 0)
-        return self
-
-    def at_one_point(self, v: Array) -> tuple[Array, Array]:
-        """Each facet's exact bound at v, and a row that reaches it. One LP for each term leaves no table to keep."""
-        bounds, deviations = np.empty(len(self._terms)), np.empty((len(self._terms), len(self._regressors)))
-        for block in self._pools:
-            own = [j for j, (owner, _) in enumerate(self._terms) if owner is block]
-            lefts = np.array([self._terms[j][1] for j in own])
-            objectives = np.array([block.whitened(left, self._regressors @ v) for left in lefts])
-            bounds[own], worst = block.maximize(objectives)
-            deviations[own] = (lefts[:, None] @ worst)[:, 0]
-        rows = self._rows + self._weights @ deviations @ self._regressors
-        return self._rows @ v + self._offsets + self._weights @ bounds, rows
-
-    def _raise_lower(self, term: int, first: int) -> None:
-        """Try the pool's plants, from `first` on, at every point."""
-        block, left = self._terms[term]
-        pool = left @ self._pools[block][first : first + _POOL]
-        for part in np.array_split(np.arange(len(self._V)), 1 + len(pool) * len(self._V) // 200_000):
-            values = self._V[part] @ pool.T
-            best = values.argmax(axis=1)
-            reached = values[np.arange(len(part)), best]
-            better = reached > self._lower[term, part]
-            self._witness[term, part[better]], self._lower[term, part[better]] = first + best[better], reached[better]
-
-    def _table(self, terms: Array) -> Array:
-        direct = terms[:, self._group]
-        flipped = np.roll(direct, len(terms) // 2, axis=0)
-        return self._base + self._weights @ np.where(self._mirrored, flipped, direct)
-
-    @property
-    def lower(self) -> Array:
-        return self._table(self._lower)
-
-    @property
-    def upper(self) -> Array:
-        return self._table(self._upper)
-
-    def _terms_of(self, facets: Indices, points: Indices) -> tuple[Indices, Indices, Indices, Array]:
-        """Every term of these pairs: its pair, its index, its column and its weight."""
-        pairs, terms = np.nonzero(self._weights[facets])
-        shift = len(self._terms) // 2 * self._mirrored[points[pairs]]
-        weights = self._weights[facets[pairs], terms]
-        return pairs, (terms + shift) % len(self._terms), self._group[points[pairs]], weights
-
-    def exceed(self, bounds: Array, wanted: int, tries: int | None = None) -> None:
-        if tries is not None:
-            self._settle(bounds, max(_BATCH, tries))
-            return
-        batch = max(_BATCH, wanted)
-        while self._settle(bounds, batch) and (self.lower > bounds).sum() < wanted:
-            batch *= 3
-
-    def maxima(self, each_facet: bool) -> Array:
-        batch = _BATCH
-        with progress("Finding the worst plants", unit="round") as bar:
-            while True:
-                reached = self.lower.max(axis=1, keepdims=True) + _GAP
-                if not self._settle(reached if each_facet else reached.max(keepdims=True), batch):
-                    return np.asarray(self.upper.max(axis=1))
-                batch *= 3
-                bar.update()
-
-    def _settle(self, thresholds: Array, batch: int) -> bool:
-        """Solve the LPs of the `batch` pairs that are likeliest to exceed their threshold. False if none can."""
-        facets, points = np.nonzero(self.upper > thresholds)
-        stale = ~self._fresh[:, self._group]
-        stale = np.where(self._mirrored, np.roll(stale, len(stale) // 2, axis=0), stale)
-        open_ = (self._weights @ stale)[facets, points] > 0
-        facets, points = facets[open_], points[open_]
-        if not facets.size:
-            return False
-        likeliest = np.argsort((thresholds - self.lower)[facets, points], kind="stable")[:batch]
-        wanted = np.zeros(self._fresh.shape, dtype=bool)
-        wanted[self._terms_of(facets[likeliest], points[likeliest])[1:3]] = True
-        wanted &= ~self._fresh
-        for block in self._pools:
-            own = [j for j, (owner, _) in enumerate(self._terms) if owner is block and wanted[j].any()]
-            if own:
-                self._solve(block, own, wanted)
-        self._fresh |= wanted
-        return True
-
-    def _solve(self, block: Block, terms: list[int], wanted: Mask) -> None:
-        objectives = [block.whitened(self._terms[j][1], self._V[wanted[j]]) for j in terms]
-        bounds, deviations = block.maximize(np.vstack(objectives))
-        first, done = len(self._pools[block]), 0
-        self._pools[block] = np.concatenate([self._pools[block], deviations])
-        for j in terms:
-            columns = np.flatnonzero(wanted[j])
-            part, V = done + np.arange(len(columns)), self._V[columns]
-            self._upper[j, columns] = self._solved[j, columns] = bounds[part]
-            self._lower[j, columns] = (self._terms[j][1] @ deviations[part] * V).sum(axis=1)
-            self._witness[j, columns], self._solved_at[j, columns] = first + part, V
-            done += len(columns)
-        for j in terms:
-            self._raise_lower(j, first)
-
-    def rows(self, facets: Indices, points: Indices) -> Array:
-        pairs, terms, columns, weights = self._terms_of(facets, points)
-        weights = np.where(self._mirrored[points[pairs]], -weights, weights)
-        deviations = np.zeros((len(facets), self._V.shape[1]))
-        for j in np.unique(terms).tolist():
-            (block, left), own = self._terms[j], terms == j
-            deviations[pairs[own]] += weights[own, None] * (left @ self._pools[block][self._witness[j, columns[own]]])
-        return np.asarray(self._rows[facets] + deviations @ self._regressors)
