@@ -176,7 +176,8 @@ def gain_for(dynamics: Dynamics, S: Polyhedron, limits: InputLimits, lam: float)
         return None
     form, solver = chosen("auto", ScaledSpecification(dynamics, S, limits)), Solver("HIGHS", {})
     program, budget = Program(form), form.scaled.budget
-    if not (level := program.least_level(solver, budget)) <= lam + _LEEWAY:
+    program = program.with_terms(None, [program.level <= lam + _LEEWAY])  # so that a few cuts can rule it out
+    if (level := program.least_level(solver, budget)) == np.inf:
         return None
     first = form.value()
     return first if is_infeasible(program.run(solver, None, budget, level + _LEEWAY)) else form.value()

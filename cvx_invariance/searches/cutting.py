@@ -55,7 +55,7 @@ class Outer:
         """A copy that is cut by all these rows, needed or not."""
         made = copy.copy(self)
         made._replace(np.vstack([self.rows, rows]))
-        made._box = self._box
+        made._box = self._enclosing()
         return made
 
     def _signed(self, rows: Array) -> Array:
@@ -76,19 +76,26 @@ class Outer:
         self._modelled = len(self.rows)
         return self._model
 
+    def _enclosing(self) -> Array:
+        """The half-widths of a roomy box around the set, which may be infinite."""
+        if self._box is None or not np.isfinite(self._box).all():
+            axes = np.eye(self.rows.shape[1])
+            self._box = 2 * self._lp()(axes if self.mirrored else np.vstack([axes, -axes])).reshape(-1, len(axes)).max(
+                axis=0
+            )
+        return self._box
+
     def _at_once(self, directions: Array, relaxed: Indices | None = None) -> Array | None:
         """The support along many directions, where solving them together is quicker and the set is bounded."""
         dim = self.rows.shape[1]
         if len(self.rows) < _MANY or len(directions) < 3 or dim > 40:
             return None
-        if self._box is None or not np.isfinite(self._box).all():
-            self._box = 2 * self._lp()(np.vstack([np.eye(dim), -np.eye(dim)])).reshape(2, dim).max(axis=0)
-        if not np.isfinite(self._box).all():
+        if not np.isfinite(box := self._enclosing()).all():
             return None
-        A = self._signed(self.rows) * self._box
+        A = self._signed(self.rows) * box
         norms, ends = nonzero(np.abs(A).max(axis=1)), np.ones(dim)
         polytope = Polytope.around(np.zeros(dim), A / norms[:, None], 1 / norms, -ends, ends)
-        return maxima(directions * self._box, polytope, relaxed, tight=relaxed is not None).bounds
+        return maxima(directions * box, polytope, relaxed, tight=relaxed is not None).bounds
 
     def count_cutting(self, candidates: Array) -> int:
         """About how many of the candidates would cut the set; 0 if that cannot be told quickly."""

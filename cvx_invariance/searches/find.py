@@ -5,27 +5,27 @@ from __future__ import annotations
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from enum import StrEnum
-from functools import cache, partial
+from functools import partial
 from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
-from .._clock import if_time_allows
+from .._clock import OutOfTimeError, if_time_allows, seconds_left
 from .._display import Hint
 from ..checker import Gain, SafeInputs, rest_bounds, rest_share
 from ..errors import LimitError, NumericalError
 from ..plants import Dynamics, closed
 from ..problems import SolveError, gain_for
 from ..results import Result, Specification, gain_of, passed
-from ..sets import NoiseLike, Polyhedron, SetLike, extent, is_symmetric
+from ..sets import NoiseLike, Polyhedron, SetLike, is_symmetric
 from ..systems import EIGENVALUE, PlantLike, as_plant, conflict_among, present, require_compatible, unscheduled
 from .band_search import ROOM, BandSearch, TooWideError
+from .contest import PAYS, Contest, gain_in_volume
 from .cutting import NoSetError, Stop, in_time, without_redundancy
-from .laws import Laws, VolumeSearch, directions, log_volume
+from .laws import Laws
 from .maximal import (
-    EXACTLY,
     as_no_set,
     as_search,
     backing_off,
@@ -35,12 +35,11 @@ from .maximal import (
     too_large,
     with_size_remark,
 )
-from .recursion import Found, Recursion, Widening, widened
+from .proposals import VolumeSearch
+from .recursion import Found, widened
 
 _HOPELESS = 1.25  # times the limits: if one plant needs a band this wide, no search for volume is made
-_SPEED_UPS = (1, 3, 30)  # times the least margin by which a closed loop is faster than the level
 LOCAL = "The search is local, so this is no proof that no law exists."
-_PAYS = 0.015  # of the volume: a loss to the wider disturbance that is worth cuts with the worst plants
 _MARGIN = 0.04  # by which the starts are faster than the level; slower ones need many facets
 _NO_WIDER = 0.01  # of X: a gentler gain must gain more, since the firmer one has the narrower band
 _BUILT = 5  # sets that are built for all the plants, once there is one
@@ -159,9 +158,7 @@ def _largest_found(spec: Specification, X: Polyhedron, lam: float) -> Result:
         raise
     with suppress(NoSetError), if_time_allows():
         shifted = _searched(spec, offset, X, lam, known=gain_of(plain))
-        rays = directions(X.dim) * extent(cast("Polyhedron", plain.S))
-        sizes = [log_volume(np.asarray(cast("Polyhedron", each.S).gauge(rays)), X.dim)[0] for each in (plain, shifted)]
-        if sizes[1] > sizes[0] + _PAYS / 3:
+        if gain_in_volume(cast("Polyhedron", shifted.S), cast("Polyhedron", plain.S)) > PAYS / 3:
             return shifted
     return plain
 
@@ -180,18 +177,35 @@ def _searched(spec: Specification, dynamics: Dynamics, X: Polyhedron, lam: float
     laws = Laws(dynamics, spec.limits, X, lam)
     if laws.fixed_mode() > lam + EIGENVALUE:
         raise NoSetError(Stop.TOO_SLOW)
-    if not dynamics.disturbance.is_felt:
-        return _by_volume(spec, laws, known)
-    if not dynamics.definition.as_logged.has_history:
+    if dynamics.disturbance.is_felt and dynamics.definition.as_logged.has_history:
+        return _by_band(spec, laws)
+    contest, failure = Contest(spec, laws), None
+    # The plain LQR gain always takes part. Last, it is mostly ruled out at once. First, it is a set to fall back on.
+    stages = [partial(_by_descents, spec, laws, contest, known), *[contest.enter_the_regulator] * (known is None)]
+    with if_time_allows():
+        for stage in stages if seconds_left() == np.inf else stages[::-1]:
+            try:
+                stage()
+            except NoSetError as error:
+                failure = error
+    if contest.result is None:
+        raise failure or OutOfTimeError
+    return contest.result
+
+
+def _by_descents(spec: Specification, laws: Laws, contest: Contest, known: Array | None) -> None:
+    """Enter the laws that promise most volume; or if the disturbance defeats those, the one with the narrowest band."""
+    dynamics = laws.dynamics
+    if dynamics.disturbance.is_felt:
         band = BandSearch(laws, uncertain=False).narrowest(enough=1.0)
         if _HOPELESS * (4 if band.hurried else 1) < band.use < np.inf:
             raise TooWideError(band if dynamics.plants.hull.is_one else BandSearch(laws).narrowest(), laws)
-        try:
-            return _by_volume(spec, laws, known)
-        except NoSetError as failure:
-            if failure.cause is not Stop.DISTURBANCE:
-                raise
-    return _by_band(spec, laws)
+    try:
+        contest.enter_proposals(known)
+    except NoSetError as failure:
+        if failure.cause is not Stop.DISTURBANCE or not dynamics.disturbance.is_felt:
+            raise
+        contest.enter(_by_band(spec, laws))
 
 
 def _by_band(spec: Specification, laws: Laws, tight: bool = False) -> Result:
@@ -204,78 +218,6 @@ def _by_band(spec: Specification, laws: Laws, tight: bool = False) -> Result:
             if band.use < 1:
                 raise
     raise TooWideError(band, laws)
-
-
-def _by_volume(spec: Specification, laws: Laws, known: Array | None) -> Result:
-    search = VolumeSearch(laws, known)
-    attempt = cache(lambda speed_up: _best_of(spec, laws, search, speed_up))
-    # With many states each attempt is slow. If the fastest gain needs too many facets, so will the others.
-    if laws.dynamics.n > 20 and isinstance(fast := attempt(_SPEED_UPS[-1]), list) and fast[-1].cause is Stop.LIMIT:
-        raise fast[-1]
-    for speed_up in _SPEED_UPS:
-        outcome = attempt(speed_up)
-        if isinstance(outcome, Result):
-            return outcome
-        last = outcome
-        if all(failure.cause is Stop.DISTURBANCE for failure in last):  # a faster gain would not help
-            break
-    raise last[-1]
-
-
-def _best_of(spec: Specification, laws: Laws, search: VolumeSearch, speed_up: float) -> Result | list[NoSetError]:
-    """The largest set among one group of laws, or how each of them failed."""
-    found: list[tuple[Array, Found]] = []
-    failures, large_sets = [], _LargeSets(search)
-
-    def build(law: Array, level: float) -> Found:
-        return large_sets.of(laws.recursion(law, level))
-
-    try:
-        with as_no_set():
-            proposals = search.proposals(speed_up)
-    except NoSetError as failure:
-        return [failure]
-    for law in proposals[::-1]:  # the most cautious first: if it needs too many facets, all will
-        try:
-            with as_no_set(), if_time_allows(EXACTLY) if found else nullcontext():
-                found.append((law, build(law, laws.lam)))
-        except NoSetError as failure:
-            failures.append(failure)
-            if failure.cause is Stop.LIMIT:
-                break
-    for law, each in sorted(found, key=lambda pair: -search.size_of(pair[1].S)):
-        try:
-            return backing_off(spec, law, laws.lam, partial(build, law), each)
-        except NoSetError as failure:
-            failures.append(failure)
-    return failures
-
-
-class _LargeSets:
-    """For each law of a group: the set for a wider disturbance, which is quick; or the maximal one, where that pays.
-
-    Once a maximal set has proved to be out of reach, those of the bolder laws after it are not tried.
-    """
-
-    def __init__(self, search: VolumeSearch) -> None:
-        self._size_of, self._within_reach = search.size_of, True
-
-    def of(self, recursion: Recursion) -> Found:
-        if not recursion.uncertain:
-            return recursion.maximal()
-        quick = None
-        with suppress(NoSetError):
-            quick = Widening(recursion).by_box()
-        pays = quick is None or self._size_of(quick.S) < self._size_of(recursion.listed) - _PAYS
-        try:
-            with if_time_allows(EXACTLY):
-                if pays and self._within_reach:
-                    return recursion.maximal()
-        except NoSetError as failure:
-            self._within_reach = failure.cause is not Stop.LIMIT
-            if quick is None and self._within_reach:
-                raise
-        return quick or widened(recursion, tight=True)
 
 
 def _explained(spec: Specification, X: Polyhedron, failure: NoSetError) -> Result:

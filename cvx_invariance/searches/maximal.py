@@ -26,7 +26,7 @@ from ..systems.state_definition import Evidence
 from .cutting import NoSetError, Stop, in_time
 from .recursion import Cover, Found, Recursion, widened
 
-EXACTLY = 0.7  # of a time limit: after that, a set for a wider disturbance stands in for the maximal one
+_EXACTLY = 0.7  # of a time limit: after that, a set for a wider disturbance stands in for the maximal one
 _NEAR_MISS = 1e-3  # of a level: an excess that lost digits can explain
 _RUN = 500  # steps of a run that is to show that the state can be driven out of X
 _TINY = 0.05  # of the room in X, as a geometric mean over the limited axes
@@ -119,7 +119,7 @@ def largest(recursion: Recursion) -> Found:
     """The maximal set if it is within reach, and otherwise a large one."""
     _ = recursion.listed
     try:
-        with if_time_allows(EXACTLY):
+        with if_time_allows(_EXACTLY):
             return recursion.maximal()
     except NoSetError as failure:
         if failure.cause is not Stop.LIMIT:

@@ -262,7 +262,7 @@ class Widening:
         probes, listings = rows[:, :-1], 0
         for round_ in range(_ROUNDS):
             S = recursion.close(outer, newest, wider)
-            if not round_ and plants.lp_cost.is_hopeless(S):
+            if not round_ and plants.lp_cost.affordable_vertices(S) is None:  # cuts will only add to them
                 break
             points = extreme_points(S, probes)
             for _ in range(3):  # the worst plant at a point and its worst point, in turn, are far quicker than a list

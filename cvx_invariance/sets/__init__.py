@@ -7,7 +7,7 @@ from .drawing import Axes, Panels, as_label, as_plane, axes, circle, fan, outlin
 from .duality import Maxima, Polytope, SparseLP, box_support, maxima, stacked_maxima
 from .ellipsoid import Ellipsoid, ellipsoid_of
 from .geometry import Slabs, fold, is_mirrored
-from .hull import checked_boundary, checked_hull, most_vertices, solid_vertices
+from .hull import checked_boundary, checked_hull, solid_vertices
 from .lifted import Lifted
 from .lp import TOLERANCE, SupportLP, WarmLP, axis_scale, near_minimiser, reset_threads
 from .operations import SetLike, is_set_like

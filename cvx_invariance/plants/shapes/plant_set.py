@@ -10,7 +10,7 @@ import numpy as np
 from ... import _limits
 from ..._arrays import Array, Frozen, Indices, assign, nonzero
 from ...errors import InputError
-from ...sets import Balls, Convex, Polyhedron, extent, most_vertices, vertices_within
+from ...sets import Balls, Convex, Polyhedron, extent, vertices_within
 from ...systems import Layout, reach, signal_map
 from .fit import Collinearities
 from .worst import WorstCase, WorstListed
@@ -123,17 +123,9 @@ class LPCost(NamedTuple):
 
     def affordable_vertices(self, S: Polyhedron, most: int = _limits.VERTICES) -> Array | None:
         """The vertices of S, if there are few enough to find the worst plant at each, and no more than `most`."""
-        limit = min(self._most_vertices(S), most)
-        return vertices_within(S, limit) if limit > 0 else None
-
-    def is_hopeless(self, S: Polyhedron) -> bool:
-        """Whether S has so many vertices that a set which is cut from it will not have few enough either."""
-        limit = 2 * self._most_vertices(S) + 1
-        return most_vertices(*S.A.shape) > limit and vertices_within(S, limit) is None
-
-    def _most_vertices(self, S: Polyhedron) -> int:
         each_vertex = self.each_point + self.each_facet * len(S.A)
-        return min(_AFFORDABLE // each_vertex, _limits.PAIRS // len(S.A))
+        limit = min(_AFFORDABLE // each_vertex, _limits.PAIRS // len(S.A), most)
+        return vertices_within(S, limit) if limit > 0 else None
 
 
 class Maximum(NamedTuple):
