@@ -75,12 +75,13 @@ class OwnTime(NamedTuple):
     seconds: float
 
 
-def on_many_facets(s, problem):
-    """A set with ten facets for each state, and a plant that has a law for it."""
+def on_many_facets(s, listed):
+    """A plant, and a set with ten facets for each state. It may have few enough vertices to be `listed`."""
     (n, m), turn = s.model.B.shape, np.linalg.qr(s.model.A)[0]
     model = ci.Model(0.4 * turn, s.model.B / np.abs(s.model.B).max())
     plant = model if s.plant is s.model else ci.Data(*scattered_samples(model, 300, 0.01))
-    return problem(plant, ball(n, 10 * n), ci.box(np.ones(m))).solve
+    S = np.vstack([np.eye(n), -np.eye(n), 0.53 * ball(n, 8 * n)]) if listed else ball(n, 10 * n)
+    return for_a_gain(plant, S, ci.box(np.ones(m))).solve
 
 
 def for_a_gain(plant, S, U):
@@ -129,7 +130,8 @@ CALLS = {
     "implicit_set": ((2, 12, 50), BOTH, lambda s: partial(ci.implicit_set, s.plant, s.X, s.U, D=s.D)),
     "controllable_set": ((2, 4), BOTH, lambda s: partial(ci.controllable_set, s.plant, 0.5 * s.X, s.X, s.U, D=s.D)),
     "reachable_sets": ((2, 12), BOTH, lambda s: partial(ci.reachable_sets, s.plant, 0.1 * s.X, K=s.K, D=s.D)),
-    "ModelBased, RobustInvariance": ((2, 8), BOTH, lambda s: on_many_facets(s, for_a_gain)),
+    "ModelBased, RobustInvariance": ((2, 8), BOTH, lambda s: on_many_facets(s, False)),
+    "the same, by vertices": ((8,), BOTH, lambda s: on_many_facets(s, True)),
     "ControlInvariance": ((2, 4), BOTH, lambda s: ci.ControlInvariance(s.plant, s.kept_set(), s.U, D=s.D).solve),
     "PolytopicInvariance": ((2, 4), BOTH, lambda s: ci.PolytopicInvariance(s.plant, s.X, s.U, D=s.D).solve),
     "EllipsoidalInvariance": ((2, 12), BOTH, lambda s: ci.EllipsoidalInvariance(s.plant, s.X, s.U, D=s.D).solve),

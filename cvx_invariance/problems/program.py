@@ -19,6 +19,8 @@ from .solvers import SolveError, Solver, UnboundedError
 
 Objective: TypeAlias = cp.Minimize | cp.Maximize
 _ROUNDS = 1000
+# Rounds that left the optimum as it was. It is then reached on a wide face, whose vertices could be cut off without end.
+_STALLED = 2
 _LEEWAY = 1e-8  # of a level: ten times HiGHS's tolerance
 
 
@@ -98,12 +100,12 @@ class Program:
         if lam is not None:
             self.lam.value = lam
         use_is_a_cost = self.objective is None and (lam is not None or optimum is not None)
-        working = self._working()
+        working, value, stalled = self._working(), np.inf, 0
         with progress("Cutting planes", unit="round") as bar:
             for _ in range(_ROUNDS):
                 problem = self.problem(lam is not None, budget, complete=working is None)
                 with self._stage(optimum, solver.second_weight(problem) if optimum is not None else 0.0):
-                    status = solver.run(problem)
+                    status = solver.run(problem, central=stalled >= _STALLED)
                 if status == cp.UNBOUNDED:
                     if working is None:
                         raise UnboundedError("The objective is unbounded.")
@@ -114,6 +116,7 @@ class Program:
                 bounds = self.form.bounds(self._levels.value)
                 if not working.grow(self.form.signals(), bounds, 0.0 if use_is_a_cost else budget):
                     return problem
+                stalled, value = stalled + (abs(problem.value - value) < _LEEWAY / 10), problem.value
                 solver.rounds += 1
                 bar.update()
         raise SolveError(f"The cutting planes did not converge in {_ROUNDS} rounds.")

@@ -31,6 +31,7 @@ _DEFAULTS: dict[str, dict[str, object]] = {
 _SEMIDEFINITE: dict[str, dict[str, object]] = {"SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 20_000}}
 _SMALL = 30  # variables below which HiGHS's presolve costs more than it saves
 _LARGE = 2000  # variables from which HiGHS is faster by interior point than by simplex
+_CENTRAL = {"solver": "ipm", "run_crossover": "choose", "ipm_optimality_tolerance": 1e-10}
 _SLIGHT = 1e-6
 _PIVOTS = 200  # for each variable and constraint. A few are usual, but on a degenerate program HiGHS can cycle for ever
 _OF_THE_PROBLEM = ("data", "plant", "A", "B", "S", "X", "U", "D", "method", "template")
@@ -147,11 +148,14 @@ class Solver:
     def _by_interior_point(self, problem: cp.Problem) -> bool:
         return self.name == "HIGHS" and _size(problem) > _LARGE and problem.is_lp()
 
-    def run(self, problem: cp.Problem) -> str:
-        """Solve, and return "optimal", "infeasible" or "unbounded". Anything else raises `SolveError`."""
+    def run(self, problem: cp.Problem, central: bool = False) -> str:
+        """Solve, and return "optimal", "infeasible" or "unbounded". Anything else raises `SolveError`.
+
+        If `central`, HiGHS answers an LP from the middle of its optimal face, and not with a vertex of it.
+        """
         keep_time()
         self.last = problem
-        start, settings = time.perf_counter(), self._settings(problem)
+        start, settings = time.perf_counter(), self._settings(problem, central)
         own_pool = self.name == "HIGHS" and "threads" in settings | settings["highs_options"]
         try:
             if own_pool:  # HiGHS refuses a number of threads other than that of its first solve
@@ -210,7 +214,7 @@ class Solver:
         if time.perf_counter() - start >= self._time_limit:
             raise TimeLimitError(f"{self.name} ran out of time: time_limit is {self._time_limit:g} s.")
 
-    def _settings(self, problem: cp.Problem) -> dict[str, Any]:
+    def _settings(self, problem: cp.Problem, central: bool = False) -> dict[str, Any]:
         own: dict[str, Any] = dict(self._options)
         own.pop("time_limit", None)
         seconds = min(self._time_limit, seconds_left()) if self.name in _TIME_LIMITS else self._time_limit
@@ -228,6 +232,8 @@ class Solver:
                 tuned["presolve"] = "off"
             if self._by_interior_point(problem):
                 tuned["solver"] = "ipm"
+            elif central and problem.is_lp():
+                tuned |= _CENTRAL
             settings["highs_options"] = {key: value for key, value in tuned.items() if key not in own} | nested
         # CVXPY's compile for parameters takes memory that grows with the square of a log. The other is cached too.
         return {"warm_start": False, "ignore_dpp": not own.get("enforce_dpp")} | self._tuned | settings

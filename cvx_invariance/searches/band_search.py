@@ -9,7 +9,6 @@ from .._arrays import Array
 from .._display import interval, listed
 from ..checker import Excursion, deciding, deviations, feedback
 from ..plants import wording_of
-from ..systems import signal_map, spectral_radius
 from .cutting import NoSetError, Stop
 from .laws import Laws, descend
 
@@ -140,7 +139,7 @@ class BandSearch:
         target = np.log(enough) if enough else -np.inf
         rows = len(self._limits) + layout.n + (0 if self._rows is None else self._rows[:, :, 0].size)
         each_step = (layout.outputs + 1) * rows * (layout.n + layout.inputs + 20)  # multiplications, for one law
-        radii = np.array([self._radius(start) for start in starts]) / max(laws.lam, 1e-3)
+        radii = np.array([laws.radius(start) for start in starts]) / max(laws.lam, 1e-3)
         least = -np.inf  # of any start's cost at a longer horizon, which can only lower the penalty for slowness
         for steps in (64, 128, 256, 1024, 4096):  # a longer horizon admits slower loops
             if found and len(starts) * steps * each_step > _WORK / 3:
@@ -165,15 +164,12 @@ class BandSearch:
             best = min(best, self._descend(start, evaluations, target), key=lambda pair: pair[0])
         return self._band(best[1])
 
-    def _radius(self, law: Array) -> float:
-        return spectral_radius(self._laws.Z @ signal_map(law * self._laws.units))
-
     def _band(self, law: Array) -> Band:
         (count, size), between = self._limits.shape, self._laws.limits.between_rows
         rows = np.vstack([self._limits, between, np.eye(size)])
         low, high, penalty = (each[0] for each in self._figures(law[None], rows))
         use = float(high[:count].max()) if penalty < 0.3 else np.inf
-        hurried = self._radius(law) > self._laws.lam * 0.003 ** (1 / self._steps)
+        hurried = self._laws.radius(law) > self._laws.lam * 0.003 ** (1 / self._steps)
         within_a_step = float(high[count:-size].max(initial=0.0))
         return Band(law * self._laws.units, use, low[-size:], high[-size:], float(penalty), hurried, within_a_step)
 

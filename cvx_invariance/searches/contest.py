@@ -17,7 +17,8 @@ from .volume import Rays
 
 PAYS = 0.015  # of the volume: a loss to the wider disturbance that is worth cuts with the worst plants
 _SPEED_UPS = (1, 3, 30)  # times the least margin by which a closed loop is faster than the level
-_SLOW = 20  # states past which each group of laws takes long
+_SLOWEST = 1 - 1e-4  # of the level: the set of a slower closed loop can take millions of steps
+_MANY = 20  # states past which each group of laws takes long
 
 
 def gain_in_volume(S: Polyhedron, other: Polyhedron) -> float:
@@ -46,16 +47,18 @@ class Contest:
 
     def enter_the_regulator(self) -> None:
         """Enter the set that `maximal_set` gives for the LQR gain which weighs each signal by its limit."""
-        for law in self._laws.regulators(1.0, [1.0]):
+        laws = self._laws
+        for law in laws.regulators(1.0, [1.0]):
             with suppress(NoSetError):
-                self._enter_law(law * self._laws.units, largest)
+                if laws.radius(law) < _SLOWEST * laws.lam:
+                    self._enter_law(law * laws.units, largest)
 
     def enter_proposals(self, known: Array | None) -> None:
         """Enter groups of ever faster laws, until one group has a set. Raises `NoSetError` if none has."""
         search = VolumeSearch(self._laws, known)
         failures_at = cache(lambda speed_up: self._enter_group(search, speed_up))
         # If the fastest gain needs too many facets, so will the others.
-        if self._laws.dynamics.n > _SLOW and (fast := failures_at(_SPEED_UPS[-1])) and fast[-1].cause is Stop.LIMIT:
+        if self._laws.dynamics.n > _MANY and (fast := failures_at(_SPEED_UPS[-1])) and fast[-1].cause is Stop.LIMIT:
             raise fast[-1]
         for speed_up in _SPEED_UPS:
             if not (failures := failures_at(speed_up)):

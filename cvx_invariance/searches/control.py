@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from functools import cached_property
+from itertools import islice, product
 from typing import cast
 
 import numpy as np
@@ -12,15 +13,15 @@ from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._arrays import TOLERANCE, Array, number
-from .._clock import if_time_allows
+from .._clock import if_time_allows, seconds_left
 from .._display import Hint, progress
 from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError
 from ..plants import as_any_input_limits, bounded_limits, centre_of, holds_origin, inside, resting_centre
 from ..problems import SolveError, fastest_law
 from ..results import Result, Specification, as_specification, passed, with_remark
-from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, is_bounded, is_empty
-from ..systems import PlantLike, as_plant, as_rate, as_state_set, definition_for
+from ..sets import NoiseLike, Polyhedron, SetLike, as_limits, as_room, extent, is_bounded, is_empty
+from ..systems import PlantLike, as_plant, as_rate, as_state_set, definition_for, rest_equations
 from .cutting import NoSetError, in_time
 from .find import found_set, without_facets
 from .maximal import blaming_the_rate
@@ -30,7 +31,8 @@ _HAIR = 1e-8  # of the level: enough to keep round-off from carrying the state o
 _SETTLED = 1e-7  # of the volume: a step that takes less has changed nothing
 _EXACT = Cutting(proven=True, most=500)  # round plants leave a round set, whose vertices would never end
 _GROWING, _GROWN_FACETS = 200, 400  # steps, and facets, up to which a set is grown from the steady states
-_OUTER, _LINEAR, _INNER = 0.35, 0.7, 0.9  # shares of a time limit by which those stages end
+_LINEAR, _OUTER, _MAXIMAL, _INNER = 0.3, 0.55, 0.7, 0.85  # shares of a time limit by which those stages end
+_DRIFTING = 16  # plants of a family that are tested for a drift
 _FAILURES = (NumericalError, SolveError, LimitError, np.linalg.LinAlgError)
 
 
@@ -125,8 +127,10 @@ class _Search:
             self._centre = np.zeros(dynamics.n) if (X.b > 0).all() else resting_centre(dynamics, self._X, self._U)
 
     def result(self) -> Result:
+        if seconds_left() < np.inf:
+            _ = self._linear_set  # first, so that there is a set to fall back on
         outer, ended = self._outer(1.0, self._tol / 30)
-        if ended is End.EMPTY:
+        if ended is End.EMPTY or (ended is not End.SETTLED and self._drifts_away()):
             return self._proved(1.0)
         found = self._maximal(outer) if ended is End.SETTLED else None
         if found is not None and not self._closed:
@@ -134,8 +138,7 @@ class _Search:
             return found._with(reason=reason, outer=self._as_bound(outer))
         inner = Shrinking(self._pre, outer, self._centre, self._lam, self._tol / 3, inner=True)
         if found is None:
-            linear = self._linear_set()  # first, so that there is a set to fall back on if time runs out
-            found = self._hull_of(self._inner(inner), linear)
+            found = self._hull_of(self._inner(inner), self._linear_set)
         if found is None:
             found = self._grown()
         if found is None:
@@ -169,6 +172,21 @@ class _Search:
                 bar.update()
         return last, recursion.ended
 
+    def _drifts_away(self) -> bool:
+        """Whether some plant, under some constant disturbance, can rest nowhere within X and U.
+
+        By Kakutani's theorem, it could in any bounded convex set that is invariant. The recursion would show the same,
+        but only after as many steps as the drift takes to cross X.
+        """
+        dynamics = self._spec.dynamics
+        with suppress(*_FAILURES):
+            corners = np.array([[*x, *u, 1.0] for x, u in product(self._start, self._U.vertices)])
+            for Z in dynamics.plants.members[:_DRIFTING]:
+                borne = Polyhedron.from_vertices(-corners @ rest_equations(Z).T)  # the d under which it can rest
+                if (dynamics.disturbance.support(borne.A) > borne.b + _HAIR * np.abs(borne.A) @ extent(self._X)).any():
+                    return True
+        return False
+
     def _maximal(self, outer: Array) -> Result | None:
         """The maximal set itself, where the recursion arrives at it.
 
@@ -178,7 +196,7 @@ class _Search:
         if size > log_volume_of(self._start) - 1e-9 and (whole := self._certified(self._start)) is not None:
             return whole
         points, loss = outer, np.inf
-        with suppress(*_FAILURES), if_time_allows(_LINEAR):
+        with suppress(*_FAILURES), if_time_allows(_MAXIMAL):
             recursion = Shrinking(self._pre, outer, self._centre, self._lam, _HAIR, inner=True, cutting=_EXACT)
             for points, _, _ in islice(recursion, 40):
                 before, size = size, log_volume_of(points)
@@ -213,6 +231,7 @@ class _Search:
                 bar.update()
         return None
 
+    @cached_property
     def _linear_set(self) -> Polyhedron | None:
         """The set of a linear law, if `find_set` finds one."""
         with suppress(NoSetError, *_FAILURES), if_time_allows(_LINEAR):

@@ -11,7 +11,7 @@ from .._arrays import Array, nonzero
 from .._clock import keep_time
 from ..plants import Dynamics, input_scale, law_units
 from ..sets import Polyhedron, extent
-from ..systems import InputLimits, regulator, signal_map
+from ..systems import InputLimits, regulator, signal_map, spectral_radius
 from .recursion import Recursion
 
 _INPUT_WEIGHTS = (1e-2, 1.0, 1e2, 1e4)
@@ -48,6 +48,10 @@ class Laws:
     def recursion(self, law: Array, level: float) -> Recursion:
         """The recursion for the set of one law, which is given in the user's units."""
         return Recursion(self.dynamics, self.limits, law, self.X, level)
+
+    def radius(self, law: Array) -> float:
+        """The spectral radius of the central plant under a scaled law."""
+        return spectral_radius(self.Z @ signal_map(law * self.units))
 
     def nearest(self, law: Array) -> Array:
         """The nearest law that keeps the data's collinearities."""

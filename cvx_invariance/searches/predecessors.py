@@ -17,7 +17,7 @@ from .._display import progress
 from ..errors import InputError, NumericalError
 from ..plants import Dynamics, usable_dynamics
 from ..results import covering
-from ..sets.hull import checked_hull, convex_hull, solid_vertices, thinned
+from ..sets.hull import checked_hull, convex_hull, outermost, solid_vertices, thinned
 from ..sets.operations import SetLike
 from ..sets.polyhedron import Polyhedron
 from ..sets.queries import NoiseLike, extent, is_bounded, is_empty, require_a_point
@@ -25,6 +25,7 @@ from ..systems import InputLimits, PlantLike, as_input_set, as_plant, as_state_s
 
 _ROUNDS = 60
 _CLOSE = 1e-5  # of the set's width: how much too deep `controllable_set` cuts with the worst plants
+_NEARLY = 0.3  # of its own cut: a point that another cuts off by so much waits for the next round
 _STEPS = 3000
 _WORK = 150_000  # facets over all steps of one recursion, in three states; a count, so that every run is the same
 _FACETS = {1: 2, 2: 400, 3: 800, 4: 600}  # past which the rounding gets coarser
@@ -97,16 +98,28 @@ class Predecessors:
             if pairs is None or worst is None or not len(pairs):
                 return None if pairs is None else pairs[:, :n]
             _limits.require(len(pairs), cutting.most, "vertices")
+            pairs = pairs[outermost(pairs[:, :n])]
             _limits.require(len(H) * len(pairs), _limits.PAIRS, "pairs of a facet and a vertex", "Use a larger tol.")
-            signals = np.column_stack([pairs, np.ones(len(pairs))]) @ self._signals.T
+            points = np.column_stack([pairs, np.ones(len(pairs))])
             tries = None if cutting.proven else len(pairs) // 2
-            cuts = worst.cuts(signals, h + slack, 4 * len(pairs), each_point=1, scale=slack, tries=tries)
+            cuts = worst.cuts(
+                points @ self._signals.T, h + slack, 4 * len(pairs), each_point=1, scale=slack, tries=tries
+            )
             if not cuts.violated:
                 return pairs[:, :n]
             more = cuts.rows @ self._signals
             more[:, -1] -= (h - pushes)[cuts.facets]
-            rows = np.vstack([rows, np.unique(more, axis=0)])
+            rows = np.vstack([rows, _few_cuts(more, points[cuts.points])])
         raise NumericalError("The cuts with the worst plants did not converge.")
+
+
+def _few_cuts(cuts: Array, points: Array) -> Array:
+    """Of a cut for each point, the worst first, those whose point no earlier one cuts off by nearly as much."""
+    enough, left, kept = _NEARLY * np.vecdot(cuts, points), np.arange(len(cuts)), []
+    while left.size:
+        kept.append(left[0])
+        left = left[1:][points[left[1:]] @ cuts[left[0]] < enough[left[1:]]]
+    return cuts[kept]
 
 
 class PredecessorsByCase(Predecessors):

@@ -60,6 +60,13 @@ def checked_hull(points: Array, merging: str = "") -> tuple[Array, Indices]:
     return rows[np.unique(keys, axis=0, return_index=True)[1]], np.unique(simplices)
 
 
+def outermost(points: Array) -> Indices:
+    """Those of the points that span their hull, which is not flat."""
+    if points.shape[1] == 1:
+        return np.array([points.argmin(), points.argmax()])
+    return checked_hull(np.linalg.svd(_centred(points), full_matrices=False)[0])[1]
+
+
 def thinned(points: Array, share: float) -> Indices:
     """Few of the points, whose hull holds the others once it is stretched by `share`. It must hold the origin."""
     if points.shape[1] == 1:

@@ -38,7 +38,7 @@ def test_the_sizes_are_those_that_the_solver_got():
 
 def test_rounds_count_the_programs_after_the_two_stages(monkeypatch):
     runs, run = [], Solver.run
-    monkeypatch.setattr(Solver, "run", lambda self, problem: runs.append(problem) or run(self, problem))
+    monkeypatch.setattr(Solver, "run", lambda self, problem, **how: runs.append(problem) or run(self, problem, **how))
     table = ci.compare(ci.RobustInvariance(PAPER.data(T=60, noise=0.1), PAPER.S, PAPER.U, D=0.1), "HIGHS")
     assert table.rounds.item() == len(runs) - 2 > 0
 

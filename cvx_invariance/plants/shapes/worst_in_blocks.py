@@ -12,6 +12,7 @@ from .worst import WorstCase
 
 _GAP = 1e-9  # of a level: bounds that differ by less count as equal
 _POOL = 1000  # plants kept from one set of points to the next
+_TRIED = 400_000  # pairs of a known plant and a point, for one term
 _BATCH = 48  # pairs whose LPs cost hardly more than one pair's
 
 
@@ -96,13 +97,14 @@ class WorstInBlocks(WorstCase):
         return self._rows @ v + self._offsets + weights @ bounds, self._rows + weights @ (deviations @ self._regressors)
 
     def _raise_lower(self, term: int, first: int) -> None:
-        """Try the pool's plants, from `first` on, at every point."""
+        """Try the pool's plants, from `first` on, at every point; or only some of them, if the points are many."""
         block, left = self._terms[term]
-        pool = left @ self._pools[block][first : first + _POOL]
+        stride = 1 + (len(self._pools[block]) - first) // (max(_TRIED // len(self._V), _BATCH) + 1)
+        pool = left @ self._pools[block][first::stride]
         best = best_of(pool, self._V)
         reached = np.vecdot(pool[best], self._V)
         better = reached > self._lower[term]
-        self._witness[term, better], self._lower[term, better] = first + best[better], reached[better]
+        self._witness[term, better], self._lower[term, better] = first + stride * best[better], reached[better]
 
     def _table(self, terms: Array) -> Array:
         direct = terms[:, self._group]
