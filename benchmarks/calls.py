@@ -238,14 +238,18 @@ def cases(kind):
 
 
 def size_of(value):
-    """The mean distance to the boundary of a result's set along fixed rays, in the power that makes it a volume."""
+    """The volume of a result's polytope or ellipsoid, up to a factor that depends on its dimension."""
     S = getattr(value, "S", None)
-    if S is None or not hasattr(S, "gauge") or S.dim > 12:
+    if not isinstance(S, ci.Polyhedron | ci.Ellipsoid):
         return None
-    rays = np.random.default_rng(0).normal(size=(200 if isinstance(S, ci.Projection) else 20_000, S.dim))
-    with contextlib.suppress(ci.InputError):
-        return float(np.mean(S.gauge(rays) ** -S.dim))
-    return None
+    random, shape = np.random.default_rng(0), np.eye(S.dim)
+    for _ in range(4):  # the rays are stretched to the set's shape
+        rays = random.normal(size=(40_000, S.dim))
+        rays = rays / np.linalg.norm(rays, axis=1, keepdims=True) @ shape.T
+        gauges = np.concatenate([S.gauge(part) for part in np.split(rays, 40)])
+        volume = np.linalg.det(shape) * np.mean(gauges**-S.dim)
+        shape = np.linalg.cholesky(np.cov((rays / gauges[:, None]).T).reshape(shape.shape))
+    return float(volume)
 
 
 def measured(prepare, budget=1.0):

@@ -11,6 +11,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 
 from ._arrays import number
+from ._display import Hint
 from .errors import InputError
 
 
@@ -38,6 +39,14 @@ def as_time_limit(value: object) -> float:
     if seconds < 0:
         raise InputError(f"time_limit must not be negative, but it is {seconds:g}.")
     return seconds
+
+
+def time_remark(seconds: float, found: bool, what: str) -> str:
+    """The words for a search that a time limit cut short, after it had `found` such a thing or before."""
+    limit = f"{Hint('time_limit')}, which is {seconds:g} s"
+    if found:
+        return f"The search was cut short by {limit}. More time may give a better {what}."
+    return f"The search was stopped by {limit}, before it had a certified {what}. Allow more time."
 
 
 def seconds_left() -> float:

@@ -8,8 +8,10 @@ from typing import Self
 import numpy as np
 
 from .._arrays import Array, Indices, Mask, nonzero
+from .._clock import keep_time
 from ..systems import Log, Run, step_means, streaks, stretch_starts
 
+_PART = 2000  # samples that are factorised at once, and so stay in the processor's cache
 _RANK = 1e-11  # of the largest singular value: a direction below it is round-off
 
 
@@ -25,11 +27,15 @@ class LeastSquares:
     """
 
     def __init__(self, theta: Array, target: Array) -> None:
-        self._norms = nonzero(np.linalg.norm(theta, axis=1))
-        self._scaled = theta.T / self._norms
-        solution, _, rank, _ = np.linalg.lstsq(self._scaled, target.T, rcond=_RANK)
+        keep_time()
+        both = np.vstack([theta, target]).T
+        parts = [np.linalg.qr(both[start : start + _PART], mode="r") for start in range(0, max(len(both), 1), _PART)]
+        short, wanted = np.split(np.vstack(parts), [len(theta)], axis=1)  # few rows, with the same products
+        self._norms = nonzero(np.linalg.norm(short, axis=0))
+        self._scaled = short / self._norms
+        solution, _, rank, _ = np.linalg.lstsq(self._scaled, wanted, rcond=_RANK)
         self.coefficients = solution.T / self._norms
-        self.residual = target - (self._scaled @ solution).T
+        self.residual = target - self.coefficients @ theta
         self.free = theta.shape[1] - int(rank)
 
     @cached_property

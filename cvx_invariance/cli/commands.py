@@ -116,22 +116,22 @@ def design(arguments: Namespace) -> bool:
     data, X, U = around_the_point(arguments, load(arguments))
     X = cast("Polyhedron", X)  # the flag is required
     D, caveats = disturbance(arguments, data)
-    lam, method = arguments.lam, arguments.method
+    lam, method, limit = arguments.lam, arguments.method, {"time_limit": arguments.time_limit}
     if arguments.find_set:
-        result = find_set(data, X, U, D=D, lam=0.99 if lam is None else lam, rate=arguments.rate)
+        result = find_set(data, X, U, D=D, lam=0.99 if lam is None else lam, rate=arguments.rate, **limit)
     elif arguments.ellipsoid:
         problem = EllipsoidalInvariance(data, X, U, D=D, lam=0.99 if lam is None else lam, method=method)
-        result = problem.solve(arguments.solver)
+        result = problem.solve(arguments.solver, **limit)
     elif arguments.any_law:
         if U is None:
             raise InputError("--any-law needs --input-limits.")
-        result = control_invariant_set(data, X, U, D=D, lam=1.0 if lam is None else lam, rate=arguments.rate)
+        result = control_invariant_set(data, X, U, D=D, lam=1.0 if lam is None else lam, rate=arguments.rate, **limit)
     elif D is not None:
-        result = RobustInvariance(data, X, U, D=D, lam=lam, method=method).solve(arguments.solver)
+        result = RobustInvariance(data, X, U, D=D, lam=lam, method=method).solve(arguments.solver, **limit)
     elif lam is not None:
-        result = NominalContractivity(data, X, U, lam=lam, method=method).solve(arguments.solver)
+        result = NominalContractivity(data, X, U, lam=lam, method=method).solve(arguments.solver, **limit)
     else:
-        result = MinLambda(data, X, U, method=method).solve(arguments.solver)
+        result = MinLambda(data, X, U, method=method).solve(arguments.solver, **limit)
     return report(arguments, data, result, caveats)
 
 
@@ -146,7 +146,9 @@ def _automatic(arguments: Namespace) -> bool:
     risk = USUAL_RISK if arguments.risk is None else arguments.risk
     pinned = {"every": arguments.every, "past": past_of(arguments), "memory": arguments.memory, "rate": arguments.rate}
     prefer, outliers = arguments.prefer or "fast", arguments.outliers or 0
-    result = tuning.design(data, X, U, prefer=prefer, outliers=outliers, risk=risk, **pinned)
+    result = tuning.design(
+        data, X, U, prefer=prefer, outliers=outliers, risk=risk, time_limit=arguments.time_limit, **pinned
+    )
     return report(arguments, data, result, [])
 
 

@@ -19,7 +19,7 @@ from .solvers import SolveError, Solver, UnboundedError
 
 Objective: TypeAlias = cp.Minimize | cp.Maximize
 _ROUNDS = 1000
-# Rounds that left the optimum as it was. It is then reached on a wide face, whose vertices could be cut off without end.
+# Rounds that left the optimum as it was. It then lies on a wide face, whose vertices may never all be cut off.
 _STALLED = 2
 _LEEWAY = 1e-8  # of a level: ten times HiGHS's tolerance
 

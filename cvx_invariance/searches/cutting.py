@@ -8,7 +8,7 @@ from enum import Enum, auto
 import numpy as np
 
 from .._arrays import ROUND_OFF, Array, Indices, nonzero
-from .._clock import as_time_limit, limited
+from .._clock import as_time_limit, limited, time_remark
 from ..results import Result, Specification, passed, with_remark
 from ..sets import Polyhedron, Polytope, SupportLP, axis_scale, fold, maxima
 
@@ -166,10 +166,8 @@ def in_time(spec: Specification, time_limit: float | None, search: Callable[[], 
     seconds, result = as_time_limit(time_limit), None
     with limited(spec.start, seconds) as clock:
         result = search()
-    limit = f"time_limit, which is {seconds:g} s"
     if result is None or (clock.cut_short and not passed(result)):
-        reason = f"The search was stopped by {limit}, before it had a certified set. Allow more time."
-        return spec.unanswered("unverified", reason)
+        return spec.unanswered("unverified", time_remark(seconds, False, "set"))
     if clock.cut_short:
-        result = with_remark(result, f"The search was cut short by {limit}. More time may give a better set.")
+        result = with_remark(result, time_remark(seconds, True, "set"))
     return result._with(seconds=time.perf_counter() - spec.start)

@@ -43,6 +43,7 @@ from .windows import (
     departure_entries,
     legendre_terms,
     remainder,
+    settling,
     step_means,
     stepped,
     steps_until,

@@ -5,36 +5,29 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
-from typing import cast
+from contextlib import ExitStack, contextmanager
 
-import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from .._arrays import Array, probability, whole
-from .._display import progress
-from ..advice import bad_rows, estimated_bound, padding, without_outliers
+from .._arrays import probability, whole
+from .._clock import as_time_limit, limited, time_remark
+from ..advice import padding, without_outliers
 from ..checker import rest_share
 from ..errors import InputError
-from ..plants.fitting import EstimatedBound
-from ..results import Result, passed, with_first_row
+from ..results import Result, passed, with_first_row, with_remark
 from ..searches import Prefer
 from ..sets import SetLike, as_room
 from ..systems.data import Data, as_data
 from ..systems.features import require_compatible
-from ..systems.limits import InputLimits, as_rate, as_state_set, inputs_alone
+from ..systems.limits import as_rate, inputs_alone
 from ..systems.state_definition import unscheduled
 from ..systems.windows import Past, as_memory, as_past
-from .attempt import Attempt, Pins, Settings, call_without, describe_failures, describe_set_points, loss_of
-from .remedies import explained, in_a_linear_range, nearest
+from .attempt import Pins, Settings, call_without, describe_set_points
+from .cuts import step_lengths
 from .step_design import Limits
-from .trials import Trials, step_lengths
+from .strategy import Strategy
 
-# "fast" takes the first law that fits, so it is not tried against a loss below these shares of X.
-_PLAINLY_GOOD = {Prefer.TIGHT: 0.4, Prefer.WIDE: 0.25}
-_BETTER = 0.97  # of the cautious result's loss: what "fast" must reach to be taken instead
 # The limit is the process's. Were each call to restore what it found, one that started second would restore a 1.
 _LOCK = threading.Lock()
 _LIMIT = ExitStack()
@@ -53,11 +46,13 @@ def design(
     memory: float | None = None,
     risk: float = 0.01,
     rate: ArrayLike | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """From a raw log, a certified law that keeps the outputs in X with inputs in U; or what would help.
 
     It chooses the operating point, the step, the history, `held`, the noise bound and the level, and then calls
-    `find_set`. The printed result says what it chose, and which calls reproduce it. Every run gives the same answer.
+    `find_set`. The printed result says what it chose, and which calls reproduce it. Unless `time_limit` cuts it short,
+    every run gives the same answer.
 
     The outputs keep to X at every logged sample, also within a step. To avoid a doubt, it narrows limits that reach
     well beyond the log, widens the noise bound, or takes another step. If no law is left then, it returns the doubtful
@@ -87,6 +82,8 @@ def design(
         As for `noise_bound`.
     rate : float or array_like, shape (m,), optional
         The largest change of each input from one call of the law to the next, whatever the step. It rules out memory.
+    time_limit : float, optional
+        Seconds after which it returns the best law that it has. Without one by then, the result is "unverified".
 
     Examples
     --------
@@ -98,7 +95,7 @@ def design(
     """
     start, definition = time.perf_counter(), unscheduled(as_data(data), "design")._log.definition
     limits = Limits(as_room(X, "X", len(definition.outputs)), as_room(inputs_alone(U, definition, "design"), "U", None))
-    risk = probability(risk, "risk")
+    risk, seconds = probability(risk, "risk"), as_time_limit(time_limit)
     if not isinstance(prefer, str) or prefer not in list(Prefer):
         raise InputError(f'prefer must be "fast", "tight" or "wide", not {prefer!r}.')
     pins = Pins(None if past is None else as_past(past), None if memory is None else as_memory(memory))
@@ -112,86 +109,15 @@ def design(
         pins = pins._replace(memory=0.0)
     settings = Settings(risk, steps, pins, Prefer(prefer), call_without(dropped), rates)
     with one_blas_thread():  # the matrices are so small that threads only get in each other's way
-        result = _cautious(kept, limits, settings) if settings.cautious else _fast(kept, limits, settings)
+        strategy, result = Strategy(kept, limits, settings), None
+        with limited(start, seconds) as clock:
+            result = strategy.result()
+        if result is None or (clock.cut_short and not passed(result)):
+            result = strategy.so_far()
+        if clock.cut_short:
+            result = with_remark(result, time_remark(seconds, passed(result), "law"))
         result = _with_set_points(result, limits, settings)
     return result._with(seconds=time.perf_counter() - start)
-
-
-def _fast(log: Data, limits: Limits, settings: Settings) -> Result:
-    """The law with the shortest step; or one for a narrower range; or else the account of the failure."""
-    trials = Trials(log, limits, settings)
-    if (found := _first_law(trials, log, limits, settings)) is not None:
-        return found
-    best = trials.best
-    wider = nearest(log, trials, limits, settings)
-    conditions = best.result._data.conditions
-    conditions = conditions._replace(limits=replace(conditions.limits, U=limits.U - best.data._definition.u))
-    result = best.result._with(conditions=conditions, reason=explained(log, best, limits, settings, wider))
-    result = _answer(best._replace(result=result), limits, ("tried", describe_failures(trials.failures)))
-    if wider is None:
-        return result
-    return result._with(nearest=_answer(wider.attempt, Limits(wider.X, limits.U), outlying=bad_rows(log))._data)
-
-
-def _first_law(trials: Trials, log: Data, limits: Limits, settings: Settings) -> Result | None:
-    """The law with the shortest step, or else one for a narrower range. The `trials` keep the failures."""
-    trials.shortest(settings.steps)
-    best = trials.best
-    if best.has_a_law:
-        shorter = [failure for failure in trials.failures if failure.every < best.result.every]
-        return _answer(best, limits, ("shorter steps", describe_failures(shorter)), bad_rows(log))
-    narrower = in_a_linear_range(log, limits, settings)
-    return narrower and _answer(narrower, limits)
-
-
-def _narrowest_of_fast(first: Result, log: Data, limits: Limits, settings: Settings) -> Result:
-    """Of the laws that "fast" gives at each step, the one with the fewest doubts and then the narrowest band."""
-    found = [first]
-    longer = [every for every in settings.steps if every > first.every]
-    with progress("Trying longer steps", len(longer), "step") as bar:
-        for every in longer:
-            pinned = settings._replace(prefer=Prefer.FAST, steps=[every])
-            with suppress(InputError):  # the log cannot pay for that step
-                law = _first_law(Trials(log, limits, pinned), log, limits, pinned)
-                found += [] if law is None else [law]
-            bar.update()
-    return min(found, key=lambda each: (len(each.doubts), loss_of(each, Prefer.TIGHT, limits.X)))
-
-
-def _cautious(log: Data, limits: Limits, settings: Settings) -> Result:
-    """The best law for a bound that follows the residuals' tail; or that of "fast", if it is plainly better."""
-    trials, prefer = Trials(log, limits, settings), settings.prefer
-    trials.best_of_all(settings.steps)
-    if trials.loss >= _PLAINLY_GOOD[prefer] or not trials.best.is_final:
-        plain = _fast(log, limits, settings._replace(prefer=Prefer.FAST))
-        if passed(plain):  # its cut has the shortest history, and so the least uncertainty far from the operating point
-            trials.try_definitions([plain._data.conditions.definition.as_logged])
-            if _stands_in(plain, trials, limits, prefer):
-                if prefer is Prefer.TIGHT:
-                    plain = _narrowest_of_fast(plain, log, limits, settings)
-                return _with_both_margins(plain, settings)
-        if not trials.has_a_law:
-            return plain
-    return _answer(trials.best, limits, outlying=bad_rows(log))
-
-
-def _stands_in(plain: Result, trials: Trials, limits: Limits, prefer: Prefer) -> bool:
-    """Whether the law of "fast" is better than the cautious one: by its status, or else by far in its loss."""
-    if not trials.has_a_law:
-        return True
-    if bool(plain) != bool(trials.best.result):
-        return bool(plain)
-    return trials.loss >= _PLAINLY_GOOD[prefer] and loss_of(plain, prefer, limits.X) < _BETTER * trials.loss
-
-
-def _with_both_margins(plain: Result, settings: Settings) -> Result:
-    """A result of "fast" that stands in for a cautious one, with a remark on its smaller margin."""
-    needed = estimated_bound(as_data(plain._data.data), risk=settings.risk, tail=True).estimate.margin
-    better = "wider" if settings.prefer is Prefer.WIDE else "narrower"
-    text = f'This is the result of "fast": with the larger margins of "{settings.prefer}", none was {better}.'
-    if (margin := cast("EstimatedBound", plain.D).estimate.margin) < needed:
-        text += f" Its noise bound has a margin of {margin:.3g}, where the residuals' tail asks for {needed:.3g}."
-    return with_first_row(plain, "prefer", text)
 
 
 def _with_set_points(result: Result, limits: Limits, settings: Settings) -> Result:
@@ -213,26 +139,6 @@ def _steps(data: Data, every: int | None, pins: Pins) -> list[int]:
         if pinned not in (None, own):
             raise InputError("What is known of [A B] holds for one step and history. Leave out every, past and memory.")
     return [definition.every]
-
-
-def _answer(found: Attempt, limits: Limits, others: tuple[str, str] = ("", ""), outlying: str = "") -> Result:
-    """An attempt's result, with X, the account of the `others`, and any `outlying` rows."""
-    result, definition = found.result, found.result._data.conditions.definition
-    *own, calls = result._data.remarks or [("", "")]
-    remarks = tuple((label, text) for label, text in [("outliers", outlying), *own, others, calls] if text)
-    X = as_state_set(limits.X - definition.y, "X", definition, InputLimits(definition.layout, limits.U - definition.u))
-    return result._with(conditions=result._data.conditions._replace(X=X), remarks=remarks, narrowest=_narrowest(found))
-
-
-def _narrowest(best: Attempt) -> Array | None:
-    """The physical ends of the outputs in the narrowest band found: for all plants, or else for the central one."""
-    if best.too_wide is None:
-        return None
-    band = best.too_wide.band if best.use < np.inf else best.too_wide.central_band
-    if band.use == np.inf:
-        return None
-    definition = best.data._definition
-    return np.asarray(np.array([band.lower, band.upper])[:, definition.layout.y] + definition.y)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What would help a `design` that found no law: a narrower range, wider limits, or a mended log. Each is tried."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,8 +19,9 @@ from ..searches import LOCAL, BandSearch, Laws, TooWideError
 from ..sets import Polyhedron, as_room, box, is_box
 from ..systems import Data, StateDefinition, data_from, rate_verdict
 from .attempt import Attempt, Fault, Settings, call_without
+from .cuts import cut_log, step_lengths
 from .step_design import Limits
-from .trials import Trials, cut_log, is_small, step_lengths
+from .trials import Trials, is_small
 
 _WIDENINGS = 3, 2  # of X: the neighbourhoods that are tried, the widest first
 _PROBED = 4  # every so many candidate steps are looked at for a better fit
@@ -97,33 +99,32 @@ class Nearest(NamedTuple):
         return f"With X {self.factor:.3g} times as wide, {ranges}, there is a law{doubts}: {Hint('r.nearest')}."
 
 
-def nearest(log: Data, failed: Trials, limits: Limits, settings: Settings) -> Nearest | None:
-    """The narrowest wider X, about the same middle, for which some cut of the log has a law.
+def nearer_and_nearer(log: Data, failed: Trials, limits: Limits, settings: Settings) -> Iterator[Nearest]:
+    """Wider X, about the same middle, for which some cut of the log has a law; each narrower than the last.
 
     The cut that came closest gives a first width. But where U holds that cut back, another gains more from a wider X.
     So the width is then lowered for as long as any cut has a law.
     """
     best = failed.best_small
     if best is None:
-        return None
+        return
     definition, factors = best.data._definition, _first_factors(best)
     middle = _middle(limits.X, definition)
     if not factors or not (limits.X.A @ middle < limits.X.b).all():
-        return None
+        return
     search = _Widths(log, limits, middle, settings, failed.bands)
     found = next(filter(None, (search.law_at(factor, definition) for factor in factors)), None)
     if found is None and best.use < np.inf:
         found = search.law_at(factors[-1], definition, gain=np.inf)
-    while found is not None and found.factor > _NARROWER:
+    while found is not None:
+        yield found
+        if found.factor <= _NARROWER:
+            return
         definition = found.attempt.data._definition
         # A band takes less of wider limits in proportion; or less still, if the operating point gains room too.
         room = max(failed.bands.get(definition, 0.0) / found.factor, 1.0)
         factor = found.factor / _NARROWER
-        narrower = search.law_at(factor, definition, gain=factor * room)
-        if narrower is None:
-            break
-        found = narrower
-    return found
+        found = search.law_at(factor, definition, gain=factor * room)
 
 
 def _first_factors(best: Attempt) -> list[float]:

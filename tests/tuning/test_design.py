@@ -6,8 +6,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import cvx_invariance as ci
 from cvx_invariance.tuning import step_design
+from cvx_invariance.tuning.cuts import step_lengths
 from cvx_invariance.tuning.design import one_blas_thread
-from cvx_invariance.tuning.trials import step_lengths
 
 from ..conftest import first
 from ..plants import LAGGING_U, LAGGING_X, Board, Lagging, two_hours

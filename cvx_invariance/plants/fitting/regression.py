@@ -8,7 +8,18 @@ import numpy as np
 from ..._arrays import ROUND_OFF, Array, Indices, assign, nonzero, once_for_each
 from ..._display import listed
 from ...sets import Convex, Polyhedron
-from ...systems import FLOOR, Data, Log, departure_entries, inferred, remainder, revised, stretch_starts, unscheduled
+from ...systems import (
+    FLOOR,
+    Data,
+    Log,
+    departure_entries,
+    inferred,
+    remainder,
+    revised,
+    settling,
+    stretch_starts,
+    unscheduled,
+)
 from ..shapes.fit import (
     Collinearities,
     Collinearity,
@@ -27,6 +38,7 @@ _CONVINCING = 14  # distinct samples to spare
 _EARLY = 1000  # samples that show how large a signal is
 _EXACT = 1e-13  # relative residuals up to this are arithmetic, and show that the values were not rounded
 _SLACK = 1e-10  # up to this they are allowed for as error, as a simulator's own arithmetic may need
+_LONG_SETTLED = 20  # times the steps that a lag takes to settle: what is left of its error then is far below round-off
 BOTH_SIGNS = np.array([[1.0], [-1.0]])
 
 
@@ -184,7 +196,9 @@ class Regression:
         trajectories = (record.trajectory for record in self._records)
         since_the_gap = [starts - stretch_starts(run.linked)[starts] for run, starts in trajectories]
         ages = np.concatenate(since_the_gap) // definition.every
-        lags = [remainder(definition.memory, lag + 1, ages) for lag in range(max(definition.past))]
+        ages = np.minimum(ages, _LONG_SETTLED * settling(definition.memory, max(definition.past)))
+        every_age = np.arange(ages.max() + 1)
+        lags = [remainder(definition.memory, lag + 1, every_age)[ages] for lag in range(max(definition.past))]
         shares = [np.zeros(len(ages)), *lags]
         return np.array([self._widths[signal] * shares[lag] for signal, lag in definition.layout.entries])
 
