@@ -10,7 +10,7 @@ from .._display import interval, listed
 from ..checker import Excursion, deciding, deviations, feedback
 from ..plants import wording_of
 from .cutting import NoSetError, Stop
-from .laws import Laws, descend
+from .laws import Laws, descend, steadied
 
 ROOM = 1.1  # times a band: limits within which a set can be built around it
 _LOOP_GAIN = 0.92  # of the uncertainty; past it the band is taken for endless
@@ -90,7 +90,9 @@ class BandSearch:
         self._limits = limits[limits[:, np.r_[: layout.w.start, layout.u]].any(axis=1)]  # no law moves w
         of_outputs = self._limits[:, : layout.earlier_y.stop].any(axis=1) & ~self._limits[:, layout.u].any(axis=1)
         self._of_outputs = of_outputs if tight else None
-        self._rows = deviations(laws.plants, laws.Z) if uncertain and not laws.plants.hull.is_one else None
+        self._rows = None
+        if uncertain and not laws.plants.hull.is_one:
+            self._rows = steadied(deviations(laws.plants, laws.Z), laws.x[layout.y, None, None] / laws.sizes)
         self._steps = 64
 
     def _figures(self, laws: Array, H: Array, nudged: bool = False) -> tuple[Array, Array, Array]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import cast
 
 from .._arrays import Array
@@ -28,22 +28,32 @@ def gain_in_volume(S: Polyhedron, other: Polyhedron) -> float:
 
 
 class Contest:
-    """`result` has the largest certified set so far. A time limit only ends the list of laws early."""
+    """The largest certified set so far. A time limit only ends the list of laws early, so more time is no loss.
+
+    The LQR gain's set is kept apart, so that the others fare the same whether it is entered first or last.
+    """
 
     def __init__(self, spec: Specification, laws: Laws) -> None:
         self._spec, self._laws = spec, laws
-        self.result: Result | None = None
-        self._leader: tuple[Rays, float] | None = None
+        self._leader: Result | None = None
+        self._regulated: Result | None = None
+        self._measure: tuple[Rays, float] | None = None  # of the leader
         self._within_reach = True  # once a maximal set is not, those of the bolder laws after it are not tried
 
-    def _would_win(self, S: Polyhedron) -> bool:
-        return self._leader is None or self._leader[0].size_of(S) > self._leader[1]
+    @property
+    def result(self) -> Result | None:
+        """The result with the largest set; None if there is none yet."""
+        regulated = self._regulated
+        return regulated if regulated is not None and self._would_win(cast("Polyhedron", regulated.S)) else self._leader
 
-    def enter(self, result: Result) -> None:
+    def _would_win(self, S: Polyhedron) -> bool:
+        return self._measure is None or self._measure[0].size_of(S) > self._measure[1]
+
+    def enter(self, result: Result | None) -> None:
         """Keep this certified result, if its set is the largest."""
-        if self._would_win(S := cast("Polyhedron", result.S)):
+        if result is not None and self._would_win(S := cast("Polyhedron", result.S)):
             rays = Rays.for_set(S)
-            self.result, self._leader = result, (rays, rays.size_of(S))
+            self._leader, self._measure = result, (rays, rays.size_of(S))
 
     def enter_the_regulator(self) -> None:
         """Enter the set that `maximal_set` gives for the LQR gain which weighs each signal by its limit."""
@@ -51,7 +61,7 @@ class Contest:
         for law in laws.regulators(1.0, [1.0]):
             with suppress(NoSetError):
                 if laws.radius(law) < _SLOWEST * laws.lam:
-                    self._enter_law(law * laws.units, largest)
+                    self._regulated = self._contender(law * laws.units, largest)
 
     def enter_proposals(self, known: Array | None) -> None:
         """Enter groups of ever faster laws, until one group has a set. Raises `NoSetError` if none has."""
@@ -77,7 +87,7 @@ class Contest:
             return [failure]
         for law in proposals[::-1]:  # the most cautious first: if it needs too many facets, all will
             try:
-                self._enter_law(law, self._large_set)
+                self.enter(self._contender(law, self._large_set))
                 found = True
             except NoSetError as failure:
                 failures.append(failure)
@@ -85,15 +95,14 @@ class Contest:
                     break
         return [] if found else failures
 
-    def _enter_law(self, law: Array, build: Callable[[Recursion], Found]) -> None:
-        """Build a law's set and have it checked, unless it cannot win. Raises `NoSetError`."""
-        laws = self._laws
+    def _contender(self, law: Array, build: Callable[[Recursion], Found]) -> Result | None:
+        """The certified result for a law's set; None if that cannot win. Raises `NoSetError`."""
+        recursion_at, lam = partial(self._laws.recursion, law), self._laws.lam
         with as_no_set():
-            recursion = laws.recursion(law, laws.lam)
-            if self._would_win(recursion.listed) and self._would_win((found := build(recursion)).S):
-                self.enter(
-                    backing_off(self._spec, law, laws.lam, lambda level: build(laws.recursion(law, level)), found)
-                )
+            recursion = recursion_at(lam)
+            if not (self._would_win(recursion.listed) and self._would_win((found := build(recursion)).S)):
+                return None
+        return backing_off(self._spec, law, lam, lambda level: build(recursion_at(level)), found)
 
     def _large_set(self, recursion: Recursion) -> Found:
         """The set for a wider disturbance, which is quick; or the maximal one, where that pays."""

@@ -188,9 +188,9 @@ def _searched(spec: Specification, dynamics: Dynamics, X: Polyhedron, lam: float
                 stage()
             except NoSetError as error:
                 failure = error
-    if contest.result is None:
+    if (result := contest.result) is None:
         raise failure or OutOfTimeError
-    return contest.result
+    return result
 
 
 def _by_descents(spec: Specification, laws: Laws, contest: Contest, known: Array | None) -> None:

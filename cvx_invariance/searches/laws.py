@@ -14,6 +14,7 @@ from ..sets import Polyhedron, extent
 from ..systems import InputLimits, regulator, signal_map, spectral_radius
 from .recursion import Recursion
 
+_DIGITS = 8
 _INPUT_WEIGHTS = (1e-2, 1.0, 1e2, 1e4)
 
 
@@ -31,7 +32,10 @@ class Laws:
         self.u = np.where(allowed > 0, 1 / nonzero(allowed), nonzero(input_scale(dynamics, X)))
         self.sizes = np.concatenate([self.x, self.u, [1.0]])
         self.units = law_units(dynamics.layout, self.sizes)
-        self.Z = self.plants.envelope.Z if self.plants.hull.noisy else self.plants.hull.middle
+        self.Z = self.plants.hull.middle
+        if self.plants.hull.noisy:
+            fitted = self.plants.rough.Z
+            self.Z = fitted + steadied(self.plants.envelope.Z - fitted, self.x[:, None] / self.sizes)
         self._drift, self._B = self.scaled(self.Z)
         self.base, self.moves = self._freedom()
 
@@ -105,6 +109,11 @@ class Laws:
         """The input that best cancels the constant term, well within its limits."""
         offset = np.linalg.lstsq(self._B, -self._drift[:, -1], rcond=None)[0]
         return np.asarray(offset / max(1.0, 1.25 * np.abs(offset).max()))
+
+
+def steadied(values: Array, units: Array | float = 1.0) -> Array:
+    """The values without the last digits that LPs give them. Those depend on earlier LPs, and would steer a descent."""
+    return np.asarray(np.round(values / units, _DIGITS) * units)
 
 
 def descend(

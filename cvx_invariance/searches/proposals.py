@@ -9,7 +9,7 @@ from ..checker import corners_and_box
 from ..plants import spread_over
 from ..sets import fold, is_mirrored
 from ..systems import lifted
-from .laws import Laws, descend
+from .laws import Laws, descend, steadied
 from .volume import VolumeCost
 
 _WORK = 6e5  # for one pass: the evaluations, times the entries of a law and of the limits, times the states
@@ -89,7 +89,7 @@ class VolumeSearch:
         box, laws = plants.envelope, []
         bounds = x * boundary.min(axis=0), x * boundary.max(axis=0)
         by_corners = spread_over(self._laws.dynamics, law * self._laws.units, bounds)
-        spread = np.minimum(box.radius @ np.abs(signals @ box.axes.T).max(axis=0), by_corners) / x
+        spread = steadied(np.minimum(box.radius @ np.abs(signals @ box.axes.T).max(axis=0), by_corners) / x)
         shares = (0.1, 0.3) if self._each_member else (0.4, 1.0, 2.0)
         for share in shares if (spread > 0.2 * self._spread + self._cost.margin).any() else (1.0,):
             self._cost.spread = self._spread + share * spread

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Indices, read_only
+from .._arrays import Array, Indices, best_of, read_only
 from ..sets import Polyhedron, extent, spread_normals
 
-_DIRECTIONS = 2048
+_DIRECTIONS, _FINE = 2048, 16_384  # for a descent, and for telling which of two sets is the larger
 _EVEN = {1: 2, 2: 256, 3: 512}  # in so few states directions can be spread evenly, and fewer will do
 _HORIZON = 4096
 # Every early step, then ever fewer: late facets differ little from their neighbours, or no longer cut.
@@ -20,14 +20,14 @@ _STIFF, _HUGE = 1e3, 1e30
 
 
 @cache
-def _directions(n: int) -> Array:
+def _directions(n: int, fine: bool = False) -> Array:
     """Evenly spread unit vectors, as rows; the same on every run."""
     if n in _EVEN:
         return read_only(spread_normals(_EVEN[n], n))
     from scipy.special import ndtri
     from scipy.stats import qmc
 
-    points = ndtri(qmc.Sobol(n, seed=0).random(_DIRECTIONS).clip(1e-12, 1 - 1e-12))
+    points = ndtri(qmc.Sobol(n, seed=0).random(_FINE if fine else _DIRECTIONS).clip(1e-12, 1 - 1e-12))
     return read_only(points / np.linalg.norm(points, axis=1, keepdims=True))
 
 
@@ -41,21 +41,21 @@ def _log_volume(gauges: Array, n: int) -> tuple[float, Array]:
 class Rays:
     """Evenly spread directions, stretched to the shape of a set. They measure sets of about that shape."""
 
-    def __init__(self, stretch: Array) -> None:
+    def __init__(self, stretch: Array, fine: bool = False) -> None:
         self.stretch, self._n = stretch, len(stretch)
-        self.rows = _directions(self._n) @ stretch.T
+        self.rows = _directions(self._n, fine) @ stretch.T
 
     @classmethod
     def for_set(cls, S: Polyhedron) -> "Rays":
-        """The rays for ``{A x <= 1}``."""
+        """Fine rays for ``{A x <= 1}``."""
         rays = cls(np.diag(extent(S)))
-        for _ in range(2):
+        for _ in range(3):
             rays = rays.fitted(rays.gauges(S))
-        return rays
+        return cls(rays.stretch, fine=True)
 
     def gauges(self, S: Polyhedron) -> Array:
         """The gauge of ``{A x <= 1}`` along each."""
-        return np.asarray((self.rows @ S.A.T).max(axis=1))
+        return np.vecdot(self.rows, S.A[best_of(S.A, self.rows)])
 
     def size_of(self, S: Polyhedron) -> float:
         """The log volume of ``{A x <= 1}``, up to a constant that depends on the rays."""
