@@ -20,7 +20,7 @@ from .conftest import ROOT
 LAYERS = [
     *("__main__", "cli", "examples", "tuning", "plotting", "readers", "searches", "problems", "constraints"),
     *("results", "runtime", "proofs", "exact", "advice", "checker", "plants", "systems", "sets"),
-    *("_display", "_clock", "_arrays", "_limits", "errors"),
+    *("_clock", "_display", "_arrays", "_limits", "errors"),
 ]
 PACKAGE = ROOT / "cvx_invariance"
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from enum import StrEnum
@@ -181,7 +182,9 @@ def _searched(spec: Specification, dynamics: Dynamics, X: Polyhedron, lam: float
         return _by_band(spec, laws)
     contest, failure = Contest(spec, laws), None
     # The plain LQR gain always takes part. Last, it is mostly ruled out at once. First, it is a set to fall back on.
-    stages = [partial(_by_descents, spec, laws, contest, known), *[contest.enter_the_regulator] * (known is None)]
+    stages: list[Callable[[], None]] = [partial(_by_descents, spec, laws, contest, known)]
+    if known is None:
+        stages.append(contest.enter_the_regulator)
     with if_time_allows():
         for stage in stages if seconds_left() == np.inf else stages[::-1]:
             try:

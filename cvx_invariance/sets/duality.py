@@ -36,16 +36,17 @@ class Polytope(NamedTuple):
 
     def cut(self, A: Array, b: Array) -> "Polytope":
         """The part that meets further inequalities, which its first point does."""
-        kept = (self.starts.points @ A.T <= b).all(axis=1)
-        kept[0] = True
-        starts = Vertices(*(part[kept] for part in self.starts))
+        points, rows = self.starts
+        kept = np.append(True, (points[1:] @ A.T <= b).all(axis=1))
+        starts = Vertices(points[kept], rows[kept])
         return self._replace(A=np.vstack([self.A, A]), b=np.append(self.b, b), starts=starts)
 
     def knowing(self, points: Array, rows: Indices) -> "Polytope":
         """The polytope with these vertices among its starts, in place of the oldest."""
-        pairs = zip(self.starts, (points, rows), strict=True)
-        starts = (np.concatenate([known[:1], new, known[1:_STARTS]])[:_STARTS] for known, new in pairs)
-        return self._replace(starts=Vertices(*starts))
+        known = self.starts
+        points = np.concatenate([known.points[:1], points, known.points[1:]])
+        rows = np.concatenate([known.rows[:1], rows, known.rows[1:]])
+        return self._replace(starts=Vertices(points[:_STARTS], rows[:_STARTS]))
 
 
 def box_support(objectives: Array, lower: Array, upper: Array) -> Array:

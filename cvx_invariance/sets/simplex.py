@@ -9,6 +9,7 @@ from .._clock import keep_time
 
 FREE = -1  # in place of a row, for a start that is no vertex yet
 _LEEWAY = 1e-11  # added to each slack, so that the steepest row wins among those that block at once
+_PIVOT = 1e-10  # a row that rises more slowly along an edge may do so only by round-off
 _TILT = 1e-11  # of an objective, so that one vertex is best, whatever the start
 _LEVEL = 1e-14  # an edge with less slope leads nowhere
 _IDLE = 0.2  # of the LPs: once so many have ended, they are taken out of the arrays
@@ -26,53 +27,43 @@ def primal_simplex(
 ) -> tuple[Vertices, Array]:
     """Maximise each objective over ``G[owner] x <= g[owner]``, along the steepest edges from a point of that polytope.
 
-    G has shape (polytopes, rows, dim), and the first rows of each are I. The `owners` ascend. The rows and the
+    G has shape (polytopes, rows, dim), and each polytope is bounded. The `owners` ascend. The rows and the
     objectives are of about unit size. `relaxed` names for each objective a row that it may exceed by 1.
     It returns the last vertices, and the multipliers of their rows.
     """
     count, dim = objectives.shape
-    rows, edges = starts.rows.copy(), np.tile(np.eye(dim), (count, 1, 1))  # edge k leaves row k, and keeps the others
-    probes = np.zeros((count, 2, dim + 1))  # times `table`, they give each row's rate along an edge, and its slack
-    probes[:, 1, :dim], probes[:, 1, dim] = -starts.points, 1.0
-    if (warm := np.flatnonzero(rows[:, 0] != FREE)).size:
-        basis = owners[warm, None], rows[warm]
-        edges[warm] = np.linalg.inv(G[basis].swapaxes(1, 2))
-        probes[warm, 1, :dim] = -(g[basis][:, None] @ edges[warm])[:, 0]
-    table = np.concatenate([G.swapaxes(1, 2), g[:, None] + _LEEWAY], axis=1)
+    edges, points = _first_bases(G, g, owners, starts)
+    table = np.concatenate([G.mT, g[:, None], np.ones((len(g), 1, g.shape[1]))], axis=1)
+    # Times the table, an LP's two probes give each row's rate along the chosen edge, and its slack.
+    probes = np.empty((count, 2, dim + 2))
+    probes[:, 1, :dim], probes[:, :, dim:] = -points, [[0.0, -_PIVOT], [1.0, _LEEWAY]]
     y = _times(edges, objectives + _TILT * (2 + np.sin(np.arange(dim) * 12.9898)))
-    last = Vertices(np.empty((count, dim)), rows.copy())
-    last_edges, alive, limit = np.empty(edges.shape), np.arange(count), 50 + 20 * dim
-    each, parts, figures = alive, by_owner(owners), np.empty((count, 2, G.shape[1]))
+    rows, last_rows, last_edges = starts.rows.copy(), np.empty_like(starts.rows), np.empty(edges.shape)
+    alive, parts, limit = np.arange(count), by_owner(owners), 50 + 20 * dim
+    each, figures = alive, np.empty((count, 2, g.shape[1]))
     for step in range(limit + 1):
         keep_time()
-        gains = y / np.sqrt(np.vecdot(edges, edges))
-        gains = np.where(rows == FREE, np.abs(gains) + 2 * _LEVEL, -gains)
+        lengths = np.sqrt(np.vecdot(edges, edges))
+        gains = np.where(rows == FREE, np.abs(y / lengths) + 2 * _LEVEL, -y / lengths)
         leaving = gains.argmax(axis=1)
         going = gains[each, leaving] > (_LEVEL if step < limit else np.inf)
+        length = lengths[each, leaving]
         if np.count_nonzero(going) <= (1 - _IDLE) * len(alive):
-            ended = alive[~going]
-            last.points[ended], last.rows[ended], last_edges[ended] = (
-                -probes[~going, 1, :dim],
-                rows[~going],
-                edges[~going],
-            )
-            alive, probes, y, rows, edges, leaving = (part[going] for part in (alive, probes, y, rows, edges, leaving))
-            if not alive.size:
+            done, ended = ~going, alive[~going]
+            points[ended], last_rows[ended], last_edges[ended] = -probes[done, 1, :dim], rows[done], edges[done]
+            if len(ended) == len(alive):
                 break
-            each, going, figures, parts = (
-                each[: len(alive)],
-                going[going],
-                figures[: len(alive)],
-                by_owner(owners[alive]),
-            )
+            kept = (part[going] for part in (alive, probes, y, rows, edges, leaving, length, going))
+            alive, probes, y, rows, edges, leaving, length, going = kept
+            each, figures, parts = each[: len(alive)], figures[: len(alive)], by_owner(owners[alive])
         edge, slope = edges[each, leaving], y[each, leaving]
-        probes[:, 0, :dim] = np.copysign(1.0, slope)[:, None] * edge
+        probes[:, 0, :dim] = edge / np.copysign(length, slope)[:, None]
         for owner, part in parts:
-            np.matmul(probes[part].reshape(-1, dim + 1), table[owner], out=figures[part].reshape(-1, G.shape[1]))
+            np.matmul(probes[part].reshape(-1, dim + 2), table[owner], out=figures[part].reshape(-1, g.shape[1]))
         if relaxed is not None:
             figures[each, 1, relaxed[alive]] += 1.0
-        closing = figures[:, 0] / np.maximum(figures[:, 1], _LEEWAY / 2)
-        entering = np.where(going, closing.argmax(axis=1), rows[each, leaving])
+        blocking = (figures[:, 0] / np.maximum(figures[:, 1], _LEEWAY / 2)).argmax(axis=1)
+        entering = np.where(going, blocking, rows[each, leaving])  # an LP that has ended marks time
         shares = _times(edges, G[owners[alive], entering])
         pivot = shares[each, leaving]
         edge /= pivot[:, None]
@@ -82,8 +73,19 @@ def primal_simplex(
         y -= (slope / pivot)[:, None] * shares
         rows[each, leaving] = entering
     multipliers = _times(last_edges, objectives)
-    missed = objectives - (multipliers[:, None] @ G[owners[:, None], last.rows])[:, 0]
-    return last, np.maximum(multipliers + _times(last_edges, missed), 0.0)  # that recovers what the updates lost
+    missed = objectives - _times(G[owners[:, None], last_rows].mT, multipliers)  # what the updates lost
+    return Vertices(points, last_rows), np.maximum(multipliers + _times(last_edges, missed), 0.0)
+
+
+def _first_bases(G: Array, g: Array, owners: Indices, starts: Vertices) -> tuple[Array, Array]:
+    """The edges at each start, and its point. Edge k raises the k-th of its rows by 1, and keeps the others."""
+    (count, dim), points = starts.points.shape, starts.points.copy()
+    edges = np.tile(np.eye(dim), (count, 1, 1))
+    if (warm := np.flatnonzero(starts.rows[:, 0] != FREE)).size:  # worked out afresh, so that no error is handed on
+        basis = owners[warm, None], starts.rows[warm]
+        edges[warm] = np.linalg.inv(G[basis].mT)
+        points[warm] = _times(edges[warm].mT, g[basis])
+    return edges, points
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

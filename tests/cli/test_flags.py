@@ -44,7 +44,7 @@ VALUES = {
     **{"--states": "v", "--outputs": "v", "--inputs": "v", "--disturbances": "w", "--sheet": "first"},
     **{"--time": "slow", "--time-format": "%H:%M", "--period": "2", "--on-change": "y", "--resolution": "0.01"},
     **{"--disturbance-limits": "-2:2", "--pace": "0.1", "--every": "2", "--past": "1", "--memory": "0.5"},
-    **{"--outliers": "1", "--without": "9", "--terms": "2"},
+    **{"--outliers": "1", "--without": "9", "--terms": "2", "--time-limit": "0"},
     **{"--state-limits": "-0.55:0.55", "--input-limits": "-0.3:0.3", "--state-point": "0.01", "--input-point": "0.1"},
     **{"--noise": "0.24", "--margin": "1.5", "--risk": "1e-60", "--lam": "0.98", "--rate": "0.5", "--offset": "0.01"},
     **{"--prefer": "wide", "--method": "box", "--solver": "SCS", "--gain": "-0.1", "--name": "other"},

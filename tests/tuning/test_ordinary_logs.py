@@ -189,7 +189,8 @@ def test_a_search_that_breaks_down_is_unverified(monkeypatch):
     def fail(*_):
         raise np.linalg.LinAlgError("Matrix is not positive definite")
 
-    monkeypatch.setattr(np.linalg, "cholesky", fail)
+    for name in ("cholesky", "eigvals"):
+        monkeypatch.setattr(np.linalg, name, fail)
     assert ci.find_set(ci.Model([[1, 1], [0, 1]], [0, 1]), ci.box([5, 5]), ci.box(1)).status == "unverified"
 
 
