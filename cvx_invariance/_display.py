@@ -3,6 +3,7 @@
 import math
 import sys
 import textwrap
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -134,14 +135,38 @@ class _NoBar:
         return None
 
 
-def progress(label: str, total: int | None = None, unit: str = "LP") -> "_NoBar | tqdm[Never]":
+def progress(
+    label: str, total: int | None = None, unit: str = "LP", layout: str | None = None
+) -> "_NoBar | tqdm[Never]":
     """A progress bar for a ``with`` block. It shows only in a terminal or a notebook."""
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     if not (hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())):
         return _NoBar()
     from tqdm import tqdm
 
-    return tqdm(desc=label, total=total, unit=f" {unit}", delay=PROGRESS_DELAY, leave=False)
+    return tqdm(desc=label, total=total, unit=f" {unit}", delay=PROGRESS_DELAY, leave=False, bar_format=layout)
+
+
+@contextmanager
+def working(label: str) -> Iterator[None]:
+    """Show the time that a block has taken, for work that has no steps to count. It may be a decorator too."""
+    with progress(label, layout="{desc}: {elapsed}") as bar:
+        if isinstance(bar, _NoBar):
+            yield
+            return
+        done = threading.Event()
+
+        def tick() -> None:
+            while not done.wait(PROGRESS_DELAY):
+                bar.update(0)
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield
+        finally:
+            done.set()
+            ticker.join()
 
 
 def abridged(rows: Rows, most: int) -> list[tuple[str, str]]:

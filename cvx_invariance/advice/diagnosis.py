@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._arrays import Array, Seed, generator, nonzero, read_only, whole
-from .._display import Hint, Rows, Tabular, counted, listed, numbers
+from .._display import Hint, Rows, Tabular, counted, listed, numbers, working
 from ..errors import InputError, LimitError, NumericalError
 from ..plants import regressed
 from ..plants.fitting import FittedPlants, LeastNoise, least_noise, regression_of, unknown_effect_of_p
@@ -144,6 +144,7 @@ class Diagnosis(Tabular):
         return f"Diagnosis: the data are {'' if self.informative else 'not '}informative", self._rows
 
 
+@working("Testing the log")
 def diagnose(data: Data) -> Diagnosis:
     """Report whether `data` can certify a gain, what is missing, and what to do next.
 

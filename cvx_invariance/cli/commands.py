@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import exact, examples, results, tuning
 from .._arrays import TOLERANCE
-from .._display import numbered
+from .._display import numbered, working
 from ..advice import diagnose, require_certified, under_its_noise
 from ..errors import DoubtError, InputError
 from ..plants import Plants
@@ -280,7 +280,8 @@ def _filter_for(arguments: Namespace, saved: Result) -> SafetyFilter:
 
 def check(arguments: Namespace) -> bool:
     """Print the exact checker's report."""
-    status, text = exact.check_file(arguments.proof)
+    with working("Checking in exact arithmetic"):
+        status, text = exact.check_file(arguments.proof)
     if status == 2:
         raise InputError(text)
     say(text)

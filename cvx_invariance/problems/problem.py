@@ -13,7 +13,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._arrays import TOLERANCE
-from .._display import counted, listed
+from .._display import counted, listed, working
 from ..checker import Goal, as_level
 from ..constraints.containment import dual_size, unfolded
 from ..constraints.expressions import as_constraints, require_size
@@ -247,6 +247,7 @@ class Problem:
             self._terms = Terms(objective, constraints, self._program.unknowns())
             self._last_program = self._program.with_terms(self._terms.objective, self._terms.constraints)
 
+    @working("Solving")
     def _solve(
         self, solver: Solver, lam: float | None, objective: Objective | None, constraints: list[cp.Constraint]
     ) -> Result:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _limits, exact
 from .._arrays import ROUND_OFF, TOLERANCE, Array
-from .._display import Hint
+from .._display import Hint, working
 from ..advice import as_notes, confirmed_dynamics, doubts_of, require_certified
 from ..checker import Gain, ResultData, VertexLaw
 from ..errors import InputError, LimitError, NumericalError
@@ -92,6 +92,7 @@ def _gave(dynamics: Dynamics, result: ResultData) -> bool:
     return any((gap <= TOLERANCE * sizes[:-1]).all() for gap in gaps)
 
 
+@working("Proving in exact arithmetic")
 def proof_text(result: ResultData, plant: PlantLike) -> str:
     """The proof for the least changed S that is exactly invariant and within its limits."""
     draft = Draft(result, plant)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import EPS, LARGEST, TOLERANCE, Array, Mask
-from .._display import Hint
+from .._display import Hint, working
 from ..advice import all_assumptions, doubts_of
 from ..checker import MARGIN, Gain, Law, PlanLaw, RestPoints, ResultData, SafeInputs, VertexLaw, usual_bias
 from ..errors import InputError, NumericalError
@@ -194,6 +194,7 @@ def law_source(result: ResultData, name: str) -> str:
     return _source(loop, name, notes, {"K": loop.law.K, "k0": loop.law.k0}, {})
 
 
+@working("Proving the table")
 def filter_source(
     loop: Loop, rest: RestPoints, tracker: Tracker, name: str, doubts: Sequence[str], assumptions: Sequence[str]
 ) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import ROUND_OFF, Array, Indices, nonzero
 from .._clock import as_time_limit, limited, time_remark
+from .._display import working
 from ..results import Result, Specification, passed, with_remark
 from ..sets import Polyhedron, Polytope, SupportLP, axis_scale, fold, maxima
 
@@ -164,7 +165,7 @@ def pulled_back(rows: Array, room: Array) -> Array:
 def in_time(spec: Specification, time_limit: float | None, search: Callable[[], Result]) -> Result:
     """What the search returns. If it had to give anything up, that is a certified set or else "unverified"."""
     seconds, result = as_time_limit(time_limit), None
-    with limited(spec.start, seconds) as clock:
+    with working("Searching"), limited(spec.start, seconds) as clock:
         result = search()
     if result is None or (clock.cut_short and not passed(result)):
         return spec.unanswered("unverified", time_remark(seconds, False, "set"))

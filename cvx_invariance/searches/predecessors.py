@@ -26,6 +26,7 @@ from ..systems import InputLimits, PlantLike, as_input_set, as_plant, as_state_s
 _ROUNDS = 60
 _CLOSE = 1e-5  # of the set's width: how much too deep `controllable_set` cuts with the worst plants
 _NEARLY = 0.3  # of its own cut: a point that another cuts off by so much waits for the next round
+_FEW = 100  # vertices in [x; v] that are all cut
 _STEPS = 3000
 _WORK = 150_000  # facets over all steps of one recursion, in three states; a count, so that every run is the same
 _FACETS = {1: 2, 2: 400, 3: 800, 4: 600}  # past which the rounding gets coarser
@@ -89,7 +90,7 @@ class Predecessors:
         """Points whose hull holds Pre({H x <= h}), and lies in Pre({H x <= h + slack}). X and U must be bounded.
 
         There are none if Pre is proven empty, and it gives None if Pre is flat. For data it starts with one plant, and
-        cuts off each vertex with its worst one until none moves.
+        cuts off each vertex that shows in Pre with its worst one, until none moves.
         """
         rows, pushes, n = self._rows(H, h), self._pushes(H), H.shape[1]
         worst = self._plants.worst_case(H, pushes) if self.uncertain else None
@@ -98,7 +99,8 @@ class Predecessors:
             if pairs is None or worst is None or not len(pairs):
                 return None if pairs is None else pairs[:, :n]
             _limits.require(len(pairs), cutting.most, "vertices")
-            pairs = pairs[outermost(pairs[:, :n])]
+            if len(pairs) > _FEW:  # cuts multiply the vertices, and those inside the projection need none
+                pairs = pairs[outermost(pairs[:, :n])]
             _limits.require(len(H) * len(pairs), _limits.PAIRS, "pairs of a facet and a vertex", "Use a larger tol.")
             points = np.column_stack([pairs, np.ones(len(pairs))])
             tries = None if cutting.proven else len(pairs) // 2
@@ -213,6 +215,8 @@ def _robust_step(pre: Predecessors, S: Polyhedron) -> Polyhedron:
     corners = pre.corners(S.A, S.b - slack, slack)
     if corners is None or not len(corners):
         return Polyhedron(np.zeros((1, S.dim)), [-1.0])
+    if len(corners) > _limits.FACETS // 10:  # their hull could have too many facets
+        corners = corners[thinned(corners - corners.mean(axis=0), _CLOSE)]
     return Polyhedron.from_vertices(corners)
 
 

@@ -14,6 +14,7 @@ from .volume import VolumeCost
 
 _WORK = 6e5  # for one pass: the evaluations, times the entries of a law and of the limits, times the states
 _SETTLED = 2e-3  # a relative gain in volume that is not worth another pass
+_AGREEING = 5e-3  # of the volume: once the two best descents end so near each other, no further one is made
 _MEMBERS = 16  # past this many, a family counts as its centre and a further disturbance
 
 
@@ -57,25 +58,27 @@ class VolumeSearch:
         point, last, first = descend(cost, len(moves), self._evaluations, _SETTLED / 2)
         return law + np.tensordot(point, moves, 1), first - last
 
-    def _best_start(self) -> Array:
-        return min(self._laws.starts(self._cost.margin), key=lambda law: self._descend(law, 0)[0])
+    def _starts(self) -> list[Array]:
+        """The best first."""
+        return sorted(self._laws.starts(self._cost.margin), key=lambda law: self._descend(law, 0)[0])
 
     def proposals(self, speed_up: float) -> list[Array]:
         """Laws to try on the full evidence. With more `speed_up`, from 1, they are faster and so need fewer facets."""
         self._cost.margin = self._margin if speed_up == 1 else min(speed_up * self._margin, 0.2)
+        starts = self._starts()
         if self._passes == 1 or speed_up > 1:
-            starts = [self._best_start()]
-        elif self._known is None:
-            starts = list(self._laws.starts(self._margin))
-        else:
-            starts = [self._known / self._laws.units, self._best_start()]
+            starts = starts[:1]
+        elif self._known is not None:
+            starts = [self._known / self._laws.units, starts[0]]
+        found: list[tuple[float, Array]] = []
         with progress("Searching for a gain", len(starts), "start") as bar:
-            found = []
             for start in starts:
                 keep_time()
-                found.append(self._descend(start, self._passes))
+                found = sorted([*found, self._descend(start, self._passes)], key=lambda pair: pair[0])
+                if len(found) > 1 and found[1][0] - found[0][0] < _AGREEING:
+                    break
                 bar.update()
-        best = min(found, key=lambda pair: pair[0])[1]
+        best = found[0][1]
         return [law * self._laws.units for law in [best, *self._hedged(best)]]
 
     def _hedged(self, law: Array) -> list[Array]:

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from .._arrays import probability, whole
 from .._clock import as_time_limit, limited, time_remark
+from .._display import working
 from ..advice import padding, without_outliers
 from ..checker import rest_share
 from ..errors import InputError
@@ -110,7 +111,7 @@ def design(
     settings = Settings(risk, steps, pins, Prefer(prefer), call_without(dropped), rates)
     with one_blas_thread():  # the matrices are so small that threads only get in each other's way
         strategy, result = Strategy(kept, limits, settings), None
-        with limited(start, seconds) as clock:
+        with working("Designing"), limited(start, seconds) as clock:
             result = strategy.result()
         if result is None or (clock.cut_short and not passed(result)):
             result = strategy.so_far()
