@@ -26,7 +26,7 @@ from .sets import Ellipsoid, Polyhedron, Projection, box
 from .systems import Data, Family, Model, Scheduled
 from .tuning import design
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "ControlInvariance",
     "Data",

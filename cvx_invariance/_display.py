@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 Rows = Sequence[tuple[str, str]]
 _RESIDUE = 1e-13
 PROGRESS_DELAY = 1.0  # seconds; quick work shows no bar
+_TICK = 0.25  # seconds between two looks at a bar that has no steps
 SECONDS = {  # in each unit that a time column may name
     "us": 1e-6,
     "µs": 1e-6,
@@ -157,7 +158,7 @@ def working(label: str) -> Iterator[None]:
         done = threading.Event()
 
         def tick() -> None:
-            while not done.wait(PROGRESS_DELAY):
+            while not done.wait(_TICK):
                 bar.update(0)
 
         ticker = threading.Thread(target=tick, daemon=True)

@@ -1,5 +1,6 @@
 import io
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from tests.oracles import noisy_case, true_level, worst_level
 
 from ..campaign.cases import least_level
 from ..conftest import first
-from ..plants import PAPER, cube_plant, scattered_samples
+from ..plants import PAPER, ball, cube_plant, scattered_samples
 
 S, U = PAPER.S, PAPER.U
 
@@ -87,3 +88,26 @@ def test_progress_shows_only_in_a_terminal(monkeypatch, terminal):
     ci.find_set(ci.Model(2, 1), ci.box(5), ci.box(1))
     assert ("Bounding the plants" in stream.getvalue()) == ("Searching" in stream.getvalue()) == terminal
     assert terminal or not stream.getvalue()
+
+
+def test_work_without_steps_shows_its_time(monkeypatch):
+    stream = io.StringIO()
+    stream.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(_display, "PROGRESS_DELAY", 0.01)
+    with _display.working("Waiting"):
+        for _ in range(1000):
+            if not stream.getvalue():
+                time.sleep(0.01)
+    assert "Waiting: 00:" in stream.getvalue()
+
+
+@pytest.mark.slow
+def test_cuts_end_where_very_many_gains_share_the_least_level():
+    """Four of the eight states have no input. From the vertices of the optimal face, it takes hundreds of rounds."""
+    turn = np.linalg.qr(np.eye(8) + 0.3 * (np.eye(8, k=4) - np.eye(8, k=-4)) + 0.1 * np.eye(8, k=1))[0]
+    data = ci.Data(*scattered_samples(ci.Model(0.4 * turn, np.eye(8, 4, -4)), 300, 0.01))
+    rows = np.vstack([np.eye(8), -np.eye(8), 0.5 * ball(8, 64)])
+    table = ci.compare(ci.RobustInvariance(data, rows, ci.box(np.ones(4)), D=0.01), ["HIGHS", "CLARABEL"], repeats=1)
+    assert set(table.status) == {"certified"} and table.rounds.max() < 50
+    assert table.level["HIGHS"] == approx(table.level["CLARABEL"], abs=1e-6)

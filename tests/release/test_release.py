@@ -1,7 +1,7 @@
 """What is released keeps working.
 
-Commit 9e7f8ac wrote `surface.json` and the proofs. Commits 4f69a1e, 11792d7, cb44e7b, 738eccd and 9e7f8ac wrote the
-results of versions 1 to 5. Those of version 6 are from the present format.
+Release 0.5.0 wrote `surface.json`, and commit 9e7f8ac the proofs. Commits 4f69a1e, 11792d7, cb44e7b, 738eccd and
+9e7f8ac wrote the results of versions 1 to 5. Those of version 6 are from the present format.
 """
 
 import importlib
@@ -25,15 +25,6 @@ from .surface import arguments, flags, instances
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "surface.json").read_text())
 OBJECTS = instances()
-# CHANGELOG.md has the upgrade step for these defaults, which were 1.25.
-RELEASED["names"]["noise_bound"][1][2] = "None"
-RELEASED["flags"]["design"]["--margin"][1] = RELEASED["flags"]["verify"]["--margin"][1] = None
-# These defaults meant "choose for me", which is now None. The same is chosen.
-RELEASED["flags"]["export"]["--name"][1] = None
-for released in filter(None, [*RELEASED["names"].values(), *RELEASED["methods"].values()]):
-    for argument in released:
-        if argument[0] in ("solver", "method") and "_empty" not in argument[2]:
-            argument[2] = "None"
 # The names of each stored result's doubts, where it has any.
 DOUBTS = {
     "v2_design": ["Between the steps"],

@@ -19,7 +19,17 @@ from cvx_invariance.systems import InputLimits
 
 from ..campaign import searches
 from ..conftest import first
-from ..plants import LAGGING_U, LAGGING_X, PAPER, Lagging, any_law_examples, ball, cctmpc_log, cube_plant
+from ..plants import (
+    LAGGING_U,
+    LAGGING_X,
+    PAPER,
+    Lagging,
+    any_law_examples,
+    ball,
+    cctmpc_log,
+    cube_plant,
+    scattered_samples,
+)
 
 EXAMPLES = any_law_examples()
 CCTMPC, X, U, D, _ = EXAMPLES["CCTMPC"]
@@ -270,3 +280,15 @@ def test_control_invariance_with_the_origin_on_the_edge_of_its_inputs():
     # x+ = 0.5 x + u - 1 needs u = 1 + 0.5 at x = -1 for the level 0.
     r = ci.ControlInvariance(ci.Model(0.5, 1, -1), ci.box(1), ci.box(0, 100)).solve()
     assert r.lam == approx(0, abs=1e-6) and r.control(-1) == approx([1.5], abs=1e-5)
+
+
+def test_a_controllable_set_from_data_reaches_as_far_as_a_program_for_every_plant():
+    """With three states and two inputs, most vertices in [x; u] lie inside the projection, and get no cut."""
+    model, X, U = cube_plant(3, 2)[0], ci.box([2, 2, 2]), ci.box([0.3, 0.3])
+    plants, target = ci.consistent_plants(ci.Data(*scattered_samples(model, 30, 0.02)), 0.02), ci.box([0.5] * 3)
+    found = ci.controllable_set(plants, target, X, U)
+    x, u = cp.Variable((3, 1)), cp.Variable((2, 1))
+    rules = [*ci.constraints.for_every_plant(plants, target.A, x, u, target.b), cp.abs(x) <= 2, cp.abs(u) <= 0.3]
+    for direction in np.random.default_rng(0).normal(size=(8, 3)):
+        furthest = cp.Problem(cp.Maximize(direction @ x), rules).solve("HIGHS")
+        assert furthest - 1e-3 < found.support(direction) <= furthest + 1e-8
