@@ -114,7 +114,7 @@ def stacked_maxima(
         for index in np.flatnonzero(~settled & (owners == owner)).tolist():
             bound, point = _by_highs(lp, objectives[index], P, None if relaxed is None else int(relaxed[index]))
             bounds[index] = min(bounds[index], bound)
-            points[index] = point if point.size else np.clip(points[index], P.lower, P.upper)
+            points[index] = point if point.size else P.starts.points[0]
     return Maxima(bounds * sizes, points), polytopes
 
 
@@ -129,6 +129,7 @@ def _stacked(polytopes: list[Polytope]) -> tuple[Array, Array]:
     return G, g
 
 
+@np.errstate(all="ignore")  # an LP that breaks down does not settle, and is left with the bound of the box
 def _batch(
     G: Array, g: Array, polytopes: list[Polytope], owners: Indices, objectives: Array, relaxed: Indices | None
 ) -> tuple[Array, Array, Mask]:
@@ -139,7 +140,7 @@ def _batch(
         known = polytopes[owner].starts
         best = (objectives[part] @ known.points.T).argmax(axis=1)
         starts.points[part], starts.rows[part] = known.points[best], known.rows[best]
-    (points, rows), y = primal_simplex(G, g, owners, objectives, starts, relaxed)
+    points, rows, y, sturdy = primal_simplex(G, g, owners, objectives, starts, relaxed)
     ends, excess = g[owners[:, None], rows], -g[owners]
     for owner, part in parts:
         excess[part] += points[part] @ G[owner].T
@@ -148,7 +149,7 @@ def _batch(
         excess[np.arange(count), relaxed] -= 1.0
     bounds = dual_bounds(objectives, G[owners[:, None], rows], ends, y, -g[owners, dim : 2 * dim], g[owners, :dim])
     settled = (np.abs(bounds - np.vecdot(objectives, points)) <= _GAP) & (excess.max(axis=1) <= _FEASIBLE)
-    new = settled & (rows != starts.rows).any(axis=1) & (rows.min(axis=1) != FREE)
+    new = settled & sturdy & (rows != starts.rows).any(axis=1)
     for owner, part in parts if relaxed is None else ():
         if (own := part.start + new[part].nonzero()[0]).size:
             polytopes[owner] = polytopes[owner].knowing(points[own], rows[own])

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Indices
+from .._arrays import Array, Indices, Mask
 from .._clock import keep_time
 
 FREE = -1  # in place of a row, for a start that is no vertex yet
-_LEEWAY = 1e-11  # added to each slack, so that the steepest row wins among those that block at once
+_LEEWAY = 1e-10  # added to each slack, so that the steepest row wins among those that block at once
 _PIVOT = 1e-10  # a row that rises more slowly along an edge may do so only by round-off
 _TILT = 1e-11  # of an objective, so that one vertex is best, whatever the start
 _LEVEL = 1e-14  # an edge with less slope leads nowhere
+_STURDY = 1e-10  # with a larger error in its edges, the rows of a vertex may be independent only by round-off
 _IDLE = 0.2  # of the LPs: once so many have ended, they are taken out of the arrays
 
 
@@ -22,14 +23,22 @@ class Vertices(NamedTuple):
     rows: Indices
 
 
+class Optima(NamedTuple):
+    """The last vertices, the multipliers of their rows, and whether those rows are independent enough to start from."""
+
+    points: Array
+    rows: Indices
+    multipliers: Array
+    sturdy: Mask
+
+
 def primal_simplex(
     G: Array, g: Array, owners: Indices, objectives: Array, starts: Vertices, relaxed: Indices | None = None
-) -> tuple[Vertices, Array]:
+) -> Optima:
     """Maximise each objective over ``G[owner] x <= g[owner]``, along the steepest edges from a point of that polytope.
 
     G has shape (polytopes, rows, dim), and each polytope is bounded. The `owners` ascend. The rows and the
     objectives are of about unit size. `relaxed` names for each objective a row that it may exceed by 1.
-    It returns the last vertices, and the multipliers of their rows.
     """
     count, dim = objectives.shape
     edges, points = _first_bases(G, g, owners, starts)
@@ -68,13 +77,18 @@ def primal_simplex(
         pivot = shares[each, leaving]
         edge /= pivot[:, None]
         probes[:, 1, :dim] -= np.maximum(figures[each, 1, entering] - _LEEWAY, 0.0)[:, None] * edge
-        shares[each, leaving] -= 1.0
         edges -= np.einsum("ni,nj->nij", shares, edge)
         y -= (slope / pivot)[:, None] * shares
-        rows[each, leaving] = entering
-    multipliers = _times(last_edges, objectives)
-    missed = objectives - _times(G[owners[:, None], last_rows].mT, multipliers)  # what the updates lost
-    return Vertices(points, last_rows), np.maximum(multipliers + _times(last_edges, missed), 0.0)
+        edges[each, leaving], y[each, leaving], rows[each, leaving] = edge, slope / pivot, entering
+    return _optima(G[owners[:, None], last_rows], last_edges, objectives, Vertices(points, last_rows))
+
+
+def _optima(bases: Array, edges: Array, objectives: Array, last: Vertices) -> Optima:
+    """The multipliers at the last vertices, with what the updates of their edges have lost put back."""
+    multipliers = _times(edges, objectives)
+    multipliers += _times(edges, objectives - _times(bases.mT, multipliers))
+    errors = np.abs(bases @ edges.mT - np.eye(edges.shape[1])).max(axis=(1, 2))
+    return Optima(*last, np.maximum(multipliers, 0.0), (errors < _STURDY) & (last.rows.min(axis=1) != FREE))
 
 
 def _first_bases(G: Array, g: Array, owners: Indices, starts: Vertices) -> tuple[Array, Array]:

@@ -87,8 +87,8 @@ def lying(request, monkeypatch):
         return lp.Optimum(*map(spoil, best)) if np.isfinite(best.value) else best
 
     def primal_simplex(*arguments):
-        found, multipliers = stacked(*arguments)
-        return found._replace(points=spoil(found.points)), spoil(multipliers)
+        found = stacked(*arguments)
+        return found._replace(points=spoil(found.points), multipliers=spoil(found.multipliers))
 
     monkeypatch.setattr(lp.WarmLP, "maximize", maximize)
     monkeypatch.setattr(duality, "primal_simplex", primal_simplex)
