@@ -64,13 +64,14 @@ def test_a_start_outside_gives_the_same_bounds():
     assert maxima(OBJECTIVES, polytope("round", 0.9)).bounds == approx(by_scipy(OBJECTIVES, *SHAPES["round"]), abs=1e-8)
 
 
-def test_rows_that_differ_by_round_off_leave_no_singular_start():
+@pytest.mark.parametrize("apart", [1e-10, 1e-9, 1e-6])
+def test_rows_that_differ_by_round_off_leave_no_singular_start(apart):
     """A coarsely rounded log repeats each of its rows, up to the last digits."""
     random = np.random.default_rng(0)
-    A = np.tile(30 * random.integers(-1, 2, (40, 12)), (8, 1)) + 1e-8 * random.normal(size=(320, 12)) ** 3
+    A = np.tile(30 * random.integers(-1, 2, (40, 12)), (8, 1)) + apart * random.normal(size=(320, 12)) ** 3
     P = Polytope.around(np.zeros(12), A, np.ones(320), -np.ones(12), np.ones(12))
     for objectives in random.normal(size=(4, 50, 12)):
         found, [P] = stacked_maxima(objectives, [P], np.zeros(50, dtype=int))
         assert found.bounds[:5] == approx(by_scipy(objectives[:5], A, P.b), abs=1e-6)
     G = np.vstack([np.eye(12), -np.eye(12), A])
-    assert np.linalg.cond(G[P.starts.rows[1:]]).max() < 1e9
+    assert np.linalg.cond(G[P.starts.rows[1:]]).max(initial=1) < 1e9
