@@ -206,7 +206,7 @@ class Logged:
 
 
 SHORT, LONG = (1500,), (1500, 50_000)
-SAVING = "design {log} {limits} --auto --json law.json --proof proof.json"
+SAVING = "design {log} {limits} --auto --json law.json"
 LOG_CALLS = {
     "read_log": (LONG, lambda log: log.read),
     "read_matrices": (LONG, lambda log: log.matrices()),
@@ -217,9 +217,10 @@ LOG_CALLS = {
     "command demo": (SHORT, lambda log: log.command("demo")),
     "command inspect": (LONG, lambda log: log.command("inspect {log}")),
     "command design": (LONG, lambda log: log.command(SAVING)),
+    "command design, proof": (SHORT, lambda log: log.command(SAVING + " --proof proof.json")),
     "command verify": (LONG, lambda log: log.command("verify {log} {limits} --gain 0 --noise auto")),
     "command export": (SHORT, lambda log: log.command("export law.json --filter log.csv -o guard.c", SAVING)),
-    "command check": (SHORT, lambda log: log.command("check proof.json", SAVING)),
+    "command check": (SHORT, lambda log: log.command("check proof.json", SAVING + " --proof proof.json")),
 }
 KINDS = {"tuned": (platoon, oven), "held out": (masses, lag)}
 

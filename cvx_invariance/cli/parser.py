@@ -142,12 +142,7 @@ def _parser() -> argparse.ArgumentParser:
         help="auto (default), exact, box or paper; without noise also dual or vertex; with --ellipsoid, rows or energy",
     )
     designing.add_argument("--solver", help="any installed CVXPY solver (default: HIGHS; CLARABEL for an ellipsoid)")
-    designing.add_argument(
-        "--time-limit",
-        type=float,
-        metavar="SECONDS",
-        help="stop then, with the best law so far",
-    )
+    designing.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop then, with the best law so far")
     designing.add_argument("--proof", metavar="FILE", help="save a proof, which check confirms in exact arithmetic")
     checking = command(verify, "check a gain against a log")
     _add_log(checking)

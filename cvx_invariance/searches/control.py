@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from itertools import islice, product
 from typing import cast
 
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._arrays import TOLERANCE, Array, number
-from .._clock import if_time_allows, seconds_left
+from .._clock import if_time_allows
 from .._display import Hint, progress
 from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError
@@ -31,7 +30,7 @@ _HAIR = 1e-8  # of the level: enough to keep round-off from carrying the state o
 _SETTLED = 1e-7  # of the volume: a step that takes less has changed nothing
 _EXACT = Cutting(proven=True, most=500)  # round plants leave a round set, whose vertices would never end
 _GROWING, _GROWN_FACETS = 200, 400  # steps, and facets, up to which a set is grown from the steady states
-_LINEAR, _OUTER, _MAXIMAL, _INNER = 0.3, 0.55, 0.7, 0.85  # shares of a time limit by which those stages end
+_OUTER, _MAXIMAL, _LINEAR, _INNER = 0.3, 0.45, 0.7, 0.85  # shares of a time limit by which those stages end
 _DRIFTING = 16  # plants of a family that are tested for a drift
 _FAILURES = (NumericalError, SolveError, LimitError, np.linalg.LinAlgError)
 
@@ -127,8 +126,6 @@ class _Search:
             self._centre = np.zeros(dynamics.n) if (X.b > 0).all() else resting_centre(dynamics, self._X, self._U)
 
     def result(self) -> Result:
-        if seconds_left() < np.inf:
-            _ = self._linear_set  # first, so that there is a set to fall back on
         outer, ended = self._outer(1.0, self._tol / 30)
         if ended is End.EMPTY or (ended is not End.SETTLED and self._drifts_away()):
             return self._proved(1.0)
@@ -138,7 +135,8 @@ class _Search:
             return found._with(reason=reason, outer=self._as_bound(outer))
         inner = Shrinking(self._pre, outer, self._centre, self._lam, self._tol / 3, inner=True)
         if found is None:
-            found = self._hull_of(self._inner(inner), self._linear_set)
+            linear = self._linear_set()  # first, so that there is a set to fall back on if time runs out
+            found = self._hull_of(self._inner(inner), linear)
         if found is None:
             found = self._grown()
         if found is None:
@@ -231,7 +229,6 @@ class _Search:
                 bar.update()
         return None
 
-    @cached_property
     def _linear_set(self) -> Polyhedron | None:
         """The set of a linear law, if `find_set` finds one."""
         with suppress(NoSetError, *_FAILURES), if_time_allows(_LINEAR):

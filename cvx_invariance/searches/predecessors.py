@@ -104,9 +104,8 @@ class Predecessors:
             _limits.require(len(H) * len(pairs), _limits.PAIRS, "pairs of a facet and a vertex", "Use a larger tol.")
             points = np.column_stack([pairs, np.ones(len(pairs))])
             tries = None if cutting.proven else len(pairs) // 2
-            cuts = worst.cuts(
-                points @ self._signals.T, h + slack, 4 * len(pairs), each_point=1, scale=slack, tries=tries
-            )
+            signals = points @ self._signals.T
+            cuts = worst.cuts(signals, h + slack, 4 * len(pairs), each_point=1, scale=slack, tries=tries)
             if not cuts.violated:
                 return pairs[:, :n]
             more = cuts.rows @ self._signals

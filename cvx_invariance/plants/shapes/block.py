@@ -1,9 +1,11 @@
 """A convex set for some rows of [A B c], with bounds over it."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,6 +23,7 @@ _THIN = 1e-7  # the least slack at the centre from which vertices can be listed
 TABLE = 1_000_000  # entries of a table that is worked out at once
 _LISTED = 5  # unknowns up to which listing the vertices is quicker than LPs
 MANY = 40_000  # inequalities past which a first box, from the nearest ones, pays for itself by dropping most
+_LOCKS: "WeakKeyDictionary[Block, threading.RLock]" = WeakKeyDictionary()  # kept apart, so that blocks can be pickled
 
 
 class Block(ABC):
@@ -236,17 +239,18 @@ class Block(ABC):
     @cached_property
     def extremes(self) -> Array:
         """The central deviation, and those furthest along each axis. Finding them shrinks the box onto the polytope."""
-        shown = self._shown
-        if self._corners is None and self._count > MANY:
-            axes, owners = np.eye(self._dim), np.zeros(2 * self._dim, dtype=np.intp)
-            down, up = np.split(self._over_the_near([self], np.vstack([-axes, axes]), owners).bounds, 2)
-            self._shrink(-down - ROOM, up + ROOM)
-        axes = np.eye(self._dim)[shown]
-        reach, points = self.maxima(np.vstack([-axes, axes]))
-        if self._corners is None and self._dim:
-            lower, upper = self._lower.copy(), self._upper.copy()
-            lower[shown], upper[shown] = -reach[: len(axes)] - ROOM, reach[len(axes) :] + ROOM
-            self._shrink(lower, upper)
+        with _alone_with([self]):
+            shown = self._shown
+            if self._corners is None and self._count > MANY:
+                axes, owners = np.eye(self._dim), np.zeros(2 * self._dim, dtype=np.intp)
+                down, up = np.split(self._over_the_near([self], np.vstack([-axes, axes]), owners).bounds, 2)
+                self._shrink(-down - ROOM, up + ROOM)
+            axes = np.eye(self._dim)[shown]
+            reach, points = self.maxima(np.vstack([-axes, axes]))
+            if self._corners is None and self._dim:
+                lower, upper = self._lower.copy(), self._upper.copy()
+                lower[shown], upper[shown] = -reach[: len(axes)] - ROOM, reach[len(axes) :] + ROOM
+                self._shrink(lower, upper)
         return self.deviations(np.vstack([self._centre[1], points]))
 
     def is_clear_of_its_box(self) -> bool:
@@ -322,18 +326,25 @@ def maxima_over(blocks: Sequence[Block], objectives: Array, owners: Indices) -> 
 
     Few LPs cost mostly the time of NumPy's calls, so those of all the blocks are solved together.
     """
-    bounds, points, pending = (
-        np.empty(len(objectives)),
-        np.empty(objectives.shape),
-        np.ones(len(objectives), dtype=bool),
-    )
-    for owner, part in by_owner(owners):
-        if (corners := blocks[owner]._corners) is not None:
-            points[part] = corners[best_of(corners, objectives[part])]
-            bounds[part], pending[part] = np.vecdot(objectives[part], points[part]), False
-    while (chosen := pending.nonzero()[0]).size:
-        bounds[chosen], points[chosen] = blocks[0]._over_the_near(blocks, objectives[chosen], owners[chosen])
-        pending[:] = False
-        for owner, part in by_owner(owners[chosen]) if points.size else ():
-            pending[chosen[part][blocks[owner]._take_violated(points[chosen[part]])]] = True
+    bounds, points = np.empty(len(objectives)), np.empty(objectives.shape)
+    pending = np.ones(len(objectives), dtype=bool)
+    with _alone_with(blocks):
+        for owner, part in by_owner(owners):
+            if (corners := blocks[owner]._corners) is not None:
+                points[part] = corners[best_of(corners, objectives[part])]
+                bounds[part], pending[part] = np.vecdot(objectives[part], points[part]), False
+        while (chosen := pending.nonzero()[0]).size:
+            bounds[chosen], points[chosen] = blocks[0]._over_the_near(blocks, objectives[chosen], owners[chosen])
+            pending[:] = False
+            for owner, part in by_owner(owners[chosen]) if points.size else ():
+                again = blocks[owner]._take_violated(points[chosen[part]])
+                pending[chosen[part][again]] = True
     return Maxima(bounds, points)
+
+
+def _alone_with(blocks: Sequence[Block]) -> ExitStack:
+    """Keep other threads from these blocks, whose LPs add and drop inequalities."""
+    with ExitStack() as held:
+        for block in blocks:
+            held.enter_context(_LOCKS.setdefault(block, threading.RLock()))
+        return held.pop_all()
