@@ -1,6 +1,6 @@
 """The time of every public call and command: small and large, from a model and from noisy data, on two kinds of plant.
 
-The library's speed was tuned on the cars and the oven. The masses and the lag were kept apart.
+The library's speed was tuned on the cars and the oven. The masses and the lag are a second set, as a check.
 """
 
 import argparse
