@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._arrays import TOLERANCE, Array, number
-from .._clock import if_time_allows
+from .._clock import if_time_allows, seconds_left
 from .._display import Hint, progress
 from ..checker import as_level
 from ..errors import InputError, LimitError, NumericalError
@@ -30,7 +30,7 @@ _HAIR = 1e-8  # of the level: enough to keep round-off from carrying the state o
 _SETTLED = 1e-7  # of the volume: a step that takes less has changed nothing
 _EXACT = Cutting(proven=True, most=500)  # round plants leave a round set, whose vertices would never end
 _GROWING, _GROWN_FACETS = 200, 400  # steps, and facets, up to which a set is grown from the steady states
-_OUTER, _MAXIMAL, _LINEAR, _INNER = 0.3, 0.45, 0.7, 0.85  # shares of a time limit by which those stages end
+_OUTER, _MAXIMAL, _LINEAR, _INNER = 0.25, 0.35, 0.6, 0.85  # shares of a time limit by which those stages end
 _DRIFTING = 16  # plants of a family that are tested for a drift
 _FAILURES = (NumericalError, SolveError, LimitError, np.linalg.LinAlgError)
 
@@ -135,12 +135,20 @@ class _Search:
             return found._with(reason=reason, outer=self._as_bound(outer))
         inner = Shrinking(self._pre, outer, self._centre, self._lam, self._tol / 3, inner=True)
         if found is None:
-            linear = self._linear_set()  # first, so that there is a set to fall back on if time runs out
-            found = self._hull_of(self._inner(inner), linear)
+            linear = self._linear_set()
+            spare = self._hull_of(None, linear) if seconds_left() < np.inf else None  # to fall back on if time runs out
+            found = self._inner(inner)
+            found = spare if found is None and spare is not None else self._hull_of(found, linear)
         if found is None:
             found = self._grown()
         if found is None:
             return self._none_found(outer, inner)
+        with if_time_allows():
+            found = self._beside_its_bound(found, outer, inner)
+        return found
+
+    def _beside_its_bound(self, found: Result, outer: Array, inner: Shrinking) -> Result:
+        """The result with the outer bound, and with how much of that its set fills."""
         S = cast("Polyhedron", found.S)
         if self._closed:
             return with_remark(found, "X or U is unbounded, so it was cut off, and has no outer bound.")

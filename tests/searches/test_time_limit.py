@@ -144,3 +144,13 @@ def test_a_design_that_is_stopped_keeps_the_law_for_wider_limits(ticks):
 def test_design_names_a_bad_limit():
     with pytest.raises(ci.InputError, match="time_limit"):
         oven_design(5, time_limit=-1)
+
+
+def test_the_set_of_a_linear_law_is_certified_before_the_recursion_uses_up_the_time(monkeypatch):
+    def use_it_all(search, recursion):
+        _clock._RUNNING.get().end = 0.0
+
+    monkeypatch.setattr(control._Search, "_maximal", lambda search, outer: None)
+    monkeypatch.setattr(control._Search, "_inner", use_it_all)
+    result = SEARCHES["control_invariant_set"](time_limit=1e6)
+    assert result.S.volume == pytest.approx(SEARCHES["find_set"](lam=1).S.volume)
