@@ -19,13 +19,12 @@ import cvxpy as cp
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import scipy.signal
 
 import cvx_invariance as ci
 from cvx_invariance.cli import main as command
-from tests.plants import Lagging, ball, dithered_log, heedless, lqr_within, platoon, scattered_samples
+from tests.plants import Lagging, ball, dithered_log, heedless, lqr_within, platoon, sampled, scattered_samples
 
-from .common import machine, print_table, seconds
+from .common import gauges, machine, print_table, rays_for, seconds
 
 SAMPLES = {2: 200, 4: 300, 6: 500, 8: 800, 12: 1000, 30: 5000, 50: 10_000}
 NOISE = {2: 0.005, 4: 0.005, 6: 0.005, 8: 0.003, 12: 0.002, 30: 0.0005, 50: 0.0002}  # as a share of X
@@ -37,8 +36,7 @@ def masses(count):
     stiff = np.random.default_rng(count).uniform(0.3, 1.0, count + 1)
     springs = np.diag(stiff[1:-1], 1) + np.diag(stiff[1:-1], -1) - np.diag(stiff[1:] + stiff[:-1])
     A, B = np.block([[0 * springs, np.eye(count)], [springs, -0.05 * np.eye(count)]]), np.eye(2 * count, count, -count)
-    model = ci.Model(*scipy.signal.cont2discrete((A, B, np.eye(2 * count), 0 * B), 0.3)[:2])
-    return model, np.repeat([1.0, 1.5], count), np.ones(count)
+    return sampled(A, B, 0.3), np.repeat([1.0, 1.5], count), np.ones(count)
 
 
 class Setting:
@@ -243,14 +241,8 @@ def size_of(value):
     S = getattr(value, "S", None)
     if not isinstance(S, ci.Polyhedron | ci.Ellipsoid):
         return None
-    random, shape = np.random.default_rng(0), np.eye(S.dim)
-    for _ in range(4):  # the rays are stretched to the set's shape
-        rays = random.normal(size=(40_000, S.dim))
-        rays = rays / np.linalg.norm(rays, axis=1, keepdims=True) @ shape.T
-        gauges = np.concatenate([S.gauge(part) for part in np.split(rays, 40)])
-        volume = np.linalg.det(shape) * np.mean(gauges**-S.dim)
-        shape = np.linalg.cholesky(np.cov((rays / gauges[:, None]).T).reshape(shape.shape))
-    return float(volume)
+    rays, stretch = rays_for(S, 40_000)
+    return float(stretch * np.mean(gauges(S, rays) ** -S.dim))
 
 
 def measured(prepare, budget=1.0):

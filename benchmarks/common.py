@@ -1,4 +1,4 @@
-"""Timing, tables, and the record of the machine."""
+"""Timing, volumes, tables, and the record of the machine."""
 
 import os
 import platform
@@ -10,6 +10,7 @@ from importlib.metadata import version
 from multiprocessing import get_context
 from pathlib import Path
 
+import numpy as np
 from tqdm import tqdm
 
 RESULTS = Path(__file__).parent / "results"
@@ -35,6 +36,20 @@ def race(*calls, budget=6.0, most=40):
                 values[index] = call()
                 times[index].append(time.perf_counter() - start)
     return [statistics.median(each) for each in times], values
+
+
+def gauges(S, rays):
+    return np.concatenate([S.gauge(part) for part in np.array_split(rays, 50)])
+
+
+def rays_for(S, count):
+    """Random rays that are stretched to the shape of S, and the factor by which that stretch changes a volume."""
+    random, shape = np.random.default_rng(0), np.eye(S.dim)
+    for _ in range(4):
+        rays = random.normal(size=(count, S.dim))
+        rays, stretch = rays / np.linalg.norm(rays, axis=1, keepdims=True) @ shape.T, np.linalg.det(shape)
+        shape = np.linalg.cholesky(np.cov((rays / gauges(S, rays)[:, None]).T).reshape(shape.shape))
+    return rays, stretch
 
 
 def print_table(header, rows):

@@ -14,7 +14,7 @@ import cvx_invariance as ci
 from cvx_invariance.results import passed
 from tests import plants
 
-from .common import machine, print_table, race, seconds
+from .common import gauges, machine, print_table, race, rays_for, seconds
 
 
 def maximal_rows():
@@ -39,13 +39,8 @@ def search_rows():
 
 def volume_share(S, reference, rays=100_000):
     """The ratio of two volumes, from the distances to both boundaries along the same random rays."""
-    random, shape = np.random.default_rng(0), np.eye(S.dim)
-    for _ in range(4):  # the rays are stretched to the reference's shape
-        directions = random.normal(size=(rays, S.dim))
-        directions = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ shape.T
-        gauges = [np.concatenate([each.gauge(part) for part in np.split(directions, 50)]) for each in (S, reference)]
-        shape = np.linalg.cholesky(np.cov((directions / gauges[1][:, None]).T))
-    return (gauges[0] ** -S.dim).sum() / (gauges[1] ** -S.dim).sum()
+    directions = rays_for(reference, rays)[0]
+    return (gauges(S, directions) ** -S.dim).sum() / (gauges(reference, directions) ** -S.dim).sum()
 
 
 def noisy_rows():

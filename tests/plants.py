@@ -27,7 +27,8 @@ def mass_chain(masses, period):
     return ci.Model(step[:n, :n], step[:n, n:])
 
 
-def _sampled(A, B, period):
+def sampled(A, B, period):
+    """The model of a continuous plant under a zero-order hold."""
     return ci.Model(*scipy.signal.cont2discrete((A, B, np.eye(len(A)), 0 * B), period)[:2])
 
 
@@ -37,7 +38,7 @@ def platoon(cars):
     for car in range(cars):
         A[car, cars + car] = -1.0
         A[car, cars + car - 1] += car > 0
-    return _sampled(A, B, 0.2), np.array([2.0] * cars + [3.0] * cars), np.array([2.0] * cars)
+    return sampled(A, B, 0.2), np.array([2.0] * cars + [3.0] * cars), np.array([2.0] * cars)
 
 
 def quadrotor():
@@ -45,7 +46,7 @@ def quadrotor():
     A = np.diag([1.0, 1, 1, 0, 0, 0, 1, 1, 1], 3)
     A[[3, 4], [7, 6]] = 9.81, -9.81
     limits = np.kron([2, 2, 0.4, 3], np.ones(3)), np.array([5.0, 20, 20, 10])
-    return _sampled(A, np.eye(12)[:, [5, 9, 10, 11]], 0.1), *limits
+    return sampled(A, np.eye(12)[:, [5, 9, 10, 11]], 0.1), *limits
 
 
 def lqr_within(model, x, u):

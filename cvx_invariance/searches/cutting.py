@@ -81,9 +81,8 @@ class Outer:
         """The half-widths of a roomy box around the set, which may be infinite."""
         if self._box is None or not np.isfinite(self._box).all():
             axes = np.eye(self.rows.shape[1])
-            self._box = 2 * self._lp()(axes if self.mirrored else np.vstack([axes, -axes])).reshape(-1, len(axes)).max(
-                axis=0
-            )
+            reach = self._lp()(axes if self.mirrored else np.vstack([axes, -axes]))
+            self._box = 2 * reach.reshape(-1, len(axes)).max(axis=0)
         return self._box
 
     def _at_once(self, directions: Array, relaxed: Indices | None = None) -> Array | None:

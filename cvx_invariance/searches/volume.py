@@ -20,7 +20,7 @@ _STIFF, _HUGE = 1e3, 1e30
 
 
 @cache
-def _directions(n: int, fine: bool = False) -> Array:
+def _directions(n: int, fine: bool) -> Array:
     """Evenly spread unit vectors, as rows; the same on every run."""
     if n in _EVEN:
         return read_only(spread_normals(_EVEN[n], n))
@@ -43,7 +43,8 @@ class Rays:
 
     def __init__(self, stretch: Array, fine: bool = False) -> None:
         self.stretch, self._n = stretch, len(stretch)
-        self.rows = _directions(self._n, fine) @ stretch.T
+        self._sphere = _directions(self._n, fine)
+        self.rows = self._sphere @ stretch.T
 
     @classmethod
     def for_set(cls, S: Polyhedron) -> "Rays":
@@ -63,7 +64,7 @@ class Rays:
 
     def fitted(self, gauges: Array) -> "Rays":
         """Rays that are nearer to the shape of the set with these gauges."""
-        inner = _directions(self._n) / gauges[:, None]
+        inner = self._sphere / gauges[:, None]
         shape = (inner * _log_volume(gauges, min(self._n, 4))[1][:, None]).T @ inner
         return Rays(self.stretch @ np.linalg.cholesky(shape + 1e-4 * np.trace(shape) * np.eye(self._n)))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array, Indices, Mask, nonzero
 from .._clock import keep_time
-from .duality import dual_bounds
+from .duality import Maxima, Polytope, dual_bounds
 
 _GAP = 1e-10  # for rows, objectives and variables of about unit size
 _STEPS = 60
@@ -119,16 +119,11 @@ class _Program:
         return y + length * dy, s + length * ds, z + length * dz
 
 
-def round_maxima(
-    objectives: Array, A: Array, b: Array, balls: Balls, box: tuple[Array, Array], start: Array
-) -> tuple[Array, Array]:
-    """Proven bounds on each objective over ``{A y <= b}``, the balls and the box; and points that nearly reach them.
-
-    The rows and the box must be of about unit size, and `start` should lie deep inside.
-    """
+def round_maxima(objectives: Array, P: Polytope, balls: Balls) -> Maxima:
+    """The maximum of each objective over the part of P within the balls. P's first start should lie deep inside it."""
     count = len(balls.M)
-    program = _Program(np.pad(A, ((count, 0), (0, 0))), np.append(np.full(count, 0.5), b), balls, *box)
-    return program.maxima(objectives, start)
+    A, b = np.pad(P.A, ((count, 0), (0, 0))), np.append(np.full(count, 0.5), P.b)
+    return Maxima(*_Program(A, b, balls, P.lower, P.upper).maxima(objectives, P.starts.points[0]))
 
 
 def deepest(A: Array, b: Array, soft: Mask, balls: Balls, box: tuple[Array, Array]) -> tuple[float, Array]:

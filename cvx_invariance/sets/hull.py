@@ -62,8 +62,6 @@ def checked_hull(points: Array, merging: str = "") -> tuple[Array, Indices]:
 
 def outermost(points: Array) -> Indices:
     """Those of the points that span their hull, which is not flat."""
-    if points.shape[1] == 1:
-        return np.array([points.argmin(), points.argmax()])
     return checked_hull(np.linalg.svd(_centred(points), full_matrices=False)[0])[1]
 
 

@@ -248,9 +248,8 @@ def _least_box(readings: Readings, output: int, ends: Array) -> Array | None:
     A, b = A[cutting] / norms[:, None], b[cutting] / norms + _ROOM
     axes, ones = np.eye(len(middle)), np.ones(len(middle) + 1)
     widening = np.eye(len(ones))[-1]  # one more unknown, which is added to b
-    (depth,), (deepest,) = maxima(
-        -widening[None], Polytope.around(widening, np.c_[A, -np.ones(len(A))], b, -ones, ones)
-    )
+    widened = Polytope.around(widening, np.column_stack([A, -np.ones(len(A))]), b, -ones, ones)
+    (depth,), (deepest,) = maxima(-widening[None], widened)
     if depth < 0:
         return None
     polytope = Polytope.around(deepest[:-1], A, b + _ROOM, -ones[1:], ones[1:])

@@ -242,9 +242,7 @@ class RoundBlock(Block):
         """A round block holds all the rows, so it is the only one."""
         radius = 1 + self._widening
         balls = self._balls(self._samples[:, self._held], radius)
-        return Maxima(
-            *round_maxima(objectives, self._near.A, self._near.b, balls, (self._lower, self._upper), self._centre[1])
-        )
+        return round_maxima(objectives, self._near, balls)
 
     def _take_violated(self, points: Array) -> Indices:
         outside, samples = self._violations(points, self._round_excess, self._samples.size)
